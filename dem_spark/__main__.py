@@ -1,0 +1,3 @@
+from dem_spark.cli import main
+
+main()

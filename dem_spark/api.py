@@ -1,0 +1,152 @@
+"""match, load and merge. Nothing here imports pyspark before it is needed."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from dem_spark.errors import DemError, raise_problems
+from dem_spark.large_tables import LargeTables
+from dem_spark.result import Result
+from dem_spark.session import require_engine
+from dem_spark.settings.catalog import RUN_SETTINGS
+from dem_spark.settings.check import parse_study, read_settings
+from dem_spark.settings.config import with_config
+from dem_spark.storage.location import Location
+from dem_spark.storage.patterns import expand
+from dem_spark.store.destination import readable_folder
+from dem_spark.store.manifest import layout_of, read_manifest
+from dem_spark.store.tables import read_tables
+from dem_spark.study import Study
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+Address = str | os.PathLike[str]
+
+ENGINE_SETTINGS = ("engine", "master", "memory")
+MERGE_SETTINGS = (*RUN_SETTINGS, "estimand", "alpha", "seed", "min_pairs", "min_cell")
+
+
+def match(
+    patients: Any = None,
+    *,
+    config: Address | None = None,
+    spark: SparkSession | None = None,
+    **settings: Any,
+) -> Result:
+    """Match two groups exactly, and average over all possible 1:1 matchings.
+
+    `patients` is a Spark or pandas DataFrame, or what `input` takes. The settings are those of
+    docs/settings.md, and override the YAML file `config`. At least `treatment`, `treated` and
+    `covariates` are needed. With `output`, the result is also written.
+
+        dem.match(patients, treatment="therapy", treated="TF-AVI", control="SAVR",
+                  covariates=["age", "sex"], bins={"age": [60, 70, 80]}, outcomes=["death"])
+    """
+    return _logged(run(patients, config, spark, settings))
+
+
+def run(
+    patients: Any, config: Address | None, spark: SparkSession | None, settings: dict[str, Any]
+) -> Result:
+    if isinstance(patients, (str, os.PathLike, list, tuple)) and "input" not in settings:
+        patients, settings = None, {**settings, "input": patients}
+    elif patients is not None and not isinstance(patients, pd.DataFrame):
+        if type(patients).__module__.startswith("pyspark.pandas"):
+            patients = patients.to_spark()
+        if not hasattr(patients, "sparkSession"):
+            raise DemError(
+                f"The patients are a {type(patients).__name__}. Pass a Spark or pandas DataFrame, "
+                "or one path."
+            )
+        spark = patients.sparkSession
+    given = with_config(config, settings)
+    if patients is not None:  # a DataFrame overrides the file's input, as a flag would
+        given |= {key: settings.get(key) for key in ("input", "table")}
+    return match_study(parse_study(given, has_patients=patients is not None), patients, spark)
+
+
+def match_study(study: Study, patients: Any, spark: SparkSession | None = None) -> Result:
+    require_engine(study)
+    from dem_spark.pipeline import run_match
+
+    return run_match(study, patients, spark)
+
+
+def load(path: Address, *, spark: SparkSession | None = None, **settings: Any) -> Result:
+    """Open a stored result, after checking it against its manifest.
+
+    Its small tables need no Spark. `engine`, `master` and `memory` say which one to start for
+    the large ones, if there is no session.
+    """
+    chosen, problems = read_settings(settings, ENGINE_SETTINGS)
+    raise_problems(problems)
+    folder = readable_folder(Location.of(path))
+    manifest = read_manifest(folder)
+    try:
+        layout, tables = layout_of(manifest), read_tables(folder, manifest)
+    except (KeyError, TypeError, AttributeError):
+        raise DemError(
+            f"The manifest of {folder} is damaged. Restore it from a copy, or run the study again."
+        ) from None
+    large = LargeTables(spark, Study(**chosen))
+    large.stored_at(folder, manifest)
+    return Result(manifest, tables, layout, large)
+
+
+def merge(
+    results: Iterable[Address | Result] | Address,
+    *,
+    spark: SparkSession | None = None,
+    **settings: Any,
+) -> Result:
+    """Combine results of one study on different rows, as though all rows had been in one run.
+
+    Each is a `Result`, a result folder or a glob of them. The settings may be `output`,
+    `overwrite`, `estimand`, `alpha`, `seed`, `min_pairs`, `min_cell` and those of the engine.
+    """
+    return _logged(combine(results, spark, settings))
+
+
+def combine(
+    results: Iterable[Address | Result] | Address,
+    spark: SparkSession | None,
+    settings: dict[str, Any],
+) -> Result:
+    overrides, problems = read_settings(settings, MERGE_SETTINGS)
+    raise_problems(problems)
+    named: dict[str, Result] = {}
+    given = [results] if isinstance(results, (str, os.PathLike, Result)) else results
+    for number, item in enumerate(given, 1):
+        for result in _results(item):
+            name = str(result._large.folder or f"result {number}")
+            if name in named:
+                raise DemError(f"{name} is named twice, so it would count twice. Name it once.")
+            named[name] = result
+            if not result._large.folder:
+                spark = spark or result._large.spark
+    if not named:
+        raise DemError("There is nothing to merge. Name the result folders.")
+    require_engine(Study(**overrides))
+    from dem_spark.merging import run_merge
+
+    return run_merge(named, overrides, spark)
+
+
+def _results(item: Address | Result) -> list[Result]:
+    if isinstance(item, Result):
+        return [item]
+    folders = [entry.location for entry in expand(os.fspath(item)) if entry.is_dir]
+    return [load(str(folder)) for folder in folders] or [load(item)]
+
+
+def _logged(result: Result) -> Result:
+    """A script that never shows the card still gets its warnings."""
+    for warning in result.warnings:
+        logging.getLogger("dem_spark").warning("warning: %s", warning)
+    return result

@@ -1,0 +1,76 @@
+"""The large tables of a run, computed when they are asked for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from dem_spark.large_tables import LargeTables
+from dem_spark.layout import Layout, Status
+from dem_spark.matching import naming, weights
+from dem_spark.matching.binding import bind
+from dem_spark.matching.cohort import Patients
+from dem_spark.matching.keeping import Keeper
+from dem_spark.reading.source import Source
+
+_CLUSTERS_PER_FILE = 100_000
+
+
+class ComputedTables(LargeTables):
+    """A merge has no source, and so no patients. Once stored, the folder serves the tables."""
+
+    def __init__(
+        self,
+        kept: DataFrame,
+        layout: Layout,
+        sizes: pd.DataFrame,
+        keeper: Keeper,
+        source: Source | None = None,
+        patients: Patients | None = None,
+    ) -> None:
+        super().__init__(kept.sparkSession, layout.study)
+        self.kept, self.layout, self.sizes = kept, layout, sizes
+        self._keeper, self._source, self._patients = keeper, source, patients
+        self.inputs = source.files if source else []
+        self.patterns = int(sizes.patterns[sizes.status == Status.KEPT].sum())
+        self._matched_patterns = int(sizes.patterns[sizes["round"] >= 0].sum())
+
+    def has(self, name: str) -> bool:
+        return name == "clusters" or (self._source is not None and self.layout.study.weights)
+
+    def table(self, name: str) -> DataFrame:
+        if self.folder:
+            return super().table(name)
+        return naming.publish(self.kept, self.layout) if name == "clusters" else self.for_pairs()
+
+    def for_pairs(self) -> DataFrame:
+        if self._patients is None or (self.folder and self.has("weights")):
+            return super().for_pairs()
+        return weights.weights_table(self._weighted(self._patients), self._patients, self.layout)
+
+    def to_store(self, name: str) -> DataFrame:
+        if name == "clusters" and not self.folder:
+            # A session's 200 partitions would make 200 tiny files.
+            return self.table(name).coalesce(1 + self.patterns // _CLUSTERS_PER_FILE)
+        return self.table(name)
+
+    def patients(self, matched: bool) -> DataFrame:
+        if self._source is None:
+            return super().patients(matched)
+        pick = weights.matched_rows if matched else weights.unmatched_rows
+        return pick(self._weighted(self._whole), self._whole)
+
+    def release(self) -> None:
+        self._keeper.release()
+
+    @cached_property
+    def _whole(self) -> Patients:
+        assert self._source and self._patients
+        read = self._source.read_whole
+        return bind(read(), self.layout.study) if read else self._patients
+
+    def _weighted(self, patients: Patients) -> DataFrame:
+        clusters = naming.adopt(self.table("clusters"), self.layout)
+        return weights.weighted_rows(patients, self.layout, clusters, self._matched_patterns)

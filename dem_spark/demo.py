@@ -1,0 +1,117 @@
+"""A synthetic valve registry, shaped like the paper's. No real patient is in it.
+
+Older and sicker patients tend to get TF-AVI, and die more often whichever therapy they get.
+TF-AVI itself lowers the odds of death, which the crude comparison hides.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from dem_spark.api import match_study
+from dem_spark.errors import DemError
+from dem_spark.result import Result
+from dem_spark.settings.check import parse_study
+from dem_spark.storage.location import Location
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+# Each risk factor's share among the fittest patients, and among the frailest.
+_FACTORS = {
+    "diabetes": (0.14, 0.32),
+    "lung_disease": (0.08, 0.24),
+    "arteriopathy": (0.06, 0.28),
+    "poor_mobility": (0.03, 0.26),
+    "previous_surgery": (0.04, 0.22),
+    "endocarditis": (0.03, 0.03),
+    "critical_state": (0.02, 0.08),
+    "angina_at_rest": (0.04, 0.10),
+    "recent_infarction": (0.03, 0.09),
+    "pulmonary_hypertension": (0.08, 0.34),
+    "urgent": (0.10, 0.22),
+    "atrial_fibrillation": (0.12, 0.40),
+    "previous_stroke": (0.04, 0.14),
+    "coronary_disease": (0.20, 0.50),
+}
+
+SETTINGS: dict[str, Any] = {
+    "id": "patient",
+    "treatment": "therapy",
+    "treated": "TF-AVI",
+    "control": "SAVR",
+    "covariates": ["age", "sex", "nyha", "lv_function", "kidney_function", *_FACTORS],
+    "bins": {"age": [60, 70, 80]},
+    "outcomes": ["death"],
+}
+
+_CSV_ROWS_AT_MOST = 2_000_000
+
+
+def registry(spark: SparkSession, rows: int = 17_427, seed: int = 0) -> DataFrame:
+    """Every value is a hash of the seed and the row's number, so partitioning changes none."""
+    names = ["frailty", "age", "sex", "nyha", "lv", "kidney", "year", "therapy", "death", "stay"]
+    draws = [
+        f"pmod(xxhash64({int(seed)}L, {i}L, id), 1000000L) / 1000000D AS u_{name}"
+        for i, name in enumerate([*names, *_FACTORS])
+    ]
+    covariates = (
+        spark.range(rows)
+        .selectExpr("id", *draws)
+        .selectExpr(
+            "*",
+            "CAST(floor(52 + 26 * u_frailty + 16 * u_age) AS INT) AS age",
+            "CASE WHEN u_sex < 0.38D + 0.18D * u_frailty THEN 'female' ELSE 'male' END AS sex",
+            "CAST(floor(1.5D + 1.9D * u_nyha + 1.2D * u_frailty) AS INT) AS nyha",
+            f"{_graded('u_lv', 0.20, 0.04)} AS lv_function",
+            f"{_graded('u_kidney', 0.24, 0.05)} AS kidney_function",
+            *(
+                f"CAST(u_{name} < {fit}D + {frail - fit:.2f}D * u_frailty AS INT) AS {name}"
+                for name, (fit, frail) in _FACTORS.items()
+            ),
+        )
+    )
+    burden = (
+        "CAST(age >= 60 AS INT) + CAST(age >= 70 AS INT) * 2 + CAST(age >= 80 AS INT) * 2 + nyha"
+        " + CAST(lv_function <> 'good' AS INT) + CAST(kidney_function <> 'good' AS INT) + "
+    ) + " + ".join(_FACTORS)
+    treated = covariates.selectExpr("*", f"{burden} - 8 AS burden").selectExpr(
+        "*", "CAST(u_therapy < 1 / (1 + exp(0.65D - 0.50D * burden)) AS INT) AS tavi"
+    )
+    return treated.selectExpr(
+        "id + 1 AS patient",
+        "CAST(2013 + floor(u_year * 10) AS INT) AS year",
+        "CASE WHEN tavi = 1 THEN 'TF-AVI' ELSE 'SAVR' END AS therapy",
+        *SETTINGS["covariates"],
+        "CAST(u_death < 1 / (1 + exp(2.9D - 0.33D * burden + 0.55D * tavi)) AS INT) AS death",
+        "CAST(floor(8 + 0.4D * burden - 2 * tavi + 14 * u_stay * u_stay) AS INT) AS days_in_hospital",
+    )
+
+
+def _graded(draw: str, reduced: float, poor: float) -> str:
+    risk = "(0.5D + u_frailty)"
+    return (
+        f"CASE WHEN {draw} < {poor}D * {risk} THEN 'poor' "
+        f"WHEN {draw} < {reduced + poor:.2f}D * {risk} THEN 'reduced' ELSE 'good' END"
+    )
+
+
+def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
+    if not 100 <= rows <= 10**12:
+        raise DemError("--rows must be at least 100, and at most a million million.")
+    if csv and rows > _CSV_ROWS_AT_MOST:
+        raise DemError(f"--csv saves up to {_CSV_ROWS_AT_MOST:,} rows. Lower --rows.")
+    source = "a synthetic valve registry (no real patients)"
+    study = parse_study({**SETTINGS, "source": source, **settings})
+    if csv and Location.of(csv).exists() and not study.overwrite:
+        raise DemError(f"{csv} exists. Name another file, or add --overwrite.")
+
+    def patients(spark: SparkSession) -> DataFrame:
+        frame = registry(spark, rows, study.seed)
+        if csv:
+            from dem_spark.matching.fetch import fetch
+
+            Location.of(csv).write(fetch(frame).to_csv(index=False).encode())
+        return frame
+
+    return match_study(study, patients)

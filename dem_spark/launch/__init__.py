@@ -1,0 +1,1 @@
+"""Start an engine on this machine."""

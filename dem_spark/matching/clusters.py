@@ -1,0 +1,129 @@
+"""Steps 1 and 2 of the paper: cluster the patients, and bring the two groups together.
+
+Spark hashes the pattern to choose a partition and compares the real values inside it. The two
+groups are joined within that one aggregation, as a column for each.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from dem_spark import limits
+from dem_spark.errors import DemError
+from dem_spark.layout import Layout, ordered_levels
+from dem_spark.matching.patterns import pattern
+from dem_spark.matching.sums import with_parts
+from dem_spark.matching.values import double
+from dem_spark.study import ARMS
+
+
+def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
+    """One row for each pattern, and one for each reason to leave rows out.
+
+    A categorical outcome stays among the keys, because its levels are not known yet.
+    """
+    values = [
+        f"CASE WHEN arm = '{arm}' THEN coalesce(patients, 0) ELSE 0L END AS {arm}" for arm in ARMS
+    ]
+    values += [f"coalesce({stem}, 0) AS {stem}_events" for stem in layout.outcomes("binary")]
+    values += [f"coalesce({m.column}, 0D) AS {m.column}" for m in layout.continuous]
+    for measure in layout.binned:
+        raw = f"CAST(v{measure.column[1:]} AS DOUBLE)"
+        finite = f"abs({raw}) <= {double(limits.MAGNITUDE)}"
+        values.append(f"CASE WHEN {finite} THEN {raw} ELSE 0D END AS {measure.column}")
+        values.append(f"CASE WHEN {finite} THEN 1 ELSE 0 END AS {measure.column}_finite")
+    categorical = list(layout.outcomes("categorical"))
+    values += [f"CASE WHEN status = 0 THEN {stem} END AS {stem}" for stem in categorical]
+    rows = cohort.selectExpr("status", *layout.keys.values(), "patients", *values)
+    rows = with_parts(rows, layout.continuous + layout.binned)
+    totals = []
+    for name in layout.totals:
+        stem, _, arm = name.rpartition("_")
+        if name == "n_rows":
+            totals.append("count(1) AS n_rows")
+        else:
+            totals.append(f"sum({arm if stem == 'n' else f'{arm} * {stem}'}) AS {name}")
+    # Rows that belong to neither arm are counted here, and nowhere else.
+    totals.append("sum(patients) AS n_patients")
+    return rows.groupBy("status", *layout.keys.values(), *categorical).agg(*map(F.expr, totals))
+
+
+def with_levels(cells: DataFrame, layout: Layout) -> Layout:
+    stems = layout.outcomes("categorical")
+    pairs = cells.selectExpr(f"posexplode(array({', '.join(stems)})) AS (outcome, level)")
+    distinct = pairs.where("level IS NOT NULL").distinct()
+    found = distinct.limit(len(stems) * limits.OUTCOME_LEVELS + 1).collect()
+    levels = {}
+    for position, outcome in enumerate(stems.values()):
+        levels[outcome.name] = ordered_levels({row[1] for row in found if row[0] == position})
+        check_levels(outcome.name, levels[outcome.name])
+    return replace(layout, levels=levels)
+
+
+def check_levels(outcome: str, levels: list[str]) -> None:
+    if len(levels) > limits.OUTCOME_LEVELS:
+        raise DemError(
+            f"The categorical outcome '{outcome}' has over {limits.OUTCOME_LEVELS} levels, which "
+            "is the limit. Declare it continuous, or merge its levels first."
+        )
+
+
+def spread_levels(cells: DataFrame, layout: Layout) -> DataFrame:
+    """Turn each categorical outcome from a key into one total for each level."""
+    columns = {}
+    for slot in layout.slots:
+        if slot.level is not None:
+            is_level = F.col(slot.column.partition("_")[0]) == F.lit(slot.level)
+            for arm in ARMS:
+                columns[f"{slot.column}_{arm}"] = F.when(is_level, F.col(f"n_{arm}")).otherwise(0)
+    return add_up(cells.withColumns(columns) if columns else cells, layout)
+
+
+def add_up(parts: DataFrame, layout: Layout) -> DataFrame:
+    totals = [F.expr(f"sum({name}) AS {name}") for name in (*layout.totals, "n_patients")]
+    return parts.groupBy("status", *layout.keys.values()).agg(*totals)
+
+
+def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:
+    """Add the `round` in which a pattern matched, and the two group sizes it matched with.
+
+    Under `relax`, the patterns that are still alone are pooled by their coarser pattern, `pool`.
+    """
+    exact = "status = 0 AND n_treated > 0 AND n_control > 0"
+    clusters = clusters.selectExpr(
+        "*",
+        f"CASE WHEN {exact} THEN 0 END AS round",
+        *(f"CASE WHEN {exact} THEN n_{arm} ELSE 0L END AS pool_{arm}" for arm in ARMS),
+    )
+    if not layout.study.relax:
+        return clusters
+    clusters = clusters.selectExpr("*", f"{pattern(layout)} AS own").withColumn(
+        "pool", F.col("own")
+    )
+    for number in range(1, len(layout.study.relax) + 1):
+        coarser = f"CASE WHEN round IS NULL THEN {pattern(layout, number)} ELSE pool END"
+        pools = Window.partitionBy("status", "round", "pool")
+        sizes = {f"pool_{arm}": F.sum(f"n_{arm}").over(pools) for arm in ARMS}
+        clusters = clusters.withColumn("pool", F.expr(coarser)).withColumns(
+            {**sizes, "first": F.min("own").over(pools)}
+        )
+        found = "status = 0 AND pool_treated > 0 AND pool_control > 0"
+        round_ = F.expr(f"coalesce(round, CASE WHEN {found} THEN {number} END)")
+        clusters = clusters.withColumn("round", round_)
+    matched = {
+        f"pool_{arm}": F.expr(f"CASE WHEN round IS NULL THEN 0L ELSE pool_{arm} END")
+        for arm in ARMS
+    }
+    return clusters.withColumns({**matched, "first": F.expr("first = own")}).drop("own")
+
+
+def matched_pools(clusters: DataFrame, layout: Layout) -> DataFrame:
+    """One row for each matched cluster. Without `relax`, those are the matched patterns."""
+    matched = clusters.where("round IS NOT NULL")
+    if not layout.study.relax:
+        return matched
+    totals = [F.expr(f"sum({name}) AS {name}") for name in layout.totals]
+    return matched.groupBy(*layout.by, "round", "pool").agg(*totals)

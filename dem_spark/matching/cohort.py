@@ -1,0 +1,122 @@
+"""From input rows to the cohort: each row's status, arm, pattern and outcomes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from dem_spark import layout as codes
+from dem_spark import limits
+from dem_spark.layout import NUMERIC, Layout, Status
+from dem_spark.matching.bins import bin_index
+from dem_spark.matching.values import comparable, double, is_among, kind_of, plain_real, shown
+from dem_spark.study import Outcome, Study
+from dem_spark.words import NO, YES
+
+
+@dataclass(frozen=True)
+class Patients:
+    """The input with its columns renamed c0, c1, ..., and a column `chosen` for `where`."""
+
+    rows: DataFrame
+    names: list[str]  # of c0, c1, ... in the input
+    columns: dict[str, str]  # for each column of the study
+    types: dict[str, T.DataType]
+
+    def kind(self, name: str) -> str:
+        return kind_of(self.types[name]) or "nested"
+
+    def value(self, name: str) -> str:
+        return comparable(self.columns[name], self.types[name])
+
+
+def classified(patients: Patients, study: Study) -> DataFrame:
+    """Add `status`, `arm`, `patients`, the covariates v0, v1, ... and the outcomes y0, y1, ..."""
+    values = [f"{patients.value(name)} AS v{i}" for i, name in enumerate(study.keys)]
+    values.append(f"{patients.value(study.treatment)} AS therapy")
+    values.append(f"{plain_real(patients.columns[study.count]) if study.count else '1D'} AS size")
+    for i, outcome in enumerate(study.outcomes):
+        continuous = outcome.kind == "continuous"
+        value = plain_real(patients.columns[outcome.name]) if continuous else None
+        values.append(f"{value or patients.value(outcome.name)} AS o{i}")
+    kind = patients.kind(study.treatment)
+    arm = F.when(is_among("therapy", kind, [study.treated]), "treated")
+    arm = arm.when(is_among("therapy", kind, [study.control]), "control")
+    whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
+    rows = patients.rows.selectExpr("*", *values).select(
+        "*",
+        arm.alias("arm"),
+        F.expr(f"CASE WHEN {whole} THEN CAST(size AS BIGINT) END AS patients"),
+        *(
+            _outcome(f"o{i}", patients.kind(outcome.name), outcome).alias(f"y{i}")
+            for i, outcome in enumerate(study.outcomes)
+        ),
+    )
+    return rows.selectExpr("*", f"{_status(study)} AS status")
+
+
+def cohort(patients: Patients, layout: Layout) -> DataFrame:
+    """Add the pattern k0, k1, ..., which is null throughout for a row that is left out."""
+    study = layout.study
+    keys: list[Column] = []
+    for i, name in enumerate(study.keys):
+        if name in study.groups:
+            key = F.when(F.col("status") == 0, _grouped(f"v{i}", patients.kind(name), study, name))
+            keys.append(key.alias(f"k{i}"))
+        else:
+            value = bin_index(f"v{i}", study.bins[name]) if name in study.bins else f"v{i}"
+            keys.append(F.expr(f"CASE WHEN status = 0 THEN {value} END AS k{i}"))
+    return classified(patients, study).select("*", *keys)
+
+
+def _outcome(column: str, kind: str, outcome: Outcome) -> Column:
+    """Null where the value is missing, and also where it is not valid."""
+    if outcome.kind == "continuous":
+        return F.expr(f"CASE WHEN abs({column}) <= {double(limits.MAGNITUDE)} THEN {column} END")
+    if outcome.kind == "categorical":
+        return F.expr(shown(column, kind))
+    if outcome.event is not None:
+        return is_among(column, kind, [outcome.event]).cast("int")
+    if kind in NUMERIC:
+        return F.expr(f"CASE WHEN {column} = 1 THEN 1 WHEN {column} = 0 THEN 0 END")
+    if kind == "boolean":
+        return F.col(column).cast("int")
+    word = F.lower(F.col(column).cast("string"))
+    return F.when(word.isin(*YES), 1).when(word.isin(*NO), 0)
+
+
+def _status(study: Study) -> str:
+    outcomes = range(len(study.outcomes))
+    reasons: list[tuple[str, int]] = [
+        ("NOT chosen", Status.OUTSIDE_WHERE),
+        ("patients IS NULL", codes.BAD_COUNT),
+        ("therapy IS NULL", Status.MISSING_TREATMENT),
+        ("arm IS NULL", Status.OTHER_TREATMENT),
+        ("patients = 0", Status.ZERO_COUNT),
+    ]
+    if study.missing != "match":
+        for i, name in enumerate(study.keys):
+            if name in study.covariates:
+                dropped = study.missing == "drop"
+                status = Status.MISSING_COVARIATE if dropped else codes.LACKS_COVARIATE + i
+                reasons.append((f"v{i} IS NULL", status))
+    if outcomes:
+        reasons.append((" AND ".join(f"o{i} IS NULL" for i in outcomes), Status.MISSING_OUTCOMES))
+    reasons += [(f"o{i} IS NOT NULL AND y{i} IS NULL", codes.BAD_OUTCOME + i) for i in outcomes]
+    for i in outcomes:
+        dropped = study.missing_outcomes == "drop"
+        status = Status.MISSING_SOME_OUTCOMES if dropped else codes.LACKS_OUTCOME + i
+        reasons.append((f"o{i} IS NULL", status))
+    cases = " ".join(f"WHEN {condition} THEN {int(status)}" for condition, status in reasons)
+    return f"CASE {cases} ELSE 0 END"
+
+
+def _grouped(column: str, kind: str, study: Study, name: str) -> Column:
+    labels = [
+        F.when(is_among(column, kind, members), F.lit(label))
+        for label, members in study.groups[name].items()
+    ]
+    return F.coalesce(*labels, F.expr(shown(column, kind)))

@@ -1,0 +1,71 @@
+"""Between the pipeline's column names and those of the stored `clusters` table."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from pyspark.sql import DataFrame
+
+from dem_spark.errors import raise_problems
+from dem_spark.layout import Layout
+from dem_spark.matching import patterns
+from dem_spark.matching.weights import ADDED, match_label, weight
+from dem_spark.study import ARMS
+
+
+def _columns(layout: Layout) -> list[tuple[str, str, str]]:
+    """Each stored column's name, its name after `adopt`, and its formula."""
+    study = layout.study
+
+    def ours(name: str, formula: str) -> tuple[str, str, str]:
+        return name, name, formula
+
+    columns = [
+        (name, f"{key}_label", patterns.readable(layout, name))
+        if name in study.bins
+        else (name, key, key)
+        for name, key in layout.keys.items()
+    ]
+    totals = [(stored, name, name) for name, stored in layout.totals.items()]
+    pairs = "least(pool_treated, pool_control)"
+    columns += [
+        ours("dem_cluster", patterns.label(patterns.pattern(layout))),
+        *totals[:2],
+        # A pool's pairs stand with its first pattern, so that the column adds up to the pairs.
+        ours("dem_pairs", f"CASE WHEN first THEN {pairs} ELSE 0L END" if study.relax else pairs),
+        *(ours(f"dem_weight_{arm}", weight(study.estimand, arm)) for arm in ARMS),
+    ]
+    if study.relax:
+        columns += [ours("dem_round", "round"), ours("dem_match", match_label())]
+    for measure in layout.continuous:
+        for arm in ARMS:
+            total = " + ".join(f"{part}_{arm}" for part in measure.sums)
+            columns.append((f"dem_{measure.name}_sum_{arm}", f"{measure.column}_sum_{arm}", total))
+    bins = [
+        (f"dem_{name}_bin", key, key) for name, key in layout.keys.items() if name in study.bins
+    ]
+    return columns + totals[2:] + bins
+
+
+def check_names(layout: Layout) -> None:
+    stored = Counter(name.lower() for name, _, _ in _columns(layout))
+    raise_problems(
+        [
+            f"Column '{name}' has the name of a column that the result adds. Rename it."
+            for name in layout.study.columns
+            if name.lower() in ADDED or stored[name.lower()] > 1
+        ]
+    )
+
+
+def publish(clusters: DataFrame, layout: Layout) -> DataFrame:
+    columns = _columns(layout)
+    table = clusters.where("status = 0").selectExpr(
+        *(f"{formula} AS {name}" for _, name, formula in columns)
+    )
+    return table.toDF(*(name for name, _, _ in columns))
+
+
+def adopt(table: DataFrame, layout: Layout) -> DataFrame:
+    names = {stored: name for stored, name, _ in _columns(layout)}
+    return table.toDF(*(names.get(name, f"unknown{i}") for i, name in enumerate(table.columns)))

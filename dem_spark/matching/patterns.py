@@ -1,0 +1,57 @@
+"""A pattern written as one text, and the label that is hashed from it.
+
+The values stand in the order of their columns' names, joined by `|`. In text, `\\` and `|` get a
+backslash before them, and a missing value is `\\N`, so two patterns never share an encoding.
+"""
+
+from __future__ import annotations
+
+from dem_spark.layout import Layout
+from dem_spark.matching.bins import bin_index, bin_label, lower_edge
+from dem_spark.matching.values import as_text, shown
+from dem_spark.study import Bins
+
+# Written so, it means the same whether or not the session reads escapes in literals.
+_BACKSLASH = "chr(92)"
+
+
+def tokens(layout: Layout, rounds: int = 0) -> dict[str, str]:
+    """The encoded value of each column that is still matched on after this many rounds."""
+    study = layout.study
+    dropped = {name for round_ in study.relax[:rounds] for name in round_.drop}
+    wider = {name: bins for round_ in study.relax[:rounds] for name, bins in round_.bins.items()}
+    return {
+        name: f"coalesce({_token(layout, name, wider.get(name))}, concat({_BACKSLASH}, 'N'))"
+        for name in sorted(study.keys, key=str.casefold)
+        if name not in dropped
+    }
+
+
+def pattern(layout: Layout, rounds: int = 0) -> str:
+    encoded = tokens(layout, rounds).values()
+    return f"concat_ws('|', {', '.join(encoded)})" if encoded else "''"
+
+
+def label(encoded: str) -> str:
+    """128 bits of SHA-256. It names a cluster, and never decides who is in it."""
+    return f"substring(sha2({encoded}, 256), 1, 32)"
+
+
+def readable(layout: Layout, name: str) -> str:
+    bins = layout.study.bins.get(name)
+    key = layout.keys[name]
+    return bin_label(key, bins) if bins else shown(key, layout.kinds[name])
+
+
+def _token(layout: Layout, name: str, wider: Bins | None) -> str:
+    key, bins = layout.keys[name], layout.study.bins.get(name)
+    if wider:
+        # Wider bins are unions of the exact ones, so a bin goes where its lower edge goes.
+        edge = lower_edge(key, bins) if bins else f"CAST({key} AS DOUBLE)"
+        return bin_label(bin_index(edge, wider), wider)
+    if bins:
+        return bin_label(key, bins)
+    if layout.kinds[name] != "text":
+        return as_text(key, layout.kinds[name])
+    escaped = f"replace({key}, {_BACKSLASH}, repeat({_BACKSLASH}, 2))"
+    return f"replace({escaped}, '|', concat({_BACKSLASH}, '|'))"

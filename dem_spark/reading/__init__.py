@@ -1,0 +1,1 @@
+"""From files, tables and DataFrames to one typed Spark DataFrame of patients."""

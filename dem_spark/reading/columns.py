@@ -1,0 +1,83 @@
+"""Which columns a study needs, and what for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from enum import Enum
+
+from dem_spark.errors import raise_problems
+from dem_spark.study import Study
+from dem_spark.words import listing, name_key, positions, suggest
+
+_TOKEN = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|`((?:[^`]|``)*)`|(\w+)(\s*\()?""")
+
+
+class Role(Enum):
+    """How much cleaning a column of an exported file gets."""
+
+    VERBATIM = "none"
+    MEASURE = "must be numbers"
+    KEY = "compared, so one value has one spelling"
+    FILTER = "the same, for a column that only `where` reads"
+    ID = "whole numbers or trimmed text"
+    OTHER = "numbers or trimmed text"
+
+
+class UnclearValueError(Exception):
+    """The caller finds the line on which the value stands."""
+
+    def __init__(self, file: int, value: str, problem: str) -> None:
+        super().__init__(problem)
+        self.file, self.value = file, value
+
+
+def role(name: str, study: Study) -> Role:
+    if positions(name, study.verbatim):
+        return Role.VERBATIM
+    continuous = [outcome.name for outcome in study.outcomes if outcome.kind == "continuous"]
+    if name in (*study.binned_ever, *continuous, study.count):
+        return Role.MEASURE
+    if name in study.columns:
+        return Role.ID if name == study.id else Role.KEY
+    return Role.FILTER if positions(name, condition_words(study.where)[0]) else Role.OTHER
+
+
+def condition_words(where: str | None) -> tuple[list[str], list[str]]:
+    """The words of a condition that could be columns, and its quoted texts."""
+    words, texts = [], []
+    for single, double, quoted, word, call in _TOKEN.findall(where or ""):
+        if quoted or (word and not call):
+            words.append(quoted.replace("``", "`") or word)
+        elif single or double:
+            texts.append(single or double)
+    return words, texts
+
+
+def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dict[str, int]:
+    """The position of each wanted column, in the file's order and under the study's names."""
+    chosen: dict[int, str] = {}
+    problems = []
+    for name in (*study.columns, *study.verbatim, *condition_words(study.where)[0]):
+        found = positions(name, header)
+        if len(found) > 1:
+            problems.append(f"{origin} has {len(found)} columns called '{name}'. Keep one.")
+        elif found:
+            chosen.setdefault(found[0], name)
+        elif name in study.columns or name in study.verbatim:
+            problems.append(missing_column(name, header, origin))
+    raise_problems(problems)
+    if whole:
+        taken = {name_key(name) for name in chosen.values()}
+        for position, name in enumerate(header):
+            if position not in chosen and name.strip():
+                repeated = name_key(name) in taken
+                chosen[position] = f"{name}_{position + 1}" if repeated else name
+                taken.add(name_key(name))
+    return {chosen[position]: position for position in sorted(chosen)}
+
+
+def missing_column(name: str, header: Sequence[str], origin: str) -> str:
+    named = [column for column in header if column.strip()]
+    hint = suggest(name, named) or f" Its columns are {listing(named, 30)}. Use one, or add it."
+    return f"{origin} has no column '{name}'.{hint}"

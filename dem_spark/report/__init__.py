@@ -1,0 +1,1 @@
+"""The card, the report and their figures, all from one set of records."""

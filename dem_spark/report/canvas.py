@@ -1,0 +1,88 @@
+"""What all figures share. They are laid out by hand, which is several times quicker."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dem_spark.report.formats import printable
+
+# From Okabe and Ito's palette for colour-blind readers. Shape or hatching always says it too.
+BLUE, ORANGE, GREY, INK = "#0072B2", "#E69F00", "#B4B9BF", "#1F2933"
+
+# Narrow, so that the type is still legible when a phone shrinks the figure to fit.
+WIDTH = 5.6
+
+_STYLE: dict[Any, Any] = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    "text.parse_math": False,  # $11-$25k is an income, not a formula
+    "text.usetex": False,
+    "text.color": INK,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "legend.frameon": False,
+    "hatch.linewidth": 0.6,
+    "svg.fonttype": "none",  # the browser draws the text, so every script works
+    "svg.hashsalt": "dem-spark",
+}
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+class Chart(Figure):
+    """Shows itself in a notebook, whether or not pyplot is in use."""
+
+    def __init__(self, height: float) -> None:
+        super().__init__(figsize=(WIDTH, height), facecolor="white")
+
+    def panel(self, left: float, top: float, right: float, height: float) -> Axes:
+        """Margins in inches."""
+        total = self.get_figheight()
+        width = WIDTH - left - right
+        return self.add_axes(
+            (left / WIDTH, 1 - (top + height) / total, width / WIDTH, height / total)
+        )
+
+    def write(self, x: float, top: float, text: str, **options: Any) -> None:
+        self.text(x / WIDTH, 1 - top / self.get_figheight(), text, **{"va": "center", **options})
+
+    def _repr_svg_(self) -> str:
+        stream = io.StringIO()
+        with style():
+            unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            self.savefig(stream, format="svg", metadata=unsigned)
+        return stream.getvalue()
+
+
+def fitted(text: str, width: int) -> str:
+    """Users' text on at most two lines. The end is kept, since that is where labels differ."""
+    text = printable(text, 1000)
+    if len(text) > 2 * width - 8:
+        text = f"{text[: width - 5]}…{text[5 - width :]}"
+    lines = textwrap.wrap(text, width)
+    return "\n".join(lines if len(lines) <= 2 else [text[:width], text[width:]])
+
+
+def message(text: str) -> Chart:
+    chart = Chart(0.9)
+    chart.write(WIDTH / 2, 0.45, textwrap.fill(printable(text), 70), ha="center")
+    return chart

@@ -1,0 +1,93 @@
+"""The summary card, as text and as HTML. It masks nothing and runs no query."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import NamedTuple
+
+from dem_spark.report import formats, wording
+from dem_spark.report.content import Content
+from dem_spark.report.masking import Mask
+from dem_spark.report.templating import template
+from dem_spark.words import counted
+
+_WIDTH = 88
+_OUTCOMES_IN_FULL = 3
+_ROWS = 12
+
+
+class Block(NamedTuple):
+    heading: str
+    tables: list[wording.Table]
+    notes: list[str]
+
+
+def blocks(content: Content) -> list[Block]:
+    mask, whole, study = Mask(content, 0), content.whole, content.study
+    found = [Block(f"DeM: {wording.title(content)}", [], wording.context(content, mask))]
+    overall = content.overall if whole["pairs"] else []
+    for finding in overall[:_OUTCOMES_IN_FULL]:
+        tables = [t(content, finding, mask) for t in (wording.effect_table, wording.outcome_table)]
+        found.append(Block(finding.title, tables, [wording.luck(content, finding, mask)]))
+    subgroups = [f for f in content.findings if overall and f.variable == overall[0].variable][1:]
+    for heading, rest in (
+        ("Further outcomes", overall[_OUTCOMES_IN_FULL:]),
+        (f"{overall[0].title}, by subgroup" if overall else "", subgroups),
+    ):
+        if rest:
+            more = f"{len(rest) - _ROWS:,} more are in `effects`." if len(rest) > _ROWS else ""
+            found.append(
+                Block(heading, [wording.subgroup_table(content, rest[:_ROWS], mask)], [more])
+            )
+    notes = [wording.headline(content, mask)]
+    if whole["pairs"]:
+        notes = [
+            f"Matched on {counted(len(study.covariates), 'covariate')}, in "
+            f"{counted(whole['matched_clusters'], 'cluster')}. Possible matchings: "
+            f"{formats.matchings(whole['log10_matchings'])}."
+        ]
+    if overall:
+        notes.append(f"The effects describe {wording.WHOM[study.estimand]} ({study.estimand}).")
+    if any(finding.binary for finding in overall):
+        notes.append(wording.TWO_UNCERTAINTIES)
+    rows = content.manifest["rows"]
+    if rows["read"] > rows["cohort"]:
+        left_out = rows["read"] - rows["cohort"]
+        notes.append(f"Left out before matching: {left_out:,} of {counted(rows['read'], 'row')}.")
+    return [*found, Block("Who is matched", [wording.patient_table(content, mask)], notes)]
+
+
+def card_text(content: Content, with_warnings: bool = True) -> str:
+    lines: list[str] = []
+    for number, block in enumerate(blocks(content)):
+        indent = "  " if number else ""
+        lines += ["", formats.printable(block.heading)]
+        for position, table in enumerate(block.tables):
+            flush_left = 3 if "Crude" in table[0] and "Pairs" not in table[0] else 1
+            lines += [""] * bool(position) + formats.columns(table, flush_left, indent)
+        lines += [line for note in block.notes for line in _wrapped(note, indent)]
+    warnings = content.manifest["warnings"]
+    if warnings and with_warnings:
+        lines += ["", *(line for text in warnings for line in _wrapped(f"Warning: {text}", ""))]
+    elif warnings:
+        lines += [
+            "",
+            f"Read these figures with the {counted(len(warnings), 'note')} on standard error.",
+        ]
+    return "\n".join(lines[1:])
+
+
+def card_html(content: Content) -> str:
+    return template("card.html").render(
+        blocks=blocks(content), warnings=content.manifest["warnings"]
+    )
+
+
+def _wrapped(text: str, indent: str) -> list[str]:
+    return textwrap.wrap(
+        formats.printable(text, 2000),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent or "  ",
+        break_on_hyphens=False,
+    )

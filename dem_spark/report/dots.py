@@ -1,0 +1,153 @@
+"""Figures with one labelled row for each estimate: the forest plot and the balance plots."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted, message
+from dem_spark.report.content import Content, Finding, Row
+from dem_spark.report.masking import MASKED, Mask
+
+MOST_ROWS = 120
+
+_LEFT, _LABEL_WIDTH = 2.2, 30
+_FILLED: dict[str, Any] = {"marker": "o", "color": BLUE, "markersize": 5, "linestyle": ""}
+_OPEN: dict[str, Any] = {
+    "marker": "s",
+    "color": ORANGE,
+    "markerfacecolor": "white",
+    "markersize": 5,
+    "linestyle": "",
+}
+
+
+def forest(content: Content, mask: Mask) -> Chart:
+    """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
+    panels: dict[str, list[Finding]] = defaultdict(list)
+    findings = shown_findings(content)
+    for finding in findings:
+        panels[finding.title if content.study.by or not finding.binary else ""].append(finding)
+    chart = Chart(0.35 + sum(0.85 + 0.3 * len(rows) for rows in panels.values()))
+    _legend(chart, [(f"Matched, with {content.confidence} CI", _FILLED), ("Crude", _OPEN)])
+    top = 0.35
+    for title, rows in panels.items():
+        by = bool(content.study.by)
+        if by:
+            chart.write(0.1, top + 0.15, fitted(title, 62), weight="bold")
+        axes = _rows(chart, top + 0.3, [f.subgroup if by else f.title for f in rows], 0.3)
+        scale = 100 if rows[0].binary else 1
+        matched = [{} if mask.hides(f) else f.effects["difference"] for f in rows]
+        crude = [{} if mask.hides_crude(f) else f.crude["difference"] for f in rows]
+        for estimates, shift, look in ((crude, 0.17, _OPEN), (matched, -0.17, _FILLED)):
+            y = np.arange(len(rows)) + shift
+            low, middle, high = (
+                scale * _values(estimates, k) for k in ("ci_low", "estimate", "ci_high")
+            )
+            axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
+            axes.plot(middle, y, **look)
+        for y, row in enumerate(matched):
+            if row.get("estimate") is None:
+                note = "no pairs" if row else MASKED
+                axes.text(
+                    0.01,
+                    y - 0.17,
+                    note,
+                    transform=axes.get_yaxis_transform(),
+                    va="center",
+                    size=8,
+                    style="italic",
+                )
+        axes.set_xlabel("Risk difference, in points" if rows[0].binary else "Difference in means")
+        top += 0.85 + 0.3 * len(rows)
+    return chart
+
+
+def shown_findings(content: Content) -> list[Finding]:
+    """The whole study's first, then each outcome's subgroups, as far as a page can hold them."""
+    order = {finding.variable: i for i, finding in enumerate(content.overall)}
+    ranked = sorted(content.findings, key=lambda f: (f.subgroup != "all", order[f.variable]))
+    return ranked[:MOST_ROWS]
+
+
+def shown_covariates(mask: Mask) -> list[tuple[Row, Row]]:
+    """Where there are too many, those that were least balanced."""
+    rows = mask.covariates()
+    worst = sorted(range(len(rows)), key=lambda i: -abs(rows[i][0]["smd_before"] or 0))
+    return [rows[i] for i in sorted(worst[:MOST_ROWS])]
+
+
+def covariate_label(row: Row) -> str:
+    return str(row["covariate"]) if row["level"] is None else f"{row['covariate']}: {row['level']}"
+
+
+def balance(content: Content, mask: Mask) -> Chart:
+    rows = [row for row, _ in shown_covariates(mask)]
+    series = [("smd_before", "Before matching", _OPEN), ("smd_after", "After matching", _FILLED)]
+    return _differences(rows, series, "Standardized difference, treated minus control")
+
+
+def representation(content: Content, mask: Mask) -> Chart:
+    rows = [row for _, row in shown_covariates(mask)]
+    series = [("smd", "Matchable patients, against those with no match", _FILLED)]
+    return _differences(rows, series, "Standardized difference")
+
+
+def _differences(
+    rows: list[Row], series: Sequence[tuple[str, str, dict[str, Any]]], label: str
+) -> Chart:
+    if not any(row[key] is not None for row in rows for key, _, _ in series):
+        return message("There is nothing to draw: the differences are masked or not defined.")
+    labels = list(map(covariate_label, rows))
+    pitch = 0.3 if max(map(len, labels)) > _LABEL_WIDTH else 0.19
+    chart = Chart(0.95 + pitch * len(rows))
+    _legend(chart, [(name, look) for _, name, look in series])
+    axes = _rows(chart, 0.4, labels, pitch)
+    axes.axvspan(-0.1, 0.1, color=GREY, alpha=0.25, linewidth=0)
+    for key, _, look in series:
+        axes.plot(_values(rows, key), range(len(rows)), **look)
+    axes.set_xlabel(label)
+    return chart
+
+
+def _rows(chart: Chart, top: float, labels: list[str], pitch: float) -> Axes:
+    axes = chart.panel(_LEFT, top, 0.2, pitch * len(labels))
+    axes.use_sticky_edges = False
+    axes.set(ylim=(len(labels) - 0.5, -0.5), yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.axvline(0, color=INK, linewidth=0.8, zorder=1)
+    for row, label in enumerate(labels):
+        chart.write(
+            _LEFT - 0.1,
+            top + pitch * (row + 0.5),
+            fitted(label, _LABEL_WIDTH),
+            ha="right",
+            size=8.5,
+            linespacing=1,
+        )
+    axes.hlines(
+        np.arange(len(labels) - 1) + 0.5,
+        0,
+        1,
+        transform=axes.get_yaxis_transform(),
+        color=GREY,
+        linewidth=0.3,
+        zorder=0,
+    )
+    return axes
+
+
+def _legend(chart: Chart, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
+    handles = [Line2D([], [], label=name, **look) for name, look in entries]
+    chart.legend(handles=handles, loc="upper right", ncols=2, handletextpad=0.1)
+
+
+def _values(rows: Sequence[Row], key: str) -> Any:
+    return np.array([row.get(key) for row in rows], dtype=float)

@@ -1,0 +1,69 @@
+"""Numbers as the card and the report print them."""
+
+from __future__ import annotations
+
+import math
+import re
+
+NOT_DEFINED = "n/a"
+
+
+def significant(value: float, digits: int = 3, sign: str = "") -> str:
+    """At least this many digits, and never an exponent for everyday sizes."""
+    if value and not 1e-6 <= abs(value) < 1e15:
+        return f"{value:{sign}.{digits - 1}e}"
+    places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:{sign if value else ''},.{max(places, 0)}f}"
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return NOT_DEFINED
+    return (
+        f"{100 * share:.1f}%" if share >= 0.01 or not share else f"{significant(100 * share, 2)}%"
+    )
+
+
+def mean(value: float | None) -> str:
+    if value is None:
+        return NOT_DEFINED
+    return f"{value:,.2f}" if abs(value) >= 10 else significant(value)
+
+
+def p_value(p: float | None) -> str:
+    if p is None:
+        return "p not defined"
+    return "p < 0.0001" if p < 0.0001 else f"p = {p:.4f}" if p < 0.1 else f"p = {p:.2f}"
+
+
+def share_of_matchings(share: float, some: bool, every: bool) -> str:
+    """None and all are said only when the extremes prove it, and never by rounding."""
+    if not some or every:
+        return "all" if every else "none"
+    if not 0.001 <= share <= 0.999:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{100 * share:.0f}%" if 0.01 <= share <= 0.99 else f"{100 * share:.1f}%"
+
+
+def matchings(log10: float) -> str:
+    return f"{round(10**log10):,}" if log10 < 9 else f"about 10^{log10:.0f}"
+
+
+def printable(text: str, most: int = 200) -> str:
+    """Users' text on one line, with no control character to upset a terminal or an SVG."""
+    text = re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def columns(rows: list[list[str]], left: int = 1, indent: str = "") -> list[str]:
+    """Aligned lines, with the first `left` columns flush left."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
+    return [
+        indent
+        + "   ".join(
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

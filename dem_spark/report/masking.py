@@ -1,0 +1,132 @@
+"""What the report holds back: counts from 1 to below `min_cell`, and what would reveal them."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar
+
+from dem_spark.report.content import Content, Finding, Row
+from dem_spark.study import ARMS
+
+MASKED = "masked"
+
+_Item = TypeVar("_Item")
+
+
+class Mask:
+    """With a `min_cell` of 0 it hides nothing, which is how the card uses it."""
+
+    def __init__(self, content: Content, min_cell: int) -> None:
+        self.min_cell = min_cell
+        self._content = content
+        findings = content.findings if min_cell > 1 else []
+        self._matched = self._with_companions(findings, _matched_counts)
+        self._crude = self._with_companions(findings, _crude_counts)
+
+    def small(self, *counts: float | None) -> bool:
+        return any(count is not None and 1e-9 < count < self.min_cell - 1e-9 for count in counts)
+
+    def count(self, count: int, blurred: bool = False) -> str:
+        """A blurred count is rounded, so that no masked one follows from it by subtraction."""
+        if self.small(count):
+            return f"<{self.min_cell}"
+        if not blurred or not count:
+            return f"{count:,}"
+        step = 10 * -(-self.min_cell // 5)
+        return f"about {max(round(count / step), 1) * step:,}"
+
+    def hides(self, finding: Finding) -> bool:
+        return finding in self._matched
+
+    def hides_crude(self, finding: Finding) -> bool:
+        return finding in self._crude
+
+    @property
+    def blurs_groups(self) -> bool:
+        """Whether a group's size, less its matchable patients, is small."""
+        whole = self._content.whole
+        sizes = [whole[f"n_{arm}"] for arm in ARMS]
+        return self.small(*sizes, *(whole[f"n_{a}"] - whole[f"matchable_{a}"] for a in ARMS))
+
+    @property
+    def blurs_matchable(self) -> bool:
+        return self.small(*(self._content.whole[f"matchable_{arm}"] for arm in ARMS))
+
+    def text(self, sentence: str) -> str:
+        """Mask the counts in a warning, which `words.counted` wrote."""
+
+        def masked(found: re.Match[str]) -> str:
+            return (
+                f"fewer than {self.min_cell} {found[2]}s" if self.small(int(found[1])) else found[0]
+            )
+
+        return re.sub(r"(?<![\d,.])(\d+) (row|patient|pair|repeated id)s?\b", masked, sentence)
+
+    def covariates(self) -> list[tuple[Row, Row]]:
+        """The rows of `balance` and `representation` that may be shown."""
+        content = self._content
+        rows = list(zip(content.rows("balance"), content.rows("representation"), strict=True))
+        numbers = range(len(rows))
+        hidden = {i for i in numbers if self.small(rows[i][1]["smallest_count"])}
+        levels = [i for i in numbers if rows[i][0]["level"] is not None]
+        _add_companions(
+            levels,
+            hidden,
+            lambda i: rows[i][0]["covariate"],
+            lambda i: rows[i][1]["n_treated"] + rows[i][1]["n_control"],
+        )
+        identifiers = content.manifest["identifiers"] if self.min_cell > 1 else []
+        return [
+            row
+            for i, row in enumerate(rows)
+            if i not in hidden and row[0]["covariate"] not in identifiers
+        ]
+
+    def _with_companions(
+        self, findings: list[Finding], counts: Callable[[Finding], list[Any]]
+    ) -> set[Finding]:
+        hidden = {finding for finding in findings if self.small(*counts(finding))}
+
+        def size(finding: Finding) -> float:
+            return min(filter(None, counts(finding)), default=float("inf"))
+
+        levels = [finding for finding in findings if finding.variable[1] is not None]
+        _add_companions(levels, hidden, lambda f: (f.subgroup, f.variable[0]), size)
+        subgroups = [finding for finding in findings if finding.subgroup != "all"]
+        _add_companions(subgroups, hidden, lambda f: f.variable, size)
+        return hidden
+
+
+def _add_companions(
+    items: Iterable[_Item],
+    hidden: set[_Item],
+    family: Callable[[_Item], Hashable],
+    size: Callable[[_Item], float],
+) -> None:
+    """One hidden part would follow from the total and the others, so hide the next smallest too."""
+    families = defaultdict(list)
+    for item in items:
+        families[family(item)].append(item)
+    for members in families.values():
+        shown = [item for item in members if item not in hidden]
+        if shown and len(shown) == len(members) - 1:
+            hidden.add(min(shown, key=size))
+
+
+def _matched_counts(finding: Finding) -> list[Any]:
+    row = finding.summary
+    counts = [row["pairs"]]
+    if finding.binary and row["pairs"]:
+        events = [row[f"expected_{arm}"] for arm in ARMS]
+        counts += [*events, *(row["pairs"] - count for count in events)]
+    return counts
+
+
+def _crude_counts(finding: Finding) -> list[Any]:
+    counts = [finding.summary[f"n_{arm}"] for arm in ARMS]
+    if finding.binary:
+        events = [finding.crude["difference"][f"events_{arm}"] for arm in ARMS]
+        counts += [*events, *(n - count for n, count in zip(counts[:2], events, strict=True))]
+    return counts

@@ -1,0 +1,147 @@
+"""report.html: one file, with no script and nothing to fetch."""
+
+from __future__ import annotations
+
+import base64
+import html
+import json
+
+from dem_spark.report import dots, formats, wording
+from dem_spark.report.content import Content, Row
+from dem_spark.report.figures import plot
+from dem_spark.report.flow import flow
+from dem_spark.report.masking import MASKED, Mask
+from dem_spark.report.methods import CITATION, methods
+from dem_spark.report.templating import template
+from dem_spark.study import Study
+
+_OUTCOMES_IN_FULL = 6
+_SIGNATURES = 3
+
+
+class Report(str):
+    """The page's HTML. In a notebook it shows in a frame, so that its styles stay its own."""
+
+    def _repr_html_(self) -> str:
+        look = "width:100%;height:800px;border:1px solid #ccc;background:white"
+        return f'<iframe sandbox srcdoc="{html.escape(self)}" style="{look}"></iframe>'
+
+    def __repr__(self) -> str:
+        return f"<report.html, {len(self):,} characters>"
+
+
+def render(content: Content) -> Report:
+    study, whole = content.study, content.whole
+    mask = Mask(content, study.min_cell)
+
+    def image(kind: str, outcome: str | None = None, level: str | None = None) -> str:
+        svg = plot(content, kind, outcome, level, mask)._repr_svg_()
+        return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+    overall = content.overall if whole["pairs"] else []
+    drawable = [finding for finding in overall if finding.binary and not mask.hides(finding)]
+    covariates = dots.shown_covariates(mask)
+    findings = dots.shown_findings(content)
+    compared = any(row["smd"] is not None for _, row in covariates)
+    page = template("report.html").render(
+        title=wording.title(content),
+        headline=wording.headline(content, mask),
+        context=wording.context(content, mask),
+        whom=f"{wording.WHOM[study.estimand]} ({study.estimand})" if overall else "",
+        warnings=[mask.text(text).replace("`", "") for text in content.manifest["warnings"]],
+        stages=flow(content, mask),
+        patients=wording.patient_table(content, mask),
+        rounds=_rounds(content, mask) if study.relax else [],
+        has_pairs=bool(whole["pairs"]),
+        # A small number of matchings gives the clusters' sizes away.
+        matchings=formats.matchings(whole["log10_matchings"])
+        if whole["log10_matchings"] > 9
+        else "",
+        signatures=[
+            (
+                finding.title,
+                image("distribution", *finding.variable),
+                wording.luck(content, finding, mask),
+            )
+            for finding in drawable[:_SIGNATURES]
+        ],
+        has_risks=any(finding.binary for finding in overall),
+        forest=image("forest") if overall else "",
+        forest_omits=len(content.findings) - len(findings),
+        outcomes=[
+            {
+                "title": finding.title,
+                "effects": wording.effect_table(content, finding, mask),
+                "groups": wording.outcome_table(content, finding, mask),
+                "e_value": None
+                if mask.hides(finding)
+                else finding.effects.get("risk_ratio", {}).get("e_value"),
+                "subgroups": wording.subgroup_table(
+                    content,
+                    [f for f in findings if f.variable == finding.variable and f is not finding],
+                    mask,
+                ),
+            }
+            for finding in overall[:_OUTCOMES_IN_FULL]
+        ],
+        further=wording.subgroup_table(content, overall[_OUTCOMES_IN_FULL : dots.MOST_ROWS], mask),
+        balance=image("balance") if covariates else "",
+        representation=image("representation") if compared else "",
+        covariates=_covariate_table(content, covariates),
+        covariates_omitted=len(content.rows("balance")) - len(covariates),
+        methods=methods(content),
+        citation=CITATION,
+        settings=_settings(content),
+        min_cell=study.min_cell,
+    )
+    return Report(page)
+
+
+def _rounds(content: Content, mask: Mask) -> wording.Table:
+    first = content.overall[0] if content.overall else None
+    rows = [
+        row
+        for row in content.rows("rounds")
+        if not first or (row["outcome"], row["level"]) == first.variable
+    ]
+    hidden = mask.small(*(row["pairs"] for row in rows))
+    # What a round added follows from two running totals.
+    events = [
+        row["pairs_total"] * (row[f"mean_{arm}"] or 0)
+        for arm in ("treated", "control")
+        for row in rows
+    ]
+    steps = [abs(b - a) for a, b in zip([0, *events], events, strict=False)]
+    reveals = hidden or (
+        first and (mask.hides(first) or (first.binary and mask.small(*steps, *events)))
+    )
+    table = [["Round", "Pairs added", f"{first.title}: difference so far" if first else ""]]
+    for row in rows:
+        so_far = "" if not first else MASKED if reveals else wording.estimate(row, first.binary)
+        name = str(row["round"]) if row["round"] else "0 (exact)"
+        table.append([name, MASKED if hidden else f"{row['pairs']:,}", so_far])
+    return table
+
+
+def _covariate_table(content: Content, covariates: list[tuple[Row, Row]]) -> wording.Table:
+    table = [["", *content.labels.values(), "Matchable", "No match"]]
+    for row, other in covariates:
+        show = formats.mean if row["level"] is None else formats.percent
+        means = (
+            row["mean_treated_before"],
+            row["mean_control_before"],
+            other["mean_matchable"],
+            other["mean_unmatched"],
+        )
+        table.append([dots.covariate_label(row), *map(show, means)])
+    return table
+
+
+def _settings(content: Content) -> list[tuple[str, str]]:
+    """Those that differ from the default. Paths stay in the manifest: a report travels."""
+    defaults = {**Study().settings(), "input": content.manifest["settings"]["input"]}
+    return [
+        (key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+        for key, value in content.manifest["settings"].items()
+        if value != defaults[key] or key in ("estimand", "alpha", "missing")
+    ]

@@ -1,0 +1,237 @@
+"""The sentences and table rows that the card and the report share."""
+
+from __future__ import annotations
+
+from dem_spark.report import formats
+from dem_spark.report.content import Content, Finding, Row
+from dem_spark.report.masking import MASKED, Mask
+from dem_spark.stats.distribution import critical_chi2
+from dem_spark.stats.summary import chi2_statistic
+from dem_spark.study import ARMS
+from dem_spark.words import listing
+
+Table = list[list[str]]
+
+WHOM = {
+    "atm": "matchable patients, weighted as in 1:1 pairs",
+    "att": "matchable treated patients",
+    "atc": "matchable control patients",
+    "ate": "all matchable patients",
+}
+TWO_UNCERTAINTIES = (
+    "The interval is the sampling error. The range and the shares show only how much the choice "
+    "of a single matching would matter."
+)
+_MEASURES = {
+    "difference": "Risk difference",
+    "risk_ratio": "Risk ratio",
+    "odds_ratio": "Odds ratio",
+}
+
+
+def title(content: Content) -> str:
+    return f"{content.labels['treated']} against {content.labels['control']}"
+
+
+def context(content: Content, mask: Mask) -> list[str]:
+    """What a reader must know before the figures: the source, a merge, relaxed rounds."""
+    study, sources = content.study, content.manifest["sources"]
+    names = list(dict.fromkeys(source["name"] for source in sources if source["name"]))
+    lines = [f"Data: {listing(names, 4, quote='')}."] if names else []
+    if len(sources) > 1:
+        shared = content.manifest["clusters_across_sources"]
+        within = f" within {' and '.join(study.by)}" if study.by else ""
+        apart = " or ".join(study.by) if study.by else "their covariates"
+        lines.append(
+            f"Merged from {len(sources)} sources. "
+            + (
+                f"Patients match across the sources{within}."
+                if shared
+                else f"Patients match only within their own source, kept apart by {apart}."
+            )
+        )
+    if study.relax:
+        added = list(pairs_by_round(content).values())
+        exact = MASKED if mask.small(*added) else f"{added[0]:,}"
+        lines.append(
+            f"Relaxed matching: the figures cover all {len(added)} rounds, not the exact matches "
+            f"alone. Exact pairs: {exact}."
+        )
+    return lines
+
+
+def pairs_by_round(content: Content) -> dict[int, int]:
+    return {row["round"]: row["pairs"] for row in content.rows("rounds")}
+
+
+def amount(value: float, measure: str, binary: bool) -> str:
+    if measure != "difference":
+        return f"{value:.2f}" if 0.1 <= value < 100 else formats.significant(value)
+    if binary:
+        return formats.significant(100 * value, 2 if abs(value) < 0.01 else 3, "+")
+    return formats.significant(value, 3, "+")
+
+
+def estimate(row: Row, binary: bool, interval: bool = True) -> str:
+    measure = row.get("measure", "difference")
+    if row["estimate"] is None:
+        return "not defined"
+    text = amount(row["estimate"], measure, binary)
+    text += " points" if binary and measure == "difference" else ""
+    if not interval:
+        return text
+    if row["ci_low"] is None or row["ci_high"] is None:
+        return f"{text} (no interval)"
+    low, high = (amount(row[end], measure, binary) for end in ("ci_low", "ci_high"))
+    return f"{text} ({low} to {high})"
+
+
+def effect_table(content: Content, finding: Finding, mask: Mask) -> Table:
+    rows = [["", f"Matched ({content.confidence} CI)", "", "Crude"]]
+    for measure, row in finding.effects.items():
+        hidden = mask.hides(finding)
+        crude = estimate(finding.crude[measure], finding.binary, interval=False)
+        rows.append(
+            [
+                _MEASURES[measure] if finding.binary else "Mean difference",
+                MASKED if hidden else estimate(row, finding.binary),
+                "" if hidden or row["p_value"] is None else formats.p_value(row["p_value"]),
+                MASKED if mask.hides_crude(finding) else crude,
+            ]
+        )
+    return rows
+
+
+def patient_table(content: Content, mask: Mask) -> Table:
+    whole = content.whole
+
+    def matchable(arm: str) -> str:
+        count = mask.count(whole[f"matchable_{arm}"])
+        if mask.blurs_groups or mask.blurs_matchable or not whole[f"n_{arm}"]:
+            return count
+        return f"{count} ({formats.percent(whole[f'matchable_{arm}'] / whole[f'n_{arm}'])})"
+
+    return [
+        ["", *content.labels.values()],
+        ["Patients", *(mask.count(whole[f"n_{arm}"], mask.blurs_groups) for arm in ARMS)],
+        ["Matchable", *map(matchable, ARMS)],
+        ["Pairs", *[mask.count(whole["pairs"])] * 2],
+    ]
+
+
+def outcome_table(content: Content, finding: Finding, mask: Mask) -> Table:
+    row = finding.summary
+    if not row["pairs"]:
+        return []
+
+    def cells(label: str, texts: list[str], hidden: bool = False) -> list[str]:
+        return [label, *([MASKED] * 2 if hidden or mask.hides(finding) else texts)]
+
+    show = formats.percent if finding.binary else formats.mean
+    name = "Risk" if finding.binary else "Mean"
+    rows = [["", *content.labels.values()]]
+    if finding.binary:
+        rows.append(cells("Expected events", [f"{row[f'expected_{arm}']:,.2f}" for arm in ARMS]))
+    rows.append(cells(f"{name} in the pairs", [show(row[f"mean_{arm}"]) for arm in ARMS]))
+    if content.study.estimand != "atm":
+        means = [show(finding.effects["difference"][f"mean_{arm}"]) for arm in ARMS]
+        rows.append(cells(f"{name} ({content.study.estimand})", means))
+    if finding.binary:
+        ends = [(row[f"min_{arm}"], row[f"max_{arm}"]) for arm in ARMS]
+        small = mask.small(*(n for pair in ends for end in pair for n in (end, row["pairs"] - end)))
+        rows.append(cells("Events over all matchings", [f"{a:,} to {b:,}" for a, b in ends], small))
+    return rows
+
+
+def shares(finding: Finding, alpha: float) -> tuple[str, str]:
+    """How many matchings find a significantly lower risk, and a higher one."""
+    row = finding.summary
+
+    def above(x: int, y: int) -> bool:
+        chi2 = chi2_statistic(float(x), float(y), float(row["pairs"]))
+        return x > y and bool(chi2 > critical_chi2(alpha))
+
+    def share(key: str, high: str, low: str) -> str:
+        some = above(row[f"max_{high}"], row[f"min_{low}"])
+        return formats.share_of_matchings(
+            row[key], some, above(row[f"min_{high}"], row[f"max_{low}"])
+        )
+
+    return (
+        share("share_significant_lower", "control", "treated"),
+        share("share_significant_higher", "treated", "control"),
+    )
+
+
+def luck(content: Content, finding: Finding, mask: Mask) -> str:
+    """What single matchings would have said."""
+    row = finding.summary
+    if not finding.binary or not row["pairs"] or mask.hides(finding):
+        return ""
+    lower, higher = shares(finding, content.study.alpha)
+    order = [(lower, "lower"), (higher, "higher")]
+    if row["share_significant_higher"] > row["share_significant_lower"] or lower == "none":
+        order.reverse()
+    (most, way), (fewer, other_way) = order
+    subject = "All matchings" if most == "all" else f"{most.capitalize()} of all matchings"
+    sentence = (
+        "No matching finds a significant difference."
+        if most == fewer == "none"
+        else f"{subject} find a significantly {way} risk, and {fewer} a significantly {other_way} one."
+    )
+    return f"{sentence} The paper's chi-squared test: {formats.p_value(row['p_chi2'])}."
+
+
+def headline(content: Content, mask: Mask) -> str:
+    """The first outcome's finding, in one sentence."""
+    whole, (treated, control) = content.whole, content.labels.values()
+    if not whole["pairs"]:
+        return f"No {treated} patient matches a {control} patient, so there is no estimate."
+    pairs = f"{mask.count(whole['pairs'])} pair{'' if mask.count(whole['pairs']) == '1' else 's'}"
+    if not content.overall:
+        return f"Matching {treated} with {control} gives {pairs}; no outcome was analysed."
+    finding = content.overall[0]
+    if mask.hides(finding):
+        return (
+            f"Matching gives {pairs}, but the finding for {finding.title} is masked, because it "
+            f"would reveal a count below {mask.min_cell}."
+        )
+    row = finding.effects["difference"]
+    show = formats.percent if finding.binary else formats.mean
+    unit = " percentage points" if finding.binary else ""
+    ends = [
+        amount(row[k], "difference", finding.binary)
+        for k in ("estimate", "ci_low", "ci_high")
+        if row[k] is not None
+    ]
+    interval = (
+        f"{content.confidence} CI {ends[1]} to {ends[2]}" if len(ends) == 3 else "no interval"
+    )
+    who = {"att": f"{treated} patients", "atc": f"{control} patients"}.get(
+        content.study.estimand, "patients"
+    )
+    kind = "a match, exact or relaxed," if content.study.relax else "an exact match"
+    return (
+        f"Among {who} who have {kind} in the other group ({pairs}), the "
+        f"{'risk of' if finding.binary else 'mean of'} {finding.title} was "
+        f"{show(row['mean_treated'])} with {treated} and {show(row['mean_control'])} with "
+        f"{control}: a difference of {ends[0]}{unit} ({interval})."
+    )
+
+
+def subgroup_table(content: Content, findings: list[Finding], mask: Mask) -> Table:
+    rows = [["", "Pairs", f"Difference ({content.confidence} CI)", "Crude"]]
+    for finding in findings:
+        hidden = mask.hides(finding)
+        crude = estimate(finding.crude["difference"], finding.binary, interval=False)
+        rows.append(
+            [
+                finding.title if finding.subgroup == "all" else finding.subgroup,
+                MASKED
+                if hidden and finding.subgroup != "all"
+                else mask.count(finding.summary["pairs"]),
+                MASKED if hidden else estimate(finding.effects["difference"], finding.binary),
+                MASKED if mask.hides_crude(finding) else crude,
+            ]
+        )
+    return rows

@@ -1,0 +1,1 @@
+"""From YAML, keyword arguments or flags to a checked `Study`."""

@@ -1,0 +1,80 @@
+"""Warnings about the figures, each said once however many rows it concerns."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+from dem_spark.stats.effects import NO_PAIRS
+from dem_spark.study import ARMS, ESTIMANDS, Study
+from dem_spark.words import listing
+
+Rows = list[dict[str, Any]]
+
+# The paper's own registry, a third of which is matchable, stays above this.
+_FEW_MATCHES = 0.25
+_ADVICE = (
+    "`dem-spark diagnose RESULT` or result.diagnose() shows which covariate costs the matches; "
+    "then use fewer covariates, wider `bins`, `groups` or `relax`."
+)
+
+
+def match_warnings(summary: Rows) -> list[str]:
+    whole = summary[0]
+    if not whole["pairs"]:
+        return [f"No patient has a match, so there are 0 pairs and no estimates. {_ADVICE}"]
+    found = []
+    if all(whole[f"matchable_{arm}"] < _FEW_MATCHES * whole[f"n_{arm}"] for arm in ARMS):
+        found.append(
+            "Few patients have an exact match: under a quarter of each group. The groups may "
+            f"differ systematically, and the result describes only the matchable. {_ADVICE}"
+        )
+    empty = list(dict.fromkeys(row["subgroup"] for row in summary if not row["pairs"]))
+    if empty:
+        found.append(f"There are no pairs, and so no estimates, in {listing(empty, 3)}.")
+    untested = [r for r in summary if r.get("min_treated") is not None and r["p_cmh"] is None]
+    if untested:
+        found.append(
+            f"For {_outcomes(untested)}{_subgroups(untested)}, the outcome does not vary within "
+            "any matched cluster, so a test that is not defined is null."
+        )
+    return found
+
+
+def effect_warnings(effects: Rows, study: Study) -> list[str]:
+    """The chosen estimand's notes first, then those that concern only the others."""
+    concerned: dict[str, Rows] = defaultdict(list)
+    for row in effects:
+        for note in row["notes"]:
+            if note != NO_PAIRS:
+                concerned[note].append(row)
+    own, others = [], []
+    for note, rows in concerned.items():
+        chosen = [row for row in rows if row["estimand"] == study.estimand]
+        estimands = ", ".join(e for e in ESTIMANDS if any(row["estimand"] == e for row in rows))
+        rows = chosen or rows
+        text = f"For {_outcomes(rows)}{_subgroups(rows)} ({estimands}), {note}."
+        (own if chosen else others).append(text)
+    return own + others
+
+
+def event_warnings(crude: Rows, study: Study) -> list[str]:
+    unseen = {
+        row["outcome"]
+        for row in crude
+        if row["subgroup"] == "all" and not (row["mean_treated"] or row["mean_control"])
+    }
+    return [
+        f"No patient has the event value '{outcome.event}' in '{outcome.name}'. Check its spelling."
+        for outcome in study.outcomes
+        if outcome.event is not None and outcome.name in unseen
+    ]
+
+
+def _outcomes(rows: Rows) -> str:
+    return listing(dict.fromkeys(row["outcome"] for row in rows), 3)
+
+
+def _subgroups(rows: Rows) -> str:
+    names = dict.fromkeys(row["subgroup"] for row in rows)
+    return "" if "all" in names else f" in {listing(names, 3)}"

@@ -1,0 +1,142 @@
+"""Effects with their sampling error, which is not the variance over matchings."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from dem_spark.stats.exact import Moments
+from dem_spark.stats.shapes import Shapes
+from dem_spark.stats.summary import two_sided_p
+from dem_spark.study import ARMS
+
+MEASURES = ("difference", "risk_ratio", "odds_ratio")
+
+# Why a figure is null, or what makes it doubtful. They stand in the column `note`.
+NO_PAIRS = "there are no pairs"
+NO_EVENTS = "a group has no events, so the ratios are not defined"
+ALL_EVENTS = "everyone in a group has the event, so the odds ratio is not defined"
+NO_VARIANCE = "the sampling variance is zero, so there is no interval or p-value"
+HEAVY = "one patient carries over a tenth of a group's weight, so there is no interval or p-value"
+SMALL_ESS = "a group's effective sample size is under 100, so the interval may be too narrow"
+UNEVEN = (
+    "a group's effective sample size is under a quarter of its matchable patients, so the "
+    "interval may be too narrow"
+)
+FEW_EVENTS = "a group holds fewer than 10 events, so the interval may be too narrow"
+
+
+def effects(shapes: Shapes, estimand: str, alpha: float) -> list[dict[str, Any]]:
+    """One row for each measure, with a list of `notes`."""
+    measures = MEASURES if shapes.binary else MEASURES[:1]
+    h = shapes.h(estimand)
+    size = shapes.sum(h)
+    if not size:
+        return [{"measure": measure, "notes": [NO_PAIRS]} for measure in measures]
+    mean = {arm: shapes.weighted_sum(estimand, arm) / size for arm in ARMS}
+    difference = shapes.sum(h * shapes.difference) / size
+    heavy = any((10 * h > shapes.n[arm] * size).any() for arm in ARMS)
+    doubts = _doubts(shapes, estimand, mean)
+    rows = []
+    for measure in measures:
+        undefined = _undefined(measure, mean)
+        if undefined:
+            rows.append({"measure": measure, "notes": [undefined]})
+            continue
+        value, slope = _linearised(measure, mean, difference)
+        error = math.sqrt(
+            shapes.sum(h * h * _cluster_variance(shapes, mean, slope, value, measure))
+        )
+        withheld = HEAVY if heavy else None if error else NO_VARIANCE
+        row = _wald(measure, value, None if withheld else error / size, alpha)
+        rows.append({**row, "notes": [withheld] if withheld else doubts})
+    return rows
+
+
+def crude_effects(groups: dict[str, Moments], binary: bool, alpha: float) -> list[dict[str, Any]]:
+    """The whole cohort, compared as though it were one cluster."""
+    treated, control = groups["treated"].mean, groups["control"].mean
+    rows = []
+    for measure in MEASURES if binary else MEASURES[:1]:
+        row: dict[str, Any] = {"measure": measure}
+        if treated is not None and control is not None:
+            mean = {"treated": float(treated), "control": float(control)}
+            if not _undefined(measure, mean):
+                value, slope = _linearised(measure, mean, float(treated - control))
+                variance = sum(
+                    slope[arm] ** 2 * (group.variance or 0) / float(group.n)
+                    for arm, group in groups.items()
+                )
+                enough = variance and all(group.n >= 10 for group in groups.values())
+                row = _wald(measure, value, math.sqrt(variance) if enough else None, alpha)
+        rows.append(row)
+    return rows
+
+
+def _undefined(measure: str, mean: dict[str, float]) -> str | None:
+    if measure != "difference" and min(mean.values()) <= 0:
+        return NO_EVENTS
+    return ALL_EVENTS if measure == "odds_ratio" and max(mean.values()) >= 1 else None
+
+
+def _linearised(
+    measure: str, mean: dict[str, float], difference: float
+) -> tuple[float, dict[str, float]]:
+    """The measure, on the log scale for a ratio, and its slope in each group's mean."""
+    t, c = mean["treated"], mean["control"]
+    if measure == "difference":
+        return difference, dict.fromkeys(ARMS, 1.0)
+    if measure == "risk_ratio":
+        return math.log(t) - math.log(c), {arm: 1 / mu for arm, mu in mean.items()}
+    logits = math.log(t / (1 - t)) - math.log(c / (1 - c))
+    return logits, {arm: 1 / (mu * (1 - mu)) for arm, mu in mean.items()}
+
+
+def _cluster_variance(
+    shapes: Shapes, mean: dict[str, float], slope: dict[str, float], value: float, measure: str
+) -> Any:
+    within = sum(
+        slope[arm] ** 2 * shapes.deviations[arm] / (n * np.maximum(n - 1, 1))
+        for arm, n in shapes.n.items()
+    )
+    # A lone patient has no sample variance, so the cluster's distance from the whole stands in.
+    if measure == "difference":
+        residual, scale = shapes.difference - value, abs(value)
+    else:
+        t, c = (slope[arm] * (shapes.mean(arm) - mean[arm]) for arm in ARMS)
+        residual, scale = t - c, 1.0
+    residual = np.where(np.abs(residual) > 1e-15 * scale, residual, 0)
+    return np.where(shapes.m >= 2, within, residual**2 + shapes.scatter)
+
+
+def _wald(measure: str, value: float, error: float | None, alpha: float) -> dict[str, Any]:
+    def back(point: float) -> float | None:
+        if measure == "difference":
+            return point
+        return math.exp(point) if point < 700 else None
+
+    row: dict[str, Any] = {"measure": measure, "estimate": back(value)}
+    if measure == "risk_ratio":
+        ratio = math.exp(abs(value))
+        row["e_value"] = ratio + math.sqrt(ratio * (ratio - 1))
+    if error:
+        margin = -NormalDist().inv_cdf(alpha / 2) * error
+        row |= {"std_error": error, "p_value": two_sided_p(value / error)}
+        row |= {"ci_low": back(value - margin), "ci_high": back(value + margin)}
+    return row
+
+
+def _doubts(shapes: Shapes, estimand: str, mean: dict[str, float]) -> list[str]:
+    found = []
+    for arm in ARMS:
+        ess = shapes.ess(estimand, arm) or 0
+        if ess < 100:
+            found.append(SMALL_ESS)
+        if ess < shapes.sum(shapes.n[arm]) / 4:
+            found.append(UNEVEN)
+        if shapes.binary and min(shapes.sum(shapes.sums[arm]), ess * mean[arm]) < 10 - 1e-9:
+            found.append(FEW_EVENTS)
+    return list(dict.fromkeys(found))

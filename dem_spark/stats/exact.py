@@ -1,0 +1,65 @@
+"""Sums and moments without rounding on the way."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+
+def total(terms: Any) -> float:
+    return math.fsum(np.ravel(terms).tolist())
+
+
+def exact_total(terms: Any) -> Fraction:
+    """To about 48 digits: the rounded sum, plus what that left over, twice."""
+    left = np.ravel(np.asarray(terms, dtype=float)).tolist()
+    found = Fraction(0)
+    for _ in range(3):
+        part = math.fsum(left)
+        found += Fraction(part)
+        left.append(-part)
+    return found
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A count (or a total weight), a sum and a sum of squares."""
+
+    n: Fraction = Fraction(0)
+    sum: Fraction = Fraction(0)
+    squares: Fraction = Fraction(0)
+
+    @classmethod
+    def of_events(cls, events: float, n: float) -> Moments:
+        return cls(Fraction(n), Fraction(events), Fraction(events))
+
+    def __add__(self, other: Moments) -> Moments:
+        return Moments(self.n + other.n, self.sum + other.sum, self.squares + other.squares)
+
+    def __sub__(self, other: Moments) -> Moments:
+        return Moments(self.n - other.n, self.sum - other.sum, self.squares - other.squares)
+
+    @property
+    def mean(self) -> Fraction | None:
+        return self.sum / self.n if self.n else None
+
+    @property
+    def deviations(self) -> float:
+        """The sum of squared deviations. What is below the precision of the sums is none."""
+        if not self.n:
+            return 0.0
+        spread = self.squares - self.sum**2 / self.n
+        return float(spread) if spread > self.squares / 2**96 else 0.0
+
+    @property
+    def variance(self) -> float | None:
+        """The sample variance, with divisor n - 1."""
+        return self.deviations / float(self.n - 1) if self.n > 1 else None
+
+
+def real(value: Fraction | None) -> float | None:
+    return None if value is None else float(value)

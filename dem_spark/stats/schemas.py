@@ -1,0 +1,75 @@
+"""The columns of the small tables. docs/results.md describes them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyarrow as pa
+
+from dem_spark.study import ARMS
+
+
+def _schema(*groups: tuple[pa.DataType, str]) -> pa.Schema:
+    fields = []
+    for dtype, names in groups:
+        for name in names.split():
+            arms = ARMS if "*" in name else ("",)
+            fields += [(name.replace("*", arm), dtype) for arm in arms]
+    return pa.schema(fields)
+
+
+_TEXT, _COUNT, _REAL = pa.string(), pa.int64(), pa.float64()
+_EFFECT = (_REAL, "estimate std_error ci_low ci_high p_value")
+
+SCHEMAS = {
+    "summary": _schema(
+        (_TEXT, "subgroup outcome level"),
+        (_COUNT, "n_* matchable_* matched_clusters pairs"),
+        (_REAL, "log10_matchings expected_* mean_* variance_*"),
+        (_COUNT, "min_* max_*"),
+        (_REAL, "paper_result_* paper_variance_* chi2 p_chi2 p_cmh"),
+        (_REAL, "share_significant_higher share_significant_lower ess_*"),
+    ),
+    "attrition": _schema(
+        (_TEXT, "step"), (_COUNT, "rows_removed rows_left patients_removed patients_left")
+    ),
+    "effects": _schema(
+        (_TEXT, "subgroup outcome level estimand measure"),
+        _EFFECT,
+        (_REAL, "e_value mean_*"),
+        (_TEXT, "note"),
+    ),
+    "crude": _schema(
+        (_TEXT, "subgroup outcome level measure"),
+        _EFFECT,
+        (_REAL, "mean_*"),
+        (_COUNT, "events_*"),
+    ),
+    "distribution": _schema(
+        (_TEXT, "subgroup outcome level arm"), (_COUNT, "events"), (_REAL, "probability")
+    ),
+    "balance": _schema(
+        (_TEXT, "covariate level"), (_REAL, "smd_before smd_after mean_*_before mean_*_after")
+    ),
+    "representation": _schema(
+        (_TEXT, "covariate level"),
+        (_COUNT, "n_* matchable_*"),
+        (_REAL, "mean_matchable mean_unmatched smd"),
+        (_COUNT, "smallest_count"),
+    ),
+    "rounds": _schema(
+        (_COUNT, "round pairs pairs_total matchable_*"),
+        (_TEXT, "outcome level"),
+        _EFFECT,
+        (_REAL, "mean_*"),
+    ),
+}
+
+
+def table(name: str, rows: list[dict[str, Any]]) -> pa.Table:
+    """A figure that a row lacks is null."""
+    schema = SCHEMAS[name]
+    columns = [
+        pa.array([row.get(f.name) for row in rows], f.type, from_pandas=True) for f in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)

@@ -1,0 +1,120 @@
+"""Matched clusters, taken together by shape."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from dem_spark.layout import Measure
+from dem_spark.stats.exact import Moments, exact_total, total
+from dem_spark.study import ARMS
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Entry i stands for `clusters[i]` matched clusters with `n[arm][i]` patients in each arm."""
+
+    clusters: Array
+    n: dict[str, Array]
+
+    @property
+    def m(self) -> Array:
+        return np.minimum(self.n["treated"], self.n["control"])
+
+    def h(self, estimand: str) -> Array:
+        """The size that an estimand gives each cluster."""
+        a, b = self.n["treated"], self.n["control"]
+        return {"atm": self.m, "att": a, "atc": b, "ate": a + b}[estimand]
+
+    def sum(self, term: Any) -> float:
+        """Over all clusters."""
+        return total(self.clusters * term)
+
+    def ess(self, estimand: str, arm: str) -> float | None:
+        h = self.h(estimand)
+        return self.sum(h) ** 2 / self.sum(h * h / self.n[arm]) if len(h) else None
+
+
+@dataclass(frozen=True)
+class Shapes(Sizes):
+    """With one outcome. Each field is the mean over the clusters that an entry stands for."""
+
+    sums: dict[str, Array]
+    deviations: dict[str, Array]  # the sum of squared deviations within an arm
+    difference: Array  # of the two arms' means
+    scatter: Array  # the variance of that difference among the entry's clusters
+    binary: bool
+
+    def mean(self, arm: str) -> Array:
+        return self.sums[arm] / self.n[arm]
+
+    def weighted_sum(self, estimand: str, arm: str) -> float:
+        return self.sum(self.h(estimand) * self.sums[arm] / self.n[arm])
+
+
+def binary_shapes(
+    clusters: Any, a: Any, b: Any, events_treated: Any, events_control: Any
+) -> Shapes:
+    count, a, b, x, y = (
+        np.asarray(column, dtype=float)
+        for column in (clusters, a, b, events_treated, events_control)
+    )
+    return Shapes(
+        count,
+        {"treated": a, "control": b},
+        {"treated": x, "control": y},
+        {"treated": x * (a - x) / a, "control": y * (b - y) / b},
+        x / a - y / b,
+        np.zeros_like(a),
+        binary=True,
+    )
+
+
+def slot_shapes(rows: pd.DataFrame) -> Shapes:
+    names = ("clusters", "n_treated", "n_control", "events_treated", "events_control")
+    return binary_shapes(*(rows[name] for name in names))
+
+
+def continuous_shapes(rows: pd.DataFrame, measure: Measure) -> Shapes:
+    count = rows["clusters"].to_numpy(float)
+    differences = [
+        Moments(exact_total(n), exact_total(sums), exact_total(squares))
+        for n, sums, squares in zip(
+            count, rows[measure.sums].to_numpy(), rows[measure.squares].to_numpy(), strict=True
+        )
+    ]
+
+    def per_cluster(columns: list[str]) -> Array:
+        return np.array([total(parts) for parts in rows[columns].to_numpy(float)]) / count
+
+    return Shapes(
+        count,
+        {arm: rows[f"n_{arm}"].to_numpy(float) for arm in ARMS},
+        {arm: per_cluster([f"{part}_{arm}" for part in measure.sums]) for arm in ARMS},
+        {arm: per_cluster([f"{measure.column}_{arm}_ss"]) for arm in ARMS},
+        np.array([float(moments.sum / moments.n) for moments in differences]),
+        np.array([moments.deviations for moments in differences]) / count,
+        binary=False,
+    )
+
+
+def matched_sizes(sizes: pd.DataFrame) -> Sizes:
+    matched = sizes[sizes["round"] >= 0]
+    clusters = matched["n_treated"].to_numpy(float) / matched["pool_treated"].to_numpy(float)
+    return Sizes(clusters, {arm: matched[f"pool_{arm}"].to_numpy(float) for arm in ARMS})
+
+
+def measure_moments(sizes: pd.DataFrame, measure: Measure, arm: str) -> Moments:
+    """Of the raw values of the patients whom these rows of `Tallies.sizes` cover."""
+    n = f"n_{arm}" if measure.wide else f"{measure.column}_finite_{arm}"
+    return Moments(
+        exact_total(sizes[n]),
+        exact_total(sizes[[f"{part}_{arm}" for part in measure.sums]]),
+        exact_total(sizes[[f"{part}_{arm}" for part in measure.squares]]),
+    )

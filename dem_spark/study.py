@@ -1,0 +1,126 @@
+"""A study: the checked settings of one run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any
+
+ARMS = ("treated", "control")
+ESTIMANDS = ("atm", "att", "atc", "ate")
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Cut points, a width, or a number of quantiles that a run turns into cut points."""
+
+    cuts: tuple[float, ...] = ()
+    width: float | None = None
+    quantiles: int | None = None
+
+    def setting(self) -> Any:
+        if self.width is not None:
+            return {"width": self.width}
+        return {"quantiles": self.quantiles} if self.quantiles else list(self.cuts)
+
+    def is_union_of(self, earlier: Bins) -> bool:
+        """Whether each of these bins is made of whole earlier ones. Quantiles need resolving."""
+        if earlier.width is None:
+            return self.width is None and set(self.cuts) <= set(earlier.cuts)
+        edges = self.cuts if self.width is None else (self.width,)
+        return all(Fraction(repr(edge)) % Fraction(repr(earlier.width)) == 0 for edge in edges)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    kind: str = "binary"
+    event: str | None = None
+
+    def setting(self) -> Any:
+        return self.kind if self.event is None else {"event": self.event}
+
+
+@dataclass(frozen=True)
+class Round:
+    """What one round of `relax` gives up, on top of the round before."""
+
+    drop: tuple[str, ...] = ()
+    bins: dict[str, Bins] = field(default_factory=dict)
+
+    def setting(self) -> Any:
+        return {"drop": list(self.drop), "bins": _plain(self.bins)}
+
+
+@dataclass(frozen=True)
+class Study:
+    """Each field is the setting of that name; docs/settings.md describes them."""
+
+    input: tuple[str, ...] = ()
+    table: str | None = None
+    where: str | None = None
+    output: str | None = None
+    overwrite: bool = False
+    treatment: str = ""
+    treated: str = ""
+    control: str | None = None
+    covariates: tuple[str, ...] = ()
+    bins: dict[str, Bins] = field(default_factory=dict)
+    groups: dict[str, dict[str, tuple[str, ...]]] = field(default_factory=dict)
+    outcomes: tuple[Outcome, ...] = ()
+    missing: str = "match"
+    missing_outcomes: str = "error"
+    by: tuple[str, ...] = ()
+    id: str | None = None
+    count: str | None = None
+    estimand: str = "atm"
+    weights: bool = True
+    relax: tuple[Round, ...] = ()
+    alpha: float = 0.05
+    seed: int = 0
+    min_pairs: int = 0
+    min_cell: int = 5
+    scratch: str | None = None
+    source: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    na: tuple[str, ...] | None = None
+    verbatim: tuple[str, ...] = ()
+    engine: str = "spark"
+    master: str | None = None
+    memory: str | None = None
+    quiet: bool = False
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns that make a pattern: `by`, then the covariates."""
+        return tuple(dict.fromkeys(self.by + self.covariates))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Every column that the study uses, apart from those of `where`."""
+        outcomes = (outcome.name for outcome in self.outcomes)
+        names = (self.id, self.treatment, *self.keys, *outcomes, self.count)
+        return tuple(dict.fromkeys(name for name in names if name))
+
+    @property
+    def binned_ever(self) -> tuple[str, ...]:
+        """The columns with bins, in any round."""
+        return (*self.bins, *(name for round_ in self.relax for name in round_.bins))
+
+    def settings(self) -> dict[str, Any]:
+        """The study as plain values, which parse back to an equal study."""
+        plain = {item.name: _plain(getattr(self, item.name)) for item in fields(self)}
+        plain["outcomes"] = {outcome.name: outcome.setting() for outcome in self.outcomes}
+        return plain
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value.setting() if hasattr(value, "setting") else value

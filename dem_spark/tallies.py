@@ -1,0 +1,26 @@
+"""What reaches the driver: tables that grow with the shapes of clusters, not their number."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """In each table `subgroup` is a position in `subgroups`, and an unmatched `round` is -1."""
+
+    subgroups: list[str]
+    # status, subgroup, round, pool_*, then the number of patterns and the sum of every total
+    sizes: pd.DataFrame
+    # subgroup, round, slot, n_*, events_*, and how many matched clusters look like that
+    shapes: pd.DataFrame
+    # subgroup, round, n_*, clusters, and each continuous outcome's moments over those clusters
+    moments: pd.DataFrame
+    # covariate, level, number, n_*, matchable_* and mass_*, for each value of each covariate
+    values: pd.DataFrame
+    # the same sums and their moments, for the numeric covariates with too many values to list
+    numbers: pd.DataFrame
+    # whether `values` lacks the rarest levels
+    cut_short: bool = False

@@ -1,0 +1,79 @@
+"""How names and typed values are compared, and how messages put them."""
+
+from __future__ import annotations
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+YES = ("1", "true", "t", "yes", "y", "ja", "j", "wahr")
+NO = ("0", "false", "f", "no", "n", "nein", "falsch")
+
+# Besides white space: the NULs of fixed-width exports, zero-width spaces and stray BOMs.
+BLANKS = (
+    "\x00\t\n\x0b\x0c\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007"
+    "\u2008\u2009\u200a\u200b\u2028\u2029\u202f\u205f\u2060\u3000\ufeff"
+)
+_PLAIN_FORMS = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width ASCII
+    **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), 0x20),
+    0x2212: 0x2D,
+}
+
+
+def tidy(text: str) -> str:
+    """Trim and normalise. NFC and not NFKC, which would read 10² as 102."""
+    text = text.strip(BLANKS)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text.translate(_PLAIN_FORMS))
+
+
+def fold(text: str) -> str:
+    """The form in which two spellings of one word are equal."""
+    return tidy(text).casefold()
+
+
+def truth(text: str) -> bool | None:
+    """What a yes/no word means, or None for any other text."""
+    word = fold(text)
+    return True if word in YES else False if word in NO else None
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as the number: 70, not 70.0."""
+    value = float(value)
+    return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
+
+
+def positions(name: str, names: Sequence[str]) -> list[int]:
+    """Where a column is: as typed or, failing that, whatever its case and spacing."""
+    exact = [i for i, other in enumerate(names) if other == name]
+    if exact:
+        return exact
+    wanted = name_key(name)
+    return [i for i, other in enumerate(names) if name_key(other) == wanted]
+
+
+def name_key(name: str) -> str:
+    return " ".join(fold(name).split())
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence with the nearest known name, or nothing."""
+    by_key = {name_key(other): other for other in known}
+    near = difflib.get_close_matches(name_key(name), by_key, n=1)
+    return f" Did you mean '{by_key[near[0]]}'?" if near else ""
+
+
+def listing(names: Iterable[object], most: int = 8, quote: str = "'") -> str:
+    shown = [f"{quote}{name}{quote}" for name in names]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """`3 rows`. The report finds counts in warnings by this form, to mask small ones."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
