@@ -71,11 +71,11 @@ def run(
     return match_study(parse_study(given, has_patients=patients is not None), patients, spark)
 
 
-def match_study(study: Study, patients: Any, spark: SparkSession | None = None) -> Result:
+def match_study(study: Study, patients: Any, spark: SparkSession | None = None, input_bytes: int | None = None) -> Result:
     require_engine(study)
     from dem_spark.pipeline import run_match
 
-    return run_match(study, patients, spark)
+    return run_match(study, patients, spark, input_bytes)
 
 
 def load(path: Address, *, spark: SparkSession | None = None, **settings: Any) -> Result:

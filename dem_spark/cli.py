@@ -16,7 +16,7 @@ from dem_spark.errors import DemError
 from dem_spark.report.card import card_text
 from dem_spark.report.listings import comparison_text, diagnosis_text
 from dem_spark.result import Result
-from dem_spark.session import stop_started_sessions
+from dem_spark.session import one_command
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -26,7 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if threading.current_thread() is threading.main_thread() and arguments is None:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stop cleans up
     try:
-        task(arguments)
+        with one_command():
+            task(arguments)
     except DemError as error:
         if os.getenv("DEM_SPARK_DEBUG"):
             error.__suppress_context__ = False
@@ -36,12 +37,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         print("error: The run was stopped.", file=sys.stderr)
         raise SystemExit(1) from None
-    finally:
-        stop_started_sessions()
 
 
 def task(arguments: Sequence[str] | None = None) -> None:
-    """For a Databricks wheel task: returns None, raises DemError, and leaves the session running."""
+    """For a Databricks wheel task: it returns None or raises, and leaves the session running."""
     parsed, settings = flags.parse(sys.argv[1:] if arguments is None else arguments)
     if parsed.command in ("run", "demo", "merge"):
         _announce(_compute(parsed, settings))

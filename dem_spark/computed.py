@@ -67,9 +67,10 @@ class ComputedTables(LargeTables):
 
     @cached_property
     def _whole(self) -> Patients:
-        assert self._source and self._patients
+        assert self._source
         read = self._source.read_whole
-        return bind(read(), self.layout.study) if read else self._patients
+        frame = read() if read else self._source.frame
+        return bind(frame, self.layout.study, foreign=not read, whole=True)
 
     def _weighted(self, patients: Patients) -> DataFrame:
         clusters = naming.adopt(self.table("clusters"), self.layout)

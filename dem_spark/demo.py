@@ -114,4 +114,4 @@ def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
             Location.of(csv).write(fetch(frame).to_csv(index=False).encode())
         return frame
 
-    return match_study(study, patients)
+    return match_study(study, patients, input_bytes=10 * rows)

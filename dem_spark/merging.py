@@ -41,7 +41,7 @@ def run_merge(
     left_out = _left_out(parts, [source for _, source in sources])
     layout = _merged_layout(results, overrides)
     folders = [part._large.folder for part in parts if part._large.folder]
-    with running(layout.study, spark, folders, lambda: None) as (run, _):
+    with running(layout.study, spark, folders) as (run, _):
         run.progress.stage("clustering")
         totals = union(
             [

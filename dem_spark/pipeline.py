@@ -48,7 +48,7 @@ class Run:
 
 @contextlib.contextmanager
 def running(
-    study: Study, spark: SparkSession | None, inputs: list[Location], prepare: Callable[[], Any]
+    study: Study, spark: SparkSession | None, inputs: list[Location], prepare: Callable[[], Any] = lambda: None, input_bytes: int | None = None
 ) -> Iterator[tuple[Run, Any]]:
     """Check all that needs no engine, then start one. A failed run leaves nothing behind."""
     with contextlib.ExitStack() as stack:
@@ -59,7 +59,7 @@ def running(
             destination = stack.enter_context(Destination(folder, study.overwrite, inputs))
         prepared = prepare()
         stack.enter_context(engine_failures())
-        spark = get_session(study, spark)
+        spark = get_session(study, spark, input_bytes)
         scratch = Location.of(study.scratch) if study.scratch else None
         if destination:
             check_shared(spark, destination.staging)
@@ -73,11 +73,12 @@ def running(
             raise
 
 
-def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result:
+def run_match(study: Study, patients: Any, spark: SparkSession | None, input_bytes: int | None = None) -> Result:
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
     listing = list_input(study.input)
     inputs = [file.location for file in listing.files]
-    with running(study, spark, inputs, lambda: FileInput(listing, study)) as (run, files):
+    input_bytes = sum(file.size for file in listing.files) or input_bytes
+    with running(study, spark, inputs, lambda: FileInput(listing, study), input_bytes) as (run, files):
         run.progress.stage("reading")
         if study.input:
             source = files.open(run.spark)
@@ -92,7 +93,7 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
 
 
 def _match(run: Run, source: Source) -> Result:
-    patients = bind(source.frame, run.study)
+    patients = bind(source.frame, run.study, foreign=not run.study.input)
     layout = resolve(patients, run.study, source.spell, tuple(source.spellings))
     study = layout.study
     naming.check_names(layout)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import importlib
 import os
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 from dem_spark.errors import DemError, EngineError
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _started: list[SparkSession] = []
+_in_command = ContextVar("in_command", default=False)
 
 
 def require_engine(study: Study) -> None:
@@ -26,7 +29,7 @@ def require_engine(study: Study) -> None:
             ) from None
 
 
-def get_session(study: Study, given: SparkSession | None = None) -> SparkSession:
+def get_session(study: Study, given: SparkSession | None = None, input_bytes: int | None = None) -> SparkSession:
     """A session that exists is used as it is. Otherwise the study says which to start."""
     if given is not None:
         return given
@@ -48,7 +51,8 @@ def get_session(study: Study, given: SparkSession | None = None) -> SparkSession
         return SparkSession.builder.remote(study.master).getOrCreate()
     from dem_spark.launch.spark import start_spark
 
-    _started.append(start_spark(study.master, study.memory))
+    # Outside a command the session lives on, and may meet a larger input later.
+    _started.append(start_spark(study.master, study.memory, input_bytes if _in_command.get() else None))
     return _started[-1]
 
 
@@ -66,8 +70,14 @@ def submitted_session() -> SparkSession:
     return spark
 
 
-def stop_started_sessions() -> None:
-    """For the end of a command. A session that someone else started is left running."""
-    while _started:
-        with contextlib.suppress(Exception):
-            _started.pop().stop()
+@contextlib.contextmanager
+def one_command() -> Iterator[None]:
+    """Stop the sessions that the command starts. Anyone else's is left running."""
+    earlier, token = len(_started), _in_command.set(True)
+    try:
+        yield
+    finally:
+        _in_command.reset(token)
+        while len(_started) > earlier:
+            with contextlib.suppress(Exception):
+                _started.pop().stop()

@@ -18,12 +18,13 @@ from dem_spark.storage.temporary import temporary_folder
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+_SHORT_RUN_BYTES = 4 << 20
 _INSTALL_JAVA = (
     "Install it: sudo apt-get install openjdk-17-jre-headless (macOS: brew install openjdk@17)"
 )
 
 
-def local_settings(memory: str | None = None) -> dict[str, str]:
+def local_settings(memory: str | None = None, input_bytes: int | None = None) -> dict[str, str]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     cores = cores or 1
     return {
@@ -31,7 +32,10 @@ def local_settings(memory: str | None = None) -> dict[str, str]:
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.memory": memory or os.getenv("SPARK_DRIVER_MEMORY") or _heap(),
+        "spark.driver.extraJavaOptions": _java_options(input_bytes),
         "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.constraintPropagation.enabled": "false",
         "spark.local.dir": os.getenv("SPARK_LOCAL_DIRS") or temporary_folder().path,
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(2 * cores),
@@ -40,7 +44,7 @@ def local_settings(memory: str | None = None) -> dict[str, str]:
     }
 
 
-def start_spark(master: str | None = None, memory: str | None = None) -> SparkSession:
+def start_spark(master: str | None = None, memory: str | None = None, input_bytes: int | None = None) -> SparkSession:
     import pyspark
 
     if not hasattr(pyspark, "SparkContext"):
@@ -52,10 +56,10 @@ def start_spark(master: str | None = None, memory: str | None = None) -> SparkSe
     from pyspark.sql import SparkSession
 
     check_java(17 if int(pyspark.__version__.split(".")[0]) >= 4 else 8)
-    settings = {"spark.app.name": "dem-spark", "spark.ui.showConsoleProgress": "false"}
+    settings = {"spark.app.name": "dem-spark"}
     environment = {}
     if master is None or master.startswith("local"):
-        settings |= local_settings(memory)
+        settings |= local_settings(memory, input_bytes)
         environment["SPARK_LOCAL_IP"] = "127.0.0.1"
         # Python workers must be this very Python, and pyspark reads only the variable.
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
@@ -65,8 +69,7 @@ def start_spark(master: str | None = None, memory: str | None = None) -> SparkSe
         settings["spark.driver.memory"] = memory
     if sys.platform == "linux" and os.getenv("LC_ALL", "C") in ("C", "POSIX"):
         environment["LC_ALL"] = "C.UTF-8"  # or Java cannot open a path with an umlaut
-    debug = bool(os.getenv("DEM_SPARK_DEBUG"))
-    settings["spark.driver.extraJavaOptions"] = _java_options(debug)
+    debug = os.getenv("DEM_SPARK_DEBUG")
     conf = pyspark.SparkConf(loadDefaults=False).setAll(list(settings.items()))
     quiet = {} if debug else {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     try:
@@ -92,9 +95,12 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _java_options(debug: bool) -> str:
-    options = ["-XX:+UseParallelGC", "-XX:-UsePerfData"]
-    if not debug:
+def _java_options(input_bytes: int | None) -> str:
+    # Spark generates one long method for many columns, which Java would otherwise interpret.
+    options = ["-XX:+UseParallelGC", "-XX:-UsePerfData", "-XX:-DontCompileHugeMethods"]
+    if input_bytes is not None and input_bytes < _SHORT_RUN_BYTES:
+        options.append("-XX:TieredStopAtLevel=1")  # the run ends before optimised code pays off
+    if not os.getenv("DEM_SPARK_DEBUG"):
         log = Path(__file__).with_name("quiet.properties").as_uri()
         options.append(f"-Dlog4j2.configurationFile={log}")
     return " ".join(options)

@@ -24,7 +24,8 @@ from dem_spark.words import listing, positions
 _RANDOM = re.compile(r"\b(rand|randn|random|uuid|shuffle|uniform|monotonically_\w+)\s*\(", re.I)
 
 
-def bind(frame: DataFrame, study: Study) -> Patients:
+def bind(frame: DataFrame, study: Study, *, foreign: bool, whole: bool = False) -> Patients:
+    """`foreign` is for a plan that we did not build. Only `whole` needs the unused columns."""
     fields = frame.schema.fields
     names = [field.name for field in fields]
     found = {name: positions(name, names) for name in study.columns}
@@ -35,18 +36,35 @@ def bind(frame: DataFrame, study: Study) -> Patients:
         if len(places) > 1
     ]
     try:
-        rows = frame.select("*", _chosen(frame, study.where))
+        chosen = _chosen(frame, study.where)
     except DemError as problem:
-        rows = frame.select("*", F.lit(True))
+        chosen = F.lit(True)
         problems.append(str(problem))
+    used = {name: places[0] for name, places in found.items() if places}
+    taken = list(range(len(names))) if whole else sorted(set(used.values()))
     patients = Patients(
-        rows.toDF(*(f"c{i}" for i in range(len(names))), "chosen"),
-        names,
-        {name: f"c{places[0]}" for name, places in found.items() if places},
-        {name: fields[places[0]].dataType for name, places in found.items() if places},
+        _renamed(frame, names, taken, chosen, foreign),
+        [names[i] for i in taken],
+        {name: f"c{taken.index(i)}" for name, i in used.items()},
+        {name: fields[i].dataType for name, i in used.items()},
     )
     raise_problems([*problems, *_type_problems(patients, study)])
     return patients
+
+
+def _renamed(
+    frame: DataFrame, names: list[str], taken: list[int], chosen: Column, foreign: bool
+) -> DataFrame:
+    ours = [*(f"c{i}" for i in range(len(taken))), "chosen"]
+    if foreign and len({name.lower() for name in names}) == len(names):
+        # Spark's optimiser doubles a condition for each of its columns that is renamed, so
+        # renaming after a dropna() over 30 columns would never finish. A generator's outputs
+        # are new columns, of which it knows nothing.
+        cells = [*(F.col("`" + names[i].replace("`", "``") + "`") for i in taken), chosen]
+        row = F.struct(*(cell.alias(name) for cell, name in zip(cells, ours, strict=True)))
+        return frame.select(F.inline(F.array(row)))
+    rows = frame.select("*", chosen).toDF(*(f"i{i}" for i in range(len(names))), "chosen")
+    return rows.selectExpr(*(f"i{i}" for i in taken), "chosen").toDF(*ours)
 
 
 def _chosen(frame: DataFrame, where: str | None) -> Column:

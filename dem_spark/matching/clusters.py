@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 from dem_spark import limits
 from dem_spark.errors import DemError
 from dem_spark.layout import Layout, ordered_levels
-from dem_spark.matching.patterns import pattern
+from dem_spark.matching.patterns import label, pattern
 from dem_spark.matching.sums import with_parts
 from dem_spark.matching.values import double
 from dem_spark.study import ARMS
@@ -88,13 +88,14 @@ def add_up(parts: DataFrame, layout: Layout) -> DataFrame:
 
 
 def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:
-    """Add the `round` in which a pattern matched, and the two group sizes it matched with.
+    """Add each pattern's `label`, the `round` in which it matched, and its two group sizes there.
 
     Under `relax`, the patterns that are still alone are pooled by their coarser pattern, `pool`.
     """
     exact = "status = 0 AND n_treated > 0 AND n_control > 0"
     clusters = clusters.selectExpr(
         "*",
+        f"{label(pattern(layout))} AS label",
         f"CASE WHEN {exact} THEN 0 END AS round",
         *(f"CASE WHEN {exact} THEN n_{arm} ELSE 0L END AS pool_{arm}" for arm in ARMS),
     )

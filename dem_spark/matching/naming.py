@@ -29,7 +29,7 @@ def _columns(layout: Layout) -> list[tuple[str, str, str]]:
     totals = [(stored, name, name) for name, stored in layout.totals.items()]
     pairs = "least(pool_treated, pool_control)"
     columns += [
-        ours("dem_cluster", patterns.label(patterns.pattern(layout))),
+        ours("dem_cluster", "label"),
         *totals[:2],
         # A pool's pairs stand with its first pattern, so that the column adds up to the pairs.
         ours("dem_pairs", f"CASE WHEN first THEN {pairs} ELSE 0L END" if study.relax else pairs),

@@ -46,20 +46,22 @@ def weighted_rows(patients: Patients, layout: Layout, stored: DataFrame, matched
     )
     if matched * (len(layout.keys) + 10) <= _BROADCAST_VALUES:
         partners = F.broadcast(partners)
+    reasons = " ".join(f"WHEN status = {int(s)} THEN '{s.label}'" for s in Status if s)
+    # `status` must end here: with it goes what the optimiser knows about `pattern`, which it
+    # would otherwise double for each covariate that is renamed later.
     rows = cohort(patients, layout).selectExpr(
         *(f"c{i}" for i in range(len(patients.names))),
-        "status",
+        f"CASE {reasons} END AS left_out",
         "arm",
         f"CASE WHEN status = 0 THEN {patterns.pattern(layout)} END AS pattern",
     )
     own = "CASE WHEN arm = 'treated' THEN dem_weight_treated ELSE dem_weight_control END"
-    reasons = " ".join(f"WHEN status = {int(s)} THEN '{s.label}'" for s in Status if s)
     return rows.join(partners, "pattern", "left").selectExpr(
         *(f"c{i}" for i in range(len(patients.names))),
         f"coalesce(known, {patterns.label('pattern')}) AS dem_cluster",
         "arm AS dem_arm",
         f"coalesce({own}, 0D) AS dem_weight",
-        f"CASE {reasons} WHEN known IS NULL THEN 'unmatched' ELSE 'matched' END AS dem_status",
+        "coalesce(left_out, IF(known IS NULL, 'unmatched', 'matched')) AS dem_status",
         *relaxed,
     )
 

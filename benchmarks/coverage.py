@@ -1,0 +1,72 @@
+"""How often the product's 95% interval holds the truth: python -m benchmarks.coverage."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from dem_spark.stats.effects import MEASURES, effects
+from dem_spark.stats.shapes import binary_shapes
+from dem_spark.study import ESTIMANDS
+
+
+class Scenario(NamedTuple):
+    clusters: int
+    size: float  # the mean number of patients in a cluster
+    risk: float  # of a typical control
+    lopsided: float  # the standard deviation of the log odds of treatment
+
+
+SCENARIOS = {
+    "sparse": Scenario(3000, 2, 0.2, 0.5),
+    "dense": Scenario(20, 200, 0.2, 0.5),
+    "rare": Scenario(3000, 3, 0.03, 0.5),
+    "small": Scenario(100, 3, 0.3, 0.5),
+    "lopsided": Scenario(60, 100, 0.1, 3.5),
+}
+
+
+def coverage(
+    scenario: Scenario, runs: int, estimands: Sequence[str] = ESTIMANDS, seed: int = 0
+) -> dict[tuple[str, str], tuple[float, float]]:
+    """For each estimand and measure: the share of intervals that cover, and of runs with one.
+
+    Each run draws new clusters. The truth is the effect in its own matchable patients.
+    """
+    draw = np.random.default_rng(seed)
+    covered: Counter[tuple[str, str]] = Counter()
+    given: Counter[tuple[str, str]] = Counter()
+    for _ in range(runs):
+        frailty = draw.normal(size=scenario.clusters)
+        n = draw.poisson(scenario.size, scenario.clusters)
+        a = draw.binomial(n, expit(scenario.lopsided * frailty))
+        matched = (a > 0) & (a < n)
+        a, b, frailty = a[matched], (n - a)[matched], frailty[matched]
+        control = expit(logit(scenario.risk) + 0.6 * frailty)
+        treated = expit(logit(control) + 0.4 + 0.2 * frailty)
+        events = draw.binomial(a, treated), draw.binomial(b, control)
+        shapes = binary_shapes(np.ones(len(a)), a, b, *events)
+        for estimand in estimands:
+            t, c = (np.average(risk, weights=shapes.h(estimand)) for risk in (treated, control))
+            truths = t - c, t / c, np.exp(logit(t) - logit(c))
+            for row, truth in zip(effects(shapes, estimand, 0.05), truths, strict=True):
+                if "ci_low" in row:
+                    given[estimand, row["measure"]] += 1
+                    covered[estimand, row["measure"]] += row["ci_low"] <= truth <= row["ci_high"]
+    return {key: (covered[key] / given[key], given[key] / runs) for key in given}
+
+
+if __name__ == "__main__":
+    print("| Scenario | " + " | ".join(f"`{name}`" for name in ESTIMANDS) + " |")
+    for name, scenario in SCENARIOS.items():
+        found = coverage(scenario, runs=4000)
+        cells = []
+        for estimand in ESTIMANDS:
+            shares = " / ".join(f"{100 * found[estimand, m][0]:.1f}" for m in MEASURES)
+            withheld = 1 - found[estimand, "difference"][1]
+            cells.append(shares + (f" ({withheld:.0%} withheld)" if withheld >= 0.005 else ""))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)

@@ -1,0 +1,43 @@
+"""Generate the benchmark's inputs from the demo's registry: python -m benchmarks.data NAME DIR."""
+
+import sys
+from pathlib import Path
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from dem_spark.demo import SETTINGS, registry
+from dem_spark.launch.spark import start_spark
+
+COVARIATES: list[str] = SETTINGS["covariates"]
+WIDE_COVARIATES = [*COVARIATES, *(f"flag{i}" for i in range(200 - len(COVARIATES)))]
+OUTCOMES = ["death", *(f"complication{i}" for i in range(9))]
+
+ROWS = {"small": 17_427, "large": 10**7, "skewed": 10**7, "huge": 10**8, "wide": 10**6}
+
+
+def patients(spark: SparkSession, name: str) -> DataFrame:
+    frame = registry(spark, ROWS[name])
+    if name != "small":
+        # One covariate with more levels, which brings 10M rows to about 320,000 matched clusters.
+        frame = frame.withColumn("endocarditis", F.expr("CAST(pmod(xxhash64(patient), 4) AS INT)"))
+    if name == "skewed":
+        one = {"age": "75", "sex": "'male'", "nyha": "3"}
+        one |= dict.fromkeys(("lv_function", "kidney_function"), "'good'")
+        return frame.selectExpr(
+            *(
+                f"IF(patient % 2 = 0, {one.get(c, 0)}, {c}) AS {c}" if c in COVARIATES else c
+                for c in frame.columns
+            )
+        )
+    # Rare flags, or nobody would match on 200 covariates.
+    extra = {"large": (OUTCOMES[1:], 20), "wide": (WIDE_COVARIATES[len(COVARIATES) :], 200)}
+    names, one_in = extra.get(name, ([], 0))
+    flags = (f"CAST(pmod(xxhash64('{c}', patient), {one_in}) = 0 AS INT) AS {c}" for c in names)
+    return frame.selectExpr("*", *flags)
+
+
+if __name__ == "__main__":
+    name, folder = sys.argv[1], Path(sys.argv[2]).resolve()
+    writer = patients(start_spark(), name).write.mode("overwrite")
+    writer.option("maxRecordsPerFile", 2_500_000).parquet(str(folder))

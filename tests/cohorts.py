@@ -1,0 +1,67 @@
+"""Small studies, and ways to compare results."""
+
+import random
+
+import pandas as pd
+import pytest
+
+import dem_spark as dem
+from tests.conftest import ENGINE
+
+ARMS = {"treatment": "arm", "treated": "t", "control": "c", "quiet": True}
+STUDY = {
+    **ARMS,
+    "covariates": ["age", "sex", "grade"],
+    "bins": {"age": [60, 70, 80]},
+    "outcomes": {"death": "binary", "stay": "continuous", "home": "categorical"},
+}
+EXACT_TABLES = ("summary", "effects", "crude", "distribution", "balance", "attrition", "rounds")
+
+only_spark = pytest.mark.skipif(ENGINE != "spark", reason="needs a classic Spark session")
+
+
+def registry(rows=400, seed=1):
+    draw = random.Random(seed)
+    patients = []
+    for number in range(rows):
+        age = round(draw.uniform(50, 90), 1)
+        patients.append(
+            {
+                "id": number + 1,
+                "year": draw.choice([2013, 2014, 2015]),
+                "arm": "t" if draw.random() < (age - 40) / 70 else "c",
+                "age": age,
+                "sex": draw.choice(["Female", "Male"]),
+                "grade": draw.randint(1, 6),
+                "death": int(draw.random() < age / 250),
+                "stay": round(draw.gauss(10, 3), 2),
+                "home": draw.choice(["alone", "care", "family"]),
+            }
+        )
+    return pd.DataFrame(patients)
+
+
+def match(spark, patients, **settings):
+    return dem.match(patients, spark=spark, **{**ARMS, **settings})
+
+
+def rows(frame):
+    return [row.asDict() for row in frame.collect()]
+
+
+def row_of(table, **where):
+    """The one row with these values; None stands for null."""
+    for column, value in where.items():
+        table = table[table[column].isna() if value is None else table[column] == value]
+    assert len(table) == 1
+    return table.iloc[0]
+
+
+def assert_same_figures(one, other, tables=EXACT_TABLES):
+    """To the bit, except for continuous outcomes, which get 12 digits."""
+    continuous = [name for name, kind in one.settings["outcomes"].items() if kind == "continuous"]
+    for name in tables:
+        a, b = getattr(one, name), getattr(other, name)
+        pd.testing.assert_frame_equal(a, b, rtol=1e-12, atol=0, obj=name)
+        exact = ~a.outcome.isin(continuous) if "outcome" in a else slice(None)
+        pd.testing.assert_frame_equal(a[exact], b[exact], check_exact=True, obj=name)
