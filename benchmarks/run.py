@@ -38,7 +38,13 @@ TARGETS = [
 CASES = [*dict.fromkeys(case for target in TARGETS for case in target[1:3]), "pandas", "duckdb"]
 
 _HEAP = "4g"
-_DATA = {"weights": "large", "outcomes": "large", "matchit": "large", "pandas": "large", "duckdb": "large"}
+_DATA = {
+    "weights": "large",
+    "outcomes": "large",
+    "matchit": "large",
+    "pandas": "large",
+    "duckdb": "large",
+}
 
 
 def data(work: Path, name: str) -> Path:
@@ -71,7 +77,11 @@ def command(case: str, work: Path, output: Path, sail_python: str) -> list[objec
     if case in ("pandas", "duckdb"):
         return [sys.executable, HERE / "counts.py", case, source, covariates]
     return [
-        *((sail_python, "-m", "dem_spark", "--engine=sail") if kind else (sys.executable, "-m", "dem_spark")),
+        *(
+            (sail_python, "-m", "dem_spark", "--engine=sail")
+            if kind
+            else (sys.executable, "-m", "dem_spark")
+        ),
         *(f"--input={source}", f"--output={output}", f"--memory={_HEAP}", "--quiet"),
         *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--bins=age=60,70,80"),
         f"--covariates={covariates}",
@@ -117,7 +127,9 @@ def main() -> None:
         if above in seconds and below in seconds:
             ratio = seconds[above] / seconds[below]
             met = ratio <= bound if sign == "<=" else ratio >= bound
-            print(f"{name:42} {ratio:5.2f}   target {sign} {bound:.3g}   {'met' if met else 'MISSED'}")
+            print(
+                f"{name:42} {ratio:5.2f}   target {sign} {bound:.3g}   {'met' if met else 'MISSED'}"
+            )
 
 
 if __name__ == "__main__":

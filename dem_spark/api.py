@@ -71,7 +71,9 @@ def run(
     return match_study(parse_study(given, has_patients=patients is not None), patients, spark)
 
 
-def match_study(study: Study, patients: Any, spark: SparkSession | None = None, input_bytes: int | None = None) -> Result:
+def match_study(
+    study: Study, patients: Any, spark: SparkSession | None = None, input_bytes: int | None = None
+) -> Result:
     require_engine(study)
     from dem_spark.pipeline import run_match
 

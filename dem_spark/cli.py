@@ -30,7 +30,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
             task(arguments)
     except DemError as error:
         if os.getenv("DEM_SPARK_DEBUG"):
-            error.__suppress_context__ = False
             raise
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(error.exit_code) from None

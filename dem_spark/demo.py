@@ -19,20 +19,20 @@ if TYPE_CHECKING:
 
 # Each risk factor's share among the fittest patients, and among the frailest.
 _FACTORS = {
-    "diabetes": (0.14, 0.32),
-    "lung_disease": (0.08, 0.24),
-    "arteriopathy": (0.06, 0.28),
-    "poor_mobility": (0.03, 0.26),
-    "previous_surgery": (0.04, 0.22),
+    "diabetes": (0.16, 0.37),
+    "lung_disease": (0.09, 0.28),
+    "arteriopathy": (0.07, 0.32),
+    "poor_mobility": (0.03, 0.30),
+    "previous_surgery": (0.05, 0.25),
     "endocarditis": (0.03, 0.03),
-    "critical_state": (0.02, 0.08),
-    "angina_at_rest": (0.04, 0.10),
-    "recent_infarction": (0.03, 0.09),
-    "pulmonary_hypertension": (0.08, 0.34),
-    "urgent": (0.10, 0.22),
-    "atrial_fibrillation": (0.12, 0.40),
-    "previous_stroke": (0.04, 0.14),
-    "coronary_disease": (0.20, 0.50),
+    "critical_state": (0.02, 0.09),
+    "angina_at_rest": (0.05, 0.11),
+    "recent_infarction": (0.03, 0.10),
+    "pulmonary_hypertension": (0.09, 0.39),
+    "urgent": (0.11, 0.25),
+    "atrial_fibrillation": (0.14, 0.46),
+    "previous_stroke": (0.05, 0.16),
+    "coronary_disease": (0.23, 0.57),
 }
 
 SETTINGS: dict[str, Any] = {
@@ -83,8 +83,8 @@ def registry(spark: SparkSession, rows: int = 17_427, seed: int = 0) -> DataFram
         "CAST(2013 + floor(u_year * 10) AS INT) AS year",
         "CASE WHEN tavi = 1 THEN 'TF-AVI' ELSE 'SAVR' END AS therapy",
         *SETTINGS["covariates"],
-        "CAST(u_death < 1 / (1 + exp(2.9D - 0.33D * burden + 0.55D * tavi)) AS INT) AS death",
-        "CAST(floor(8 + 0.4D * burden - 2 * tavi + 14 * u_stay * u_stay) AS INT) AS days_in_hospital",
+        "CAST(u_death < 1 / (1 + exp(3.3D - 0.33D * burden + 0.5D * tavi)) AS INT) AS death",
+        "CAST(floor(8 + 0.4D * burden - 2 * tavi + 14 * u_stay * u_stay) AS INT) AS hospital_days",
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import os
 import re
 import weakref
 from collections.abc import Iterator
@@ -62,9 +63,7 @@ def engine_failures() -> Iterator[None]:
     except Exception as error:
         if not is_engine_failure(error):
             raise
-        failure = _explain(error)
-        failure.__context__ = error  # for a debugger; a traceback does not show it
-        raise failure from None
+        raise _explain(error) from (error if os.getenv("DEM_SPARK_DEBUG") else None)
     finally:
         for log in logs:
             log.removeFilter(_drop)
@@ -103,5 +102,5 @@ def _explain(error: Exception) -> DemError:
     space = " The disk is full." if "No space left" in text else ""
     return EngineError(
         f"Spark failed ({', '.join(list(names)[:5])}).{space} Its message may quote patients' "
-        "values, so it is held back: see Spark's log, or set DEM_SPARK_DEBUG=1 for the command."
+        "values, so it is held back: see Spark's log, or set DEM_SPARK_DEBUG=1."
     )

@@ -48,7 +48,11 @@ class Run:
 
 @contextlib.contextmanager
 def running(
-    study: Study, spark: SparkSession | None, inputs: list[Location], prepare: Callable[[], Any] = lambda: None, input_bytes: int | None = None
+    study: Study,
+    spark: SparkSession | None,
+    inputs: list[Location],
+    prepare: Callable[[], Any] = lambda: None,
+    input_bytes: int | None = None,
 ) -> Iterator[tuple[Run, Any]]:
     """Check all that needs no engine, then start one. A failed run leaves nothing behind."""
     with contextlib.ExitStack() as stack:
@@ -73,12 +77,17 @@ def running(
             raise
 
 
-def run_match(study: Study, patients: Any, spark: SparkSession | None, input_bytes: int | None = None) -> Result:
+def run_match(
+    study: Study, patients: Any, spark: SparkSession | None, input_bytes: int | None = None
+) -> Result:
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
     listing = list_input(study.input)
     inputs = [file.location for file in listing.files]
     input_bytes = sum(file.size for file in listing.files) or input_bytes
-    with running(study, spark, inputs, lambda: FileInput(listing, study), input_bytes) as (run, files):
+    with running(study, spark, inputs, lambda: FileInput(listing, study), input_bytes) as (
+        run,
+        files,
+    ):
         run.progress.stage("reading")
         if study.input:
             source = files.open(run.spark)

@@ -29,7 +29,9 @@ def require_engine(study: Study) -> None:
             ) from None
 
 
-def get_session(study: Study, given: SparkSession | None = None, input_bytes: int | None = None) -> SparkSession:
+def get_session(
+    study: Study, given: SparkSession | None = None, input_bytes: int | None = None
+) -> SparkSession:
     """A session that exists is used as it is. Otherwise the study says which to start."""
     if given is not None:
         return given
@@ -52,7 +54,9 @@ def get_session(study: Study, given: SparkSession | None = None, input_bytes: in
     from dem_spark.launch.spark import start_spark
 
     # Outside a command the session lives on, and may meet a larger input later.
-    _started.append(start_spark(study.master, study.memory, input_bytes if _in_command.get() else None))
+    _started.append(
+        start_spark(study.master, study.memory, input_bytes if _in_command.get() else None)
+    )
     return _started[-1]
 
 

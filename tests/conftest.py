@@ -1,6 +1,9 @@
 """One session for all tests. DEM_TEST_ENGINE picks it: spark (default), connect or sail."""
 
+import importlib
 import os
+import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,13 +12,18 @@ from hypothesis import HealthCheck, settings
 from dem_spark.launch.spark import start_spark
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
 ENGINE = os.getenv("DEM_TEST_ENGINE", "spark")
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
-_ENVIRONMENT = dict(os.environ)
+ROOT = Path(__file__).parents[1]
+SHARED_DATA = ROOT.parent / "shared" / "data"
+_ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "DEM_SPARK_DEBUG"}
 
 
 @pytest.fixture(scope="session")
@@ -75,3 +83,28 @@ def rhc():
     if not (SHARED_DATA / "rhc.csv").exists():
         pytest.skip("the RHC study is not in ../shared/data; it is not part of this repository")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def submitting(environment):
+    """The environment in which spark-submit finds this Python, and stays on loopback."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), environment["PATH"]])
+    return {
+        **environment,
+        "PATH": path,
+        "PYSPARK_PYTHON": sys.executable,
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1 -Dspark.ui.enabled=false",
+    }
+
+
+def needs(module):
+    """CI installs everything, so there a missing package is a failure and not a skip."""
+    return importlib.import_module(module) if os.getenv("CI") else pytest.importorskip(module)
+
+
+def needs_program(name, reason):
+    found = shutil.which(name)
+    if not found:
+        (pytest.fail if os.getenv("CI") else pytest.skip)(reason)
+    return found

@@ -16,7 +16,7 @@ HEADER = ["id", "arm", "age", "site", "code", "dose", "day", "death"]
 TABLE = [
     ["90071992547409931", "t", "70", "Köln", "007", "1.5", "2013-02-01", "1"],
     ["90071992547409932", "c", "70.5", "Köln", "7", "2", "2013-02-13", "0"],
-    ["3", "t", "", "St. Mary's; \"A\", B|C", "7", "2", "2013-02-01", "0"],
+    ["3", "t", "", 'St. Mary\'s; "A", B|C', "7", "2", "2013-02-01", "0"],
     ["4", "c", "81", "None", "", "", "", "1"],
     ["5", "c", "59.25", "Köln", "A€", "1.5", "2013-12-31", "0"],
 ]
@@ -66,7 +66,8 @@ FORMS = {
     "all quoted": text(quoting=csv.QUOTE_ALL),
     "line breaks in a field": text(with_note('two\nlines, "quoted"\n')),
     "line breaks and windows-1252": text(with_note("a\r\nb"), end="\r\n").encode("cp1252"),
-    "line breaks, title and mixed ends": "Export\n\n" + text(with_note("a\nb")).replace('b"\n', 'b"\r\n', 2),
+    "line breaks, title and mixed ends": "Export\n\n"
+    + text(with_note("a\nb")).replace('b"\n', 'b"\r\n', 2),
     "titles": 'Registry "export\nsep=,\n\nage,2013\n' + text(),
     "empty rows": text([HEADER, TABLE[0], [], [" "], [""] * 8, *TABLE[1:], [""] * 3]),
     "empty columns": text([[*row, "", ""] for row in (HEADER, *TABLE)]),
@@ -81,7 +82,11 @@ FORMS = {
     "numbers": text(changed(age_0="70.0", age_3="8.1e+01", dose_1="2.0", code_2="7.0", id_2="3.0")),
     "decimal comma": text(changed(age_0="70,0", age_1="70,5", age_4="59,250", dose_0="1,5"), ";"),
     "missing words": text(changed(age_2="NA", code_3="#N/A", dose_3="NaN", day_3="null")),
-    "dates": text(changed(day_0="1.2.2013", day_1="13.02.2013", day_2="01FEB2013", day_4="2013/12/31 00:00:00")),
+    "dates": text(
+        changed(
+            day_0="1.2.2013", day_1="13.02.2013", day_2="01FEB2013", day_4="2013/12/31 00:00:00"
+        )
+    ),
     "us dates": text(changed(day_0="2/1/2013", day_1="2/13/2013", day_2="Feb 1, 2013")),
 }
 

@@ -71,7 +71,9 @@ def difference(groups, estimand="atm"):
     gaps = [mean(t) - mean(c) for t, c in groups]
     estimate = sum(w * gap for w, gap in zip(h, gaps, strict=True)) / sum(h)
     spread = [
-        variance(t) / len(t) + variance(c) / len(c) if min(len(t), len(c)) > 1 else (gap - estimate) ** 2
+        variance(t) / len(t) + variance(c) / len(c)
+        if min(len(t), len(c)) > 1
+        else (gap - estimate) ** 2
         for (t, c), gap in zip(groups, gaps, strict=True)
     ]
     return estimate, sqrt(sum(w * w * v for w, v in zip(h, spread, strict=True))) / sum(h)

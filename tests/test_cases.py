@@ -44,13 +44,22 @@ def cases(spark):
         "printed": [("t", 1, 2), ("t", 0, 3), ("c", 0, 3)],
         "large": [("t", 1, 100_000), ("t", 0, 100_000), ("c", 0, 100_000)],
         "billions": [("t", 1, 4 * 10**9), ("t", 0, 4 * 10**9), ("c", 1, 4 * 10**9)],
-        "others": [("t", 1, 1), ("c", 0, 1), (None, 0, 2), ("third", 0, 3), ("c", 1, 0), ("c", None, 4)],
+        "others": [
+            ("t", 1, 1),
+            ("c", 0, 1),
+            (None, 0, 2),
+            ("third", 0, 3),
+            ("c", 1, 0),
+            ("c", None, 4),
+        ],
     }.items():
         for group in groups:
             add(case, *group)
     schema = "case string, arm string, death int, n long, a string, b string, x double"
     frame = spark.createDataFrame(data, schema)
-    result = match(spark, frame, covariates=["a", "b", "x"], by=["case"], count="n", outcomes=["death"])
+    result = match(
+        spark, frame, covariates=["a", "b", "x"], by=["case"], count="n", outcomes=["death"]
+    )
     return result, pd.DataFrame(rows(result.weights))
 
 
@@ -89,7 +98,9 @@ def test_the_variance_is_hypergeometric(cases):
 
 def test_both_of_the_papers_scales_are_given(cases):
     row = figures(cases, "printed")
-    found = row[["expected_treated", "variance_treated", "paper_result_treated", "paper_variance_treated"]]
+    found = row[
+        ["expected_treated", "variance_treated", "paper_result_treated", "paper_variance_treated"]
+    ]
     assert list(found) == pytest.approx([1.2, 0.36, 0.24, 0.072])
 
 
@@ -139,7 +150,9 @@ def test_the_treatment_may_be_boolean_or_a_number(spark, plain, treated, control
 def test_swapping_the_labels_keeps_the_weights_and_turns_the_sign(spark, plain):
     settings = {"covariates": ["sex", "grade"], "outcomes": ["death"], "id": "id"}
     swapped = match(spark, registry(), **settings, treated="c", control="t")
-    one, other = ({row["id"]: row["dem_weight"] for row in rows(r.weights)} for r in (plain, swapped))
+    one, other = (
+        {row["id"]: row["dem_weight"] for row in rows(r.weights)} for r in (plain, swapped)
+    )
     assert one == other
     assert swapped.effects.estimate[0] == -plain.effects.estimate[0] != 0
 
@@ -147,12 +160,21 @@ def test_swapping_the_labels_keeps_the_weights_and_turns_the_sign(spark, plain):
 def test_bins_are_closed_below_and_open_at_the_ends(spark):
     values = [59.9, 60.0, 70.0, -INF, INF, NAN, 0.3, -0.1]
     data = [(i, "tc"[i % 2], x, x, 5.0, 0.7) for i, x in enumerate(values)]
-    frame = spark.createDataFrame(data, "id int, arm string, cut double, wide double, same double, single float")
+    frame = spark.createDataFrame(
+        data, "id int, arm string, cut double, wide double, same double, single float"
+    )
     bins = {"cut": [60, 70], "wide": {"width": 0.1}, "same": {"quantiles": 4}, "single": [0.7]}
     result = match(spark, frame, covariates=list(bins), bins=bins, id="id")
     labels = {row["dem_cluster"]: row for row in rows(result.clusters)}
     found = [labels[row["dem_cluster"]] for row in rows(result.weights.orderBy("id"))]
-    assert [row["cut"] for row in found[:6]] == ["[-inf, 60)", "[60, 70)", "[70, inf)", "[-inf, 60)", "[70, inf)", None]
+    assert [row["cut"] for row in found[:6]] == [
+        "[-inf, 60)",
+        "[60, 70)",
+        "[70, inf)",
+        "[-inf, 60)",
+        "[70, inf)",
+        None,
+    ]
     assert [row["wide"] for row in found[5:]] == [None, "[0.3, 0.4)", "[-0.1, 0)"]
     assert {(row["same"], row["single"]) for row in found} == {("[5, inf)", "[0.7, inf)")}
     assert "infinite values" in " ".join(result.warnings)
@@ -163,7 +185,10 @@ def test_bins_are_closed_below_and_open_at_the_ends(spark):
     ("settings", "message"),
     [
         ({"treated": "T"}, "`treated` value 'T' in column 'arm'.*Did you mean 't'"),
-        ({"outcomes": ["grade"], "covariates": ["sex"]}, "'grade' is declared binary.*Declare it categorical"),
+        (
+            {"outcomes": ["grade"], "covariates": ["sex"]},
+            "'grade' is declared binary.*Declare it categorical",
+        ),
         ({"outcomes": ["sex"]}, "'sex' is both a covariate and an outcome.*remove it"),
     ],
 )
@@ -173,7 +198,13 @@ def test_a_wrong_value_or_role_is_an_error_that_names_the_fix(spark, settings, m
 
 
 def test_awkward_column_names_work_everywhere(spark, tmp_path):
-    names = {"id": "Fall-Nr.", "arm": "a.b", "age": "Größe (cm)", "sex": "back`tick", "grade": "weight"}
+    names = {
+        "id": "Fall-Nr.",
+        "arm": "a.b",
+        "age": "Größe (cm)",
+        "sex": "back`tick",
+        "grade": "weight",
+    }
     names |= {"death": "dem Tod'", "stay": "pairs", "home": "k0", "year": "status"}
     outcomes = {names[name]: kind for name, kind in STUDY["outcomes"].items()}
     result = match(
@@ -190,7 +221,9 @@ def test_awkward_column_names_work_everywhere(spark, tmp_path):
         output=tmp_path / "a b [1] ü%20",
     )
     usual = match(spark, registry(), **STUDY, by=["year"], relax=[{"drop": ["sex"]}])
-    assert list(result.summary.expected_control) == pytest.approx(list(usual.summary.expected_control))
+    assert list(result.summary.expected_control) == pytest.approx(
+        list(usual.summary.expected_control)
+    )
     assert result.matched.columns[:9] == [names[name] for name in registry().columns]
     assert set(names.values()) < set(result.weights.columns)
     assert result.pairs().count() == usual.summary.pairs[0]

@@ -32,8 +32,15 @@ def command(spark, capsys, tmp_path, monkeypatch):
 
 @only_spark
 def test_the_card_goes_to_standard_output_and_warnings_to_standard_error(command):
-    code, out, err = command("run", "--input", "patients.csv", "--output", "a", *STUDY, "--where", "year = 2013")
-    assert (code, "Risk difference" in out, "warning:" in out, "warning:" in err) == (None, True, False, True)
+    code, out, err = command(
+        "run", "--input", "patients.csv", "--output", "a", *STUDY, "--where", "year = 2013"
+    )
+    assert (code, "Risk difference" in out, "warning:" in out, "warning:" in err) == (
+        None,
+        True,
+        False,
+        True,
+    )
     command("run", "--input", "patients.csv", "--output", "b", *STUDY, "--where", "year > 2013")
     assert "Merged from 2 sources" in command("merge", "a", "b", "--output", "both")[1]
     assert f"{dem.load('both').diagnose().pairs[0]:,}" in command("diagnose", "both")[1]
@@ -51,8 +58,12 @@ def test_the_card_goes_to_standard_output_and_warnings_to_standard_error(command
         (["--config", "none.yaml"], 2, "does not exist"),
     ],
 )
-def test_a_failure_has_its_exit_code_and_writes_nothing(command, tmp_path, arguments, expected, message):
-    code, out, err = command("run", "--input", "patients.csv", "--output", "a/b", *STUDY, *arguments)
+def test_a_failure_has_its_exit_code_and_writes_nothing(
+    command, tmp_path, arguments, expected, message
+):
+    code, out, err = command(
+        "run", "--input", "patients.csv", "--output", "a/b", *STUDY, *arguments
+    )
     assert (code, out, message in err) == (expected, "", True)
     assert [path.name for path in tmp_path.iterdir()] == ["patients.csv"]
 
@@ -70,7 +81,9 @@ def test_the_demo_is_shaped_like_the_papers_registry(command):
 
 def without_pyspark(environment, *arguments):
     code = "import sys; sys.modules['pyspark'] = None; from dem_spark.cli import main; main()"
-    return subprocess.run([sys.executable, "-c", code, *arguments], env=environment, capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-c", code, *arguments], env=environment, capture_output=True, text=True
+    )
 
 
 def test_missing_pyspark_gets_one_line_and_stored_results_need_none(environment):
@@ -83,17 +96,20 @@ def test_missing_pyspark_gets_one_line_and_stored_results_need_none(environment)
 
 def test_missing_or_old_java_gets_the_install_command(tmp_path, monkeypatch):
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))
-    with pytest.raises(dem.DemError, match="none is in JAVA_HOME.*apt-get install"):
+    with pytest.raises(dem.DemError, match=r"none is in JAVA_HOME.*apt-get install"):
         check_java(17)
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin" / "java").write_text("#!/bin/sh\necho 'openjdk version \"1.8.0_392\"' >&2\n")
     (tmp_path / "bin" / "java").chmod(0o755)
-    with pytest.raises(dem.DemError, match="not Java 8.*apt-get install"):
+    with pytest.raises(dem.DemError, match=r"not Java 8.*apt-get install"):
         check_java(17)
     check_java(8)
 
 
-@pytest.mark.parametrize(("terminal", "expected"), [(True, "\r\x1b[K[========"), (False, "dem-spark: 3/5 clustering, 0:0")])
+@pytest.mark.parametrize(
+    ("terminal", "expected"),
+    [(True, "\r\x1b[K[========"), (False, "dem-spark: 3/5 clustering, 0:0")],
+)
 def test_a_long_run_shows_its_stage(monkeypatch, terminal, expected):
     stream = io.StringIO()
     stream.isatty = lambda: terminal

@@ -27,7 +27,9 @@ def test_every_engine_gives_the_stored_figures_and_labels(spark, result):
     assert_same_figures(result, stored, ["effects", "crude", "balance", "attrition", "rounds"])
     counted = result.summary.query("outcome != 'stay'").drop(columns=[*shares, "log10_matchings"])
     assert counted.equals(stored.summary.loc[counted.index, counted.columns])
-    assert list(result.distribution.probability) == pytest.approx(list(stored.distribution.probability), rel=1e-12)
+    assert list(result.distribution.probability) == pytest.approx(
+        list(stored.distribution.probability), rel=1e-12
+    )
     assert rows(result.weights.orderBy("id")) == rows(stored.weights.orderBy("id"))
 
 
@@ -38,7 +40,9 @@ def test_shuffled_rows_in_other_files_and_partitions_change_no_bit(spark, conf, 
     conf("spark.sql.shuffle.partitions", "7")
     other = match(spark, tmp_path, **SETTINGS)
     assert_same_figures(other, result)
-    assert_df_equality(other.weights.orderBy("id"), result.weights.orderBy("id"), ignore_nullable=True)
+    assert_df_equality(
+        other.weights.orderBy("id"), result.weights.orderBy("id"), ignore_nullable=True
+    )
     assert rows(other.pairs(3).orderBy("dem_pair")) == rows(result.pairs(3).orderBy("dem_pair"))
 
 

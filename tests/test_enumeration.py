@@ -76,7 +76,9 @@ def test_counts_equal_the_enumeration(result, patients, outcome, level, event):
                 & (distribution.level == level if level else distribution.outcome == outcome)
             ]
             chances = {int(x): float(p) for x, p in truth[f"distribution_{arm}"].items()}
-            assert dict(zip(found.events, found.probability, strict=True)) == pytest.approx(chances, rel=1e-12)
+            assert dict(zip(found.events, found.probability, strict=True)) == pytest.approx(
+                chances, rel=1e-12
+            )
     assert summary.share_significant_higher.between(0.01, 0.99).any()
 
 
@@ -97,8 +99,12 @@ def test_continuous_outcomes_keep_12_digits_even_near_a_billion(result, patients
 @pytest.mark.parametrize("outcome", ["death", "score"])
 def test_the_whole_study_has_the_reference_effect(result, patients, estimand, outcome):
     matched = reference.clusters(patients, lambda p: (p["cohort"], p["x"]))
-    estimate, error = reference.difference(reference.values(matched, lambda p: p[outcome]), estimand)
-    row = row_of(result.effects, subgroup="all", outcome=outcome, estimand=estimand, measure="difference")
+    estimate, error = reference.difference(
+        reference.values(matched, lambda p: p[outcome]), estimand
+    )
+    row = row_of(
+        result.effects, subgroup="all", outcome=outcome, estimand=estimand, measure="difference"
+    )
     assert (row.estimate, row.std_error) == pytest.approx((float(estimate), error), rel=1e-12)
 
 
@@ -111,7 +117,9 @@ def test_the_levels_of_an_outcome_add_up_to_the_pairs(result):
 def test_the_bootstrap_mean_converges_on_dem(result):
     row = row_of(result.summary, subgroup="all", outcome="death")
     for samples in (100, 1_000_000):
-        found = row_of(result.compare(bootstrap=samples), outcome="death", matching="bootstrap mean")
+        found = row_of(
+            result.compare(bootstrap=samples), outcome="death", matching="bootstrap mean"
+        )
         error = math.sqrt(row.variance_control / samples)
         assert 0 < abs(Fraction(found.events_control) - Fraction(row.expected_control)) < 4 * error
 
@@ -122,7 +130,10 @@ def test_compare_lists_draws_extremes_and_dem(result):
     assert list(table.matching)[:3] == ["random 1", "random 2", "random 3"]
     assert table.events_treated.between(row.min_treated, row.max_treated).all()
     extreme = row_of(table, matching="extreme: min treated, max control")
-    assert (extreme.events_treated, extreme.risk_control) == (row.min_treated, row.max_control / row.pairs)
+    assert (extreme.events_treated, extreme.risk_control) == (
+        row.min_treated,
+        row.max_control / row.pairs,
+    )
     assert row_of(table, matching="DeM").p_chi2 == row.p_chi2
     assert result.compare(seed=5).equals(result.compare(seed=5))
     assert not result.compare(seed=5).equals(result.compare(seed=6))

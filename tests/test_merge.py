@@ -17,7 +17,11 @@ def folder(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("years")
     years = dict(list(registry().astype({"grade": object}).groupby("year")))
     years[2014] = years[2014].assign(sex=lambda f: f.sex.str.upper()).query("home != 'care'")
-    years[2015].loc[years[2015].index[:3], ["grade", "arm"]] = [["x", "t"], ["x", "c"], [1, "other"]]
+    years[2015].loc[years[2015].index[:3], ["grade", "arm"]] = [
+        ["x", "t"],
+        ["x", "c"],
+        [1, "other"],
+    ]
     for year, patients in years.items():
         patients.to_csv(folder / f"{year}.csv", index=False)
         match(spark, folder / f"{year}.csv", **SETTINGS, output=folder / f"out-{year}")
@@ -34,14 +38,16 @@ def test_a_merge_of_a_merge_equals_one_run(spark, folder):
     single = match(spark, folder / "*.csv", **SETTINGS)
     assert_same_figures(merged, single)
     columns = ["dem_cluster", "dem_n_treated", "dem_weight_control", "dem_round", "dem_match"]
-    assert rows(merged.clusters.select(columns).orderBy(columns[0])) == rows(single.clusters.select(columns).orderBy(columns[0]))
+    assert rows(merged.clusters.select(columns).orderBy(columns[0])) == rows(
+        single.clusters.select(columns).orderBy(columns[0])
+    )
     assert "Patients match across the sources" in repr(merged)
     assert not (folder / "two" / "weights").exists()
     assert len(merged.compare()) == len(single.compare())
     for needs_patients in (lambda: merged.weights, lambda: merged.unmatched, merged.pairs):
-        with pytest.raises(dem.DemError, match="merged|no longer has its patients"):
+        with pytest.raises(dem.DemError, match=r"merged|no longer has its patients"):
             needs_patients()
-    with pytest.raises(dem.DemError, match="2014.csv.*count twice"):
+    with pytest.raises(dem.DemError, match=r"2014.csv.*count twice"):
         merge(spark, [folder / "two", folder / "out-2014"])
 
 
@@ -49,7 +55,14 @@ def test_parts_of_one_input_are_counted_once_and_by_keeps_them_apart(spark, tmp_
     registry().to_parquet(tmp_path / "all.parquet")
 
     def run(where):
-        return match(spark, tmp_path / "all.parquet", covariates=["sex"], by=["year"], outcomes=["death"], where=where)
+        return match(
+            spark,
+            tmp_path / "all.parquet",
+            covariates=["sex"],
+            by=["year"],
+            outcomes=["death"],
+            where=where,
+        )
 
     early, late, both = run("year = 2013"), run("year = 2014"), run("year < 2015")
     merged = merge(spark, [early, late])

@@ -36,7 +36,9 @@ def test_where_groups_events_and_dropping_equal_doing_it_by_hand(spark):
     )
     chosen = patients[patients.year > 2013]
     by_hand = chosen.dropna(subset=["sex", "death"]).assign(
-        grade=lambda f: f.grade.map({1: "mild", 2: "mild", 3: "3", 4: "4", 5: "severe", 6: "severe"}),
+        grade=lambda f: f.grade.map(
+            {1: "mild", 2: "mild", 3: "3", 4: "4", 5: "severe", 6: "severe"}
+        ),
         home=lambda f: np.where(f.home == "care", "Yes", "no"),
     )
     plain = match(spark, by_hand, covariates=["sex", "grade"], outcomes=["death", "home"])
@@ -52,21 +54,31 @@ def test_every_fault_in_the_rows_is_reported_at_once_and_without_a_record(spark)
     patients.loc[30, "stay"], patients.loc[40, "arm"] = np.inf, "x"
     with pytest.raises(dem.DemError) as caught:
         match(spark, patients, **{**STUDY, "control": None}, missing="error")
-    for part in ("'sex' is missing in 10 rows", "'age' is missing in 5 rows", "'death' is missing in 3 rows", "'stay' is infinite", "Set `control`"):
+    for part in (
+        "'sex' is missing in 10 rows",
+        "'age' is missing in 5 rows",
+        "'death' is missing in 3 rows",
+        "'stay' is infinite",
+        "Set `control`",
+    ):
         assert part in str(caught.value)
 
 
 def test_columns_and_their_types_are_checked_together_before_the_scan(spark):
     with pytest.raises(dem.DemError) as caught:
         match(spark, registry(), covariates=["sexx", "home"], bins={"home": [1]}, where="yaer > 1")
-    for part in ("no column 'sexx'. Did you mean 'sex'", "'home' has `bins`, but is of type string", "`where` is not a valid"):
+    for part in (
+        "no column 'sexx'. Did you mean 'sex'",
+        "'home' has `bins`, but is of type string",
+        "`where` is not a valid",
+    ):
         assert part in str(caught.value)
 
 
 @pytest.mark.parametrize("count", [-1, 1.5, np.nan])
 def test_a_count_must_be_a_whole_number(spark, count):
     patients = pd.DataFrame({"arm": list("tcc"), "x": 1, "n": [1, 1, count]})
-    with pytest.raises(dem.DemError, match="`count` column 'n'.*in 1 row"):
+    with pytest.raises(dem.DemError, match=r"`count` column 'n'.*in 1 row"):
         match(spark, patients, covariates=["x"], count="n")
 
 
@@ -75,16 +87,22 @@ def test_counted_rows_equal_the_rows_written_out_and_quantiles_are_type_1(spark)
     expanded = counted.loc[counted.index.repeat(counted.n)]
     settings = {**STUDY, "bins": {"age": {"quantiles": 5}}}
     result = match(spark, counted, **settings, count="n")
-    assert_same_figures(result, match(spark, expanded, **settings), ["summary", "effects", "balance"])
+    assert_same_figures(
+        result, match(spark, expanded, **settings), ["summary", "effects", "balance"]
+    )
     truth = np.quantile(expanded.age, [0.2, 0.4, 0.6, 0.8], method="inverted_cdf")
     assert result.settings["bins"] == {"age": list(truth)}
 
 
 def test_quantiles_of_more_values_than_the_driver_takes_are_exact(spark, monkeypatch):
     monkeypatch.setattr(quantiles, "COLLECT_AT_MOST", 200)
-    values = spark.range(3000).selectExpr("CAST(id * id % 2999 AS DOUBLE) AS value", "id % 3 + 1 AS weight")
+    values = spark.range(3000).selectExpr(
+        "CAST(id * id % 2999 AS DOUBLE) AS value", "id % 3 + 1 AS weight"
+    )
     ids = np.arange(3000)
-    truth = np.quantile(np.repeat(ids * ids % 2999, ids % 3 + 1), [0.25, 0.5, 0.75], method="inverted_cdf")
+    truth = np.quantile(
+        np.repeat(ids * ids % 2999, ids % 3 + 1), [0.25, 0.5, 0.75], method="inverted_cdf"
+    )
     assert quantiles.quantile_cuts(values, [4])[4].cuts == tuple(truth)
 
 
@@ -114,9 +132,13 @@ def test_balance_and_ess_equal_those_of_the_weighted_patients(att):
         assert row.smd_before == pytest.approx((t.mean() - c.mean()) / spread)
         assert row.smd_after == pytest.approx((after[0] - after[1]) / spread, abs=1e-12)
         assert (row.smd_after != 0) == ((covariate, level) == ("age", None))
-        assert (row.mean_control_before, row.mean_control_after) == pytest.approx((c.mean(), after[1]))
+        assert (row.mean_control_before, row.mean_control_after) == pytest.approx(
+            (c.mean(), after[1])
+        )
         rest = value[patients.dem_status == "unmatched"].astype(float).mean()
-        assert row_of(att.representation, covariate=covariate, level=level).mean_unmatched == pytest.approx(rest)
+        assert row_of(
+            att.representation, covariate=covariate, level=level
+        ).mean_unmatched == pytest.approx(rest)
 
 
 def test_a_repeated_id_gets_a_warning_with_the_count(att):
@@ -133,14 +155,24 @@ def test_the_patient_tables_hold_the_columns_that_they_should(att):
 
 def test_odd_covariates_get_warnings_and_no_identifier_is_listed(spark, monkeypatch):
     patients = registry().assign(name=lambda f: "Patient " + f.id.astype(str))
-    patients.loc[:1, ["name", "id", "age"]], patients.loc[:1, "arm"] = ["Patient 1", 1, 60], ["t", "c"]
+    patients.loc[:1, ["name", "id", "age"]], patients.loc[:1, "arm"] = (
+        ["Patient 1", 1, 60],
+        ["t", "c"],
+    )
     result = match(spark, patients, covariates=["age", "name", "id"])
     text = " ".join(result.warnings)
-    for part in ("'age' looks continuous", "'name' looks like an identifier", "'id' looks like an identifier", "Few patients"):
+    for part in (
+        "'age' looks continuous",
+        "'name' looks like an identifier",
+        "'id' looks like an identifier",
+        "Few patients",
+    ):
         assert part in text
     assert "Patient 1" not in text + result.report() + result.balance.to_string()
     monkeypatch.setattr(covariates, "VALUES_AT_MOST", 500)
-    assert_same_figures(match(spark, patients, covariates=["age", "name", "id"]), result, ["balance"])
+    assert_same_figures(
+        match(spark, patients, covariates=["age", "name", "id"]), result, ["balance"]
+    )
 
 
 def test_dates_times_decimals_and_categories_are_matched_and_named(spark):
@@ -167,9 +199,13 @@ def test_dates_times_decimals_and_categories_are_matched_and_named(spark):
 
 
 def test_a_catalog_table_is_read_and_too_few_pairs_write_nothing(spark, tmp_path):
-    spark.createDataFrame([("t", 1), ("c", 1)], "arm string, x int").createOrReplaceTempView("cohort")
+    spark.createDataFrame([("t", 1), ("c", 1)], "arm string, x int").createOrReplaceTempView(
+        "cohort"
+    )
     with pytest.raises(dem.TooFewPairsError, match="found 1 pair") as caught:
-        match(spark, None, table="cohort", covariates=["x"], min_pairs=2, output=tmp_path / "a" / "b")
+        match(
+            spark, None, table="cohort", covariates=["x"], min_pairs=2, output=tmp_path / "a" / "b"
+        )
     assert (caught.value.exit_code, caught.value.result.summary.pairs[0]) == (3, 1)
     assert not list(tmp_path.iterdir())
     with pytest.raises(dem.DemError, match="Cannot open the table 'nowhere'"):

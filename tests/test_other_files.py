@@ -75,13 +75,23 @@ def test_stata_labels_outrank_their_codes(spark, tmp_path):
     patients = pd.read_csv(io.StringIO(text()), dtype=str).fillna("")
     patients["death"] = pd.Categorical(["ja", "nein", "nein", "ja", "nein"])  # ja has the code 0
     patients.to_stata(tmp_path / "a.dta", write_index=False, version=118)
-    assert [row["death"] for row in read(spark, tmp_path / "a.dta")] == ["nein", "ja", "nein", "ja", "nein"]
+    assert [row["death"] for row in read(spark, tmp_path / "a.dta")] == [
+        "nein",
+        "ja",
+        "nein",
+        "ja",
+        "nein",
+    ]
 
 
 def test_hive_folders_of_pandas_parquet_are_aligned_by_name(spark, tmp_path, clean):
     widths = [{"grade": "int8", "age": "float32"}, {"grade": "float64", "sex": "category"}, {}]
     for (year, rows), types in zip(registry().groupby("year"), widths, strict=True):
-        rows = rows.drop(columns="year").astype(types).assign(seen=pd.Timestamp("2013-01-02 03:04:05.000006"))
+        rows = (
+            rows.drop(columns="year")
+            .astype(types)
+            .assign(seen=pd.Timestamp("2013-01-02 03:04:05.000006"))
+        )
         if year == 2014:
             rows = rows.rename(columns=str.upper).iloc[:, ::-1].assign(extra=1)
         (tmp_path / f"year={year}").mkdir()
@@ -97,7 +107,10 @@ def test_hive_folders_of_pandas_parquet_are_aligned_by_name(spark, tmp_path, cle
     ("edit", "message"),
     [
         (lambda rows: rows.drop(columns="sex"), r"b\.parquet has no column 'sex'"),
-        (lambda rows: rows.astype({"grade": str}), r"'grade' is string in .*b\.parquet, but bigint in .*a\.parquet"),
+        (
+            lambda rows: rows.astype({"grade": str}),
+            r"'grade' is string in .*b\.parquet, but bigint in .*a\.parquet",
+        ),
     ],
 )
 def test_a_file_that_does_not_fit_is_named(spark, tmp_path, edit, message):
@@ -116,18 +129,22 @@ def test_a_column_with_no_value_clashes_with_no_type(spark, tmp_path):
 
 @pytest.mark.parametrize("name", ["a.parquet", "a.xlsx", "a.dta"])
 def test_a_truncated_file_is_named(spark, tmp_path, name):
-    {"parquet": registry().to_parquet, "xlsx": registry().to_excel, "dta": registry().to_stata}[name[2:]](tmp_path / name)
+    {"parquet": registry().to_parquet, "xlsx": registry().to_excel, "dta": registry().to_stata}[
+        name[2:]
+    ](tmp_path / name)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-900])
     with pytest.raises(dem.DemError, match=f"{name}.*cut short"):
         match(spark, tmp_path / name, **STUDY)
 
 
-@pytest.mark.parametrize("mark", ["_delta_log/0.json", ".hoodie/hoodie.properties", "metadata/v1.metadata.json"])
+@pytest.mark.parametrize(
+    "mark", ["_delta_log/0.json", ".hoodie/hoodie.properties", "metadata/v1.metadata.json"]
+)
 @pytest.mark.parametrize("given", ["", "table", "table/data", "table/*/*.parquet"])
 def test_a_versioned_table_is_never_read_as_plain_parquet(spark, tmp_path, mark, given):
     save(tmp_path / "table", "{}", mark)
     save(tmp_path / "table", registry(20).to_parquet(), "data/part.parquet")
-    with pytest.raises(dem.DemError, match="deleted rows.*`table`"):
+    with pytest.raises(dem.DemError, match=r"deleted rows.*`table`"):
         match(spark, tmp_path / given, **STUDY)
 
 

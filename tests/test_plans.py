@@ -18,7 +18,9 @@ def counted(spark, tmp_path):
     registry().to_parquet(tmp_path / "patients.parquet")
     seen = spark.sparkContext.accumulator(0)
     spy = F.udf(lambda: seen.add(1) is None, "boolean").asNondeterministic()
-    return spark.read.parquet(str(tmp_path / "patients.parquet")).where(spy()), lambda: seen.value / 400
+    return spark.read.parquet(str(tmp_path / "patients.parquet")).where(
+        spy()
+    ), lambda: seen.value / 400
 
 
 def plan(frame):
@@ -43,6 +45,8 @@ def test_patients_are_scanned_once_and_once_more_for_the_weights(spark, counted,
     result.diagnose()
     assert scans() == 1
     result.write(tmp_path / "out")
+    assert scans() == 2
+    assert result.weights.join(result.clusters, "dem_cluster").count() == 400
     assert scans() == 2
     assert settings is None or settings == dict(spark.conf.getAll)
 
@@ -81,9 +85,17 @@ def test_a_session_that_cannot_cache_scans_no_more(spark, counted, tmp_path, req
 
 
 @pytest.mark.usefixtures("serverless")
-def test_the_wheel_task_returns_or_raises_and_leaves_the_session(spark, tmp_path, monkeypatch, capsys):
+def test_the_wheel_task_returns_or_raises_and_leaves_the_session(
+    spark, tmp_path, monkeypatch, capsys
+):
     registry().to_parquet(tmp_path / "patients.parquet")
-    named = {"input": tmp_path, "treatment": "arm", "treated": "t", "covariates": "sex", "overwrite": "true"}
+    named = {
+        "input": tmp_path,
+        "treatment": "arm",
+        "treated": "t",
+        "covariates": "sex",
+        "overwrite": "true",
+    }
     monkeypatch.setattr("sys.argv", ["task", *(f"--{key}={value}" for key, value in named.items())])
     assert cli.task() is None
     printed = capsys.readouterr()
@@ -98,6 +110,12 @@ def test_wide_conditions_do_not_swamp_the_optimiser(spark):
     names = [f"x{i}" for i in range(40)]
     columns = [f"IF(id < 0, NULL, id DIV 2 % {i + 2}) AS {name}" for i, name in enumerate(names)]
     patients = spark.range(100).selectExpr("id", "IF(id % 2 = 0, 't', 'c') AS arm", *columns)
-    result = match(spark, patients.localCheckpoint().dropna(), covariates=names, id="id", missing="drop")
-    assert result.weights.join(result.clusters, "dem_cluster").where("dem_weight > 0").count() == 100
+    result = match(
+        spark, patients.localCheckpoint().dropna(), covariates=names, id="id", missing="drop"
+    )
+    assert (
+        result.weights.join(result.clusters, "dem_cluster").where("dem_weight > 0").count() == 100
+    )
     assert result.matched.join(patients, "id").count() == 100
+    result.release()
+    assert result.clusters.where("x0 = 1").count() == 25

@@ -19,7 +19,10 @@ SETTINGS = {
     "outcomes": {"death": "binary", "stay": "continuous"},
     "id": "id",
 }
-RELAX = [{"bins": {"age": {"width": 10}}}, {"drop": ["sex"], "bins": {"age": [70], "grade": [3, 5]}}]
+RELAX = [
+    {"bins": {"age": {"width": 10}}},
+    {"drop": ["sex"], "bins": {"age": [70], "grade": [3, 5]}},
+]
 KEYS = [
     lambda p: (p["year"], p["age"] // 5, p["sex"], p["grade"]),
     lambda p: (p["year"], p["age"] // 10, p["sex"], p["grade"]),
@@ -53,7 +56,9 @@ def test_each_round_adds_the_references_pairs_and_estimate(result, rounds, outco
         row = row_of(result.rounds, round=number, outcome=outcome)
         assert row.pairs == sum(min(map(len, pair)) for pair in matched) > 0
         assert (row.estimate, row.std_error) == pytest.approx((float(estimate), error), rel=1e-12)
-    whole = row_of(result.effects, subgroup="all", outcome=outcome, estimand="atm", measure="difference")
+    whole = row_of(
+        result.effects, subgroup="all", outcome=outcome, estimand="atm", measure="difference"
+    )
     assert whole.estimate == row.estimate
     assert result.summary.matched_clusters[0] == len(so_far)
     assert "cover all 3 rounds" in repr(result)
@@ -92,7 +97,9 @@ def test_pairs_are_one_real_matching_of_every_round(result, rounds):
         for patient in group
     }
     for pair in pairs:
-        (one, treated), (other, control) = (cluster_of[pair[f"dem_id_{a}"]] for a in ("treated", "control"))
+        (one, treated), (other, control) = (
+            cluster_of[pair[f"dem_id_{a}"]] for a in ("treated", "control")
+        )
         assert (one, treated, control) == (other, "t", "c")
     for column in ("dem_pair", "dem_id_treated", "dem_id_control"):
         assert len({pair[column] for pair in pairs}) == len(pairs) == result.summary.pairs[0]
@@ -112,15 +119,24 @@ def test_diagnose_equals_real_runs_without_each_covariate(spark, result, patient
 def test_pairs_over_many_seeds_fit_the_exact_distribution(spark):
     """150 copies of one cohort, with 8 seeds, are 1,200 independent matchings."""
     groups = [([1, 1, 0, 0, 1], [0, 0]), ([1, 0, 0], [1])]
-    cohort = [(x, arm, y) for x, pair in enumerate(groups) for arm, ys in zip("tc", pair, strict=True) for y in ys]
-    patients = pd.DataFrame([(copy, *row) for copy in range(150) for row in cohort], columns=["copy", "x", "arm", "y"])
+    cohort = [
+        (x, arm, y)
+        for x, pair in enumerate(groups)
+        for arm, ys in zip("tc", pair, strict=True)
+        for y in ys
+    ]
+    patients = pd.DataFrame(
+        [(copy, *row) for copy in range(150) for row in cohort], columns=["copy", "x", "arm", "y"]
+    )
     result = match(spark, patients.assign(id=patients.index), covariates=["copy", "x"], id="id")
     seen = Counter()
     for seed in range(8):
         chosen = patients.loc[[row["dem_id_treated"] for row in rows(result.pairs(seed))]]
         seen.update(chosen.groupby("copy").y.sum())
     exact = reference.over_matchings(groups)["distribution_treated"]
-    assert chisquare([seen[x] for x in exact], [1200 * float(p) for p in exact.values()]).pvalue > 0.01
+    assert (
+        chisquare([seen[x] for x in exact], [1200 * float(p) for p in exact.values()]).pvalue > 0.01
+    )
 
 
 def test_pairs_without_an_id_say_what_they_need(spark, patients):

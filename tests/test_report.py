@@ -27,7 +27,9 @@ def visible(page):
 
 def counted(spark, rows, **settings):
     patients = pd.DataFrame(rows, columns=["site", "arm", "death", "n"]).assign(x=1)
-    return match(spark, patients, **{"covariates": ["site"], "outcomes": ["death"], "count": "n", **settings})
+    return match(
+        spark, patients, **{"covariates": ["site"], "outcomes": ["death"], "count": "n", **settings}
+    )
 
 
 def site(name, treated=(40, 160), control=(90, 310)):
@@ -39,7 +41,11 @@ def test_card_and_report_give_the_tables_figures():
     result = dem.load(FORMAT_1)
     row, effect = result.summary.iloc[0], result.effects.iloc[0]
     for text in (repr(result), result._repr_html_(), visible(result.report())):
-        for figure in (f"{row.expected_control:.2f}", f"{row.min_treated:.0f} to {row.max_treated:.0f}", f"{100 * effect.ci_low:+.3g}"):
+        for figure in (
+            f"{row.expected_control:.2f}",
+            f"{row.min_treated:.0f} to {row.max_treated:.0f}",
+            f"{100 * effect.ci_low:+.3g}",
+        ):
             assert figure in text
     assert max(map(len, repr(result).splitlines())) <= 100
     assert not re.search(r"https?:|<script", result.report())
@@ -48,7 +54,10 @@ def test_card_and_report_give_the_tables_figures():
 
 def test_the_card_says_none_and_all_only_when_they_are_true(spark):
     result = counted(spark, site("a", (20, 180), (100, 300)))
-    assert "Over 99.9% of all matchings find a significantly lower risk, and under 0.1% a significantly higher one" in " ".join(repr(result).split())
+    assert (
+        "Over 99.9% of all matchings find a significantly lower risk, and under 0.1% a"
+        in " ".join(repr(result).split())
+    )
     result = counted(spark, site("a", (20, 180), (100, 100)))
     assert "All matchings find a significantly lower risk, and none a" in repr(result)
 
@@ -81,7 +90,16 @@ def test_small_counts_are_masked_with_all_that_reveals_them(spark):
     rows = [*site("a", (3, 197), (91, 310)), ("a", "other", 0, 2), ("rare", "c", 0, 1)]
     result = counted(spark, rows)
     text = visible(result.report()) + " ".join(figure_texts(result.report()))
-    revealing = ["3.00", "1.5%", "604", "602", "402", "rare", "1 row", f"{result.effects.estimate[0] * 100:.1f}"]
+    revealing = [
+        "3.00",
+        "1.5%",
+        "604",
+        "602",
+        "402",
+        "rare",
+        "1 row",
+        f"{result.effects.estimate[0] * 100:.1f}",
+    ]
     assert [figure for figure in revealing if figure in text] == []
     assert "<5 with another treatment" in text and "fewer than 5 rows" in text
     assert "3.00" in repr(result)

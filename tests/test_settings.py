@@ -56,11 +56,15 @@ def test_yaml_means_the_text_as_typed(tmp_path, encoding, end):
 
 def test_flags_say_the_same():
     words = "--treatment arm --treated=Yes --control 007 --covariates age,sex --bins age=60,70.5"
-    words += " --groups sex=other:No,1.10 --outcomes death,end=event:Off --weights=false --min_pairs=3"
+    words += (
+        " --groups sex=other:No,1.10 --outcomes death,end=event:Off --weights=false --min_pairs=3"
+    )
     relax = ["--relax", "{drop: [sex]}", "--relax", "bins: {age: [60]}"]
     parsed, settings = flags.parse([*words.split(), *relax])
     assert (parsed.command, parse_study(settings)) == ("run", EXPECTED)
-    _, settings = flags.parse(["run", "--bins", "a=width:5", "--bins", "b={quantiles: 4}", "--no-weights"])
+    _, settings = flags.parse(
+        ["run", "--bins", "a=width:5", "--bins", "b={quantiles: 4}", "--no-weights"]
+    )
     assert settings == {"bins": {"a": {"width": "5"}, "b": {"quantiles": "4"}}, "weights": False}
 
 
@@ -83,7 +87,13 @@ def test_a_relative_input_is_also_found_beside_the_config(tmp_path):
 def test_all_problems_come_together():
     with pytest.raises(dem.DemError) as caught:
         dem.match("x.csv", covariats=["a"], treatment="t", alpha=2, estimand="atx")
-    for part in ("5 problems", "Did you mean 'covariates'", "`alpha`", "`estimand`", "`treated` is not set"):
+    for part in (
+        "5 problems",
+        "Did you mean 'covariates'",
+        "`alpha`",
+        "`estimand`",
+        "`treated` is not set",
+    ):
         assert part in str(caught.value)
 
 
@@ -107,7 +117,10 @@ def test_all_problems_come_together():
         ({"relax": [{"drop": ["sex"]}], "by": ["sex"]}, "always stay"),
         ({"relax": [{"dorp": ["sex"]}]}, "Did you mean 'drop'"),
         ({"bins": {"age": [60, 70]}, "relax": [{"bins": {"age": [65]}}]}, "not unions"),
-        ({"bins": {"age": {"width": 10}}, "relax": [{"bins": {"age": {"width": 15}}}]}, "not unions"),
+        (
+            {"bins": {"age": {"width": 10}}, "relax": [{"bins": {"age": {"width": 15}}}]},
+            "not unions",
+        ),
     ],
 )
 def test_a_bad_setting_is_named(settings, message):

@@ -10,7 +10,11 @@ from scipy import stats
 
 from benchmarks.coverage import SCENARIOS, coverage
 from dem_spark.stats import effects as notes
-from dem_spark.stats.distribution import difference_histogram, event_distribution, significant_shares
+from dem_spark.stats.distribution import (
+    difference_histogram,
+    event_distribution,
+    significant_shares,
+)
 from dem_spark.stats.effects import effects
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.stats.summary import chi2_test, matching_figures, outcome_figures
@@ -21,7 +25,9 @@ cohorts = st.lists(st.tuples(group, group), min_size=1, max_size=4)
 
 
 def shapes_of(groups):
-    return binary_shapes(*zip(*((1, len(t), len(c), sum(t), sum(c)) for t, c in groups), strict=True))
+    return binary_shapes(
+        *zip(*((1, len(t), len(c), sum(t), sum(c)) for t, c in groups), strict=True)
+    )
 
 
 def shapes(*rows):
@@ -45,7 +51,9 @@ def test_the_chi_squared_test_gives_the_p_values_of_the_papers_table(savr, tavi,
 def test_figures_distribution_and_shares_equal_the_enumeration(groups, alpha):
     truth, own = reference.over_matchings(groups), shapes_of(groups)
     figures = outcome_figures(own)
-    assert 10 ** matching_figures(own, "atm")["log10_matchings"] == pytest.approx(truth["matchings"])
+    assert 10 ** matching_figures(own, "atm")["log10_matchings"] == pytest.approx(
+        truth["matchings"]
+    )
     found = {arm: event_distribution(own, arm) for arm in ("treated", "control")}
     for arm, counts in found.items():
         for name in (f"expected_{arm}", f"variance_{arm}", f"min_{arm}", f"max_{arm}"):
@@ -53,9 +61,13 @@ def test_figures_distribution_and_shares_equal_the_enumeration(groups, alpha):
         chances = {int(x): float(p) for x, p in truth[f"distribution_{arm}"].items()}
         assert dict(zip(counts.events, counts.probability, strict=True)) == pytest.approx(chances)
     higher, lower = reference.significant_shares(groups, alpha)
-    assert significant_shares(*found.values(), truth["pairs"], alpha) == pytest.approx((higher, lower))
+    assert significant_shares(*found.values(), truth["pairs"], alpha) == pytest.approx(
+        (higher, lower)
+    )
     bars = difference_histogram(*found.values(), np.arange(-20, 22), truth["pairs"], alpha)
-    assert [bar.sum() for bar in bars] == pytest.approx([lower, 1 - lower - higher, higher], abs=1e-12)
+    assert [bar.sum() for bar in bars] == pytest.approx(
+        [lower, 1 - lower - higher, higher], abs=1e-12
+    )
     mean = sum(bars) @ np.arange(-20, 21)
     assert mean == pytest.approx(float(truth["expected_treated"] - truth["expected_control"]))
 
@@ -121,7 +133,11 @@ def test_a_doubtful_interval_comes_with_a_warning(rows, estimand, expected):
 def test_the_e_value_of_a_risk_ratio_of_3_9(events):
     """VanderWeele and Ding's example gives 7.26."""
     row = effects(shapes((1, 100, 100, *events)), "atm", 0.05)[1]
-    assert row["e_value"] == pytest.approx(3.9 + math.sqrt(3.9 * 2.9)) == pytest.approx(7.26, abs=0.005)
+    assert (
+        row["e_value"]
+        == pytest.approx(3.9 + math.sqrt(3.9 * 2.9))
+        == pytest.approx(7.26, abs=0.005)
+    )
 
 
 @pytest.mark.parametrize("scenario", ["sparse", "dense"])

@@ -37,8 +37,16 @@ def test_a_result_reads_back_whole_by_every_reader(spark, tmp_path):
     assert (repr(loaded), loaded.manifest) == (repr(result), result.manifest)
     for name, listed in loaded.manifest["tables"].items():
         folder = tmp_path / "out" / name
-        assert len(pd.read_parquet(folder)) == spark.read.parquet(str(folder)).count() == listed["rows"]
-        assert not any("nan" in str(value).lower().split() for row in pq.read_table(folder).to_pylist() for value in row.values())
+        assert (
+            len(pd.read_parquet(folder))
+            == spark.read.parquet(str(folder)).count()
+            == listed["rows"]
+        )
+        assert not any(
+            "nan" in str(value).lower().split()
+            for row in pq.read_table(folder).to_pylist()
+            for value in row.values()
+        )
     assert loaded.pairs().count() == result.summary.pairs[0]
     with pytest.raises(dem.DemError, match="no longer has its patients"):
         _ = loaded.matched
@@ -55,25 +63,31 @@ def test_a_format_1_result_opens_without_spark(monkeypatch):
 
 
 def test_replacing_takes_overwrite(small, old):
-    with pytest.raises(dem.DemError, match="already holds a result.*`overwrite`"):
+    with pytest.raises(dem.DemError, match=r"already holds a result.*`overwrite`"):
         small().write(old)
     small().write(old, overwrite=True)
     assert rows_read(old) == 30
     assert [path.name for path in old.parent.iterdir()] == ["out"]
 
 
-@pytest.mark.parametrize("name", ["notes.txt", "summary/mine.csv", "rounds/deep/mine", "manifest.json"])
+@pytest.mark.parametrize(
+    "name", ["notes.txt", "summary/mine.csv", "rounds/deep/mine", "manifest.json"]
+)
 def test_files_that_are_not_ours_are_refused_before_the_scan(spark, old, name):
     (old / name).parent.mkdir(exist_ok=True)
     (old / name).write_text('{"mine": 1}')
-    with pytest.raises(dem.DemError, match="not part of a result|not the manifest"):
+    with pytest.raises(dem.DemError, match=r"not part of a result|not the manifest"):
         match(spark, registry(), covariates=["no such column"], output=old, overwrite=True)
     assert (old / name).read_text() == '{"mine": 1}'
 
 
 def test_a_folder_that_holds_the_input_is_refused(spark, old, tmp_path):
     (tmp_path / "link").symlink_to(old)
-    for patients in (old / "weights", tmp_path / "link" / "weights", spark.read.parquet(str(old / "weights"))):
+    for patients in (
+        old / "weights",
+        tmp_path / "link" / "weights",
+        spark.read.parquet(str(old / "weights")),
+    ):
         with pytest.raises(dem.DemError, match="holds the input"):
             match(spark, patients, covariates=["sex"], output=old, overwrite=True)
     assert rows_read(old) == 400
@@ -82,7 +96,7 @@ def test_a_folder_that_holds_the_input_is_refused(spark, old, tmp_path):
 def test_a_place_that_cannot_be_written_fails_before_the_scan(spark, tmp_path):
     (tmp_path / "file").touch()
     for output in (tmp_path / "file", tmp_path / "file" / "out", "ftp://host/out"):
-        with pytest.raises(dem.DemError, match="is a file|Cannot|not supported"):
+        with pytest.raises(dem.DemError, match=r"is a file|Cannot|not supported"):
             match(spark, registry(), covariates=["no such column"], output=output)
 
 

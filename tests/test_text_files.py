@@ -22,9 +22,18 @@ def clean(spark, tmp_path_factory):
 
 
 def test_the_clean_file_is_read_as_typed(clean):
-    assert list(clean[3].values()) == [90071992547409931, "t", 70, "Köln", "007", 1.5, datetime.date(2013, 2, 1), 1]
+    assert list(clean[3].values()) == [
+        90071992547409931,
+        "t",
+        70,
+        "Köln",
+        "007",
+        1.5,
+        datetime.date(2013, 2, 1),
+        1,
+    ]
     assert list(clean[1].values()) == [4, "c", 81, "None", None, None, None, 1]
-    assert (clean[0]["site"], clean[4]["code"]) == ("St. Mary's; \"A\", B|C", "7")
+    assert (clean[0]["site"], clean[4]["code"]) == ('St. Mary\'s; "A", B|C', "7")
 
 
 @both_ways
@@ -39,7 +48,11 @@ def test_messy_years_give_the_clean_figures(spark, tmp_path, monkeypatch, large)
         monkeypatch.setattr("dem_spark.reading.exports.DRIVER_BYTES", 0)
     patients = registry().assign(site=lambda f: f.grade.map(lambda g: "Kiel" if g < 5 else "Ulm"))
     words = [{1: "Y", 0: "N"}, {1: "TRUE", 0: "FALSE"}, {1: "ja", 0: "Nein"}]
-    dialects = [{}, {"sep": ";", "decimal": ",", "encoding": "cp1252"}, {"sep": "\t", "encoding": "utf-16"}]
+    dialects = [
+        {},
+        {"sep": ";", "decimal": ",", "encoding": "cp1252"},
+        {"sep": "\t", "encoding": "utf-16"},
+    ]
     for (year, rows), word, dialect in zip(patients.groupby("year"), words, dialects, strict=True):
         rows = rows.assign(death=rows.death.map(word)).drop(columns="year")
         if year == 2014:
@@ -50,7 +63,9 @@ def test_messy_years_give_the_clean_figures(spark, tmp_path, monkeypatch, large)
     result = match(spark, inputs, **{**STUDY, "treated": "T"}, by=["year"], where="site = 'kiel'")
     assert_same_figures(result, match(spark, patients, **STUDY, by=["year"], where="site = 'Kiel'"))
     assert "Spellings of 'sex' that differ only in case" in " ".join(result.warnings)
-    found = [(item["separator"], item["encoding"], item["decimal"]) for item in result.manifest["inputs"]]
+    found = [
+        (item["separator"], item["encoding"], item["decimal"]) for item in result.manifest["inputs"]
+    ]
     assert found == [(",", "utf-8", "."), (";", "utf-8", ","), ("\t", "utf-16", ".")]
     assert result.matched.count() == result.attrition.rows_left.iloc[-1]
 
@@ -65,7 +80,15 @@ def test_trailing_zeros_get_a_warning_and_verbatim_keeps_them_apart(spark, tmp_p
 
 @both_ways
 def test_settings_resolve_what_is_ambiguous(spark, tmp_path, large):
-    rows = changed(age_0="1.234", age_1="-99,0", age_4="1.000,5", site_0="NA", day_0="01/02/2013", site_1="Київ", code_4="я")
+    rows = changed(
+        age_0="1.234",
+        age_1="-99,0",
+        age_4="1.000,5",
+        site_0="NA",
+        day_0="01/02/2013",
+        site_1="Київ",
+        code_4="я",
+    )
     path = save(tmp_path, text(rows, ":").replace("ö", "o").encode("cp1251"))
     overrides = {"decimal": ",", "na": ["-99"], "date_order": "mdy", "encoding": "cp1251"}
     *_, third, first, second = read(spark, path, large, **overrides, separator=":")
@@ -96,10 +119,19 @@ FAULTS = {
     "column twice": (text([[*row, row[2]] for row in LONG]), "2 columns called 'age'"),
     "text in a number": (text(changed(age_3="Secret")), "line 5, column 'age', holds text.*`na`"),
     "thousands": (text(changed(age_3="1,234")), "line 5, column 'age'.*`decimal`"),
-    "point among semicolons": (text(changed(age_1="1.234", age_4="1", dose_0="", dose_4=""), ";"), "line 3, column 'age'.*`decimal`"),
+    "point among semicolons": (
+        text(changed(age_1="1.234", age_4="1", dose_0="", dose_4=""), ";"),
+        "line 3, column 'age'.*`decimal`",
+    ),
     "day or month": (text(changed(day_0="01/02/2013")), "line 2, column 'day'.*`date_order`"),
-    "both orders": (text(changed(day_0="13/02/2013", day_1="02/13/2013")), "column 'day'.*`date_order`"),
-    "two encodings": (text().encode().replace("ö".encode(), b"\xf6", 1), "line 2, is not UTF-8.*`encoding`"),
+    "both orders": (
+        text(changed(day_0="13/02/2013", day_1="02/13/2013")),
+        "column 'day'.*`date_order`",
+    ),
+    "two encodings": (
+        text().encode().replace("ö".encode(), b"\xf6", 1),
+        "line 2, is not UTF-8.*`encoding`",
+    ),
     "another script": (text().replace("Köln", "Київ").encode("cp1251"), "`encoding`"),
 }
 
@@ -124,13 +156,18 @@ def test_a_fault_or_an_encoding_far_into_a_large_file_is_found(spark, tmp_path, 
     plain = [HEADER, *[TABLE[3]] * 30]
     path = save(tmp_path, text([*plain, TABLE[0]]).encode("cp1252"))
     assert read(spark, path, large=True)[-1]["site"] == "Köln"
-    path = save(tmp_path, gzip.compress(text([HEADER, *([i, *TABLE[3][1:]] for i in range(30_000))]).encode())[:-50])
+    path = save(
+        tmp_path,
+        gzip.compress(text([HEADER, *([i, *TABLE[3][1:]] for i in range(30_000))]).encode())[:-50],
+    )
     with pytest.raises(dem.DemError, match="truncated"):
         read(spark, path, large=True)
 
 
-words = st.text('ab ,;|\t"\n\\äß€', min_size=1, max_size=6).map(lambda word: f"x{word}x")
-tables = st.lists(st.tuples(words, st.integers(-999, 999).map(lambda n: n / 4)), min_size=1, max_size=5)
+words = st.text('ab ,;|\t"\n\\äß', min_size=1, max_size=6).map(lambda word: f"x{word}x")
+tables = st.lists(
+    st.tuples(words, st.integers(-999, 999).map(lambda n: n / 4)), min_size=1, max_size=5
+)
 dialects = st.tuples(
     st.sampled_from(",;\t|"),
     st.sampled_from(["\n", "\r\n", "\r"]),
@@ -148,7 +185,9 @@ def test_generated_tables_survive_random_dialects(spark, tmp_path_factory, large
     def check(table, dialect):
         separator, end, quoting, encoding, title, gzipped = dialect
         rows = [["id", "arm", "site", "age"], *([i, "t", *row] for i, row in enumerate(table))]
-        data = (title.replace("\n", end) + text(rows, separator, end, quoting=quoting)).encode(encoding)
+        data = (title.replace("\n", end) + text(rows, separator, end, quoting=quoting)).encode(
+            encoding
+        )
         path = save(tmp_path_factory.mktemp("generated"), gzip.compress(data) if gzipped else data)
         found = read(spark, path, large, covariates=["site", "age"], outcomes=[])
         assert [(row["site"], row["age"]) for row in found] == table

@@ -40,11 +40,16 @@ def local_settings(memory: str | None = None, input_bytes: int | None = None) ->
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(2 * cores),
         "spark.sql.execution.arrow.localRelationThreshold": "0",
+        # With many clusters, the small first-level hash map only misses.
+        "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
+        "spark.sql.inMemoryColumnarStorage.compressed": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
     }
 
 
-def start_spark(master: str | None = None, memory: str | None = None, input_bytes: int | None = None) -> SparkSession:
+def start_spark(
+    master: str | None = None, memory: str | None = None, input_bytes: int | None = None
+) -> SparkSession:
     import pyspark
 
     if not hasattr(pyspark, "SparkContext"):

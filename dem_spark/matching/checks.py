@@ -93,7 +93,10 @@ def _treatment_problems(
             hint = suggest(wanted, values) or f" Set `{arm}` to one of its values."
             yield f"No patient has the `{arm}` value '{wanted}' in {column}.{held}{hint}"
         elif "treated" not in absent:
-            yield f"No patient in {column} has a value other than '{study.treated}', so there is no `control` group."
+            yield (
+                f"No patient in {column} has a value other than '{study.treated}', so there is no "
+                "`control` group. Check the export, and `where`."
+            )
     if third and "treated" not in absent:
         yield (
             f"There is more than one value besides '{study.treated}' in {column}.{held} "

@@ -16,6 +16,10 @@ from dem_spark.matching.values import comparable, double, is_among, kind_of, pla
 from dem_spark.study import Outcome, Study
 from dem_spark.words import NO, YES
 
+# Spark's optimiser would push a filter on the status down to the columns that it is made of, and
+# then double it for each that is renamed. Past this many, a generator bars the way.
+_WIDE = 6
+
 
 @dataclass(frozen=True)
 class Patients:
@@ -55,7 +59,10 @@ def classified(patients: Patients, study: Study) -> DataFrame:
             for i, outcome in enumerate(study.outcomes)
         ),
     )
-    return rows.selectExpr("*", f"{_status(study)} AS status")
+    status = _status(study)
+    if len(study.outcomes) + len(study.covariates) * (study.missing != "match") > _WIDE:
+        status = f"explode(array({status}))"
+    return rows.selectExpr("*", f"{status} AS status")
 
 
 def cohort(patients: Patients, layout: Layout) -> DataFrame:

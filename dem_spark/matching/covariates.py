@@ -15,10 +15,11 @@ from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import narrow_parts, square_parts
 from dem_spark.matching.values import double
 from dem_spark.matching.weights import weight
-from dem_spark.study import ARMS
+from dem_spark.study import ARMS, Study
 
 VALUES_AT_MOST = 20_000
 
+_GRID = double(2.0**32)
 _COUNTS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARMS]
 
 
@@ -27,7 +28,10 @@ def covariate_values(
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
     """The last three fields of `Tallies`."""
     values = value_counts(clusters, layout)
-    commonest = [F.expr("n_treated + n_control").desc(), "covariate", "level", "number"]
+    commonest = [
+        F.expr("n_treated + n_control").desc(),
+        *map(F.col, ("covariate", "level", "number")),
+    ]
     listed = fetch(values.orderBy(*commonest).limit(VALUES_AT_MOST + 1))
     if len(listed) <= VALUES_AT_MOST:
         return listed, pd.DataFrame(), False
@@ -40,20 +44,14 @@ def covariate_values(
 def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     """One row for each covariate and value. `mass` is the weight that the value carries."""
     study = layout.study
-    counts = [f"n_{arm}" for arm in ARMS]
-    counts += [
-        f"CASE WHEN round IS NULL THEN 0L ELSE n_{arm} END AS matchable_{arm}" for arm in ARMS
-    ]
-    counts += [f"{weight(study.estimand, arm, f'n_{arm}')} AS mass_{arm}" for arm in ARMS]
+    counts = _counts(layout)
+    rows = clusters.where("status = 0")
     numeric = [name for name in study.covariates if layout.kinds[name] in NUMERIC]
+    others = [name for name in study.covariates if name not in numeric]
     branches = []
-    for names, column, other in (
+    for names, column, absent in (
         (numeric, "number", "CAST(NULL AS STRING) AS level"),
-        (
-            [c for c in study.covariates if c not in numeric],
-            "level",
-            "CAST(NULL AS DOUBLE) AS number",
-        ),
+        (others, "level", "CAST(NULL AS DOUBLE) AS number"),
     ):
         if not names:
             continue
@@ -61,15 +59,41 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
             f"CAST({layout.keys[name]} AS DOUBLE)" if name in numeric else readable(layout, name)
             for name in names
         )
-        rows = clusters.where("status = 0").selectExpr(f"array({cells}) AS cells", *counts)
-        rows = rows.selectExpr(f"posexplode(cells) AS (position, {column})", *_COUNTS)
         places = ", ".join(str(study.covariates.index(name)) for name in names)
+        covariate = f"element_at(array({places}), position + 1) AS covariate"
         branches.append(
-            rows.groupBy("position", column)
-            .agg(*sums(_COUNTS))
-            .selectExpr(f"array({places})[position] AS covariate", column, other, *_COUNTS)
+            rows.selectExpr(f"array({cells}) AS cells", *(f"{v} AS {k}" for k, v in counts.items()))
+            .selectExpr(f"posexplode(cells) AS (position, {column})", *counts)
+            .groupBy("position", column)
+            .agg(*sums(counts))
+            .selectExpr(covariate, column, absent, *counts)
         )
-    return reduce(lambda a, b: a.unionByName(b), branches)
+    values = reduce(lambda a, b: a.unionByName(b), branches)
+    masses = [f"{_mass(arm, study)} AS mass_{arm}" for arm in ARMS]
+    return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
+
+
+def _counts(layout: Layout) -> dict[str, str]:
+    """All are whole numbers, so that their sums do not depend on the order."""
+    counts = {}
+    for arm in ARMS:
+        mass = weight(layout.study.estimand, arm, f"n_{arm}")
+        counts[f"n_{arm}"] = f"n_{arm}"
+        counts[f"matchable_{arm}"] = f"CASE WHEN round IS NULL THEN 0L ELSE n_{arm} END"
+        counts[f"whole_{arm}"] = f"CAST(rint({mass}) AS BIGINT)"
+        if layout.study.relax:  # only a part of a pool can carry a fraction
+            counts[f"rest_{arm}"] = f"CAST(rint(({mass} - rint({mass})) * {_GRID}) AS BIGINT)"
+    return counts
+
+
+def _mass(arm: str, study: Study) -> str:
+    if not study.relax:
+        return f"CAST(whole_{arm} AS DOUBLE)"
+    mass = f"whole_{arm} + rest_{arm} / {_GRID}"
+    relaxed = {name for round_ in study.relax for name in (*round_.drop, *round_.bins)}
+    places = ", ".join(str(i) for i, name in enumerate(study.covariates) if name in relaxed)
+    # A value of a covariate that is never relaxed holds whole pools, so its fractions add up.
+    return f"CASE WHEN covariate IN ({places or -1}) THEN {mass} ELSE rint({mass}) END"
 
 
 def _moments(values: DataFrame) -> DataFrame:

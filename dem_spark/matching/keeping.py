@@ -43,8 +43,8 @@ class Keeper:
             atexit.register(self._remove_written)
         self._written.append(folder)
         bridge.check_shared(spark, folder)
-        bridge.write_parquet(frame, folder)
-        return bridge.read_parquet(spark, folder, frame.schema)
+        bridge.write_parquet(frame, folder / "clusters")
+        return bridge.read_parquet(spark, folder / "clusters", frame.schema)
 
     def release(self) -> None:
         while self._cached:

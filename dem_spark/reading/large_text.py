@@ -10,11 +10,16 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import islice
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from dem_spark import limits
+from dem_spark.engine import is_engine_failure, is_sail
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import role
 from dem_spark.reading.dialect import detect
@@ -23,6 +28,7 @@ from dem_spark.reading.large_values import BLANK, profiled
 from dem_spark.reading.records import Dialect, grammar, records
 from dem_spark.reading.sheets import Sheet, describe
 from dem_spark.storage.bridge import readable
+from dem_spark.storage.temporary import temporary_folder
 from dem_spark.study import Study
 
 _DATA, _PREAMBLE, _IRREGULAR = "data", "preamble", "irregular"
@@ -63,8 +69,15 @@ class LargeSheet(Sheet):
         """The wanted cells as r0, r1, ..."""
         return self._cells(columns).where(F.col("kind") == _DATA).drop("kind")
 
+    @cached_property
+    def _rows(self) -> DataFrame:
+        """Each row's `fields` and `kind`."""
+        if self._checked_rows is None:
+            return self._by_line()
+        return self._relayed() if is_sail(self._spark) else self._by_file()
+
     def _cells(self, columns: dict[str, int]) -> DataFrame:
-        rows = self._by_line() if self._checked_rows is None else self._by_file()
+        rows = self._rows
         cells = [
             F.expr(f"coalesce(try_element_at(fields, {position + 1}), '')")
             if position < self.width
@@ -127,6 +140,8 @@ class LargeSheet(Sheet):
     def _by_line(self) -> DataFrame:
         dialect = self._dialect
         line = F.col("value")
+        if is_sail(self._spark) and (dialect.encoding != "utf-8" or dialect.widths[1] > self.width):
+            raise IrregularLinesError
         if dialect.encoding != "utf-8":
             if not _is_single_byte(dialect.encoding):
                 raise IrregularLinesError
@@ -153,6 +168,18 @@ class LargeSheet(Sheet):
         fields = F.when(quoted, F.transform("parts", _unquoted)).otherwise(F.col("parts"))
         rows = parts.withColumn("fields", fields)
         return rows.select("fields", kind.when(regular, _DATA).otherwise(_IRREGULAR).alias("kind"))
+
+    def _relayed(self) -> DataFrame:
+        """Sail reads only regular UTF-8, so the driver's parser streams the rest to Parquet."""
+        relay = temporary_folder() / "fields.parquet"
+        relay.parent.make_folder()
+        schema = pa.schema([("fields", pa.list_(pa.string()))])
+        rows = (fields for _, fields in records(self.files[0].location, self._dialect))
+        with pq.ParquetWriter(relay.path, schema) as writer:
+            while batch := list(islice(rows, 20_000)):
+                writer.write_table(pa.table([batch], schema=schema))
+        relayed = self._spark.read.parquet(*readable(self._spark, [relay]))
+        return relayed.withColumn("kind", F.lit(_DATA))
 
     def _by_file(self) -> DataFrame:
         dialect = self._dialect
@@ -195,8 +222,12 @@ def large_sheets(
     try:
         sheet = LargeSheet(spark, files, dialect, study)
         sheet.counts(whole=False)
-    except IrregularLinesError:
-        pass
+    except Exception as error:
+        # The driver's parser can say what an engine choked on: a cut gzip stream, or for Sail
+        # a byte that is not UTF-8.
+        refused = is_engine_failure(error) and (is_sail(spark) or "EOFException" in str(error))
+        if not (refused or isinstance(error, IrregularLinesError)):
+            raise
     else:
         return [sheet]
     if len(files) > 1:

@@ -116,8 +116,10 @@ def _read(
         known = [T.StructField(name, dtype) for name, dtype in types.items() if dtype]
         reader = reader.schema(T.StructType(known))
     frame = reader.parquet(*readable(spark, files))
+    if is_sail(spark):
+        frame = frame.select(*map(_without_dictionary, fields))
     names = frame.columns
-    values = []
+    values: list[str] = []
     for field in fields:
         value = "NULL" if field.name in blank else f"c{names.index(field.name)}"
         if explicit and field.nanoseconds and field.name not in blank:
@@ -125,6 +127,13 @@ def _read(
         values.append(f"{value} AS f{len(values)}")
     frame = frame.toDF(*(f"c{i}" for i in range(len(names))))
     return frame.selectExpr(*values).toDF(*(field.name for field in fields))
+
+
+def _without_dictionary(field: _Field) -> Column:
+    """Sail restores the categoricals of pandas, and has no Spark type for them."""
+    column = F.col("`" + field.name.replace("`", "``") + "`")
+    dtype = None if pa.types.is_timestamp(field.type) else spark_type(field.type)
+    return (column.cast(dtype) if dtype else column).alias(field.name)
 
 
 def _from_nanoseconds(column: str, dtype: pa.DataType) -> str:

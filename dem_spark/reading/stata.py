@@ -41,7 +41,8 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
         if use_codes and "1" in codes and not positions(name, [study.treatment]):
             notes.append(
                 f"In {file.location}, the outcome '{name}' has value labels. Its code 1, "
-                f"'{labels[codes.index('1')]}', counts as the event; {{event: LABEL}} picks another."
+                f"'{labels[codes.index('1')]}', counts as the event; "
+                "{event: LABEL} picks another."
             )
         columns.append(codes if use_codes else labels)
     rows = enumerate(zip(*columns, strict=True), 1)

@@ -52,12 +52,12 @@ def forest(content: Content, mask: Mask) -> Chart:
             )
             axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
             axes.plot(middle, y, **look)
-        for y, row in enumerate(matched):
+        for place, row in enumerate(matched):
             if row.get("estimate") is None:
                 note = "no pairs" if row else MASKED
                 axes.text(
                     0.01,
-                    y - 0.17,
+                    place - 0.17,
                     note,
                     transform=axes.get_yaxis_transform(),
                     va="center",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from dem_spark.report.content import Content
 from dem_spark.report.masking import Mask
@@ -18,7 +18,8 @@ _REASONS = {
 }
 
 
-class Stage(NamedTuple):
+@dataclass(frozen=True)
+class Stage:
     count: str
     label: str
     removed: list[str]  # on the way to the next stage

@@ -38,7 +38,8 @@ def diagnosis_text(table: pd.DataFrame, rounds: pd.DataFrame) -> str:
         counts = (f"{int(row.matchable_treated):,}", f"{int(row.matchable_control):,}")
         cells.append([name, f"{int(row.pairs):,}", f"{int(row.pairs - now.pairs):+,}", *counts])
     advice = (
-        "These are exact matches. Dropping a confounder gains pairs at the cost of bias: try wider "
-        "`bins` or `groups` first,\nor drop it in a round of `relax`, which keeps the exact matches."
+        "These are exact matches. Dropping a confounder gains pairs at the cost of bias:\n"
+        "try wider `bins` or `groups` first, or drop it in a round of `relax`, which keeps\n"
+        "the exact matches."
     )
     return "\n".join([*formats.columns(cells), "", advice])

@@ -23,17 +23,16 @@ def methods(content: Content) -> str:
     treated, control = content.labels.values()
     conditions = dict.fromkeys(s["where"] for s in content.manifest["sources"] if s["where"])
     engine = versions["engine"]
+    covariates, within = (
+        names and _joined([_covariate(name, study) for name in names])
+        for names in (study.covariates, study.by)
+    )
     sentences = [
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
         "Bestehorn and Kirches), which reports the exact mean over all possible 1:1 matchings in "
         "place of one drawn at random.",
         f"The cohort was chosen by {_joined(list(conditions), 'or')}." if conditions else "",
-        f"Patients were matched on {_joined([_covariate(name, study) for name in study.covariates])}"
-        + (
-            f", within {_joined([_covariate(name, study) for name in study.by])}."
-            if study.by
-            else "."
-        ),
+        f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
         _MISSING[study.missing],
     ]
     for number, round_ in enumerate(study.relax, 1):

@@ -172,13 +172,13 @@ def luck(content: Content, finding: Finding, mask: Mask) -> str:
     order = [(lower, "lower"), (higher, "higher")]
     if row["share_significant_higher"] > row["share_significant_lower"] or lower == "none":
         order.reverse()
-    (most, way), (fewer, other_way) = order
+    (most, way), (fewer, other) = order
     subject = "All matchings" if most == "all" else f"{most.capitalize()} of all matchings"
     sentence = (
-        "No matching finds a significant difference."
-        if most == fewer == "none"
-        else f"{subject} find a significantly {way} risk, and {fewer} a significantly {other_way} one."
+        f"{subject} find a significantly {way} risk, and {fewer} a significantly {other} one."
     )
+    if most == fewer == "none":
+        sentence = "No matching finds a significant difference."
     return f"{sentence} The paper's chi-squared test: {formats.p_value(row['p_chi2'])}."
 
 

@@ -45,6 +45,7 @@ def balance(tallies: Tallies, layout: Layout) -> Balance:
     for position, name in enumerate(study.covariates):
         listed = values.get(position, tallies.values.iloc[:0])
         missing = listed.level.isna() & listed.number.isna()
+        levels: list[tuple[str | None, Views]]
         if layout.kinds[name] in NUMERIC:
             levels = [(None, _numeric(tallies, layout, name, listed[~missing], rows, found))]
         else:

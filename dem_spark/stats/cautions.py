@@ -48,7 +48,8 @@ def effect_warnings(effects: Rows, study: Study) -> list[str]:
         for note in row["notes"]:
             if note != NO_PAIRS:
                 concerned[note].append(row)
-    own, others = [], []
+    own: list[str] = []
+    others: list[str] = []
     for note, rows in concerned.items():
         chosen = [row for row in rows if row["estimand"] == study.estimand]
         estimands = ", ".join(e for e in ESTIMANDS if any(row["estimand"] == e for row in rows))

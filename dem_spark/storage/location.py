@@ -128,10 +128,17 @@ class Location:
 
     def write(self, data: bytes) -> None:
         """One sequential pass, which is all that a Databricks Volume allows."""
+        with self._create() as stream:
+            stream.write(data)
+
+    @contextlib.contextmanager
+    def _create(self) -> Iterator[Any]:
         self.parent.make_folder()
-        with self._access("write") as (system, path):
-            with system.open_output_stream(path, compression=None) as stream:
-                stream.write(data)
+        with (
+            self._access("write") as (system, path),
+            system.open_output_stream(path, compression=None) as stream,
+        ):
+            yield stream
 
     def make_folder(self) -> None:
         if self.scheme in ("", "hdfs", "viewfs"):  # object stores need none
@@ -145,10 +152,8 @@ class Location:
             system.move(path, new)
 
     def copy_to(self, target: Location) -> None:
-        target.parent.make_folder()
-        with self.open() as stream, target._access("write") as (system, path):
-            with system.open_output_stream(path, compression=None) as copy:
-                shutil.copyfileobj(stream, copy, 8 << 20)
+        with self.open() as stream, target._create() as copy:
+            shutil.copyfileobj(stream, copy, 8 << 20)
 
     def remove(self) -> None:
         entry = self.entry()

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# What the EMR nodes have: their Python, and x86_64 or aarch64.
+EMR_PYTHON ?= 3.11
+EMR_CPU ?= x86_64
+EMR_DIR ?= build/emr
+
+.PHONY: demo test test-slow lint bench emr
+
+demo: .venv/installed
+	$(BIN)/dem-spark demo --output out/demo --overwrite
+
+test: .venv/installed
+	$(BIN)/pytest
+
+test-slow: .venv/installed
+	$(BIN)/pytest -m slow
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed .venv-sail/installed
+	$(BIN)/pip install --quiet duckdb
+	$(BIN)/python -m benchmarks.run $(CASES)
+
+# Downloads the wheels for the nodes' platform, so it works from any machine.
+emr:
+	rm -rf $(EMR_DIR)/environment
+	mkdir -p $(EMR_DIR)/environment/bin
+	$(PYTHON) -m pip install --quiet --no-compile --only-binary :all: --python-version $(EMR_PYTHON) \
+		--platform manylinux_2_28_$(EMR_CPU) --platform manylinux2014_$(EMR_CPU) \
+		--target $(EMR_DIR)/environment/lib .
+	sed 's/@VERSION@/$(EMR_PYTHON)/' conf/emr/python.sh > $(EMR_DIR)/environment/bin/python
+	chmod +x $(EMR_DIR)/environment/bin/python
+	tar -C $(EMR_DIR)/environment -cf - bin lib | gzip -1 > $(EMR_DIR)/environment.tar.gz
+	rm -r $(EMR_DIR)/environment
+	cp jobs/run_dem.py $(EMR_DIR)/
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[spark,test,lint]'
+	touch $@
+
+# Sail's client and pyspark share a package name, so they cannot share an environment.
+.venv-sail/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-sail
+	.venv-sail/bin/pip install --quiet --editable '.[sail,test]'
+	touch $@

@@ -1,0 +1,72 @@
+# An Asset Bundle with one job for a job cluster and one for serverless. Keep the one you need.
+# Fill in the variables, upload your study file to the Volume, and then, in this folder:
+#   databricks bundle deploy
+#   databricks bundle run dem_serverless
+bundle:
+  name: dem-spark
+
+variables:
+  table:
+    description: The patients
+    default: main.registry.patients
+  config:
+    description: The study's settings, as in study.yaml
+    default: /Volumes/main/registry/dem/study.yaml
+  output:
+    description: The result folder
+    default: /Volumes/main/registry/dem/result
+  node_type:
+    description: The job cluster's machines, by your cloud's name for them
+    default: m6gd.xlarge
+
+artifacts:
+  dem_spark:
+    type: whl
+    # The last argument is your clone of dem-spark.
+    build: python3 -m pip wheel --no-deps --wheel-dir dist ..
+
+resources:
+  jobs:
+    dem_cluster:
+      name: dem-spark on a job cluster
+      tasks:
+        - task_key: match
+          python_wheel_task:
+            package_name: dem_spark
+            entry_point: task
+            named_parameters:
+              config: ${var.config}
+              table: ${var.table}
+              output: ${var.output}
+              overwrite: "true"
+          libraries:
+            - whl: ./dist/*.whl
+          new_cluster:
+            spark_version: 17.3.x-scala2.13
+            node_type_id: ${var.node_type}
+            num_workers: 2
+            data_security_mode: SINGLE_USER
+
+    dem_serverless:
+      name: dem-spark on serverless
+      tasks:
+        - task_key: match
+          environment_key: dem
+          python_wheel_task:
+            package_name: dem_spark
+            entry_point: task
+            named_parameters:
+              config: ${var.config}
+              table: ${var.table}
+              output: ${var.output}
+              overwrite: "true"
+      environments:
+        - environment_key: dem
+          spec:
+            environment_version: "5"
+            dependencies:
+              - ./dist/*.whl
+
+targets:
+  default:
+    default: true

@@ -1,0 +1,55 @@
+"""Match one year of a registry, then merge all years so far. Copy it to your DAGs folder.
+
+It needs Airflow 3.2+, apache-airflow-providers-apache-spark 6.2+, the connection `spark_default`,
+and three Airflow Variables:
+
+    dem_job      where spark-submit finds run_dem.py
+    dem_config   the study's YAML file; give `bins` as cut points, since quantiles differ by year
+    dem_results  a folder, which gets periods/2013, periods/2014, ... and all
+"""
+
+from datetime import datetime, timedelta, timezone
+
+from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
+from airflow.sdk import DAG, CronDataIntervalTimetable
+
+# The flags below replace the file's `by` and `where`, so state both here.
+PERIOD_COLUMN = "year"
+COHORT = "true"
+
+PERIOD = "{{ logical_date.year }}"
+RESULTS = "{{ var.value.dem_results }}"
+
+
+def submit(task_id: str, *arguments: str) -> SparkSubmitOperator:
+    return SparkSubmitOperator(
+        task_id=task_id,
+        name=f"dem-spark {task_id}",
+        application="{{ var.value.dem_job }}",
+        # A result is replaced whole or not at all, so a retry or a backfill is safe.
+        application_args=[*arguments, "--overwrite"],
+        conf={"spark.yarn.maxAppAttempts": "1"},
+        durable=False,
+        retries=2,
+        retry_delay=timedelta(minutes=5),
+        max_active_tis_per_dag=1,
+    )
+
+
+with DAG(
+    dag_id="dem_spark",
+    # With this timetable a run starts when its year has ended, and its logical date is in that year.
+    schedule=CronDataIntervalTimetable("0 0 1 1 *", timezone="UTC"),
+    start_date=datetime(2013, 1, 1, tzinfo=timezone.utc),
+    catchup=False,
+    max_active_runs=1,
+) as dag:
+    match = submit(
+        "match",
+        "run",
+        "--config={{ var.value.dem_config }}",
+        f"--where=({COHORT}) AND {PERIOD_COLUMN} = {PERIOD}",
+        f"--by={PERIOD_COLUMN}",
+        f"--output={RESULTS}/periods/{PERIOD}",
+    )
+    match >> submit("merge", "merge", f"{RESULTS}/periods/*", f"--output={RESULTS}/all")

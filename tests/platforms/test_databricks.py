@@ -1,0 +1,54 @@
+"""The Asset Bundle is valid, and its task's parameters run."""
+
+import re
+from importlib.metadata import distribution
+
+import pytest
+import yaml
+
+import dem_spark as dem
+from dem_spark import demo
+from dem_spark.storage.bridge import address
+from dem_spark.storage.location import Location
+from tests.conftest import ROOT, needs
+
+pytestmark = pytest.mark.platform
+
+BUNDLE = yaml.safe_load((ROOT / "conf" / "databricks.yml").read_text())
+JOBS = BUNDLE["resources"]["jobs"]
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_each_job_is_valid(name):
+    job_type = needs("databricks.bundles.jobs").Job
+    (task,) = job_type.from_dict(JOBS[name]).tasks
+    environments = {item["environment_key"] for item in JOBS[name].get("environments", [])}
+    assert (task.new_cluster and task.libraries) or task.environment_key in environments
+    assert set(re.findall(r"\$\{var\.(\w+)", str(JOBS[name]))) <= set(BUNDLE["variables"])
+    with pytest.raises(ValueError, match="taks"):
+        job_type.from_dict({**JOBS[name], "taks": []})
+
+
+def test_the_task_runs_on_a_three_part_table(spark, tmp_path, monkeypatch):
+    (task, other) = (job["tasks"][0]["python_wheel_task"] for job in JOBS.values())
+    assert task == other
+    table = "spark_catalog.default.patients"
+    demo.registry(spark, 2000).write.saveAsTable(table, path=str(tmp_path / "table"))
+    values = {"table": table, "config": ROOT / "conf" / "study.yaml", "output": tmp_path / "out"}
+    arguments = [
+        re.sub(r"\$\{var\.(\w+)\}", lambda found: str(values[found[1]]), f"--{key}={value}")
+        for key, value in task["named_parameters"].items()
+    ]
+    monkeypatch.setattr("sys.argv", ["python_wheel", *arguments])
+    monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "17.3")
+    (entry,) = distribution(task["package_name"]).entry_points.select(name=task["entry_point"])
+    assert entry.load()() is None
+    assert dem.load(tmp_path / "out").manifest["rows"]["read"] == spark.table(table).count() == 2000
+    spark.sql(f"DROP TABLE {table}")
+
+
+@pytest.mark.parametrize("given", ["/Volumes/main/a/b/out", "dbfs:/Volumes/main/a/b/out"])
+def test_python_and_spark_get_the_same_volume_path(spark, monkeypatch, given):
+    monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "17.3")
+    location = Location.of(given)
+    assert location.path == address(spark, location) == "/Volumes/main/a/b/out"

@@ -1,0 +1,67 @@
+"""Parity with R's MatchIt on NHEFS (Hernán and Robins, through the package causaldata)."""
+
+import subprocess
+
+import pandas as pd
+import pytest
+
+import dem_spark as dem
+from tests.cohorts import row_of, rows
+from tests.conftest import needs, needs_program
+
+pytestmark = pytest.mark.platform
+
+SCRIPT = """
+d <- read.csv("nhefs.csv")
+d$age <- findInterval(d$age, c(35, 45, 55, 65))
+for (estimand in c("att", "atc", "ate")) {
+  m <- MatchIt::matchit(qsmk ~ sex + race + age + education + exercise, data = d,
+                        method = "exact", estimand = toupper(estimand))
+  d[[estimand]] <- m$weights
+  for (y in c("death", "wt82_71"))
+    d[[paste(estimand, y)]] <- coef(lm(d[[y]] ~ d$qsmk, weights = m$weights))[[2]]
+}
+write.csv(d, "matchit.csv", row.names = FALSE)
+"""
+
+
+@pytest.fixture(scope="module")
+def nhefs():
+    columns = ["seqn", "qsmk", "sex", "race", "age", "education", "exercise", "death", "wt82_71"]
+    return needs("causaldata").nhefs_complete.load_pandas().data[columns].astype(float)
+
+
+@pytest.fixture(scope="module")
+def matchit(nhefs, tmp_path_factory):
+    reason = "R with MatchIt is not installed (Debian: r-cran-matchit)"
+    rscript = needs_program("Rscript", reason)
+    if subprocess.run([rscript, "-e", "library(MatchIt)"], capture_output=True).returncode:
+        needs_program("MatchIt", reason)
+    folder = tmp_path_factory.mktemp("matchit")
+    nhefs.to_csv(folder / "nhefs.csv", index=False)
+    subprocess.run([rscript, "-e", SCRIPT], cwd=folder, check=True)
+    return pd.read_csv(folder / "matchit.csv", index_col="seqn")
+
+
+@pytest.mark.parametrize("estimand", ["att", "atc", "ate"])
+def test_patients_weights_and_estimates_equal_matchits(spark, nhefs, matchit, estimand):
+    result = dem.match(
+        nhefs,
+        spark=spark,
+        id="seqn",
+        treatment="qsmk",
+        treated=1,
+        covariates=["sex", "race", "age", "education", "exercise"],
+        bins={"age": [35, 45, 55, 65]},
+        outcomes={"death": "binary", "wt82_71": "continuous"},
+        estimand=estimand,
+    )
+    ours = pd.DataFrame(rows(result.matched)).set_index("seqn")
+    assert set(ours.index) == set(matchit.index[matchit[estimand] > 0])
+    assert 1000 < len(ours) < len(nhefs)
+    # MatchIt rescales each group's weights to a mean of 1.
+    rescaled = ours.dem_weight / ours.groupby("dem_arm").dem_weight.transform("mean")
+    assert list(rescaled) == pytest.approx(list(matchit[estimand][ours.index]), rel=1e-9)
+    for outcome in ("death", "wt82_71"):
+        row = row_of(result.effects, outcome=outcome, estimand=estimand, measure="difference")
+        assert row.estimate == pytest.approx(matchit[f"{estimand} {outcome}"].iloc[0], rel=1e-9)

@@ -1,0 +1,26 @@
+"""Each notebook runs, and prints what its committed outputs show."""
+
+import copy
+
+import pytest
+
+from tests.conftest import ROOT, needs
+
+pytestmark = pytest.mark.platform
+
+
+def printed(notebook):
+    return [
+        output.get("text") or output["data"]["text/plain"]
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+        if output.get("name") != "stderr"
+    ]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_the_committed_outputs_are_current(path, submitting, tmp_path):
+    committed = needs("nbformat").read(path, as_version=4)
+    client = needs("nbclient").NotebookClient(copy.deepcopy(committed), timeout=900)
+    executed = client.execute(cwd=str(tmp_path), env=submitting)
+    assert printed(executed) == printed(committed) != []

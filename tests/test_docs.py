@@ -1,0 +1,69 @@
+"""The examples of the README and the docs run, in the order in which they stand."""
+
+import re
+import shlex
+import shutil
+import subprocess
+
+import pytest
+import yaml
+
+from dem_spark import cli, demo
+from dem_spark.matching.fetch import fetch
+from dem_spark.settings.catalog import SETTINGS
+from dem_spark.settings.check import parse_study
+from dem_spark.stats.schemas import SCHEMAS
+from tests.conftest import ROOT
+
+pytestmark = pytest.mark.slow
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Other tests run what these do, or they need an account.
+ELSEWHERE = ("pip ", "source ", "spark-submit ", "aws ", "python -m benchmarks.")
+
+
+@pytest.fixture(scope="module")
+def patients(spark):
+    return fetch(demo.registry(spark))
+
+
+def run_line(line):
+    words = shlex.split(line, comments=True)
+    if words[0] == "dem-spark":
+        cli.main(words[1:])
+    elif words[0] == "make":
+        subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, stdout=subprocess.DEVNULL)
+    else:
+        assert line.startswith(ELSEWHERE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_examples_run_and_print_what_is_shown(page, patients, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "conf", "conf")
+    text, names, printed = page.read_text(encoding="utf-8"), {}, ""
+    if page.name != "README.md":
+        patients.to_csv("patients.csv", index=False)
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        elif language == "yaml":
+            parse_study(yaml.safe_load(code), has_patients=False)
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                run_line(line)
+        else:
+            assert code in printed
+        printed += capsys.readouterr().out
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_every_setting_and_column_is_documented():
+    text = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    columns = {
+        re.sub("_(treated|control)", "_*", name)
+        for schema in SCHEMAS.values()
+        for name in schema.names
+    }
+    assert [name for name in (*SETTINGS, *SCHEMAS, *columns) if f"`{name}`" not in text] == []
