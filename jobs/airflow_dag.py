@@ -38,7 +38,7 @@ def submit(task_id: str, *arguments: str) -> SparkSubmitOperator:
 
 with DAG(
     dag_id="dem_spark",
-    # With this timetable a run starts when its year has ended, and its logical date is in that year.
+    # A run starts when its year has ended, and its logical date lies in that year.
     schedule=CronDataIntervalTimetable("0 0 1 1 *", timezone="UTC"),
     start_date=datetime(2013, 1, 1, tzinfo=timezone.utc),
     catchup=False,

@@ -25,6 +25,15 @@ ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 _ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "DEM_SPARK_DEBUG"}
 
+# Compiling, adapting and describing each small query takes longer than running it. One test of
+# determinism, and all that start a process, run with Spark's defaults.
+QUICK = {
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.maxPlanStringLength": "100",
+}
+
 
 @pytest.fixture(scope="session")
 def spark():
@@ -50,8 +59,8 @@ def spark():
     session.conf.set("spark.sql.shuffle.partitions", "2")
     # As on a user's session, where an unlucky plan makes the optimiser take forever.
     session.conf.set("spark.sql.constraintPropagation.enabled", "true")
-    # Compiling each small query takes longer than running it. The commands' tests leave it on.
-    session.conf.set("spark.sql.codegen.wholeStage", "false")
+    for key, value in QUICK.items():
+        session.conf.set(key, value)
     if "DEM_TEST_ANSI" in os.environ:
         session.conf.set("spark.sql.ansi.enabled", os.environ["DEM_TEST_ANSI"])
     yield session

@@ -50,6 +50,8 @@ def test_shuffled_rows_in_other_files_and_partitions_change_no_bit(spark, conf, 
 def test_the_other_ansi_mode_and_generated_code_change_no_bit(spark, conf, result):
     conf("spark.sql.ansi.enabled", str(spark.conf.get("spark.sql.ansi.enabled") != "true"))
     conf("spark.sql.codegen.wholeStage", "true")
+    conf("spark.sql.codegen.factoryMode", "CODEGEN_ONLY")
+    conf("spark.sql.adaptive.enabled", "true")
     assert_same_figures(match(spark, registry(), **SETTINGS), result)
 
 

@@ -27,7 +27,10 @@ def plan(frame):
     return frame._jdf.queryExecution().executedPlan().toString().split("== Initial Plan")[0]
 
 
-def test_the_clusters_take_one_scan_and_one_shuffle_and_no_python(spark, tmp_path, monkeypatch):
+def test_the_clusters_take_one_scan_and_one_shuffle_and_no_python(
+    spark, conf, tmp_path, monkeypatch
+):
+    conf("spark.sql.maxPlanStringLength", "10000000")
     registry().to_parquet(tmp_path / "patients.parquet")
     monkeypatch.setattr("dem_spark.matching.keeping.Keeper.keep", lambda self, frame: frame)
     outcomes = {"death": "binary", "stay": "continuous"}

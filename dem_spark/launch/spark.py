@@ -35,6 +35,7 @@ def local_settings(memory: str | None = None, input_bytes: int | None = None) ->
         "spark.driver.extraJavaOptions": _java_options(input_bytes),
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
+        "spark.sql.ui.explainMode": "simple",
         "spark.sql.constraintPropagation.enabled": "false",
         "spark.local.dir": os.getenv("SPARK_LOCAL_DIRS") or temporary_folder().path,
         "spark.sql.session.timeZone": "UTC",
@@ -103,6 +104,8 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
 def _java_options(input_bytes: int | None) -> str:
     # Spark generates one long method for many columns, which Java would otherwise interpret.
     options = ["-XX:+UseParallelGC", "-XX:-UsePerfData", "-XX:-DontCompileHugeMethods"]
+    # With less inlining, the compiler leaves more of the cores to the query.
+    options += ["-XX:InlineSmallCode=800", "-XX:MaxInlineLevel=6", "-XX:FreqInlineSize=120"]
     if input_bytes is not None and input_bytes < _SHORT_RUN_BYTES:
         options.append("-XX:TieredStopAtLevel=1")  # the run ends before optimised code pays off
     if not os.getenv("DEM_SPARK_DEBUG"):

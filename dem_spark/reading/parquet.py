@@ -24,6 +24,8 @@ from dem_spark.storage.location import Location
 from dem_spark.study import Study
 from dem_spark.words import name_key, positions
 
+_PLAIN = (pa.bool_(), pa.int32(), pa.int64(), pa.float32(), pa.float64(), pa.string(), pa.date32())
+
 
 class _Field(NamedTuple):
     name: str
@@ -109,7 +111,9 @@ def _read(
     reader = spark.read.option("recursiveFileLookup", "true")  # which turns off its own folders
     # Spark refuses a whole file for one column of a type that it lacks, unless given a schema.
     foreign = any(field.nanoseconds or pa.types.is_time(field.type) for field in every_field)
-    explicit = foreign and not is_sail(spark)
+    # A schema also saves Spark the job that finds one.
+    plain = all(field.type in _PLAIN for field in fields)
+    explicit = (foreign or plain) and not is_sail(spark)
     if explicit:
         types = {f.name: T.LongType() if f.nanoseconds else spark_type(f.type) for f in fields}
         fields = [field for field in fields if types[field.name] or field.name in blank]
