@@ -13,9 +13,8 @@ from dem_spark.matching import naming, weights
 from dem_spark.matching.binding import bind
 from dem_spark.matching.cohort import Patients
 from dem_spark.matching.keeping import Keeper
+from dem_spark.matching.partitions import narrowed
 from dem_spark.reading.source import Source
-
-_CLUSTERS_PER_FILE = 100_000
 
 
 class ComputedTables(LargeTables):
@@ -31,10 +30,11 @@ class ComputedTables(LargeTables):
         patients: Patients | None = None,
     ) -> None:
         super().__init__(kept.sparkSession, layout.study)
-        self.kept, self.layout, self.sizes = kept, layout, sizes
+        self.layout, self.sizes = layout, sizes
         self._keeper, self._source, self._patients = keeper, source, patients
         self.inputs = source.files if source else []
         self.patterns = int(sizes.patterns[sizes.status == Status.KEPT].sum())
+        self.kept = narrowed(kept, self.patterns)
         self._matched_patterns = int(sizes.patterns[sizes["round"] >= 0].sum())
 
     def has(self, name: str) -> bool:
@@ -49,12 +49,6 @@ class ComputedTables(LargeTables):
         if self._patients is None or (self.folder and self.has("weights")):
             return super().for_pairs()
         return weights.weights_table(self._weighted(self._patients), self._patients, self.layout)
-
-    def to_store(self, name: str) -> DataFrame:
-        if name == "clusters" and not self.folder:
-            # A session's 200 partitions would make 200 tiny files.
-            return self.table(name).coalesce(1 + self.patterns // _CLUSTERS_PER_FILE)
-        return self.table(name)
 
     def patients(self, matched: bool) -> DataFrame:
         if self._source is None:

@@ -107,7 +107,9 @@ def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
         raise DemError(f"{csv} exists. Name another file, or add --overwrite.")
 
     def patients(spark: SparkSession) -> DataFrame:
-        frame = registry(spark, rows, study.seed)
+        from dem_spark.matching.partitions import single_if_small
+
+        frame = single_if_small(registry(spark, rows, study.seed), rows)
         if csv:
             from dem_spark.matching.fetch import fetch
 

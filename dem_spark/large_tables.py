@@ -51,9 +51,6 @@ class LargeTables:
             self._read[name] = read_parquet(self.spark, self.folder / name, None)
         return self._read[name]
 
-    def to_store(self, name: str) -> DataFrame:
-        return self.table(name)
-
     def for_pairs(self) -> DataFrame:
         if not self.has("weights"):
             raise DemError(

@@ -16,6 +16,7 @@ from dem_spark.errors import DemError, raise_problems
 from dem_spark.layout import NUMERIC, Layout, Status, ordered_levels
 from dem_spark.matching import naming, tally
 from dem_spark.matching.clusters import add_up, check_levels, with_matches
+from dem_spark.matching.partitions import narrowed, single_if_small
 from dem_spark.matching.values import as_text
 from dem_spark.pipeline import finish, running
 from dem_spark.provenance import outside_where, refuse_repeats
@@ -49,8 +50,9 @@ def run_merge(
                 for part in parts
             ]
         )
-        clusters = add_up(_with_one_spelling(totals, layout), layout)
-        clusters = run.keeper.keep(with_matches(clusters, layout))
+        rows = sum(part.manifest["rows"]["clusters"] for part in parts)
+        clusters = add_up(_with_one_spelling(single_if_small(totals, rows), layout), layout)
+        clusters = run.keeper.keep(narrowed(with_matches(clusters, layout), rows))
         subgroups = tally.subgroups(clusters, layout)
         large = ComputedTables(clusters, layout, tally.sizes(clusters, layout), run.keeper)
         large.inputs = folders

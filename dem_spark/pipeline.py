@@ -18,6 +18,7 @@ from dem_spark.matching.binding import bind, resolve
 from dem_spark.matching.checks import check_scan, id_counts
 from dem_spark.matching.cohort import cohort
 from dem_spark.matching.keeping import Keeper
+from dem_spark.matching.partitions import narrowed, single_if_small
 from dem_spark.progress import Progress
 from dem_spark.provenance import source_record
 from dem_spark.reading.files import list_input
@@ -102,17 +103,18 @@ def run_match(
 
 
 def _match(run: Run, source: Source) -> Result:
-    patients = bind(source.frame, run.study, foreign=not run.study.input)
+    frame = single_if_small(source.frame, source.rows)
+    patients = bind(frame, run.study, foreign=not run.study.input)
     layout = resolve(patients, run.study, source.spell, tuple(source.spellings))
     study = layout.study
     naming.check_names(layout)
     run.progress.stage("clustering")
     clusters = stages.aggregate(cohort(patients, layout), layout)
     if layout.outcomes("categorical"):
-        cells = run.keeper.keep(clusters)
+        cells = run.keeper.keep(narrowed(clusters, source.rows))
         layout = stages.with_levels(cells, layout)
         clusters = stages.spread_levels(cells, layout)
-    clusters = run.keeper.keep(stages.with_matches(clusters, layout))
+    clusters = run.keeper.keep(narrowed(stages.with_matches(clusters, layout), source.rows))
     subgroups = tally.subgroups(clusters, layout)
     sizes = tally.sizes(clusters, layout)
     check_scan(sizes, patients, source, study, control_given=run.study.control is not None)

@@ -193,7 +193,7 @@ class Result:
         with ThreadPoolExecutor(1) as pool:
             report = pool.submit(self.report)  # drawn while Spark writes
             for name in filter(self._large.has, LARGE_TABLES):
-                write_parquet(self._large.to_store(name), staging / name)
+                write_parquet(self._large.table(name), staging / name)
                 listed[name] = describe_large(staging / name, rows[name])
             (staging / REPORT).write(report.result().encode("utf-8", "replace"))
         listed |= {name: write_small(table, staging / name) for name, table in self._tables.items()}

@@ -81,6 +81,12 @@ def conf(spark):
         spark.conf.set(key, value)
 
 
+@pytest.fixture
+def distributed(monkeypatch):
+    """A small input is split and shuffled, as a large one would be."""
+    monkeypatch.setattr("dem_spark.matching.partitions.ROWS_PER_TASK", 1)
+
+
 @pytest.fixture(scope="session")
 def environment():
     """For a child process: the environment as it was before any session started."""

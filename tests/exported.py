@@ -74,7 +74,9 @@ FORMS = {
     "separator ends each row": text([HEADER, *([*row, ""] for row in TABLE)]),
     "header case and spaces": text([[f" {name.upper()} " for name in HEADER], *TABLE]),
     "other order": text([row[::-1] for row in (HEADER, *TABLE)]),
-    "spaces": text(changed(site_0=" Köln\xa0", age_0=" 70 ", id_2=" 3", arm_1="c\x00")),
+    "spaces": text(changed(site_0=" Köln\xa0", age_0=" 70 ", id_2=" 3", arm_1="c~")).replace(
+        "~", "\x00"
+    ),
     "space after separator": text(quoting=csv.QUOTE_ALL).replace('","', '", "'),
     "decomposed": text(changed(site_1=unicodedata.normalize("NFD", "Köln"))),
     "full width": text(changed(age_0="７０", arm_0="ｔ")),

@@ -230,6 +230,7 @@ def test_awkward_column_names_work_everywhere(spark, tmp_path):
     assert len(result.diagnose()) == 3
 
 
+@pytest.mark.usefixtures("distributed")
 def test_a_hash_never_decides_a_match(spark, conf, plain, monkeypatch):
     """Every row gets the same partition, and every cluster the same label."""
     conf("spark.sql.shuffle.partitions", "1")

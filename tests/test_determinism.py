@@ -33,6 +33,7 @@ def test_every_engine_gives_the_stored_figures_and_labels(spark, result):
     assert rows(result.weights.orderBy("id")) == rows(stored.weights.orderBy("id"))
 
 
+@pytest.mark.usefixtures("distributed")
 def test_shuffled_rows_in_other_files_and_partitions_change_no_bit(spark, conf, result, tmp_path):
     shuffled = registry().sample(frac=1, random_state=3)
     for number, (start, end) in enumerate([(0, 7), (7, 250), (250, 400)]):

@@ -49,6 +49,13 @@ def test_where_groups_events_and_dropping_equal_doing_it_by_hand(spark):
     assert removed["missing_some_outcomes"] == chosen.death.isna().sum() > 0
 
 
+def test_a_misspelt_value_in_groups_gets_a_warning(spark):
+    groups = {"home": {"helped": ["Care", "family"], "abroad": ["hotel"]}}
+    first, second = match(spark, registry(), covariates=["home"], groups=groups).warnings
+    assert "lists 'Care', but 'home' has such values in another spelling" in first
+    assert "No patient is in the `groups` 'abroad'" in second
+
+
 def test_every_fault_in_the_rows_is_reported_at_once_and_without_a_record(spark):
     patients = with_gaps().assign(n=1)
     patients.loc[30, "stay"], patients.loc[40, "arm"] = np.inf, "x"

@@ -10,6 +10,7 @@ import pytest
 
 import dem_spark as dem
 from dem_spark import limits
+from dem_spark.engine import runs_here
 from tests.cohorts import STUDY, assert_same_figures, match, registry
 from tests.exported import HEADER, TABLE, read, save, source, text
 
@@ -95,8 +96,8 @@ def test_hive_folders_of_pandas_parquet_are_aligned_by_name(spark, tmp_path, cle
         if year == 2014:
             rows = rows.rename(columns=str.upper).iloc[:, ::-1].assign(extra=1)
         (tmp_path / f"year={year}").mkdir()
-        rows.to_parquet(tmp_path / f"year={year}" / "_part.parquet"[year != 2013 :], version="2.6")
-    inputs = [tmp_path / "year=*", tmp_path / "year=2013" / "_part.parquet"]
+        rows.to_parquet(tmp_path / f"year={year}" / "part.parquet", version="2.6")
+    inputs = [tmp_path / "year=*", tmp_path / "year=2013" / "part.parquet"]
     result = match(spark, inputs, **STUDY, by=["year"])
     assert_same_figures(result, clean, ["summary", "effects", "attrition"])
     seen = result.matched.selectExpr("CAST(seen AS STRING)").distinct().collect()
@@ -118,6 +119,15 @@ def test_a_file_that_does_not_fit_is_named(spark, tmp_path, edit, message):
     edit(registry(20)).to_parquet(tmp_path / "b.parquet")
     with pytest.raises(dem.DemError, match=message):
         match(spark, tmp_path, **STUDY)
+
+
+def test_a_named_file_that_spark_would_skip_is_read_or_refused(spark, tmp_path):
+    path = save(tmp_path, registry(20).to_parquet(), "_part.parquet")
+    if runs_here(spark):
+        assert len(read(spark, path, covariates=["age"])) == 20
+    else:
+        with pytest.raises(dem.DemError, match="Rename it"):
+            read(spark, path, covariates=["age"])
 
 
 def test_a_column_with_no_value_clashes_with_no_type(spark, tmp_path):

@@ -27,6 +27,7 @@ def plan(frame):
     return frame._jdf.queryExecution().executedPlan().toString().split("== Initial Plan")[0]
 
 
+@pytest.mark.usefixtures("distributed")
 def test_the_clusters_take_one_scan_and_one_shuffle_and_no_python(
     spark, conf, tmp_path, monkeypatch
 ):

@@ -147,3 +147,10 @@ BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
 def test_a_bad_config_is_named(tmp_path, text, message):
     with pytest.raises(dem.DemError, match=message):
         from_file(tmp_path, text)
+
+
+@pytest.mark.parametrize("data", ["# 凡\n".encode("gbk") * 3, "# ü".encode() + b"\xeb\n"])
+def test_a_file_in_another_encoding_or_in_two_is_refused(tmp_path, data):
+    (tmp_path / "study.yaml").write_bytes(data + b"treatment: arm\n")
+    with pytest.raises(dem.DemError, match="Save it as UTF-8"):
+        with_config(tmp_path / "study.yaml", {})

@@ -72,7 +72,7 @@ def card_text(content: Content, with_warnings: bool = True) -> str:
     elif warnings:
         lines += [
             "",
-            f"Read these figures with the {counted(len(warnings), 'note')} on standard error.",
+            f"Read these figures with the {counted(len(warnings), 'warning')} on stderr.",
         ]
     return "\n".join(lines[1:])
 

@@ -17,7 +17,7 @@ from dem_spark.report.masking import MASKED, Mask
 
 MOST_ROWS = 120
 
-_LEFT, _LABEL_WIDTH = 2.2, 30
+_LABEL_WIDTH = 30
 _FILLED: dict[str, Any] = {"marker": "o", "color": BLUE, "markersize": 5, "linestyle": ""}
 _OPEN: dict[str, Any] = {
     "marker": "s",
@@ -102,7 +102,8 @@ def representation(content: Content, mask: Mask) -> Chart:
 def _differences(
     rows: list[Row], series: Sequence[tuple[str, str, dict[str, Any]]], label: str
 ) -> Chart:
-    if not any(row[key] is not None for row in rows for key, _, _ in series):
+    series = [item for item in series if any(row[item[0]] is not None for row in rows)]
+    if not series:
         return message("There is nothing to draw: the differences are masked or not defined.")
     labels = list(map(covariate_label, rows))
     pitch = 0.3 if max(map(len, labels)) > _LABEL_WIDTH else 0.19
@@ -117,7 +118,8 @@ def _differences(
 
 
 def _rows(chart: Chart, top: float, labels: list[str], pitch: float) -> Axes:
-    axes = chart.panel(_LEFT, top, 0.2, pitch * len(labels))
+    left = 0.4 + 0.066 * min(max(10, *map(len, labels)), _LABEL_WIDTH)
+    axes = chart.panel(left, top, 0.2, pitch * len(labels))
     axes.use_sticky_edges = False
     axes.set(ylim=(len(labels) - 0.5, -0.5), yticks=[])
     axes.spines["left"].set_visible(False)
@@ -125,7 +127,7 @@ def _rows(chart: Chart, top: float, labels: list[str], pitch: float) -> Axes:
     axes.axvline(0, color=INK, linewidth=0.8, zorder=1)
     for row, label in enumerate(labels):
         chart.write(
-            _LEFT - 0.1,
+            left - 0.1,
             top + pitch * (row + 0.5),
             fitted(label, _LABEL_WIDTH),
             ha="right",

@@ -43,6 +43,7 @@ def methods(content: Content) -> str:
         )
     if study.outcomes:
         lacking = "any outcome" if study.missing_outcomes == "drop" else "every outcome"
+        lacking = lacking if len(study.outcomes) > 1 else "it"
         sentences += [
             f"The analysis of {_joined([outcome.name for outcome in study.outcomes])} excluded "
             f"patients who lacked {lacking}.",

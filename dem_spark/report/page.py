@@ -13,6 +13,7 @@ from dem_spark.report.flow import flow
 from dem_spark.report.masking import MASKED, Mask
 from dem_spark.report.methods import CITATION, methods
 from dem_spark.report.templating import template
+from dem_spark.stats.cautions import OTHER_ESTIMANDS
 from dem_spark.study import Study
 
 _OUTCOMES_IN_FULL = 6
@@ -48,15 +49,17 @@ def render(content: Content) -> Report:
         headline=wording.headline(content, mask),
         context=wording.context(content, mask),
         whom=f"{wording.WHOM[study.estimand]} ({study.estimand})" if overall else "",
-        warnings=[mask.text(text).replace("`", "") for text in content.manifest["warnings"]],
+        warnings=[
+            mask.text(text).replace("`", "")
+            for text in content.manifest["warnings"]
+            if not text.startswith(OTHER_ESTIMANDS)
+        ],
         stages=flow(content, mask),
         patients=wording.patient_table(content, mask),
         rounds=_rounds(content, mask) if study.relax else [],
         has_pairs=bool(whole["pairs"]),
         # A small number of matchings gives the clusters' sizes away.
-        matchings=formats.matchings(whole["log10_matchings"])
-        if whole["log10_matchings"] > 9
-        else "",
+        power=round(whole["log10_matchings"]) if whole["log10_matchings"] > 9 else 0,
         signatures=[
             (
                 finding.title,

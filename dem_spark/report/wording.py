@@ -186,7 +186,7 @@ def headline(content: Content, mask: Mask) -> str:
     """The first outcome's finding, in one sentence."""
     whole, (treated, control) = content.whole, content.labels.values()
     if not whole["pairs"]:
-        return f"No {treated} patient matches a {control} patient, so there is no estimate."
+        return "No patient has a match in the other group, so there is no estimate."
     pairs = f"{mask.count(whole['pairs'])} pair{'' if mask.count(whole['pairs']) == '1' else 's'}"
     if not content.overall:
         return f"Matching {treated} with {control} gives {pairs}; no outcome was analysed."

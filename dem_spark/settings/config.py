@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +10,7 @@ import yaml
 
 from dem_spark import limits
 from dem_spark.errors import DemError
+from dem_spark.reading.encodings import marked_encoding, unmarked_encoding
 from dem_spark.settings import values
 from dem_spark.storage.location import Location
 from dem_spark.storage.patterns import expand
@@ -88,13 +88,13 @@ def _read(location: Location) -> str:
         data = stream.read(limits.CONFIG_BYTES + 1)
     if len(data) > limits.CONFIG_BYTES:
         raise DemError(f"{location} is over 1 MB, the limit for `config`. Is it the right file?")
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if utf16 else ("utf-8-sig", "cp1252"):
-        try:
-            return data.decode(encoding).replace("\xa0", " ")
-        except UnicodeError:
-            continue
-    raise DemError(f"The encoding of {location} is not known. Save it as UTF-8.")
+    try:
+        encoding = marked_encoding(data) or unmarked_encoding([data], location)
+        return data.decode(encoding).removeprefix("\ufeff").replace("\xa0", " ")
+    except (DemError, UnicodeError):
+        raise DemError(
+            f"{location} is neither UTF-8 nor Windows-1252 throughout. Save it as UTF-8."
+        ) from None
 
 
 def _find(path: str) -> Location:

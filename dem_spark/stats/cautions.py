@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -10,6 +11,8 @@ from dem_spark.study import ARMS, ESTIMANDS, Study
 from dem_spark.words import listing
 
 Rows = list[dict[str, Any]]
+
+OTHER_ESTIMANDS = "Only for other estimands in `effects`"
 
 # The paper's own registry, a third of which is matchable, stays above this.
 _FEW_MATCHES = 0.25
@@ -54,8 +57,11 @@ def effect_warnings(effects: Rows, study: Study) -> list[str]:
         chosen = [row for row in rows if row["estimand"] == study.estimand]
         estimands = ", ".join(e for e in ESTIMANDS if any(row["estimand"] == e for row in rows))
         rows = chosen or rows
-        text = f"For {_outcomes(rows)}{_subgroups(rows)} ({estimands}), {note}."
-        (own if chosen else others).append(text)
+        if chosen:
+            own.append(f"For {_outcomes(rows)}{_subgroups(rows)}, {note} ({estimands}).")
+        else:
+            what = f"{_outcomes(rows)}{_subgroups(rows)}"
+            others.append(f"{OTHER_ESTIMANDS} ({estimands}): for {what}, {note}.")
     return own + others
 
 
@@ -70,6 +76,30 @@ def event_warnings(crude: Rows, study: Study) -> list[str]:
         for outcome in study.outcomes
         if outcome.event is not None and outcome.name in unseen
     ]
+
+
+def group_warnings(balance: Rows, study: Study) -> list[str]:
+    """A value that `groups` misspells would stay apart in silence."""
+
+    def letters(text: str) -> str:
+        return re.sub("[^a-z0-9.-]", "", text.lower())
+
+    found = []
+    for column, grouping in study.groups.items():
+        levels = {row["level"] for row in balance if row["covariate"] == column}
+        apart = {letters(level) for level in levels - {None, *grouping}} - {""}
+        missed = [
+            value for group in grouping.values() for value in group if letters(value) in apart
+        ]
+        if missed:
+            found.append(
+                f"`groups` lists {listing(missed)}, but '{column}' has such values in another "
+                "spelling, which were not merged. List them as `balance` spells them."
+            )
+        empty = [label for label in grouping if label not in levels]
+        if empty and levels:
+            found.append(f"No patient is in the `groups` {listing(empty)} of '{column}'.")
+    return found
 
 
 def _outcomes(rows: Rows) -> str:

@@ -84,6 +84,7 @@ def figures(tallies: Tallies, layout: Layout, left_out: Removed) -> Figures:
     warnings = [
         *attrition_warnings(left_out, study),
         *balanced.warnings,
+        *cautions.group_warnings(balanced.balance, study),
         *cautions.match_warnings(rows["summary"]),
         *cautions.event_warnings(rows["crude"], study),
         *cautions.effect_warnings(rows["effects"], study),

@@ -41,6 +41,8 @@ def readable(spark: SparkSession, files: Sequence[Location]) -> list[str]:
     direct = {store: _reaches(spark, file) for store, file in stores.items()}
     addresses = []
     for file in files:
+        if file.name[0] in "._" and not runs_here(spark):
+            raise DemError(f"Spark skips {file}, as its name starts with . or _. Rename it.")
         awkward = _is_awkward(spark, file) and runs_here(spark)
         if awkward or not direct[file.scheme, file.authority]:
             file = _stand_in(file)

@@ -8,12 +8,13 @@ import pytest
 import yaml
 
 import dem_spark as dem
-from tests.cohorts import STUDY, assert_same_figures, match, registry
+from tests.cohorts import ARMS, assert_same_figures, match, registry
 from tests.conftest import ROOT, needs_program
 from tests.processes.running import JOB, run
 
 pytestmark = pytest.mark.platform
 
+STUDY = {**ARMS, "covariates": ["sex", "grade"], "outcomes": ["death"]}
 PROGRAM = """
 import runpy, sys
 from datetime import datetime, timezone
