@@ -19,7 +19,7 @@ ROWS = {"small": 17_427, "large": 10**7, "skewed": 10**7, "huge": 10**8, "wide":
 def patients(spark: SparkSession, name: str) -> DataFrame:
     frame = registry(spark, ROWS[name])
     if name != "small":
-        # One covariate with more levels, which brings 10M rows to about 320,000 matched clusters.
+        # One covariate with more levels, which brings 10M rows to about 290,000 matched clusters.
         frame = frame.withColumn("endocarditis", F.expr("CAST(pmod(xxhash64(patient), 4) AS INT)"))
     if name == "skewed":
         one = {"age": "75", "sex": "'male'", "nyha": "3"}

@@ -41,7 +41,7 @@ def test_a_study_runs_from_and_to_a_bucket_and_merges_there(spark, s3):
     patients = registry()
     early, late = patients[patients.year == 2013], patients[patients.year > 2013]
     for key, body in {
-        "study.yaml": yaml.safe_dump(STUDY).encode(),
+        "study.yaml": yaml.safe_dump(STUDY, sort_keys=False).encode(),
         "in/early.csv": early.to_csv().encode(),
         "in/late.parquet": late.to_parquet(),
     }.items():
@@ -107,7 +107,7 @@ class Rooted:
         def call(*paths, **options):
             if name == "get_file_info" and not isinstance(paths[0], str):
                 return self._listed(paths[0])
-            paths = [path.lstrip("/") for path in paths]
+            paths = [path.lstrip("/") or "." for path in paths]
             if name in ("open_output_stream", "move") and "/" in paths[-1]:
                 self._system.create_dir(paths[-1].rpartition("/")[0])
             return getattr(self._system, name)(*paths, **options)
