@@ -39,6 +39,14 @@ def runs_here(spark: SparkSession) -> bool:
         return False
 
 
+def infers_constraints(spark: SparkSession) -> bool:
+    """A local Spark of ours does not, and neither does Sail."""
+    with contextlib.suppress(Exception):  # some platforms refuse to tell
+        setting = spark.conf.get("spark.sql.constraintPropagation.enabled")
+        return setting != "false" and not is_sail(spark)
+    return not is_sail(spark)
+
+
 def engine_versions(spark: SparkSession) -> dict[str, str]:
     if is_sail(spark):
         from importlib.metadata import version

@@ -148,6 +148,15 @@ def test_balance_and_ess_equal_those_of_the_weighted_patients(att):
         ).mean_unmatched == pytest.approx(rest)
 
 
+def test_counting_the_zeros_last_changes_no_figure(spark, monkeypatch):
+    patients = with_gaps().assign(flag=lambda f: f.id % 2, never=0, always=1)
+    settings = {"covariates": ["flag", "sex", "never", "always", "death"]}
+    usual = match(spark, patients, **settings, relax=[{"drop": ["flag"]}])
+    monkeypatch.setattr(covariates, "MANY_NUMBERS", 0)
+    quick = match(spark, patients, **settings, relax=[{"drop": ["flag"]}])
+    assert_same_figures(quick, usual, ["balance", "representation"])
+
+
 def test_a_repeated_id_gets_a_warning_with_the_count(att):
     assert "has 1 repeated id, in 3 rows" in att.warnings[0]
 

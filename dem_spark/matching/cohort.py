@@ -10,6 +10,7 @@ from pyspark.sql import types as T
 
 from dem_spark import layout as codes
 from dem_spark import limits
+from dem_spark.engine import infers_constraints
 from dem_spark.layout import NUMERIC, Layout, Status
 from dem_spark.matching.bins import bin_index
 from dem_spark.matching.values import comparable, double, is_among, kind_of, plain_real, shown
@@ -60,7 +61,8 @@ def classified(patients: Patients, study: Study) -> DataFrame:
         ),
     )
     status = _status(study)
-    if len(study.outcomes) + len(study.covariates) * (study.missing != "match") > _WIDE:
+    width = len(study.outcomes) + len(study.covariates) * (study.missing != "match")
+    if width > _WIDE and infers_constraints(rows.sparkSession):
         status = f"explode(array({status}))"
     return rows.selectExpr("*", f"{status} AS status")
 

@@ -18,6 +18,7 @@ from dem_spark.matching.weights import weight
 from dem_spark.study import ARMS, Study
 
 VALUES_AT_MOST = 20_000
+MANY_NUMBERS = 30
 
 _GRID = double(2.0**32)
 _COUNTS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARMS]
@@ -43,34 +44,62 @@ def covariate_values(
 
 def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     """One row for each covariate and value. `mass` is the weight that the value carries."""
-    study = layout.study
-    counts = _counts(layout)
+    study, counts = layout.study, _counts(layout)
+    numbers, levels = {}, {}
+    for place, name in enumerate(study.covariates):
+        if layout.kinds[name] in NUMERIC:
+            numbers[place] = f"CAST({layout.keys[name]} AS DOUBLE)"
+        else:
+            levels[place] = readable(layout, name)
     rows = clusters.where("status = 0")
-    numeric = [name for name in study.covariates if layout.kinds[name] in NUMERIC]
-    others = [name for name in study.covariates if name not in numeric]
     branches = []
-    for names, column, absent in (
-        (numeric, "number", "CAST(NULL AS STRING) AS level"),
-        (others, "level", "CAST(NULL AS DOUBLE) AS number"),
-    ):
-        if not names:
-            continue
-        cells = ", ".join(
-            f"CAST({layout.keys[name]} AS DOUBLE)" if name in numeric else readable(layout, name)
-            for name in names
-        )
-        places = ", ".join(str(study.covariates.index(name)) for name in names)
-        covariate = f"element_at(array({places}), position + 1) AS covariate"
+    if numbers:
+        count = _mostly_zeros if len(numbers) > MANY_NUMBERS else _each_value
         branches.append(
-            rows.selectExpr(f"array({cells}) AS cells", *(f"{v} AS {k}" for k, v in counts.items()))
-            .selectExpr(f"posexplode(cells) AS (position, {column})", *counts)
-            .groupBy("position", column)
-            .agg(*sums(counts))
-            .selectExpr(covariate, column, absent, *counts)
+            count(rows, numbers, counts).selectExpr(
+                "covariate", "CAST(NULL AS STRING) AS level", "value AS number", *counts
+            )
         )
-    values = reduce(lambda a, b: a.unionByName(b), branches)
+    if levels:
+        branches.append(
+            _each_value(rows, levels, counts).selectExpr(
+                "covariate", "value AS level", "CAST(NULL AS DOUBLE) AS number", *counts
+            )
+        )
+    values = reduce(lambda a, b: a.union(b), branches)
     masses = [f"{_mass(arm, study)} AS mass_{arm}" for arm in ARMS]
     return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
+
+
+def _each_value(
+    rows: DataFrame, cells: dict[int, str], counts: dict[str, str], only: str = "true"
+) -> DataFrame:
+    covariate = f"element_at(array({', '.join(map(str, cells))}), position + 1) AS covariate"
+    named = (f"{formula} AS {name}" for name, formula in counts.items())
+    return (
+        rows.selectExpr(f"array({', '.join(cells.values())}) AS cells", *named)
+        .selectExpr("posexplode(cells) AS (position, value)", *counts)
+        .where(only)
+        .groupBy("position", "value")
+        .agg(*sums(counts))
+        .selectExpr(covariate, "value", *counts)
+    )
+
+
+def _mostly_zeros(rows: DataFrame, cells: dict[int, str], counts: dict[str, str]) -> DataFrame:
+    """The same, but quick for flags: the zeros are everyone (covariate -1), less the others."""
+    others = _each_value(rows, {**cells, -1: "1D"}, counts, "value IS NULL OR value <> 0")
+    # Everyone is added to each covariate's zeros. Any other row stays, and is also subtracted.
+    turns = f"explode(sequence(1, IF(covariate < 0, {len(cells)}, 2))) AS turn"
+    places = f"array({', '.join(map(str, cells))})"
+    entries = others.selectExpr("*", turns).selectExpr(
+        f"IF(covariate < 0, element_at({places}, turn), covariate) AS covariate",
+        "IF(covariate >= 0 AND turn = 1, value, 0D) AS value",
+        *(f"IF(covariate >= 0 AND turn = 2, -{name}, {name}) AS {name}" for name in counts),
+    )
+    return (
+        entries.groupBy("covariate", "value").agg(*sums(counts)).where("n_treated + n_control > 0")
+    )
 
 
 def _counts(layout: Layout) -> dict[str, str]:

@@ -51,6 +51,9 @@ def _token(layout: Layout, name: str, wider: Bins | None) -> str:
         return bin_label(bin_index(edge, wider), wider)
     if bins:
         return bin_label(key, bins)
+    if layout.kinds[name] == "integer":
+        # Most are flags, and a cast builds a new string for each.
+        return f"CASE {key} WHEN 0 THEN '0' WHEN 1 THEN '1' ELSE CAST({key} AS STRING) END"
     if layout.kinds[name] != "text":
         return as_text(key, layout.kinds[name])
     escaped = f"replace({key}, {_BACKSLASH}, repeat({_BACKSLASH}, 2))"

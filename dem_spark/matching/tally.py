@@ -46,7 +46,7 @@ def sizes(clusters: DataFrame, layout: Layout) -> pd.DataFrame:
     keys = ["status", *_by(layout), _ROUND, "pool_treated", "pool_control"]
     totals = sums([*layout.totals, "n_patients"])
     # Tells a merge whether two results without a file name hold the same clusters.
-    content = ", ".join([*layout.keys.values(), *layout.totals])
+    content = ", ".join(["label", *layout.totals])
     totals.append(F.expr(f"sum(xxhash64({content}) % 1000003) AS signature"))
     return fetch(clusters.groupBy(*map(F.expr, keys)).agg(F.count("*").alias("patterns"), *totals))
 
