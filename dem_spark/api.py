@@ -143,7 +143,7 @@ def combine(
 def _results(item: Address | Result) -> list[Result]:
     if isinstance(item, Result):
         return [item]
-    folders = [entry.location for entry in expand(os.fspath(item)) if entry.is_dir]
+    folders = [entry.location for entry in expand(str(Location.of(item))) if entry.is_dir]
     return [load(str(folder)) for folder in folders] or [load(item)]
 
 

@@ -135,6 +135,14 @@ def test_nothing_matching_is_a_result_that_says_what_to_try(spark, tmp_path):
     assert list(result.diagnose().iloc[0]) == ["x", 1, 1, 1]
 
 
+def test_a_cohort_with_nobody_left_is_a_result_that_says_why(spark, tmp_path):
+    patients = registry(20).assign(death=NAN)
+    match(spark, patients, covariates=["sex"], outcomes=["death"], output=tmp_path / "out")
+    result = dem.load(tmp_path / "out", spark=spark)
+    assert "for lack of every outcome: 20 rows" in result.warnings[0]
+    assert (result.clusters.count(), list(result.diagnose().pairs)) == (0, [0])
+
+
 @pytest.fixture(scope="module")
 def plain(spark):
     return match(spark, registry(), covariates=["sex", "grade"], outcomes=["death"], id="id")

@@ -9,7 +9,7 @@ from dem_spark.words import number_text
 
 CITATION = (
     "Bestehorn F, Bestehorn M, Kirches C. A deterministic matching method for exact matchings to "
-    "compare the outcome of different interventions."
+    "compare the outcome of different interventions. arXiv:2101.07029."
 )
 _MISSING = {
     "match": "A missing covariate value was matched as a value of its own.",

@@ -12,6 +12,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from dem_spark.engine import is_sail, runs_here
 from dem_spark.errors import DemError
 from dem_spark.storage.location import Location
@@ -53,12 +56,18 @@ def readable(spark: SparkSession, files: Sequence[Location]) -> list[str]:
 def read_parquet(spark: SparkSession, folder: Location, schema: StructType | None) -> DataFrame:
     """Naming each file makes a later change to the folder an error, and not another answer."""
     files = readable(spark, parquet_files(folder))
-    if schema is not None and not files:
-        return spark.createDataFrame([], schema)
     return (spark.read.schema(schema) if schema else spark.read).parquet(*files)
 
 
 def write_parquet(frame: DataFrame, folder: Location) -> None:
+    _write(frame, folder)
+    if is_sail(frame.sparkSession) and not parquet_files(folder):  # it writes none for no rows
+        sink = pa.BufferOutputStream()
+        pq.write_table(frame.limit(0).toArrow(), sink)
+        (folder / "empty.parquet").write(sink.getvalue().to_pybytes())
+
+
+def _write(frame: DataFrame, folder: Location) -> None:
     spark = frame.sparkSession
     if _reaches(spark, folder) and not (is_sail(spark) and _is_awkward(spark, folder)):
         frame.write.parquet(address(spark, folder) + "/")

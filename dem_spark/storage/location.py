@@ -32,6 +32,8 @@ class Location:
 
     @classmethod
     def of(cls, address: str | os.PathLike[str]) -> Location:
+        if not isinstance(address, (str, os.PathLike)):
+            raise DemError(f"A path is needed here, not a {type(address).__name__}.")
         text = os.fspath(address)
         found = re.fullmatch(r"([A-Za-z][A-Za-z0-9+]+):(?://([^/]*))?(/.*)?", text, re.DOTALL)
         if not found:
