@@ -24,7 +24,7 @@ lint: .venv/installed
 
 bench: .venv/installed .venv-sail/installed
 	$(BIN)/pip install --quiet duckdb
-	$(BIN)/python -m benchmarks.run $(CASES)
+	$(BIN)/python -m benchmarks.run $(ARGS)
 
 # Downloads the wheels for the nodes' platform, so it works from any machine.
 emr:

@@ -108,19 +108,24 @@ def measure(arguments: list[object], output: Path) -> tuple[float, int | None]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"default: all of {' '.join(CASES)}")
+    parser.add_argument("--rounds", type=int, default=1, help="the median of each case counts")
     parser.add_argument("--work", type=Path, default=Path("build/bench"))
     parser.add_argument("--sail-python", default=".venv-sail/bin/python")
     options = parser.parse_args()
     work = options.work.resolve()
     output = work / "output"
     commands = {c: command(c, work, output, options.sail_python) for c in options.cases or CASES}
-    seconds, pairs_in_large = {}, set()
-    for case, arguments in commands.items():
-        runs = [measure(arguments, output) for _ in range(3 if case.endswith("small") else 1)]
-        seconds[case], pairs = statistics.median(run[0] for run in runs), runs[0][1]
-        print(f"{case:12} {seconds[case]:7.1f} s   pairs: {pairs}", flush=True)
-        if pairs is not None and (case in _DATA or case.endswith("large")):
-            pairs_in_large.add(pairs)
+    times: dict[str, list[float]] = {case: [] for case in commands}
+    pairs_in_large = set()
+    # Round by round, so that a slow spell of the machine hits all cases alike.
+    for _ in range(options.rounds):
+        for case, arguments in commands.items():
+            took, pairs = measure(arguments, output)
+            times[case].append(took)
+            print(f"{case:12} {took:7.1f} s   pairs: {pairs}", flush=True)
+            if pairs is not None and (case in _DATA or case.endswith("large")):
+                pairs_in_large.add(pairs)
+    seconds = {case: statistics.median(found) for case, found in times.items()}
     if len(pairs_in_large) > 1:
         raise SystemExit("The tools disagree on the number of pairs.")
     for name, above, below, sign, bound in TARGETS:
