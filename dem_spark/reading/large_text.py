@@ -161,7 +161,8 @@ class LargeSheet(Sheet):
             F.size("parts").between(fewest, most)
             & (~quoted | (F.array_join("parts", mark) == line))
             & (F.lit(most == self.width) | surplus.rlike(f"^[{BLANK}]*$"))
-            & ~(line.startswith("\ufeff") | line.contains("\ufffd"))
+            & ~line.startswith("\ufeff")
+            & ~line.rlike("\ufffd")  # unlike `contains`, this decodes, and so sees invalid bytes
         )
         preamble = [*dialect.preamble, "\ufeff" + dialect.preamble[0]]
         kind = F.when(line.rlike(self._blank_line), "blank").when(line.isin(preamble), _PREAMBLE)
