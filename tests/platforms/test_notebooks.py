@@ -22,5 +22,6 @@ def printed(notebook):
 def test_the_committed_outputs_are_current(path, submitting, tmp_path):
     committed = needs("nbformat").read(path, as_version=4)
     client = needs("nbclient").NotebookClient(copy.deepcopy(committed), timeout=900)
-    executed = client.execute(cwd=str(tmp_path), env=submitting)
+    options = submitting["SPARK_SUBMIT_OPTS"] + " -Dspark.sql.shuffle.partitions=4"
+    executed = client.execute(cwd=str(tmp_path), env={**submitting, "SPARK_SUBMIT_OPTS": options})
     assert printed(executed) == printed(committed) != []
