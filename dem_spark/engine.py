@@ -41,10 +41,11 @@ def runs_here(spark: SparkSession) -> bool:
 
 def infers_constraints(spark: SparkSession) -> bool:
     """A local Spark of ours does not, and neither does Sail."""
+    if is_sail(spark):
+        return False
     with contextlib.suppress(Exception):  # some platforms refuse to tell
-        setting = spark.conf.get("spark.sql.constraintPropagation.enabled")
-        return setting != "false" and not is_sail(spark)
-    return not is_sail(spark)
+        return spark.conf.get("spark.sql.constraintPropagation.enabled") != "false"
+    return True
 
 
 def engine_versions(spark: SparkSession) -> dict[str, str]:

@@ -61,6 +61,11 @@ def name_key(name: str) -> str:
     return " ".join(fold(name).split())
 
 
+def backticked(name: str) -> str:
+    """A column's name as Spark takes it whole, with its dots and backticks."""
+    return "`" + name.replace("`", "``") + "`"
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence with the nearest known name, or nothing."""
     by_key = {name_key(other): other for other in known}

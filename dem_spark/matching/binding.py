@@ -19,7 +19,7 @@ from dem_spark.matching.values import canonical, shown
 from dem_spark.reading.columns import condition_words, missing_column
 from dem_spark.settings.check import group_overlaps, relax_problems
 from dem_spark.study import Bins, Study
-from dem_spark.words import listing, positions
+from dem_spark.words import backticked, listing, positions
 
 _RANDOM = re.compile(r"\b(rand|randn|random|uuid|shuffle|uniform|monotonically_\w+)\s*\(", re.I)
 
@@ -60,7 +60,7 @@ def _renamed(
         # Spark's optimiser doubles a condition for each of its columns that is renamed, so
         # renaming after a dropna() over 30 columns would never finish. A generator's outputs
         # are new columns, of which it knows nothing.
-        cells = [*(F.col("`" + names[i].replace("`", "``") + "`") for i in taken), chosen]
+        cells = [*(F.col(backticked(names[i])) for i in taken), chosen]
         row = F.struct(*(cell.alias(name) for cell, name in zip(cells, ours, strict=True)))
         return frame.select(F.inline(F.array(row)))
     rows = frame.select("*", chosen).toDF(*(f"i{i}" for i in range(len(names))), "chosen")

@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 from dem_spark import limits
 from dem_spark.errors import DemError
 from dem_spark.layout import Layout, ordered_levels
+from dem_spark.matching.fetch import sums
 from dem_spark.matching.patterns import label, pattern
 from dem_spark.matching.sums import with_parts
 from dem_spark.matching.values import double
@@ -83,7 +84,7 @@ def spread_levels(cells: DataFrame, layout: Layout) -> DataFrame:
 
 
 def add_up(parts: DataFrame, layout: Layout) -> DataFrame:
-    totals = [F.expr(f"sum({name}) AS {name}") for name in (*layout.totals, "n_patients")]
+    totals = sums([*layout.totals, "n_patients"])
     return parts.groupBy("status", *layout.keys.values()).agg(*totals)
 
 
@@ -126,5 +127,4 @@ def matched_pools(clusters: DataFrame, layout: Layout) -> DataFrame:
     matched = clusters.where("round IS NOT NULL")
     if not layout.study.relax:
         return matched
-    totals = [F.expr(f"sum({name}) AS {name}") for name in layout.totals]
-    return matched.groupBy(*layout.by, "round", "pool").agg(*totals)
+    return matched.groupBy(*layout.by, "round", "pool").agg(*sums(layout.totals))

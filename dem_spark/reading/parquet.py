@@ -22,7 +22,7 @@ from dem_spark.reading.frames import spark_type
 from dem_spark.storage.bridge import readable
 from dem_spark.storage.location import Location
 from dem_spark.study import Study
-from dem_spark.words import name_key, positions
+from dem_spark.words import backticked, name_key, positions
 
 _PLAIN = (pa.bool_(), pa.int32(), pa.int64(), pa.float32(), pa.float64(), pa.string(), pa.date32())
 
@@ -135,7 +135,7 @@ def _read(
 
 def _without_dictionary(field: _Field) -> Column:
     """Sail restores the categoricals of pandas, and has no Spark type for them."""
-    column = F.col("`" + field.name.replace("`", "``") + "`")
+    column = F.col(backticked(field.name))
     dtype = None if pa.types.is_timestamp(field.type) else spark_type(field.type)
     return (column.cast(dtype) if dtype else column).alias(field.name)
 
