@@ -1,0 +1,155 @@
+"""The released interface, used as an outside program uses it. Names may be added, never changed."""
+
+import inspect
+import re
+import subprocess
+import sys
+from importlib.metadata import entry_points
+
+import pandas as pd
+import pytest
+
+import dem_spark as dem
+from dem_spark import demo
+from dem_spark.cli import main, task
+from tests.conftest import ENGINE, ROOT
+
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
+RUN_FLAGS = "output overwrite no-overwrite scratch engine master memory quiet no-quiet"
+FLAGS = {
+    "run": f"{RUN_FLAGS} config input table where treatment treated control covariates bins groups "
+    "outcomes missing missing-outcomes by id count estimand weights no-weights relax alpha seed "
+    "min-pairs min-cell source encoding separator decimal date-order sheet na verbatim",
+    "demo": f"{RUN_FLAGS} seed weights no-weights rows csv",
+    "merge": f"{RUN_FLAGS} estimand alpha seed min-pairs min-cell",
+    "compare": "seed draws bootstrap subgroup",
+    "diagnose": "engine master memory",
+    "show": "help",
+}
+SIGNATURES = {
+    dem.match: "patients=None, *, config=None, spark=None, **settings",
+    dem.load: "path, *, spark=None, **settings",
+    dem.merge: "results, *, spark=None, **settings",
+    dem.Result.pairs: "self, seed=None",
+    dem.Result.compare: "self, draws=7, bootstrap=10000, seed=None, *, subgroup='all'",
+    dem.Result.plot: "self, kind='distribution', *, outcome=None, level=None",
+    dem.Result.write: "self, output, overwrite=False",
+    demo.registry: "spark, rows=17427, seed=0",
+    main: "arguments=None",
+    task: "arguments=None",
+}
+# 2 treated and 3 controls share a pattern, and one treated patient is alone.
+PATIENTS = pd.DataFrame(
+    {
+        "id": [1, 2, 3, 4, 5, 6],
+        "arm": list("ttccct"),
+        "age": [61, 62, 63, 64, 65, 75],
+        "sex": list("ffffff"),
+        "death": [1, 0, 1, 0, 0, 1],
+    }
+)
+STUDY = {
+    "id": "id",
+    "treatment": "arm",
+    "treated": "t",
+    "covariates": ["age", "sex"],
+    "bins": {"age": [70]},
+    "outcomes": ["death"],
+}
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__name__)
+def test_each_function_keeps_its_parameters(function):
+    released = eval(f"lambda {SIGNATURES[function]}: None")
+    now = inspect.signature(function).parameters
+    for position, (name, old) in enumerate(inspect.signature(released).parameters.items()):
+        assert (now[name].kind, now[name].default) == (old.kind, old.default)
+        assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[position] == name
+
+
+def test_the_names_and_errors_stay():
+    errors = {"DemError": 2, "EngineError": 1, "TooFewPairsError": 3}
+    assert {*errors, "Result", "__version__", "load", "match", "merge"} <= set(dem.__all__)
+    assert re.fullmatch(r"\d+\.\d+\.\d+", dem.__version__)
+    for name, code in errors.items():
+        error = getattr(dem, name)("why")
+        assert (isinstance(error, dem.DemError), error.exit_code) == (True, code)
+
+
+def test_every_member_of_a_result_answers(spark, tmp_path):
+    result = dem.match(PATIENTS, spark=spark, **STUDY)
+    assert isinstance(result, dem.Result)
+    assert list(result.summary.loc[0, ["pairs", "expected_treated"]]) == [2, 1]
+    assert result.effects.estimate[0] == pytest.approx(1 / 2 - 1 / 3)
+    assert result.crude.estimate[0] == pytest.approx(2 / 3 - 1 / 3)
+    assert result.distribution.probability.sum() == pytest.approx(2)
+    assert set(result.balance.covariate) == set(result.representation.covariate) == {"age", "sex"}
+    assert (result.attrition.rows_left.iloc[-1], list(result.rounds.pairs)) == (5, [2])
+    large = (result.clusters, result.weights, result.matched, result.unmatched, result.pairs(1))
+    assert [table.count() for table in large] == [2, 6, 5, 1, 2]
+    assert set(result.compare(2, 10, 1, subgroup="all").pairs) == {2}
+    assert result.diagnose().covariate[0] == "age"
+    assert "<html" in result.report() and result.plot("forest").axes
+    assert "Who is matched" in repr(result) and "Who is matched" in result._repr_html_()
+    assert (result.settings["control"], result.path) == ("c", None)
+    assert result.warnings == result.manifest["warnings"] != []
+    assert result.write(tmp_path / "out", overwrite=True).path == str(tmp_path / "out")
+    result.release()
+    doubled = [dem.load(tmp_path / "out"), dem.match(PATIENTS[:5], spark=spark, **STUDY)]
+    assert dem.merge(doubled, spark=spark).summary.pairs[0] == 4
+    with pytest.raises(dem.TooFewPairsError) as caught:
+        dem.match(PATIENTS, spark=spark, **STUDY, min_pairs=3)
+    assert caught.value.result.summary.pairs[0] == 2
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_each_command_keeps_its_flags(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert set(FLAGS[command].split()) <= set(re.findall(r"--([a-z-]+)", capsys.readouterr().out))
+
+
+def test_every_command_runs_with_its_flags(spark, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    engine = ["--engine", "sail" if ENGINE == "sail" else "spark", "--master=local", "--memory=1g"]
+
+    def printed(line, door=main):
+        stored = line.startswith(("show", "compare"))
+        assert door([*line.split(), *([] if stored else engine)]) is None
+        return capsys.readouterr().out
+
+    line = "demo --rows 300 --seed 1 --csv a.csv --output demo --no-weights --overwrite --quiet"
+    assert "TF-AVI against SAVR" in printed(line)
+    assert set(demo.SETTINGS["covariates"]) < set(demo.registry(spark, 100).columns)
+    pd.read_csv("a.csv").assign(n=2).to_csv("b.csv", sep=";", index=False)
+    (tmp_path / "study.yaml").write_text("treatment: therapy")
+    run = (
+        "run --config study.yaml --input b.csv --treated TF-AVI --control SAVR --by sex "
+        "--covariates age,nyha,lv_function --bins age=70 --groups nyha=mild:1,2 --outcomes death "
+        "--missing drop --missing-outcomes drop --id patient --count n --estimand att --weights "
+        "--relax {drop:\xa0[nyha]} --alpha 0.1 --seed 2 --min-pairs 1 --min-cell 3 --source Kiel "
+        "--encoding utf-8 --separator ; --decimal . --date-order dmy --sheet one --na x "
+        "--verbatim lv_function --scratch scratch --no-overwrite --no-quiet"
+    )
+    words = [word.replace("\xa0", " ") for word in run.split(" ")]
+    task([*words, *engine, "--where", "year < 2018", "--output", "early"])
+    main([*words, *engine, "--where", "year >= 2018", "--output", "late"])
+    assert capsys.readouterr().out.count("Matched (90% CI)") == 2
+    line = "merge early late --output all --estimand ate --alpha 0.2 --seed 1 --min-pairs 1"
+    assert "80% CI" in printed(f"{line} --min-cell 2 --scratch scratch", task)
+    assert dem.load("all").summary[["n_treated", "n_control"]].iloc[0].sum() == 600
+    assert "Merged from 2 sources" in printed("show all")
+    assert "bootstrap" in printed("compare all --seed 1 --draws 2 --bootstrap 9 --subgroup all")
+    assert "lv_function" in printed("diagnose all")
+
+
+def test_the_module_the_script_and_the_task_are_where_they_were(environment):
+    done = subprocess.run(
+        [sys.executable, "-m", "dem_spark", "show", FORMAT_1],
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert "Who is matched" in done.stdout
+    assert entry_points(group="console_scripts")["dem-spark"].load() is main
+    assert entry_points(group="dem_spark.tasks")["task"].load() is task
