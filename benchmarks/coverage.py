@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from dem_spark.stats.effects import MEASURES, effects
 from dem_spark.stats.shapes import binary_shapes
-from dem_spark.study import ESTIMANDS
+from dem_spark.study.definition import ESTIMANDS
 
 
 class Scenario(NamedTuple):

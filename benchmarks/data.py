@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from dem_spark.demo import SETTINGS, registry
-from dem_spark.launch.spark import start_spark
+from dem_spark.engine.spark import start_spark
 
 COVARIATES: list[str] = SETTINGS["covariates"]
 WIDE_COVARIATES = [*COVARIATES, *(f"flag{i}" for i in range(200 - len(COVARIATES)))]

@@ -18,7 +18,7 @@ import pyarrow.parquet
 
 import dem_spark as dem
 from benchmarks.data import COVARIATES, OUTCOMES, WIDE_COVARIATES
-from dem_spark.launch.spark import local_settings
+from dem_spark.engine.spark import local_settings
 
 HERE = Path(__file__).parent
 

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dem_spark.engine.session import require_engine
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.large_tables import LargeTables
+from dem_spark.files.globs import expand
+from dem_spark.files.location import Location
+from dem_spark.pipeline.config import with_config
 from dem_spark.result import Result
-from dem_spark.session import require_engine
-from dem_spark.settings.catalog import RUN_SETTINGS
-from dem_spark.settings.check import parse_study, read_settings
-from dem_spark.settings.config import with_config
-from dem_spark.storage.location import Location
-from dem_spark.storage.patterns import expand
-from dem_spark.store.destination import readable_folder
-from dem_spark.store.manifest import layout_of, read_manifest
-from dem_spark.store.tables import read_tables
-from dem_spark.study import Study
+from dem_spark.result.destination import readable_folder
+from dem_spark.result.folder import read_tables
+from dem_spark.result.manifest import layout_of, read_manifest
+from dem_spark.result.stored import LargeTables
+from dem_spark.study.definition import Study
+from dem_spark.study.rules import parse_study, read_settings
+from dem_spark.study.settings import RUN_SETTINGS
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -75,7 +75,7 @@ def match_study(
     study: Study, patients: Any, spark: SparkSession | None = None, input_bytes: int | None = None
 ) -> Result:
     require_engine(study)
-    from dem_spark.pipeline import run_match
+    from dem_spark.pipeline.run import run_match
 
     return run_match(study, patients, spark, input_bytes)
 
@@ -135,7 +135,7 @@ def combine(
     if not named:
         raise DemError("There is nothing to merge. Name the result folders.")
     require_engine(Study(**overrides))
-    from dem_spark.merging import run_merge
+    from dem_spark.pipeline.merge import run_merge
 
     return run_merge(named, overrides, spark)
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from dem_spark.api import match_study
 from dem_spark.errors import DemError
+from dem_spark.files.location import Location
 from dem_spark.result import Result
-from dem_spark.settings.check import parse_study
-from dem_spark.storage.location import Location
+from dem_spark.study.rules import parse_study
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -107,11 +107,11 @@ def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
         raise DemError(f"{csv} exists. Name another file, or add --overwrite.")
 
     def patients(spark: SparkSession) -> DataFrame:
-        from dem_spark.matching.partitions import single_if_small
+        from dem_spark.engine.partitions import single_if_small
 
         frame = single_if_small(registry(spark, rows, study.seed), rows)
         if csv:
-            from dem_spark.matching.fetch import fetch
+            from dem_spark.engine.fetch import fetch
 
             Location.of(csv).write(fetch(frame).to_csv(index=False).encode())
         return frame

@@ -8,7 +8,7 @@ from pathlib import Path
 
 if __name__ == "__main__":
     checkout = Path(__file__).resolve().parent.parent
-    if (checkout / "dem_spark" / "cli.py").is_file():
+    if (checkout / "dem_spark" / "cli").is_dir():
         sys.path.append(str(checkout))  # so that a clone runs without being installed
     from dem_spark.cli import main
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from dem_spark.launch.spark import start_spark
+from dem_spark.engine.spark import start_spark
 
 settings.register_profile(
     "seeded",
@@ -23,6 +23,7 @@ settings.load_profile("seeded")
 ENGINE = os.getenv("DEM_TEST_ENGINE", "spark")
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 _ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "DEM_SPARK_DEBUG"}
 
 # Compiling, adapting and describing each small query takes longer than running it. One test of
@@ -38,7 +39,7 @@ QUICK = {
 @pytest.fixture(scope="session")
 def spark():
     if ENGINE == "sail":
-        from dem_spark.launch.sail import sail_session
+        from dem_spark.engine.sail import sail_session
 
         yield sail_session()
         return
@@ -84,7 +85,7 @@ def conf(spark):
 @pytest.fixture
 def distributed(monkeypatch):
     """A small input is split and shuffled, as a large one would be."""
-    monkeypatch.setattr("dem_spark.matching.partitions.ROWS_PER_TASK", 1)
+    monkeypatch.setattr("dem_spark.engine.partitions.ROWS_PER_TASK", 1)
 
 
 @pytest.fixture(scope="session")

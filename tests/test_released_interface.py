@@ -12,9 +12,8 @@ import pytest
 import dem_spark as dem
 from dem_spark import demo
 from dem_spark.cli import main, task
-from tests.conftest import ENGINE, ROOT
+from tests.conftest import ENGINE, FORMAT_1
 
-FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 RUN_FLAGS = "output overwrite no-overwrite scratch engine master memory quiet no-quiet"
 FLAGS = {
     "run": f"{RUN_FLAGS} config input table where treatment treated control covariates bins groups "

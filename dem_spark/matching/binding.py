@@ -10,16 +10,16 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark.engine import is_engine_failure
+from dem_spark.engine.abilities import is_engine_failure
+from dem_spark.engine.kinds import canonical, shown
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.layout import NUMERIC, Layout
 from dem_spark.matching.cohort import Patients, classified
 from dem_spark.matching.quantiles import quantile_cuts
-from dem_spark.matching.values import canonical, shown
 from dem_spark.reading.columns import condition_words, missing_column
-from dem_spark.settings.check import group_overlaps, relax_problems
-from dem_spark.study import Bins, Study
-from dem_spark.words import backticked, listing, positions
+from dem_spark.study.definition import Bins, Study
+from dem_spark.study.layout import NUMERIC, Layout
+from dem_spark.study.rules import group_overlaps, relax_problems
+from dem_spark.study.words import backticked, listing, positions
 
 _RANDOM = re.compile(r"\b(rand|randn|random|uuid|shuffle|uniform|monotonically_\w+)\s*\(", re.I)
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-from dem_spark.matching.values import as_text, double
-from dem_spark.study import Bins
-from dem_spark.words import number_text
+from dem_spark.engine.kinds import as_text, double
+from dem_spark.study.definition import Bins
+from dem_spark.study.words import number_text
 
 
 def bin_index(value: str, bins: Bins) -> str:

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 from pyspark.sql import functions as F
 
-from dem_spark import layout as codes
-from dem_spark import limits
+from dem_spark.engine.kinds import shown
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.layout import Status
 from dem_spark.matching.cohort import Patients, classified
-from dem_spark.matching.values import shown
 from dem_spark.reading.source import Source
-from dem_spark.study import ARMS, Study
-from dem_spark.words import counted, listing, suggest, truth
+from dem_spark.study import layout as codes
+from dem_spark.study import limits
+from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.layout import Status
+from dem_spark.study.words import counted, listing, suggest, truth
 
 
 def check_scan(

@@ -11,14 +11,14 @@ from dataclasses import replace
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from dem_spark import limits
+from dem_spark.engine.fetch import sums
+from dem_spark.engine.kinds import double
 from dem_spark.errors import DemError
-from dem_spark.layout import Layout, ordered_levels
-from dem_spark.matching.fetch import sums
 from dem_spark.matching.patterns import label, pattern
 from dem_spark.matching.sums import with_parts
-from dem_spark.matching.values import double
-from dem_spark.study import ARMS
+from dem_spark.study import limits
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import Layout, ordered_levels
 
 
 def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:

@@ -8,14 +8,14 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark import layout as codes
-from dem_spark import limits
-from dem_spark.engine import infers_constraints
-from dem_spark.layout import NUMERIC, Layout, Status
+from dem_spark.engine.abilities import infers_constraints
+from dem_spark.engine.kinds import comparable, double, is_among, kind_of, plain_real, shown
 from dem_spark.matching.bins import bin_index
-from dem_spark.matching.values import comparable, double, is_among, kind_of, plain_real, shown
-from dem_spark.study import Outcome, Study
-from dem_spark.words import NO, YES
+from dem_spark.study import layout as codes
+from dem_spark.study import limits
+from dem_spark.study.definition import Outcome, Study
+from dem_spark.study.layout import NUMERIC, Layout, Status
+from dem_spark.study.words import NO, YES
 
 # Spark's optimiser would push a filter on the status down to the columns that it is made of, and
 # then double it for each that is renamed. Past this many, a generator bars the way.

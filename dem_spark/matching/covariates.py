@@ -8,14 +8,14 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.layout import NUMERIC, Layout
-from dem_spark.limits import MAGNITUDE
-from dem_spark.matching.fetch import fetch, sums
+from dem_spark.engine.fetch import fetch, sums
+from dem_spark.engine.kinds import double
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import narrow_parts, square_parts
-from dem_spark.matching.values import double
 from dem_spark.matching.weights import weight
-from dem_spark.study import ARMS, Study
+from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.layout import NUMERIC, Layout
+from dem_spark.study.limits import MAGNITUDE
 
 VALUES_AT_MOST = 20_000
 MANY_NUMBERS = 30

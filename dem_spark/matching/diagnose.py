@@ -6,9 +6,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.layout import Layout
-from dem_spark.matching.fetch import fetch, sums
+from dem_spark.engine.fetch import fetch, sums
 from dem_spark.matching.patterns import tokens
+from dem_spark.study.layout import Layout
 
 
 def without_each(stored: DataFrame, layout: Layout) -> pd.DataFrame:

@@ -7,10 +7,10 @@ from collections import Counter
 from pyspark.sql import DataFrame
 
 from dem_spark.errors import raise_problems
-from dem_spark.layout import Layout
 from dem_spark.matching import patterns
 from dem_spark.matching.weights import ADDED, match_label, weight
-from dem_spark.study import ARMS
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import Layout
 
 
 def _columns(layout: Layout) -> list[tuple[str, str, str]]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from dem_spark.matching.values import as_text, comparable, kind_of
-from dem_spark.study import ARMS, Study
+from dem_spark.engine.kinds import as_text, comparable, kind_of
+from dem_spark.study.definition import ARMS, Study
 
 
 def draw_pairs(weights: DataFrame, study: Study, seed: int, ids_repeat: bool) -> DataFrame:

@@ -6,10 +6,10 @@ backslash before them, and a missing value is `\\N`, so two patterns never share
 
 from __future__ import annotations
 
-from dem_spark.layout import Layout
+from dem_spark.engine.kinds import as_text, shown
 from dem_spark.matching.bins import bin_index, bin_label, lower_edge
-from dem_spark.matching.values import as_text, shown
-from dem_spark.study import Bins
+from dem_spark.study.definition import Bins
+from dem_spark.study.layout import Layout
 
 # Written so, it means the same whether or not the session reads escapes in literals.
 _BACKSLASH = "chr(92)"

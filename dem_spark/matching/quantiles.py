@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.matching.bins import bin_index
-from dem_spark.study import Bins
+from dem_spark.study.definition import Bins
 
 COLLECT_AT_MOST = 50_000
 

@@ -15,9 +15,9 @@ from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 
-from dem_spark.layout import Measure
-from dem_spark.matching.values import double
-from dem_spark.study import ARMS
+from dem_spark.engine.kinds import double
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import Measure
 
 
 def with_parts(frame: DataFrame, measures: Sequence[Measure]) -> DataFrame:

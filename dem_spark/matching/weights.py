@@ -5,10 +5,10 @@ from __future__ import annotations
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.layout import Layout, Status
 from dem_spark.matching import patterns
 from dem_spark.matching.cohort import Patients, cohort
-from dem_spark.study import ARMS
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import Layout, Status
 
 _SIZE = {
     "atm": "least(pool_treated, pool_control)",

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from enum import Enum
 
 from dem_spark.errors import raise_problems
-from dem_spark.study import Study
-from dem_spark.words import listing, name_key, positions, suggest
+from dem_spark.study.definition import Study
+from dem_spark.study.words import listing, name_key, positions, suggest
 
 _TOKEN = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|`((?:[^`]|``)*)`|(\w+)(\s*\()?""")
 

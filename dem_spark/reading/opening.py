@@ -11,17 +11,17 @@ from urllib.parse import unquote
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
-from dem_spark.engine import is_engine_failure
+from dem_spark.engine.abilities import is_engine_failure
+from dem_spark.engine.bridge import address
 from dem_spark.errors import DemError
-from dem_spark.reading.align import Part, stack
-from dem_spark.reading.exports import Exports
-from dem_spark.reading.files import TABLE_FORMATS, InputFile, Listing
-from dem_spark.reading.frames import from_pandas
-from dem_spark.reading.parquet import ParquetFiles
+from dem_spark.files.location import Location
+from dem_spark.reading.cleaning.exports import Exports
+from dem_spark.reading.formats.frames import from_pandas
+from dem_spark.reading.formats.parquet import ParquetFiles
+from dem_spark.reading.listing import TABLE_FORMATS, InputFile, Listing
 from dem_spark.reading.source import Source
-from dem_spark.storage.bridge import address
-from dem_spark.storage.location import Location
-from dem_spark.study import Study
+from dem_spark.reading.stacking import Part, stack
+from dem_spark.study.definition import Study
 
 
 class FileInput:

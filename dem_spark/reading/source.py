@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from dem_spark.reading.cleaning import comparable
-from dem_spark.storage.location import Location
+from dem_spark.files.location import Location
+from dem_spark.reading.cleaning.spellings import comparable
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

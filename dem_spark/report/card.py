@@ -9,7 +9,7 @@ from dem_spark.report import formats, wording
 from dem_spark.report.content import Content
 from dem_spark.report.masking import Mask
 from dem_spark.report.templating import template
-from dem_spark.words import counted
+from dem_spark.study.words import counted
 
 _WIDTH = 88
 _OUTCOMES_IN_FULL = 3

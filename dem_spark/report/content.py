@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dem_spark.stats.distribution import Distribution
-from dem_spark.study import ARMS, Study
+from dem_spark.study.definition import ARMS, Study
 
 Row = dict[str, Any]
 

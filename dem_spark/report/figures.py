@@ -9,7 +9,7 @@ from dem_spark.report.content import Content
 from dem_spark.report.flow import flow
 from dem_spark.report.masking import Mask
 from dem_spark.report.signature import signature
-from dem_spark.words import listing, suggest
+from dem_spark.study.words import listing, suggest
 
 KINDS = ("distribution", "forest", "balance", "representation", "flow")
 

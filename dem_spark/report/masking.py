@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
 from dem_spark.report.content import Content, Finding, Row
-from dem_spark.study import ARMS
+from dem_spark.study.definition import ARMS
 
 MASKED = "masked"
 

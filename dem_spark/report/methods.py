@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dem_spark.report.content import Content
 from dem_spark.report.wording import WHOM
-from dem_spark.study import Bins, Study
-from dem_spark.words import number_text
+from dem_spark.study.definition import Bins, Study
+from dem_spark.study.words import number_text
 
 CITATION = (
     "Bestehorn F, Bestehorn M, Kirches C. A deterministic matching method for exact matchings to "

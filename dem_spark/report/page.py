@@ -14,7 +14,7 @@ from dem_spark.report.masking import MASKED, Mask
 from dem_spark.report.methods import CITATION, methods
 from dem_spark.report.templating import template
 from dem_spark.stats.cautions import OTHER_ESTIMANDS
-from dem_spark.study import Study
+from dem_spark.study.definition import Study
 
 _OUTCOMES_IN_FULL = 6
 _SIGNATURES = 3

@@ -13,7 +13,7 @@ from dem_spark.report import wording
 from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted
 from dem_spark.report.content import Content, Finding
 from dem_spark.stats.distribution import difference_histogram
-from dem_spark.study import ARMS
+from dem_spark.study.definition import ARMS
 
 _BARS = 48
 

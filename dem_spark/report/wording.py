@@ -7,8 +7,8 @@ from dem_spark.report.content import Content, Finding, Row
 from dem_spark.report.masking import MASKED, Mask
 from dem_spark.stats.distribution import critical_chi2
 from dem_spark.stats.summary import chi2_statistic
-from dem_spark.study import ARMS
-from dem_spark.words import listing
+from dem_spark.study.definition import ARMS
+from dem_spark.study.words import listing
 
 Table = list[list[str]]
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from dem_spark.layout import Status
-from dem_spark.study import Study
-from dem_spark.words import counted
+from dem_spark.study.definition import Study
+from dem_spark.study.layout import Status
+from dem_spark.study.words import counted
 
 READ, UNMATCHED = "read", "unmatched"
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from dem_spark import limits
-from dem_spark.layout import NUMERIC, Layout, Measure
+from dem_spark.matching.tallies import Tallies
 from dem_spark.stats.exact import Moments, exact_total, real
 from dem_spark.stats.shapes import matched_sizes, measure_moments
-from dem_spark.study import ARMS
-from dem_spark.tallies import Tallies
+from dem_spark.study import limits
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import NUMERIC, Layout, Measure
 
 MISSING = "(missing)"
 

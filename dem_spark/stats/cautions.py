@@ -7,8 +7,8 @@ from collections import defaultdict
 from typing import Any
 
 from dem_spark.stats.effects import NO_PAIRS
-from dem_spark.study import ARMS, ESTIMANDS, Study
-from dem_spark.words import listing
+from dem_spark.study.definition import ARMS, ESTIMANDS, Study
+from dem_spark.study.words import listing
 
 Rows = list[dict[str, Any]]
 

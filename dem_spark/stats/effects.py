@@ -11,7 +11,7 @@ import numpy as np
 from dem_spark.stats.exact import Moments
 from dem_spark.stats.shapes import Shapes
 from dem_spark.stats.summary import two_sided_p
-from dem_spark.study import ARMS
+from dem_spark.study.definition import ARMS
 
 MEASURES = ("difference", "risk_ratio", "odds_ratio")
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dem_spark.layout import Measure
 from dem_spark.stats.exact import Moments, exact_total, total
-from dem_spark.study import ARMS
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import Measure
 
 Array = NDArray[Any]
 

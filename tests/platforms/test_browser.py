@@ -3,8 +3,7 @@
 import pytest
 
 import dem_spark as dem
-from tests.conftest import needs, needs_program
-from tests.test_determinism import FORMAT_1
+from tests.conftest import FORMAT_1, needs, needs_program
 
 pytestmark = pytest.mark.platform
 

@@ -8,8 +8,8 @@ import yaml
 
 import dem_spark as dem
 from dem_spark import demo
-from dem_spark.storage.bridge import address
-from dem_spark.storage.location import Location
+from dem_spark.engine.bridge import address
+from dem_spark.files.location import Location
 from tests.conftest import ROOT, needs
 
 pytestmark = pytest.mark.platform

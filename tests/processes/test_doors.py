@@ -7,8 +7,8 @@ import pytest
 
 import dem_spark as dem
 from tests.conftest import ROOT
+from tests.pipeline.test_real_study import assert_expected
 from tests.processes.running import COMMAND, JOB, run
-from tests.test_real_study import assert_expected
 
 pytestmark = pytest.mark.slow
 

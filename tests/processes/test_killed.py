@@ -9,8 +9,8 @@ import pytest
 
 import dem_spark as dem
 from tests.cohorts import registry
+from tests.conftest import FORMAT_1
 from tests.processes.running import COMMAND, run, wait_for
-from tests.test_determinism import FORMAT_1
 
 pytestmark = pytest.mark.slow
 

@@ -10,7 +10,7 @@ pytestmark = pytest.mark.slow
 
 PROGRAM = """
 import dem_spark as dem
-from dem_spark.launch.spark import start_spark
+from dem_spark.engine.spark import start_spark
 
 rows = start_spark(memory="512m").range(3_000_000)
 patients = rows.selectExpr("id", "id % 3 = 0 AS arm", "1 AS x")

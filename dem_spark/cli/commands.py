@@ -1,0 +1,75 @@
+"""The `dem-spark` command. The card goes to standard output, everything else to standard error."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from dem_spark import api
+from dem_spark.cli import flags
+from dem_spark.engine.session import one_command
+from dem_spark.errors import DemError
+from dem_spark.report.card import card_text
+from dem_spark.report.listings import comparison_text, diagnosis_text
+from dem_spark.result import Result
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Returns on success, and exits with the documented code on failure."""
+    with contextlib.suppress(AttributeError):
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if threading.current_thread() is threading.main_thread() and arguments is None:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stop cleans up
+    try:
+        with one_command():
+            task(arguments)
+    except DemError as error:
+        if os.getenv("DEM_SPARK_DEBUG"):
+            raise
+        print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(error.exit_code) from None
+    except KeyboardInterrupt:
+        print("error: The run was stopped.", file=sys.stderr)
+        raise SystemExit(1) from None
+
+
+def task(arguments: Sequence[str] | None = None) -> None:
+    """For a Databricks wheel task: it returns None or raises, and leaves the session running."""
+    parsed, settings = flags.parse(sys.argv[1:] if arguments is None else arguments)
+    if parsed.command in ("run", "demo", "merge"):
+        _announce(_compute(parsed, settings))
+    elif parsed.command == "show":
+        _announce(api.load(parsed.result))
+    elif parsed.command == "diagnose":
+        result = api.load(parsed.result, **settings)
+        print(diagnosis_text(result.diagnose(), result.rounds))
+    else:
+        table = api.load(parsed.result).compare(
+            parsed.draws, parsed.bootstrap, parsed.seed, subgroup=parsed.subgroup
+        )
+        print(comparison_text(table))
+
+
+def _compute(parsed: argparse.Namespace, settings: dict[str, Any]) -> Result:
+    if parsed.command == "merge":
+        return api.combine(parsed.results, None, settings)
+    if parsed.command == "run":
+        return api.run(None, parsed.config, None, settings)
+    from dem_spark.demo import run_demo
+
+    return run_demo(parsed.rows, parsed.csv, settings)
+
+
+def _announce(result: Result) -> None:
+    print(card_text(result._content(), with_warnings=False), flush=True)
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if result.path:
+        print(f"The result is in {result.path}; open report.html there.", file=sys.stderr)
+    result.release()

@@ -1,0 +1,134 @@
+"""The command line's grammar. Each flag is the setting of the same name."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Sequence
+from typing import Any, NoReturn
+
+from dem_spark.api import ENGINE_SETTINGS, MERGE_SETTINGS
+from dem_spark.errors import DemError
+from dem_spark.pipeline.config import parse_yaml
+from dem_spark.study.settings import RUN_SETTINGS, SETTINGS
+from dem_spark.study.words import suggest
+from dem_spark.version import __version__
+
+_SWITCHES = ("overwrite", "weights", "quiet")
+_LISTS = ("covariates", "by", "verbatim", "na", "outcomes")
+_REPEATED = (*_LISTS, "input", "bins", "groups", "relax")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise DemError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def _parser() -> _Parser:
+    parser = _Parser(
+        prog="dem-spark",
+        description="Deterministic exact matching: the exact mean over all possible matchings.",
+        epilog="Exit codes: 0 done, 2 bad settings or input, 3 too few pairs, 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"dem-spark {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, help_: str, settings: Iterable[str]) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=help_, description=help_, allow_abbrev=False)
+        if name == "run":
+            sub.add_argument("--config", help="a YAML file of settings, which flags override")
+        for key in settings:
+            _add_setting(sub, key)
+        return sub
+
+    command("run", "match the patients of a study", SETTINGS)
+    demo = command("demo", "match a synthetic valve registry", (*RUN_SETTINGS, "seed", "weights"))
+    demo.add_argument("--rows", type=int, default=17_427, help="its size (default: 17,427)")
+    demo.add_argument("--csv", metavar="FILE", help="also save its patients, to try `run` on")
+    merge = command("merge", "combine the results of several years or sites", MERGE_SETTINGS)
+    merge.add_argument("results", nargs="+", metavar="RESULT", help="result folders, or globs")
+    compare = command("compare", "set single matchings beside DeM, as the paper does", [])
+    compare.add_argument("--seed", type=int, help="of the draws (default: the study's)")
+    compare.add_argument("--draws", type=int, default=7, help="random matchings (default: 7)")
+    compare.add_argument("--bootstrap", type=int, default=10_000, help="samples (default: 10000)")
+    compare.add_argument("--subgroup", default="all", help="such as year=2013 (default: all)")
+    diagnose = command("diagnose", "show which covariate costs the matches", ENGINE_SETTINGS)
+    for sub in (compare, diagnose, command("show", "print a stored result's card", [])):
+        sub.add_argument("result", metavar="RESULT", help="a result folder")
+    return parser
+
+
+def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:
+    flag, help_ = "--" + key.replace("_", "-"), SETTINGS[key].help
+    if key in _SWITCHES:
+        parser.add_argument(flag, action=argparse.BooleanOptionalAction, help=help_)
+    elif key in _REPEATED:
+        parser.add_argument(flag, action="extend", nargs="+", metavar="...", help=help_)
+    else:
+        parser.add_argument(flag, metavar="X", help=help_)
+
+
+def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]:
+    """The command with its own arguments, and the settings. With no command, it is `run`."""
+    arguments = [_switch(argument) for argument in arguments] or ["--help"]
+    if arguments[0].startswith("--") and arguments[0] not in ("--help", "--version"):
+        arguments.insert(0, "run")
+    parsed, unknown = _parser().parse_known_args(arguments)
+    if unknown:
+        flags = ["--" + key.replace("_", "-") for key in vars(parsed)]
+        named = [word.partition("=")[0] for word in unknown if word.startswith("-")] or unknown[:1]
+        hints = " ".join(f"`{parsed.command}` has no '{w}'.{suggest(w, flags)}" for w in named)
+        raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
+    given = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
+    return parsed, {key: _value(key, value) for key, value in given.items()}
+
+
+def _switch(argument: str) -> str:
+    """Databricks passes every parameter as --key=value, often with the YAML key's underscores."""
+    flag, equals, value = argument.partition("=")
+    if not flag.startswith("--"):
+        return argument
+    flag = flag.replace("_", "-")
+    key = flag[2:].removeprefix("no-")
+    if not equals or key not in _SWITCHES:
+        return flag + equals + value
+    try:
+        on = SETTINGS[key].read(value) != flag.startswith("--no-")
+    except ValueError as problem:
+        raise DemError(f"`{key}` {problem}.") from None
+    return f"--{key}" if on else f"--no-{key}"
+
+
+def _value(key: str, given: Any) -> Any:
+    if key not in _REPEATED or key == "input":
+        return given
+    items: list[Any] = []
+    for text in given:
+        if text.lstrip().startswith(("[", "{")) or key == "relax":
+            parsed = parse_yaml(text, f"--{key}")
+            items += parsed if isinstance(parsed, list) else [parsed]
+        elif key in _LISTS:
+            words = [word.strip() for word in text.split(",")]
+            items += [_assignment(key, w) if key == "outcomes" and "=" in w else w for w in words]
+        else:
+            items.append(_assignment(key, text))
+    if key in ("bins", "groups") and all(isinstance(item, dict) for item in items):
+        return {column: value for item in items for column, value in item.items()}
+    return items
+
+
+def _assignment(key: str, text: str) -> dict[str, Any]:
+    """age=60,70 or age=width:5 or nyha=mild:1,2;severe:3,4, or the same in YAML's brackets."""
+    column, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise DemError(f"--{key} takes COLUMN=VALUE ({SETTINGS[key].help}), not '{text}'.")
+    if value.startswith(("[", "{")):
+        return {column: parse_yaml(value, f"--{key}")}
+    if ":" not in value:
+        return {column: value}
+    parts = (part.partition(":") for part in value.split(";"))
+    return {
+        column: {
+            name.strip(): [w.strip() for w in rest.split(",")] if key == "groups" else rest.strip()
+            for name, _, rest in parts
+        }
+    }

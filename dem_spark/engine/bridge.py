@@ -1,0 +1,135 @@
+"""Hand locations to Spark.
+
+A pip-installed Spark has no connector for any object store. Where the session runs on this
+machine and lacks one, files pass through a private temporary folder instead.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dem_spark.engine.abilities import is_sail, runs_here
+from dem_spark.errors import DemError
+from dem_spark.files.location import Location
+from dem_spark.files.temporary import temporary_folder
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql.types import StructType
+
+_NO_CONNECTOR = ("No FileSystem for scheme", "ClassNotFoundException", "UnsupportedFileSystem")
+
+
+def address(spark: SparkSession, location: Location) -> str:
+    """Always with a scheme: on YARN a bare path would mean HDFS to Spark and the disk to us."""
+    if location.scheme:
+        return str(location)
+    if location.on_databricks_mount:
+        return re.sub(r"^/dbfs/", "dbfs:/", location.path)
+    if is_sail(spark):
+        return "file://" + quote(os.fsencode(location.path))
+    return "file:///" + os.fsencode(location.path).decode("utf-8", "replace").lstrip("/")
+
+
+def readable(spark: SparkSession, files: Sequence[Location]) -> list[str]:
+    """Addresses under which Spark reads exactly these files, whatever their names hold."""
+    stores = {(file.scheme, file.authority): file for file in files}
+    direct = {store: _reaches(spark, file) for store, file in stores.items()}
+    addresses = []
+    for file in files:
+        if file.name[0] in "._" and not runs_here(spark):
+            raise DemError(f"Spark skips {file}, as its name starts with . or _. Rename it.")
+        awkward = _is_awkward(spark, file) and runs_here(spark)
+        if awkward or not direct[file.scheme, file.authority]:
+            file = _stand_in(file)
+        addresses.append(re.sub(r"([*?\[\]{}\\])", r"\\\1", address(spark, file)))
+    return addresses
+
+
+def read_parquet(spark: SparkSession, folder: Location, schema: StructType | None) -> DataFrame:
+    """Naming each file makes a later change to the folder an error, and not another answer."""
+    files = readable(spark, parquet_files(folder))
+    return (spark.read.schema(schema) if schema else spark.read).parquet(*files)
+
+
+def write_parquet(frame: DataFrame, folder: Location) -> None:
+    _write(frame, folder)
+    if is_sail(frame.sparkSession) and not parquet_files(folder):  # it writes none for no rows
+        sink = pa.BufferOutputStream()
+        pq.write_table(frame.limit(0).toArrow(), sink)
+        (folder / "empty.parquet").write(sink.getvalue().to_pybytes())
+
+
+def _write(frame: DataFrame, folder: Location) -> None:
+    spark = frame.sparkSession
+    if _reaches(spark, folder) and not (is_sail(spark) and _is_awkward(spark, folder)):
+        frame.write.parquet(address(spark, folder) + "/")
+        return
+    local = temporary_folder()
+    try:
+        frame.write.parquet(address(spark, local) + "/")
+        for file in parquet_files(local):
+            file.copy_to(folder / file.name)
+    finally:
+        local.remove()
+
+
+def parquet_files(folder: Location) -> list[Location]:
+    names = (entry.location for entry in folder.entries())
+    return [file for file in names if file.name.endswith(".parquet") and file.name[0] not in "._"]
+
+
+def check_shared(spark: SparkSession, folder: Location) -> None:
+    """Fail now, and not after the scan, if what Spark writes there does not reach Python."""
+    if not folder.scheme and runs_here(spark):
+        return
+    probe = folder / "probe"
+    advice = (
+        "Use a location that the driver and all executors share and may write to, such as "
+        "s3://, hdfs:// or a Volume."
+    )
+    try:
+        write_parquet(spark.range(0, 1, 1, 1), probe)
+    except DemError:
+        raise
+    except Exception as error:
+        raise DemError(f"Spark cannot write to {folder}. {advice}") from error
+    if not parquet_files(probe):
+        raise DemError(f"What Spark writes to {folder} is not visible to the driver. {advice}")
+    probe.remove()
+
+
+def _is_awkward(spark: SparkSession, file: Location) -> bool:
+    """Names that the engine would skip or misread even when they are escaped."""
+    if is_sail(spark):
+        return bool(re.search(r"[*?\[\]{}\\%#]", file.path)) or file.name[0] in "._"
+    return ":" in file.path[2:] or file.name[0] in "._" or file.name.endswith(".GZ")
+
+
+def _stand_in(file: Location) -> Location:
+    other = temporary_folder() / ("file" + os.path.splitext(file.name)[1].lower())
+    if file.scheme:
+        file.copy_to(other)
+    else:
+        other.parent.make_folder()
+        os.symlink(file.path, other.path)
+    return other
+
+
+def _reaches(spark: SparkSession, location: Location) -> bool:
+    if not location.scheme or not runs_here(spark):
+        return True
+    if is_sail(spark):
+        return False
+    try:
+        _ = spark.read.text(str(location.parent / "dem-spark-probe")).schema
+    except Exception as error:
+        return not any(sign in str(error) for sign in _NO_CONNECTOR)
+    return True

@@ -1,0 +1,1 @@
+"""Disks and object stores behind one interface: takes an address, and gives a `Location`."""

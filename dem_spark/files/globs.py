@@ -1,0 +1,56 @@
+"""Expand a path that may hold wildcards."""
+
+from __future__ import annotations
+
+import re
+from fnmatch import fnmatchcase
+
+from dem_spark.files.location import Entry, Location
+
+
+def is_hidden(name: str) -> bool:
+    """Spark's and Office's side files, and our own unfinished results."""
+    return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
+
+
+def expand(address: str) -> list[Entry]:
+    """What the address names. A name that exists is never taken for a pattern."""
+    location = Location.of(address)
+    entry = location.entry()
+    if entry:
+        return [entry]
+    choice = re.search(r"\{([^{}]*,[^{}]*)\}", address)
+    if choice:
+        before, after = address[: choice.start()], address[choice.end() :]
+        return [found for word in choice[1].split(",") for found in expand(before + word + after)]
+    return _matches(location)
+
+
+def _matches(pattern: Location) -> list[Entry]:
+    entry = pattern.entry()
+    if entry or not re.search(r"[*?[]", pattern.path):
+        return [entry] if entry else []
+    found = []
+    for folder in (entry for entry in _matches(pattern.parent) if entry.is_dir):
+        if pattern.name == "**":
+            found += [folder, *_folders_below(folder)]
+            continue
+        found += [
+            child
+            for child in folder.location.entries()
+            if child.location.name == pattern.name
+            or (
+                fnmatchcase(child.location.name, pattern.name)
+                and not is_hidden(child.location.name)
+            )
+        ]
+    return found
+
+
+def _folders_below(folder: Entry) -> list[Entry]:
+    children = [
+        child
+        for child in folder.location.entries()
+        if child.is_dir and not is_hidden(child.location.name)
+    ]
+    return [found for child in children for found in (child, *_folders_below(child))]

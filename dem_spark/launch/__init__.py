@@ -1,1 +1,0 @@
-"""Start an engine on this machine."""

@@ -1,0 +1,122 @@
+"""Carry out the decisions of cleaning.py in Spark.
+
+A measurement or an identifier has too many values to list. So each plain number is listed as a
+stand-in of the same form, and Spark treats all numbers of a form as its stand-in was treated.
+"""
+
+from __future__ import annotations
+
+import re
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from dem_spark.reading.cleaning.numbers import is_plain_number
+from dem_spark.reading.cleaning.spellings import missing_words
+from dem_spark.reading.columns import Role
+from dem_spark.reading.formats.frames import from_arrow
+from dem_spark.study.definition import Study
+from dem_spark.study.words import BLANKS
+
+BLANK = "".join(f"\\u{ord(blank):04x}" for blank in BLANKS)
+
+_WHOLE = "-?(?:0|[1-9][0-9]{0,14})"
+_STAND_INS = {
+    "1": _WHOLE,
+    "1.111": "-?[1-9][0-9]{0,2}[.][0-9]{3}",
+    "1,111": "-?[1-9][0-9]{0,2},[0-9]{3}",
+    "1.0": f"{_WHOLE}[.]0+",
+    "1,0": f"{_WHOLE},0+",
+    "1.5": f"(?:{_WHOLE}|-?)[.][0-9]+(?:[eE][-+]?[0-9]{{1,2}})?",
+    "1,5": f"(?:{_WHOLE}|-?),[0-9]+(?:[eE][-+]?[0-9]{{1,2}})?",
+    "1111111111111111": "-?[1-9][0-9]{15,17}",
+}
+_ANY_TEXT = "x"
+_INLINE_AT_MOST = 50
+
+
+def stand_in(value: str) -> str | None:
+    trimmed = value.strip(BLANKS)
+    return next((key for key, form in _STAND_INS.items() if re.fullmatch(form, trimmed)), None)
+
+
+def profiled(raw: Column, role: Role, study: Study) -> Column:
+    """What to list for a cell: the cell itself, or its stand-in."""
+    if role == Role.KEY:
+        return raw
+    if role == Role.VERBATIM:
+        return F.lit(_ANY_TEXT)
+    text = _trimmed(raw)
+    listed = F.when(_is_missing(text, study), "")
+    for key, form in _STAND_INS.items():
+        listed = listed.when(text.rlike(f"^{form}$"), key)
+    return listed.otherwise(_ANY_TEXT if role in (Role.ID, Role.OTHER) else raw)
+
+
+def with_cleaned(
+    rows: DataFrame,
+    column: str,
+    role: Role,
+    type_: str,
+    values: dict[str, str | None],
+    study: Study,
+) -> tuple[DataFrame, Column]:
+    """The cleaned column, and the rows with whatever it needs joined on."""
+    raw = F.col(column)
+    if type_ == "void":
+        return rows, F.lit(None)
+    if role == Role.VERBATIM:
+        return rows, F.when(raw != "", raw)
+    usual = raw
+    if role != Role.KEY:
+        usual = _by_form(raw, type_, values, study)
+        values = {k: v for k, v in values.items() if k and k not in _STAND_INS}
+    rows, text = respelled(rows, column, usual, values)
+    return rows, text.cast(type_)
+
+
+def respelled(
+    rows: DataFrame, column: str, usual: Column, values: dict[str, str | None]
+) -> tuple[DataFrame, Column]:
+    """`usual`, except where the column holds a spelling that `values` changes."""
+    raw = F.col(column)
+    changes = {spelling: value for spelling, value in values.items() if spelling != value}
+    if len(changes) > _INLINE_AT_MOST:
+        pairs = [pa.array(list(side), pa.string()) for side in (changes, changes.values())]
+        lookup = from_arrow(rows.sparkSession, pairs, [f"{column}_old", f"{column}_new"])
+        rows = rows.join(F.broadcast(lookup), raw == F.col(f"{column}_old"), "left")
+        usual = F.when(F.col(f"{column}_old").isNull(), usual).otherwise(F.col(f"{column}_new"))
+    elif changes:
+        changed = F.when(F.lit(False), "")
+        for spelling, value in changes.items():
+            changed = changed.when(raw == spelling, value)
+        usual = changed.otherwise(usual)
+    return rows, usual
+
+
+def _by_form(raw: Column, type_: str, values: dict[str, str | None], study: Study) -> Column:
+    text = _trimmed(raw)
+    cleaned = F.when(_is_missing(text, study), None)
+    if type_ == "string":
+        return cleaned.otherwise(text)
+    for key in ("1.111", "1,111"):
+        if values.get(key) == "1111":
+            cleaned = cleaned.when(text.rlike(f"^{_STAND_INS[key]}$"), F.translate(text, ".,", ""))
+    if type_ == "long" and values.keys() & {"1.0", "1,0"}:
+        return cleaned.otherwise(F.regexp_replace(text, "[.,]0+$", ""))
+    commas = any("," in key for key in values)
+    return cleaned.otherwise(F.translate(text, ",", ".") if commas else text)
+
+
+def _trimmed(raw: Column) -> Column:
+    return F.regexp_replace(raw, f"^[{BLANK}]+|[{BLANK}]+$", "")
+
+
+def _is_missing(text: Column, study: Study) -> Column:
+    words = missing_words(study)
+    missing = F.lower(text).isin(sorted(words))
+    for code in filter(is_plain_number, sorted(words)):
+        whole, _, fraction = code.partition(".")
+        missing |= text.rlike(f"^{whole}[.,]{fraction}0*$")
+    return missing

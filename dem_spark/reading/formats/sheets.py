@@ -1,0 +1,90 @@
+"""A table of text cells: a CSV file, a worksheet or a Stata file."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from dem_spark.reading.columns import choose
+from dem_spark.reading.formats.dialect import column_names
+from dem_spark.reading.formats.records import Dialect, records
+from dem_spark.reading.listing import InputFile
+from dem_spark.study.definition import Study
+from dem_spark.study.words import positions
+
+Rows = Iterable[tuple[int, Sequence[str]]]
+
+
+class Sheet(ABC):
+    """One file, or several that Spark reads as one."""
+
+    point_is_usual = True
+    rows = 0
+
+    def __init__(self, files: Sequence[InputFile], header: Sequence[str], study: Study) -> None:
+        self.files, self.study = files, study
+        self.origin = str(files[0].location)
+        self.detected: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.width = len(header)
+        names = column_names(header)
+        folders = {k: v for k, v in files[0].partitions.items() if not positions(k, names)}
+        self.header, self.constants = [*names, *folders], list(folders.values())
+        self.columns(whole=False)  # which checks that the study's columns are there
+
+    def columns(self, whole: bool) -> dict[str, int]:
+        return choose(self.header, self.study, self.origin, whole)
+
+    @abstractmethod
+    def counts(self, whole: bool) -> Mapping[str, Mapping[str, int]]:
+        """How often each spelling occurs in each wanted column."""
+
+    @abstractmethod
+    def places(self, position: int) -> Iterator[tuple[str, str]]:
+        """Each cell of a column, after the words that say where it is."""
+
+    def find(self, name: str, test: Callable[[str], bool]) -> str | None:
+        position = self.columns(whole=True)[name]
+        return next((place for place, value in self.places(position) if test(value)), None)
+
+
+class HeldSheet(Sheet):
+    """Small enough for the driver."""
+
+    def __init__(
+        self, file: InputFile, header: Sequence[str], rows: Rows, study: Study, unit: str = "line"
+    ) -> None:
+        super().__init__([file], header, study)
+        self._unit = unit
+        self._rows = list(rows)
+        self.rows = self.detected["rows"] = len(self._rows)
+
+    def cells(self, position: int) -> list[str]:
+        if position >= self.width:
+            return [self.constants[position - self.width]] * len(self._rows)
+        return [row[position] if position < len(row) else "" for _, row in self._rows]
+
+    def counts(self, whole: bool) -> dict[str, Counter[str]]:
+        return {name: Counter(self.cells(i)) for name, i in self.columns(whole).items()}
+
+    def places(self, position: int) -> Iterator[tuple[str, str]]:
+        for (number, _), value in zip(self._rows, self.cells(position), strict=True):
+            yield f"{self.origin}, {self._unit} {number}", value
+
+
+def text_sheet(file: InputFile, dialect: Dialect, study: Study) -> HeldSheet:
+    sheet = HeldSheet(file, dialect.header, records(file.location, dialect), study)
+    describe(sheet, dialect)
+    return sheet
+
+
+def describe(sheet: Sheet, dialect: Dialect) -> None:
+    sheet.point_is_usual = dialect.separator != ";"
+    sheet.detected |= {
+        "encoding": "windows-1252" if dialect.encoding == "cp1252" else dialect.encoding,
+        "separator": dialect.separator,
+        "header_line": len(dialect.preamble),
+        "gzipped": dialect.gzipped,
+    }

@@ -1,0 +1,84 @@
+"""Write a result's tables, and check them against the manifest when they are read."""
+
+from __future__ import annotations
+
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dem_spark.engine.bridge import parquet_files
+from dem_spark.errors import DemError
+from dem_spark.files.location import Location
+from dem_spark.result.manifest import LARGE_TABLES, REPORT, Manifest
+
+_FILE = "part-00000.parquet"
+
+
+def write_small(table: pa.Table, folder: Location) -> dict[str, Any]:
+    """Without Spark: a job for each small table would take longer than all the rest."""
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    data = sink.getvalue().to_pybytes()
+    (folder / _FILE).write(data)
+    digest = hashlib.sha256(data).hexdigest()
+    return {"rows": table.num_rows, "files": {_FILE: len(data)}, "sha256": digest}
+
+
+def describe_large(folder: Location, expected_rows: int) -> dict[str, Any]:
+    """Drop Spark's side files, and make sure that every row arrived."""
+    files = parquet_files(folder)
+    sizes = {}
+    for entry in folder.entries():
+        if entry.location in files:
+            sizes[entry.location.name] = entry.size
+        else:
+            entry.location.remove()
+    with ThreadPoolExecutor(16) as pool:
+        rows = sum(pool.map(_row_count, files))
+    if rows != expected_rows:
+        raise DemError(
+            f"The table '{folder.name}' has {rows:,} rows where {expected_rows:,} belong, so "
+            "nothing was stored. The input changed during the run, or the executors do not share "
+            "the output folder. Run again on an input that stands still."
+        )
+    return {"rows": rows, "files": sizes}
+
+
+def _row_count(file: Location) -> int:
+    with file.open() as stream:
+        return int(pq.read_metadata(stream).num_rows)
+
+
+def read_tables(folder: Location, manifest: Manifest) -> dict[str, pa.Table]:
+    """The small tables. Of the large ones, the files' names and sizes are checked."""
+    tables = {}
+    for name, listed in manifest["tables"].items():
+        present = {e.location.name: e.size for e in (folder / name).entries()}
+        for file, size in listed["files"].items():
+            if present.get(file) != size:
+                raise _not_whole(
+                    folder, f"{name}/{file} {'has changed' if file in present else 'is missing'}"
+                )
+        for other in parquet_files(folder / name):
+            if other.name not in listed["files"]:
+                raise _not_whole(folder, f"{name}/{other.name} does not belong to it")
+        if name not in LARGE_TABLES:
+            data = (folder / name / _FILE).read()
+            if hashlib.sha256(data).hexdigest() != listed["sha256"]:
+                raise _not_whole(folder, f"{name}/{_FILE} has changed")
+            tables[name] = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+            if tables[name].num_rows != listed["rows"]:
+                raise _not_whole(folder, f"'{name}' does not have the rows that the manifest lists")
+    if not (folder / REPORT).is_file():
+        raise _not_whole(folder, f"{REPORT} is missing")
+    return tables
+
+
+def _not_whole(folder: Location, what: str) -> DemError:
+    return DemError(
+        f"The result {folder} is not whole: {what}. Restore the folder from a copy, or run the "
+        "study again."
+    )

@@ -1,0 +1,86 @@
+"""manifest.json: what a result is, and the list of its files. It is written last."""
+
+from __future__ import annotations
+
+import json
+import platform
+from typing import Any
+
+import numpy
+import pandas
+import pyarrow
+import scipy
+
+from dem_spark.errors import DemError
+from dem_spark.files.location import Location
+from dem_spark.study.layout import Layout
+from dem_spark.study.rules import parse_study
+from dem_spark.study.settings import RUN_SETTINGS
+from dem_spark.version import __version__
+
+FORMAT_VERSION = 1
+MANIFEST, REPORT = "manifest.json", "report.html"
+LARGE_TABLES = ("clusters", "weights")
+
+Manifest = dict[str, Any]
+
+_KEYS = ("settings", "layout", "inputs", "sources", "rows", "warnings", "versions", "tables")
+
+
+def new_manifest(layout: Layout, engine: dict[str, str], **facts: Any) -> Manifest:
+    settings = layout.study.settings()
+    return {
+        "format_version": FORMAT_VERSION,
+        "settings": {key: value for key, value in settings.items() if key not in RUN_SETTINGS},
+        **facts,
+        "layout": {"kinds": layout.kinds, "levels": layout.levels, "cleaned": list(layout.cleaned)},
+        "versions": {
+            "dem_spark": __version__,
+            **engine,
+            "python": platform.python_version(),
+            **{module.__name__: module.__version__ for module in (numpy, pandas, pyarrow, scipy)},
+        },
+    }
+
+
+def layout_of(manifest: Manifest) -> Layout:
+    settings = {**manifest["settings"], "input": None, "table": None}
+    stored = manifest["layout"]
+    return Layout(
+        parse_study(settings), stored["kinds"], stored["levels"], tuple(stored["cleaned"])
+    )
+
+
+def encode(manifest: Manifest) -> bytes:
+    return json.dumps(manifest, indent=1, allow_nan=False).encode() + b"\n"
+
+
+def read_manifest(folder: Location) -> Manifest:
+    file = folder / MANIFEST
+    if not file.is_file():
+        state = f"has no {MANIFEST}" if folder.exists() else "does not exist"
+        raise DemError(
+            f"{folder} {state}, so it is not a result. Check the path; if the run that was "
+            "writing it did not finish, run it again."
+        )
+    try:
+        manifest = json.loads(file.read())
+    except ValueError:
+        manifest = None
+    version = manifest.get("format_version") if isinstance(manifest, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise DemError(
+            f"{folder} has format_version {version}, and this dem-spark ({__version__}) reads up "
+            f"to {FORMAT_VERSION}. Upgrade dem-spark."
+        )
+    if version != FORMAT_VERSION or any(key not in manifest for key in _KEYS):
+        raise DemError(
+            f"{file} is damaged, or is not the manifest of a dem-spark result. Restore it from a "
+            "copy, or run the study again into a new folder."
+        )
+    return dict(manifest)
+
+
+def listed_files(manifest: Manifest) -> set[str]:
+    tables = manifest["tables"].items()
+    return {MANIFEST, REPORT} | {f"{name}/{file}" for name, t in tables for file in t["files"]}

@@ -1,0 +1,70 @@
+"""Where a result's large tables come from: the run that made it, or its folder."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from dem_spark.engine.bridge import read_parquet
+from dem_spark.engine.session import get_session
+from dem_spark.errors import DemError
+from dem_spark.files.location import Location
+from dem_spark.result.manifest import Manifest, read_manifest
+from dem_spark.study.definition import Study
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+
+class LargeTables:
+    """Reads them from the folder, and starts Spark only when one is asked for."""
+
+    def __init__(self, spark: SparkSession | None, run_settings: Study) -> None:
+        self._spark, self._run_settings = spark, run_settings
+        self.folder: Location | None = None
+        self.inputs: list[Location] = []  # which writing the result must not replace
+        self._manifest: Manifest = {}
+        self._read: dict[str, DataFrame] = {}
+
+    @property
+    def spark(self) -> SparkSession:
+        return get_session(self._run_settings, self._spark)
+
+    def on(self, spark: SparkSession) -> LargeTables:
+        """The same tables, read by this session if they are stored."""
+        if not self.folder:
+            return self
+        other = LargeTables(spark, self._run_settings)
+        other.stored_at(self.folder, self._manifest)
+        return other
+
+    def stored_at(self, folder: Location, manifest: Manifest) -> None:
+        self.folder, self._manifest, self._read = folder, manifest, {}
+
+    def has(self, name: str) -> bool:
+        return name in self._manifest["tables"]
+
+    def table(self, name: str) -> DataFrame:
+        assert self.folder
+        if name not in self._read:
+            if read_manifest(self.folder)["tables"] != self._manifest["tables"]:
+                raise DemError(f"{self.folder} was replaced by another result. Load it again.")
+            self._read[name] = read_parquet(self.spark, self.folder / name, None)
+        return self._read[name]
+
+    def for_pairs(self) -> DataFrame:
+        if not self.has("weights"):
+            raise DemError(
+                "pairs needs the patients, and this result was stored without them. Run "
+                "dem.match again, or store it with `weights` on."
+            )
+        return self.table("weights")
+
+    def patients(self, matched: bool) -> DataFrame:
+        raise DemError(
+            "This result no longer has its patients: their whole rows are never stored. Run "
+            "dem.match on the input again or, if the result has `weights`, join that to the "
+            "input by `id`."
+        )
+
+    def release(self) -> None:
+        """Free what the session holds for this result."""

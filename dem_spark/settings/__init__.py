@@ -1,1 +1,0 @@
-"""From YAML, keyword arguments or flags to a checked `Study`."""

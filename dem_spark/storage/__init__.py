@@ -1,1 +1,0 @@
-"""Files and folders on a local disk or in an object store, behind one interface."""

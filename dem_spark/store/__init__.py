@@ -1,1 +1,0 @@
-"""The result folder: written whole or not at all, and checked when it is read."""

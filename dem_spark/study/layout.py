@@ -1,0 +1,129 @@
+"""The columns of the cluster table.
+
+Inside the pipeline every column has a plain name of ours (k0, k1, ... for the pattern), so that
+no user's column name is ever parsed as SQL. `Layout` maps those to the stored names.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from dem_spark.study.definition import ARMS, Outcome, Study
+
+NUMERIC = ("integer", "real", "decimal")
+
+
+class Status(IntEnum):
+    """Why a row is left out. The first reason that applies is the one that counts."""
+
+    KEPT = 0
+    OUTSIDE_WHERE = 1
+    MISSING_TREATMENT = 2
+    OTHER_TREATMENT = 3
+    ZERO_COUNT = 4
+    MISSING_COVARIATE = 5
+    MISSING_OUTCOMES = 6
+    MISSING_SOME_OUTCOMES = 7
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+# Rows that stop the run get a status too, so that the one scan finds them. The position of
+# the column at fault is added to these.
+BAD_COUNT, BAD_OUTCOME, LACKS_OUTCOME, LACKS_COVARIATE = 100, 1_000, 2_000, 10_000
+
+
+class Slot(NamedTuple):
+    """One 0/1 variable: a binary outcome, or one level of a categorical one."""
+
+    outcome: str
+    level: str | None
+    column: str  # the stem of its totals
+
+
+class Measure(NamedTuple):
+    """A number whose sums and squares are kept, each in several parts (see matching/sums.py)."""
+
+    name: str
+    column: str
+    wide: bool
+
+    @property
+    def sums(self) -> list[str]:
+        return [f"{self.column}_sum{i}" for i in range(1, 4 if self.wide else 3)]
+
+    @property
+    def squares(self) -> list[str]:
+        return [f"{self.column}_square{i}" for i in range(1, 6 if self.wide else 4)]
+
+
+@dataclass(frozen=True)
+class Layout:
+    study: Study
+    kinds: dict[str, str]  # of each key's values, before any binning
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of each categorical outcome
+    cleaned: tuple[str, ...] = ()  # columns whose spellings a reader has merged
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        return {name: f"k{i}" for i, name in enumerate(self.study.keys)}
+
+    @property
+    def by(self) -> list[str]:
+        return [self.keys[name] for name in self.study.by]
+
+    def outcomes(self, kind: str) -> dict[str, Outcome]:
+        return {f"y{i}": item for i, item in enumerate(self.study.outcomes) if item.kind == kind}
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        slots = []
+        for i, outcome in enumerate(self.study.outcomes):
+            if outcome.kind == "binary":
+                slots.append(Slot(outcome.name, None, f"y{i}_events"))
+            for j, level in enumerate(self.levels.get(outcome.name, ()), 1):
+                slots.append(Slot(outcome.name, level, f"y{i}_level{j}"))
+        return slots
+
+    @cached_property
+    def continuous(self) -> list[Measure]:
+        return [Measure(o.name, stem, True) for stem, o in self.outcomes("continuous").items()]
+
+    @cached_property
+    def binned(self) -> list[Measure]:
+        """Balance measures a binned covariate on its raw values."""
+        return [
+            Measure(name, f"x{i}", False)
+            for i, name in enumerate(self.study.keys)
+            if name in self.study.bins and name in self.study.covariates
+        ]
+
+    @cached_property
+    def totals(self) -> dict[str, str]:
+        """Every column that adds up across files, years and sites, with its stored name."""
+        users = {f"y{i}": outcome.name for i, outcome in enumerate(self.study.outcomes)}
+        users |= {measure.column: measure.name for measure in self.binned}
+        stems = [slot.column for slot in self.slots]
+        for measure in self.continuous + self.binned:
+            stems += measure.sums + measure.squares
+        stems += [f"{measure.column}_finite" for measure in self.binned]
+        names = {f"n_{arm}": f"dem_n_{arm}" for arm in ARMS}
+        if self.study.count:
+            names["n_rows"] = "dem_rows"
+        for stem in stems:
+            column, _, total = stem.partition("_")
+            names |= {f"{stem}_{arm}": f"dem_{users[column]}_{total}_{arm}" for arm in ARMS}
+        return names
+
+
+def ordered_levels(levels: set[str]) -> list[str]:
+    """Numbers by value and text by code point, whichever way the levels were found."""
+    try:
+        return sorted(sorted(levels), key=float)
+    except ValueError:
+        return sorted(levels)

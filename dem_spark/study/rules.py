@@ -1,0 +1,140 @@
+"""Turn plain settings into a study, or say everything that is wrong with them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from dem_spark.errors import raise_problems
+from dem_spark.study import limits
+from dem_spark.study.definition import Study
+from dem_spark.study.settings import SETTINGS
+from dem_spark.study.words import name_key, suggest
+
+_REQUIRED = {
+    "treatment": "the column that holds the therapy",
+    "treated": "the value of the treatment column that marks the treated group",
+    "covariates": "the columns to match on",
+}
+
+
+def read_settings(
+    given: Mapping[str, Any], known: Collection[str] = SETTINGS
+) -> tuple[dict[str, Any], list[str]]:
+    """The values that could be read, and a problem for each of the others."""
+    parsed, problems = {}, []
+    for key, value in given.items():
+        if key not in known:
+            hint = suggest(key, known) or f" The settings are: {', '.join(known)}."
+            problems.append(f"There is no setting '{key}'.{hint}")
+        elif value is not None:
+            try:
+                parsed[key] = SETTINGS[key].read(value)
+            except ValueError as problem:
+                problems.append(f"`{key}` {problem}" + ("" if str(problem)[-1] == "?" else "."))
+    return parsed, problems
+
+
+def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study:
+    parsed, problems = read_settings(given)
+    for key, meaning in _REQUIRED.items():
+        if given.get(key) is None or parsed.get(key) == ():
+            problems.append(f"`{key}` is not set. Give {meaning}.")
+    sources = has_patients + bool(parsed.get("input")) + bool(parsed.get("table"))
+    if sources > 1:
+        problems.append("Give the patients once: as a DataFrame, as `input` or as `table`.")
+    elif not sources and not given.get("input"):
+        problems.append("No patients are given. Set `input` to a file, folder or glob, or `table`.")
+    study = Study(**parsed)
+    problems += [*_roles(study), *_sizes(study)]
+    if study.covariates:
+        problems += [*_recodings(study), *relax_problems(study)]
+    raise_problems(problems)
+    return study
+
+
+def _roles(study: Study) -> Iterator[str]:
+    roles = [
+        ("the treatment", study.treatment),
+        ("`id`", study.id),
+        ("`count`", study.count),
+        *(("a covariate" if key in study.covariates else "in `by`", key) for key in study.keys),
+        *(("an outcome", outcome.name) for outcome in study.outcomes),
+    ]
+    seen: dict[str, str] = {}
+    for role, column in roles:
+        if not column:
+            continue
+        if name_key(column) in seen:
+            yield (
+                f"Column '{column}' is both {seen[name_key(column)]} and {role}. "
+                "A column has one role: remove it from one of the two."
+            )
+        seen[name_key(column)] = role
+    if study.control is not None and study.control == study.treated:
+        yield f"`treated` and `control` are both '{study.treated}'. Give two different values."
+
+
+def _sizes(study: Study) -> Iterator[str]:
+    for what, size, most in (
+        ("covariates", len(study.keys), limits.COVARIATES),
+        ("outcomes", len(study.outcomes), limits.OUTCOMES),
+        ("relax", len(study.relax), limits.ROUNDS),
+    ):
+        if size > most:
+            yield f"`{what}` has {size:,} entries, and the limit is {most:,}. Use fewer."
+
+
+def _recodings(study: Study) -> Iterator[str]:
+    for setting, columns in (("bins", study.bins), ("groups", study.groups)):
+        for column in columns:
+            if column not in study.keys:
+                hint = suggest(column, study.keys) or " Add it to `covariates`, or remove it."
+                yield f"`{setting}` names '{column}', which is not a covariate.{hint}"
+    for column in study.bins:
+        if column in study.groups:
+            yield f"Column '{column}' has both `bins` and `groups`. Keep one of the two."
+        if column in study.verbatim:
+            yield f"Column '{column}' is `verbatim`, so it is text and cannot have `bins`."
+    for column, grouping in study.groups.items():
+        yield from group_overlaps(column, grouping)
+
+
+def group_overlaps(column: str, grouping: Mapping[str, Collection[str]]) -> Iterator[str]:
+    labels: dict[str, str] = {}
+    for label, members in grouping.items():
+        for member in members:
+            if labels.setdefault(member, label) != label:
+                yield (
+                    f"`groups` puts the value '{member}' of '{column}' into both "
+                    f"'{labels[member]}' and '{label}'. Keep it in one."
+                )
+
+
+def relax_problems(study: Study) -> Iterator[str]:
+    """Runs again once quantiles are cut points, which only the data can tell."""
+    left = [column for column in study.covariates if column not in study.by]
+    bins = dict(study.bins)
+    for number, round_ in enumerate(study.relax, 1):
+        start = f"Round {number} of `relax`"
+        for column in (*round_.drop, *round_.bins):
+            if column not in left:
+                yield (
+                    f"{start} names '{column}', which is not a covariate that is still matched "
+                    f"on (those in `by` always stay).{suggest(column, left) or ' Remove it.'}"
+                )
+            elif column in round_.drop:
+                left.remove(column)
+        for column, wider in round_.bins.items():
+            earlier = bins.get(column)
+            bins[column] = wider
+            if column in study.groups:
+                yield f"{start} bins '{column}', which has `groups`. Drop it instead."
+            if not earlier or earlier.quantiles or wider.quantiles:
+                continue
+            if not wider.is_union_of(earlier):
+                yield (
+                    f"{start}: the bins {wider.setting()} of '{column}' are not unions of the "
+                    f"earlier bins {earlier.setting()}. Keep some of the earlier cut points, "
+                    "or use a multiple of the earlier width."
+                )

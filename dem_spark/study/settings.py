@@ -1,0 +1,62 @@
+"""Every setting, with its reader and its line of help."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from dem_spark.study import parsers
+from dem_spark.study.definition import ESTIMANDS
+
+
+class Setting(NamedTuple):
+    read: Callable[[Any], Any]
+    help: str
+
+
+SETTINGS = {
+    "input": Setting(parsers.paths, "a file, folder or glob; repeat the flag for more"),
+    "table": Setting(parsers.name, "a catalog table, in place of input"),
+    "where": Setting(parsers.name, "a Spark SQL condition that picks the cohort"),
+    "output": Setting(parsers.name, "the result folder"),
+    "overwrite": Setting(parsers.switch, "replace an earlier result in that folder"),
+    "treatment": Setting(parsers.name, "the column that holds the therapy"),
+    "treated": Setting(parsers.text, "its value for the treated group"),
+    "control": Setting(parsers.text, "its value for the control group (default: the other one)"),
+    "covariates": Setting(parsers.names, "the columns to match on: age,sex,nyha"),
+    "bins": Setting(parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats"),
+    "groups": Setting(parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats"),
+    "outcomes": Setting(parsers.outcomes, "death,stay=continuous,grade=categorical,end=event:dead"),
+    "missing": Setting(
+        parsers.choice("match", "drop", "error"), "missing covariates: match (default), drop, error"
+    ),
+    "missing_outcomes": Setting(
+        parsers.choice("error", "drop"), "rows that lack some outcomes: error (default) or drop"
+    ),
+    "by": Setting(parsers.names, "columns to match within and report by"),
+    "id": Setting(parsers.name, "the column that identifies a patient"),
+    "count": Setting(parsers.name, "a column of frequencies, for aggregated input"),
+    "estimand": Setting(parsers.choice(*ESTIMANDS), "atm (default), att, atc or ate"),
+    "weights": Setting(parsers.switch, "write the patient-level table (default: yes)"),
+    "relax": Setting(parsers.relax, "one more round: '{drop: [nyha], bins: {age: [70]}}'; repeats"),
+    "alpha": Setting(parsers.alpha, "the significance level (default: 0.05)"),
+    "seed": Setting(parsers.whole, "the default seed of pairs and compare (default: 0)"),
+    "min_pairs": Setting(parsers.whole, "fail with exit code 3 below this many pairs"),
+    "min_cell": Setting(parsers.whole, "the smallest count that the report shows (default: 5)"),
+    "scratch": Setting(parsers.name, "a folder for the clusters where the session cannot cache"),
+    "source": Setting(parsers.name, "a name for this input, such as the hospital's"),
+    "encoding": Setting(parsers.encoding, "of text files (default: detected)"),
+    "separator": Setting(parsers.separator, "of text files (default: detected)"),
+    "decimal": Setting(parsers.decimal, "the decimal mark, '.' or ',' (default: detected)"),
+    "date_order": Setting(parsers.choice("dmy", "mdy"), "how to read 01/02/2013: dmy or mdy"),
+    "sheet": Setting(parsers.name, "the sheet of a workbook (default: the one with the columns)"),
+    "na": Setting(parsers.texts, "the spellings of a missing value, in place of NA, NULL, ..."),
+    "verbatim": Setting(parsers.names, "columns that get no cleaning at all"),
+    "engine": Setting(parsers.choice("spark", "sail"), "spark (default) or sail"),
+    "master": Setting(parsers.name, "a Spark master or sc:// address (default: this machine)"),
+    "memory": Setting(parsers.memory, "the heap of a local Spark, such as 4g"),
+    "quiet": Setting(parsers.switch, "show no progress"),
+}
+
+# The settings that say how and where to run, and not what to estimate.
+RUN_SETTINGS = ("output", "overwrite", "scratch", "engine", "master", "memory", "quiet")

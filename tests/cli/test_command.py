@@ -1,0 +1,124 @@
+"""The command: its streams and exit codes."""
+
+import io
+import subprocess
+import sys
+
+import pytest
+
+import dem_spark as dem
+from dem_spark import cli
+from dem_spark.engine.spark import check_java
+from dem_spark.pipeline import progress
+from tests.cohorts import only_spark, registry
+from tests.conftest import FORMAT_1
+
+STUDY = ["--treatment", "arm", "--treated", "t", "--covariates", "sex,grade", "--outcomes", "death"]
+
+
+@pytest.fixture
+def command(spark, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    registry().to_csv("patients.csv", index=False)
+
+    def run(*arguments):
+        try:
+            code = cli.main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@only_spark
+def test_the_card_goes_to_standard_output_and_warnings_to_standard_error(command):
+    code, out, err = command(
+        "run", "--input", "patients.csv", "--output", "a", *STUDY, "--where", "year = 2013"
+    )
+    assert (code, "Risk difference" in out, "warning:" in out, "warning:" in err) == (
+        None,
+        True,
+        False,
+        True,
+    )
+    command("run", "--input", "patients.csv", "--output", "b", *STUDY, "--where", "year > 2013")
+    assert "Merged from 2 sources" in command("merge", "a", "b", "--output", "both")[1]
+    assert f"{dem.load('both').diagnose().pairs[0]:,}" in command("diagnose", "both")[1]
+
+
+@only_spark
+@pytest.mark.parametrize(
+    ("arguments", "expected", "message"),
+    [
+        (["--min-pairs", "999"], 3, "`min_pairs` asks for 999"),
+        (["--covariats", "x"], 2, "Did you mean '--covariates'"),
+        (["--bins", "60,70"], 2, "COLUMN=VALUE"),
+        (["--id", "nobody"], 2, "no column 'nobody'"),
+        (["--control", "x"], 2, "`control` value 'x'"),
+        (["--config", "none.yaml"], 2, "does not exist"),
+    ],
+)
+def test_a_failure_has_its_exit_code_and_writes_nothing(
+    command, tmp_path, arguments, expected, message
+):
+    code, out, err = command(
+        "run", "--input", "patients.csv", "--output", "a/b", *STUDY, *arguments
+    )
+    assert (code, out, message in err) == (expected, "", True)
+    assert [path.name for path in tmp_path.iterdir()] == ["patients.csv"]
+
+
+@only_spark
+def test_the_demo_is_shaped_like_the_papers_registry(command):
+    assert "synthetic" in command("demo", "--output", "demo")[1]
+    result = dem.load("demo")
+    row = result.summary.iloc[0]
+    assert (row.n_treated + row.n_control, len(result.settings["covariates"])) == (17_427, 19)
+    assert 0.3 < (row.matchable_treated + row.matchable_control) / 17_427 < 0.38
+    assert row.mean_control < 0.06
+    assert result.effects.estimate[0] < 0 < result.crude.ci_low[0]
+
+
+def without_pyspark(environment, *arguments):
+    code = "import sys; sys.modules['pyspark'] = None; from dem_spark.cli import main; main()"
+    return subprocess.run(
+        [sys.executable, "-c", code, *arguments], env=environment, capture_output=True, text=True
+    )
+
+
+def test_missing_pyspark_gets_one_line_and_stored_results_need_none(environment):
+    done = without_pyspark(environment, "demo")
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "pip install 'dem-spark[spark]'" in done.stderr
+    assert "bootstrap mean" in without_pyspark(environment, "compare", FORMAT_1).stdout
+    assert "Who is matched" in without_pyspark(environment, "show", FORMAT_1).stdout
+
+
+def test_missing_or_old_java_gets_the_install_command(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAVA_HOME", str(tmp_path))
+    with pytest.raises(dem.DemError, match=r"none is in JAVA_HOME.*apt-get install"):
+        check_java(17)
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "java").write_text("#!/bin/sh\necho 'openjdk version \"1.8.0_392\"' >&2\n")
+    (tmp_path / "bin" / "java").chmod(0o755)
+    with pytest.raises(dem.DemError, match=r"not Java 8.*apt-get install"):
+        check_java(17)
+    check_java(8)
+
+
+@pytest.mark.parametrize(
+    ("terminal", "expected"),
+    [(True, "\r\x1b[K[========"), (False, "dem-spark: 3/5 clustering, 0:0")],
+)
+def test_a_long_run_shows_its_stage(monkeypatch, terminal, expected):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_SILENT_SECONDS", 0)
+    with progress.Progress() as shown:
+        shown.stage("clustering")
+        for _ in range(100):
+            if stream.getvalue() or shown._done.wait(0.1):
+                break
+    assert expected in stream.getvalue()

@@ -1,0 +1,156 @@
+"""Settings as keyword arguments, YAML and flags. No Spark is started."""
+
+import pytest
+
+import dem_spark as dem
+from dem_spark.cli import flags
+from dem_spark.pipeline.config import with_config
+from dem_spark.study.definition import Bins, Outcome, Round, Study
+from dem_spark.study.rules import parse_study
+from dem_spark.study.settings import SETTINGS
+
+BASE = {"treatment": "arm", "treated": "t", "covariates": ["age", "sex"]}
+YAML = """\
+treatment: arm  # Größe
+treated: Yes
+control: 007
+covariates: [age, sex]
+bins:
+  age: [60, 70.5]
+groups:
+  sex: {other: [No, 1.10]}
+outcomes:
+  death: binary
+  end: {event: Off}
+relax:
+  - drop: [sex]
+  - bins: {age: [60]}
+weights: no
+min_pairs: 3
+where:
+"""
+EXPECTED = Study(
+    treatment="arm",
+    treated="Yes",
+    control="007",
+    covariates=("age", "sex"),
+    bins={"age": Bins((60, 70.5))},
+    groups={"sex": {"other": ("No", "1.10")}},
+    outcomes=(Outcome("death"), Outcome("end", event="Off")),
+    relax=(Round(("sex",)), Round((), {"age": Bins((60,))})),
+    weights=False,
+    min_pairs=3,
+)
+
+
+def from_file(tmp_path, data, **overrides):
+    (tmp_path / "study.yaml").write_bytes(data if isinstance(data, bytes) else data.encode())
+    return parse_study(with_config(tmp_path / "study.yaml", overrides))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_yaml_means_the_text_as_typed(tmp_path, encoding, end):
+    assert from_file(tmp_path, YAML.replace("\n", end).encode(encoding)) == EXPECTED
+
+
+def test_flags_say_the_same():
+    words = "--treatment arm --treated=Yes --control 007 --covariates age,sex --bins age=60,70.5"
+    words += (
+        " --groups sex=other:No,1.10 --outcomes death,end=event:Off --weights=false --min_pairs=3"
+    )
+    relax = ["--relax", "{drop: [sex]}", "--relax", "bins: {age: [60]}"]
+    parsed, settings = flags.parse([*words.split(), *relax])
+    assert (parsed.command, parse_study(settings)) == ("run", EXPECTED)
+    _, settings = flags.parse(
+        ["run", "--bins", "a=width:5", "--bins", "b={quantiles: 4}", "--no-weights"]
+    )
+    assert settings == {"bins": {"a": {"width": "5"}, "b": {"quantiles": "4"}}, "weights": False}
+
+
+def test_a_study_survives_its_manifest():
+    assert parse_study(EXPECTED.settings()) == EXPECTED
+    assert list(SETTINGS) == list(EXPECTED.settings())
+
+
+def test_overrides_win_and_retire_the_bins_of_a_dropped_covariate(tmp_path):
+    study = from_file(tmp_path, YAML, covariates=["sex"], relax=[], treated="x")
+    assert (study.covariates, study.bins, study.treated) == (("sex",), {}, "x")
+
+
+def test_a_relative_input_is_also_found_beside_the_config(tmp_path):
+    (tmp_path / "beside.csv").touch()
+    (tmp_path / "study.yaml").write_text("input: beside.csv")
+    assert with_config(tmp_path / "study.yaml", {}) == {"input": [str(tmp_path / "beside.csv")]}
+
+
+def test_all_problems_come_together():
+    with pytest.raises(dem.DemError) as caught:
+        dem.match("x.csv", covariats=["a"], treatment="t", alpha=2, estimand="atx")
+    for part in (
+        "5 problems",
+        "Did you mean 'covariates'",
+        "`alpha`",
+        "`estimand`",
+        "`treated` is not set",
+    ):
+        assert part in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"bins": {"age": [70, 60]}}, "rising order"),
+        ({"bins": {"age": {"width": 0}}}, "W above 0"),
+        ({"bins": {"age": ["nan"]}}, "finite numbers"),
+        ({"bins": {"agee": [1]}}, "Did you mean 'age'"),
+        ({"bins": [60]}, "map each column"),
+        ({"groups": {"sex": {"a": [1], "b": [1]}}}, "into both"),
+        ({"covariates": ["age", "AGE"]}, "twice"),
+        ({"covariates": [f"c{i}" for i in range(1001)]}, "limit is 1,000"),
+        ({"outcomes": {"y": "count"}}, "binary, categorical, continuous"),
+        ({"control": "t"}, "two different values"),
+        ({"id": "age"}, "one role"),
+        ({"table": "x"}, "patients once"),
+        ({"encoding": "klingon"}, "unknown"),
+        ({"relax": [{"drop": ["sex"]}, {"drop": ["sex"]}]}, "Round 2"),
+        ({"relax": [{"drop": ["sex"]}], "by": ["sex"]}, "always stay"),
+        ({"relax": [{"dorp": ["sex"]}]}, "Did you mean 'drop'"),
+        ({"bins": {"age": [60, 70]}, "relax": [{"bins": {"age": [65]}}]}, "not unions"),
+        (
+            {"bins": {"age": {"width": 10}}, "relax": [{"bins": {"age": {"width": 15}}}]},
+            "not unions",
+        ),
+    ],
+)
+def test_a_bad_setting_is_named(settings, message):
+    with pytest.raises(dem.DemError, match=message):
+        parse_study({**BASE, **settings})
+
+
+BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
+    f"{b}: &{b} [{', '.join(['*' + a] * 9)}]\n" for a, b in zip("abcdefg", "bcdefgh", strict=True)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "holds no settings"),
+        ("a: 1\n\tb: 2", "line 2 is not valid YAML"),
+        ("treated: a\ntreated: b", "line 2 sets 'treated' a second time"),
+        ("#" * (1 << 21), "over 1 MB"),
+        (BOMB, "over 100,000 values"),
+    ],
+    ids=["empty", "tab", "twice", "large", "aliases"],
+)
+def test_a_bad_config_is_named(tmp_path, text, message):
+    with pytest.raises(dem.DemError, match=message):
+        from_file(tmp_path, text)
+
+
+@pytest.mark.parametrize("data", ["# 凡\n".encode("gbk") * 3, "# ü".encode() + b"\xeb\n"])
+def test_a_file_in_another_encoding_or_in_two_is_refused(tmp_path, data):
+    (tmp_path / "study.yaml").write_bytes(data + b"treatment: arm\n")
+    with pytest.raises(dem.DemError, match="Save it as UTF-8"):
+        with_config(tmp_path / "study.yaml", {})
