@@ -18,7 +18,7 @@ import pyarrow.parquet
 
 import dem_spark as dem
 from benchmarks.data import COVARIATES, OUTCOMES, WIDE_COVARIATES
-from dem_spark.engine.spark import local_settings
+from dem_spark.engine.spark import SHORT_RUN_BYTES, local_settings
 
 HERE = Path(__file__).parent
 
@@ -70,7 +70,7 @@ def command(case: str, work: Path, output: Path, sail_python: str) -> list[objec
     covariates = ",".join(WIDE_COVARIATES if size == "wide" else COVARIATES)
     if kind == "floor":
         input_bytes = sum(file.stat().st_size for file in source.glob("*.parquet"))
-        settings = json.dumps(local_settings(_HEAP, input_bytes))
+        settings = json.dumps(local_settings(_HEAP, input_bytes < SHORT_RUN_BYTES))
         return [sys.executable, HERE / "floor.py", settings, source, covariates, output]
     if case == "matchit":
         return ["Rscript", HERE / "matchit.R", rds(source), covariates]

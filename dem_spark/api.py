@@ -15,21 +15,17 @@ from dem_spark.files.globs import expand
 from dem_spark.files.location import Location
 from dem_spark.pipeline.config import with_config
 from dem_spark.result import Result
-from dem_spark.result.destination import readable_folder
-from dem_spark.result.folder import read_tables
-from dem_spark.result.manifest import layout_of, read_manifest
-from dem_spark.result.stored import LargeTables
+from dem_spark.result.folder import open_folder
+from dem_spark.result.interface import record_of
+from dem_spark.result.record import Record
 from dem_spark.study.definition import Study
 from dem_spark.study.rules import parse_study, read_settings
-from dem_spark.study.settings import RUN_SETTINGS
+from dem_spark.study.settings import ENGINE_SETTINGS, MERGE_SETTINGS
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 Address = str | os.PathLike[str]
-
-ENGINE_SETTINGS = ("engine", "master", "memory")
-MERGE_SETTINGS = (*RUN_SETTINGS, "estimand", "alpha", "seed", "min_pairs", "min_cell")
 
 
 def match(
@@ -71,13 +67,11 @@ def run(
     return match_study(parse_study(given, has_patients=patients is not None), patients, spark)
 
 
-def match_study(
-    study: Study, patients: Any, spark: SparkSession | None = None, input_bytes: int | None = None
-) -> Result:
+def match_study(study: Study, patients: Any, spark: SparkSession | None = None) -> Result:
     require_engine(study)
     from dem_spark.pipeline.run import run_match
 
-    return run_match(study, patients, spark, input_bytes)
+    return run_match(study, patients, spark)
 
 
 def load(path: Address, *, spark: SparkSession | None = None, **settings: Any) -> Result:
@@ -88,17 +82,7 @@ def load(path: Address, *, spark: SparkSession | None = None, **settings: Any) -
     """
     chosen, problems = read_settings(settings, ENGINE_SETTINGS)
     raise_problems(problems)
-    folder = readable_folder(Location.of(path))
-    manifest = read_manifest(folder)
-    try:
-        layout, tables = layout_of(manifest), read_tables(folder, manifest)
-    except (KeyError, TypeError, AttributeError):
-        raise DemError(
-            f"The manifest of {folder} is damaged. Restore it from a copy, or run the study again."
-        ) from None
-    large = LargeTables(spark, Study(**chosen))
-    large.stored_at(folder, manifest)
-    return Result(manifest, tables, layout, large)
+    return Result(open_folder(Location.of(path), spark, Study(**chosen)))
 
 
 def merge(
@@ -122,16 +106,16 @@ def combine(
 ) -> Result:
     overrides, problems = read_settings(settings, MERGE_SETTINGS)
     raise_problems(problems)
-    named: dict[str, Result] = {}
+    named: dict[str, Record] = {}
     given = [results] if isinstance(results, (str, os.PathLike, Result)) else results
     for number, item in enumerate(given, 1):
-        for result in _results(item):
-            name = str(result._large.folder or f"result {number}")
+        for record in map(record_of, _results(item)):
+            name = str(record.large.folder or f"result {number}")
             if name in named:
                 raise DemError(f"{name} is named twice, so it would count twice. Name it once.")
-            named[name] = result
-            if not result._large.folder:
-                spark = spark or result._large.spark
+            named[name] = record
+            if not record.large.folder:
+                spark = spark or record.large.spark
     if not named:
         raise DemError("There is nothing to merge. Name the result folders.")
     require_engine(Study(**overrides))

@@ -9,6 +9,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from dem_spark.api import match_study
+from dem_spark.engine.fetch import fetch
+from dem_spark.engine.partitions import single_if_small
+from dem_spark.engine.session import expect_bytes
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.result import Result
@@ -107,13 +110,10 @@ def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
         raise DemError(f"{csv} exists. Name another file, or add --overwrite.")
 
     def patients(spark: SparkSession) -> DataFrame:
-        from dem_spark.engine.partitions import single_if_small
-
         frame = single_if_small(registry(spark, rows, study.seed), rows)
         if csv:
-            from dem_spark.engine.fetch import fetch
-
             Location.of(csv).write(fetch(frame).to_csv(index=False).encode())
         return frame
 
-    return match_study(study, patients, input_bytes=10 * rows)
+    expect_bytes(10 * rows)
+    return match_study(study, patients)

@@ -16,6 +16,7 @@ STUDY = {
     "outcomes": {"death": "binary", "stay": "continuous", "home": "categorical"},
 }
 EXACT_TABLES = ("summary", "effects", "crude", "distribution", "balance", "attrition", "rounds")
+TERMS = ("expected_treated", "expected_control", "variance_treated", "variance_control")
 
 only_spark = pytest.mark.skipif(ENGINE != "spark", reason="needs a classic Spark session")
 
@@ -65,3 +66,12 @@ def assert_same_figures(one, other, tables=EXACT_TABLES):
         pd.testing.assert_frame_equal(a, b, rtol=1e-12, atol=0, obj=name)
         exact = ~a.outcome.isin(continuous) if "outcome" in a else slice(None)
         pd.testing.assert_frame_equal(a[exact], b[exact], check_exact=True, obj=name)
+
+
+def assert_terms_add_up(result):
+    """Over the clusters, to the figures of `summary`."""
+    clusters = pd.DataFrame(rows(result.clusters))
+    for outcome in ("death", "stay"):
+        row = row_of(result.summary, subgroup="all", outcome=outcome)
+        for term in TERMS:
+            assert clusters[f"dem_{outcome}_{term}"].sum() == pytest.approx(row[term], rel=1e-12)

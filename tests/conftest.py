@@ -56,7 +56,7 @@ def spark():
             .getOrCreate()
         )
     else:
-        session = start_spark(memory="3g", input_bytes=0)
+        session = start_spark(memory="3g", short_run=True)
     session.conf.set("spark.sql.shuffle.partitions", "2")
     # As on a user's session, where an unlucky plan makes the optimiser take forever.
     session.conf.set("spark.sql.constraintPropagation.enabled", "true")

@@ -13,11 +13,13 @@ from typing import Any
 
 from dem_spark import api
 from dem_spark.cli import flags
+from dem_spark.demo import run_demo
 from dem_spark.engine.session import one_command
 from dem_spark.errors import DemError
 from dem_spark.report.card import card_text
 from dem_spark.report.listings import comparison_text, diagnosis_text
 from dem_spark.result import Result
+from dem_spark.result.interface import record_of
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -61,13 +63,11 @@ def _compute(parsed: argparse.Namespace, settings: dict[str, Any]) -> Result:
         return api.combine(parsed.results, None, settings)
     if parsed.command == "run":
         return api.run(None, parsed.config, None, settings)
-    from dem_spark.demo import run_demo
-
     return run_demo(parsed.rows, parsed.csv, settings)
 
 
 def _announce(result: Result) -> None:
-    print(card_text(result._content(), with_warnings=False), flush=True)
+    print(card_text(record_of(result).content(), with_warnings=False), flush=True)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if result.path:

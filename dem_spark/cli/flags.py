@@ -6,11 +6,10 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
-from dem_spark.api import ENGINE_SETTINGS, MERGE_SETTINGS
 from dem_spark.errors import DemError
-from dem_spark.pipeline.config import parse_yaml
-from dem_spark.study.settings import RUN_SETTINGS, SETTINGS
+from dem_spark.study.settings import ENGINE_SETTINGS, MERGE_SETTINGS, RUN_SETTINGS, SETTINGS
 from dem_spark.study.words import suggest
+from dem_spark.study.yaml_text import parse_yaml
 from dem_spark.version import __version__
 
 _SWITCHES = ("overwrite", "weights", "quiet")

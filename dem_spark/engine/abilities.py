@@ -3,24 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import logging
-import os
-import re
 import weakref
-from collections.abc import Iterator
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
-
-from dem_spark.errors import DemError, EngineError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 SAIL_SESSIONS: weakref.WeakSet[Any] = weakref.WeakSet()
-
-_BAD_INPUT = re.compile(
-    r"CAST_\w+|CANNOT_PARSE_\w+|DIVIDE_BY_ZERO|ARITHMETIC_OVERFLOW|INVALID_ARRAY_INDEX\w*"
-    r"|FAILED_READ_FILE[.\w]*|MALFORMED_\w+|PARQUET_\w+|EOFException|ZipException"
-)
 
 
 def is_sail(spark: SparkSession) -> bool:
@@ -50,66 +40,5 @@ def infers_constraints(spark: SparkSession) -> bool:
 
 def engine_versions(spark: SparkSession) -> dict[str, str]:
     if is_sail(spark):
-        from importlib.metadata import version
-
-        return {"engine": "sail", "sail": version("pysail")}
+        return {"engine": "sail", "sail": metadata.version("pysail")}
     return {"engine": "spark", "spark": spark.version}
-
-
-def is_engine_failure(error: BaseException) -> bool:
-    return type(error).__module__.split(".")[0] in ("pyspark", "py4j", "grpc")
-
-
-@contextlib.contextmanager
-def engine_failures() -> Iterator[None]:
-    """Spark's messages quote the values that it choked on, so only their kind is passed on."""
-    # pyspark 4 also logs each failed query, message and all, to standard error.
-    logs = _query_logs()
-    for log in logs:
-        log.addFilter(_drop)
-    try:
-        yield
-    except Exception as error:
-        if not is_engine_failure(error):
-            raise
-        raise _explain(error) from (error if os.getenv("DEM_SPARK_DEBUG") else None)
-    finally:
-        for log in logs:
-            log.removeFilter(_drop)
-
-
-def _drop(record: logging.LogRecord) -> bool:
-    return False
-
-
-def _query_logs() -> list[logging.Logger]:
-    try:
-        from pyspark.logger import PySparkLogger
-    except ImportError:
-        return []
-    return [PySparkLogger.getLogger(f"{kind}QueryContextLogger") for kind in ("SQL", "DataFrame")]
-
-
-def _explain(error: Exception) -> DemError:
-    text = str(error)
-    bad_input = _BAD_INPUT.search(text)
-    if bad_input and re.search("FILE|PARQUET|EOF|Zip", bad_input[0]):
-        file = re.search(r"reading file (\S+?)\.?\s", text)
-        return DemError(
-            f"Spark could not read {file[1] if file else 'an input file'} ({bad_input[0]}). "
-            "It is damaged, cut short or was changed during the run. Export it again."
-        )
-    if bad_input:
-        return DemError(
-            f"A value could not be converted or computed ({bad_input[0]}), in `where` or in the "
-            "query behind the input. Compare text with text, or use try_cast and try_divide."
-        )
-    if "OutOfMemory" in text:
-        return EngineError("Spark ran out of memory. Raise `memory`, or the cluster's.")
-    kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]|\b([A-Z]\w+(?:Exception|Error))\b", text)
-    names = dict.fromkeys([type(error).__name__, *(code or name for code, name in kinds)])
-    space = " The disk is full." if "No space left" in text else ""
-    return EngineError(
-        f"Spark failed ({', '.join(list(names)[:5])}).{space} Its message may quote patients' "
-        "values, so it is held back: see Spark's log, or set DEM_SPARK_DEBUG=1."
-    )

@@ -62,9 +62,13 @@ def read_parquet(spark: SparkSession, folder: Location, schema: StructType | Non
 def write_parquet(frame: DataFrame, folder: Location) -> None:
     _write(frame, folder)
     if is_sail(frame.sparkSession) and not parquet_files(folder):  # it writes none for no rows
-        sink = pa.BufferOutputStream()
-        pq.write_table(frame.limit(0).toArrow(), sink)
-        (folder / "empty.parquet").write(sink.getvalue().to_pybytes())
+        (folder / "empty.parquet").write(parquet_bytes(frame.limit(0).toArrow()))
+
+
+def parquet_bytes(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    return bytes(sink.getvalue().to_pybytes())
 
 
 def _write(frame: DataFrame, folder: Location) -> None:

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
+from dem_spark.engine.sail import sail_session
+from dem_spark.engine.spark import SHORT_RUN_BYTES, start_spark
 from dem_spark.errors import DemError, EngineError
 from dem_spark.study.definition import Study
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 _started: list[SparkSession] = []
 _in_command = ContextVar("in_command", default=False)
+_short_run = ContextVar("short_run", default=False)
 
 
 def require_engine(study: Study) -> None:
@@ -29,16 +32,19 @@ def require_engine(study: Study) -> None:
             ) from None
 
 
-def get_session(
-    study: Study, given: SparkSession | None = None, input_bytes: int | None = None
-) -> SparkSession:
+def expect_bytes(size: int) -> None:
+    """Say how large the input is, so that a Spark that starts for a small one starts quickly."""
+    # Outside a command the session lives on, and may meet a larger input later.
+    if size and _in_command.get():
+        _short_run.set(size < SHORT_RUN_BYTES)
+
+
+def get_session(study: Study, given: SparkSession | None = None) -> SparkSession:
     """A session that exists is used as it is. Otherwise the study says which to start."""
     if given is not None:
         return given
     require_engine(study)
     if study.engine == "sail":
-        from dem_spark.engine.sail import sail_session
-
         return sail_session()
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
@@ -51,13 +57,18 @@ def get_session(
         return submitted_session()
     if study.master and study.master.startswith("sc://"):
         return SparkSession.builder.remote(study.master).getOrCreate()
-    from dem_spark.engine.spark import start_spark
-
-    # Outside a command the session lives on, and may meet a larger input later.
-    _started.append(
-        start_spark(study.master, study.memory, input_bytes if _in_command.get() else None)
-    )
+    _started.append(start_spark(study.master, study.memory, _short_run.get()))
     return _started[-1]
+
+
+def shipped_file(name: str) -> str | None:
+    """Where `spark-submit --files` puts a file. Off YARN, only a running Spark knows."""
+    if "PYSPARK_GATEWAY_PORT" not in os.environ:
+        return None
+    from pyspark import SparkFiles
+
+    submitted_session()
+    return SparkFiles.get(name)
 
 
 def submitted_session() -> SparkSession:
@@ -82,6 +93,7 @@ def one_command() -> Iterator[None]:
         yield
     finally:
         _in_command.reset(token)
+        _short_run.set(False)
         while len(_started) > earlier:
             with contextlib.suppress(Exception):
                 _started.pop().stop()

@@ -18,13 +18,13 @@ from dem_spark.files.temporary import temporary_folder
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_SHORT_RUN_BYTES = 4 << 20
+SHORT_RUN_BYTES = 4 << 20
 _INSTALL_JAVA = (
     "Install it: sudo apt-get install openjdk-17-jre-headless (macOS: brew install openjdk@17)"
 )
 
 
-def local_settings(memory: str | None = None, input_bytes: int | None = None) -> dict[str, str]:
+def local_settings(memory: str | None = None, short_run: bool = False) -> dict[str, str]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     cores = cores or 1
     return {
@@ -32,7 +32,7 @@ def local_settings(memory: str | None = None, input_bytes: int | None = None) ->
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.memory": memory or os.getenv("SPARK_DRIVER_MEMORY") or _heap(),
-        "spark.driver.extraJavaOptions": _java_options(input_bytes),
+        "spark.driver.extraJavaOptions": _java_options(short_run),
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.ui.explainMode": "simple",
@@ -49,7 +49,7 @@ def local_settings(memory: str | None = None, input_bytes: int | None = None) ->
 
 
 def start_spark(
-    master: str | None = None, memory: str | None = None, input_bytes: int | None = None
+    master: str | None = None, memory: str | None = None, short_run: bool = False
 ) -> SparkSession:
     import pyspark
 
@@ -65,7 +65,7 @@ def start_spark(
     settings = {"spark.app.name": "dem-spark"}
     environment = {}
     if master is None or master.startswith("local"):
-        settings |= local_settings(memory, input_bytes)
+        settings |= local_settings(memory, short_run)
         environment["SPARK_LOCAL_IP"] = "127.0.0.1"
         # Python workers must be this very Python, and pyspark reads only the variable.
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
@@ -80,7 +80,7 @@ def start_spark(
     quiet = {} if debug else {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     try:
         with _environment(environment):
-            gateway = pyspark.SparkContext._gateway or launch_gateway(conf, quiet)
+            gateway = pyspark.SparkContext._gateway or launch_gateway(conf, quiet)  # noqa: SLF001
         return SparkSession(pyspark.SparkContext(conf=conf, gateway=gateway))
     except Exception as error:
         raise EngineError(
@@ -101,12 +101,12 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _java_options(input_bytes: int | None) -> str:
+def _java_options(short_run: bool) -> str:
     # Spark generates one long method for many columns, which Java would otherwise interpret.
     options = ["-XX:+UseParallelGC", "-XX:-UsePerfData", "-XX:-DontCompileHugeMethods"]
     # With less inlining, the compiler leaves more of the cores to the query.
     options += ["-XX:InlineSmallCode=800", "-XX:MaxInlineLevel=6", "-XX:FreqInlineSize=120"]
-    if input_bytes is not None and input_bytes < _SHORT_RUN_BYTES:
+    if short_run:
         options.append("-XX:TieredStopAtLevel=1")  # the run ends before optimised code pays off
     if not os.getenv("DEM_SPARK_DEBUG"):
         log = Path(__file__).with_name("quiet.properties").as_uri()

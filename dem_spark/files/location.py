@@ -95,12 +95,7 @@ class Location:
 
     def entry(self) -> Entry | None:
         with self._access("look at") as (system, path):
-            return self._entry(system.get_file_info(path))
-
-    def _entry(self, info: fs.FileInfo) -> Entry | None:
-        if info.type == fs.FileType.NotFound:
-            return None
-        return Entry(self, info.type == fs.FileType.Directory, info.size or 0, info.mtime_ns)
+            return _entry(self, system.get_file_info(path))
 
     def exists(self) -> bool:
         return self.entry() is not None
@@ -114,7 +109,7 @@ class Location:
         with self._access("list") as (system, path):
             selector = fs.FileSelector(path, allow_not_found=True, recursive=recursive)
             found = [
-                (self / _native(posixpath.relpath(info.path, path)))._entry(info)
+                _entry(self / _native(posixpath.relpath(info.path, path)), info)
                 for info in system.get_file_info(selector)
             ]
         return sorted(entry for entry in found if entry and entry.location != self)
@@ -162,6 +157,12 @@ class Location:
         if entry:
             with self._access("remove") as (system, path), contextlib.suppress(FileNotFoundError):
                 (system.delete_dir if entry.is_dir else system.delete_file)(path)
+
+
+def _entry(location: Location, info: fs.FileInfo) -> Entry | None:
+    if info.type == fs.FileType.NotFound:
+        return None
+    return Entry(location, info.type == fs.FileType.Directory, info.size or 0, info.mtime_ns)
 
 
 def _text(path: str) -> str:

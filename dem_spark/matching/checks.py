@@ -9,8 +9,9 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.kinds import shown
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.matching.cohort import Patients, classified
-from dem_spark.reading.source import Source
+from dem_spark.matching.cohort import classified
+from dem_spark.matching.stage import Clusters
+from dem_spark.reading.source import Patients, Source
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS, Study
@@ -18,9 +19,8 @@ from dem_spark.study.layout import Status
 from dem_spark.study.words import counted, listing, suggest, truth
 
 
-def check_scan(
-    sizes: pd.DataFrame, patients: Patients, source: Source, study: Study, control_given: bool
-) -> None:
+def check_scan(clusters: Clusters, source: Source, control_given: bool) -> None:
+    sizes, study, patients = clusters.sizes, clusters.layout.study, source.patients
     rows = sizes.groupby("status")["n_rows" if study.count else "n_patients"].sum().to_dict()
     read = int(sum(rows.values()))
     if source.rows is not None and read != source.rows:
@@ -112,16 +112,3 @@ def _common_values(patients: Patients, study: Study) -> list[str]:
     if len(found) > 10 or (len(found) > 2 and all(count == 1 for _, count in found)):
         return []
     return sorted(value for value, _ in found if len(value) <= 40)
-
-
-def id_counts(patients: Patients, study: Study) -> dict[str, int]:
-    """How many of the cohort's ids are repeated, in how many rows, and how many are missing."""
-    assert study.id
-    kept = classified(patients, study).where("status = 0")
-    ids = kept.selectExpr(f"{patients.value(study.id)} AS id").groupBy("id").count()
-    odd = ids.where("count > 1 OR id IS NULL").selectExpr(
-        "count(id) AS repeated",
-        "coalesce(sum(CASE WHEN id IS NOT NULL THEN count END), 0) AS repeated_rows",
-        "coalesce(sum(CASE WHEN id IS NULL THEN count END), 0) AS missing",
-    )
-    return odd.collect()[0].asDict()

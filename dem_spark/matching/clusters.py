@@ -11,11 +11,10 @@ from dataclasses import replace
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from dem_spark.engine.fetch import sums
 from dem_spark.engine.kinds import double
 from dem_spark.errors import DemError
 from dem_spark.matching.patterns import label, pattern
-from dem_spark.matching.sums import with_parts
+from dem_spark.matching.sums import sums, with_parts
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, ordered_levels
@@ -109,6 +108,8 @@ def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:
         coarser = f"CASE WHEN round IS NULL THEN {pattern(layout, number)} ELSE pool END"
         pools = Window.partitionBy("status", "round", "pool")
         sizes = {f"pool_{arm}": F.sum(f"n_{arm}").over(pools) for arm in ARMS}
+        if number == len(layout.study.relax):  # no pool changes after this round
+            sizes |= {f"pool_{name}": F.sum(name).over(pools) for name in layout.term_totals}
         clusters = clusters.withColumn("pool", F.expr(coarser)).withColumns(
             {**sizes, "first": F.min("own").over(pools)}
         )

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
 from dem_spark.engine.abilities import infers_constraints
-from dem_spark.engine.kinds import comparable, double, is_among, kind_of, plain_real, shown
+from dem_spark.engine.kinds import double, is_among, plain_real, shown
 from dem_spark.matching.bins import bin_index
+from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
 from dem_spark.study.definition import Outcome, Study
@@ -20,22 +18,6 @@ from dem_spark.study.words import NO, YES
 # Spark's optimiser would push a filter on the status down to the columns that it is made of, and
 # then double it for each that is renamed. Past this many, a generator bars the way.
 _WIDE = 6
-
-
-@dataclass(frozen=True)
-class Patients:
-    """The input with its columns renamed c0, c1, ..., and a column `chosen` for `where`."""
-
-    rows: DataFrame
-    names: list[str]  # of c0, c1, ... in the input
-    columns: dict[str, str]  # for each column of the study
-    types: dict[str, T.DataType]
-
-    def kind(self, name: str) -> str:
-        return kind_of(self.types[name]) or "nested"
-
-    def value(self, name: str) -> str:
-        return comparable(self.columns[name], self.types[name])
 
 
 def classified(patients: Patients, study: Study) -> DataFrame:

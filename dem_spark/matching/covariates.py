@@ -8,11 +8,11 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.engine.fetch import fetch, sums
+from dem_spark.engine.fetch import fetch
 from dem_spark.engine.kinds import double
+from dem_spark.matching.formulas import group_weight
 from dem_spark.matching.patterns import readable
-from dem_spark.matching.sums import narrow_parts, square_parts
-from dem_spark.matching.weights import weight
+from dem_spark.matching.sums import narrow_parts, square_parts, sums
 from dem_spark.study.definition import ARMS, Study
 from dem_spark.study.layout import NUMERIC, Layout
 from dem_spark.study.limits import MAGNITUDE
@@ -51,7 +51,10 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
             numbers[place] = f"CAST({layout.keys[name]} AS DOUBLE)"
         else:
             levels[place] = readable(layout, name)
-    rows = clusters.where("status = 0")
+    weights = {
+        f"weight_{arm}": group_weight(study.estimand, arm, F.col(f"n_{arm}")) for arm in ARMS
+    }
+    rows = clusters.where("status = 0").withColumns(weights)
     branches = []
     if numbers:
         count = _mostly_zeros if len(numbers) > MANY_NUMBERS else _each_value
@@ -106,7 +109,7 @@ def _counts(layout: Layout) -> dict[str, str]:
     """All are whole numbers, so that their sums do not depend on the order."""
     counts = {}
     for arm in ARMS:
-        mass = weight(layout.study.estimand, arm, f"n_{arm}")
+        mass = f"weight_{arm}"
         counts[f"n_{arm}"] = f"n_{arm}"
         counts[f"matchable_{arm}"] = f"CASE WHEN round IS NULL THEN 0L ELSE n_{arm} END"
         counts[f"whole_{arm}"] = f"CAST(rint({mass}) AS BIGINT)"

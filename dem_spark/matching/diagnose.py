@@ -6,20 +6,24 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.engine.fetch import fetch, sums
+from dem_spark.engine.fetch import fetch
+from dem_spark.matching.naming import adopt
 from dem_spark.matching.patterns import tokens
+from dem_spark.matching.sums import sums
 from dem_spark.study.layout import Layout
 
 
 def without_each(stored: DataFrame, layout: Layout) -> pd.DataFrame:
-    """The costliest covariate first. `stored` is the cluster table, as `adopt` names it."""
+    """The costliest covariate first. `stored` is the cluster table."""
     study = layout.study
     encoded = tokens(layout)
     places = {name: list(encoded).index(name) for name in study.covariates}
     width = len(encoded)
-    rows = stored.selectExpr(
-        f"array({', '.join(encoded.values())}) AS cells", "n_treated", "n_control"
-    ).selectExpr("*", f"explode(array({', '.join(map(str, places.values()))})) AS place")
+    rows = (
+        adopt(stored, layout)
+        .selectExpr(f"array({', '.join(encoded.values())}) AS cells", "n_treated", "n_control")
+        .selectExpr("*", f"explode(array({', '.join(map(str, places.values()))})) AS place")
+    )
     rest = f"concat(slice(cells, 1, place), slice(cells, place + 2, {width}))"
     # A covariate that is also in `by` goes on keeping patients apart.
     kept = [str(place) for name, place in places.items() if name in study.by]

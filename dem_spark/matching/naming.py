@@ -8,7 +8,8 @@ from pyspark.sql import DataFrame
 
 from dem_spark.errors import raise_problems
 from dem_spark.matching import patterns
-from dem_spark.matching.weights import ADDED, match_label, weight
+from dem_spark.matching.formulas import group_weight, with_terms
+from dem_spark.matching.weights import ADDED, match_label
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout
 
@@ -33,7 +34,7 @@ def _columns(layout: Layout) -> list[tuple[str, str, str]]:
         *totals[:2],
         # A pool's pairs stand with its first pattern, so that the column adds up to the pairs.
         ours("dem_pairs", f"CASE WHEN first THEN {pairs} ELSE 0L END" if study.relax else pairs),
-        *(ours(f"dem_weight_{arm}", weight(study.estimand, arm)) for arm in ARMS),
+        *(ours(f"dem_weight_{arm}", f"weight_{arm}") for arm in ARMS),
     ]
     if study.relax:
         columns += [ours("dem_round", "round"), ours("dem_match", match_label())]
@@ -44,7 +45,8 @@ def _columns(layout: Layout) -> list[tuple[str, str, str]]:
     bins = [
         (f"dem_{name}_bin", key, key) for name, key in layout.keys.items() if name in study.bins
     ]
-    return columns + totals[2:] + bins
+    terms = [(stored, name, name) for name, stored in layout.terms.items()]
+    return columns + totals[2:] + bins + terms
 
 
 def check_names(layout: Layout) -> None:
@@ -60,7 +62,8 @@ def check_names(layout: Layout) -> None:
 
 def publish(clusters: DataFrame, layout: Layout) -> DataFrame:
     columns = _columns(layout)
-    table = clusters.where("status = 0").selectExpr(
+    weights = (group_weight(layout.study.estimand, arm).alias(f"weight_{arm}") for arm in ARMS)
+    table = with_terms(clusters.where("status = 0").select("*", *weights), layout).selectExpr(
         *(f"{formula} AS {name}" for _, name, formula in columns)
     )
     return table.toDF(*(name for name, _, _ in columns))

@@ -6,12 +6,12 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.engine.fetch import fetch, sums
+from dem_spark.engine.fetch import fetch
 from dem_spark.errors import DemError
 from dem_spark.matching.clusters import matched_pools
 from dem_spark.matching.covariates import covariate_values
 from dem_spark.matching.patterns import readable
-from dem_spark.matching.sums import with_centred_moments, with_parts
+from dem_spark.matching.sums import sums, with_centred_moments, with_parts
 from dem_spark.matching.tallies import Tallies
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS

@@ -11,13 +11,18 @@ for tens of millions. The product's rounding error is Dekker's (Numerische Mathe
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
 from dem_spark.engine.kinds import double
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Measure
+
+
+def sums(names: Iterable[str]) -> list[Column]:
+    return [F.expr(f"sum({name}) AS {name}") for name in names]
 
 
 def with_parts(frame: DataFrame, measures: Sequence[Measure]) -> DataFrame:
@@ -42,14 +47,22 @@ def with_parts(frame: DataFrame, measures: Sequence[Measure]) -> DataFrame:
     return frame.selectExpr("*", *squares).selectExpr("*", *parts)
 
 
-def with_centred_moments(clusters: DataFrame, measures: Sequence[Measure]) -> DataFrame:
-    """Add each arm's sum of squared deviations, and the difference of the two means."""
+def with_centred_moments(
+    clusters: DataFrame, measures: Sequence[Measure], pool: str = ""
+) -> DataFrame:
+    """Add each arm's sum of squared deviations, and the difference of the two means.
+
+    With `pool`, the totals are read from the columns that have that prefix.
+    """
+    if not measures:
+        return clusters
+    sizes = {arm: f"CAST(greatest({pool or 'n_'}{arm}, 1L) AS DOUBLE)" for arm in ARMS}
     sums, centres, rests, moments = [], [], [], []
     for measure in measures:
         for arm in ARMS:
-            stem, n = f"{measure.column}_{arm}", f"CAST(n_{arm} AS DOUBLE)"
-            s = [f"{part}_{arm}" for part in measure.sums]
-            q = [f"{part}_{arm}" for part in measure.squares]
+            stem, n = f"{measure.column}_{arm}", sizes[arm]
+            s = [f"{pool}{part}_{arm}" for part in measure.sums]
+            q = [f"{pool}{part}_{arm}" for part in measure.squares]
             high, low, centre, rest = (f"{stem}_{x}" for x in ("high", "low", "centre", "rest"))
             sums.append(f"{s[0]} + {s[1]} + {s[2]} AS {high}")
             centres += [f"{s[0]} - {high} + {s[1]} + {s[2]} AS {low}", f"{high} / {n} AS {centre}"]
@@ -65,8 +78,8 @@ def with_centred_moments(clusters: DataFrame, measures: Sequence[Measure]) -> Da
             )
         t, c = (f"{measure.column}_{arm}" for arm in ARMS)
         moments.append(
-            f"({t}_centre - {c}_centre) + ({t}_rest / n_treated - {c}_rest / n_control)"
-            f" AS {measure.column}"
+            f"({t}_centre - {c}_centre) + ({t}_rest / {sizes['treated']}"
+            f" - {c}_rest / {sizes['control']}) AS {measure.column}"
         )
     for step in (sums, centres, rests, moments):
         clusters = clusters.selectExpr("*", *step)

@@ -6,27 +6,15 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.matching import patterns
-from dem_spark.matching.cohort import Patients, cohort
+from dem_spark.matching.cohort import cohort
+from dem_spark.reading.source import Patients
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Status
-
-_SIZE = {
-    "atm": "least(pool_treated, pool_control)",
-    "att": "pool_treated",
-    "atc": "pool_control",
-    "ate": "(pool_treated + pool_control)",
-}
 
 # A broadcast passes through the driver, so only a table of bounded size is sent that way.
 _BROADCAST_VALUES = 10_000_000
 
 ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
-
-
-def weight(estimand: str, arm: str, patients: str = "1") -> str:
-    """h / n, for one patient or for several."""
-    share = f"CAST({_SIZE[estimand]} AS DOUBLE) * {patients} / pool_{arm}"
-    return f"CASE WHEN round IS NULL THEN 0D ELSE {share} END"
 
 
 def match_label() -> str:

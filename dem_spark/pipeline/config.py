@@ -1,4 +1,4 @@
-"""Read a study's YAML file. Every value stays text, so that Yes, No and 007 mean what was typed."""
+"""Find and read a study's YAML file, and lay flags or arguments over it."""
 
 from __future__ import annotations
 
@@ -6,14 +6,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import yaml
-
+from dem_spark.engine.session import shipped_file
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import marked_encoding, unmarked_encoding
 from dem_spark.files.globs import expand
 from dem_spark.files.location import Location
 from dem_spark.study import limits, parsers
-from dem_spark.study.words import tidy
+from dem_spark.study.yaml_text import parse_yaml
 
 
 def with_config(config: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -37,51 +36,6 @@ def with_config(config: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
     return {**settings, **overrides}
 
 
-def parse_yaml(text: str, origin: str) -> Any:
-    try:
-        root = yaml.compose(text, Loader=yaml.BaseLoader)
-        return None if root is None else _Builder(origin).build(root, 0)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise DemError(
-            f"{origin}{line} is not valid YAML: {error.problem}. Indent with spaces, not tabs, "
-            "and put a value that holds punctuation in quotes."
-        ) from None
-    except (yaml.YAMLError, RecursionError):
-        raise DemError(f"{origin} is not YAML text. Save it as plain UTF-8.") from None
-
-
-class _Builder:
-    def __init__(self, origin: str) -> None:
-        self.origin = origin
-        self.built = 0
-
-    def build(self, node: yaml.Node, depth: int) -> Any:
-        self.built += 1
-        if self.built > limits.CONFIG_VALUES or depth > 10:
-            raise DemError(
-                f"{self.origin} is nested too deeply or holds over {limits.CONFIG_VALUES:,} "
-                "values. Is it a study's settings file?"
-            )
-        if isinstance(node, yaml.ScalarNode):
-            if node.style:
-                return node.value
-            unset = not node.value or (depth == 1 and node.value in ("~", "null"))
-            return None if unset else tidy(node.value)
-        if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, depth + 1) for item in node.value]
-        mapping: dict[str, Any] = {}
-        for key_node, value_node in node.value:
-            key = self.build(key_node, depth + 2)
-            place = f"{self.origin}, line {key_node.start_mark.line + 1}"
-            if not isinstance(key, str):
-                raise DemError(f"{place}: a name must stand before the colon.")
-            if key in mapping:
-                raise DemError(f"{place} sets '{key}' a second time. Keep one of the two.")
-            mapping[key] = self.build(value_node, depth + 1)
-        return mapping
-
-
 def _read(location: Location) -> str:
     with location.open() as stream:
         data = stream.read(limits.CONFIG_BYTES + 1)
@@ -100,17 +54,9 @@ def _find(path: str) -> Location:
     location = Location.of(path)
     if location.is_file():
         return location
-    # spark-submit --files puts a file in the working directory on YARN, and elsewhere in a
-    # folder that only a running Spark knows.
-    if "PYSPARK_GATEWAY_PORT" in os.environ and os.path.basename(path) == path:
-        from pyspark import SparkFiles
-
-        from dem_spark.engine.session import submitted_session
-
-        submitted_session()
-        shipped = Location.of(SparkFiles.get(path))
-        if shipped.is_file():
-            return shipped
+    shipped = shipped_file(path) if os.path.basename(path) == path else None
+    if shipped and Location.of(shipped).is_file():
+        return Location.of(shipped)
     raise DemError(f"The config file {location} does not exist. Check the path in `config`.")
 
 

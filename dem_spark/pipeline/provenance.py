@@ -6,25 +6,81 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import pandas as pd
 
 from dem_spark.errors import DemError
-from dem_spark.stats.attrition import Removed, kept_counts
+from dem_spark.matching.stage import Clusters
+from dem_spark.reading.source import Source
+from dem_spark.result.record import Record
+from dem_spark.stats.attrition import Removed, kept_counts, removed
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Status
 from dem_spark.study.words import listing
 
-Record = dict[str, Any]
+Facts = dict[str, Any]
 
 _OUTSIDE = Status.OUTSIDE_WHERE.label
 
 
-def source_record(
-    study: Study, inputs: list[Record], sizes: pd.DataFrame, left_out: Removed
-) -> Record:
+@dataclass(frozen=True)
+class Origin:
+    facts: Facts  # for the manifest
+    left_out: Removed
+    warnings: list[str]  # about the input, so a later merge repeats them
+
+
+def origin_of_match(
+    source: Source, clusters: Clusters, ids: dict[str, int], warnings: list[str]
+) -> Origin:
+    study = clusters.layout.study
+    left_out = removed(clusters.sizes, study)
+    sources = [_source_facts(study, source.inputs, clusters.sizes, left_out)]
+    return Origin({"inputs": source.inputs, "sources": sources, "ids": ids}, left_out, warnings)
+
+
+def origin_of_merge(results: dict[str, Record]) -> Origin:
+    parts = list(results.values())
+    named = [(name, s) for name, part in results.items() for s in part.manifest["sources"]]
+    sources = [source for _, source in named]
+    warnings = _refuse_repeats(named)
+    warnings += [text for part in parts for text in part.manifest["input_warnings"]]
+    facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
+    return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
+
+
+def share_clusters(parts: Sequence[Record], merged: Clusters) -> bool:
+    """Whether any patient can match one from another source."""
+    manifests = [part.manifest for part in parts]
+    patterns = sum(manifest["rows"]["clusters"] for manifest in manifests)
+    matchable = merged.sizes.n_patients[merged.sizes["round"] >= 0].sum()
+    before = sum(part.tables["attrition"].to_pandas().patients_left.iloc[-1] for part in parts)
+    return bool(
+        merged.patterns < patterns
+        or matchable != before
+        or any(manifest.get("clusters_across_sources") for manifest in manifests)
+    )
+
+
+def _left_out(parts: Sequence[Record], sources: list[Facts]) -> Removed:
+    steps = [part.tables["attrition"].to_pandas().set_index("step") for part in parts]
+    left_out = {
+        status.label: (
+            sum(int(step.rows_removed[status.label]) for step in steps),
+            sum(int(step.patients_removed[status.label]) for step in steps),
+        )
+        for status in Status
+        if status != Status.KEPT
+    }
+    return {**left_out, Status.OUTSIDE_WHERE.label: _outside_where(sources)}
+
+
+def _source_facts(
+    study: Study, inputs: list[Facts], sizes: pd.DataFrame, left_out: Removed
+) -> Facts:
     read = [
         sum(counts) for counts in zip(kept_counts(sizes, study), *left_out.values(), strict=True)
     ]
@@ -43,7 +99,7 @@ def source_record(
     }
 
 
-def refuse_repeats(sources: Sequence[tuple[str, Record]]) -> list[str]:
+def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[str]:
     """Each source comes with the result that holds it. Returns warnings about the doubtful."""
     doubtful = []
     for (one_result, one), (other_result, other) in combinations(sources, 2):
@@ -68,7 +124,7 @@ def refuse_repeats(sources: Sequence[tuple[str, Record]]) -> list[str]:
     return doubtful
 
 
-def outside_where(sources: Sequence[Record]) -> tuple[int, int]:
+def _outside_where(sources: Sequence[Facts]) -> tuple[int, int]:
     """Rows and patients that no source chose. An input that several read is counted once."""
     readers = defaultdict(list)
     for number, source in enumerate(sources):

@@ -11,15 +11,17 @@ from urllib.parse import unquote
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
-from dem_spark.engine.abilities import is_engine_failure
 from dem_spark.engine.bridge import address
+from dem_spark.engine.failures import is_engine_failure
+from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.reading.binding import bind
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.formats.frames import from_pandas
 from dem_spark.reading.formats.parquet import ParquetFiles
 from dem_spark.reading.listing import TABLE_FORMATS, InputFile, Listing
-from dem_spark.reading.source import Source
+from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.stacking import Part, stack
 from dem_spark.study.definition import Study
 
@@ -36,32 +38,45 @@ class FileInput:
         self._parquet = ParquetFiles(kinds["parquet"], study)
         self._exports = Exports(kinds["export"], study)
 
+    @property
+    def _rows(self) -> int | None:
+        return None if self._tables else self._parquet.rows + self._exports.rows
+
     def open(self, spark: SparkSession) -> Source:
-        def read(whole: bool) -> DataFrame:
+        def read(whole: bool) -> Patients:
             parts = [*self._parquet.parts(spark, whole), *self._exports.parts(spark, whole)]
             parts += [_versioned_table(spark, table) for table in self._tables]
-            return stack(parts, self._study, whole)
+            frame = single_if_small(stack(parts, self._study, whole), None if whole else self._rows)
+            return bind(frame, self._study, foreign=False, whole=whole)
 
-        frame = read(False)
+        patients = read(False)
         details = {**self._parquet.details(), **self._exports.details()}
         return Source(
-            frame,
+            patients,
+            lambda: read(True),
             [{**file.record(), **details.get(file.location, {})} for file in self._listing.files],
-            rows=None if self._tables else self._parquet.rows + self._exports.rows,
+            rows=self._rows,
             files=[file.location for file in self._listing.files],
             warnings=self._listing.warnings + self._exports.warnings,
             spellings=self._exports.spellings,
-            read_whole=lambda: read(True),
             locate=self._exports.locate,
         )
+
+
+def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Study) -> Source:
+    """`patients` is a DataFrame, a function that makes one on a session, or None."""
+    if study.input:
+        return files.open(spark)
+    if study.table:
+        return open_table(spark, study)
+    return open_frame(spark, patients(spark) if callable(patients) else patients, study)
 
 
 def open_frame(spark: SparkSession, patients: Any, study: Study) -> Source:
     if isinstance(patients, pd.DataFrame):
         frame = from_pandas(spark, patients, study)
-        return Source(frame, [{"dataframe": "pandas"}], rows=len(patients))
-    files = _files_behind(patients) if study.output else []
-    return Source(patients, [{"dataframe": "spark"}], files=files)
+        return _of_frame(frame, study, {"dataframe": "pandas"}, len(patients))
+    return _of_frame(patients, study, {"dataframe": "spark"})
 
 
 def open_table(spark: SparkSession, study: Study) -> Source:
@@ -77,7 +92,19 @@ def open_table(spark: SparkSession, study: Study) -> Source:
             f"Cannot open the table '{name}': {reason}. Give `table` as catalog.schema.table, "
             "on a session that has the catalog; for files, use `input`."
         ) from None
-    return Source(frame, [{"table": name}], files=_files_behind(frame) if study.output else [])
+    return _of_frame(frame, study, {"table": name})
+
+
+def _of_frame(
+    frame: DataFrame, study: Study, record: dict[str, str], rows: int | None = None
+) -> Source:
+    return Source(
+        bind(single_if_small(frame, rows), study, foreign=True),
+        lambda: bind(frame, study, foreign=True, whole=True),
+        [record],
+        rows,
+        _files_behind(frame) if study.output and rows is None else [],
+    )
 
 
 def _files_behind(frame: DataFrame) -> list[Location]:

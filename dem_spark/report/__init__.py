@@ -1,1 +1,1 @@
-"""The card, the report and their figures, all from one set of records."""
+"""Takes a result's `Content`, and gives the card, the report and the figures, after masking."""

@@ -66,6 +66,9 @@ class Chart(Figure):
         self.text(x / WIDTH, 1 - top / self.get_figheight(), text, **{"va": "center", **options})
 
     def _repr_svg_(self) -> str:
+        return self.svg()
+
+    def svg(self) -> str:
         stream = io.StringIO()
         with style():
             unsigned = dict.fromkeys(("Date", "Creator", "Format", "Type"))

@@ -36,7 +36,7 @@ def render(content: Content) -> Report:
     mask = Mask(content, study.min_cell)
 
     def image(kind: str, outcome: str | None = None, level: str | None = None) -> str:
-        svg = plot(content, kind, outcome, level, mask)._repr_svg_()
+        svg = plot(content, kind, outcome, level, mask).svg()
         return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
     overall = content.overall if whole["pairs"] else []

@@ -1,33 +1,88 @@
-"""Write a result's tables, and check them against the manifest when they are read."""
+"""Write a result into its folder, and check the folder against the manifest when it is read."""
 
 from __future__ import annotations
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dem_spark.engine.bridge import parquet_files
+from dem_spark.engine.bridge import parquet_bytes, parquet_files, write_parquet
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
-from dem_spark.result.manifest import LARGE_TABLES, REPORT, Manifest
+from dem_spark.result.destination import Destination, readable_folder
+from dem_spark.result.manifest import (
+    LARGE_TABLES,
+    MANIFEST,
+    REPORT,
+    Manifest,
+    encode,
+    layout_of,
+    read_manifest,
+)
+from dem_spark.result.record import Record
+from dem_spark.result.stored import LargeTables
+from dem_spark.study.definition import Study
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from dem_spark.report.page import Report
 
 _FILE = "part-00000.parquet"
 
 
-def write_small(table: pa.Table, folder: Location) -> dict[str, Any]:
+def store(record: Record, destination: Destination) -> None:
+    """Afterwards the record reads its large tables from the folder."""
+    staging, large, listed = destination.staging, record.large, {}
+    counts = record.manifest["rows"]
+    rows = {"clusters": counts["clusters"], "weights": counts["read"]}
+    with ThreadPoolExecutor(1) as pool:
+        report = pool.submit(report_of, record)  # drawn while Spark writes
+        for name in filter(large.has, LARGE_TABLES):
+            write_parquet(large.table(name), staging / name)
+            listed[name] = _describe_large(staging / name, rows[name])
+        (staging / REPORT).write(report.result().encode("utf-8", "replace"))
+    listed |= {name: _write_small(table, staging / name) for name, table in record.tables.items()}
+    manifest = {**record.manifest, "tables": listed}
+    (staging / MANIFEST).write(encode(manifest))
+    destination.commit()
+    record.manifest = manifest
+    large.stored_at(destination.folder, manifest)
+    large.release()
+
+
+def report_of(record: Record) -> Report:
+    from dem_spark.report.page import render  # Matplotlib is slow to import
+
+    return render(record.content())
+
+
+def open_folder(path: Location, spark: SparkSession | None, run_settings: Study) -> Record:
+    folder = readable_folder(path)
+    manifest = read_manifest(folder)
+    try:
+        layout, tables = layout_of(manifest), _read_tables(folder, manifest)
+    except (KeyError, TypeError, AttributeError):
+        raise DemError(
+            f"The manifest of {folder} is damaged. Restore it from a copy, or run the study again."
+        ) from None
+    large = LargeTables(spark, run_settings, layout)
+    large.stored_at(folder, manifest)
+    return Record(manifest, tables, layout, large)
+
+
+def _write_small(table: pa.Table, folder: Location) -> dict[str, Any]:
     """Without Spark: a job for each small table would take longer than all the rest."""
-    sink = pa.BufferOutputStream()
-    pq.write_table(table, sink)
-    data = sink.getvalue().to_pybytes()
+    data = parquet_bytes(table)
     (folder / _FILE).write(data)
     digest = hashlib.sha256(data).hexdigest()
     return {"rows": table.num_rows, "files": {_FILE: len(data)}, "sha256": digest}
 
 
-def describe_large(folder: Location, expected_rows: int) -> dict[str, Any]:
+def _describe_large(folder: Location, expected_rows: int) -> dict[str, Any]:
     """Drop Spark's side files, and make sure that every row arrived."""
     files = parquet_files(folder)
     sizes = {}
@@ -52,7 +107,7 @@ def _row_count(file: Location) -> int:
         return int(pq.read_metadata(stream).num_rows)
 
 
-def read_tables(folder: Location, manifest: Manifest) -> dict[str, pa.Table]:
+def _read_tables(folder: Location, manifest: Manifest) -> dict[str, pa.Table]:
     """The small tables. Of the large ones, the files' names and sizes are checked."""
     tables = {}
     for name, listed in manifest["tables"].items():

@@ -4,24 +4,20 @@ from __future__ import annotations
 
 import copy
 import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import pyarrow as pa
 
-from dem_spark.engine.abilities import engine_failures
-from dem_spark.engine.bridge import check_shared, write_parquet
+from dem_spark.engine.bridge import check_shared
+from dem_spark.engine.failures import engine_failures
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.report.card import card_html, card_text
-from dem_spark.report.content import Content
 from dem_spark.result.destination import Destination
-from dem_spark.result.folder import describe_large, write_small
-from dem_spark.result.manifest import LARGE_TABLES, MANIFEST, REPORT, Manifest, encode
-from dem_spark.result.stored import LargeTables
+from dem_spark.result.folder import report_of, store
+from dem_spark.result.record import Record
+from dem_spark.stats.compare import comparison
 from dem_spark.study import limits
-from dem_spark.study.layout import Layout
 from dem_spark.study.words import listing
 
 if TYPE_CHECKING:
@@ -32,7 +28,7 @@ if TYPE_CHECKING:
 
 
 def _small(name: str, doc: str) -> Any:
-    return property(lambda result: result._tables[name].to_pandas(), doc=doc)
+    return property(lambda self: self._record.tables[name].to_pandas(), doc=doc)
 
 
 class Result:
@@ -47,15 +43,13 @@ class Result:
     attrition = _small("attrition", "Every row, from those read to those matchable.")
     rounds = _small("rounds", "The pairs that each round added, and the difference so far.")
 
-    def __init__(
-        self, manifest: Manifest, tables: dict[str, pa.Table], layout: Layout, large: LargeTables
-    ) -> None:
-        self._manifest, self._tables, self._layout, self._large = manifest, tables, layout, large
+    def __init__(self, record: Record) -> None:
+        self._record = record
 
     @property
     def manifest(self) -> dict[str, Any]:
         """The settings, inputs, row counts, warnings and versions."""
-        return copy.deepcopy(self._manifest)
+        return copy.deepcopy(self._record.manifest)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -64,55 +58,57 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._manifest["warnings"])
+        return list(self._record.manifest["warnings"])
 
     @property
     def path(self) -> str | None:
         """The folder that it is stored in, if any."""
-        return str(self._large.folder) if self._large.folder else None
+        return str(self._record.large.folder) if self._record.large.folder else None
 
     @property
     def clusters(self) -> DataFrame:
         """One row for each covariate pattern, matched or not."""
-        return self._large.table("clusters")
+        return self._record.large.table("clusters")
 
     @property
     def weights(self) -> DataFrame:
         """One row for each input row, with its cluster, weight and status."""
-        if not self._large.has("weights"):
+        if not self._record.large.has("weights"):
             raise DemError(
                 "This result has no `weights` table: it was merged, or run with `weights` off "
                 "(--no-weights). Run dem.match on the patients with `weights` on."
             )
-        return self._large.table("weights")
+        return self._record.large.table("weights")
 
     @property
     def matched(self) -> DataFrame:
         """The matched input rows, whole, with `dem_weight`."""
         with engine_failures():
-            return self._large.patients(matched=True)
+            return self._record.large.patients(matched=True)
 
     @property
     def unmatched(self) -> DataFrame:
         """The cohort's input rows that found no match, whole."""
         with engine_failures():
-            return self._large.patients(matched=False)
+            return self._record.large.patients(matched=False)
 
     def pairs(self, seed: int | None = None) -> DataFrame:
         """One 1:1 matching, uniform over all of them. `seed` defaults to the study's."""
-        study = self._layout.study
+        study = self._record.layout.study
         seed = _whole("seed", study.seed if seed is None else seed)
-        if not self._large.has("weights") and len(self._manifest["sources"]) > 1:
+        if not self._record.large.has("weights") and len(self._record.manifest["sources"]) > 1:
             raise DemError("pairs needs the patients, and a merged result has none. Use compare.")
         if study.count or not study.id:
             raise DemError(
                 "pairs needs one row for each patient, and their identifiers. Run with `id`, and "
                 "without `count`."
             )
-        patients = self._large.for_pairs()
+        patients = self._record.large.for_pairs()
         from dem_spark.matching.pairs import draw_pairs
 
-        return draw_pairs(patients, study, seed, ids_repeat=any(self._manifest["ids"].values()))
+        return draw_pairs(
+            patients, study, seed, ids_repeat=any(self._record.manifest["ids"].values())
+        )
 
     def compare(
         self,
@@ -123,8 +119,6 @@ class Result:
         subgroup: str = "all",
     ) -> pd.DataFrame:
         """The paper's Table 1: random matchings, the extremes, the bootstrap mean and DeM."""
-        from dem_spark.stats.compare import comparison
-
         summary, distribution = self.summary, self.distribution
         if subgroup not in set(summary.subgroup):
             names = listing(summary.subgroup.unique())
@@ -140,7 +134,7 @@ class Result:
             distribution[distribution.subgroup == subgroup],
             _whole("draws", draws, limits.DRAWS),
             _whole("bootstrap", bootstrap, limits.BOOTSTRAP),
-            _whole("seed", self._layout.study.seed if seed is None else seed),
+            _whole("seed", self._record.layout.study.seed if seed is None else seed),
         )
 
     def diagnose(self) -> pd.DataFrame:
@@ -148,15 +142,12 @@ class Result:
         with engine_failures():
             clusters = self.clusters
             from dem_spark.matching.diagnose import without_each
-            from dem_spark.matching.naming import adopt
 
-            return without_each(adopt(clusters, self._layout), self._layout)
+            return without_each(clusters, self._record.layout)
 
     def report(self) -> Report:
         """The text of report.html, which a notebook shows as a page."""
-        from dem_spark.report.page import render
-
-        return render(self._content())
+        return report_of(self._record)
 
     def plot(
         self, kind: str = "distribution", *, outcome: str | None = None, level: str | None = None
@@ -164,54 +155,36 @@ class Result:
         """A figure of the report: distribution, forest, balance, representation or flow."""
         from dem_spark.report.figures import plot
 
-        return plot(self._content(), kind, outcome, level)
+        return plot(self._record.content(), kind, outcome, level)
 
     def write(self, output: str | os.PathLike[str], overwrite: bool = False) -> Result:
         """Store the result in a folder, whole or not at all."""
-        inputs = [*self._large.inputs, *filter(None, [self._large.folder])]
+        inputs = [*self._record.large.inputs, *filter(None, [self._record.large.folder])]
         folder = Location.of(output)
-        if folder == self._large.folder:
+        if folder == self._record.large.folder:
             raise DemError(
                 f"This result is already stored in {folder}, and reads its tables from there, so "
                 "not even `overwrite` replaces it. Choose another folder."
             )
         with Destination(folder, overwrite, inputs) as destination, engine_failures():
-            check_shared(self._large.spark, destination.staging)
-            self._store(destination)
+            check_shared(self._record.large.spark, destination.staging)
+            store(self._record, destination)
         return self
 
     def release(self) -> None:
         """Free the cached cluster table. A result that has been written holds none."""
-        self._large.release()
-
-    def _store(self, destination: Destination) -> None:
-        staging, listed = destination.staging, {}
-        rows = {
-            "clusters": self._manifest["rows"]["clusters"],
-            "weights": self._manifest["rows"]["read"],
-        }
-        with ThreadPoolExecutor(1) as pool:
-            report = pool.submit(self.report)  # drawn while Spark writes
-            for name in filter(self._large.has, LARGE_TABLES):
-                write_parquet(self._large.table(name), staging / name)
-                listed[name] = describe_large(staging / name, rows[name])
-            (staging / REPORT).write(report.result().encode("utf-8", "replace"))
-        listed |= {name: write_small(table, staging / name) for name, table in self._tables.items()}
-        manifest = {**self._manifest, "tables": listed}
-        (staging / MANIFEST).write(encode(manifest))
-        destination.commit()
-        self._manifest = manifest
-        self._large.stored_at(destination.folder, manifest)
-        self._large.release()
-
-    def _content(self) -> Content:
-        return Content(self._manifest, self._tables, self._layout.study)
+        self._record.large.release()
 
     def __repr__(self) -> str:
-        return card_text(self._content())
+        return card_text(self._record.content())
 
     def _repr_html_(self) -> str:
-        return card_html(self._content())
+        return card_html(self._record.content())
+
+
+def record_of(result: Result) -> Record:
+    """For the rest of dem-spark. It is no part of the public interface."""
+    return result._record  # noqa: SLF001
 
 
 def _whole(name: str, value: Any, most: int = 2**63 - 1) -> int:

@@ -10,6 +10,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.result.manifest import Manifest, read_manifest
 from dem_spark.study.definition import Study
+from dem_spark.study.layout import Layout
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
 class LargeTables:
     """Reads them from the folder, and starts Spark only when one is asked for."""
 
-    def __init__(self, spark: SparkSession | None, run_settings: Study) -> None:
-        self._spark, self._run_settings = spark, run_settings
+    def __init__(self, spark: SparkSession | None, run_settings: Study, layout: Layout) -> None:
+        self._spark, self._run_settings, self.layout = spark, run_settings, layout
         self.folder: Location | None = None
         self.inputs: list[Location] = []  # which writing the result must not replace
         self._manifest: Manifest = {}
@@ -33,7 +34,7 @@ class LargeTables:
         """The same tables, read by this session if they are stored."""
         if not self.folder:
             return self
-        other = LargeTables(spark, self._run_settings)
+        other = LargeTables(spark, self._run_settings, self.layout)
         other.stored_at(self.folder, self._manifest)
         return other
 
@@ -48,7 +49,14 @@ class LargeTables:
         if name not in self._read:
             if read_manifest(self.folder)["tables"] != self._manifest["tables"]:
                 raise DemError(f"{self.folder} was replaced by another result. Load it again.")
-            self._read[name] = read_parquet(self.spark, self.folder / name, None)
+            table = read_parquet(self.spark, self.folder / name, None)
+            # A table that an earlier release wrote lacks the paper's terms.
+            if name == "clusters" and set(self.layout.terms.values()) - set(table.columns):
+                nulls = ["CAST(NULL AS DOUBLE)"] * len(self.layout.terms)
+                table = table.selectExpr("*", *nulls).toDF(
+                    *table.columns, *self.layout.terms.values()
+                )
+            self._read[name] = table
         return self._read[name]
 
     def for_pairs(self) -> DataFrame:

@@ -1,4 +1,4 @@
-"""Every figure, from the tallies, in NumPy and SciPy. docs/method.md gives the formulas.
+"""Takes `Tallies`, and gives `Figures`: the small tables, by NumPy and SciPy and without Spark.
 
 Terms are added with `math.fsum`, which rounds once, so no figure depends on their order.
 """

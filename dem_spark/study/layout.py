@@ -120,6 +120,24 @@ class Layout:
             names |= {f"{stem}_{arm}": f"dem_{users[column]}_{total}_{arm}" for arm in ARMS}
         return names
 
+    @cached_property
+    def terms(self) -> dict[str, str]:
+        """Each cluster's terms of the paper's sums, with their stored names."""
+        return {
+            f"y{i}_{term}_{arm}": f"dem_{outcome.name}_{term}_{arm}"
+            for i, outcome in enumerate(self.study.outcomes)
+            if outcome.kind != "categorical"
+            for term in ("expected", "variance")
+            for arm in ARMS
+        }
+
+    @property
+    def term_totals(self) -> list[str]:
+        """The totals that those terms are made of."""
+        stems = [f"{stem}_events" for stem in self.outcomes("binary")]
+        stems += [part for measure in self.continuous for part in measure.sums + measure.squares]
+        return [f"{stem}_{arm}" for stem in stems for arm in ARMS]
+
 
 def ordered_levels(levels: set[str]) -> list[str]:
     """Numbers by value and text by code point, whichever way the levels were found."""

@@ -60,3 +60,5 @@ SETTINGS = {
 
 # The settings that say how and where to run, and not what to estimate.
 RUN_SETTINGS = ("output", "overwrite", "scratch", "engine", "master", "memory", "quiet")
+ENGINE_SETTINGS = ("engine", "master", "memory")
+MERGE_SETTINGS = (*RUN_SETTINGS, "estimand", "alpha", "seed", "min_pairs", "min_cell")

@@ -3,12 +3,13 @@
 import math
 import random
 from fractions import Fraction
+from operator import itemgetter
 
 import pandas as pd
 import pytest
 
 from tests import reference
-from tests.cohorts import match, row_of
+from tests.cohorts import TERMS, match, row_of, rows
 
 pytestmark = pytest.mark.reference
 
@@ -137,3 +138,16 @@ def test_compare_lists_draws_extremes_and_dem(result):
     assert row_of(table, matching="DeM").p_chi2 == row.p_chi2
     assert result.compare(seed=5).equals(result.compare(seed=5))
     assert not result.compare(seed=5).equals(result.compare(seed=6))
+
+
+def test_the_clusters_terms_equal_the_enumeration(result, patients):
+    clusters = pd.DataFrame(rows(result.clusters))
+    for cluster in clusters.to_dict("records"):
+        own = [p for p in patients if p["x"] == cluster["x"]]
+        for outcome in ("death", "score"):
+            truth = reference.over_matchings(groups(own, cluster["cohort"], itemgetter(outcome)))
+            for term in TERMS:
+                assert cluster[f"dem_{outcome}_{term}"] == pytest.approx(
+                    float(truth[term]), rel=1e-12, abs=0
+                )
+    assert (clusters.dem_pairs == 0).any()

@@ -2,11 +2,21 @@
 
 import hashlib
 
+import pandas as pd
 import pytest
 from chispa import assert_df_equality
 
 import dem_spark as dem
-from tests.cohorts import STUDY, assert_same_figures, match, only_spark, registry, rows
+from tests.cohorts import (
+    STUDY,
+    TERMS,
+    assert_same_figures,
+    assert_terms_add_up,
+    match,
+    only_spark,
+    registry,
+    rows,
+)
 from tests.conftest import FORMAT_1
 
 pytestmark = pytest.mark.reference
@@ -53,6 +63,20 @@ def test_the_other_ansi_mode_and_generated_code_change_no_bit(spark, conf, resul
     conf("spark.sql.codegen.factoryMode", "CODEGEN_ONLY")
     conf("spark.sql.adaptive.enabled", "true")
     assert_same_figures(match(spark, registry(), **SETTINGS), result)
+
+
+def test_the_terms_of_relaxed_clusters_add_up_to_the_summary(result):
+    assert_terms_add_up(result)
+
+
+def test_a_result_without_the_terms_loads_them_as_null_and_still_merges(spark, result):
+    stored = dem.load(FORMAT_1, spark=spark)
+    assert stored.clusters.columns == result.clusters.columns
+    assert {row[f"dem_stay_{term}"] for row in rows(stored.clusters) for term in TERMS} == {None}
+    later = match(spark, registry(seed=2), **SETTINGS)
+    merged = dem.merge([stored, later], spark=spark)
+    assert_same_figures(merged, match(spark, pd.concat([registry(), registry(seed=2)]), **SETTINGS))
+    assert_terms_add_up(merged)
 
 
 def test_the_label_is_the_documented_hash(result):

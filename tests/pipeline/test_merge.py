@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
-from tests.cohorts import STUDY, assert_same_figures, match, registry, rows
+from tests.cohorts import STUDY, assert_same_figures, assert_terms_add_up, match, registry, rows
 
 pytestmark = pytest.mark.reference
 
@@ -37,6 +37,7 @@ def test_a_merge_of_a_merge_equals_one_run(spark, folder):
     merged = merge(spark, [folder / "two", folder / "out-2015"])
     single = match(spark, folder / "*.csv", **SETTINGS)
     assert_same_figures(merged, single)
+    assert_terms_add_up(merged)
     columns = ["dem_cluster", "dem_n_treated", "dem_weight_control", "dem_round", "dem_match"]
     assert rows(merged.clusters.select(columns).orderBy(columns[0])) == rows(
         single.clusters.select(columns).orderBy(columns[0])

@@ -110,6 +110,11 @@ def source(spark, paths, large=False, **settings):
         return FileInput(list_input(study.input), study).open(spark)
 
 
+def frame_of(opened):
+    names = opened.patients.names
+    return opened.patients.rows.select(*(f"c{i}" for i in range(len(names)))).toDF(*names)
+
+
 def read(spark, paths, large=False, **settings):
-    found = [row.asDict() for row in source(spark, paths, large, **settings).frame.collect()]
+    found = [row.asDict() for row in frame_of(source(spark, paths, large, **settings)).collect()]
     return sorted(found, key=lambda row: str(row["id"]))

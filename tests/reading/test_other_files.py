@@ -12,7 +12,7 @@ import dem_spark as dem
 from dem_spark.engine.abilities import runs_here
 from dem_spark.study import limits
 from tests.cohorts import STUDY, assert_same_figures, match, registry
-from tests.reading.exported import HEADER, TABLE, read, save, source, text
+from tests.reading.exported import HEADER, TABLE, frame_of, read, save, source, text
 
 pytestmark = pytest.mark.reference
 
@@ -133,7 +133,7 @@ def test_a_named_file_that_spark_would_skip_is_read_or_refused(spark, tmp_path):
 def test_a_column_with_no_value_clashes_with_no_type(spark, tmp_path):
     for name, sex in (("a", "Male"), ("b", np.nan), ("c", None)):
         registry(2).assign(sex=sex).to_parquet(tmp_path / f"{name}.parquet")
-    frame = source(spark, tmp_path, covariates=["sex"], bins={}).frame
+    frame = frame_of(source(spark, tmp_path, covariates=["sex"], bins={}))
     assert sorted(str(row.sex) for row in frame.collect()) == ["Male"] * 2 + ["None"] * 4
 
 

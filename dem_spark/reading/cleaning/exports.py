@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from dem_spark.engine.arrow import from_arrow
 from dem_spark.errors import raise_problems
 from dem_spark.files.location import Location
 from dem_spark.reading.cleaning.large_values import stand_in, with_cleaned
@@ -19,7 +20,6 @@ from dem_spark.reading.cleaning.spellings import Cells, Cleaned, clean, comparab
 from dem_spark.reading.columns import Role, UnclearValueError, role
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.excel import excel_sheet
-from dem_spark.reading.formats.frames import from_arrow
 from dem_spark.reading.formats.large_text import LargeSheet, large_sheets
 from dem_spark.reading.formats.records import Dialect, open_bytes
 from dem_spark.reading.formats.sheets import HeldSheet, Sheet, text_sheet

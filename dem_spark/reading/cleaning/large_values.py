@@ -12,10 +12,10 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.engine.arrow import from_arrow
 from dem_spark.reading.cleaning.numbers import is_plain_number
 from dem_spark.reading.cleaning.spellings import missing_words
 from dem_spark.reading.columns import Role
-from dem_spark.reading.formats.frames import from_arrow
 from dem_spark.study.definition import Study
 from dem_spark.study.words import BLANKS
 

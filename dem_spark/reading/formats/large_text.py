@@ -18,8 +18,9 @@ import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from dem_spark.engine.abilities import is_engine_failure, is_sail
+from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.bridge import readable
+from dem_spark.engine.failures import is_engine_failure
 from dem_spark.errors import DemError
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.cleaning.large_values import BLANK, profiled

@@ -14,11 +14,11 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.arrow import spark_type
 from dem_spark.engine.bridge import readable
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.frames import spark_type
 from dem_spark.reading.listing import InputFile
 from dem_spark.reading.stacking import Part
 from dem_spark.study.definition import Study

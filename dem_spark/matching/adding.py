@@ -1,0 +1,83 @@
+"""Add up the stored cluster totals of several results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from dem_spark.engine.kinds import as_text
+from dem_spark.engine.partitions import single_if_small
+from dem_spark.errors import DemError
+from dem_spark.matching import naming
+from dem_spark.matching.clusters import add_up
+from dem_spark.reading.cleaning.large_values import respelled
+from dem_spark.reading.cleaning.spellings import commonest_spellings, comparable
+from dem_spark.reading.stacking import union
+from dem_spark.study import limits
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import Layout
+
+
+def added_totals(
+    tables: Sequence[tuple[DataFrame, Layout]], merged: Layout, rows: int
+) -> DataFrame:
+    """Each `clusters` table comes with its own layout. `rows` is their number of rows in all."""
+    totals = union([_totals(table, own, merged) for table, own in tables])
+    return add_up(_with_one_spelling(single_if_small(totals, rows), merged), merged)
+
+
+def _totals(table: DataFrame, own: Layout, merged: Layout) -> DataFrame:
+    """One result's clusters, under the merged layout's names."""
+    columns = ["0 AS status"]
+    for name, key in merged.keys.items():
+        value, kind = own.keys[name], merged.kinds[name]
+        if name not in merged.study.bins and own.kinds[name] != kind:
+            value = as_text(value, own.kinds[name]) if kind == "text" else value
+            value = "NULL" if own.kinds[name] == "void" else value
+        columns.append(f"{value} AS {key}")
+    by_stored_name = {stored: name for name, stored in own.totals.items()}
+    values = {name: by_stored_name.get(stored, "0L") for name, stored in merged.totals.items()}
+    if "n_rows" in values and not own.study.count:
+        values["n_rows"] = "n_treated + n_control"
+    for slot in merged.slots:
+        if slot.level is not None:
+            key_of = comparable if slot.outcome in merged.cleaned else str
+            same = [
+                s
+                for s in own.slots
+                if s.outcome == slot.outcome and key_of(str(s.level)) == key_of(slot.level)
+            ]
+            for arm in ARMS:
+                values[f"{slot.column}_{arm}"] = (
+                    " + ".join(f"{s.column}_{arm}" for s in same) or "0L"
+                )
+    columns += [f"{value} AS {name}" for name, value in values.items()]
+    return naming.adopt(table, own).selectExpr(*columns, "n_treated + n_control AS n_patients")
+
+
+def _with_one_spelling(totals: DataFrame, layout: Layout) -> DataFrame:
+    """One year's Male and another's MALE are one value, as they are in a single run."""
+    keys = [
+        key
+        for name, key in layout.keys.items()
+        if name in layout.cleaned and layout.kinds[name] == "text"
+    ]
+    if not keys:
+        return totals
+    values = totals.selectExpr(f"posexplode(array({', '.join(keys)}))", "n_patients")
+    counted = values.where("col IS NOT NULL").groupBy("pos", "col").sum("n_patients")
+    found = counted.limit(limits.TEXT_VALUES + 1).collect()
+    if len(found) > limits.TEXT_VALUES:
+        raise DemError(
+            f"The text covariates hold over {limits.TEXT_VALUES:,} different values, the limit "
+            "for comparing spellings. Run the sources with those columns in `verbatim`."
+        )
+    columns: dict[str, Column] = {}
+    for position, key in enumerate(keys):
+        counts = {text: count for place, text, count in found if place == position}
+        best = commonest_spellings(counts)
+        spellings: dict[str, str | None] = {text: best[comparable(text)] for text in counts}
+        totals, columns[key] = respelled(totals, key, F.col(key), spellings)
+    return totals.withColumns(columns)

@@ -1,0 +1,112 @@
+"""Whether results are of one study, and the layout of their merge."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from dem_spark.errors import DemError
+from dem_spark.matching.clusters import check_levels
+from dem_spark.reading.cleaning.spellings import commonest_spellings, comparable
+from dem_spark.result.record import Record
+from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.layout import NUMERIC, Layout, ordered_levels
+from dem_spark.study.settings import RUN_SETTINGS
+
+_OF_ONE_RUN = ("input", "table", "where", "source", "id", "min_pairs", *RUN_SETTINGS)
+
+
+def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
+    """The settings that must agree, in a form that ignores order and cleaned spellings."""
+    study = layout.study
+
+    def value(column: str, text: str | None) -> str | None:
+        return comparable(text) if text and column in cleaned else text
+
+    settings = study.settings()
+    return {
+        **{key: settings[key] for key in ("treatment", "bins", "missing", "missing_outcomes")},
+        **{key: sorted(settings[key]) for key in ("covariates", "by", "verbatim")},
+        **{arm: value(study.treatment, settings[arm]) for arm in ARMS},
+        "groups": {
+            column: {
+                label: sorted({str(value(column, m)) for m in members})
+                for label, members in g.items()
+            }
+            for column, g in study.groups.items()
+        },
+        "outcomes": {o.name: (o.kind, value(o.name, o.event)) for o in study.outcomes},
+        "relax": [{**round_, "drop": sorted(round_["drop"])} for round_ in settings["relax"]],
+        **{key: settings[key] for key in ("estimand", "alpha")},
+    }
+
+
+def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterator[str]:
+    cleaned = {name for part in results.values() for name in part.layout.cleaned}
+    (first_name, first), *others = results.items()
+    wanted = _definition(first.layout, cleaned)
+    for name, part in others:
+        for key, value in _definition(part.layout, cleaned).items():
+            if value == wanted[key] or key in overrides:
+                continue
+            fix = "Run both with the same settings"
+            if key == "bins":
+                fix += "; quantiles differ from run to run, so give cut points"
+            elif key in ("estimand", "alpha"):
+                fix = f"Give the merge its own `{key}`"
+            yield (
+                f"`{key}` is {first.manifest['settings'][key]} in {first_name}, but "
+                f"{part.manifest['settings'][key]} in {name}, so they cannot be merged. {fix}."
+            )
+
+
+def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layout:
+    layouts = [part.layout for part in results.values()]
+    cleaned = tuple(dict.fromkeys(name for layout in layouts for name in layout.cleaned))
+    plain = Study()
+    study = replace(
+        layouts[0].study,
+        **{key: getattr(plain, key) for key in _OF_ONE_RUN},
+        count=next((layout.study.count for layout in layouts if layout.study.count), None),
+        min_cell=max(layout.study.min_cell for layout in layouts),
+        weights=False,
+    )
+    levels = {}
+    for outcome in layouts[0].levels:
+        counts: Counter[str] = Counter()
+        for part in results.values():
+            crude = (
+                part.tables["crude"]
+                .to_pandas()
+                .query("subgroup == 'all' and measure == 'difference'")
+            )
+            crude = crude[crude.outcome == outcome]
+            counts.update(
+                dict(zip(crude.level, crude.events_treated + crude.events_control, strict=True))
+            )
+        names = commonest_spellings(counts).values() if outcome in cleaned else counts
+        levels[outcome] = ordered_levels(set(names))
+        check_levels(outcome, levels[outcome])
+    kinds = {name: _merged_kind(name, results) for name in study.keys}
+    return Layout(replace(study, **overrides), kinds, levels, cleaned)
+
+
+def _merged_kind(column: str, results: dict[str, Record]) -> str:
+    kinds = {name: part.layout.kinds[column] for name, part in results.items()}
+    found = set(kinds.values()) - {"void"} or {"void"}
+    if len(found) == 1:
+        return found.pop()
+    if found <= set(NUMERIC):
+        return "real" if "real" in found else "decimal"
+    # In text files, one year's stray word makes a column text; a single run would do the same.
+    exported = all(column in part.layout.cleaned for part in results.values())
+    if exported and found <= {*NUMERIC, "text"}:
+        return "text"
+    (one, kind), *rest = ((name, kind) for name, kind in kinds.items() if kind != "void")
+    other, other_kind = next(item for item in rest if item[1] != kind)
+    raise DemError(
+        f"Column '{column}' is {kind} in {one}, but {other_kind} in {other}, so their clusters "
+        "would never meet. Run both with one type for it (for dates in text, set `date_order`)."
+    )

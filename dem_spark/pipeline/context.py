@@ -1,0 +1,61 @@
+"""What a match and a merge both hold while they run: the folder, the engine and the progress."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pyspark.sql import SparkSession
+
+from dem_spark.engine.bridge import check_shared
+from dem_spark.engine.failures import engine_failures
+from dem_spark.engine.keeping import Keeper
+from dem_spark.engine.session import get_session
+from dem_spark.errors import TooFewPairsError
+from dem_spark.files.location import Location
+from dem_spark.pipeline.progress import Progress
+from dem_spark.result.destination import Destination
+from dem_spark.study.definition import Study
+
+
+@dataclass(frozen=True)
+class Run:
+    study: Study
+    progress: Progress
+    keeper: Keeper
+    destination: Destination | None
+    inputs: list[Location]  # which no result may replace
+
+    def start_engine(self, given: SparkSession | None) -> SparkSession:
+        """It takes seconds, so all that can be checked without it comes first."""
+        spark = get_session(self.study, given)
+        if self.destination:
+            check_shared(spark, self.destination.staging)
+        return spark
+
+    def protect(self, inputs: list[Location]) -> None:
+        self.inputs.extend(inputs)
+        if self.destination:
+            self.destination.protect(inputs)
+
+
+@contextlib.contextmanager
+def running(study: Study, inputs: list[Location]) -> Iterator[Run]:
+    """Check and lock the output folder. A failed run leaves nothing behind."""
+    with contextlib.ExitStack() as stack:
+        progress = stack.enter_context(Progress(study.quiet))
+        destination = None
+        if study.output:
+            folder = Location.of(study.output)
+            destination = stack.enter_context(Destination(folder, study.overwrite, inputs))
+        stack.enter_context(engine_failures())
+        scratch = Location.of(study.scratch) if study.scratch else None
+        keeper = Keeper(scratch or (destination.staging if destination else None))
+        try:
+            yield Run(study, progress, keeper, destination, list(inputs))
+        except TooFewPairsError:
+            raise  # its result still reads the cluster table
+        except BaseException:
+            keeper.release()
+            raise
