@@ -15,7 +15,7 @@ test: .venv/installed
 	$(BIN)/pytest
 
 test-slow: .venv/installed
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m 'slow or thorough'
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -67,7 +67,7 @@ def _compute(parsed: argparse.Namespace, settings: dict[str, Any]) -> Result:
 
 
 def _announce(result: Result) -> None:
-    print(card_text(record_of(result).content(), with_warnings=False), flush=True)
+    print(card_text(record_of(result).content(), with_notices=False), flush=True)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if result.path:

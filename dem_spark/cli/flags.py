@@ -6,15 +6,14 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
+from dem_spark.cli.shorthand import LISTS, flag_value
 from dem_spark.errors import DemError
 from dem_spark.study.settings import ENGINE_SETTINGS, MERGE_SETTINGS, RUN_SETTINGS, SETTINGS
 from dem_spark.study.words import suggest
-from dem_spark.study.yaml_text import parse_yaml
 from dem_spark.version import __version__
 
 _SWITCHES = ("overwrite", "weights", "quiet")
-_LISTS = ("covariates", "by", "verbatim", "na", "outcomes")
-_REPEATED = (*_LISTS, "input", "bins", "groups", "relax")
+_REPEATED = (*LISTS, "input", "bins", "groups", "relax")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,7 +77,9 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
         hints = " ".join(f"`{parsed.command}` has no '{w}'.{suggest(w, flags)}" for w in named)
         raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
     given = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
-    return parsed, {key: _value(key, value) for key, value in given.items()}
+    return parsed, {
+        key: flag_value(key, value) if key in _REPEATED else value for key, value in given.items()
+    }
 
 
 def _switch(argument: str) -> str:
@@ -95,39 +96,3 @@ def _switch(argument: str) -> str:
     except ValueError as problem:
         raise DemError(f"`{key}` {problem}.") from None
     return f"--{key}" if on else f"--no-{key}"
-
-
-def _value(key: str, given: Any) -> Any:
-    if key not in _REPEATED or key == "input":
-        return given
-    items: list[Any] = []
-    for text in given:
-        if text.lstrip().startswith(("[", "{")) or key == "relax":
-            parsed = parse_yaml(text, f"--{key}")
-            items += parsed if isinstance(parsed, list) else [parsed]
-        elif key in _LISTS:
-            words = [word.strip() for word in text.split(",")]
-            items += [_assignment(key, w) if key == "outcomes" and "=" in w else w for w in words]
-        else:
-            items.append(_assignment(key, text))
-    if key in ("bins", "groups") and all(isinstance(item, dict) for item in items):
-        return {column: value for item in items for column, value in item.items()}
-    return items
-
-
-def _assignment(key: str, text: str) -> dict[str, Any]:
-    """age=60,70 or age=width:5 or nyha=mild:1,2;severe:3,4, or the same in YAML's brackets."""
-    column, equals, value = (part.strip() for part in text.partition("="))
-    if not equals:
-        raise DemError(f"--{key} takes COLUMN=VALUE ({SETTINGS[key].help}), not '{text}'.")
-    if value.startswith(("[", "{")):
-        return {column: parse_yaml(value, f"--{key}")}
-    if ":" not in value:
-        return {column: value}
-    parts = (part.partition(":") for part in value.split(";"))
-    return {
-        column: {
-            name.strip(): [w.strip() for w in rest.split(",")] if key == "groups" else rest.strip()
-            for name, _, rest in parts
-        }
-    }

@@ -36,6 +36,8 @@ _SENT_AS = {
     pa.large_binary(): pa.binary(),
     pa.null(): pa.string(),
 }
+if hasattr(pa, "string_view"):
+    _SIMPLE[pa.string_view()], _SENT_AS[pa.string_view()] = T.StringType(), pa.string()
 
 
 def spark_type(dtype: pa.DataType) -> T.DataType | None:

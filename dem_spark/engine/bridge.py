@@ -38,8 +38,11 @@ def address(spark: SparkSession, location: Location) -> str:
     return "file:///" + os.fsencode(location.path).decode("utf-8", "replace").lstrip("/")
 
 
-def readable(spark: SparkSession, files: Sequence[Location]) -> list[str]:
-    """Addresses under which Spark reads exactly these files, whatever their names hold."""
+def readable(spark: SparkSession, files: Sequence[Location], ending: str = "") -> list[str]:
+    """Addresses under which Spark reads exactly these files, whatever their names hold.
+
+    Sail reads a format only from files that have its `ending`.
+    """
     stores = {(file.scheme, file.authority): file for file in files}
     direct = {store: _reaches(spark, file) for store, file in stores.items()}
     addresses = []
@@ -47,8 +50,9 @@ def readable(spark: SparkSession, files: Sequence[Location]) -> list[str]:
         if file.name[0] in "._" and not runs_here(spark):
             raise DemError(f"Spark skips {file}, as its name starts with . or _. Rename it.")
         awkward = _is_awkward(spark, file) and runs_here(spark)
-        if awkward or not direct[file.scheme, file.authority]:
-            file = _stand_in(file)
+        misnamed = is_sail(spark) and not file.name.endswith(ending)
+        if awkward or misnamed or not direct[file.scheme, file.authority]:
+            file = _stand_in(file, ending)
         addresses.append(re.sub(r"([*?\[\]{}\\])", r"\\\1", address(spark, file)))
     return addresses
 
@@ -117,8 +121,8 @@ def _is_awkward(spark: SparkSession, file: Location) -> bool:
     return ":" in file.path[2:] or file.name[0] in "._" or file.name.endswith(".GZ")
 
 
-def _stand_in(file: Location) -> Location:
-    other = temporary_folder() / ("file" + os.path.splitext(file.name)[1].lower())
+def _stand_in(file: Location, ending: str) -> Location:
+    other = temporary_folder() / ("file" + (ending or os.path.splitext(file.name)[1].lower()))
     if file.scheme:
         file.copy_to(other)
     else:

@@ -20,6 +20,16 @@ def is_engine_failure(error: BaseException) -> bool:
     return type(error).__module__.split(".")[0] in ("pyspark", "py4j", "grpc")
 
 
+def is_about_resources(error: BaseException) -> bool:
+    """Whether a file, the memory or the disk failed, and no computation."""
+    return bool(re.search(r"FILE|PARQUET|Parquet|EOF|Zip|OutOfMemory|No space left", str(error)))
+
+
+def failure_kind(error: BaseException) -> str:
+    found = _BAD_INPUT.search(str(error))
+    return found[0] if found else type(error).__name__
+
+
 @contextlib.contextmanager
 def engine_failures() -> Iterator[None]:
     """Spark's messages quote the values that it choked on, so only their kind is passed on."""
@@ -58,6 +68,11 @@ def _explain(error: Exception) -> DemError:
         return DemError(
             f"Spark could not read {file[1] if file else 'an input file'} ({bad_input[0]}). "
             "It is damaged, cut short or was changed during the run. Export it again."
+        )
+    if "Brotli" in text:
+        return DemError(
+            "An input file is compressed with Brotli, which this Spark lacks. Save it with snappy "
+            "or zstd, or run on one machine."
         )
     if bad_input:
         return DemError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 
@@ -103,3 +104,10 @@ def is_among(column: str, kind: str, texts: Iterable[str | None]) -> Column:
     if kind == "integer" and all(text.isdigit() and len(text) < 19 for text in known):
         return F.col(column).isin([int(text) for text in known])
     return F.expr(shown(column, kind)).isin(known)
+
+
+def literal(text: str) -> str:
+    """Users' text as SQL. In hex it means the same whether or not the session reads escapes."""
+    if re.fullmatch(r"[A-Za-z0-9 .,:+%_/<>()-]*", text):
+        return f"'{text}'"
+    return f"CAST(X'{text.encode('utf-8', 'replace').hex()}' AS STRING)"

@@ -13,7 +13,7 @@ from dem_spark.errors import DemError
 from dem_spark.matching import naming
 from dem_spark.matching.clusters import add_up
 from dem_spark.reading.cleaning.large_values import respelled
-from dem_spark.reading.cleaning.spellings import commonest_spellings, comparable
+from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS
@@ -26,6 +26,12 @@ def added_totals(
     """Each `clusters` table comes with its own layout. `rows` is their number of rows in all."""
     totals = union([_totals(table, own, merged) for table, own in tables])
     return add_up(_with_one_spelling(single_if_small(totals, rows), merged), merged)
+
+
+def have_common_patterns(tables: Sequence[tuple[DataFrame, Layout]], merged: Layout) -> bool:
+    """If not, some `by` column or covariate keeps their patients apart."""
+    patterns = union([_totals(table, own, merged) for table, own in tables])
+    return bool(patterns.groupBy(*merged.keys.values()).count().where("count > 1").take(1))
 
 
 def _totals(table: DataFrame, own: Layout, merged: Layout) -> DataFrame:

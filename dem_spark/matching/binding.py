@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from dem_spark.engine.kinds import canonical, shown
-from dem_spark.errors import raise_problems
+from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching.cohort import classified
 from dem_spark.matching.quantiles import quantile_cuts
+from dem_spark.matching.suspicions import watched
 from dem_spark.reading.source import Patients, Source
-from dem_spark.study.definition import Bins, Study
+from dem_spark.study import parsers
+from dem_spark.study.definition import EMPTY, Bins, Study
 from dem_spark.study.layout import Layout
-from dem_spark.study.rules import group_overlaps, relax_problems
+from dem_spark.study.rules import cuts_problem, event_overlaps, group_overlaps, relax_problems
 
 
 def resolve(source: Source, study: Study) -> Layout:
@@ -19,38 +22,58 @@ def resolve(source: Source, study: Study) -> Layout:
     patients = source.patients
     problems: list[str] = []
 
-    def value(setting: str, column: str, text: str) -> str:
-        known = canonical(source.spell(column, text), patients.kind(column))
-        if known is None:
-            problems.append(
-                f"`{setting}` has the value '{text}', which column '{column}' cannot hold: it is "
-                f"of type {patients.types[column].simpleString()}. Give one of its values."
-            )
-        return text if known is None else known
+    def values(setting: str, column: str, texts: Iterable[str]) -> tuple[str, ...]:
+        found = []
+        for text in texts:
+            if text == EMPTY and setting.endswith("event"):
+                found.append(text)
+                continue
+            for spelled in source.vocabulary(column).spell(text):
+                known = canonical(spelled, patients.kind(column))
+                if known is None:
+                    problems.append(
+                        f"`{setting}` has the value '{text}', which column '{column}' cannot hold: "
+                        f"it is of type {patients.dtype(column).simpleString()}. Give one of its "
+                        "values."
+                    )
+                found.append(text if known is None else known)
+        return tuple(dict.fromkeys(found))
+
+    def arm(setting: str, text: str) -> str:
+        first, *others = values(setting, study.treatment, [text])
+        if others:
+            problems.append(f"`{setting}` names a label that several codes share. Name one code.")
+        return first
 
     groups: dict[str, dict[str, tuple[str, ...]]] = {column: {} for column in study.groups}
     for column, grouping in study.groups.items():
         for label, members in grouping.items():
-            groups[column][label] = tuple(value("groups", column, item) for item in members)
+            groups[column][label] = values("groups", column, members)
         problems += group_overlaps(column, groups[column])
     study = replace(
         study,
-        treated=value("treated", study.treatment, study.treated),
-        control=None if study.control is None else value("control", study.treatment, study.control),
+        treated=arm("treated", study.treated),
+        control=None if study.control is None else arm("control", study.control),
         groups=groups,
         outcomes=tuple(
-            o if o.event is None else replace(o, event=value("event", o.name, o.event))
+            replace(
+                o,
+                event=values("event", o.name, o.event),
+                no_event=values("no_event", o.name, o.no_event),
+            )
             for o in study.outcomes
         ),
     )
+    problems += [problem for outcome in study.outcomes for problem in event_overlaps(outcome)]
     if study.treated == study.control:
         problems.append("`treated` and `control` are the same value. Give two different ones.")
     raise_problems(problems)
     if study.control is None:
         study = replace(study, control=_some_other_treatment(patients, study))
-    study = _with_cut_points(patients, study)
+    study = _with_cut_points(source, study)
     kinds = {name: "text" if name in groups else patients.kind(name) for name in study.keys}
-    return Layout(study, kinds, cleaned=tuple(source.spellings))
+    cleaned = tuple(name for name in study.columns if source.vocabulary(name).merged)
+    return Layout(study, kinds, cleaned=cleaned, watched=watched(patients, study))
 
 
 def _some_other_treatment(patients: Patients, study: Study) -> str | None:
@@ -60,20 +83,35 @@ def _some_other_treatment(patients: Patients, study: Study) -> str | None:
     return rows[0][0] if rows else None
 
 
-def _with_cut_points(patients: Patients, study: Study) -> Study:
+def _with_cut_points(source: Source, study: Study) -> Study:
     binnings = [study.bins, *(round_.bins for round_ in study.relax)]
     found: dict[str, dict[int, Bins]] = {}
     for i, name in enumerate(study.keys):
         wanted = {bins[name].quantiles or 0 for bins in binnings if name in bins} - {0}
         if wanted:
-            kept = classified(patients, study).where("status = 0")
+            kept = classified(source.patients, study).where("status = 0")
             values = kept.selectExpr(f"CAST(v{i} AS DOUBLE) AS value", "patients AS weight")
             found[name] = quantile_cuts(values, sorted(wanted))
 
     def settled(bins: dict[str, Bins]) -> dict[str, Bins]:
-        return {name: found[name][b.quantiles] if b.quantiles else b for name, b in bins.items()}
+        return {
+            name: found[name][own.quantiles] if own.quantiles else _by_code(name, own, source)
+            for name, own in bins.items()
+        }
 
     relax = tuple(replace(round_, bins=settled(round_.bins)) for round_ in study.relax)
     study = replace(study, bins=settled(study.bins), relax=relax)
     raise_problems(list(relax_problems(study)))
     return study
+
+
+def _by_code(column: str, bins: Bins, source: Source) -> Bins:
+    if not bins.named:
+        return bins
+    labels = source.vocabulary(column).labels
+    try:
+        cuts = [min(labels.codes(cut), key=int, default=cut) for cut in bins.named]
+        (coded,) = parsers.bins({column: [parsers.number(cut) for cut in cuts]}).values()
+    except ValueError:
+        raise DemError(cuts_problem(column, bins)) from None
+    return coded

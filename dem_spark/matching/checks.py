@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import contextlib
+import os
+from collections.abc import Iterator
 
 import pandas as pd
-from pyspark.sql import functions as F
 
-from dem_spark.engine.kinds import shown
+from dem_spark.engine.failures import failure_kind, is_about_resources, is_engine_failure
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.matching.cohort import classified
 from dem_spark.matching.stage import Clusters
+from dem_spark.matching.suspicions import common_values
+from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.source import Patients, Source
+from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.terms import doubt_message
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS, Study
@@ -31,23 +36,53 @@ def check_scan(clusters: Clusters, source: Source, control_given: bool) -> None:
     if not read:
         raise DemError("The input has no rows. Check the export, or the path in `input`.")
     if rows.get(Status.OUTSIDE_WHERE) == read:
-        raise DemError(f"`where` leaves none of the {counted(read, 'row')}. Check its values.")
+        near = "max_near" in sizes and sizes.max_near.max()
+        hint = ", and their case and spaces" if near else ""
+        raise DemError(
+            f"`where` leaves none of the {counted(read, 'row')}. Check the values that it gives "
+            f"for {listing(parse(study.where).names)}{hint}."
+        )
     problems = [
-        _row_problem(status, int(count), study, source.locate)
+        _row_problem(status, int(count), study, source)
         for status, count in sorted(rows.items())
         if status >= codes.BAD_COUNT
     ]
-    if codes.BAD_COUNT not in rows:
+    if codes.BAD_COUNT not in rows and max(rows) < codes.DOUBTFUL:
         chosen = sizes[sizes.status != Status.OUTSIDE_WHERE]
         third = not control_given and Status.OTHER_TREATMENT in rows
         problems += _treatment_problems(chosen, patients, study, control_given, third)
     raise_problems(problems)
 
 
-def _row_problem(
-    status: int, count: int, study: Study, locate: Callable[[str, Callable[[str], bool]], str]
-) -> str:
+@contextlib.contextmanager
+def blaming_where(patients: Patients, study: Study) -> Iterator[None]:
+    """If the engine fails, and fails on the condition alone too, say that the condition is why."""
+    try:
+        yield
+    except Exception as error:
+        if not (study.where and is_engine_failure(error)) or is_about_resources(error):
+            raise
+        try:
+            patients.rows.selectExpr("max(CAST(chosen AS INT) + doubt)").collect()
+        except Exception as again:
+            if not is_engine_failure(again):
+                raise
+            raise DemError(
+                f"`where` cannot be computed for some values of {listing(parse(study.where).names)}"
+                f" ({failure_kind(again)}). Use try_cast and try_divide, check a date's format "
+                "or a pattern, or list the values in `na`."
+            ) from (again if os.getenv("DEM_SPARK_DEBUG") else None)
+        raise
+
+
+def _row_problem(status: int, count: int, study: Study, source: Source) -> str:
     rows = counted(count, "row")
+    if status >= codes.DOUBTFUL:
+        doubt = source.patients.doubts[status - codes.DOUBTFUL]
+        fits = is_number if doubt.wanted == "number" else written_date
+        placed = doubt.wanted in ("number", "date")
+        place = source.locate(doubt.column, lambda value: not fits(value)) if placed else ""
+        return doubt_message(doubt, rows + place)
     if status >= codes.LACKS_COVARIATE:
         return (
             f"The covariate '{study.keys[status - codes.LACKS_COVARIATE]}' is missing in {rows}, "
@@ -70,11 +105,14 @@ def _row_problem(
             f"The continuous outcome '{outcome.name}' is infinite, or beyond "
             f"{limits.MAGNITUDE:g}, in {rows}. Correct those values, or make them missing."
         )
-    place = locate(outcome.name, lambda value: truth(value) is None)
+    place = source.locate(outcome.name, lambda value: truth(value) is None)
+    column = f"o{status - codes.BAD_OUTCOME}"
+    values = common_values(source.patients, study, column, outcome.name, "chosen")
+    held = f" It holds {listing(values, 10)}." if values else ""
     return (
         f"The outcome '{outcome.name}' is declared binary, but is not 0/1, true/false or yes/no "
-        f"in {rows}{place}. Declare it categorical or continuous, name the value that counts "
-        "with {event: VALUE}, or list a code for unknown in `na`."
+        f"in {rows}{place}.{held} Declare it categorical or continuous, name its values with "
+        "{event: VALUE, no_event: VALUE}, or list a code for unknown in `na`."
     )
 
 
@@ -85,7 +123,7 @@ def _treatment_problems(
     if not absent and not third:
         return
     column = f"column '{study.treatment}'" + (" (within `where`)" if study.where else "")
-    values = _common_values(patients, study)
+    values = common_values(patients, study, "therapy", study.treatment, "chosen")
     held = f" It holds {listing(values, 10)}." if values else ""
     for arm in absent:
         if arm == "treated" or control_given:
@@ -102,13 +140,3 @@ def _treatment_problems(
             f"There is more than one value besides '{study.treated}' in {column}.{held} "
             "Set `control` to the one to compare with; the others are then left out."
         )
-
-
-def _common_values(patients: Patients, study: Study) -> list[str]:
-    """Nothing if the column could be an identifier or free text that was named by mistake."""
-    rows = classified(patients, study).where("chosen AND therapy IS NOT NULL")
-    values = rows.groupBy(F.expr(shown("therapy", patients.kind(study.treatment)))).count()
-    found = values.limit(11).collect()
-    if len(found) > 10 or (len(found) > 2 and all(count == 1 for _, count in found)):
-        return []
-    return sorted(value for value, _ in found if len(value) <= 40)

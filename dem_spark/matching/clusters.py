@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from dem_spark.engine.kinds import double
@@ -37,6 +37,7 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
         values.append(f"CASE WHEN {finite} THEN 1 ELSE 0 END AS {measure.column}_finite")
     categorical = list(layout.outcomes("categorical"))
     values += [f"CASE WHEN status = 0 THEN {stem} END AS {stem}" for stem in categorical]
+    values += [f"{value} AS {name}" for name, value in layout.watched.items()]
     rows = cohort.selectExpr("status", *layout.keys.values(), "patients", *values)
     rows = with_parts(rows, layout.continuous + layout.binned)
     totals = []
@@ -48,7 +49,12 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
             totals.append(f"sum({arm if stem == 'n' else f'{arm} * {stem}'}) AS {name}")
     # Rows that belong to neither arm are counted here, and nowhere else.
     totals.append("sum(patients) AS n_patients")
-    return rows.groupBy("status", *layout.keys.values(), *categorical).agg(*map(F.expr, totals))
+    keys = ["status", *layout.keys.values(), *categorical]
+    return rows.groupBy(*keys).agg(*map(F.expr, totals), *extremes(layout))
+
+
+def extremes(layout: Layout) -> list[Column]:
+    return [F.expr(f"{name[:3]}({name}) AS {name}") for name in layout.watched]
 
 
 def with_levels(cells: DataFrame, layout: Layout) -> Layout:
@@ -84,7 +90,7 @@ def spread_levels(cells: DataFrame, layout: Layout) -> DataFrame:
 
 def add_up(parts: DataFrame, layout: Layout) -> DataFrame:
     totals = sums([*layout.totals, "n_patients"])
-    return parts.groupBy("status", *layout.keys.values()).agg(*totals)
+    return parts.groupBy("status", *layout.keys.values()).agg(*totals, *extremes(layout))
 
 
 def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:

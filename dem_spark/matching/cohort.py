@@ -11,7 +11,7 @@ from dem_spark.matching.bins import bin_index
 from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
-from dem_spark.study.definition import Outcome, Study
+from dem_spark.study.definition import EMPTY, Outcome, Study
 from dem_spark.study.layout import NUMERIC, Layout, Status
 from dem_spark.study.words import NO, YES
 
@@ -24,10 +24,10 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     """Add `status`, `arm`, `patients`, the covariates v0, v1, ... and the outcomes y0, y1, ..."""
     values = [f"{patients.value(name)} AS v{i}" for i, name in enumerate(study.keys)]
     values.append(f"{patients.value(study.treatment)} AS therapy")
-    values.append(f"{plain_real(patients.columns[study.count]) if study.count else '1D'} AS size")
+    values.append(f"{plain_real(patients.column(study.count)) if study.count else '1D'} AS size")
     for i, outcome in enumerate(study.outcomes):
         continuous = outcome.kind == "continuous"
-        value = plain_real(patients.columns[outcome.name]) if continuous else None
+        value = plain_real(patients.column(outcome.name)) if continuous else None
         values.append(f"{value or patients.value(outcome.name)} AS o{i}")
     kind = patients.kind(study.treatment)
     arm = F.when(is_among("therapy", kind, [study.treated]), "treated")
@@ -42,7 +42,7 @@ def classified(patients: Patients, study: Study) -> DataFrame:
             for i, outcome in enumerate(study.outcomes)
         ),
     )
-    status = _status(study)
+    status = _status(patients, study)
     width = len(study.outcomes) + len(study.covariates) * (study.missing != "match")
     if width > _WIDE and infers_constraints(rows.sparkSession):
         status = f"explode(array({status}))"
@@ -69,8 +69,11 @@ def _outcome(column: str, kind: str, outcome: Outcome) -> Column:
         return F.expr(f"CASE WHEN abs({column}) <= {double(limits.MAGNITUDE)} THEN {column} END")
     if outcome.kind == "categorical":
         return F.expr(shown(column, kind))
-    if outcome.event is not None:
-        return is_among(column, kind, [outcome.event]).cast("int")
+    if outcome.event:
+        event = F.when(_is_one_of(column, kind, outcome.event), 1)
+        if outcome.no_event:
+            return event.when(_is_one_of(column, kind, outcome.no_event), 0)
+        return event.when(F.col(column).isNotNull(), 0)
     if kind in NUMERIC:
         return F.expr(f"CASE WHEN {column} = 1 THEN 1 WHEN {column} = 0 THEN 0 END")
     if kind == "boolean":
@@ -79,9 +82,18 @@ def _outcome(column: str, kind: str, outcome: Outcome) -> Column:
     return F.when(word.isin(*YES), 1).when(word.isin(*NO), 0)
 
 
-def _status(study: Study) -> str:
+def _is_one_of(column: str, kind: str, values: tuple[str, ...]) -> Column:
+    found = is_among(column, kind, [value for value in values if value != EMPTY])
+    if EMPTY not in values:
+        return found
+    blank = f" OR trim({column}) IN ('', '{EMPTY}')" if kind == "text" else ""
+    return found | F.expr(f"{column} IS NULL{blank}")
+
+
+def _status(patients: Patients, study: Study) -> str:
     outcomes = range(len(study.outcomes))
     reasons: list[tuple[str, int]] = [
+        *((f"doubt = {i + 1}", codes.DOUBTFUL + i) for i in range(len(patients.doubts))),
         ("NOT chosen", Status.OUTSIDE_WHERE),
         ("patients IS NULL", codes.BAD_COUNT),
         ("therapy IS NULL", Status.MISSING_TREATMENT),
@@ -94,13 +106,19 @@ def _status(study: Study) -> str:
                 dropped = study.missing == "drop"
                 status = Status.MISSING_COVARIATE if dropped else codes.LACKS_COVARIATE + i
                 reasons.append((f"v{i} IS NULL", status))
+    # With an `event`, no value is invalid, and an empty cell may have a meaning.
+    lacks = [f"{'y' if o.event else 'o'}{i} IS NULL" for i, o in enumerate(study.outcomes)]
     if outcomes:
-        reasons.append((" AND ".join(f"o{i} IS NULL" for i in outcomes), Status.MISSING_OUTCOMES))
-    reasons += [(f"o{i} IS NOT NULL AND y{i} IS NULL", codes.BAD_OUTCOME + i) for i in outcomes]
+        reasons.append((" AND ".join(lacks), Status.MISSING_OUTCOMES))
+    reasons += [
+        (f"o{i} IS NOT NULL AND y{i} IS NULL", codes.BAD_OUTCOME + i)
+        for i in outcomes
+        if not study.outcomes[i].event
+    ]
     for i in outcomes:
         dropped = study.missing_outcomes == "drop"
         status = Status.MISSING_SOME_OUTCOMES if dropped else codes.LACKS_OUTCOME + i
-        reasons.append((f"o{i} IS NULL", status))
+        reasons.append((lacks[i], status))
     cases = " ".join(f"WHEN {condition} THEN {int(status)}" for condition, status in reasons)
     return f"CASE {cases} ELSE 0 END"
 

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from pyspark.sql import functions as F
+
 from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import Study
-from dem_spark.study.words import counted
+from dem_spark.study.words import Notice, counted
 
 
 def id_counts(patients: Patients, study: Study) -> dict[str, int]:
-    """How many of the cohort's ids are repeated, in how many rows, and how many are missing."""
+    """How many of the cohort's ids are repeated, in how many rows, in both groups, or missing."""
     assert study.id
     kept = classified(patients, study).where("status = 0")
-    ids = kept.selectExpr(f"{patients.value(study.id)} AS id").groupBy("id").count()
+    rows = kept.selectExpr(f"{patients.value(study.id)} AS id", "CAST(arm = 'treated' AS INT) AS t")
+    ids = rows.groupBy("id").agg(F.count("*").alias("count"), F.sum("t").alias("treated"))
     odd = ids.where("count > 1 OR id IS NULL").selectExpr(
         "count(id) AS repeated",
         "coalesce(sum(CASE WHEN id IS NOT NULL THEN count END), 0) AS repeated_rows",
         "coalesce(sum(CASE WHEN id IS NULL THEN count END), 0) AS missing",
+        "count(CASE WHEN treated BETWEEN 1 AND count - 1 THEN id END) AS in_both_groups",
     )
     return odd.collect()[0].asDict()
 
@@ -29,6 +33,13 @@ def id_warnings(ids: dict[str, int], study: Study) -> list[str]:
             f"{counted(ids['repeated_rows'], 'row')}. Each row counts as a patient, so intervals "
             "are too narrow if they are the same people. Keep one row for each patient."
         )
+    if ids.get("in_both_groups"):
+        found.append(
+            f"The `id` column '{study.id}' has {counted(ids['in_both_groups'], 'repeated id')} in "
+            "both groups, so a patient can be their own control. Keep each patient's first "
+            "therapy, or choose one row for each with `where`."
+        )
     if ids.get("missing"):
-        found.append(f"The `id` column '{study.id}' is empty in {counted(ids['missing'], 'row')}.")
+        rows = counted(ids["missing"], "row")
+        found.append(Notice(f"The `id` column '{study.id}' is empty in {rows}."))
     return found

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.engine.kinds import double
 from dem_spark.matching.bins import bin_index
 from dem_spark.study.definition import Bins
 
@@ -18,6 +20,7 @@ COLLECT_AT_MOST = 50_000
 def quantile_cuts(values: DataFrame, quantiles: Sequence[int]) -> dict[int, Bins]:
     """Cut points for each number of quantiles, from the columns `value` and `weight`."""
     counts = values.where("value IS NOT NULL").groupBy("value").agg(F.sum("weight").alias("weight"))
+    every_count = counts
     shares = [(j, q) for q in quantiles for j in range(1, q)]
     ranks: list[int] | None = None
     while True:
@@ -39,11 +42,29 @@ def quantile_cuts(values: DataFrame, quantiles: Sequence[int]) -> dict[int, Bins
         wanted = np.isin(np.arange(len(rows)), found)
         ranks = (ranks - np.cumsum(np.where(wanted, 0, weights))[found]).tolist()
         counts = ranges.where(F.col("part").isin([rows[i][0] for i in set(found)])).drop("part")
-    cuts: dict[int, set[float]] = {q: set() for q in quantiles}
+    points: dict[int, list[float]] = {q: [] for q in quantiles}
     for (_, q), position in zip(shares, found, strict=True):
-        if math.isfinite(rows[position][0]):
-            cuts[q].add(rows[position][0])
-    return {q: Bins(cuts=tuple(sorted(points))) for q, points in cuts.items()}
+        points[q].append(rows[position][0])
+    wanted_points = sorted({point for own in points.values() for point in own})
+    if counts is every_count:
+        listed = [row[0] for row in rows]
+        smallest, after = listed[0], dict(pairwise(listed))
+    else:
+        smallest, after = _neighbours(every_count, wanted_points)
+    cuts = {}
+    for q, own in points.items():
+        # Intervals are closed below, so such a value would share its bin with all above it.
+        tied = [point for point in own if point == smallest or own.count(point) > 1]
+        edges = {*own, *(after.get(point) for point in tied)}
+        cuts[q] = Bins(tuple(sorted(e for e in edges if e is not None and math.isfinite(e))))
+    return cuts
+
+
+def _neighbours(counts: DataFrame, points: list[float]) -> tuple[float, dict[float, float]]:
+    """The smallest value, and the next after each point."""
+    nexts = (f"min(CASE WHEN value > {double(point)} THEN value END)" for point in points)
+    smallest, *after = counts.selectExpr("min(value)", *nexts).collect()[0]
+    return smallest, dict(zip(points, after, strict=True))
 
 
 def _ranges(counts: DataFrame, wanted: int) -> DataFrame:

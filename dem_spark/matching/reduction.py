@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.fetch import fetch
 from dem_spark.errors import DemError
-from dem_spark.matching.clusters import matched_pools
+from dem_spark.matching.clusters import extremes, matched_pools
 from dem_spark.matching.covariates import covariate_values
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_centred_moments, with_parts
@@ -44,7 +44,7 @@ def subgroups(clusters: DataFrame, layout: Layout) -> dict[tuple[str | None, ...
 
 def sizes(clusters: DataFrame, layout: Layout) -> pd.DataFrame:
     keys = ["status", *_by(layout), _ROUND, "pool_treated", "pool_control"]
-    totals = sums([*layout.totals, "n_patients"])
+    totals = sums([*layout.totals, "n_patients"]) + extremes(layout)
     # Tells a merge whether two results without a file name hold the same clusters.
     content = ", ".join(["label", *layout.totals])
     totals.append(F.expr(f"sum(xxhash64({content}) % 1000003) AS signature"))

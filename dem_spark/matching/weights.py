@@ -55,7 +55,7 @@ def weighted_rows(patients: Patients, layout: Layout, stored: DataFrame, matched
 
 
 def weights_table(rows: DataFrame, patients: Patients, layout: Layout) -> DataFrame:
-    used = [F.col(patients.columns[name]).alias(name) for name in layout.study.columns]
+    used = [F.col(patients.column(name)).alias(name) for name in layout.study.columns]
     return rows.select(*used, *_ours(rows))
 
 

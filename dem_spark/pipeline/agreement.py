@@ -9,7 +9,7 @@ from typing import Any
 
 from dem_spark.errors import DemError
 from dem_spark.matching.clusters import check_levels
-from dem_spark.reading.cleaning.spellings import commonest_spellings, comparable
+from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
 from dem_spark.study.definition import ARMS, Study
 from dem_spark.study.layout import NUMERIC, Layout, ordered_levels
@@ -37,7 +37,10 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
             }
             for column, g in study.groups.items()
         },
-        "outcomes": {o.name: (o.kind, value(o.name, o.event)) for o in study.outcomes},
+        "outcomes": {
+            o.name: (o.kind, *({value(o.name, v) for v in side} for side in (o.event, o.no_event)))
+            for o in study.outcomes
+        },
         "relax": [{**round_, "drop": sorted(round_["drop"])} for round_ in settings["relax"]],
         **{key: settings[key] for key in ("estimand", "alpha")},
     }

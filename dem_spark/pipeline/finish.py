@@ -14,9 +14,9 @@ from dem_spark.result.folder import store
 from dem_spark.result.manifest import Manifest, new_manifest
 from dem_spark.result.record import Record
 from dem_spark.stats.assembly import Figures, figures
-from dem_spark.study.words import counted
+from dem_spark.study.words import Notice, counted
 
-_RECOMPUTES = (
+_RECOMPUTES = Notice(
     "This session cannot cache, so the patients were scanned again for each table. Set `scratch` "
     "or `output` to a folder that it can write to."
 )
@@ -24,7 +24,7 @@ _RECOMPUTES = (
 
 def finish(run: Run, clusters: Clusters, origin: Origin, source: Source | None = None) -> Result:
     run.progress.stage("statistics")
-    found = figures(clusters.tallies(), clusters.layout, origin.left_out)
+    found = figures(clusters.tallies(), clusters.layout, origin.left_out, origin.outcome_values)
     large = ComputedTables(clusters, run.keeper, source)
     large.inputs = run.inputs
     record = Record(_manifest(run, clusters, origin, found), found.tables, clusters.layout, large)
@@ -57,5 +57,6 @@ def _manifest(run: Run, clusters: Clusters, origin: Origin, found: Figures) -> M
         },
         warnings=[*warnings, *found.warnings],
         input_warnings=warnings,
+        notices=[text for text in warnings if isinstance(text, Notice)],
         identifiers=found.identifiers,
     )

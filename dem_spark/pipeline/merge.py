@@ -7,12 +7,12 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from dem_spark.errors import raise_problems
-from dem_spark.matching.adding import added_totals
+from dem_spark.matching.adding import added_totals, have_common_patterns
 from dem_spark.matching.stage import match_totals
 from dem_spark.pipeline.agreement import differences, merged_layout
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
-from dem_spark.pipeline.provenance import origin_of_merge, share_clusters
+from dem_spark.pipeline.provenance import cut_from_one_input, origin_of_merge, share_clusters
 from dem_spark.result import Result
 from dem_spark.result.record import Record
 
@@ -34,4 +34,10 @@ def run_merge(
         clusters = match_totals(added_totals(tables, layout, rows), layout, run.keeper, rows)
 
         origin.facts["clusters_across_sources"] = share_clusters(parts, clusters)
+        origin.facts["may_share_patients"] = any(
+            part.manifest.get("may_share_patients") for part in parts
+        ) or any(
+            have_common_patterns([tables[i] for i in own], layout)
+            for own in cut_from_one_input(parts)
+        )
         return finish(run, clusters, origin)

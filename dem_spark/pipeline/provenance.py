@@ -6,20 +6,22 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
 import pandas as pd
 
 from dem_spark.errors import DemError
+from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.stage import Clusters
+from dem_spark.matching.suspicions import outcome_values, scan_warnings
 from dem_spark.reading.source import Source
 from dem_spark.result.record import Record
 from dem_spark.stats.attrition import Removed, kept_counts, removed
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Status
-from dem_spark.study.words import listing
+from dem_spark.study.words import Notice, listing
 
 Facts = dict[str, Any]
 
@@ -31,15 +33,21 @@ class Origin:
     facts: Facts  # for the manifest
     left_out: Removed
     warnings: list[str]  # about the input, so a later merge repeats them
+    outcome_values: dict[str, list[str]] = field(default_factory=dict)  # see `figures`
 
 
-def origin_of_match(
-    source: Source, clusters: Clusters, ids: dict[str, int], warnings: list[str]
-) -> Origin:
-    study = clusters.layout.study
-    left_out = removed(clusters.sizes, study)
-    sources = [_source_facts(study, source.inputs, clusters.sizes, left_out)]
-    return Origin({"inputs": source.inputs, "sources": sources, "ids": ids}, left_out, warnings)
+def origin_of_match(source: Source, clusters: Clusters) -> Origin:
+    sizes, layout, patients = clusters.sizes, clusters.layout, source.patients
+    study = layout.study
+    ids = id_counts(patients, study) if study.id else {}
+    left_out = removed(sizes, study)
+    sources = [_source_facts(study, source.inputs, sizes, left_out)]
+    return Origin(
+        {"inputs": source.inputs, "sources": sources, "ids": ids},
+        left_out,
+        [*source.warnings, *id_warnings(ids, study), *scan_warnings(sizes, patients, layout)],
+        outcome_values(sizes, patients, layout),
+    )
 
 
 def origin_of_merge(results: dict[str, Record]) -> Origin:
@@ -47,9 +55,24 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     named = [(name, s) for name, part in results.items() for s in part.manifest["sources"]]
     sources = [source for _, source in named]
     warnings = _refuse_repeats(named)
-    warnings += [text for part in parts for text in part.manifest["input_warnings"]]
+    warnings += [
+        Notice(text) if text in part.manifest.get("notices", ()) else text
+        for part in parts
+        for text in part.manifest["input_warnings"]
+    ]
     facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
     return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
+
+
+def cut_from_one_input(parts: Sequence[Record]) -> list[list[int]]:
+    """The sets of results that read one input, each under a `where` of its own."""
+    readers: dict[str, set[int]] = defaultdict(set)
+    for number, part in enumerate(parts):
+        for source in part.manifest["sources"]:
+            # Of a DataFrame, only the size is known.
+            for name in source["inputs"] or [source["read"]] if source["where"] else ():
+                readers[str(name)].add(number)
+    return [list(own) for own in {tuple(sorted(own)) for own in readers.values()} if len(own) > 1]
 
 
 def share_clusters(parts: Sequence[Record], merged: Clusters) -> bool:

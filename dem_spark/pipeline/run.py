@@ -8,8 +8,7 @@ from pyspark.sql import SparkSession
 
 from dem_spark.engine.session import expect_bytes
 from dem_spark.matching.binding import resolve
-from dem_spark.matching.checks import check_scan
-from dem_spark.matching.identifiers import id_counts, id_warnings
+from dem_spark.matching.checks import blaming_where, check_scan
 from dem_spark.matching.stage import cluster_patients
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
@@ -31,12 +30,11 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
         run.progress.stage("reading")
         source = open_source(spark, files, patients, study)
         run.protect(source.files)
-        layout = resolve(source, study)
 
-        run.progress.stage("clustering")
-        clusters = cluster_patients(source, layout, run.keeper)
+        with blaming_where(source.patients, study):
+            layout = resolve(source, study)
+            run.progress.stage("clustering")
+            clusters = cluster_patients(source, layout, run.keeper)
         check_scan(clusters, source, control_given=study.control is not None)
-        ids = id_counts(source.patients, layout.study) if study.id else {}
 
-        warnings = [*source.warnings, *id_warnings(ids, study)]
-        return finish(run, clusters, origin_of_match(source, clusters, ids, warnings), source)
+        return finish(run, clusters, origin_of_match(source, clusters), source)

@@ -1,89 +1,158 @@
-"""Find the study's columns in the input, check their types, and apply `where`."""
+"""Take one decoded part through the rule for typed input and through `where`, to `Patients`."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark.engine.failures import is_engine_failure
-from dem_spark.errors import DemError, raise_problems
-from dem_spark.reading.columns import condition_words, missing_column
+from dem_spark.engine.kinds import comparable, kind_of
+from dem_spark.errors import DemError
+from dem_spark.reading.cleaning import typed
+from dem_spark.reading.cleaning.vocabulary import Vocabulary, given_missing
+from dem_spark.reading.columns import Role, missing_column, role
+from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.source import Patients
+from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.terms import Doubt, Term
+from dem_spark.reading.where.verdict import UNFOLLOWED, Verdict, verdict
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
-from dem_spark.study.words import backticked, listing, positions
-
-_RANDOM = re.compile(r"\b(rand|randn|random|uuid|shuffle|uniform|monotonically_\w+)\s*\(", re.I)
+from dem_spark.study.words import backticked, positions
 
 
-def bind(frame: DataFrame, study: Study, *, foreign: bool, whole: bool = False) -> Patients:
-    """`foreign` is for a plan that we did not build. Only `whole` needs the unused columns."""
-    fields = frame.schema.fields
-    names = [field.name for field in fields]
-    found = {name: positions(name, names) for name in study.columns}
-    problems = [missing_column(name, names, "The input") for name in found if not found[name]]
-    problems += [
-        f"The input has {len(places)} columns called '{name}'. Rename or drop all but one."
-        for name, places in found.items()
-        if len(places) > 1
-    ]
-    try:
-        chosen = _chosen(frame, study.where)
-    except DemError as problem:
-        chosen = F.lit(True)
-        problems.append(str(problem))
-    used = {name: places[0] for name, places in found.items() if places}
-    taken = list(range(len(names))) if whole else sorted(set(used.values()))
-    patients = Patients(
-        _renamed(frame, names, taken, chosen, foreign),
-        [names[i] for i in taken],
-        {name: f"c{taken.index(i)}" for name, i in used.items()},
-        {name: fields[i].dataType for name, i in used.items()},
-    )
-    raise_problems([*problems, *_type_problems(patients, study)])
-    return patients
+class Binder:
+    """Gathers the problems, doubts and warnings of all parts."""
+
+    def __init__(self, study: Study, vocabularies: Mapping[str, Vocabulary], whole: bool) -> None:
+        self._study, self._vocabularies, self._whole = study, vocabularies, whole
+        self.problems: list[str] = []
+        self.doubts: list[Doubt] = []
+        self.warnings = [UNFOLLOWED] if study.where and not parse(study.where).tree else []
+
+    def bind(self, part: Part) -> Patients:
+        every_field = part.frame.schema.fields
+        fields = every_field[: len(every_field) - len(part.written or ())]
+        names = [field.name for field in fields]
+        used = self._find(names, part.origin)
+        known = {place: name for name, place in used.items()}
+        taken = list(range(len(names))) if self._whole else sorted(known)
+        try:
+            found = verdict(
+                part.frame,
+                part.origin,
+                lambda name: self._term(name, part, fields, known),
+                self._study,
+                self.doubts,
+            )
+        except DemError as problem:
+            found = Verdict()
+            self.problems.append(str(problem))
+        rows = _renamed(part, [field.name for field in every_field], taken, found)
+        columns = [
+            self._cleaned(f"c{i}", part, fields[place], known.get(place, names[place]))
+            for i, place in enumerate(taken)
+        ]
+        if any(sql != f"c{i}" for i, (sql, _) in enumerate(columns)):
+            named = (f"{sql} AS c{i}" for i, (sql, _) in enumerate(columns))
+            rows = rows.selectExpr(*named, "chosen", "doubt")
+        return Patients(
+            rows,
+            [names[place] for place in taken],
+            [dtype for _, dtype in columns],
+            {name: taken.index(place) for name, place in used.items()},
+            has_near_misses=found.has_near_misses,
+        )
+
+    def _find(self, names: list[str], origin: str) -> dict[str, int]:
+        used = {}
+        for name in (*self._study.columns, *self._study.na.columns):
+            found = positions(name, names)
+            if not found:
+                self.problems.append(missing_column(name, names, origin))
+            elif len(found) > 1:
+                self.problems.append(
+                    f"{origin} has {len(found)} columns called '{name}'. Rename or drop all "
+                    "but one."
+                )
+            if found and name in self._study.columns:
+                used[name] = found[0]
+        return used
+
+    def _cleaned(
+        self, sql: str, part: Part, field: T.StructField, name: str
+    ) -> tuple[str, T.DataType]:
+        if part.written is not None:  # a sheet comes cleaned by the other rule
+            return sql, field.dataType
+        use = role(name, self._study)
+        is_duration = field.name in part.durations or isinstance(
+            field.dataType, T.DayTimeIntervalType
+        )
+        if is_duration and use in (Role.MEASURE, Role.FILTER):
+            self.warnings.append(
+                f"'{name}' is a duration, and was read in days. Give its `bins` and `where` in "
+                "days, or save it as a number in your own unit."
+            )
+        return typed.cleaned(sql, field.dataType, name, use, self._study)
+
+    def _term(
+        self, typed_name: str, part: Part, fields: list[T.StructField], known: dict[int, str]
+    ) -> Term | None:
+        """The column of this name, as `where` sees it."""
+        names = [field.name for field in fields]
+        found = positions(typed_name, names)
+        if len(found) != 1:
+            return None
+        field, name = fields[found[0]], known.get(found[0], names[found[0]])
+        column = backticked(field.name)
+        if isinstance(field.dataType, T.DayTimeIntervalType):
+            return Term(column, "span", column=name, days=typed.days(column))
+        sql, dtype = self._cleaned(column, part, field, name)
+        kind = kind_of(dtype)
+        if isinstance(dtype, (T.FloatType, T.DoubleType)):
+            sql = comparable(sql, dtype)
+        elif isinstance(dtype, T.DecimalType):
+            kind = "decimal"
+        vocabulary = self._vocabularies.get(name, Vocabulary())
+        exact = role(name, self._study) == Role.VERBATIM
+        if part.written is None:
+            missing = set() if exact else given_missing(name, self._study)
+            missing |= {"nan"} if kind == "real" else set()
+            vocabulary = Vocabulary(missing=frozenset(missing), labels=vocabulary.labels)
+        written = (part.written or {}).get(field.name)
+        return Term(
+            f"({sql})",
+            None if kind == "bytes" else kind,
+            column=name,
+            vocabulary=vocabulary,
+            written=written,
+            caseless=vocabulary.merged,
+            exact=exact or (part.written is not None and not vocabulary.merged),
+        )
+
+    def finished(self, patients: Patients) -> Patients:
+        self.problems += _type_problems(patients, self._study)
+        return replace(patients, doubts=tuple(self.doubts))
 
 
-def _renamed(
-    frame: DataFrame, names: list[str], taken: list[int], chosen: Column, foreign: bool
-) -> DataFrame:
-    ours = [*(f"c{i}" for i in range(len(taken))), "chosen"]
-    if foreign and len({name.lower() for name in names}) == len(names):
+def _renamed(part: Part, names: list[str], taken: list[int], found: Verdict) -> DataFrame:
+    ours = [*(f"c{i}" for i in range(len(taken))), "chosen", "doubt"]
+    verdicts = [F.expr(found.chosen), F.expr(found.doubt)]
+    if part.foreign and len({name.lower() for name in names}) == len(names):
         # Spark's optimiser doubles a condition for each of its columns that is renamed, so
         # renaming after a dropna() over 30 columns would never finish. A generator's outputs
         # are new columns, of which it knows nothing.
-        cells = [*(F.col(backticked(names[i])) for i in taken), chosen]
+        cells = [*(F.col(backticked(names[i])) for i in taken), *verdicts]
         row = F.struct(*(cell.alias(name) for cell, name in zip(cells, ours, strict=True)))
-        return frame.select(F.inline(F.array(row)))
-    rows = frame.select("*", chosen).toDF(*(f"i{i}" for i in range(len(names))), "chosen")
-    return rows.selectExpr(*(f"i{i}" for i in taken), "chosen").toDF(*ours)
-
-
-def _chosen(frame: DataFrame, where: str | None) -> Column:
-    if where is None:
-        return F.lit(True)
-    if _RANDOM.search(where):
-        raise DemError("`where` uses a random function, so no two runs would agree. Remove it.")
-    try:
-        condition = F.expr(where)
-        types = [field.dataType for field in frame.where(condition).select(condition).schema]
-    except Exception as error:
-        if not is_engine_failure(error):
-            raise
-        reason = re.split(r"\n|; line| SQLSTATE", str(error).strip())[0][:300]
-        unknown = [w for w in condition_words(where)[0] if not positions(w, frame.columns)]
-        hint = f" The input's columns are {listing(frame.columns, 30)}." if unknown else ""
-        raise DemError(
-            f"`where` is not a valid condition: {reason} Write it as in SQL, such as "
-            f"year >= 2013 AND site = 'Kiel'.{hint}"
-        ) from None
-    if types != [T.BooleanType()]:
-        raise DemError("`where` must be true or false for each row, such as year >= 2013.")
-    return F.coalesce(condition, F.lit(False))
+        return part.frame.select(F.inline(F.array(row)))
+    rows = part.frame.select(
+        "*", *(v.alias(f"dem_{n}") for v, n in zip(verdicts, ours[-2:], strict=True))
+    )
+    rows = rows.toDF(*(f"i{i}" for i in range(len(names))), *ours[-2:])
+    return rows.selectExpr(*(f"i{i}" for i in taken), *ours[-2:]).toDF(*ours)
 
 
 def _type_problems(patients: Patients, study: Study) -> Iterator[str]:
@@ -91,8 +160,8 @@ def _type_problems(patients: Patients, study: Study) -> Iterator[str]:
     numeric |= {o.name: "is a continuous outcome" for o in study.outcomes if o.kind == "continuous"}
     if study.count:
         numeric[study.count] = "is the `count`"
-    for name, dtype in patients.types.items():
-        held = dtype.simpleString()
+    for name in patients.places:
+        held = patients.dtype(name).simpleString()
         if patients.kind(name) == "nested":
             yield f"Column '{name}' is of type {held}. Turn it into text or a number first."
         elif name in numeric and patients.kind(name) not in (*NUMERIC, "void"):

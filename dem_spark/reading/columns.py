@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from enum import Enum
 
 from dem_spark.errors import raise_problems
+from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
 from dem_spark.study.words import listing, name_key, positions, suggest
 
-_TOKEN = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|`((?:[^`]|``)*)`|(\w+)(\s*\()?""")
-
 
 class Role(Enum):
-    """How much cleaning a column of an exported file gets."""
+    """How much cleaning a column gets."""
 
     VERBATIM = "none"
     MEASURE = "must be numbers"
@@ -33,38 +31,32 @@ class UnclearValueError(Exception):
 
 
 def role(name: str, study: Study) -> Role:
-    if positions(name, study.verbatim):
+    if is_verbatim(name, study):
         return Role.VERBATIM
     continuous = [outcome.name for outcome in study.outcomes if outcome.kind == "continuous"]
     if name in (*study.binned_ever, *continuous, study.count):
         return Role.MEASURE
     if name in study.columns:
         return Role.ID if name == study.id else Role.KEY
-    return Role.FILTER if positions(name, condition_words(study.where)[0]) else Role.OTHER
+    return Role.FILTER if positions(name, parse(study.where).names) else Role.OTHER
 
 
-def condition_words(where: str | None) -> tuple[list[str], list[str]]:
-    """The words of a condition that could be columns, and its quoted texts."""
-    words, texts = [], []
-    for single, double, quoted, word, call in _TOKEN.findall(where or ""):
-        if quoted or (word and not call):
-            words.append(quoted.replace("``", "`") or word)
-        elif single or double:
-            texts.append(single or double)
-    return words, texts
+def is_verbatim(name: str, study: Study) -> bool:
+    return bool(positions(name, study.verbatim))
 
 
 def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dict[str, int]:
     """The position of each wanted column, in the file's order and under the study's names."""
     chosen: dict[int, str] = {}
     problems = []
-    for name in (*study.columns, *study.verbatim, *condition_words(study.where)[0]):
+    required = (*study.columns, *study.verbatim, *study.na.columns)
+    for name in (*study.columns, *study.verbatim, *parse(study.where).names, *study.na.columns):
         found = positions(name, header)
         if len(found) > 1:
             problems.append(f"{origin} has {len(found)} columns called '{name}'. Keep one.")
         elif found:
             chosen.setdefault(found[0], name)
-        elif name in study.columns or name in study.verbatim:
+        elif name in required:
             problems.append(missing_column(name, header, origin))
     raise_problems(problems)
     if whole:
@@ -79,5 +71,11 @@ def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dic
 
 def missing_column(name: str, header: Sequence[str], origin: str) -> str:
     named = [column for column in header if column.strip()]
+    before = name.partition("=")[0]
+    if before != name and positions(before, header):
+        return (
+            f"{origin} has no column '{name}'. After '{before}=', an outcome takes binary, "
+            "categorical, continuous or event:VALUE."
+        )
     hint = suggest(name, named) or f" Its columns are {listing(named, 30)}. Use one, or add it."
     return f"{origin} has no column '{name}'.{hint}"

@@ -1,28 +1,29 @@
-"""Open a study's patients, wherever they are."""
+"""The stage from top to bottom: decode the input, clean it, judge `where`, and stack the parts."""
 
 from __future__ import annotations
 
 import contextlib
-import re
-from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
-from dem_spark.engine.bridge import address
-from dem_spark.engine.failures import is_engine_failure
 from dem_spark.engine.partitions import single_if_small
-from dem_spark.errors import DemError
+from dem_spark.errors import raise_problems
 from dem_spark.files.location import Location
-from dem_spark.reading.binding import bind
+from dem_spark.reading.binding import Binder
 from dem_spark.reading.cleaning.exports import Exports
+from dem_spark.reading.cleaning.vocabulary import Vocabulary
+from dem_spark.reading.formats.catalog import FORMATS
+from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.formats.frames import from_pandas
-from dem_spark.reading.formats.parquet import ParquetFiles
-from dem_spark.reading.listing import TABLE_FORMATS, InputFile, Listing
+from dem_spark.reading.formats.tables import catalog_table
+from dem_spark.reading.listing import Listing
 from dem_spark.reading.source import Patients, Source
-from dem_spark.reading.stacking import Part, stack
+from dem_spark.reading.stacking import stack
 from dem_spark.study.definition import Study
 
 
@@ -30,36 +31,42 @@ class FileInput:
     """Everything that can be checked without an engine is checked on construction."""
 
     def __init__(self, listing: Listing, study: Study) -> None:
-        kinds: dict[str, list[InputFile]] = defaultdict(list)
-        for file in listing.files:
-            kind = file.format if file.format == "parquet" else "export"
-            kinds["table" if file.format in TABLE_FORMATS else kind].append(file)
-        self._listing, self._study, self._tables = listing, study, kinds["table"]
-        self._parquet = ParquetFiles(kinds["parquet"], study)
-        self._exports = Exports(kinds["export"], study)
-
-    @property
-    def _rows(self) -> int | None:
-        return None if self._tables else self._parquet.rows + self._exports.rows
+        self._listing, self._study = listing, study
+        self._decoded = [
+            known.decode(files, study)
+            for name, known in FORMATS.items()
+            if (files := [file for file in listing.files if file.format == name])
+        ]
+        self._exports = Exports([sheet for own in self._decoded for sheet in own.sheets], study)
+        if not any(own.large_sheets for own in self._decoded):
+            self._exports.decide(whole=False)
 
     def open(self, spark: SparkSession) -> Source:
-        def read(whole: bool) -> Patients:
-            parts = [*self._parquet.parts(spark, whole), *self._exports.parts(spark, whole)]
-            parts += [_versioned_table(spark, table) for table in self._tables]
-            frame = single_if_small(stack(parts, self._study, whole), None if whole else self._rows)
-            return bind(frame, self._study, foreign=False, whole=whole)
+        exports, listing, study = self._exports, self._listing, self._study
+        for own in self._decoded:
+            exports.sheets += own.large_sheets(spark, exports.listed) if own.large_sheets else []
+        vocabularies = exports.vocabularies()
+        counts = [*(own.rows for own in self._decoded), *(sheet.rows for sheet in exports.sheets)]
+        rows = None if None in counts else sum(filter(None, counts))
 
-        patients = read(False)
-        details = {**self._parquet.details(), **self._exports.details()}
+        def read(whole: bool) -> tuple[Patients, list[str]]:
+            parts = [part for own in self._decoded for part in own.parts(spark, whole)]
+            return _bound([*parts, *exports.parts(spark, whole)], study, vocabularies, whole, rows)
+
+        patients, warnings = read(False)
+        details = {file: facts for own in self._decoded for file, facts in own.details.items()}
+        details |= {
+            file.location: sheet.detected for sheet in exports.sheets for file in sheet.files
+        }
         return Source(
             patients,
-            lambda: read(True),
-            [{**file.record(), **details.get(file.location, {})} for file in self._listing.files],
-            rows=self._rows,
-            files=[file.location for file in self._listing.files],
-            warnings=self._listing.warnings + self._exports.warnings,
-            spellings=self._exports.spellings,
-            locate=self._exports.locate,
+            lambda: read(True)[0],
+            [{**file.record(), **details.get(file.location, {})} for file in listing.files],
+            rows,
+            [file.location for file in listing.files],
+            [*listing.warnings, *exports.warnings(), *warnings],
+            vocabularies,
+            exports.locate,
         )
 
 
@@ -67,44 +74,41 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
     if study.input:
         return files.open(spark)
-    if study.table:
-        return open_table(spark, study)
-    return open_frame(spark, patients(spark) if callable(patients) else patients, study)
-
-
-def open_frame(spark: SparkSession, patients: Any, study: Study) -> Source:
+    rows, behind = None, []
     if isinstance(patients, pd.DataFrame):
-        frame = from_pandas(spark, patients, study)
-        return _of_frame(frame, study, {"dataframe": "pandas"}, len(patients))
-    return _of_frame(patients, study, {"dataframe": "spark"})
-
-
-def open_table(spark: SparkSession, study: Study) -> Source:
-    name = str(study.table)
-    try:
-        frame = spark.table(name)
-        _ = frame.schema
-    except Exception as error:
-        if not is_engine_failure(error):
-            raise
-        reason = re.split(r"\. |\n", str(error).strip())[0][:200]
-        raise DemError(
-            f"Cannot open the table '{name}': {reason}. Give `table` as catalog.schema.table, "
-            "on a session that has the catalog; for files, use `input`."
-        ) from None
-    return _of_frame(frame, study, {"table": name})
-
-
-def _of_frame(
-    frame: DataFrame, study: Study, record: dict[str, str], rows: int | None = None
-) -> Source:
+        part, facts, rows = (
+            from_pandas(spark, patients, study),
+            {"dataframe": "pandas"},
+            len(patients),
+        )
+    else:
+        frame = catalog_table(spark, study.table) if study.table else patients
+        part = Part("The input", frame(spark) if callable(frame) else frame, foreign=True)
+        facts = {"table": study.table} if study.table else {"dataframe": "spark"}
+        behind = _files_behind(part.frame) if study.output else []
+    bound, warnings = _bound([part], study, {}, False, rows)
     return Source(
-        bind(single_if_small(frame, rows), study, foreign=True),
-        lambda: bind(frame, study, foreign=True, whole=True),
-        [record],
-        rows,
-        _files_behind(frame) if study.output and rows is None else [],
+        bound, lambda: _bound([part], study, {}, True, rows)[0], [facts], rows, behind, warnings
     )
+
+
+def _bound(
+    parts: Iterable[Part],
+    study: Study,
+    vocabularies: dict[str, Vocabulary],
+    whole: bool,
+    rows: int | None,
+) -> tuple[Patients, list[str]]:
+    binder = Binder(study, vocabularies, whole)
+    bound = [(part, binder.bind(part)) for part in parts]
+    if bound[0][0].foreign:
+        patients = binder.finished(bound[0][1])
+    else:
+        patients = binder.finished(stack([(part.origin, own) for part, own in bound]))
+    raise_problems(binder.problems)
+    if not whole:
+        patients = replace(patients, rows=single_if_small(patients.rows, rows))
+    return patients, list(dict.fromkeys(binder.warnings))
 
 
 def _files_behind(frame: DataFrame) -> list[Location]:
@@ -112,18 +116,3 @@ def _files_behind(frame: DataFrame) -> list[Location]:
     with contextlib.suppress(Exception):
         return [Location.of(unquote(file)) for file in frame.inputFiles()]
     return []
-
-
-def _versioned_table(spark: SparkSession, table: InputFile) -> Part:
-    try:
-        frame = spark.read.format(table.format).load(address(spark, table.location))
-        _ = frame.schema
-    except Exception as error:
-        if not is_engine_failure(error):
-            raise
-        raise DemError(
-            f"{table.location} is a {table.format.title()} table, which this session cannot open. "
-            "Read as plain Parquet, it would count deleted rows. Give its catalog name as "
-            f"`table`, on a session with the {table.format.title()} connector."
-        ) from None
-    return Part(str(table.location), frame)

@@ -1,4 +1,4 @@
-"""What a reader hands to the pipeline."""
+"""What reading hands on."""
 
 from __future__ import annotations
 
@@ -9,25 +9,41 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from dem_spark.engine import kinds
+from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.files.location import Location
-from dem_spark.reading.cleaning.spellings import comparable
+from dem_spark.reading.cleaning.vocabulary import Vocabulary
+from dem_spark.reading.where.terms import Doubt
+
+# Says where a column first holds a value that passes a test, as " (first at ...)".
+Locate = Callable[[str, Callable[[str], bool]], str]
 
 
 @dataclass(frozen=True)
 class Patients:
-    """The input with its columns renamed c0, c1, ..., and a column `chosen` for `where`."""
+    """The input's columns as c0, c1, ..., then `chosen` and `doubt`.
+
+    `chosen` is the verdict of `where`. `doubt` is 0, or i + 1 where `doubts[i]` stands in the way
+    of a verdict, or `NEAR_MISS` where it would differ if case and spaces did not count.
+    """
 
     rows: DataFrame
     names: list[str]  # of c0, c1, ... in the input
-    columns: dict[str, str]  # for each column of the study
-    types: dict[str, T.DataType]
+    dtypes: list[T.DataType]
+    places: dict[str, int]  # of each column of the study
+    doubts: tuple[Doubt, ...] = ()
+    has_near_misses: bool = False
+
+    def column(self, name: str) -> str:
+        return f"c{self.places[name]}"
+
+    def dtype(self, name: str) -> T.DataType:
+        return self.dtypes[self.places[name]]
 
     def kind(self, name: str) -> str:
-        return kinds.kind_of(self.types[name]) or "nested"
+        return kind_of(self.dtype(name)) or "nested"
 
     def value(self, name: str) -> str:
-        return kinds.comparable(self.columns[name], self.types[name])
+        return comparable(self.column(name), self.dtype(name))
 
 
 @dataclass
@@ -38,13 +54,8 @@ class Source:
     rows: int | None = None  # if the reader knows, so that the scan can be checked
     files: list[Location] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # For each cleaned column, the spelling that was kept of each value.
-    spellings: dict[str, dict[str, str]] = field(default_factory=dict)
-    # Says where a column first holds a value that passes a test, as " (first at ...)".
-    locate: Callable[[str, Callable[[str], bool]], str] = lambda column, test: ""
+    vocabularies: dict[str, Vocabulary] = field(default_factory=dict)  # by column
+    locate: Locate = lambda column, test: ""
 
-    def spell(self, column: str, text: str) -> str:
-        """A setting's value, as the cleaned column spells it."""
-        if column not in self.spellings:
-            return text
-        return self.spellings[column].get(comparable(text), comparable(text, keep_case=True))
+    def vocabulary(self, column: str) -> Vocabulary:
+        return self.vocabularies.get(column) or Vocabulary()

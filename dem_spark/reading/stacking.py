@@ -3,54 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
 from dem_spark.errors import DemError
-from dem_spark.reading.columns import Role, choose, role
-from dem_spark.study.definition import Study
+from dem_spark.reading.source import Patients
 from dem_spark.study.words import name_key
 
 
-class Part(NamedTuple):
-    origin: str  # a file, or the first of several alike
-    frame: DataFrame
-
-
-def stack(parts: Sequence[Part], study: Study, whole: bool) -> DataFrame:
+def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
+    """Each part comes after the name of its file."""
+    first = parts[0][1]
+    if len(parts) == 1 and T.NullType() not in first.dtypes:
+        return first
+    held = [{name_key(name): i for i, name in enumerate(part.names)} for _, part in parts]
     names: dict[str, str] = {}
-    held: list[dict[str, tuple[int, T.DataType]]] = []
-    for origin, frame in parts:
-        fields = frame.schema.fields
-        chosen = choose([field.name for field in fields], study, origin, whole)
-        held.append({name_key(name): (i, fields[i].dataType) for name, i in chosen.items()})
-        names |= {name_key(name): name for name in chosen if name_key(name) not in names}
+    for _, part in parts:
+        names |= {name_key(name): name for name in part.names if name_key(name) not in names}
+    needed = {name_key(first.names[place]): name for name, place in first.places.items()}
     selections: list[list[str]] = [[] for _ in parts]
+    dtypes = []
     for number, (key, name) in enumerate(names.items()):
         types = {
-            part.origin: own[key][1] for part, own in zip(parts, held, strict=True) if key in own
+            origin: part.dtypes[own[key]]
+            for (origin, part), own in zip(parts, held, strict=True)
+            if key in own
         }
-        needed = role(name, study) != Role.OTHER
-        lacking = [part.origin for part, own in zip(parts, held, strict=True) if key not in own]
-        if needed and lacking:
-            raise DemError(f"{lacking[0]} has no column '{name}', which `where` reads. Add it.")
-        common = _common_type(name, types, needed)
-        for selection, own in zip(selections, held, strict=True):
-            position, dtype = own.get(key, (None, T.NullType()))
-            value = "NULL" if position is None else f"c{position}"
+        common = _common_type(name, types, key in needed)
+        dtypes.append(common)
+        for selection, own, (_, part) in zip(selections, held, parts, strict=True):
+            value, dtype = (f"c{own[key]}", part.dtypes[own[key]]) if key in own else ("NULL", None)
             if dtype != common:
                 # Through text, so that a single-precision 0.1 meets the other file's 0.1.
                 value = f"CAST({value} AS STRING)" if isinstance(dtype, T.FloatType) else value
                 simple = isinstance(common, T.AtomicType)
                 value = f"CAST({value} AS {common.simpleString()})" if simple else value
-            selection.append(f"{value} AS a{number}")
+            selection.append(f"{value} AS c{number}")
     frames = [
-        frame.toDF(*(f"c{i}" for i in range(len(frame.columns)))).selectExpr(*selection)
-        for (_, frame), selection in zip(parts, selections, strict=True)
+        part.rows.selectExpr(*selection, "chosen", "doubt")
+        for (_, part), selection in zip(parts, selections, strict=True)
     ]
-    return union(frames).toDF(*names.values())
+    return Patients(
+        union(frames),
+        list(names.values()),
+        dtypes,
+        {name: list(names).index(key) for key, name in needed.items()},
+        has_near_misses=any(part.has_near_misses for _, part in parts),
+    )
 
 
 def union(frames: Sequence[DataFrame]) -> DataFrame:

@@ -57,7 +57,8 @@ def blocks(content: Content) -> list[Block]:
     return [*found, Block("Who is matched", [wording.patient_table(content, mask)], notes)]
 
 
-def card_text(content: Content, with_warnings: bool = True) -> str:
+def card_text(content: Content, with_notices: bool = True) -> str:
+    """The warnings that change how the figures read always stand on it."""
     lines: list[str] = []
     for number, block in enumerate(blocks(content)):
         indent = "  " if number else ""
@@ -66,21 +67,15 @@ def card_text(content: Content, with_warnings: bool = True) -> str:
             flush_left = 3 if "Crude" in table[0] and "Pairs" not in table[0] else 1
             lines += [""] * bool(position) + formats.columns(table, flush_left, indent)
         lines += [line for note in block.notes for line in _wrapped(note, indent)]
-    warnings = content.manifest["warnings"]
-    if warnings and with_warnings:
+    notices = () if with_notices else content.manifest.get("notices", ())
+    warnings = [text for text in content.warnings if text not in notices]
+    if warnings:
         lines += ["", *(line for text in warnings for line in _wrapped(f"Warning: {text}", ""))]
-    elif warnings:
-        lines += [
-            "",
-            f"Read these figures with the {counted(len(warnings), 'warning')} on stderr.",
-        ]
     return "\n".join(lines[1:])
 
 
 def card_html(content: Content) -> str:
-    return template("card.html").render(
-        blocks=blocks(content), warnings=content.manifest["warnings"]
-    )
+    return template("card.html").render(blocks=blocks(content), warnings=content.warnings)
 
 
 def _wrapped(text: str, indent: str) -> list[str]:

@@ -54,6 +54,12 @@ class Content:
     def rows(self, table: str) -> list[Row]:
         return list(self._tables[table].to_pylist())
 
+    @property
+    def warnings(self) -> list[str]:
+        """Release 0.1 also stored some about estimands that the study does not ask for."""
+        stored = self.manifest["warnings"]
+        return [text for text in stored if not text.startswith("Only for other estimands")]
+
     @cached_property
     def whole(self) -> Row:
         return dict(self._tables["summary"].slice(0, 1).to_pylist()[0])
@@ -63,7 +69,9 @@ class Content:
         effects = self._tables["effects"]
         chosen = _by_measure(effects.filter(pc.equal(effects["estimand"], self.study.estimand)))
         crude = _by_measure(self._tables["crude"])
-        events = {outcome.name: outcome.event for outcome in self.study.outcomes}
+        events = {
+            outcome.name: " or ".join(outcome.event) or None for outcome in self.study.outcomes
+        }
         return [
             Finding(row, chosen[_key(row)], crude[_key(row)], events[row["outcome"]])
             for row in self.rows("summary")

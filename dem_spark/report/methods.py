@@ -47,6 +47,12 @@ def methods(content: Content) -> str:
         sentences += [
             f"The analysis of {_joined([outcome.name for outcome in study.outcomes])} excluded "
             f"patients who lacked {lacking}.",
+            *(
+                f"For {o.name}, {_joined(list(o.event), 'or')} was the event, "
+                f"{_joined(list(o.no_event), 'or')} was none, and any other value was missing."
+                for o in study.outcomes
+                if o.no_event
+            ),
             f"Effects describe {WHOM[study.estimand]} (estimand {study.estimand}), with "
             f"{content.confidence} Wald intervals from a variance stratified by matched cluster.",
         ]

@@ -13,7 +13,6 @@ from dem_spark.report.flow import flow
 from dem_spark.report.masking import MASKED, Mask
 from dem_spark.report.methods import CITATION, methods
 from dem_spark.report.templating import template
-from dem_spark.stats.cautions import OTHER_ESTIMANDS
 from dem_spark.study.definition import Study
 
 _OUTCOMES_IN_FULL = 6
@@ -49,11 +48,7 @@ def render(content: Content) -> Report:
         headline=wording.headline(content, mask),
         context=wording.context(content, mask),
         whom=f"{wording.WHOM[study.estimand]} ({study.estimand})" if overall else "",
-        warnings=[
-            mask.text(text).replace("`", "")
-            for text in content.manifest["warnings"]
-            if not text.startswith(OTHER_ESTIMANDS)
-        ],
+        warnings=[mask.text(text).replace("`", "") for text in content.warnings],
         stages=flow(content, mask),
         patients=wording.patient_table(content, mask),
         rounds=_rounds(content, mask) if study.relax else [],

@@ -50,6 +50,12 @@ def context(content: Content, mask: Mask) -> list[str]:
                 else f"Patients match only within their own source, kept apart by {apart}."
             )
         )
+    if content.manifest.get("may_share_patients"):
+        lines.append(
+            "Some sources read one input under different `where` conditions, and no `by` column "
+            "or covariate keeps them apart, so shared patients cannot be ruled out. Make sure "
+            "that the conditions exclude each other."
+        )
     if study.relax:
         added = list(pairs_by_round(content).values())
         exact = MASKED if mask.small(*added) else f"{added[0]:,}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from dem_spark.stats.balance import balance
 from dem_spark.stats.distribution import Distribution, event_distribution, significant_shares
 from dem_spark.stats.effects import crude_effects, effects
 from dem_spark.stats.exact import Moments, real
+from dem_spark.stats.oddities import value_warnings
 from dem_spark.stats.schemas import SCHEMAS, table
 from dem_spark.stats.shapes import (
     Shapes,
@@ -46,7 +47,10 @@ class _Part(NamedTuple):
     moments: pd.DataFrame
 
 
-def figures(tallies: Tallies, layout: Layout, left_out: Removed) -> Figures:
+def figures(
+    tallies: Tallies, layout: Layout, left_out: Removed, values: Mapping[str, list[str]]
+) -> Figures:
+    """`values` has some of those of the outcomes whose `event` no patient has."""
     study = layout.study
     whole = _Part(
         tallies.sizes[tallies.sizes.status == Status.KEPT], tallies.shapes, tallies.moments
@@ -84,9 +88,10 @@ def figures(tallies: Tallies, layout: Layout, left_out: Removed) -> Figures:
     warnings = [
         *attrition_warnings(left_out, study),
         *balanced.warnings,
+        *value_warnings(tallies, rows["crude"], layout),
         *cautions.group_warnings(balanced.balance, study),
         *cautions.match_warnings(rows["summary"]),
-        *cautions.event_warnings(rows["crude"], study),
+        *cautions.event_warnings(rows["crude"], study, values),
         *cautions.effect_warnings(rows["effects"], study),
     ]
     return Figures(tables, warnings, balanced.identifiers)

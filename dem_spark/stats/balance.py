@@ -105,7 +105,7 @@ def _numeric(
             found.warnings.append(
                 _identifier_warning(name) + " If it is a measurement, give it `bins`."
             )
-        elif distinct > (20 if fractional else 50):
+        elif distinct > (20 if fractional else 125):  # ages in whole years are meant to match
             found.warnings.append(
                 f"The covariate '{name}' looks continuous ({distinct:,} different values), and "
                 f"only equal values match. Give it `bins`, such as {name}: {{quantiles: 4}}."

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 from dem_spark.stats.effects import NO_PAIRS
-from dem_spark.study.definition import ARMS, ESTIMANDS, Study
-from dem_spark.study.words import listing
+from dem_spark.study.definition import ARMS, EMPTY, Study
+from dem_spark.study.words import listing, suggest
 
 Rows = list[dict[str, Any]]
-
-OTHER_ESTIMANDS = "Only for other estimands in `effects`"
 
 # The paper's own registry, a third of which is matchable, stays above this.
 _FEW_MATCHES = 0.25
@@ -45,37 +44,37 @@ def match_warnings(summary: Rows) -> list[str]:
 
 
 def effect_warnings(effects: Rows, study: Study) -> list[str]:
-    """The chosen estimand's notes first, then those that concern only the others."""
+    """For the study's own estimand. The others' notes stand in `effects` alone."""
     concerned: dict[str, Rows] = defaultdict(list)
     for row in effects:
-        for note in row["notes"]:
+        for note in row["notes"] if row["estimand"] == study.estimand else ():
             if note != NO_PAIRS:
                 concerned[note].append(row)
-    own: list[str] = []
-    others: list[str] = []
-    for note, rows in concerned.items():
-        chosen = [row for row in rows if row["estimand"] == study.estimand]
-        estimands = ", ".join(e for e in ESTIMANDS if any(row["estimand"] == e for row in rows))
-        rows = chosen or rows
-        if chosen:
-            own.append(f"For {_outcomes(rows)}{_subgroups(rows)}, {note} ({estimands}).")
-        else:
-            what = f"{_outcomes(rows)}{_subgroups(rows)}"
-            others.append(f"{OTHER_ESTIMANDS} ({estimands}): for {what}, {note}.")
-    return own + others
+    return [f"For {_outcomes(rows)}{_subgroups(rows)}, {note}." for note, rows in concerned.items()]
 
 
-def event_warnings(crude: Rows, study: Study) -> list[str]:
-    unseen = {
-        row["outcome"]
+def event_warnings(crude: Rows, study: Study, values: Mapping[str, list[str]]) -> list[str]:
+    """`values` has some of those that an outcome holds, where they are known."""
+    risks = {
+        row["outcome"]: {row[f"mean_{arm}"] for arm in ARMS} - {None}
         for row in crude
-        if row["subgroup"] == "all" and not (row["mean_treated"] or row["mean_control"])
+        if row["subgroup"] == "all"
     }
-    return [
-        f"No patient has the event value '{outcome.event}' in '{outcome.name}'. Check its spelling."
-        for outcome in study.outcomes
-        if outcome.event is not None and outcome.name in unseen
-    ]
+    found = []
+    for outcome in (outcome for outcome in study.outcomes if outcome.event):
+        if risks[outcome.name] <= {0}:
+            held = values.get(outcome.name, [])
+            found.append(
+                f"No patient has the `event` value {listing(outcome.event)} in '{outcome.name}'."
+                + (f" It holds {listing(held, 10)}." if held else "")
+                + (suggest(outcome.event[0], held) or " Check its spelling.")
+            )
+        elif risks[outcome.name] == {1}:
+            found.append(
+                f"Every patient with a value in '{outcome.name}' has the event. Check `no_event`; "
+                f"if an empty cell means no event, set `no_event` to {EMPTY}."
+            )
+    return found
 
 
 def group_warnings(balance: Rows, study: Study) -> list[str]:

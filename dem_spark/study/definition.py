@@ -6,8 +6,11 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any
 
+from dem_spark.study.words import positions
+
 ARMS = ("treated", "control")
 ESTIMANDS = ("atm", "att", "atc", "ate")
+EMPTY = "(missing)"  # in `event` and `no_event`, the empty cell
 
 
 @dataclass(frozen=True)
@@ -17,11 +20,19 @@ class Bins:
     cuts: tuple[float, ...] = ()
     width: float | None = None
     quantiles: int | None = None
+    named: tuple[
+        str, ...
+    ] = ()  # cut points among which are value labels, until a run has the codes
+
+    @property
+    def settled(self) -> bool:
+        """Whether the edges are known without the data."""
+        return not (self.quantiles or self.named)
 
     def setting(self) -> Any:
         if self.width is not None:
             return {"width": self.width}
-        return {"quantiles": self.quantiles} if self.quantiles else list(self.cuts)
+        return {"quantiles": self.quantiles} if self.quantiles else list(self.named or self.cuts)
 
     def is_union_of(self, earlier: Bins) -> bool:
         """Whether each of these bins is made of whole earlier ones. Quantiles need resolving."""
@@ -35,10 +46,30 @@ class Bins:
 class Outcome:
     name: str
     kind: str = "binary"
-    event: str | None = None
+    event: tuple[str, ...] = ()
+    no_event: tuple[str, ...] = ()
 
     def setting(self) -> Any:
-        return self.kind if self.event is None else {"event": self.event}
+        sides = {"event": self.event, "no_event": self.no_event}
+        return {k: v[0] if len(v) == 1 else list(v) for k, v in sides.items() if v} or self.kind
+
+
+@dataclass(frozen=True)
+class Missing:
+    """The setting `na`."""
+
+    everywhere: tuple[str, ...] | None = None  # in place of the default spellings
+    columns: dict[str, tuple[str, ...]] = field(default_factory=dict)  # on top of those
+
+    def given(self, column: str) -> tuple[str, ...]:
+        names = list(self.columns)
+        own = (word for i in positions(column, names) for word in self.columns[names[i]])
+        return (*(self.everywhere or ()), *own)
+
+    def setting(self) -> Any:
+        if self.everywhere is None:
+            return _plain(self.columns) or None
+        return [*self.everywhere, *[_plain(self.columns)] * bool(self.columns)]
 
 
 @dataclass(frozen=True)
@@ -86,8 +117,9 @@ class Study:
     separator: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    first_year: int | None = None
     sheet: str | None = None
-    na: tuple[str, ...] | None = None
+    na: Missing = field(default_factory=Missing)
     verbatim: tuple[str, ...] = ()
     engine: str = "spark"
     master: str | None = None
@@ -110,6 +142,9 @@ class Study:
     def binned_ever(self) -> tuple[str, ...]:
         """The columns with bins, in any round."""
         return (*self.bins, *(name for round_ in self.relax for name in round_.bins))
+
+    def outcome(self, column: str) -> Outcome | None:
+        return next((outcome for outcome in self.outcomes if outcome.name == column), None)
 
     def settings(self) -> dict[str, Any]:
         """The study as plain values, which parse back to an equal study."""

@@ -36,6 +36,7 @@ class Status(IntEnum):
 # Rows that stop the run get a status too, so that the one scan finds them. The position of
 # the column at fault is added to these.
 BAD_COUNT, BAD_OUTCOME, LACKS_OUTCOME, LACKS_COVARIATE = 100, 1_000, 2_000, 10_000
+DOUBTFUL = 100_000  # plus the number of the doubt about `where`
 
 
 class Slot(NamedTuple):
@@ -68,6 +69,8 @@ class Layout:
     kinds: dict[str, str]  # of each key's values, before any binning
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each categorical outcome
     cleaned: tuple[str, ...] = ()  # columns whose spellings a reader has merged
+    # The least or greatest of some value of the rows, named min_... or max_..., for warnings.
+    watched: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def keys(self) -> dict[str, str]:

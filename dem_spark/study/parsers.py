@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import codecs
 import math
-import numbers
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 from dem_spark.study import limits
-from dem_spark.study.definition import Bins, Outcome, Round
+from dem_spark.study.definition import EMPTY, Bins, Missing, Outcome, Round
 from dem_spark.study.words import fold, listing, number_text, suggest, truth
 
 KINDS = ("binary", "categorical", "continuous")
@@ -91,6 +91,12 @@ def whole(value: Any) -> int:
     return int(typed)
 
 
+def year(value: Any) -> int:
+    if not 1000 <= whole(value) <= 9900:
+        raise ValueError("must be a year of four digits, such as 1930")
+    return whole(value)
+
+
 def alpha(value: Any) -> float:
     if not 0 < number(value) < 1:
         raise ValueError("must lie between 0 and 1, such as 0.05")
@@ -146,8 +152,20 @@ def _per_column(value: Any, read: Callable[[Any], Any], example: str) -> dict[st
     return found
 
 
+def _is_word(value: Any) -> bool:
+    if not isinstance(value, str) or not any(map(str.isalpha, value)):
+        return False
+    try:
+        float(value)
+    except ValueError:
+        return True
+    return False
+
+
 def _one_binning(value: Any) -> Bins:
     if not isinstance(value, Mapping):
+        if any(map(_is_word, items(value))):
+            return Bins(named=texts(value))
         cuts = tuple(number(cut) for cut in items(value))
         if len(cuts) > limits.CUT_POINTS:
             raise ValueError(f"has over {limits.CUT_POINTS:,} cut points; use {{width: ...}}")
@@ -171,26 +189,41 @@ def bins(value: Any) -> dict[str, Bins]:
 def _one_grouping(value: Any) -> dict[str, tuple[str, ...]]:
     if not isinstance(value, Mapping) or not value:
         raise ValueError("takes {label: [values]}")
-    return {
-        name(label): (text(members),)
-        if isinstance(members, (str, numbers.Number))
-        else texts(members)
-        for label, members in value.items()
-    }
+    return {name(label): _one_or_more(members) for label, members in value.items()}
+
+
+def _one_or_more(value: Any) -> tuple[str, ...]:
+    """A comma in a single value belongs to it."""
+    return (text(value),) if isinstance(value, str) or value is None else texts(value)
+
+
+def na(value: Any) -> Missing:
+    entries = [value] if isinstance(value, Mapping) else items(value)
+    columns: dict[str, tuple[str, ...]] = {}
+    for entry in entries:
+        if isinstance(entry, Mapping):
+            for column, words in _per_column(entry, texts, "{smoker: [9]}").items():
+                columns[column] = columns.get(column, ()) + words
+    words = texts([entry for entry in entries if not isinstance(entry, Mapping)])
+    return Missing(words if words or not entries else None, columns)
 
 
 def groups(value: Any) -> dict[str, dict[str, tuple[str, ...]]]:
     return _per_column(value, _one_grouping, "{nyha: {mild: [1, 2]}}")
 
 
-def _one_outcome(value: Any) -> tuple[str, str | None]:
+def _one_outcome(value: Any) -> Outcome:
     if not isinstance(value, Mapping):
-        word = fold(text(value))
-        if word in KINDS:
-            return word, None
-    elif list(value) == ["event"]:
-        return "binary", text(value["event"])
-    raise ValueError("takes binary, categorical, continuous or {event: VALUE}")
+        if fold(text(value)) in KINDS:
+            return Outcome("", fold(text(value)))
+    elif "event" in value and set(value) <= {"event", "no_event"}:
+        sides = {key: _one_or_more(values) for key, values in value.items()}
+        if all(sides.values()):
+            no_event = tuple(word or EMPTY for word in sides.get("no_event", ()))
+            return Outcome("", "binary", sides["event"], no_event)
+    raise ValueError(
+        "takes binary, categorical, continuous, {event: VALUE} or {event: VALUE, no_event: VALUE}"
+    )
 
 
 def outcomes(value: Any) -> tuple[Outcome, ...]:
@@ -198,7 +231,7 @@ def outcomes(value: Any) -> tuple[Outcome, ...]:
     for entry in [value] if isinstance(value, Mapping) else items(value):
         declared = entry if isinstance(entry, Mapping) else {name(entry): "binary"}
         kinds = _per_column(declared, _one_outcome, "{death: binary}")
-        found += [Outcome(column, *kind) for column, kind in kinds.items()]
+        found += [replace(outcome, name=column) for column, outcome in kinds.items()]
     names([outcome.name for outcome in found])
     return tuple(found)
 

@@ -7,10 +7,11 @@ from typing import Any
 
 from dem_spark.errors import raise_problems
 from dem_spark.study import limits
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import Bins, Outcome, Study
 from dem_spark.study.settings import SETTINGS
-from dem_spark.study.words import name_key, suggest
+from dem_spark.study.words import listing, name_key, suggest
 
+_UNLABELLED = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
 _REQUIRED = {
     "treatment": "the column that holds the therapy",
     "treated": "the value of the treatment column that marks the treated group",
@@ -46,7 +47,7 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
     elif not sources and not given.get("input"):
         problems.append("No patients are given. Set `input` to a file, folder or glob, or `table`.")
     study = Study(**parsed)
-    problems += [*_roles(study), *_sizes(study)]
+    problems += [*_roles(study), *_sizes(study), *_events(study), *_cuts(study)]
     if study.covariates:
         problems += [*_recodings(study), *relax_problems(study)]
     raise_problems(problems)
@@ -73,6 +74,31 @@ def _roles(study: Study) -> Iterator[str]:
         seen[name_key(column)] = role
     if study.control is not None and study.control == study.treated:
         yield f"`treated` and `control` are both '{study.treated}'. Give two different values."
+
+
+def _events(study: Study) -> Iterator[str]:
+    for outcome in study.outcomes:
+        yield from event_overlaps(outcome)
+
+
+def event_overlaps(outcome: Outcome) -> Iterator[str]:
+    for value in outcome.event:
+        if value in outcome.no_event:
+            yield f"'{value}' is both `event` and `no_event` of '{outcome.name}'. Keep it in one."
+
+
+def _cuts(study: Study) -> Iterator[str]:
+    """A word can be a value label, unless the input is of a kind that has none."""
+    if all(path.lower().endswith(_UNLABELLED) for path in study.input):
+        for bins in (study.bins, *(round_.bins for round_ in study.relax)):
+            yield from (cuts_problem(name, own) for name, own in bins.items() if own.named)
+
+
+def cuts_problem(column: str, bins: Bins) -> str:
+    return (
+        f"`bins` for '{column}' takes finite numbers with a decimal point, or the column's value "
+        f"labels, in rising order, not {listing(bins.named)}. For bands, write {column}=width:5."
+    )
 
 
 def _sizes(study: Study) -> Iterator[str]:
@@ -130,7 +156,7 @@ def relax_problems(study: Study) -> Iterator[str]:
             bins[column] = wider
             if column in study.groups:
                 yield f"{start} bins '{column}', which has `groups`. Drop it instead."
-            if not earlier or earlier.quantiles or wider.quantiles:
+            if not earlier or not (earlier.settled and wider.settled):
                 continue
             if not wider.is_union_of(earlier):
                 yield (

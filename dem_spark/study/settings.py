@@ -26,7 +26,9 @@ SETTINGS = {
     "covariates": Setting(parsers.names, "the columns to match on: age,sex,nyha"),
     "bins": Setting(parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats"),
     "groups": Setting(parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats"),
-    "outcomes": Setting(parsers.outcomes, "death,stay=continuous,grade=categorical,end=event:dead"),
+    "outcomes": Setting(
+        parsers.outcomes, "death,stay=continuous,grade=categorical,'end=event:dead;no_event:alive'"
+    ),
     "missing": Setting(
         parsers.choice("match", "drop", "error"), "missing covariates: match (default), drop, error"
     ),
@@ -49,8 +51,11 @@ SETTINGS = {
     "separator": Setting(parsers.separator, "of text files (default: detected)"),
     "decimal": Setting(parsers.decimal, "the decimal mark, '.' or ',' (default: detected)"),
     "date_order": Setting(parsers.choice("dmy", "mdy"), "how to read 01/02/2013: dmy or mdy"),
+    "first_year": Setting(parsers.year, "the earliest year that two digits can mean, such as 1930"),
     "sheet": Setting(parsers.name, "the sheet of a workbook (default: the one with the columns)"),
-    "na": Setting(parsers.texts, "the spellings of a missing value, in place of NA, NULL, ..."),
+    "na": Setting(
+        parsers.na, "what is missing, in place of NA, NULL, ...; smoker=9 adds to one column"
+    ),
     "verbatim": Setting(parsers.names, "columns that get no cleaning at all"),
     "engine": Setting(parsers.choice("spark", "sail"), "spark (default) or sail"),
     "master": Setting(parsers.name, "a Spark master or sc:// address (default: this machine)"),

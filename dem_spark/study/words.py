@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 YES = ("1", "true", "t", "yes", "y", "ja", "j", "wahr")
 NO = ("0", "false", "f", "no", "n", "nein", "falsch")
+# Words that often mean missing, but are not taken so unless `na` lists them.
+UNKNOWN = re.compile(
+    r"[-–—?*/]+|n[./ ]?[adk]\.?|k\.? ?a\.?|unk|unknown|unbekannt|missing|refused"
+    r"|(don.?t|do not) know|not (known|asked|done|measured|recorded|available|applicable|stated)",
+    re.IGNORECASE,
+)
 
 # Besides white space: the NULs of fixed-width exports, zero-width spaces and stray BOMs.
 BLANKS = (
     "\x00\t\n\x0b\x0c\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007"
     "\u2008\u2009\u200a\u200b\u2028\u2029\u202f\u205f\u2060\u3000\ufeff"
 )
+BLANK = "".join(f"\\u{ord(blank):04x}" for blank in BLANKS)  # for a regular expression
 _PLAIN_FORMS = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width ASCII
     **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), 0x20),
     0x2212: 0x2D,
 }
+
+
+class Notice(str):
+    """A warning that does not change how the figures read, so the command's card omits it."""
 
 
 def tidy(text: str) -> str:
@@ -49,12 +62,20 @@ def number_text(value: float) -> str:
 
 
 def positions(name: str, names: Sequence[str]) -> list[int]:
-    """Where a column is: as typed or, failing that, whatever its case and spacing."""
-    exact = [i for i, other in enumerate(names) if other == name]
-    if exact:
-        return exact
-    wanted = name_key(name)
-    return [i for i, other in enumerate(names) if name_key(other) == wanted]
+    """Where a column is: as typed, or else whatever its case, or else whatever joins its words."""
+    for key in (str, name_key, loose_key):
+        wanted = key(name)
+        found = [i for i, other in enumerate(names) if key(other) == wanted]
+        if found:
+            break
+    return found
+
+
+@lru_cache(1 << 14)
+def loose_key(name: str) -> str:
+    """One for Risk Score, risk_score and Risk.Score. CD4+ and CD4-, or 1_1 and 11, stay apart."""
+    spaced = re.sub(r"[\s_.:/()\[\]]+|(?<=[^\W_])-(?=[^\W_])", " ", fold(name)).strip()
+    return re.sub(r"(?<!\d) | (?!\d)", "", spaced) or name
 
 
 def name_key(name: str) -> str:

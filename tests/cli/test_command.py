@@ -42,6 +42,7 @@ def test_the_card_goes_to_standard_output_and_warnings_to_standard_error(command
         False,
         True,
     )
+    assert "Warning: For 'death', a group's effective sample size is under 100" in out
     command("run", "--input", "patients.csv", "--output", "b", *STUDY, "--where", "year > 2013")
     assert "Merged from 2 sources" in command("merge", "a", "b", "--output", "both")[1]
     assert f"{dem.load('both').diagnose().pairs[0]:,}" in command("diagnose", "both")[1]
@@ -71,7 +72,8 @@ def test_a_failure_has_its_exit_code_and_writes_nothing(
 
 @only_spark
 def test_the_demo_is_shaped_like_the_papers_registry(command):
-    assert "synthetic" in command("demo", "--output", "demo")[1]
+    _, out, err = command("demo", "--output", "demo")
+    assert ("synthetic" in out, "warning" in (out + err).lower()) == (True, False)
     result = dem.load("demo")
     row = result.summary.iloc[0]
     assert (row.n_treated + row.n_control, len(result.settings["covariates"])) == (17_427, 19)

@@ -92,3 +92,14 @@ def test_a_folder_is_not_merged_twice_or_replaced_by_its_merge(spark, folder):
         merge(spark, [folder / "out-*", folder / "out-2013"])
     with pytest.raises(dem.DemError, match="holds the input"):
         merge(spark, folder / "out-*", output=folder / "out-2013", overwrite=True)
+
+
+def test_two_conditions_on_one_input_get_a_note_unless_a_value_keeps_them_apart(spark, tmp_path):
+    registry().to_csv(tmp_path / "all.csv", index=False)
+    young, old, women, men = (
+        match(spark, tmp_path / "all.csv", covariates=["sex"], where=where)
+        for where in ("age < 60", "grade = 1", "sex = 'Female'", "sex = 'Male'")
+    )
+    note = "shared patients cannot be ruled out"
+    assert note in " ".join(repr(merge(spark, [young, old])).split())
+    assert note not in " ".join(repr(merge(spark, [women, men])).split())

@@ -7,7 +7,7 @@ import unicodedata
 
 import pytest
 
-from dem_spark.reading.cleaning import exports
+from dem_spark.reading.formats import text as text_format
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput
 from dem_spark.study.rules import parse_study
@@ -106,7 +106,7 @@ def source(spark, paths, large=False, **settings):
     study = parse_study({**SETTINGS, "input": paths, **settings}, has_patients=False)
     with pytest.MonkeyPatch.context() as patch:
         if large:
-            patch.setattr(exports, "DRIVER_BYTES", 0)
+            patch.setattr(text_format, "DRIVER_BYTES", 0)
         return FileInput(list_input(study.input), study).open(spark)
 
 

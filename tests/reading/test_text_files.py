@@ -45,7 +45,7 @@ def test_each_form_reads_as_the_clean_file(spark, tmp_path, clean, form, large):
 @both_ways
 def test_messy_years_give_the_clean_figures(spark, tmp_path, monkeypatch, large):
     if large:
-        monkeypatch.setattr("dem_spark.reading.cleaning.exports.DRIVER_BYTES", 0)
+        monkeypatch.setattr("dem_spark.reading.formats.text.DRIVER_BYTES", 0)
     patients = registry().assign(site=lambda f: f.grade.map(lambda g: "Kiel" if g < 5 else "Ulm"))
     words = [{1: "Y", 0: "N"}, {1: "TRUE", 0: "FALSE"}, {1: "ja", 0: "Nein"}]
     dialects = [

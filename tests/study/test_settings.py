@@ -36,7 +36,7 @@ EXPECTED = Study(
     covariates=("age", "sex"),
     bins={"age": Bins((60, 70.5))},
     groups={"sex": {"other": ("No", "1.10")}},
-    outcomes=(Outcome("death"), Outcome("end", event="Off")),
+    outcomes=(Outcome("death"), Outcome("end", event=("Off",))),
     relax=(Round(("sex",)), Round((), {"age": Bins((60,))})),
     weights=False,
     min_pairs=3,
@@ -66,6 +66,37 @@ def test_flags_say_the_same():
         ["run", "--bins", "a=width:5", "--bins", "b={quantiles: 4}", "--no-weights"]
     )
     assert settings == {"bins": {"a": {"width": "5"}, "b": {"quantiles": "4"}}, "weights": False}
+
+
+@pytest.mark.parametrize(
+    ("flag", "text", "expected"),
+    [
+        ("outcomes", "Event (choice=A, B),a=b", ["Event (choice=A, B)", "a=b"]),
+        ("outcomes", "Event (x=1)=continuous", [{"Event (x=1)": "continuous"}]),
+        ("outcomes", "a=b=event:c=d", [{"a=b": {"event": "c=d"}}]),
+        (
+            "outcomes",
+            "y=event:a;event:b;no_event:(missing)",
+            [{"y": {"event": ["a", "b"], "no_event": "(missing)"}}],
+        ),
+        ("outcomes", "y={event: [a, b]},z", [{"y": {"event": ["a", "b"]}}, "z"]),
+        ("covariates", "Weight (kg, dry),sex", ["Weight (kg, dry)", "sex"]),
+        ("bins", "Age (t=0)=60,70", {"Age (t=0)": "60,70"}),
+        ("groups", "n=>=3:3,4", {"n": {">=3": ["3", "4"]}}),
+        ("na", "smoker=9,99", [{"smoker": ["9", "99"]}]),
+        ("na", "?,<=5", ["?", "<=5"]),
+    ],
+)
+def test_a_flag_keeps_names_and_values_whole(flag, text, expected):
+    assert flags.parse([f"--{flag}={text}"])[1] == {flag: expected}
+
+
+@pytest.mark.parametrize("na", [[], ["x"], {"age": [9]}, ["x", {"age": [9]}]])
+def test_na_and_events_survive_the_manifest(na):
+    outcomes = {"y": {"event": [1, 2], "no_event": "a, b"}}
+    study = parse_study({**BASE, "na": na, "outcomes": outcomes})
+    assert parse_study(study.settings()) == study
+    assert study.outcomes == (Outcome("y", "binary", ("1", "2"), ("a, b",)),)
 
 
 def test_a_study_survives_its_manifest():
@@ -109,6 +140,9 @@ def test_all_problems_come_together():
         ({"covariates": ["age", "AGE"]}, "twice"),
         ({"covariates": [f"c{i}" for i in range(1001)]}, "limit is 1,000"),
         ({"outcomes": {"y": "count"}}, "binary, categorical, continuous"),
+        ({"outcomes": {"y": {"event": 1, "no_event": [0, 1]}}}, "both `event` and `no_event`"),
+        ({"outcomes": {"y": {"no_event": 0}}}, "event: VALUE, no_event"),
+        ({"bins": {"age": ["sixty"]}}, "finite numbers"),
         ({"control": "t"}, "two different values"),
         ({"id": "age"}, "one role"),
         ({"table": "x"}, "patients once"),

@@ -9,20 +9,27 @@ from datetime import date, datetime, timezone
 from typing import NamedTuple
 
 from dem_spark.reading.columns import UnclearValueError
+from dem_spark.study.definition import Study
 
-_MONTHS = "january february march april may june july august september october november december"
-_NUMBERS = {key: i for i, name in enumerate(_MONTHS.split(), 1) for key in (name, name[:3])}
+MONTHS = "january february march april may june july august september october november december"
+_NUMBERS = {key: i for i, name in enumerate(MONTHS.split(), 1) for key in (name, name[:3])}
+_NUMBERS["sept"] = 9
+# SAS puts a colon before the time, Oracle full stops in it, and DB2 both a hyphen and full stops.
 _TIME = (
-    r"(?:[ T](?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>\.\d+)?)?"
-    r" ?(?P<half>[AP]M)?(?P<zone>Z|[+-]\d\d:?\d\d)?)?"
+    r"(?:(?:[T:-]|,? +)(?P<hour>\d{1,2})[:.](?P<minute>\d\d)"
+    r"(?:[:.](?P<second>\d\d)(?P<fraction>[.,:]\d+)?)?"
+    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?"
 )
-_FORMS = [
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+FORMS = [
     re.compile(form + _TIME, re.ASCII | re.IGNORECASE)
     for form in (
         r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<other>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)",
-        r"(?P<day>\d\d?)\.?[- ]?(?P<month>[a-z]{3,9})\.?[- ]?(?P<year>\d{4}|\d\d)",
-        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+        _WEEKDAY + _DAY + r"[-/ ]?(?P<month>[a-z]{3,9})[.,]?[-/ ]?(?P<year>\d{4}|\d\d)",
+        _WEEKDAY + r"(?P<month>[a-z]{3,9})\.?[-/ ] ?" + _DAY + r",?[-/ ](?P<year>\d{4})",
+        r"(?P<year>\d{4})[-/ ](?P<month>[a-z]{3,9})[-/ ](?P<day>\d\d?)",
     )
 ]
 
@@ -32,23 +39,29 @@ class Written(NamedTuple):
 
     readings: dict[str, str]  # by order: "dmy", "mdy", or "" where the form leaves no doubt
     form: str
-    short_year: bool
+    short_year: bool  # of two digits, whose century is open
 
 
 def read_dates(
-    files: Sequence[dict[str, str]], order: str | None, must_read: bool
+    files: Sequence[dict[str, str]], study: Study, must_read: bool
 ) -> tuple[list[dict[str, str]], dict[int, str]]:
     """Each file's dates in ISO form, and the order of day and month in the files that have one.
 
     Dates that are all written alike match as text, so there a doubt is no error.
     """
     written = [
-        {raw: found for raw, text in values.items() if (found := written_date(text))}
+        {
+            raw: found
+            for raw, text in values.items()
+            if (found := written_date(text, study.first_year, must_read))
+        }
         for values in files
     ]
     orders: dict[int, str] = {}
     try:
-        return [_read(file, dates, order, orders) for file, dates in enumerate(written)], orders
+        return [
+            _read(file, dates, study.date_order, orders) for file, dates in enumerate(written)
+        ], orders
     except UnclearValueError:
         dates = {
             files[i][raw]: found for i, own in enumerate(written) for raw, found in own.items()
@@ -74,8 +87,8 @@ def _read(
             raise UnclearValueError(
                 file,
                 raw,
-                "holds a date with a two-digit year. Export four digits, or list the column in "
-                "`verbatim`.",
+                "holds a date with a two-digit year. Set `first_year` to the earliest year that "
+                "it can mean, export four digits, or list the column in `verbatim`.",
             )
         possible = {given} if given and "" not in found.readings else proven[found.form]
         options = {found.readings.get(order, "") for order in possible or found.readings}
@@ -93,8 +106,14 @@ def _read(
     return read
 
 
-def written_date(text: str) -> Written | None:
-    for number, form in enumerate(_FORMS):
+def has_short_year(text: str) -> bool:
+    found = written_date(text)
+    return bool(found and found.short_year)
+
+
+def written_date(text: str, first_year: int | None = None, usual: bool = False) -> Written | None:
+    """With `usual`, 05-MAR-21 is read as Oracle and SAS read it, from 1950 to 2029."""
+    for number, form in enumerate(FORMS):
         found = form.fullmatch(text)
         if not found:
             continue
@@ -103,24 +122,30 @@ def written_date(text: str) -> Written | None:
             days = {"dmy": (part["other"], part["first"]), "mdy": (part["first"], part["other"])}
         else:
             days = {"": (part["month"], part["day"])}
-        readings = {order: _iso(part, month, day) for order, (month, day) in days.items()}
-        valid = {order: reading for order, reading in readings.items() if reading}
+        year, first = int(part["year"]), first_year
         short = len(part["year"]) == 2
-        return Written(valid, f"{number}{part.get('mark', '')}{short}", short) if valid else None
+        if not first and usual and "first" not in part and not 30 <= year < 50:
+            first = 1950
+        if short:  # with no century, a leap one serves to check the day
+            year = first + (year - first) % 100 if first else 2000 + year
+        readings = {order: _iso(part, year, month, day) for order, (month, day) in days.items()}
+        valid = {order: reading for order, reading in readings.items() if reading}
+        style = f"{number}{part.get('mark', '')}{short}"
+        return Written(valid, style, short and not first) if valid else None
     return None
 
 
-def _iso(part: dict[str, str], month: str, day: str) -> str:
+def _iso(part: dict[str, str], year: int, month: str, day: str) -> str:
     hour = int(part["hour"] or 0)
     if part["half"]:
         hour = hour % 12 + (12 if part["half"].upper() == "PM" else 0)
     try:
-        # A two-digit year is read into a leap century only to check the day.
-        year = int(part["year"]) + (2000 if len(part["year"]) == 2 else 0)
+        zone = part["zone"] if part["zone"] and part["zone"][0] in "+-" else "+00"
         plain = date(year, _NUMBERS.get(month.lower()) or int(month), int(day))
         clock = f"{hour:02}:{part['minute'] or '00'}:{part['second'] or '00'}"
-        moment = datetime.strptime(f"{plain} {clock}{part['zone'] or 'Z'}", "%Y-%m-%d %H:%M:%S%z")
+        moment = datetime.strptime(f"{plain} {clock}{zone:0<5}", "%Y-%m-%d %H:%M:%S%z")
         text = str(moment.astimezone(timezone.utc).replace(tzinfo=None))
     except (ValueError, OverflowError):
         return ""
-    return (text + (part["fraction"] or "").rstrip("0").rstrip(".")).removesuffix(" 00:00:00")
+    fraction = "." + (part["fraction"] or ".")[1:]
+    return (text + fraction.rstrip("0").rstrip(".")).removesuffix(" 00:00:00")

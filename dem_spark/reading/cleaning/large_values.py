@@ -1,4 +1,4 @@
-"""Carry out the decisions of cleaning.py in Spark.
+"""Carry out the decisions of spellings.py in Spark.
 
 A measurement or an identifier has too many values to list. So each plain number is listed as a
 stand-in of the same form, and Spark treats all numbers of a form as its stand-in was treated.
@@ -7,6 +7,7 @@ stand-in of the same form, and Spark treats all numbers of a form as its stand-i
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -14,12 +15,8 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.reading.cleaning.numbers import is_plain_number
-from dem_spark.reading.cleaning.spellings import missing_words
 from dem_spark.reading.columns import Role
-from dem_spark.study.definition import Study
-from dem_spark.study.words import BLANKS
-
-BLANK = "".join(f"\\u{ord(blank):04x}" for blank in BLANKS)
+from dem_spark.study.words import BLANK, BLANKS
 
 _WHOLE = "-?(?:0|[1-9][0-9]{0,14})"
 _STAND_INS = {
@@ -37,18 +34,18 @@ _INLINE_AT_MOST = 50
 
 
 def stand_in(value: str) -> str | None:
-    trimmed = value.strip(BLANKS)
-    return next((key for key, form in _STAND_INS.items() if re.fullmatch(form, trimmed)), None)
+    text = value.strip(BLANKS)
+    return next((key for key, form in _STAND_INS.items() if re.fullmatch(form, text)), None)
 
 
-def profiled(raw: Column, role: Role, study: Study) -> Column:
+def profiled(raw: Column, role: Role, missing: Collection[str]) -> Column:
     """What to list for a cell: the cell itself, or its stand-in."""
     if role == Role.KEY:
         return raw
     if role == Role.VERBATIM:
         return F.lit(_ANY_TEXT)
-    text = _trimmed(raw)
-    listed = F.when(_is_missing(text, study), "")
+    text = trimmed(raw)
+    listed = F.when(_is_missing(text, missing), "")
     for key, form in _STAND_INS.items():
         listed = listed.when(text.rlike(f"^{form}$"), key)
     return listed.otherwise(_ANY_TEXT if role in (Role.ID, Role.OTHER) else raw)
@@ -60,7 +57,7 @@ def with_cleaned(
     role: Role,
     type_: str,
     values: dict[str, str | None],
-    study: Study,
+    missing: Collection[str],
 ) -> tuple[DataFrame, Column]:
     """The cleaned column, and the rows with whatever it needs joined on."""
     raw = F.col(column)
@@ -70,7 +67,13 @@ def with_cleaned(
         return rows, F.when(raw != "", raw)
     usual = raw
     if role != Role.KEY:
-        usual = _by_form(raw, type_, values, study)
+        usual = _by_form(raw, type_, values, missing)
+        if role == Role.FILTER and type_ == "string":  # 250.00 is 250, as in a small file
+            decimal = usual.rlike(f"^{_WHOLE}[.,][0-9]+$") & ~usual.rlike(
+                f"^{_STAND_INS['1,111']}$"
+            )
+            short = F.regexp_replace(F.translate(usual, ",", "."), "[.]?0*$", "")
+            usual = F.when(decimal, short).otherwise(usual)
         values = {k: v for k, v in values.items() if k and k not in _STAND_INS}
     rows, text = respelled(rows, column, usual, values)
     return rows, text.cast(type_)
@@ -95,9 +98,11 @@ def respelled(
     return rows, usual
 
 
-def _by_form(raw: Column, type_: str, values: dict[str, str | None], study: Study) -> Column:
-    text = _trimmed(raw)
-    cleaned = F.when(_is_missing(text, study), None)
+def _by_form(
+    raw: Column, type_: str, values: dict[str, str | None], missing: Collection[str]
+) -> Column:
+    text = trimmed(raw)
+    cleaned = F.when(_is_missing(text, missing), None)
     if type_ == "string":
         return cleaned.otherwise(text)
     for key in ("1.111", "1,111"):
@@ -109,12 +114,11 @@ def _by_form(raw: Column, type_: str, values: dict[str, str | None], study: Stud
     return cleaned.otherwise(F.translate(text, ",", ".") if commas else text)
 
 
-def _trimmed(raw: Column) -> Column:
+def trimmed(raw: Column) -> Column:
     return F.regexp_replace(raw, f"^[{BLANK}]+|[{BLANK}]+$", "")
 
 
-def _is_missing(text: Column, study: Study) -> Column:
-    words = missing_words(study)
+def _is_missing(text: Column, words: Collection[str]) -> Column:
     missing = F.lower(text).isin(sorted(words))
     for code in filter(is_plain_number, sorted(words)):
         whole, _, fraction = code.partition(".")

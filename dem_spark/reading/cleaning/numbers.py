@@ -23,6 +23,11 @@ def is_code(text: str) -> bool:
     return bool(_CODE.match(text))
 
 
+def looks_like_code(text: str) -> bool:
+    """Such as V58.67 or 007, which stand among numbers without being a mistake."""
+    return bool(re.match(r"[A-Za-z]{1,3}[-. ]?\d", text)) or (is_code(text) and is_number(text))
+
+
 def unclear_mark(text: str) -> str | None:
     """The mark of 1,234 or 1.234, which could stand for thousands or for decimals."""
     found = _EITHER.fullmatch(text)

@@ -1,28 +1,29 @@
-"""Decide what each spelling in a column means. It sees distinct values, never rows."""
+"""The rule for what people type: what each spelling means. It sees distinct values, never rows."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from dem_spark.reading.cleaning import numbers
-from dem_spark.reading.cleaning.dates import read_dates
-from dem_spark.reading.columns import Role, UnclearValueError, condition_words
+from dem_spark.reading.cleaning.dates import has_short_year, read_dates
+from dem_spark.reading.cleaning.labels import read_labels
+from dem_spark.reading.cleaning.vocabulary import (
+    Cells,
+    Vocabulary,
+    commonest_spellings,
+    comparable,
+    missing_words,
+)
+from dem_spark.reading.columns import Role, UnclearValueError
+from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
-from dem_spark.study.words import counted, positions, tidy
+from dem_spark.study.words import Notice, counted, positions
 
-MISSING = ("NA", "N/A", "NULL", "NaN", "#N/A")
-
-
-@dataclass(frozen=True)
-class Cells:
-    """One column of one file."""
-
-    origin: str
-    counts: Mapping[str, int]
-    file_marks: frozenset[str] = frozenset()  # the decimal marks that the whole file shows
-    point_is_usual: bool = True  # false where semicolons hint at a decimal comma
+# What a spreadsheet leaves in a text export where a formula failed.
+_ERRORS = ("#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!")
+_ERRORS_IN_GERMAN = ("#BEZUG!", "#WERT!", "#ZAHL!")
 
 
 @dataclass
@@ -30,41 +31,41 @@ class Cleaned:
     type: str  # long, double, date, string, or void if there is no value at all
     values: list[dict[str, str | None]]  # for each file: what each spelling becomes, as text
     warnings: list[str] = field(default_factory=list)
-    spellings: dict[str, str] = field(default_factory=dict)
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
     detected: dict[int, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
 
 
-def comparable(text: str, keep_case: bool = False) -> str:
-    """The form in which two spellings of one value are equal."""
-    text = tidy(text)
-    if numbers.is_plain_number(text):
-        return numbers.number(text)
-    return text if keep_case else text.casefold()
-
-
-def missing_words(study: Study) -> set[str]:
-    return {"", *map(comparable, MISSING if study.na is None else study.na)}
-
-
-def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:
-    best: dict[str, str] = {}
-    for text in sorted(counts, key=lambda text: (-counts[text], text)):
-        best.setdefault(comparable(text), text)
-    return best
-
-
 def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleaned:
+    missing = missing_words(name, study)
+    _refuse_errors(files, role, missing)
     if role == Role.VERBATIM:
-        return Cleaned("string", [{raw: raw or None for raw in cells.counts} for cells in files])
-    missing = missing_words(study)
-    present = [
-        {raw: tidy(raw) for raw in cells.counts if comparable(raw) not in missing}
-        for cells in files
-    ]
-    cleaned = _Column(name, files, present, role, study).clean()
+        kept = [{raw: c.notes.labels.get(raw, raw) or None for raw in c.counts} for c in files]
+        return Cleaned("string", kept)
+    labelled = read_labels(name, files, role, study, missing)
+    cleaned = _Column(name, files, labelled.texts, role, study).clean()
     for cells, values in zip(files, cleaned.values, strict=True):
         values.update(dict.fromkeys(cells.counts.keys() - values.keys()))
+    cleaned.warnings += labelled.warnings
+    cleaned.vocabulary = replace(
+        cleaned.vocabulary,
+        merged=role in (Role.KEY, Role.FILTER),
+        missing=frozenset(missing | labelled.missing),
+        labels=labelled.labels,
+    )
     return cleaned
+
+
+def _refuse_errors(files: Sequence[Cells], role: Role, missing: set[str]) -> None:
+    words = (*_ERRORS, *_ERRORS_IN_GERMAN) if role not in (Role.ID, Role.VERBATIM) else ()
+    for file, cells in enumerate(files if role != Role.OTHER else ()):
+        for raw in sorted({*cells.notes.errors, *words}):
+            if raw in cells.counts and (role == Role.VERBATIM or comparable(raw) not in missing):
+                raise UnclearValueError(
+                    file,
+                    raw,
+                    f"holds text that is a spreadsheet's error, {raw[:20]}. Mend the formula or, "
+                    "if the value is missing, list the error in `na`.",
+                )
 
 
 @dataclass
@@ -115,7 +116,13 @@ class _Column:
         cleaned = Cleaned("double", [])
         for file, values in enumerate(self.present):
             mark = self._decimal_mark(file)
-            cleaned.values.append({raw: numbers.number(text, mark) for raw, text in values.items()})
+            stored = self.files[file].notes.numbers
+            cleaned.values.append(
+                {
+                    raw: numbers.number(t, None if raw in stored else mark)
+                    for raw, t in values.items()
+                }
+            )
             if mark:
                 cleaned.detected[file]["decimal"] = mark
         found = {value or "" for values in cleaned.values for value in values.values()}
@@ -129,11 +136,13 @@ class _Column:
         return cleaned
 
     def _decimal_mark(self, file: int) -> str | None:
-        cells, texts = self.files[file], self.present[file].values()
+        cells = self.files[file]
+        typed = {raw: t for raw, t in self.present[file].items() if raw not in cells.notes.numbers}
+        texts = typed.values()
         if self.study.decimal:
             return self.study.decimal
         own = numbers.decimal_marks(texts)
-        unclear = {numbers.unclear_mark(text): raw for raw, text in self.present[file].items()}
+        unclear = {numbers.unclear_mark(text): raw for raw, text in typed.items()}
         marks = own or set(cells.file_marks) or ({"."} if cells.point_is_usual else set())
         for mark, raw in unclear.items():
             if (
@@ -166,9 +175,8 @@ class _Column:
 
     def _words(self) -> Cleaned:
         cleaned = Cleaned("string", [])
-        words, quoted = condition_words(self.study.where)
-        filtered = bool(positions(self.name, words))
-        dates, orders = read_dates(self.present, self.study.date_order, must_read=filtered)
+        compared = bool(positions(self.name, parse(self.study.where).compared))
+        dates, orders = read_dates(self.present, self.study, must_read=compared)
         for file, order in orders.items():
             cleaned.detected[file]["date_order"] = order
         plain = [
@@ -179,22 +187,31 @@ class _Column:
         for cells, values in zip(self.files, plain, strict=True):
             for raw, text in values.items():
                 counts[text] += cells.counts[raw]
-        cleaned.spellings = commonest_spellings(counts)
-        if len(cleaned.spellings) < len(counts):
-            rows = counts.total() - sum(counts[text] for text in cleaned.spellings.values())
+        spellings = commonest_spellings(counts)
+        if len(spellings) < len(counts):
+            rows = counts.total() - sum(counts[text] for text in spellings.values())
             cleaned.warnings.append(
-                f"Spellings of '{self.name}' that differ only in case were merged, in "
-                f"{counted(rows, 'row')}. If they are different values, list it in `verbatim`."
+                Notice(
+                    f"Spellings of '{self.name}' that differ only in case were merged, in "
+                    f"{counted(rows, 'row')}. If they are different values, list it in `verbatim`."
+                )
             )
-        if filtered:
-            # Spark compares `where` letter by letter, so the column takes its spelling.
-            wanted = {comparable(text): text for text in quoted}
-            cleaned.spellings |= {key: wanted[key] for key in wanted.keys() & cleaned.spellings}
+        read = (own[raw] for own, days in zip(self.present, dates, strict=True) for raw in days)
+        if not self.study.first_year and compared and any(map(has_short_year, read)):
+            cleaned.warnings.append(
+                f"The two-digit years in '{self.name}' were read as 1950 to 2029. Set `first_year` "
+                "to the earliest year that they can mean."
+            )
         cleaned.values = [
-            {raw: cleaned.spellings[comparable(text)] for raw, text in values.items()}
-            for values in plain
+            {raw: spellings[comparable(text)] for raw, text in values.items()} for values in plain
         ]
         all_dates = sum(map(len, dates)) == sum(map(len, plain))
         if all_dates and all(len(text) == 10 for text in counts):
             cleaned.type = "date"
+        words = [text for text in counts if not numbers.is_plain_number(text)]
+        cleaned.vocabulary = Vocabulary(
+            spellings=spellings,
+            dates=any(dates),
+            strays=len(words) < len(counts) and not any(map(numbers.looks_like_code, words)),
+        )
         return cleaned

@@ -13,7 +13,7 @@ from dem_spark.files.location import Location
 from dem_spark.reading.formats.records import Dialect, grammar, open_bytes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.words import BLANKS, listing, name_key, tidy
+from dem_spark.study.words import BLANKS, listing, loose_key, tidy
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 20
@@ -50,7 +50,7 @@ def detect(location: Location, study: Study, thorough: bool) -> Dialect:
 
 
 def header_score(row: Sequence[str], study: Study) -> int:
-    return len({name_key(name) for name in study.columns} & {name_key(cell) for cell in row})
+    return len({loose_key(name) for name in study.columns} & {loose_key(cell) for cell in row})
 
 
 def best_header(rows: Sequence[Sequence[str]], study: Study, origin: str) -> int:

@@ -1,22 +1,33 @@
-"""Excel workbooks. openpyxl is used directly, because pandas turns #DIV/0! into a missing value."""
+"""Excel workbooks, through openpyxl: pandas and calamine turn #DIV/0! into a missing value."""
 
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
+from collections import defaultdict
+from datetime import time, timedelta
 from itertools import islice
 from typing import Any
 
 from dem_spark.errors import DemError
+from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.dialect import best_header, header_score
-from dem_spark.reading.formats.sheets import HeldSheet
-from dem_spark.reading.listing import InputFile
+from dem_spark.reading.formats.sheets import HeldSheet, Notes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.words import BLANKS, listing, number_text, positions
+from dem_spark.study.words import BLANKS, counted, listing, number_text, positions
 
-_MERGED_CELLS_CHECKED_UP_TO = 10 << 20
+_ROWS_AT_MOST = 1 << 20  # Excel's own limit
+# Strict OOXML is the usual format under other namespaces.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
+_HIDDEN = re.compile(rb"<(?:\w+:)?row\s(?=[^>]*\bhidden=.(?:1|true))[^>]*?\br=.(\d+)")
+_MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^>]*?ref=.([A-Z]+\d+:[A-Z]+\d+)")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_COMPUTE_ON_OPENING = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
+_ESCAPE = re.compile("_x(00[01][0-9A-Fa-f])_")
+_PADDED = re.compile(r"(0+)(?:\.(0+))?")
 
 
 def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
@@ -34,7 +45,7 @@ def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
             raise too_large
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
-            return _read(file, data, study, lazily=unpacked > _MERGED_CELLS_CHECKED_UP_TO)
+            return _read(file, _as_usual(data), study)
     except DemError:
         raise
     except Exception:  # a damaged archive fails in many ways
@@ -44,14 +55,27 @@ def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
         ) from None
 
 
-def _read(file: InputFile, data: bytes, study: Study, lazily: bool) -> HeldSheet:
-    from openpyxl import load_workbook
+def _as_usual(data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "_rels/.rels" not in archive.namelist() or not _STRICT.search(
+            archive.read("_rels/.rels")
+        ):
+            return data
+        usual = io.BytesIO()
+        with zipfile.ZipFile(usual, "w") as copy:
+            for name in archive.namelist():
+                part = _STRICT.sub(
+                    rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name)
+                )
+                copy.writestr(name, part)
+    return usual.getvalue()
 
-    book = load_workbook(io.BytesIO(data), read_only=lazily, data_only=True)
-    for candidate in book.worksheets if lazily else ():
-        candidate.reset_dimensions()  # many writers declare a wrong size
-    page = _choose_page(book.worksheets, study, file)
-    rows = _texts(page, None)
+
+def _read(file: InputFile, data: bytes, study: Study) -> HeldSheet:
+    reader = _opened(data, values=True)
+    page = _choose_page(reader.wb.worksheets, study, file)
+    notes: dict[int, Notes] = defaultdict(Notes)
+    rows = _texts(page, _ROWS_AT_MOST, notes)
     origin = f"{file.location} (sheet '{page.title}')"
     top = best_header(rows[: limits.TITLE_ROWS + 1], study, origin)
     body = [
@@ -59,18 +83,33 @@ def _read(file: InputFile, data: bytes, study: Study, lazily: bool) -> HeldSheet
     ]
     sheet = HeldSheet(file, rows[top], body, study, unit=f"sheet '{page.title}', row")
     sheet.detected |= {"sheet": page.title, "header_line": top + 1}
+    sheet.notes |= {i: own for i, own in notes.items() if i < sheet.width}
     used = {i: name for name, i in sheet.columns(whole=False).items() if i < sheet.width}
-    for merged in () if lazily else page.merged_cells.ranges:
-        hit = [name for i, name in used.items() if merged.min_col <= i + 1 <= merged.max_col]
-        if hit and merged.min_row > top + 1:
-            raise DemError(
-                f"{origin} has merged cells at {merged.coord}, in column '{hit[0]}'. Unmerge them "
-                "and fill in each row, or remove the row if it is a note."
-            )
-    if any("" in sheet.cells(i) for i in used) or len(body) < len(rows) - top - 1:
-        formulas = load_workbook(io.BytesIO(data), read_only=True)[page.title]
-        _refuse_uncomputed(page, formulas, top, used, origin)
+    # When it streams, openpyxl keeps nothing about a sheet but its cells.
+    parts = {listed.name: part.target for listed, part in reader.parser.find_sheets()}
+    xml = reader.archive.read(parts[page.title])
+    _refuse_merged(xml, top, used, origin)
+    if _FORMULA.search(xml):
+        stale = _COMPUTE_ON_OPENING.search(reader.archive.read(reader.parser.workbook_part_name))
+        formulas = _opened(data, values=False).wb[page.title]
+        _refuse_uncomputed(page, formulas, top, used, origin, bool(stale))
+    hidden = set(map(int, _HIDDEN.findall(xml))).intersection(number for number, _ in body)
+    if hidden:
+        sheet.warnings.append(
+            f"{file.location.name} has {counted(len(hidden), 'row')} hidden by a filter or by "
+            "hand. Hidden rows are read like all others: choose the cohort with `where`."
+        )
     return sheet
+
+
+def _opened(data: bytes, values: bool) -> Any:
+    from openpyxl.reader.excel import ExcelReader  # slow to import
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+    reader.read()
+    for page in reader.wb.worksheets:
+        page.reset_dimensions()  # many writers declare a wrong size
+    return reader
 
 
 def _choose_page(pages: list[Any], study: Study, file: InputFile) -> Any:
@@ -84,10 +123,8 @@ def _choose_page(pages: list[Any], study: Study, file: InputFile) -> Any:
             )
         return pages[found[0]]
     visible = [page for page in pages if page.sheet_state == "visible"] or pages
-    scores = [
-        max((header_score(row, study) for row in _texts(page, limits.TITLE_ROWS + 1)), default=0)
-        for page in visible
-    ]
+    tops = [_texts(page, limits.TITLE_ROWS + 1, defaultdict(Notes)) for page in visible]
+    scores = [max((header_score(row, study) for row in top), default=0) for top in tops]
     best = [page for page, score in zip(visible, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and max(scores):
         raise DemError(
@@ -97,25 +134,72 @@ def _choose_page(pages: list[Any], study: Study, file: InputFile) -> Any:
     return best[0]
 
 
-def _texts(page: Any, most: int | None) -> list[list[str]]:
-    rows = islice(page.iter_rows(values_only=True), most)
-    return [
-        ["" if v is None else number_text(v) if isinstance(v, float) else str(v) for v in row]
-        for row in rows
-    ]
+def _texts(page: Any, most: int, notes: dict[int, Notes]) -> list[list[str]]:
+    rows = []
+    for cells in islice(page.iter_rows(), most):
+        row = ["" if c.value is None else _text(c, notes[i]) for i, c in enumerate(cells)]
+        while row and not row[-1]:
+            row.pop()
+        rows.append(row)
+    return rows
+
+
+def _text(cell: Any, notes: Notes) -> str:
+    value = cell.value
+    if cell.data_type == "e":
+        if value == "#N/A":
+            return ""
+        notes.errors.add(value)
+    if isinstance(value, str):
+        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+    if isinstance(value, timedelta):
+        value = value / timedelta(days=1)
+    if isinstance(value, bool) or not isinstance(value, (int, float)):
+        return str(value)
+    text = number_text(value) if isinstance(value, float) else str(value)
+    if text not in notes.numbers:
+        notes.numbers.add(text)
+        if padded := _PADDED.fullmatch(cell.number_format):
+            shown = f"{value:0{len(padded[0])}.{len(padded[2] or '')}f}"
+            if float(shown) == value:
+                notes.shown[text] = shown
+    return text
+
+
+def _refuse_merged(xml: bytes, top: int, used: dict[int, str], origin: str) -> None:
+    from openpyxl.utils import range_boundaries  # slow to import
+
+    for cells in map(bytes.decode, _MERGED.findall(xml)):
+        left, first_row, right, _ = range_boundaries(cells)
+        hit = [name for i, name in used.items() if left <= i + 1 <= right]
+        if hit and first_row > top + 1:
+            raise DemError(
+                f"{origin} has merged cells at {cells}, in column '{hit[0]}'. Unmerge them "
+                "and fill in each row, or remove the row if it is a note."
+            )
 
 
 def _refuse_uncomputed(
-    page: Any, formulas: Any, top: int, used: dict[int, str], origin: str
+    page: Any, formulas: Any, top: int, used: dict[int, str], origin: str, stale: bool
 ) -> None:
-    """A workbook that a program wrote can hold formulas whose values were never saved."""
-    formulas.reset_dimensions()
+    """A program that writes formulas saves no value for them, or 0 and a request to compute."""
+    unsaved: dict[str, int] = {}
+    zeros: dict[str, int] = {}
+    computed = set()
     rows = zip(page.iter_rows(), formulas.iter_rows(), strict=False)
-    for number, (values, typed) in islice(enumerate(rows, 1), top + 1, None):
+    for number, (values, typed) in islice(enumerate(rows, 1), top + 1, _ROWS_AT_MOST):
         for i, name in used.items():
-            is_formula = i < len(typed) and typed[i].data_type == "f"
-            if is_formula and values[i].value is None and values[i].data_type != "str":
-                raise DemError(
-                    f"{origin}, row {number}, column '{name}', has a formula with no saved value. "
-                    "Open the workbook in a spreadsheet program and save it."
-                )
+            if i >= len(typed) or typed[i].data_type != "f":
+                continue
+            if values[i].value is None and values[i].data_type != "str":
+                unsaved.setdefault(name, number)
+            elif stale and (values[i].value in (0, None) or isinstance(values[i].value, time)):
+                zeros.setdefault(name, number)
+            else:
+                computed.add(name)
+    for name, number in (zeros | unsaved).items():
+        if name in unsaved or name not in computed:
+            raise DemError(
+                f"{origin}, row {number}, column '{name}', has a formula with no saved value. "
+                "Open the workbook in a spreadsheet program, recalculate it and save it."
+            )

@@ -1,41 +1,49 @@
-"""From pandas and Arrow to Spark, the same way whatever the session's Arrow settings are."""
+"""pandas DataFrames."""
 
 from __future__ import annotations
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from dem_spark.engine.arrow import from_arrow, spark_type
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import Role, role
+from dem_spark.reading.formats.conversion import plain
+from dem_spark.reading.formats.decoded import Part
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 
 
-def from_pandas(spark: SparkSession, patients: pd.DataFrame, study: Study) -> DataFrame:
+def from_pandas(spark: SparkSession, patients: pd.DataFrame, study: Study) -> Part:
     indexes = [name for name in patients.index.names if name and name not in patients.columns]
     if indexes:
         patients = patients.reset_index(indexes)
     names = [str(name) for name in patients.columns]
-    columns = []
+    columns, durations = [], []
     for position, name in enumerate(names):
         used = bool(positions(name, study.columns)) or role(name, study) != Role.OTHER
         columns.append(_arrow_column(patients.iloc[:, position], name, used))
-    return from_arrow(spark, columns, names)
+        if used and patients.dtypes.iloc[position].kind == "m":
+            durations.append(name)
+    return Part("The input", from_arrow(spark, columns, names), foreign=True, durations=durations)
 
 
 def _arrow_column(series: pd.Series, name: str, used: bool) -> pa.Array:
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = series.astype(object)
     if series.dtype == "float16":
-        series = series.astype("float32")
+        series = series.astype(str).astype(float)  # through text, so that 6.1 stays 6.1
     try:
         column = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
         column = None
-    if column is not None and pa.types.is_timestamp(column.type):
-        return column.cast(pa.timestamp("us", column.type.tz and "UTC"), safe=False)
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if column is not None and (
+        pa.types.is_timestamp(column.type) or (used and pa.types.is_duration(column.type))
+    ):
+        return plain(column)
     if column is not None and column.type == pa.null() and used:
         return column
     if column is not None and spark_type(column.type):

@@ -23,14 +23,13 @@ from dem_spark.engine.bridge import readable
 from dem_spark.engine.failures import is_engine_failure
 from dem_spark.errors import DemError
 from dem_spark.files.temporary import temporary_folder
-from dem_spark.reading.cleaning.large_values import BLANK, profiled
-from dem_spark.reading.columns import role
+from dem_spark.reading.formats.decoded import InputFile, Listed
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.records import Dialect, grammar, records
 from dem_spark.reading.formats.sheets import Sheet, describe
-from dem_spark.reading.listing import InputFile
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
+from dem_spark.study.words import BLANK
 
 _DATA, _PREAMBLE, _IRREGULAR = "data", "preamble", "irregular"
 
@@ -48,11 +47,13 @@ class LargeSheet(Sheet):
         files: Sequence[InputFile],
         dialect: Dialect,
         study: Study,
+        listed: Listed,
         checked_rows: int | None = None,
     ) -> None:
         super().__init__(files, dialect.header, study)
         describe(self, dialect)
         self._spark, self._dialect, self._checked_rows = spark, dialect, checked_rows
+        self._listed = listed
         self._counts: dict[bool, dict[str, Counter[str]]] = {}
 
     def counts(self, whole: bool) -> dict[str, Counter[str]]:
@@ -88,9 +89,7 @@ class LargeSheet(Sheet):
         return rows.select("kind", *(cell.alias(f"r{i}") for i, cell in enumerate(cells)))
 
     def _profile(self, columns: dict[str, int]) -> dict[str, Counter[str]]:
-        cells = [
-            profiled(F.col(f"r{i}"), role(n, self.study), self.study) for i, n in enumerate(columns)
-        ]
+        cells = [self._listed(name, F.col(f"r{i}")) for i, name in enumerate(columns)]
         array = F.when(F.col("kind") == _DATA, F.array(F.col("kind"), *cells)).otherwise(
             F.array("kind")
         )
@@ -218,11 +217,11 @@ class LargeSheet(Sheet):
 
 
 def large_sheets(
-    spark: SparkSession, files: Sequence[InputFile], dialect: Dialect, study: Study
+    spark: SparkSession, files: Sequence[InputFile], dialect: Dialect, study: Study, listed: Listed
 ) -> list[LargeSheet]:
     """The files as one profiled sheet or, where they turn out to differ, as several."""
     try:
-        sheet = LargeSheet(spark, files, dialect, study)
+        sheet = LargeSheet(spark, files, dialect, study, listed)
         sheet.counts(whole=False)
     except Exception as error:
         # The driver's parser can say what an engine choked on: a cut gzip stream, or for Sail
@@ -233,12 +232,12 @@ def large_sheets(
     else:
         return [sheet]
     if len(files) > 1:
-        return [s for file in files for s in large_sheets(spark, [file], dialect, study)]
+        return [s for file in files for s in large_sheets(spark, [file], dialect, study, listed)]
     thorough = detect(files[0].location, study, thorough=True)
     if thorough != dialect:
-        return large_sheets(spark, files, thorough, study)
+        return large_sheets(spark, files, thorough, study, listed)
     rows = sum(1 for _ in records(files[0].location, dialect))
-    sheet = LargeSheet(spark, files, dialect, study, checked_rows=rows)
+    sheet = LargeSheet(spark, files, dialect, study, listed, checked_rows=rows)
     sheet.counts(whole=False)
     return [sheet]
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,146 +15,189 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark.engine.abilities import is_sail
-from dem_spark.engine.arrow import spark_type
+from dem_spark.engine.abilities import is_sail, runs_here
+from dem_spark.engine.arrow import from_arrow, spark_type
 from dem_spark.engine.bridge import readable
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
-from dem_spark.reading.columns import choose
-from dem_spark.reading.listing import InputFile
-from dem_spark.reading.stacking import Part
+from dem_spark.files.temporary import temporary_folder
+from dem_spark.reading.columns import Role, choose, role
+from dem_spark.reading.formats.conversion import PER_DAY, plain
+from dem_spark.reading.formats.decoded import Decoded, InputFile, Part
+from dem_spark.reading.formats.footer import Field, Footer, damaged, is_exotic, read_footer
+from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import backticked, name_key, positions
 
 _PLAIN = (pa.bool_(), pa.int32(), pa.int64(), pa.float32(), pa.float64(), pa.string(), pa.date32())
+_REAL = re.compile(r"-?[0-9]+([.][0-9]+)?")
 
 
-class _Field(NamedTuple):
-    name: str
-    type: pa.DataType
-    nanoseconds: bool
+def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
+    with ThreadPoolExecutor(16) as pool:
+        footers = dict(zip(files, pool.map(read_footer, files), strict=True))
+    _groups(footers, study, whole=False)  # which checks that every file has the study's columns
+    return Decoded(
+        rows=sum(footer.rows for footer in footers.values()),
+        details={file.location: {"rows": footer.rows} for file, footer in footers.items()},
+        parts=lambda spark, whole: _parts(spark, footers, study, whole),
+    )
 
 
-class _Footer(NamedTuple):
-    fields: tuple[_Field, ...]
-    rows: int
-    blank: frozenset[str]  # columns with no value at all, whose type is then an accident
+def _parts(
+    spark: SparkSession, footers: dict[InputFile, Footer], study: Study, whole: bool
+) -> Iterator[Part]:
+    folder_values: dict[str, set[str]] = defaultdict(set)
+    for file in footers:
+        for key, value in file.partitions.items():
+            folder_values[name_key(key)].add(value)
+    for (named, partitions), files in _groups(footers, study, whole).items():
+        own, fields = [footers[file] for file in files], dict(named)
+        locations = [file.location for file in files]
+        blank = frozenset.intersection(*(footer.blank for footer in own))
+        lacking = [name for name, field in fields.items() if _lacks(spark, field, blank)]
+        if lacking and (runs_here(spark) or sum(f.rows for f in own) <= limits.CONVERTED_ROWS):
+            frame = _converted(spark, locations, fields, blank)
+        else:
+            for name in lacking:
+                if role(name, study) != Role.OTHER and not fields[name].brotli:
+                    raise DemError(
+                        f"Column '{name}' of {locations[0]} is of type {fields[name].type} (such "
+                        "as a time of day or a UUID), which Spark cannot read. Save it as text."
+                    )
+            frame = _read(spark, locations, fields, own[0].fields, blank)
+        constants = [
+            _folder_value(value, folder_values[name_key(key)], role(name, study)).alias(name)
+            for name, (key, value) in partitions
+        ]
+        durations = [name for name, field in fields.items() if pa.types.is_duration(field.type)]
+        yield Part(str(locations[0]), frame.select("*", *constants), durations=durations)
 
 
-class ParquetFiles:
-    def __init__(self, files: Sequence[InputFile], study: Study) -> None:
-        with ThreadPoolExecutor(16) as pool:
-            self._footers = dict(zip(files, pool.map(_footer, files), strict=True))
-        self._study = study
-        self.rows = sum(footer.rows for footer in self._footers.values())
-        self._groups(whole=False)  # which checks that every file has the study's columns
-
-    def details(self) -> dict[Location, dict[str, Any]]:
-        return {file.location: {"rows": footer.rows} for file, footer in self._footers.items()}
-
-    def parts(self, spark: SparkSession, whole: bool) -> Iterator[Part]:
-        folder_values: dict[str, set[str]] = defaultdict(set)
-        for file in self._footers:
-            for key, value in file.partitions.items():
-                folder_values[name_key(key)].add(value)
-        for (fields, partitions), files in self._groups(whole).items():
-            blank = frozenset.intersection(*(self._footers[file].blank for file in files))
-            every_field = self._footers[files[0]].fields
-            frame = _read(spark, [file.location for file in files], fields, every_field, blank)
-            constants = [
-                _folder_value(value, folder_values[name_key(key)]).alias(key)
-                for key, value in partitions
-            ]
-            yield Part(str(files[0].location), frame.select("*", *constants))
-
-    def _groups(self, whole: bool) -> dict[tuple[Any, Any], list[InputFile]]:
-        groups = defaultdict(list)
-        for file, footer in self._footers.items():
-            names = [field.name for field in footer.fields]
-            extra = [item for item in file.partitions.items() if not positions(item[0], names)]
-            header = names + [key for key, _ in extra]
-            chosen = choose(header, self._study, str(file.location), whole).values()
-            fields = tuple(footer.fields[i] for i in chosen if i < len(names))
-            partitions = tuple(extra[i - len(names)] for i in chosen if i >= len(names))
-            groups[fields, partitions].append(file)
-        return groups
+def _groups(
+    footers: dict[InputFile, Footer], study: Study, whole: bool
+) -> dict[tuple[Any, Any], list[InputFile]]:
+    """By the wanted fields and folder values, each under the study's name for it."""
+    groups = defaultdict(list)
+    for file, footer in footers.items():
+        names = [field.name for field in footer.fields]
+        extra = [item for item in file.partitions.items() if not positions(item[0], names)]
+        chosen = choose(names + [key for key, _ in extra], study, str(file.location), whole).items()
+        fields = tuple((name, footer.fields[i]) for name, i in chosen if i < len(names))
+        partitions = tuple((name, extra[i - len(names)]) for name, i in chosen if i >= len(names))
+        groups[fields, partitions].append(file)
+    return groups
 
 
-def _footer(file: InputFile) -> _Footer:
+def _lacks(spark: SparkSession, field: Field, blank: frozenset[str]) -> bool:
+    """Whether the engine cannot read this column rightly by itself."""
+    if field.name in blank:
+        return False
+    if is_sail(spark):
+        return (
+            is_exotic(field.type) or pa.types.is_duration(field.type) or field.type == pa.date64()
+        )
+    plain_bytes = pa.types.is_fixed_size_binary(field.type) and not field.uuid
+    return field.brotli or (is_exotic(field.type) and not plain_bytes)
+
+
+def _converted(
+    spark: SparkSession, files: list[Location], fields: dict[str, Field], blank: frozenset[str]
+) -> DataFrame:
+    """Arrow reads the columns on the driver. A local engine gets them as a temporary file."""
+    batches = (
+        pa.table(
+            {
+                f"c{i}": plain(batch.column(field.name), field.uuid)
+                for i, field in enumerate(fields.values())
+            }
+        )
+        for file in files
+        for batch in _batches(file, [field.name for field in fields.values()])
+    )
+    if not runs_here(spark):
+        columns = dict(zip(fields, pa.concat_tables(batches).columns, strict=True))
+        flat = {n: c.combine_chunks() for n, c in columns.items() if spark_type(c.type)}
+        return from_arrow(spark, list(flat.values()), list(flat))
+    relay, first = temporary_folder() / "converted.parquet", next(batches)
+    relay.parent.make_folder()
+    with pq.ParquetWriter(relay.path, first.schema) as writer:
+        for table in chain([first], batches):
+            writer.write_table(table)
+    footer = read_footer(InputFile(relay, "parquet", 0))
+    relayed = dict(zip(fields, footer.fields, strict=True))
+    empty = frozenset(relayed[name].name for name, field in fields.items() if field.name in blank)
+    return _read(spark, [relay], relayed, footer.fields, empty)
+
+
+def _batches(file: Location, names: list[str]) -> Iterator[pa.RecordBatch]:
     try:
-        with file.location.open() as stream:
-            metadata = pq.read_metadata(stream)
-        schema = metadata.schema.to_arrow_schema()
+        with file.open() as stream:
+            yield from pq.ParquetFile(stream).iter_batches(1 << 18, columns=names)
     except (pa.ArrowException, OSError):
-        raise DemError(
-            f"{file.location} is not a whole Parquet file: it is damaged or cut short. "
-            "Export or copy it again."
-        ) from None
-    nanoseconds, blank = set(), set()
-    for i in range(metadata.num_columns):
-        column = metadata.schema.column(i)
-        if "timeUnit=nanoseconds" in str(column.logical_type):
-            nanoseconds.add(column.path)
-        chunks = (metadata.row_group(g).column(i) for g in range(metadata.num_row_groups))
-        if all(c.statistics and c.statistics.null_count == c.num_values for c in chunks):
-            blank.add(column.path)
-    blank |= {field.name for field in schema if field.type == pa.null()}
-    fields = tuple(_Field(field.name, field.type, field.name in nanoseconds) for field in schema)
-    return _Footer(fields, metadata.num_rows, frozenset(blank))
+        raise damaged(file) from None
 
 
 def _read(
     spark: SparkSession,
     files: list[Location],
-    fields: Sequence[_Field],
-    every_field: Sequence[_Field],
+    fields: dict[str, Field],
+    every_field: Sequence[Field],
     blank: frozenset[str],
 ) -> DataFrame:
     reader = spark.read.option("recursiveFileLookup", "true")  # which turns off its own folders
     # Spark refuses a whole file for one column of a type that it lacks, unless given a schema.
-    foreign = any(field.nanoseconds or pa.types.is_time(field.type) for field in every_field)
+    foreign = any(field.nanoseconds or is_exotic(field.type) for field in every_field)
     # A schema also saves Spark the job that finds one.
-    plain = all(field.type in _PLAIN for field in fields)
-    explicit = (foreign or plain) and not is_sail(spark)
-    if explicit:
-        types = {f.name: T.LongType() if f.nanoseconds else spark_type(f.type) for f in fields}
-        fields = [field for field in fields if types[field.name] or field.name in blank]
+    usual = all(field.type in _PLAIN for field in fields.values())
+    if (foreign or usual) and not is_sail(spark):
+        types = {field.name: _stored_type(field) for field in fields.values()}
+        fields = {name: f for name, f in fields.items() if types[f.name] or f.name in blank}
         known = [T.StructField(name, dtype) for name, dtype in types.items() if dtype]
         reader = reader.schema(T.StructType(known))
-    frame = reader.parquet(*readable(spark, files))
+    frame = reader.parquet(*readable(spark, files, ending=".parquet"))
     if is_sail(spark):
-        frame = frame.select(*map(_without_dictionary, fields))
+        frame = frame.select(*(_as_in_spark(f) for f in fields.values() if f.name not in blank))
     names = frame.columns
     values: list[str] = []
-    for field in fields:
+    for field in fields.values():
         value = "NULL" if field.name in blank else f"c{names.index(field.name)}"
-        if explicit and field.nanoseconds and field.name not in blank:
-            value = _from_nanoseconds(value, field.type)
+        if field.name not in blank and not is_sail(spark):
+            if pa.types.is_duration(field.type):
+                value = f"{value} / {PER_DAY[field.type.unit]}D"
+            elif field.nanoseconds:
+                value = _from_nanoseconds(value, field.type)
         values.append(f"{value} AS f{len(values)}")
     frame = frame.toDF(*(f"c{i}" for i in range(len(names))))
-    return frame.selectExpr(*values).toDF(*(field.name for field in fields))
+    return frame.selectExpr(*values).toDF(*fields)
 
 
-def _without_dictionary(field: _Field) -> Column:
-    """Sail restores the categoricals of pandas, and has no Spark type for them."""
-    column = F.col(backticked(field.name))
-    dtype = None if pa.types.is_timestamp(field.type) else spark_type(field.type)
+def _stored_type(field: Field) -> T.DataType | None:
+    if pa.types.is_duration(field.type) or (field.nanoseconds and not is_exotic(field.type)):
+        return T.LongType()
+    if pa.types.is_fixed_size_binary(field.type) and not field.uuid:
+        return T.BinaryType()
+    return T.DateType() if field.type == pa.date64() else spark_type(field.type)
+
+
+def _as_in_spark(field: Field) -> Column:
+    """Sail restores Arrow's own types, such as the categoricals and nanoseconds of pandas."""
+    column, dtype = F.col(backticked(field.name)), spark_type(field.type)
     return (column.cast(dtype) if dtype else column).alias(field.name)
 
 
 def _from_nanoseconds(column: str, dtype: pa.DataType) -> str:
-    if not pa.types.is_timestamp(dtype):
-        return column
     if dtype.tz:
         return f"timestamp_micros({column} DIV 1000)"
     seconds = f"CAST({column} DIV 1000 AS DECIMAL(18, 0)) * 0.000001"
     return f"TIMESTAMP_NTZ '1970-01-01 00:00:00' + make_dt_interval(0, 0, 0, {seconds})"
 
 
-def _folder_value(value: str, every_value: set[str]) -> Column:
+def _folder_value(value: str, every_value: set[str], use: Role) -> Column:
     """A number only if nothing is lost by it, so that site=007 and site=7 stay apart."""
     whole = all(
         other.isascii() and other.isdigit() and str(int(other)) == other and len(other) < 19
         for other in every_value - {""}
     )
-    return F.lit(value or None).cast("long" if whole else "string")
+    real = use == Role.MEASURE and all(_REAL.fullmatch(other) for other in every_value - {""})
+    return F.lit(value or None).cast("long" if whole else "double" if real else "string")

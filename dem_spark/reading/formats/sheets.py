@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from dem_spark.reading.columns import choose
+from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.dialect import column_names
 from dem_spark.reading.formats.records import Dialect, records
-from dem_spark.reading.listing import InputFile
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 
 Rows = Iterable[tuple[int, Sequence[str]]]
+
+
+@dataclass
+class Notes:
+    """What a file knows about a column beyond the text of its cells."""
+
+    labels: dict[str, str] = field(default_factory=dict)  # of its codes
+    numbers: set[str] = field(default_factory=set)  # cells stored as numbers, so with a point
+    errors: set[str] = field(default_factory=set)  # cells that hold a spreadsheet's error
+    shown: dict[str, str] = field(default_factory=dict)  # where a format pads a number: 007
 
 
 class Sheet(ABC):
@@ -28,14 +39,18 @@ class Sheet(ABC):
         self.origin = str(files[0].location)
         self.detected: dict[str, Any] = {}
         self.warnings: list[str] = []
+        self.notes: dict[int, Notes] = defaultdict(Notes)  # by position
         self.width = len(header)
         names = column_names(header)
         folders = {k: v for k, v in files[0].partitions.items() if not positions(k, names)}
         self.header, self.constants = [*names, *folders], list(folders.values())
+        self._columns: dict[bool, dict[str, int]] = {}
         self.columns(whole=False)  # which checks that the study's columns are there
 
     def columns(self, whole: bool) -> dict[str, int]:
-        return choose(self.header, self.study, self.origin, whole)
+        if whole not in self._columns:
+            self._columns[whole] = choose(self.header, self.study, self.origin, whole)
+        return self._columns[whole]
 
     @abstractmethod
     def counts(self, whole: bool) -> Mapping[str, Mapping[str, int]]:
@@ -46,7 +61,9 @@ class Sheet(ABC):
         """Each cell of a column, after the words that say where it is."""
 
     def find(self, name: str, test: Callable[[str], bool]) -> str | None:
-        position = self.columns(whole=True)[name]
+        position = self.columns(whole=False).get(name)
+        if position is None:
+            return None
         return next((place for place, value in self.places(position) if test(value)), None)
 
 

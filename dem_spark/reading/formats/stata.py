@@ -1,19 +1,36 @@
-"""Stata files, through pandas. A value label stands for its code."""
+"""Stata files, through pandas: the codes, with their labels beside them."""
 
 from __future__ import annotations
 
 import io
+import re
 import warnings
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
 from typing import Any
 
 import pandas as pd
+from pandas.io.stata import StataReader
 
 from dem_spark.errors import DemError
-from dem_spark.reading.formats.sheets import HeldSheet
-from dem_spark.reading.listing import InputFile
+from dem_spark.files.encodings import unmarked_encoding
+from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.sheets import HeldSheet, Notes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.words import fold, positions, truth
+from dem_spark.study.words import number_text
+
+_EPOCH = datetime(1960, 1, 1)
+_DATE_FORMAT = re.compile(r"%-?(?:t([cCdwmqh])|d)")
+_MONTHS = {"m": 1, "q": 3, "h": 6}
+# The days that began after a leap second, which %tC counts (IERS Bulletin C).
+_LEAPS = sorted(
+    [datetime(y, 7, 1) for y in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)]
+    + [
+        datetime(y, 1, 1)
+        for y in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+    ]
+)
 
 
 def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
@@ -24,57 +41,100 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
         )
     data = file.location.read()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            coded = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
-            labelled = _labelled(data, list(coded.columns))
+        with (
+            warnings.catch_warnings(record=True) as caught,
+            StataReader(io.BytesIO(data)) as reader,
+        ):
+            warnings.simplefilter("always")
+            table = reader.read(convert_dates=False, convert_categoricals=False)
+            sets = reader.value_labels()
+            labels = [sets.get(name, {}) for name in _header(reader, "lbllist")]
+            formats = zip(table.items(), _header(reader, "fmtlist"), strict=True)
+            columns = [_texts(column, format_) for (_, column), format_ in formats]
+            unicode = _header(reader, "format_version") >= 118
     except Exception:  # a damaged file fails in many ways
         raise DemError(
             f"{file.location} is not a readable Stata file: it is damaged or cut short. "
             "Save it again, or as CSV."
         ) from None
-    columns, notes = [], []
-    for name in coded.columns:
-        codes = _texts(coded[name])
-        labels = _texts(labelled[name]) if name in labelled else codes
-        use_codes = labels != codes and _wants_codes(name, codes, labels, study)
-        if use_codes and "1" in codes and not positions(name, [study.treatment]):
-            notes.append(
-                f"In {file.location}, the outcome '{name}' has value labels. Its code 1, "
-                f"'{labels[codes.index('1')]}', counts as the event; "
-                "{event: LABEL} picks another."
-            )
-        columns.append(codes if use_codes else labels)
+    texts = {*table.columns, *(label for own in labels for label in own.values())}
+    texts.update(
+        *(own for own, dtype in zip(columns, table.dtypes, strict=True) if dtype.kind == "O")
+    )
+    notes: list[str] = []
+    decode: Callable[[str], str] = str
+    if not unicode:
+        decode = _decoder(texts, file, study, notes)
+    elif any(item.category is UnicodeWarning for item in caught):  # old text in a new file
+        decode = _from_windows
+    changed = {text: new for text in texts if not text.isascii() and (new := decode(text)) != text}
+    if changed:
+        columns = [[changed.get(text, text) for text in own] for own in columns]
     rows = enumerate(zip(*columns, strict=True), 1)
-    sheet = HeldSheet(file, list(coded.columns), rows, study, unit="observation")
+    sheet = HeldSheet(file, [changed.get(n, n) for n in table.columns], rows, study, "observation")
     sheet.warnings += notes
+    for i, dtype in enumerate(table.dtypes):
+        if dtype.kind != "O":
+            own = {
+                str(code): changed.get(label, label) for code, label in labels[i].items() if label
+            }
+            sheet.notes[i] = Notes(own, numbers=set(columns[i]) if dtype.kind == "f" else set())
     return sheet
 
 
-def _labelled(data: bytes, names: list[str]) -> dict[str, Any]:
+def _header(reader: Any, name: str) -> Any:
+    """pandas 2 put an underscore before these, and has no other way to them."""
+    return getattr(reader, f"_{name}" if hasattr(reader, f"_{name}") else name)
+
+
+def _texts(column: pd.Series, format_: str) -> list[str]:
+    codes, values = pd.factorize(column)  # a missing value gets -1
+    dated = _DATE_FORMAT.match(format_)
+    if column.dtype.kind == "O":
+        texts = list(values)
+    elif dated:
+        texts = [_date(float(value), dated[1] or "d") for value in values]
+    else:  # NumPy's own scalars print a single-precision 0.1 as 0.1
+        texts = [number_text(float(str(v))) for v in values.to_numpy().astype(column.dtype)]
+    texts.append("")
+    return [texts[code] for code in codes.tolist()]
+
+
+def _date(value: float, unit: str) -> str:
+    """A week, month, quarter or half-year is its first day. A year (%ty) stays a number."""
+    whole = int(value // 1)
     try:
-        return dict(pd.read_stata(io.BytesIO(data), columns=names).items())
-    except ValueError:  # two codes share a label, so that column keeps its codes
-        middle = len(names) // 2
-        return _labelled(data, names[:middle]) | _labelled(data, names[middle:]) if middle else {}
+        if unit in _MONTHS:
+            years, month = divmod(whole * _MONTHS[unit], 12)
+            return str(datetime(1960 + years, month + 1, 1))
+        if unit == "w":
+            return str(datetime(1960 + whole // 52, 1, 1) + timedelta(weeks=whole % 52))
+        moment = _EPOCH + (timedelta(days=whole) if unit == "d" else timedelta(milliseconds=whole))
+    except (OverflowError, ValueError):  # Stata shows the number too
+        return number_text(value)
+    for leap in _LEAPS if unit == "C" else ():
+        if moment >= leap:
+            moment -= timedelta(seconds=1)
+    return str(moment)
 
 
-def _texts(column: pd.Series) -> list[str]:
-    # NumPy's own scalars print a single-precision 0.1 as 0.1.
-    values = column.to_numpy() if column.dtype.kind == "f" else column.astype(object)
-    number = column.dtype.kind == "f"
-    return [
-        "" if absent else str(value).removesuffix(".0") if number else str(value)
-        for value, absent in zip(values, column.isna(), strict=True)
-    ]
+def _decoder(
+    texts: Iterable[str], file: InputFile, study: Study, notes: list[str]
+) -> Callable[[str], str]:
+    """Up to Stata 13 a file names no encoding, and pandas hands its bytes on as Latin-1."""
+    data = "\n".join(texts).encode("latin-1", "replace")
+    try:
+        encoding = study.encoding or unmarked_encoding([data], file.location)
+        data.decode(encoding)
+    except (DemError, UnicodeError):
+        notes.append(
+            f"{file.location.name} is from Stata 13 or earlier, and its text is not in "
+            f"{study.encoding or 'UTF-8 or Windows-1252'}, so letters beyond ASCII may be wrong "
+            "and may not match those of other files. Set `encoding`."
+        )
+        return str
+    return lambda text: text.encode("latin-1", "replace").decode(encoding, "replace")
 
 
-def _wants_codes(name: str, codes: list[str], labels: list[str], study: Study) -> bool:
-    """Whether the study speaks of this column in codes, where its labels would not fit."""
-    words = {fold(label) for label in set(labels)} - {""}
-    if positions(name, [study.treatment]):
-        return fold(study.treated) not in words and study.treated in codes
-    for outcome in study.outcomes:
-        if outcome.kind == "binary" and outcome.event is None and positions(name, [outcome.name]):
-            return set(codes) <= {"0", "1", ""} and any(truth(word) is None for word in words)
-    return False
+def _from_windows(text: str) -> str:
+    return re.sub("[\x80-\x9f]", lambda c: c[0].encode("latin-1").decode("cp1252", "replace"), text)

@@ -1,0 +1,84 @@
+"""The short forms in which a flag writes a list or a map, such as age=60,70."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from dem_spark.errors import DemError
+from dem_spark.study.parsers import KINDS
+from dem_spark.study.settings import SETTINGS
+from dem_spark.study.yaml_text import parse_yaml
+
+LISTS = ("covariates", "by", "verbatim", "na", "outcomes")
+
+_BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
+_OUTCOME = re.compile(rf"=(?=\s*(?:(?:{'|'.join(KINDS)})\s*$|\w+\s*:|\{{))", re.IGNORECASE)
+
+
+def flag_value(key: str, given: list[str]) -> Any:
+    """The setting, from all the words that followed its flag."""
+    if key == "input":
+        return given
+    items: list[Any] = []
+    for text in given:
+        if text.lstrip().startswith(("[", "{")) or key == "relax":
+            parsed = parse_yaml(text, f"--{key}")
+            items += parsed if isinstance(parsed, list) else [parsed]
+        elif key == "na" and (found := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
+            items.append({text[: found.end() - 1].strip(): _words(text[found.end() :])})
+        elif key == "outcomes":
+            items += map(_outcome, _words(text))
+        elif key in LISTS:
+            items += _words(text)
+        else:
+            items.append(_recoding(key, text))
+    if key in ("bins", "groups") and all(isinstance(item, dict) for item in items):
+        return {column: value for item in items for column, value in item.items()}
+    return items
+
+
+def _outside(text: str) -> str:
+    """With what stands in brackets blanked: a header like `Event (choice=A, B)` is one name."""
+    while (blanked := _BRACKETED.sub(lambda found: "#" * len(found[0]), text)) != text:
+        text = blanked
+    return text
+
+
+def _words(text: str) -> list[str]:
+    words, start = [], 0
+    for part in _outside(text).split(","):
+        words.append(text[start : start + len(part)].strip())
+        start += len(part) + 1
+    return words
+
+
+def _outcome(text: str) -> Any:
+    """An = that no kind of outcome follows is part of the name."""
+    outside = _outside(text)
+    at = next((f.start() for f in _OUTCOME.finditer(text) if outside[f.start()] == "="), None)
+    return text if at is None else _assigned("outcomes", text, at)
+
+
+def _recoding(key: str, text: str) -> dict[str, Any]:
+    outside = _outside(text)
+    at = outside.rfind("=") if key == "bins" else outside.find("=")
+    if at < 0:
+        raise DemError(f"--{key} takes COLUMN=VALUE ({SETTINGS[key].help}), not '{text}'.")
+    return _assigned(key, text, at)
+
+
+def _assigned(key: str, text: str, at: int) -> dict[str, Any]:
+    """age=60,70 or age=width:5 or nyha=mild:1,2;severe:3,4, or the same in YAML's brackets."""
+    column, value = text[:at].strip(), text[at + 1 :].strip()
+    if value.startswith(("[", "{")):
+        return {column: parse_yaml(value, f"--{key}")}
+    if ":" not in value:
+        return {column: value}
+    parts: dict[str, list[str]] = {}
+    for part in value.split(";"):
+        name, _, rest = part.partition(":")
+        parts.setdefault(name.strip(), []).extend(
+            _words(rest) if key == "groups" else [rest.strip()]
+        )
+    return {column: {n: w if key == "groups" or len(w) > 1 else w[0] for n, w in parts.items()}}

@@ -1,0 +1,86 @@
+"""What the scan shows to be probably a mistake, although it may be meant.
+
+The signs ride on the one scan. Only to name the values behind a sign are the patients read again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from dem_spark.engine.kinds import shown
+from dem_spark.matching.cohort import classified
+from dem_spark.reading.source import Patients
+from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.terms import NEAR_MISS
+from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.layout import Layout, Status
+from dem_spark.study.words import listing
+
+_NAMED_AT_MOST = 10
+
+
+def watched(patients: Patients, study: Study) -> dict[str, str]:
+    """For `Layout.watched`. The extremes of a hash tell whether there are several values."""
+    found: dict[str, str] = {}
+    for i, outcome in enumerate(study.outcomes):
+        if outcome.event and not outcome.no_event:
+            kind = patients.kind(outcome.name)
+            value = f"o{i}" if kind == "integer" else shown(f"o{i}", kind)
+            # Within 52 bits, which a double holds.
+            other = f"CASE WHEN status = 0 AND y{i} = 0 THEN xxhash64({value}) % {2**52} END"
+            found |= {f"min_y{i}": other, f"max_y{i}": other}
+    if patients.has_near_misses:
+        found["max_near"] = f"CAST(doubt = {NEAR_MISS} AS INT)"
+    return found
+
+
+def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> Iterator[str]:
+    study, kept = layout.study, sizes[sizes.status == Status.KEPT]
+    if "max_near" in sizes and sizes.max_near.max():
+        yield (
+            f"`where` would choose other rows if case and spaces did not count in "
+            f"{listing(parse(study.where).names)}. Typed input keeps its text as it is: compare "
+            "lower(trim(COLUMN)) or, if the difference is meant, list the column in `verbatim`."
+        )
+    for i, outcome in enumerate(study.outcomes):
+        if f"min_y{i}" not in sizes or not _events(kept, i):
+            continue
+        if kept[f"min_y{i}"].astype(float).min() < kept[f"max_y{i}"].astype(float).max():
+            values = common_values(
+                patients, study, f"o{i}", outcome.name, f"status = 0 AND y{i} = 0"
+            )
+            yield (
+                f"Several values of '{outcome.name}' count as no event"
+                f"{f': {listing(values)}' if values else ''}. List those that do in `no_event`, "
+                "and any other is then missing."
+            )
+
+
+def outcome_values(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> dict[str, list[str]]:
+    """Of each outcome whose `event` no patient has."""
+    study, kept = layout.study, sizes[sizes.status == Status.KEPT]
+    return {
+        outcome.name: common_values(patients, study, f"o{i}", outcome.name, "chosen")
+        for i, outcome in enumerate(study.outcomes)
+        if outcome.event and not _events(kept, i)
+    }
+
+
+def common_values(
+    patients: Patients, study: Study, column: str, name: str, among: str
+) -> list[str]:
+    """The commonest few. None of what could be an identifier or free text, named by mistake."""
+    rows = classified(patients, study).where(f"{among} AND {column} IS NOT NULL")
+    values = rows.groupBy(F.expr(f"{shown(column, patients.kind(name))} AS value"))
+    counts = values.agg(F.expr("sum(coalesce(patients, 1)) AS n"))
+    found = counts.orderBy(F.desc("n"), "value").limit(_NAMED_AT_MOST + 1).collect()
+    many = len(found) > _NAMED_AT_MOST or (len(found) > 2 and found[0].n == 1)
+    least = max(study.min_cell, 20) if many else 0
+    return sorted(v for v, n in found[:_NAMED_AT_MOST] if n >= least and len(v) <= 40)
+
+
+def _events(kept: pd.DataFrame, outcome: int) -> int:
+    return sum(int(kept[f"y{outcome}_events_{arm}"].sum()) for arm in ARMS)

@@ -1,0 +1,208 @@
+"""Labelled codes. A label stands for its code, unless the study needs the column's numbers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from dem_spark.errors import DemError
+from dem_spark.reading.cleaning.numbers import is_number
+from dem_spark.reading.cleaning.vocabulary import Cells, Labels, comparable
+from dem_spark.reading.columns import Role
+from dem_spark.study.definition import Outcome, Study
+from dem_spark.study.words import UNKNOWN, listing, tidy, truth
+
+Table = dict[str, str]  # from code to label
+
+
+@dataclass
+class Labelled:
+    texts: list[dict[str, str]]  # for each file: the text that stands for each cell with a value
+    labels: Labels = field(default_factory=Labels)
+    missing: set[str] = field(default_factory=set)  # the codes and labels of the other cells
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_labels(
+    name: str, files: Sequence[Cells], role: Role, study: Study, missing: set[str]
+) -> Labelled:
+    found = Labelled([])
+    tables: dict[int, Table] = {}
+    coded = []
+    for file, cells in enumerate(files):
+        table = {code: tidy(label) for code, label in cells.notes.labels.items()}
+        texts = {raw: tidy(raw) for raw in cells.counts if not _gone(raw, table, missing)}
+        found.texts.append(texts)
+        found.missing.update(
+            text
+            for code in table
+            if _gone(code, table, missing)
+            for text in (code, comparable(table[code]))
+        )
+        used = {code: table[code] for code in texts if code in table}
+        speaks_in_codes = bool(used) and _speaks_in_codes(name, texts, used, study)
+        if used and not speaks_in_codes and all(map(is_number, used.values())):
+            texts |= used  # a categorical of numbers, whose codes mean nothing
+        elif table:
+            tables[file] = table
+            twice = len(set(map(comparable, used.values()))) < len(used)
+            if speaks_in_codes or role == Role.MEASURE or twice:
+                coded.append(file)
+    if not tables:
+        return found
+    column = _Column(name, files, tables, study)
+    if study.outcome(name) != Outcome(name):
+        coded = list(tables) if coded else []  # only yes/no and 0/1 can stand side by side
+    pairs = dict.fromkeys(pair for table in tables.values() for pair in table.items())
+    found.labels = Labels(tuple(pairs), bool(coded), column.clash())
+    if role != Role.OTHER:
+        found.warnings += column.check(found, coded, role, missing)
+    for file, texts in enumerate(found.texts):
+        if file in tables and file not in coded:
+            texts |= {code: label for code, label in tables[file].items() if code in texts}
+        if file not in tables or not coded:
+            found.warnings += column.borrow(file, texts, found, role)
+    return found
+
+
+def _gone(raw: str, table: Table, missing: set[str]) -> bool:
+    if raw not in table:
+        return comparable(raw) in missing
+    return comparable(table[raw]) in missing or (raw in missing and not is_number(table[raw]))
+
+
+def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study) -> bool:
+    """Whether the study speaks of this column in codes, where its labels would not fit."""
+    words = {comparable(used.get(code, code)) for code in texts}
+    if name == study.treatment:
+        return comparable(study.treated) not in words and comparable(study.treated) in texts
+    if study.outcome(name) == Outcome(name):
+        return set(texts) <= {"0", "1"} and any(truth(word) is None for word in words)
+    return False
+
+
+@dataclass
+class _Column:
+    name: str
+    files: Sequence[Cells]
+    tables: dict[int, Table]  # of the files that have labels
+    study: Study
+
+    def _pairs(self, among: Sequence[int]) -> Iterator[tuple[str, Table, Table]]:
+        """Each two different labellings, after the words that say so."""
+        distinct = {
+            tuple(
+                (code, comparable(label)) for code, label in sorted(self.tables[file].items())
+            ): file
+            for file in reversed(among)
+        }
+        for (one, first), (other, second) in combinations(reversed(distinct.items()), 2):
+            files = f"{self.files[first].origin} and {self.files[second].origin}"
+            yield f"{files} label the codes of '{self.name}' differently", dict(one), dict(other)
+
+    def clash(self) -> str:
+        pairs = self._pairs(list(self.tables))
+        return next((said for said, a, b in pairs if _moved(a, b) or _reworded(a, b)), "")
+
+    def check(
+        self, found: Labelled, coded: list[int], role: Role, missing: set[str]
+    ) -> Iterator[str]:
+        """Stops where the files' labels contradict the study, and warns where they might."""
+        for said, one, other in self._pairs(coded):
+            if _moved(one, other):
+                raise DemError(
+                    f"{said}, and the study uses the codes. Save the files with the same codes, "
+                    "or name the values by their labels."
+                )
+        outcome = self.study.outcome(self.name)
+        events = set(map(comparable, outcome.event if outcome else ()))
+        named = events | set(map(comparable, outcome.no_event if outcome else ()))
+        for said, one, other in self._pairs(list(self.tables)):
+            for code in missing & one.keys() & other.keys():
+                if one[code] != other[code] and _moved(one, other):
+                    raise found.labels.refuse_codes()
+            reworded = _reworded(one, other)
+            if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in reworded):
+                raise DemError(
+                    f"{said}, and only one of them knows the `event`. List each file's label in "
+                    "`event` or in `no_event`."
+                )
+            if any({one[code], other[code]} - named - self._grouped() for code in reworded):
+                yield (
+                    f"{said}, and were matched by their {'codes' if coded else 'labels'}. If two "
+                    "labels mean the same, join them with `groups`, or save the files alike."
+                )
+                break
+        for file in coded:
+            yield from self._about_codes(file, found.texts[file], role)
+
+    def _grouped(self) -> set[str]:
+        grouped = (
+            value for group in self.study.groups.get(self.name, {}).values() for value in group
+        )
+        arms = (self.study.treated, self.study.control or "") * (self.name == self.study.treatment)
+        return set(map(comparable, (*grouped, *arms)))
+
+    def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[str]:
+        origin, table = self.files[file].origin, self.tables[file]
+        if self.study.outcome(self.name) == Outcome(self.name) and "1" in texts:
+            yield (
+                f"In {origin}, the outcome '{self.name}' has value labels. Its code 1, "
+                f"'{table.get('1', '1')}', counts as the event; {{event: LABEL}} says which does."
+            )
+        # Among plain numbers, a label that does not repeat its number marks a special code.
+        partly = not texts.keys() <= table.keys()
+        special = [
+            f"{code} ('{label}')"
+            for code, label in table.items()
+            if code in texts
+            and (UNKNOWN.fullmatch(label) or (partly and code not in re.findall(r"\d+", label)))
+        ]
+        if special and role == Role.MEASURE:
+            yield (
+                f"In {origin}, '{self.name}' has labelled codes that were taken as numbers: "
+                f"{listing(special, 4, quote='')}. If they mean missing, list them in `na`."
+            )
+
+    def borrow(
+        self, file: int, texts: dict[str, str], found: Labelled, role: Role
+    ) -> Iterator[str]:
+        """A cell that its own file does not label goes by the other files' labels."""
+        labels, own, borrowed = found.labels, self.tables.get(file, {}), False
+        codes = {comparable(label): code for code, label in labels.pairs}
+        known = {code for code, _ in labels.pairs}
+        for raw, text in list(texts.items()):
+            key = comparable(text)
+            if raw in own or (key not in codes and key not in known):
+                continue
+            if key in found.missing:
+                del texts[raw]
+            elif labels.held_as_codes:
+                texts[raw] = text if key in known else codes[key]
+            elif key not in codes:
+                if len(labels.of(key)) > 1 and role != Role.OTHER:
+                    raise DemError(
+                        f"{labels.clash}, and {self.files[file].origin} has codes with no labels. "
+                        "Save all files with the same labels."
+                    )
+                texts[raw], borrowed = labels.of(key)[0], True
+        if borrowed:
+            lender = next(self.files[other].origin for other in self.tables if other != file)
+            yield (
+                f"{self.files[file].origin} has codes in '{self.name}' with no labels, so those of "
+                f"{lender} were used. If its codes mean something else, label them."
+            )
+
+
+def _moved(one: Table, other: Table) -> bool:
+    """Whether a label has different codes in the two."""
+    agreed = {label for code, label in one.items() if other.get(code) == label}
+    return bool(set(one.values()) & set(other.values()) - agreed)
+
+
+def _reworded(one: Table, other: Table) -> list[str]:
+    """The codes for which each has a label that the other does not know."""
+    known = set(one.values()) & set(other.values())
+    return [code for code in one if code in other and not {one[code], other[code]} & known]

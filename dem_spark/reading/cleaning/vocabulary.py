@@ -1,0 +1,113 @@
+"""When two spellings are one value, which are missing, and what is known of a column's values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from dem_spark.errors import DemError
+from dem_spark.reading.cleaning import numbers
+from dem_spark.study.definition import EMPTY, Study
+from dem_spark.study.words import tidy
+
+if TYPE_CHECKING:
+    from dem_spark.reading.formats.sheets import Notes
+
+# As R, pandas, Excel, SAS and Stata (the full stops), and database clients write it.
+MISSING = (
+    *("na", "n/a", "nan", "nat", "<na>", "#n/a", "null", "(null)", "[null]", "<null>", "\\n"),
+    *(".", "._", *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz")),
+)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column of one file."""
+
+    origin: str
+    counts: Mapping[str, int]
+    notes: Notes
+    file_marks: frozenset[str] = frozenset()  # the decimal marks that the whole file shows
+    point_is_usual: bool = True  # false where semicolons hint at a decimal comma
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column's value labels, over all files."""
+
+    pairs: tuple[tuple[str, str], ...] = ()  # each code with its label
+    held_as_codes: bool = False
+    clash: str = ""  # names two files, if they disagree on a code or a label
+
+    def codes(self, label: str) -> list[str]:
+        return list(
+            dict.fromkeys(c for c, own in self.pairs if comparable(own) == comparable(label))
+        )
+
+    def of(self, code: str) -> list[str]:
+        own = {comparable(label): label for c, label in self.pairs if c == comparable(code)}
+        return list(own.values())
+
+    def refuse_codes(self) -> DemError:
+        return DemError(
+            f"{self.clash}, so a code has no one meaning. Name the values by their labels, or "
+            "save the files with the same labels."
+        )
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What cleaning learned about a column. For typed input it is empty."""
+
+    merged: bool = False  # whether spellings that differ in case or spaces are one value
+    spellings: Mapping[str, str] = field(default_factory=dict)  # the one kept of each value
+    missing: frozenset[str] = frozenset()
+    labels: Labels = field(default_factory=Labels)
+    dates: bool = False  # whether it holds dates, which are then in ISO form
+    strays: bool = False  # whether it holds numbers, and words that are no codes
+
+    def spell(self, text: str) -> list[str]:
+        """What the column holds where a setting names this value, code or label."""
+        labels = self.labels
+        if comparable(text) not in self.spellings:
+            if labels.held_as_codes:
+                return labels.codes(text) or [comparable(text, keep_case=True)]
+            if not labels.codes(text) and labels.of(text):
+                if len(labels.of(text)) > 1:
+                    raise labels.refuse_codes()
+                text = labels.of(text)[0]
+        if not self.merged:
+            return [text]
+        return [self.spellings.get(comparable(text), comparable(text, keep_case=True))]
+
+
+def comparable(text: str, keep_case: bool = False) -> str:
+    """The form in which two spellings of one value are equal."""
+    text = tidy(text)
+    if numbers.is_plain_number(text):
+        return numbers.number(text)
+    return text if keep_case else text.casefold()
+
+
+def given_missing(column: str, study: Study) -> set[str]:
+    """What `na` makes missing in a column, in any format."""
+    words = set(map(comparable, study.na.given(column)))
+    outcome = study.outcome(column)
+    if outcome and outcome.no_event and EMPTY in outcome.event + outcome.no_event:
+        # Here the empty cell has a meaning, and a code for unknown must not share it. Left as it
+        # is, that code is neither `event` nor `no_event`, and so a missing outcome.
+        return words & {"", *MISSING}
+    return words
+
+
+def missing_words(column: str, study: Study) -> set[str]:
+    """What is missing in a column that people typed."""
+    return {"", *(MISSING if study.na.everywhere is None else ()), *given_missing(column, study)}
+
+
+def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:
+    best: dict[str, str] = {}
+    for text in sorted(counts, key=lambda text: (-counts[text], text)):
+        best.setdefault(comparable(text), text)
+    return best

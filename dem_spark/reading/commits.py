@@ -1,0 +1,150 @@
+"""Folders that keep a log: not every file that lies in one belongs to its table."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from urllib.parse import unquote
+
+from dem_spark.errors import DemError
+from dem_spark.files.location import Location
+from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.study.words import Notice, counted
+
+_STREAM_LOG = "_spark_metadata"
+_TRANSACTION = re.compile(r"-tid-(\d+)-")
+
+
+def table_format(folder: Location) -> str | None:
+    if (folder / "_delta_log").exists():
+        return "delta"
+    if (folder / ".hoodie").exists():
+        return "hudi"
+    metadata = (folder / "metadata").entry()
+    names = (
+        [e.location.name for e in metadata.location.entries()]
+        if metadata and metadata.is_dir
+        else []
+    )
+    iceberg = any(".metadata.json" in name or name == "version-hint.text" for name in names)
+    return "iceberg" if iceberg else None
+
+
+def committed(files: Sequence[InputFile]) -> tuple[list[InputFile], list[str]]:
+    """The files without those of lost attempts, and warnings."""
+    folders: dict[Location, list[InputFile]] = defaultdict(list)
+    for file in files:
+        folders[file.location.parent].append(file)
+    versioned, streamed, logged = cache(table_format), cache(_is_stream), cache(_stream_files)
+    lost: dict[str, set[Location]] = defaultdict(set)
+    warnings: list[str] = []
+    for folder, own in folders.items():
+        locations = [file.location for file in own]
+        table = any(file.format == "parquet" for file in own) and _above(folder, versioned)
+        if table:
+            raise DemError(
+                f"{locations[0]} is part of the {str(versioned(table)).title()} table {table}. "
+                "Read as plain Parquet, it would count deleted rows. Give the catalog name as "
+                "`table`, or the table's whole folder as `input`."
+            )
+        if len(files) == 1:  # one file alone is read, as Spark reads it
+            break
+        if root := _above(folder, streamed):
+            for location in locations:
+                path = _plain(location.relative_to(root))
+                if path not in logged(root, path.count("/")):
+                    lost[f"the log {root / _STREAM_LOG}"].add(location)
+        else:
+            lost["the folder's _committed_ markers"].update(_uncommitted(locations, warnings))
+    gone = set().union(*lost.values())
+    reasons = [
+        f"{counted(len(own), 'file')} left out of the table by {log}"
+        for log, own in lost.items()
+        if own
+    ]
+    if gone and len(gone) == len(files):
+        raise DemError(f"The `input` holds only {reasons[0]}. Let the job that writes it finish.")
+    warnings += [Notice(f"Not read: {reason}.") for reason in reasons]
+    return [file for file in files if file.location not in gone], warnings
+
+
+def _above(folder: Location, test: Callable[[Location], object]) -> Location | None:
+    """The nearest folder, from this one up, that passes the test."""
+    with contextlib.suppress(DemError):  # folders further up may be closed to us
+        if test(folder):
+            return folder
+    return None if folder.parent == folder else _above(folder.parent, test)
+
+
+def _is_stream(folder: Location) -> bool:
+    return (folder / _STREAM_LOG).exists()
+
+
+def _stream_files(root: Location, depth: int) -> set[str]:
+    """The paths below the root that Structured Streaming has committed, at this depth."""
+    batches = {
+        int(found[1]): entry.location
+        for entry in (root / _STREAM_LOG).entries()
+        if (found := re.fullmatch(r"([0-9]+)(\.compact)?", entry.location.name))
+    }
+    first = max((n for n, log in batches.items() if log.name.endswith(".compact")), default=0)
+    paths: set[str] = set()
+    for log in (batches[number] for number in sorted(batches) if number >= first):
+        with _reading(log):
+            for entry in map(json.loads, filter(None, log.read().splitlines()[1:])):
+                # The log holds whole addresses, and the folder may have been copied since.
+                path = "/".join(_plain(entry["path"]).split("/")[-depth - 1 :])
+                (paths.discard if entry.get("action") == "delete" else paths.add)(path)
+    return paths
+
+
+def _plain(path: str) -> str:
+    return unquote(unquote(path))  # once for the address, and once for a partition's value
+
+
+def _uncommitted(files: list[Location], warnings: list[str]) -> Iterator[Location]:
+    """By Databricks' markers in the one folder that holds these files."""
+    folder, names = files[0].parent, set()
+    with contextlib.suppress(DemError):
+        names = {entry.location.name for entry in folder.entries()}
+    markers = [name for name in sorted(names) if re.fullmatch(r"_committed_\w+", name)]
+    added: set[str] = set()
+    removed: set[str] = set()
+    for name in markers:
+        with _reading(folder / name):
+            commit = json.loads((folder / name).read())
+            added.update(commit["added"])
+            removed.update(commit.get("removed", ()))
+    unlisted = 0
+    for file in files:
+        found = _TRANSACTION.search(file.name)
+        marked = found and names & {f"_started_{found[1]}", f"_committed_{found[1]}"}
+        if file.name in removed or (marked and file.name not in added):
+            yield file
+        elif markers and file.name not in added:
+            if not found:
+                raise DemError(
+                    f"{file} is in none of its folder's _committed_ markers, so it may be a lost "
+                    "attempt. Move it away, or copy the table's files to a folder without markers."
+                )
+            unlisted += 1
+    if unlisted:  # VACUUM removes old markers, and Databricks goes on reading their files
+        warnings.append(
+            f"{folder} has {counted(unlisted, 'file')} with no _committed_ marker, which were "
+            "read. That is right after a VACUUM. Otherwise give the catalog name as `table`."
+        )
+
+
+@contextlib.contextmanager
+def _reading(log: Location) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise DemError(
+            f"{log} is damaged or still being written, so it is not known which files belong to "
+            "the table. Let the job finish, or export the table again."
+        ) from None

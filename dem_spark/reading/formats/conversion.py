@@ -1,0 +1,34 @@
+"""Arrow's types that an engine lacks, as ones that it has."""
+
+from __future__ import annotations
+
+import uuid
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+PER_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+
+
+def plain(column: pa.Array, is_uuid: bool = False) -> pa.Array:
+    """A duration becomes days, and a time of day or a UUID text."""
+    dtype = column.type
+    if isinstance(dtype, pa.BaseExtensionType):
+        return plain(column.storage, is_uuid)
+    if pa.types.is_dictionary(dtype):
+        return plain(column.dictionary_decode(), is_uuid)
+    if pa.types.is_timestamp(dtype):
+        return column.cast(pa.timestamp("us", dtype.tz and "UTC"), safe=False)
+    if pa.types.is_duration(dtype):
+        ticks = column.cast(pa.int64()).cast(pa.float64(), safe=False)
+        return pc.divide(ticks, float(PER_DAY[dtype.unit]))
+    if pa.types.is_time(dtype):
+        times = column.cast(pa.time64("us"), safe=False).to_pylist()
+        return pa.array([None if time is None else str(time) for time in times], pa.string())
+    if is_uuid:
+        return pa.array([v and str(uuid.UUID(bytes=v)) for v in column.to_pylist()], pa.string())
+    if pa.types.is_fixed_size_binary(dtype):
+        return pa.array(column.to_pylist(), pa.binary())
+    if pa.types.is_float16(dtype):  # through text, so that 6.1 stays 6.1
+        return pa.array(column.to_numpy(zero_copy_only=False).astype(str).astype(float))
+    return column.cast(pa.date32(), safe=False) if pa.types.is_date64(dtype) else column

@@ -1,0 +1,57 @@
+"""Tables that the session opens: from its catalog, or through a connector."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+from pyspark.sql import DataFrame, SparkSession
+
+from dem_spark.engine.bridge import address
+from dem_spark.engine.failures import is_engine_failure
+from dem_spark.errors import DemError
+from dem_spark.reading.columns import choose
+from dem_spark.reading.formats.decoded import Decoded, InputFile, Part
+from dem_spark.study.definition import Study
+
+
+def catalog_table(spark: SparkSession, name: str) -> DataFrame:
+    try:
+        frame = spark.table(name)
+        _ = frame.schema
+    except Exception as error:
+        if not is_engine_failure(error):
+            raise
+        reason = re.split(r"\. |\n", str(error).strip())[0][:200]
+        raise DemError(
+            f"Cannot open the table '{name}': {reason}. Give `table` as catalog.schema.table, "
+            "on a session that has the catalog; for files, use `input`."
+        ) from None
+    return frame
+
+
+def versioned_tables(tables: Sequence[InputFile], study: Study) -> Decoded:
+    def parts(spark: SparkSession, whole: bool) -> Iterator[Part]:
+        for table in tables:
+            frame, origin = _load(spark, table), str(table.location)
+            names = frame.columns
+            chosen = choose(names, study, origin, whole)
+            frame = frame.toDF(*(f"c{i}" for i in range(len(names))))
+            yield Part(origin, frame.select(*(f"c{i}" for i in chosen.values())).toDF(*chosen))
+
+    return Decoded(rows=None, parts=parts)
+
+
+def _load(spark: SparkSession, table: InputFile) -> DataFrame:
+    try:
+        frame = spark.read.format(table.format).load(address(spark, table.location))
+        _ = frame.schema
+    except Exception as error:
+        if not is_engine_failure(error):
+            raise
+        raise DemError(
+            f"{table.location} is a {table.format.title()} table, which this session cannot open. "
+            "Read as plain Parquet, it would count deleted rows. Give its catalog name as "
+            f"`table`, on a session with the {table.format.title()} connector."
+        ) from None
+    return frame

@@ -1,0 +1,49 @@
+"""Delimited text: parsed on the driver if there is little of it, and otherwise by the engine."""
+
+from __future__ import annotations
+
+import gzip
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from dem_spark.reading.formats.decoded import Decoded, InputFile, Listed
+from dem_spark.reading.formats.dialect import detect
+from dem_spark.reading.formats.large_text import large_sheets
+from dem_spark.reading.formats.records import Dialect, open_bytes
+from dem_spark.reading.formats.sheets import HeldSheet, Sheet, text_sheet
+from dem_spark.study.definition import Study
+
+# Text up to this size, all files together, is parsed on the driver, which saves a Spark job.
+DRIVER_BYTES = 16 << 20
+
+
+def text_files(files: Sequence[InputFile], study: Study) -> Decoded:
+    small = sum(map(_unpacked_size, files)) <= DRIVER_BYTES
+    dialects = {file: detect(file.location, study, thorough=small) for file in files}
+    if small:
+        return Decoded([text_sheet(file, dialect, study) for file, dialect in dialects.items()])
+    alike: dict[tuple[Dialect, Any], list[InputFile]] = defaultdict(list)
+    for file, dialect in dialects.items():
+        HeldSheet(file, dialect.header, [], study)  # which checks the columns
+        alike[dialect, tuple(file.partitions.items())].append(file)
+
+    def sheets(spark: SparkSession, listed: Listed) -> list[Sheet]:
+        return [
+            sheet
+            for (dialect, _), own in alike.items()
+            for sheet in large_sheets(spark, own, dialect, study, listed)
+        ]
+
+    return Decoded(large_sheets=sheets)
+
+
+def _unpacked_size(file: InputFile) -> int:
+    if file.size > DRIVER_BYTES:
+        return file.size
+    with open_bytes(file.location) as stream:
+        return (
+            len(stream.read(DRIVER_BYTES + 1)) if isinstance(stream, gzip.GzipFile) else file.size
+        )

@@ -1,0 +1,260 @@
+"""Bring the sides of a comparison to one kind, as a reader would understand them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from dem_spark.engine.kinds import literal
+from dem_spark.errors import DemError
+from dem_spark.reading.cleaning import numbers
+from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.cleaning.vocabulary import comparable
+from dem_spark.reading.where.moments import is_date_sql
+from dem_spark.reading.where.terms import DATES, Converter, Stake, Term, mismatch, number_literal
+from dem_spark.study.layout import NUMERIC
+from dem_spark.study.words import tidy, truth
+
+Change = Callable[[Term], Term]
+
+_CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(:[0-9]{2})?")
+_YEAR = re.compile("[12][0-9]{3}")
+_MONTH = re.compile("([12][0-9]{3})(?:[-m](0?[1-9]|1[0-2])|q([1-4]))")  # also as Stata shows them
+
+
+@dataclass
+class Comparison:
+    """`ordered` is false for an equality. With `loose`, case and spaces count in no column."""
+
+    convert: Converter
+    terms: list[Term]
+    ordered: bool
+    stake: Stake
+    loose: bool
+
+    def agreed(self) -> list[Term]:
+        """The terms, in their order."""
+        values, given = self._values, self._given
+        if not values or any(term.kind is None for term in values if term.sql != "NULL"):
+            if any(term.kind == "real" for term in values):
+                return self._each(lambda term: term, self._plain_number)
+            return self.terms
+        subject = values[0]
+        if subject.vocabulary.labels.pairs and given:
+            return self._labelled(subject)
+        kinds = {term.kind for term in self.terms}
+        if self._is_about_dates():
+            return self._dates(subject)
+        if subject.kind == "text" and given and all(_CLOCK.fullmatch(text) for text in given):
+            return self._each(
+                lambda term: self.convert.clock(term, self.stake, not self.ordered),
+                lambda term: Term(_clock(str(term.value)), "text"),
+            )
+        if "boolean" in kinds and all(truth(text) is not None for text in given):
+            return self._each(
+                lambda term: self.convert.truth(term, self.stake),
+                lambda term: Term(str(truth(str(term.value))).lower(), "boolean"),
+            )
+        strays = self.ordered and subject.vocabulary.strays and all(map(numbers.is_number, given))
+        if kinds & {*NUMERIC, "boolean"} or (strays and given):
+            return self._numbers(subject)
+        return self._texts(subject) if kinds <= {"text", "void", None} else self.terms
+
+    @property
+    def _values(self) -> list[Term]:
+        return [term for term in self.terms if term.value is None and term.sql != "NULL"]
+
+    @property
+    def _given(self) -> list[str]:
+        return [tidy(term.value) for term in self.terms if term.value is not None]
+
+    @property
+    def _lenient(self) -> bool:
+        return not self.ordered and self.stake == Stake.EXCLUDES
+
+    def _each(self, value: Change, given: Change) -> list[Term]:
+        return [
+            term if term.sql == "NULL" else value(term) if term.value is None else given(term)
+            for term in self.terms
+        ]
+
+    def _plain_number(self, term: Term) -> Term:
+        return number_literal(str(term.value), self._values) if term.kind in NUMERIC else term
+
+    def _labelled(self, subject: Term) -> list[Term]:
+        labels = subject.vocabulary.labels
+        for term in self.terms:
+            text = str(term.value)
+            if term.kind in NUMERIC and labels.of(text) and labels.codes(text) not in ([], [text]):
+                raise DemError(
+                    f"In `where`, {text} is both a code and a label of '{subject.column}'. Name "
+                    "the value by its label, in quotes."
+                )
+        if subject.kind == "text" and not self.ordered:
+            return self._texts(subject)
+
+        def coded(term: Term) -> Term:
+            codes = labels.codes(str(term.value)) if term.value is not None else []
+            if codes and labels.clash and not labels.held_as_codes:
+                raise labels.refuse_codes()
+            return replace(term, value=codes[0], kind="decimal") if codes else term
+
+        self.terms = list(map(coded, self.terms))
+        return self._numbers(subject)
+
+    def _is_about_dates(self) -> bool:
+        values, given = self._values, self._given
+        if any(term.kind in DATES for term in self.terms):
+            return True
+        first_year = self.convert.study.first_year
+        dates = [written_date(text, first_year, usual=True) for text in given]
+        if any(term.vocabulary.dates for term in values):
+            return self.ordered or len(values) > 1 or (bool(dates) and all(dates))
+        if not dates or not all(date and not date.short_year for date in dates):
+            return False
+        # Text that is compared with text in its own spelling needs no reading.
+        as_typed = values[0].kind == "text" and not all(text[4:5] == "-" for text in given)
+        return self.ordered or not as_typed
+
+    def _dates(self, subject: Term) -> list[Term]:
+        convert, stake, given = self.convert, self.stake, self._given
+        if given and all(map(_YEAR.fullmatch, given)):
+            return self._each(
+                lambda term: term.derived(f"year({convert.day(term, stake).sql})", "integer"),
+                lambda term: Term(str(term.value), "integer"),
+            )
+        months = [_MONTH.fullmatch(text.lower()) for text in given]
+        if given and all(months):
+            unit = "QUARTER" if any(month and month[3] for month in months) else "MONTH"
+            return self._each(
+                lambda term: term.derived(
+                    f"trunc({convert.day(term, stake).sql}, '{unit}')", "date"
+                ),
+                lambda term: Term(f"DATE '{self._iso(subject, str(term.value))}'", "date"),
+            )
+        moments = [self._iso(subject, text) for text in given]
+        whole_days = bool(given) and not any(":" in text for text in (*given, *moments))
+        if whole_days or (not given and any(term.kind == "date" for term in self.terms)):
+            # A person who writes "up to 31 December" means all of that day.
+            years = bool(given) and all(iso[5:] in ("01-01", "12-31") for iso in moments)
+            return self._each(
+                lambda term: convert.day(term, stake, self._lenient, years),
+                lambda term: Term(f"DATE '{self._iso(subject, str(term.value))}'", "date"),
+            )
+        zoned = any(term.kind == "instant" for term in self.terms)
+        dtype = "TIMESTAMP" if zoned else "TIMESTAMP_NTZ"
+
+        def moment(term: Term) -> Term:
+            text = tidy(str(term.value))
+            iso = self._iso(subject, text)
+            has_zone = zoned and re.search(r":.*(Z|UTC|GMT|[+-][0-9:]+)$", text, re.IGNORECASE)
+            iso += " 00:00:00" * (len(iso) == 10) + "Z" * bool(has_zone)
+            return Term(f"CAST('{iso}' AS {dtype})", "time")
+
+        return self._each(
+            lambda term: term.derived(
+                f"CAST({convert.moment(term, stake, self._lenient).sql} AS {dtype})", "time"
+            ),
+            moment,
+        )
+
+    def _iso(self, subject: Term, text: str) -> str:
+        study, text = self.convert.study, tidy(text)
+        if month := _MONTH.fullmatch(text.lower()):
+            text = f"{month[1]}-{month[2] or 3 * int(month[3]) - 2}-01"
+        text = re.sub("^([12][0-9]{3})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", text)
+        text = re.sub("^([12][0-9]{3})$", r"\1-01-01", text)
+        text = re.sub(r"^([0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2})$", r"\1:00", text)
+        found = written_date(text, study.first_year, usual=True)
+        readings = {} if not found or found.short_year else found.readings
+        options = (
+            {readings[study.date_order]} if study.date_order in readings else set(readings.values())
+        )
+        if len(options) != 1:
+            fix = "Write it as '2013-12-31', in quotes" + ", or set `date_order`" * bool(options)
+            raise mismatch(subject, "dates", "a value that is no clear date", f"{fix}.")
+        return options.pop()
+
+    def _numbers(self, subject: Term) -> list[Term]:
+        given = {text: _number(text) for text in self._given}
+        if None in given.values():
+            if self.ordered:
+                raise mismatch(
+                    subject,
+                    "numbers",
+                    "text that is no number",
+                    "Write a number, such as 6.1 or, to compare codes as text, list the column in "
+                    "`verbatim`.",
+                )
+            return self._texts(subject)
+        long = any(str(number).isdigit() and len(str(number)) > 15 for number in given.values())
+        self.terms = self._each(
+            lambda term: self.convert.number(term, self.stake, self._lenient, long),
+            lambda term: term,
+        )
+        return self._each(
+            lambda term: term,
+            lambda term: number_literal(str(given[tidy(str(term.value))]), self._values),
+        )
+
+    def _texts(self, subject: Term) -> list[Term]:
+        values, vocabulary = self._values, subject.vocabulary
+        if len(values) == 1 and not self.ordered and (vocabulary.merged or subject.kind in NUMERIC):
+
+            def spelled(term: Term) -> Term:
+                text = str(term.value)
+                text = vocabulary.spell(text)[0] if vocabulary.merged else comparable(text, True)
+                return Term(literal(text), "text")
+
+            return self._each(lambda term: self.convert.text(replace(term, written=None)), spelled)
+        by_date = all(_YEAR.fullmatch(text) or _MONTH.fullmatch(text) for text in self._given)
+        if self.ordered and by_date and not any(term.caseless or term.exact for term in values):
+            self.terms = self._each(self._sortable, lambda term: term)
+        return caseless([self.convert.text(term) for term in self.terms], self.loose)
+
+    def _sortable(self, term: Term) -> Term:
+        """Typed text may hold dates, which only their ISO form puts in order."""
+        moment = self.convert.moment(term, Stake.HIDDEN, lenient=True).sql
+        iso = f"regexp_replace(CAST({moment} AS STRING), ' 00:00:00$', '')"
+        return term.derived(
+            f"(CASE WHEN {is_date_sql(term.sql)} THEN {iso} ELSE {term.sql} END)", "text"
+        )
+
+
+def caseless(terms: list[Term], loose: bool) -> list[Term]:
+    """In lower case, if one is cleaned text. `loose` does that for typed text too, and trims it."""
+    if any(term.exact for term in terms) or not any(term.column for term in terms):
+        return terms
+    if any(term.caseless for term in terms):
+        form = "lower({})"
+    elif loose and all(term.kind == "text" for term in terms):
+        form = "lower(trim({}))"
+    else:
+        return terms
+    return [
+        term if term.sql == "NULL" else term.derived(_changed(term, form), "text") for term in terms
+    ]
+
+
+def _changed(term: Term, form: str) -> str:
+    """A plain value is changed here, since some places take nothing but a literal."""
+    if (
+        term.value is not None
+        and term.value.isascii()
+        and "\\" not in term.sql
+        and term.kind == "text"
+    ):
+        return term.sql.lower()
+    return form.format(term.sql)
+
+
+def _number(text: str) -> str | None:
+    if numbers.is_number(text) and numbers.unclear_mark(text) != ",":
+        return numbers.number(text)
+    return None if truth(text) is None else str(int(bool(truth(text))))
+
+
+def _clock(text: str) -> str:
+    hour, minute, *second = tidy(text).split(":")
+    return f"'{int(hour):02}:{minute}:{second[0] if second else '00'}'"

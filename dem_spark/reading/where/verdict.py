@@ -1,0 +1,108 @@
+"""The verdict of `where` on each row of one part of the input."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from dem_spark.engine.failures import is_engine_failure
+from dem_spark.errors import DemError
+from dem_spark.reading.where.rewriting import Rewriter
+from dem_spark.reading.where.syntax import Condition, parse
+from dem_spark.reading.where.terms import NEAR_MISS, Converter, Doubt, Stake, Term
+from dem_spark.study.definition import Study
+from dem_spark.study.words import listing, suggest
+
+_RANDOM = re.compile(r"\b(rand|randn|random|uuid|shuffle|uniform|monotonically_\w+)\s*\(", re.I)
+_EXAMPLE = "Write it as in SQL, such as year >= 2013 AND site = 'Kiel'."
+
+UNFOLLOWED = (
+    "`where` has syntax that dem-spark cannot follow, so it ran as plain SQL: NaN, labels, and "
+    "numbers or dates in text got no care. Check the rows left in `attrition`, or simplify it."
+)
+
+
+class Verdict(NamedTuple):
+    """SQL over the part's own columns. `Patients` says what the two mean."""
+
+    chosen: str = "true"
+    doubt: str = "0"
+    has_near_misses: bool = False
+
+
+def verdict(
+    frame: DataFrame,
+    origin: str,
+    column: Callable[[str], Term | None],
+    study: Study,
+    doubts: list[Doubt],
+) -> Verdict:
+    """`doubts` gains those of this part."""
+    if study.where is None:
+        return Verdict()
+    if _RANDOM.search(study.where):
+        raise DemError("`where` uses a random function, so no two runs would agree. Remove it.")
+    condition, convert = parse(study.where), Converter(study)
+    sql = loose = study.where
+    if condition.tree:
+        sql = Rewriter(study.where, column, convert, False).condition(condition.tree).sql
+        loose = Rewriter(study.where, column, Converter(study), True).condition(condition.tree).sql
+    _check(frame, origin, sql, condition, column)
+    sql = f"({sql}\n)"  # it may end in a comment
+    cases = []
+    for failed, stake, doubt in dict.fromkeys(convert.failures):
+        if doubt not in doubts:
+            doubts.append(doubt)
+        undecided = "" if stake == Stake.HIDDEN else f" AND {sql} IS NULL"
+        cases.append(f"WHEN {failed}{undecided} THEN {doubts.index(doubt) + 1}")
+    chosen = f"coalesce({sql}, false)"
+    near = sql != f"({loose}\n)"
+    if near:
+        cases.append(f"WHEN {chosen} <> coalesce({loose}, false) THEN {NEAR_MISS}")
+    return Verdict(chosen, f"CASE {' '.join(cases)} ELSE 0 END" if cases else "0", near)
+
+
+def _check(
+    frame: DataFrame,
+    origin: str,
+    sql: str,
+    condition: Condition,
+    column: Callable[[str], Term | None],
+) -> None:
+    try:
+        test = F.expr(sql)
+        types = [field.dataType for field in frame.where(test).select(test).schema]
+    except Exception as error:
+        if not is_engine_failure(error):
+            raise
+        raise DemError(_invalid(error, frame, origin, condition, column)) from None
+    if types != [T.BooleanType()]:
+        raise DemError("`where` must be true or false for each row, such as year >= 2013.")
+
+
+def _invalid(
+    error: Exception,
+    frame: DataFrame,
+    origin: str,
+    condition: Condition,
+    column: Callable[[str], Term | None],
+) -> str:
+    start = "`where` is not a valid condition"
+    unknown = [name for name in condition.names if not column(name)]
+    if not condition.tree:
+        return f"{start}: its syntax is wrong. {_EXAMPLE} A name with spaces needs `backticks`."
+    if unknown and re.search("UNRESOLVED_COLUMN|attribute|cannot resolve", str(error)):
+        hint = suggest(unknown[0], frame.columns) or " Check the name; a value needs 'quotes'."
+        return f"{start}: {origin} has no column '{unknown[0]}'.{hint}"
+    function = re.search(r"(?:routine|function):? `?(\w+)", str(error))
+    if function and re.search("UNRESOLVED_ROUTINE|unknown function", str(error)):
+        return f"{start}: there is no function '{function[1]}'. Use those of Spark SQL."
+    return (
+        f"{start}: the types in it do not fit together. Check what it does with "
+        f"{listing(condition.names)}. {_EXAMPLE}"
+    )
