@@ -124,7 +124,7 @@ class Binder:
             vocabulary = Vocabulary(missing=frozenset(missing), labels=vocabulary.labels)
         written = (part.written or {}).get(field.name)
         return Term(
-            f"({sql})",
+            sql if sql == column else f"({sql})",
             None if kind == "bytes" else kind,
             column=name,
             vocabulary=vocabulary,

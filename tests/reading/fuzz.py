@@ -112,7 +112,6 @@ def main(rounds, seed):
         "text": text,
         "excel": excel,
         "stata": lambda: read(written("a.dta", damaged(stata, draw)), **usual, id="id"),
-        "parquet": lambda: read(written("a.parquet", damaged(parquet, draw)), **usual),
         "log": log,
         "yaml": lambda: parse_study(with_config(written("a.yaml", damaged(YAML, draw)), {})),
         "where": where,

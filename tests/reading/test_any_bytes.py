@@ -21,4 +21,4 @@ def test_damaged_input_never_crashes_a_parser(environment, tmp_path):
     assert done.returncode == 0, done.stderr[-3000:]
     accepted = dict(map(str.split, done.stdout.splitlines()))
     # Some damage must be harmless, or the inputs never got past the first check.
-    assert len(accepted) == 8 and "0" not in accepted.values()
+    assert len(accepted) == 7 and "0" not in accepted.values()

@@ -20,7 +20,7 @@ POOLS = {
         for y, m, d in ((2019, 2, 1), (2020, 1, 2), (2020, 2, 29), (1959, 12, 31))
     ],
     "age": [59.9, 60.0, 60.1, 75.0, None, -99.0],
-    "end": ["dead", "alive", "home", "unknown", None],
+    "fate": ["dead", "alive", "home", "unknown", None],
 }
 CONDITIONS = {
     "code NOT LIKE '250%' OR code IS NULL": lambda p: p["code"] != "250.01",
@@ -34,7 +34,7 @@ CONDITIONS = {
 )
 def test_a_random_cohort_gives_one_result(spark, tmp_path, seed):
     draw = random.Random(seed)
-    pools = {name: draw.sample(pool, 4) for name, pool in POOLS.items()} | {"end": POOLS["end"]}
+    pools = {name: draw.sample(pool, 4) for name, pool in POOLS.items()} | {"fate": POOLS["fate"]}
     pools["code"].append("V58.67")  # so that the column is text in every format
     patients = [
         {"id": i, "arm": draw.choice("tc"), **{n: draw.choice(pool) for n, pool in pools.items()}}
@@ -44,7 +44,7 @@ def test_a_random_cohort_gives_one_result(spark, tmp_path, seed):
     settings = {
         "covariates": ["dose", "code", "age"],
         "bins": {"age": [60]},
-        "outcomes": {"end": {"event": "dead", "no_event": ["alive", "home"]}},
+        "outcomes": {"fate": {"event": "dead", "no_event": ["alive", "home"]}},
         "na": {"dose": -99, "age": -99},
         "where": where,
     }
@@ -59,10 +59,12 @@ def test_a_random_cohort_gives_one_result(spark, tmp_path, seed):
         results[-1].release()
 
     known = [{name: None if value == -99 else value for name, value in p.items()} for p in patients]
-    cohort = [p for p in known if picks(p) and p["end"] in ("dead", "alive", "home")]
+    cohort = [p for p in known if picks(p) and p["fate"] in ("dead", "alive", "home")]
     matched = reference.clusters(
         cohort, lambda p: (p["dose"], p["code"], p["age"] and p["age"] >= 60)
     )
-    estimate, _ = reference.difference(reference.values(matched, lambda p: int(p["end"] == "dead")))
+    estimate, _ = reference.difference(
+        reference.values(matched, lambda p: int(p["fate"] == "dead"))
+    )
     assert results[0].summary.matched_clusters[0] == len(matched) > 0
     assert results[0].effects.estimate[0] == pytest.approx(float(estimate), rel=1e-12)

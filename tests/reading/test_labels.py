@@ -12,13 +12,13 @@ pytestmark = pytest.mark.reference
 LABELS = {
     "arm": {1: "valve", 2: "surgery"},
     "nyha": {1: "I", 2: "II", 3: "III", 4: "IV", 9: "not asked"},
-    "end": {1: "alive", 2: "dead", 3: "lost"},
+    "fate": {1: "alive", 2: "dead", 3: "lost"},
     "age": {90: "90 or older"},
 }
 PATIENTS = table(
     arm=[1, 2, 1, 2, 1, 2, 1, 2],
     nyha=[1, 2, 3, 4, 9, 9, 3, 3],
-    end=[2, 1, 2, 2, 1, 1, 3, 1],
+    fate=[2, 1, 2, 2, 1, 1, 3, 1],
     age=[52, 52, 90, 67, 52, 52, 90, 90],
 )
 
@@ -44,7 +44,7 @@ def test_code_and_label_both_work_in_every_setting(
         treated=treated,
         control=control,
         covariates=["nyha"],
-        outcomes={"end": {"event": event, "no_event": no_event}},
+        outcomes={"fate": {"event": event, "no_event": no_event}},
         na={"nyha": [na]},
         missing="drop",
         **recoding,
@@ -56,9 +56,9 @@ def test_code_and_label_both_work_in_every_setting(
 @pytest.mark.parametrize(
     ("where", "ids"),
     [
-        ("end = 2", [0, 2, 3]),
-        ("end IN ('Dead', 3)", [0, 2, 3, 6]),
-        ("end <> 'alive'", [0, 2, 3, 6]),
+        ("fate = 2", [0, 2, 3]),
+        ("fate IN ('Dead', 3)", [0, 2, 3, 6]),
+        ("fate <> 'alive'", [0, 2, 3, 6]),
         ("nyha BETWEEN 3 AND 4", [2, 3, 6, 7]),
         ("nyha < 'III'", [0, 1]),
         ("nyha LIKE 'not%'", [4, 5]),
@@ -80,7 +80,7 @@ def test_a_code_for_unknown_among_numbers_gets_a_warning(spark, path):
 
 def test_labels_that_are_numbers_are_the_values(spark, tmp_path):
     path = saved(table(x=pd.Categorical([2013, 2014]).rename_categories(str)), tmp_path, "dta")
-    source = opened(spark, path, where="x >= 2014", na=[1])
+    source = opened(spark, path, where="x >= 2014", na={"x": 1})
     assert (column_of(source, "x"), chosen(source)) == ([2013, 2014], [1])
 
 

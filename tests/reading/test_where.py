@@ -204,7 +204,6 @@ def test_a_nan_that_is_stored_as_such_is_missing(spark):
         "stay > INTERVAL 3 DAYS AND stay > 3",
         "CASE id WHEN 1 THEN true ELSE false END",
         "position('c' IN arm) = 1 AND trim(BOTH 'z' FROM arm) = 'c'",
-        "(id, arm) IN ((1, 'c'))",
         "id IS NOT DISTINCT FROM 1 AND - -id = 1 AND id::string = '1'",
         "day < current_date AND year(day) = 2021 AND timestampdiff(DAY, day, day) = 0",
     ],

@@ -127,10 +127,10 @@ class _Column:
                 cleaned.detected[file]["decimal"] = mark
         found = {value or "" for values in cleaned.values for value in values.values()}
         digits = [value.lstrip("-") for value in found]
-        if all(value.isdigit() and int(value) < 2**63 for value in digits):
+        if all(value.isdigit() and len(value) < 20 and int(value) < 2**63 for value in digits):
             cleaned.type = "long"
         elif self.role != Role.MEASURE:
-            too_long = any(value.isdigit() and len(value) > 15 for value in digits)
+            too_long = any(value.isdigit() and f"{float(value):.0f}" != value for value in digits)
             if too_long or len(set(map(float, found))) < len(found):
                 cleaned.type = "string"
         return cleaned

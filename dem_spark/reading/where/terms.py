@@ -16,7 +16,7 @@ from dem_spark.study.words import NO, YES
 NEAR_MISS = -1
 DATES = ("date", "time", "instant")
 
-_NUMBER = "^ *[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)? *$"
+_NUMBER = "^ *[-+]?([0-9]+([.][0-9]*)?|[.][0-9]+)([eE][-+]?[0-9]+)? *$"
 
 
 class Stake(Enum):

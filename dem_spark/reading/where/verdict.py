@@ -76,7 +76,9 @@ def _check(
 ) -> None:
     try:
         test = F.expr(sql)
-        types = [field.dataType for field in frame.where(test).select(test).schema]
+        types = [field.dataType for field in frame.select(test).schema]
+        if types == [T.BooleanType()]:
+            _ = frame.where(test).schema  # which refuses an aggregate, for one
     except Exception as error:
         if not is_engine_failure(error):
             raise
