@@ -29,6 +29,7 @@ class Binder:
 
     def __init__(self, study: Study, vocabularies: Mapping[str, Vocabulary], whole: bool) -> None:
         self._study, self._vocabularies, self._whole = study, vocabularies, whole
+        self._verdicts: dict[tuple[object, ...], Verdict] = {}
         self.problems: list[str] = []
         self.doubts: list[Doubt] = []
         self.warnings = [UNFOLLOWED] if study.where and not parse(study.where).tree else []
@@ -40,17 +41,10 @@ class Binder:
         used = self._find(names, part.origin)
         known = {place: name for name, place in used.items()}
         taken = list(range(len(names))) if self._whole else sorted(known)
-        try:
-            found = verdict(
-                part.frame,
-                part.origin,
-                lambda name: self._term(name, part, fields, known),
-                self._study,
-                self.doubts,
-            )
-        except DemError as problem:
-            found = Verdict()
-            self.problems.append(str(problem))
+        alike = (part.written is None, *((f.name, f.dataType.json()) for f in every_field))
+        if alike not in self._verdicts:  # a folder can have hundreds of parts
+            self._verdicts[alike] = self._verdict(part, fields, known)
+        found = self._verdicts[alike]
         rows = _renamed(part, [field.name for field in every_field], taken, found)
         columns = [
             self._cleaned(f"c{i}", part, fields[place], known.get(place, names[place]))
@@ -66,6 +60,16 @@ class Binder:
             {name: taken.index(place) for name, place in used.items()},
             has_near_misses=found.has_near_misses,
         )
+
+    def _verdict(self, part: Part, fields: list[T.StructField], known: dict[int, str]) -> Verdict:
+        def column(name: str) -> Term | None:
+            return self._term(name, part, fields, known)
+
+        try:
+            return verdict(part.frame, part.origin, column, self._study, self.doubts)
+        except DemError as problem:
+            self.problems.append(str(problem))
+            return Verdict()
 
     def _find(self, names: list[str], origin: str) -> dict[str, int]:
         used = {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 from dem_spark.matching.tallies import Tallies
@@ -100,6 +101,7 @@ def _misspelt(counts: Mapping[str, int]) -> tuple[str, int] | None:
     return None
 
 
+@lru_cache(_COMPARED_AT_MOST)
 def _letters(value: str) -> str:
     """Without the marks that change no meaning. Those of A-, 1.1 and 1-2 do."""
     return re.sub(r"[.,;:!?'\"`_ ](?!\d)|(?<!\d)[_ ]|(?<=[^\W\d])-(?=[^\W\d])", "", value)

@@ -246,5 +246,5 @@ def test_sparks_own_errors_do_not_pass_on_a_patients_value(spark, conf, capfd):
     conf("spark.sql.ansi.enabled", "true")
     patients = pd.DataFrame({"arm": ["t", "c"], "x": 1, "name": "Secret Name"})
     with pytest.raises(dem.DemError, match="CAST_INVALID_INPUT") as caught:
-        match(spark, patients, covariates=["x"], where="name > 1")
+        match(spark, patients, covariates=["x"], where="array(name)[0] > 1")
     assert "Secret" not in str(caught.value) + "".join(capfd.readouterr())

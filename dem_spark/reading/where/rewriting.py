@@ -206,7 +206,7 @@ class Rewriter:
         terms = [self._term(arg, stake) for arg in node.args]
         if not terms:
             return self._spliced(node, terms, known.RESULTS.get(name))
-        if name == "isnan" and terms[0].kind in ("real", "void"):
+        if name == "isnan" and terms[0].kind in (*NUMERIC, "void"):
             return terms[0].derived(f"({terms[0].sql} IS NULL)", "boolean")
         if name in known.CHOICES or name == "nanvl":
             if len({term.kind for term in terms if term.sql != "NULL"}) > 1:
