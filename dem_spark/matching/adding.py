@@ -14,7 +14,7 @@ from dem_spark.matching import naming
 from dem_spark.matching.clusters import add_up
 from dem_spark.reading.cleaning.large_values import respelled
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
-from dem_spark.reading.stacking import union
+from dem_spark.reading.stacking import common_type, union
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout
@@ -24,14 +24,26 @@ def added_totals(
     tables: Sequence[tuple[DataFrame, Layout]], merged: Layout, rows: int
 ) -> DataFrame:
     """Each `clusters` table comes with its own layout. `rows` is their number of rows in all."""
-    totals = union([_totals(table, own, merged) for table, own in tables])
+    totals = _stacked(tables, merged)
     return add_up(_with_one_spelling(single_if_small(totals, rows), merged), merged)
 
 
 def have_common_patterns(tables: Sequence[tuple[DataFrame, Layout]], merged: Layout) -> bool:
     """If not, some `by` column or covariate keeps their patients apart."""
-    patterns = union([_totals(table, own, merged) for table, own in tables])
+    patterns = _stacked(tables, merged)
     return bool(patterns.groupBy(*merged.keys.values()).count().where("count > 1").take(1))
+
+
+def _stacked(tables: Sequence[tuple[DataFrame, Layout]], merged: Layout) -> DataFrame:
+    """Sail takes a union's types from its first part, so all are widened first."""
+    frames = [_totals(table, own, merged) for table, own in tables]
+    schemas = [frame.schema for frame in frames]
+    widened = {}
+    for name, key in merged.keys.items():
+        types = {f"result {i}": schema[key].dataType for i, schema in enumerate(schemas, 1)}
+        if len(set(types.values())) > 1:
+            widened[key] = F.col(key).cast(common_type(name, types, needed=True))
+    return union([frame.withColumns(widened) if widened else frame for frame in frames])
 
 
 def _totals(table: DataFrame, own: Layout, merged: Layout) -> DataFrame:

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 import pandas as pd
 from pyspark.sql import functions as F
 
-from dem_spark.engine.kinds import shown
+from dem_spark.engine.kinds import literal, shown
 from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
-from dem_spark.reading.where.terms import NEAR_MISS
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
+from dem_spark.study.definition import ARMS, EMPTY, Study
 from dem_spark.study.layout import Layout, Status
-from dem_spark.study.words import listing
+from dem_spark.study.words import listing, suggest
 
 _NAMED_AT_MOST = 10
 
@@ -32,20 +32,38 @@ def watched(patients: Patients, study: Study) -> dict[str, str]:
             # Within 52 bits, which a double holds.
             other = f"CASE WHEN status = 0 AND y{i} = 0 THEN xxhash64({value}) % {2**52} END"
             found |= {f"min_y{i}": other, f"max_y{i}": other}
-    if patients.has_near_misses:
+        elif outcome.event and len(outcome.event + outcome.no_event) <= _NAMED_AT_MOST:
+            value = shown(f"o{i}", patients.kind(outcome.name))
+            found[f"max_y{i}_unlisted"] = (
+                f"CAST(chosen AND o{i} IS NOT NULL AND y{i} IS NULL AS INT)"
+            )
+            for j, listed in enumerate(outcome.event + outcome.no_event):
+                found[f"max_y{i}_has{j}"] = f"CAST({value} <=> {literal(listed)} AS INT)"
+    if patients.has_hints:
+        found["min_hint"] = "CAST(doubt < 0 AS INT)"
+        found["max_dated"] = f"CAST(doubt = {DATE_AS_NUMBER} AS INT)"
         found["max_near"] = f"CAST(doubt = {NEAR_MISS} AS INT)"
     return found
 
 
 def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> Iterator[str]:
     study, kept = layout.study, sizes[sizes.status == Status.KEPT]
-    if "max_near" in sizes and sizes.max_near.max():
+    names = listing(parse(study.where).names)
+    if patients.has_hints and sizes.max_near.max():
         yield (
-            f"`where` would choose other rows if case and spaces did not count in "
-            f"{listing(parse(study.where).names)}. Typed input keeps its text as it is: compare "
-            "lower(trim(COLUMN)) or, if the difference is meant, list the column in `verbatim`."
+            f"`where` would choose other rows if case and spaces did not count in {names}, or "
+            "digits were compared as numbers. Typed input keeps its text as it is: compare "
+            "lower(trim(COLUMN)), or a number without quotes. If it is meant, list the column in "
+            "`verbatim`."
+        )
+    if patients.has_hints and sizes.max_dated.max() and sizes.min_hint.min():
+        yield (
+            f"`where` compares a year with numbers that look like dates, such as 20131231, in "
+            f"{names}. Write a whole date in quotes, such as '2013-01-01', or year(COLUMN)."
         )
     for i, outcome in enumerate(study.outcomes):
+        if f"max_y{i}_unlisted" in sizes and sizes[f"max_y{i}_unlisted"].max() and _events(kept, i):
+            yield from _unseen(sizes, patients, study, i)
         if f"min_y{i}" not in sizes or not _events(kept, i):
             continue
         if kept[f"min_y{i}"].astype(float).min() < kept[f"max_y{i}"].astype(float).max():
@@ -57,6 +75,20 @@ def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> It
                 f"{f': {listing(values)}' if values else ''}. List those that do in `no_event`, "
                 "and any other is then missing."
             )
+
+
+def _unseen(sizes: pd.DataFrame, patients: Patients, study: Study, i: int) -> Iterator[str]:
+    outcome = study.outcomes[i]
+    listed = enumerate(outcome.event + outcome.no_event)
+    unseen = [
+        value for j, value in listed if value != EMPTY and not sizes[f"max_y{i}_has{j}"].max()
+    ]
+    if unseen:
+        others = common_values(patients, study, f"o{i}", outcome.name, f"chosen AND y{i} IS NULL")
+        yield (
+            f"No row has {listing(unseen)} in '{outcome.name}', and {listing(others) or 'others'}, "
+            f"in neither `event` nor `no_event`, count as missing.{suggest(unseen[0], others)}"
+        )
 
 
 def outcome_values(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> dict[str, list[str]]:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 from dem_spark.errors import DemError
 from dem_spark.matching.clusters import check_levels
+from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
 from dem_spark.study.definition import ARMS, Study
@@ -63,6 +65,37 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
                 f"`{key}` is {first.manifest['settings'][key]} in {first_name}, but "
                 f"{part.manifest['settings'][key]} in {name}, so they cannot be merged. {fix}."
             )
+
+
+def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], list[str]]:
+    """Each column's different sets of value labels, and warnings. Stops if they contradict."""
+    found: dict[str, list[tuple[str, Any]]] = defaultdict(list)
+    warnings = []
+    for name, part in results.items():
+        for column, sets in part.manifest.get("value_labels", {}).items():
+            known = [own for _, own in found[column]]
+            found[column] += [(name, own) for own in sets if own not in known]
+    for column, sets in found.items():
+        for (first, one), (second, other) in combinations(sets, 2):
+            said = f"{first} and {second} label the codes of '{column}' differently"
+            a, b = ({c: comparable(t) for c, t in own["labels"].items()} for own in (one, other))
+            if moved(a, b) and (one["as_codes"] or other["as_codes"]):
+                raise DemError(
+                    f"{said}, and the study uses the codes. Run them with the same codes, or name "
+                    "the values by their labels."
+                )
+            if reworded(a, b):
+                warnings.append(f"{said}. If two labels mean the same, run both with `groups`.")
+        labelled = next((name for name, own in sets if not own["as_codes"]), None)
+        for name, part in results.items():
+            plain = column not in part.manifest.get("value_labels", {})
+            if labelled and plain and part.layout.kinds.get(column) in NUMERIC:
+                raise DemError(
+                    f"Column '{column}' holds labels in {labelled}, but codes in {name}, so "
+                    "their clusters would never meet. Run both with `groups` that give the codes "
+                    "their labels, or run the files together."
+                )
+    return {column: [own for _, own in sets] for column, sets in found.items()}, warnings
 
 
 def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layout:

@@ -16,6 +16,7 @@ from dem_spark.errors import DemError
 from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.stage import Clusters
 from dem_spark.matching.suspicions import outcome_values, scan_warnings
+from dem_spark.pipeline.agreement import merged_labels
 from dem_spark.reading.source import Source
 from dem_spark.result.record import Record
 from dem_spark.stats.attrition import Removed, kept_counts, removed
@@ -42,8 +43,13 @@ def origin_of_match(source: Source, clusters: Clusters) -> Origin:
     ids = id_counts(patients, study) if study.id else {}
     left_out = removed(sizes, study)
     sources = [_source_facts(study, source.inputs, sizes, left_out)]
+    labels = {
+        name: [{"as_codes": own.held_as_codes, "labels": dict(own.pairs)}]
+        for name in study.columns
+        if (own := source.vocabulary(name).labels).pairs and name != study.id
+    }
     return Origin(
-        {"inputs": source.inputs, "sources": sources, "ids": ids},
+        {"inputs": source.inputs, "sources": sources, "ids": ids, "value_labels": labels},
         left_out,
         [*source.warnings, *id_warnings(ids, study), *scan_warnings(sizes, patients, layout)],
         outcome_values(sizes, patients, layout),
@@ -60,7 +66,9 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
         for part in parts
         for text in part.manifest["input_warnings"]
     ]
-    facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
+    facts: Facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
+    facts["value_labels"], doubts = merged_labels(results)
+    warnings += doubts
     return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
 
 

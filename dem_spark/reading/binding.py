@@ -9,9 +9,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark.engine.kinds import comparable, kind_of
+from dem_spark.engine.kinds import comparable, kind_of, literal
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning import typed
+from dem_spark.reading.cleaning.dates_in_sql import moment_sql
 from dem_spark.reading.cleaning.vocabulary import Vocabulary, given_missing
 from dem_spark.reading.columns import Role, missing_column, role
 from dem_spark.reading.formats.decoded import Part
@@ -41,10 +42,15 @@ class Binder:
         used = self._find(names, part.origin)
         known = {place: name for name, place in used.items()}
         taken = list(range(len(names))) if self._whole else sorted(known)
-        alike = (part.written is None, *((f.name, f.dataType.json()) for f in every_field))
+        alike = (
+            part.written is None,
+            *part.zones.items(),
+            *((f.name, f.dataType.json()) for f in every_field),
+        )
         if alike not in self._verdicts:  # a folder can have hundreds of parts
             self._verdicts[alike] = self._verdict(part, fields, known)
         found = self._verdicts[alike]
+        self.warnings += found.warnings
         rows = _renamed(part, [field.name for field in every_field], taken, found)
         columns = [
             self._cleaned(f"c{i}", part, fields[place], known.get(place, names[place]))
@@ -58,7 +64,7 @@ class Binder:
             [names[place] for place in taken],
             [dtype for _, dtype in columns],
             {name: taken.index(place) for name, place in used.items()},
-            has_near_misses=found.has_near_misses,
+            has_hints=found.has_hints,
         )
 
     def _verdict(self, part: Part, fields: list[T.StructField], known: dict[int, str]) -> Verdict:
@@ -127,12 +133,19 @@ class Binder:
             missing |= {"nan"} if kind == "real" else set()
             vocabulary = Vocabulary(missing=frozenset(missing), labels=vocabulary.labels)
         written = (part.written or {}).get(field.name)
+        local = None
+        if written and vocabulary.zoned:
+            local = moment_sql(written, self._study, iso_only=False, years=False)
+        elif kind == "instant" and field.name in part.zones:
+            zone = literal(part.zones[field.name])
+            local = f"convert_timezone(current_timezone(), {zone}, CAST({sql} AS TIMESTAMP_NTZ))"
         return Term(
             sql if sql == column else f"({sql})",
             None if kind == "bytes" else kind,
             column=name,
             vocabulary=vocabulary,
             written=written,
+            local=local,
             caseless=vocabulary.merged,
             exact=exact or (part.written is not None and not vocabulary.merged),
         )

@@ -23,7 +23,8 @@ class Patients:
     """The input's columns as c0, c1, ..., then `chosen` and `doubt`.
 
     `chosen` is the verdict of `where`. `doubt` is 0, or i + 1 where `doubts[i]` stands in the way
-    of a verdict, or `NEAR_MISS` where it would differ if case and spaces did not count.
+    of a verdict, or a hint: `NEAR_MISS` where a looser reading of typed text would give another,
+    and `DATE_AS_NUMBER` where a number that is compared with a year could be a date: 20131231.
     """
 
     rows: DataFrame
@@ -31,7 +32,7 @@ class Patients:
     dtypes: list[T.DataType]
     places: dict[str, int]  # of each column of the study
     doubts: tuple[Doubt, ...] = ()
-    has_near_misses: bool = False
+    has_hints: bool = False
 
     def column(self, name: str) -> str:
         return f"c{self.places[name]}"

@@ -30,7 +30,7 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
             for (origin, part), own in zip(parts, held, strict=True)
             if key in own
         }
-        common = _common_type(name, types, key in needed)
+        common = common_type(name, types, key in needed)
         dtypes.append(common)
         for selection, own, (_, part) in zip(selections, held, parts, strict=True):
             value, dtype = (f"c{own[key]}", part.dtypes[own[key]]) if key in own else ("NULL", None)
@@ -49,7 +49,7 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
         list(names.values()),
         dtypes,
         {name: list(names).index(key) for key, name in needed.items()},
-        has_near_misses=any(part.has_near_misses for _, part in parts),
+        has_hints=any(part.has_hints for _, part in parts),
     )
 
 
@@ -61,7 +61,7 @@ def union(frames: Sequence[DataFrame]) -> DataFrame:
     return union(frames[:middle]).union(union(frames[middle:]))
 
 
-def _common_type(name: str, types: dict[str, T.DataType], needed: bool) -> T.DataType:
+def common_type(name: str, types: dict[str, T.DataType], needed: bool) -> T.DataType:
     known = [(origin, dtype) for origin, dtype in types.items() if dtype != T.NullType()]
     if not known:
         return T.NullType() if needed else T.StringType()

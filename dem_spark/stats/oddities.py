@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +14,7 @@ from dem_spark.reading.cleaning.vocabulary import MISSING
 from dem_spark.stats.shapes import measure_moments
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Status
-from dem_spark.study.words import UNKNOWN, counted, fold, number_text, positions
+from dem_spark.study.words import UNKNOWN, counted, fold, is_slip, number_text, positions, truth
 
 _COMPARED_AT_MOST = 300
 _BOUND = re.compile(r"[<>≤≥]=? ?[\d.,]+|[\d.,]+ ?(\+|or \w+|and \w+)|[\d.,]+ ?([-–]|to) ?[\d.,]+")
@@ -37,6 +37,7 @@ def value_warnings(tallies: Tallies, crude: list[dict[str, Any]], layout: Layout
         if is_text and name not in study.bins and not positions(name, study.verbatim):
             labels = study.groups.get(name, {})
             found += _odd_values(name, {v: int(n) for v, n in own.items() if v not in labels})
+            found += _missed_by_na(name, own, study.na.given(name))
     return found + list(_idle_bins(tallies, layout))
 
 
@@ -59,7 +60,21 @@ def _odd_values(name: str, counts: Mapping[str, int]) -> Iterator[str]:
             f"missing, list it in `na`. {silence}"
         )
     others = {value: count for value, count in folded.items() if value not in blanks}
-    if strays := _among_numbers(others):
+    meanings = [truth(value) for value in others]
+    dates = [value for value in others if re.match(r"\d{4}-\d\d-\d\d", value)]
+    if None not in meanings and len(set(meanings)) < len(meanings):
+        yield (
+            f"'{name}' spells yes or no in several ways, which do not match each other. Join them "
+            f"with `groups`. {silence}"
+        )
+    elif (
+        dates and len(dates) < len(others) / 2 and any(map(_BOUND.fullmatch, others.keys() - dates))
+    ):
+        yield (
+            f"'{name}' holds dates among ranges: a spreadsheet may have taken a range such as 1-5 "
+            f"for a date. Correct it, or name it with `groups`. {silence}"
+        )
+    elif strays := _among_numbers(others):
         yield (
             f"'{name}' holds numbers, but other text for {counted(strays, 'patient')}, who match "
             "only each other; `balance` lists it. Correct it, or list it in `na` or `groups`. "
@@ -70,6 +85,16 @@ def _odd_values(name: str, counts: Mapping[str, int]) -> Iterator[str]:
             f"'{name}' has a value that looks like a misspelling of '{typo[0]}', for "
             f"{counted(typo[1], 'patient')}. Correct it, or join the two with `groups`. {silence}"
         )
+
+
+def _missed_by_na(name: str, values: Collection[str], words: Sequence[str]) -> Iterator[str]:
+    for word in map(fold, words):
+        padded = any(word.isdigit() and value.lstrip("0") == word for value in values)
+        if padded or any(is_slip(fold(value), word) for value in values if len(word) > 4):
+            yield (
+                f"`na` lists '{word}', but '{name}' has a value spelt a little differently, which "
+                "is not missing. List it as `balance` spells it."
+            )
 
 
 def _among_numbers(counts: Mapping[str, int]) -> int:
@@ -96,7 +121,7 @@ def _misspelt(counts: Mapping[str, int]) -> tuple[str, int] | None:
             rare = (
                 counts[other] <= max(2, counts[common] / 20) and 5 * counts[other] <= counts[common]
             )
-            if _letters(common) == _letters(other) != "" or (rare and _one_slip(common, other)):
+            if _letters(common) == _letters(other) != "" or (rare and is_slip(common, other)):
                 return common, counts[other]
     return None
 
@@ -105,24 +130,6 @@ def _misspelt(counts: Mapping[str, int]) -> tuple[str, int] | None:
 def _letters(value: str) -> str:
     """Without the marks that change no meaning. Those of A-, 1.1 and 1-2 do."""
     return re.sub(r"[.,;:!?'\"`_ ](?!\d)|(?<!\d)[_ ]|(?<=[^\W\d])-(?=[^\W\d])", "", value)
-
-
-def _one_slip(common: str, other: str) -> bool:
-    """One letter added, lost, changed or swapped, in a word that is no code or numeral."""
-    pairs = list(zip(common.split(), other.split(), strict=False))
-    differing = [(a, b) for a, b in pairs if a != b]
-    if len(common.split()) != len(other.split()) or len(differing) != 1:
-        return False
-    a, b = differing[0]
-    if len(a) < 3 or not (a + b).isalpha() or re.fullmatch("[ivx]+[abc]?", a):
-        return False
-    if len(a) == 3 and sorted(a) != sorted(b) and set(a) != set(b):  # LAD and RAD are both meant
-        return False
-    while a and b and a[0] == b[0]:
-        a, b = a[1:], b[1:]
-    while a and b and a[-1] == b[-1]:
-        a, b = a[:-1], b[:-1]
-    return max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1])
 
 
 def _idle_bins(tallies: Tallies, layout: Layout) -> Iterator[str]:

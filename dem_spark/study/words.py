@@ -103,3 +103,21 @@ def listing(names: Iterable[object], most: int = 8, quote: str = "'") -> str:
 def counted(count: int, noun: str) -> str:
     """`3 rows`. The report finds counts in warnings by this form, to mask small ones."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def is_slip(common: str, other: str) -> bool:
+    """One letter added, lost, changed or swapped, in a word that is no code or numeral."""
+    pairs = list(zip(common.split(), other.split(), strict=False))
+    differing = [(a, b) for a, b in pairs if a != b]
+    if len(common.split()) != len(other.split()) or len(differing) != 1:
+        return False
+    a, b = differing[0]
+    if len(a) < 3 or not (a + b).isalpha() or re.fullmatch("[ivx]+[abc]?", a):
+        return False
+    if len(a) == 3 and sorted(a) != sorted(b) and set(a) != set(b):  # LAD and RAD are both meant
+        return False
+    while a and b and a[0] == b[0]:
+        a, b = a[1:], b[1:]
+    while a and b and a[-1] == b[-1]:
+        a, b = a[:-1], b[:-1]
+    return max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1])

@@ -33,6 +33,9 @@ def test_slips_are_flagged_and_ordinary_categories_are_not(spark):
         "among numbers": {"2": 50, "3": 50, "2?": 1},
         "unknown number": {"2": 50, "3": 50, "unknown": 40},
         "case": {"Male": 50, "male ": 50},
+        "two yeses": {"Y": 50, "N": 50, "yes": 50},
+        "bands": {"0": 50, "2024-01-05": 50, "6-9": 50},
+        "missed": {"unknown": 50, "a": 50},
         "spelt missing": {"a": 50, "NA": 9},
     }
     fine = {
@@ -44,7 +47,14 @@ def test_slips_are_flagged_and_ordinary_categories_are_not(spark):
         "region": {"NA": 9, "EU": 9},
     }
     names = [*odd, *fine]
-    result = match(spark, counted(**odd, **fine), covariates=names, count="n", verbatim=["region"])
+    result = match(
+        spark,
+        counted(**odd, **fine),
+        covariates=names,
+        count="n",
+        verbatim=["region"],
+        na={"missed": "unkown"},
+    )
     assert warned(result, names) == list(odd)
     assert "femael" not in " ".join(result.warnings)
 
@@ -112,6 +122,10 @@ def test_what_counts_as_no_event_is_named_or_chosen(spark):
     assert row_of(result.summary, outcome="ticked").mean_treated == 0.2
     result = match(spark, patients, outcomes={"listed": outcomes["listed"]}, **settings)
     assert list(result.summary.loc[0, ["n_treated", "mean_treated"]]) == [800, 0.5]
+    typo = {"listed": {"event": ["Dead", "Unkown"], "no_event": "Alive"}}
+    assert (
+        "Did you mean 'Unknown'?" in match(spark, patients, outcomes=typo, **settings).warnings[0]
+    )
     assert "listed = Dead or (missing)" in repr(result)
 
 

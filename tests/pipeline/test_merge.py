@@ -1,5 +1,6 @@
 """Merged results equal one run over all rows."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -103,3 +104,11 @@ def test_two_conditions_on_one_input_get_a_note_unless_a_value_keeps_them_apart(
     note = "shared patients cannot be ruled out"
     assert note in " ".join(repr(merge(spark, [young, old])).split())
     assert note not in " ".join(repr(merge(spark, [women, men])).split())
+
+
+def test_a_covariate_may_be_wider_in_a_later_result(spark):
+    columns = [np.int8([1, 1]), [None, None], [1, 2.5], [2.5, 300]]
+    parts = [
+        match(spark, pd.DataFrame({"arm": list("tc"), "x": x}), covariates=["x"]) for x in columns
+    ]
+    assert merge(spark, parts).summary.pairs[0] == 3

@@ -62,6 +62,10 @@ def test_code_and_label_both_work_in_every_setting(
         ("nyha BETWEEN 3 AND 4", [2, 3, 6, 7]),
         ("nyha < 'III'", [0, 1]),
         ("nyha LIKE 'not%'", [4, 5]),
+        ("coalesce(fate, 0) = 2 OR if(id > 0, fate, fate) >= 3", [0, 2, 3, 6]),
+        ("nvl(nyha, 0) <> 9 AND greatest(nyha, fate) >= 3", [2, 3, 6, 7]),
+        ("2 IN (fate, nyha)", [0, 1, 2, 3]),
+        ("nyha < fate", [0]),
         ("age > 60", [2, 3, 6, 7]),
         ("age = '90 or older'", [2, 6, 7]),
     ],
@@ -130,3 +134,14 @@ def test_files_whose_labels_contradict_the_study_are_refused(spark, tmp_path, se
         dem.DemError, match=r"a\.dta and .*b\.dta label the codes of 'y' differently"
     ):
         match(spark, two_files(tmp_path, USUAL, second), **{"covariates": ["x"], **settings})
+
+
+def test_results_whose_labels_contradict_each_other_are_not_merged(spark, tmp_path):
+    def results(second, **settings):
+        return [match(spark, file, **settings) for file in two_files(tmp_path, USUAL, second)]
+
+    swapped = results({0: "dead", 1: "alive"}, covariates=["x"], outcomes=["y"])
+    with pytest.raises(dem.DemError, match="label the codes of 'y' differently"):
+        dem.merge(swapped, spark=spark)
+    with pytest.raises(dem.DemError, match="'y' holds labels in result 1, but codes in result 2"):
+        dem.merge(results(None, covariates=["y"]), spark=spark)

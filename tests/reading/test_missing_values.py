@@ -1,7 +1,6 @@
 """What is missing is missing in every format."""
 
-import datetime
-
+import pandas as pd
 import pytest
 
 import dem_spark as dem
@@ -36,10 +35,26 @@ def test_the_spellings_of_other_programs_are_missing_and_a_map_keeps_them_so(
     assert column_of(source, "dose") == [None] * 8 + [9, 2]
 
 
-def test_a_date_can_stand_for_missing(spark):
-    days = [datetime.date(9999, 12, 31), datetime.date(2020, 1, 1)]
-    source = opened(spark, table(x=days), na=["9999-12-31"])
-    assert column_of(source, "x") == [None, days[1]]
+@pytest.mark.parametrize("format_", SHEETS + TYPED)
+def test_a_date_can_stand_for_missing_however_it_is_written(spark, tmp_path, format_):
+    patients = table(
+        x=pd.to_datetime(["2099-12-31", "2020-01-01"]), text=["31DEC2099:08:00:00", "2020-01-01"]
+    )
+    source = opened(
+        spark,
+        saved(patients, tmp_path, format_),
+        format_,
+        covariates=["x", "text"],
+        na=["2099-12-31"],
+    )
+    for name in ("x", "text"):
+        assert [day and str(day)[:10] for day in column_of(source, name)] == [None, "2020-01-01"]
+
+
+@pytest.mark.parametrize("format_", ["csv", "large"])
+def test_a_padded_number_is_missing_where_the_column_is_used_as_numbers(spark, tmp_path, format_):
+    path = saved(table(x=["099", "010"]), tmp_path, format_)
+    assert column_of(opened(spark, path, format_, bins={"x": [5]}, na=[99]), "x") == [None, 10]
 
 
 @pytest.mark.parametrize("format_", ["csv", "frame"])

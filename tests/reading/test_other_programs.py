@@ -54,7 +54,7 @@ def test_brotli_is_read(spark, tmp_path):
 @pytest.mark.parametrize("format_", ["frame", "parquet"])
 def test_a_duration_is_in_days_and_says_so(spark, tmp_path, format_):
     patients = saved(table(x=pd.to_timedelta([2, 9], unit="D")), tmp_path, format_)
-    source = opened(spark, patients, bins={"x": [7]}, where="x > 7")
+    source = opened(spark, patients, bins={"x": [7]}, where="x > 7 AND x > INTERVAL 3 DAYS")
     assert (column_of(source, "x"), chosen(source)) == ([2, 9], [1])
     assert "read in days" in source.warnings[0]
 
@@ -191,3 +191,9 @@ def test_only_what_databricks_committed_is_read(spark, tmp_path):
     put(tmp_path, "other.parquet", 9)
     with pytest.raises(dem.DemError, match=r"other\.parquet is in none of.*_committed_"):
         opened(spark, tmp_path)
+
+
+def test_a_pandas_period_is_read_as_it_prints(spark, tmp_path):
+    path = saved(table(x=pd.PeriodIndex(["2019", "2021", None], freq="Y")), tmp_path, "parquet")
+    source = opened(spark, path, where="x <= 2020")
+    assert (column_of(source, "x"), chosen(source)) == (["2019", "2021", None], [0])

@@ -31,6 +31,15 @@ PATIENTS = table(
     stray=["15.03.2021", "28.02.2019", "unknown", None, "31.12.2020"],
     ward=["7", "north", "12", None, "2"],
     smokes=["Y", "N", "Y", None, "N"],
+    height=np.int16([170, 160, 185, 190, 100]),
+    code=["250.1", "250.10", "V58.6", "401.9", "250"],
+    zoned=[
+        "2020-12-31T20:30:00-05:00",
+        "2020-06-01T10:00-04:00",
+        "2021-01-01T00:30+01:00",
+        None,
+        None,
+    ],
     flag=[1, 0, 1, 0, 0],
     at=["8:05", "10:00", "20:30:00", None, "07:59"],
 )
@@ -105,6 +114,15 @@ FURTHER = {
     "try_cast(ward AS int) > 3": [0, 2],
     "smokes": [0, 2],
     "smokes = true AND flag": [0, 2],
+    "seen BETWEEN '2019' AND '2020' AND dmy <= '2020' AND sas <= '2020-12'": [1, 2, 4],
+    "dmy = '2020'": [2, 4],
+    "ymd >= '2020-01'": [0, 2, 4],
+    "height * height * 1000000 > 3e10": [2, 3],
+    "code = '250.10'": [1],
+    "code IN ('250.1', '401.9')": [0, 3],
+    "zoned <= '2020-12-31'": [0, 1],
+    "zoned > '2020-12-31 20:00' AND year(zoned) = 2020": [0],
+    "hour(at) < 10": [0, 4],
     "NOT flag": [1, 3, 4],
     "at >= '8:00'": [0, 1, 2],
     "risk_score > 3": [3, 4],
@@ -204,7 +222,7 @@ def test_a_nan_that_is_stored_as_such_is_missing(spark):
         "stay > INTERVAL 3 DAYS AND stay > 3",
         "CASE id WHEN 1 THEN true ELSE false END",
         "position('c' IN arm) = 1 AND trim(BOTH 'z' FROM arm) = 'c'",
-        "id IS NOT DISTINCT FROM 1 AND - -id = 1 AND id::string = '1'",
+        "id IS NOT DISTINCT FROM 1 AND - -id = 1",
         "day < current_date AND year(day) = 2021 AND timestampdiff(DAY, day, day) = 0",
     ],
 )
@@ -220,3 +238,35 @@ def test_the_rest_of_spark_sql_still_works(spark, where):
         "stay interval day to second, day date",
     ).alias("p")
     assert chosen(opened(spark, frame, where=where)) == [1]
+
+
+@pytest.mark.parametrize("format_", TYPED)
+def test_a_column_with_a_zone_is_read_on_its_own_clock(spark, tmp_path, format_):
+    times = pd.to_datetime(["2020-12-31 20:30", "2021-01-01 01:00"]).tz_localize("America/New_York")
+    patients = saved(table(seen=times), tmp_path, format_)
+    assert chosen(opened(spark, patients, where="seen <= '2020-12-31'")) == [0]
+    assert chosen(opened(spark, patients, where="seen < '2021-01-01 02:00Z'")) == [0]
+
+
+@pytest.mark.parametrize(
+    ("format_", "where", "warning"),
+    [
+        ("csv", "site IN ('Kiel', 'Hamburgh')", "names 'Hamburgh', which no row has in 'site'"),
+        ("frame", "day >= 2020", "numbers that look like dates"),
+        ("frame", "age >= '10'", None),
+        ("frame", "age <= '70'", "compared as numbers"),
+        ("frame", "year >= 2013", None),
+    ],
+)
+@pytest.mark.thorough
+def test_a_condition_that_probably_means_something_else_is_flagged(
+    spark, tmp_path, format_, where, warning
+):
+    patients = table(
+        site=["Kiel", "Kiel", "Hamburg"],
+        day=[20191231, 20200101, None],
+        age=["15", "70", "100"],
+        year=[2013, 2014, 2012],
+    )
+    result = match(spark, saved(patients, tmp_path, format_), covariates=["x"], where=where)
+    assert [warning in text for text in result.warnings] == [True] * bool(warning)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timezone
 from typing import NamedTuple
 
@@ -149,3 +149,14 @@ def _iso(part: dict[str, str], year: int, month: str, day: str) -> str:
         return ""
     fraction = "." + (part["fraction"] or ".")[1:]
     return (text + fraction.rstrip("0").rstrip(".")).removesuffix(" 00:00:00")
+
+
+def moments_among(words: Iterable[str]) -> set[str]:
+    """The ISO form of each word that is one clear date."""
+    found = (written_date(word) for word in words)
+    readings = (set(date.readings.values()) for date in found if date and not date.short_year)
+    return {own.pop() for own in readings if len(own) == 1}
+
+
+def has_zone(text: str) -> bool:
+    return bool(re.search(r":\d\d\S* ?([AP]M ?)?(Z|UTC|GMT|[+-][0-9:]+)$", text, re.IGNORECASE))

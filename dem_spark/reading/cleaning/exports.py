@@ -114,9 +114,10 @@ class Exports:
         return decided
 
     def _role(self, name: str) -> Role:
-        """Each code needs its label, so no stand-in may take its place."""
+        """A code counts with its label and its spelling, so no stand-in may take its place."""
         usual = role(name, self._study)
-        return Role.KEY if usual == Role.FILTER and name in self._labelled else usual
+        coded = name in self._labelled or positions(name, parse(self._study.where).coded)
+        return Role.KEY if usual == Role.FILTER and coded else usual
 
     def _written(self, names: Sequence[str]) -> dict[str, str]:
         read = {names[i] for n in parse(self._study.where).names for i in positions(n, names)}

@@ -104,14 +104,14 @@ class _Column:
 
     def clash(self) -> str:
         pairs = self._pairs(list(self.tables))
-        return next((said for said, a, b in pairs if _moved(a, b) or _reworded(a, b)), "")
+        return next((said for said, a, b in pairs if moved(a, b) or reworded(a, b)), "")
 
     def check(
         self, found: Labelled, coded: list[int], role: Role, missing: set[str]
     ) -> Iterator[str]:
         """Stops where the files' labels contradict the study, and warns where they might."""
         for said, one, other in self._pairs(coded):
-            if _moved(one, other):
+            if moved(one, other):
                 raise DemError(
                     f"{said}, and the study uses the codes. Save the files with the same codes, "
                     "or name the values by their labels."
@@ -121,15 +121,15 @@ class _Column:
         named = events | set(map(comparable, outcome.no_event if outcome else ()))
         for said, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
-                if one[code] != other[code] and _moved(one, other):
+                if one[code] != other[code] and moved(one, other):
                     raise found.labels.refuse_codes()
-            reworded = _reworded(one, other)
-            if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in reworded):
+            codes = reworded(one, other)
+            if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in codes):
                 raise DemError(
                     f"{said}, and only one of them knows the `event`. List each file's label in "
                     "`event` or in `no_event`."
                 )
-            if any({one[code], other[code]} - named - self._grouped() for code in reworded):
+            if any({one[code], other[code]} - named - self._grouped() for code in codes):
                 yield (
                     f"{said}, and were matched by their {'codes' if coded else 'labels'}. If two "
                     "labels mean the same, join them with `groups`, or save the files alike."
@@ -196,13 +196,13 @@ class _Column:
             )
 
 
-def _moved(one: Table, other: Table) -> bool:
+def moved(one: Table, other: Table) -> bool:
     """Whether a label has different codes in the two."""
     agreed = {label for code, label in one.items() if other.get(code) == label}
     return bool(set(one.values()) & set(other.values()) - agreed)
 
 
-def _reworded(one: Table, other: Table) -> list[str]:
+def reworded(one: Table, other: Table) -> list[str]:
     """The codes for which each has a label that the other does not know."""
     known = set(one.values()) & set(other.values())
     return [code for code in one if code in other and not {one[code], other[code]} & known]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from dem_spark.reading.cleaning import numbers
-from dem_spark.reading.cleaning.dates import has_short_year, read_dates
+from dem_spark.reading.cleaning.dates import has_short_year, has_zone, moments_among, read_dates
 from dem_spark.reading.cleaning.labels import read_labels
 from dem_spark.reading.cleaning.vocabulary import (
     Cells,
@@ -42,7 +42,9 @@ def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleane
         kept = [{raw: c.notes.labels.get(raw, raw) or None for raw in c.counts} for c in files]
         return Cleaned("string", kept)
     labelled = read_labels(name, files, role, study, missing)
-    cleaned = _Column(name, files, labelled.texts, role, study).clean()
+    present = [_without_respelt(texts, role, missing) for texts in labelled.texts]
+    column = _Column(name, files, present, role, study)
+    cleaned = column.clean()
     for cells, values in zip(files, cleaned.values, strict=True):
         values.update(dict.fromkeys(cells.counts.keys() - values.keys()))
     cleaned.warnings += labelled.warnings
@@ -51,8 +53,25 @@ def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleane
         merged=role in (Role.KEY, Role.FILTER),
         missing=frozenset(missing | labelled.missing),
         labels=labelled.labels,
+        twins=column.twins() if role in (Role.KEY, Role.FILTER) else frozenset(),
     )
     return cleaned
+
+
+def _without_respelt(texts: dict[str, str], role: Role, missing: set[str]) -> dict[str, str]:
+    """`na` also means its dates in any spelling and, where all are numbers, 099 for 99."""
+    moments = moments_among(missing) if role in (Role.KEY, Role.FILTER) else set()
+
+    def is_missing(text: str) -> bool:
+        if role == Role.MEASURE:
+            return (
+                numbers.is_code(text)
+                and numbers.is_number(text)
+                and numbers.number(text) in missing
+            )
+        return bool(moments) and any({iso, iso[:10]} & moments for iso in moments_among([text]))
+
+    return {raw: text for raw, text in texts.items() if not is_missing(text)}
 
 
 def _refuse_errors(files: Sequence[Cells], role: Role, missing: set[str]) -> None:
@@ -158,14 +177,12 @@ class _Column:
                 )
         return min(marks) if len(marks) == 1 and (own or any(unclear)) else None
 
+    def twins(self) -> frozenset[str]:
+        return frozenset(text for values in self.present for text in _twins(values))
+
     def _trailing_zeros(self) -> list[str]:
         for cells, values in zip(self.files, self.present, strict=True):
-            lengths = defaultdict(set)
-            for text in values.values():
-                fraction = text.replace(",", ".").partition(".")[2]
-                if fraction.isdigit() and numbers.is_plain_number(text):
-                    lengths[numbers.number(text)].add(len(fraction))
-            if self.name in self.study.keys and any(len(found) > 1 for found in lengths.values()):
+            if self.name in self.study.columns and _twins(values):
                 return [
                     f"In {cells.origin}, '{self.name}' has values that differ only in trailing "
                     "zeros, as the codes 410.1 and 410.10 do. They were read as one number. If "
@@ -212,6 +229,17 @@ class _Column:
         cleaned.vocabulary = Vocabulary(
             spellings=spellings,
             dates=any(dates),
+            zoned=any(has_zone(raw.strip()) for own in dates for raw in own),
             strays=len(words) < len(counts) and not any(map(numbers.looks_like_code, words)),
         )
         return cleaned
+
+
+def _twins(values: dict[str, str]) -> list[str]:
+    """The decimals that one file spells with different numbers of zeros at the end."""
+    spellings: dict[str, dict[int, str]] = defaultdict(dict)
+    for text in values.values():
+        fraction = text.replace(",", ".").partition(".")[2]
+        if fraction.isdigit() and numbers.is_plain_number(text):
+            spellings[numbers.number(text)][len(fraction)] = text
+    return [text for own in spellings.values() if len(own) > 1 for text in own.values()]

@@ -8,7 +8,8 @@ from __future__ import annotations
 from pyspark.sql import types as T
 
 from dem_spark.engine.kinds import as_text, comparable, double, kind_of, literal, shown
-from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.cleaning.dates import moments_among
+from dem_spark.reading.cleaning.dates_in_sql import moment_sql
 from dem_spark.reading.cleaning.numbers import is_plain_number
 from dem_spark.reading.cleaning.vocabulary import given_missing
 from dem_spark.reading.columns import Role
@@ -32,7 +33,7 @@ def cleaned(
         return column, dtype
     if role not in (Role.ID, Role.OTHER):  # which go back to the user as they came
         column, dtype = _matchable(column, dtype)
-    tests = _missing(column, dtype, sorted(given_missing(name, study)))
+    tests = _missing(column, dtype, sorted(given_missing(name, study)), study)
     return f"CASE WHEN {' OR '.join(tests)} THEN NULL ELSE {column} END" if tests else column, dtype
 
 
@@ -52,7 +53,7 @@ def _matchable(column: str, dtype: T.DataType) -> tuple[str, T.DataType]:
     return column, dtype
 
 
-def _missing(column: str, dtype: T.DataType, words: list[str]) -> list[str]:
+def _missing(column: str, dtype: T.DataType, words: list[str], study: Study) -> list[str]:
     kind, value = kind_of(dtype), comparable(column, dtype)
     numbers = [word for word in words if is_plain_number(word)]
     if kind == "real":
@@ -63,14 +64,16 @@ def _missing(column: str, dtype: T.DataType, words: list[str]) -> list[str]:
         text = f"regexp_replace({value}, {literal(f'^[{BLANK}]+|[{BLANK}]+$')}, '')"
         # -99.0 is -99, and 007 is not 7.
         plain = f"regexp_replace({text}, '^(-?[0-9]+)[.]0*$|^(-?[0-9]+[.][0-9]*[1-9])0+$', '$1$2')"
-        return _among(f"lower({plain if numbers else text})", list(map(literal, words)))
-    if kind in ("date", "time", "instant"):
-        dates = [found for word in words if (found := written_date(word))]
-        moments = [iso for found in dates for iso in found.readings.values()]
-        whole_days = [f"DATE '{iso}'" for iso in moments if len(iso) == 10]
-        times = [f"'{iso}'" for iso in moments if len(iso) > 10]
-        return _among(f"CAST({value} AS DATE)", whole_days) + _among(shown(value, kind), times)
-    return []
+        spelt = _among(f"lower({plain if numbers else text})", list(map(literal, words)))
+        return spelt + _on(moment_sql(value, study, iso_only=False, years=False), words)
+    return _on(value, words) if kind in ("date", "time", "instant") else []
+
+
+def _on(moment: str, words: list[str]) -> list[str]:
+    moments = sorted(moments_among(words))
+    whole_days = [f"DATE '{iso}'" for iso in moments if len(iso) == 10]
+    times = [f"'{iso}'" for iso in moments if len(iso) > 10]
+    return _among(f"CAST({moment} AS DATE)", whole_days) + _among(shown(moment, "time"), times)
 
 
 def _among(value: str, choices: list[str]) -> list[str]:

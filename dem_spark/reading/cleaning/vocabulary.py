@@ -65,6 +65,8 @@ class Vocabulary:
     missing: frozenset[str] = frozenset()
     labels: Labels = field(default_factory=Labels)
     dates: bool = False  # whether it holds dates, which are then in ISO form
+    zoned: bool = False  # whether some name their time zone, and are then in UTC
+    twins: frozenset[str] = frozenset()  # such as 410.1 and 410.10, if one file has both
     strays: bool = False  # whether it holds numbers, and words that are no codes
 
     def spell(self, text: str) -> list[str]:

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import re
 import uuid
+from collections.abc import Mapping
+from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 PER_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 
 
-def plain(column: pa.Array, is_uuid: bool = False) -> pa.Array:
-    """A duration becomes days, and a time of day or a UUID text."""
+def plain(column: pa.Array, is_uuid: bool = False, period: str | None = None) -> pa.Array:
+    """A duration becomes days, and a time of day, a UUID or a pandas `period` text."""
     dtype = column.type
     if isinstance(dtype, pa.BaseExtensionType):
-        return plain(column.storage, is_uuid)
+        return plain(column.storage, is_uuid, period)
     if pa.types.is_dictionary(dtype):
         return plain(column.dictionary_decode(), is_uuid)
+    if period:
+        ordinals = column.fill_null(pd.NaT.value).to_numpy()
+        periods = pd.Series(pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(period)))
+        return pa.array(periods.astype(str), pa.string(), mask=periods.isna().to_numpy())
     if pa.types.is_timestamp(dtype):
         return column.cast(pa.timestamp("us", dtype.tz and "UTC"), safe=False)
     if pa.types.is_duration(dtype):
@@ -32,3 +40,10 @@ def plain(column: pa.Array, is_uuid: bool = False) -> pa.Array:
     if pa.types.is_float16(dtype):  # through text, so that 6.1 stays 6.1
         return pa.array(column.to_numpy(zero_copy_only=False).astype(str).astype(float))
     return column.cast(pa.date32(), safe=False) if pa.types.is_date64(dtype) else column
+
+
+def zones(types: Mapping[str, Any]) -> dict[str, str]:
+    """Of each Arrow or pandas type that has a time zone other than UTC."""
+    named = {name: str(getattr(dtype, "tz", None)) for name, dtype in types.items()}
+    found = {n: re.search(r"[+-]\d\d:\d\d$|[A-Z]\w+(/[\w+-]+)+", zone) for n, zone in named.items()}
+    return {name: zone[0] for name, zone in found.items() if zone}

@@ -55,6 +55,7 @@ class Part:
     frame: DataFrame
     foreign: bool = False  # whether someone else built the plan
     durations: Sequence[str] = ()  # columns that were decoded as days
+    zones: Mapping[str, str] = field(default_factory=dict)  # of the columns that name one
     # A cleaned sheet has this. For each column that `where` reads, it names a further column
     # that holds the cells as they were written. Those come last.
     written: Mapping[str, str] | None = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -18,6 +19,7 @@ class Field(NamedTuple):
     nanoseconds: bool
     uuid: bool
     brotli: bool
+    period: str | None  # the frequency of a pandas period, which is stored as a count
 
 
 class Footer(NamedTuple):
@@ -50,10 +52,19 @@ def read_footer(file: InputFile) -> Footer:
             "timeUnit=nanoseconds" in logical.get(field.name, ""),
             logical.get(field.name) == "UUID",
             field.name in brotli,
+            _period(field),
         )
         for field in schema
     )
     return Footer(fields, metadata.num_rows, frozenset(blank))
+
+
+def _period(field: pa.Field) -> str | None:
+    """Arrow knows the type only once pandas has registered it, and until then keeps its name."""
+    facts = field.metadata or {}
+    if facts.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(facts[b"ARROW:extension:metadata"])["freq"])
+    return getattr(field.type, "freq", None)
 
 
 def is_exotic(dtype: pa.DataType) -> bool:

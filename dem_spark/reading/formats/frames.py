@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 from dem_spark.engine.arrow import from_arrow, spark_type
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import Role, role
-from dem_spark.reading.formats.conversion import plain
+from dem_spark.reading.formats.conversion import plain, zones
 from dem_spark.reading.formats.decoded import Part
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
@@ -26,7 +26,13 @@ def from_pandas(spark: SparkSession, patients: pd.DataFrame, study: Study) -> Pa
         columns.append(_arrow_column(patients.iloc[:, position], name, used))
         if used and patients.dtypes.iloc[position].kind == "m":
             durations.append(name)
-    return Part("The input", from_arrow(spark, columns, names), foreign=True, durations=durations)
+    return Part(
+        "The input",
+        from_arrow(spark, columns, names),
+        foreign=True,
+        durations=durations,
+        zones=zones(dict(zip(names, patients.dtypes, strict=True))),
+    )
 
 
 def _arrow_column(series: pd.Series, name: str, used: bool) -> pa.Array:

@@ -22,7 +22,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.columns import Role, choose, role
-from dem_spark.reading.formats.conversion import PER_DAY, plain
+from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
 from dem_spark.reading.formats.decoded import Decoded, InputFile, Part
 from dem_spark.reading.formats.footer import Field, Footer, damaged, is_exotic, read_footer
 from dem_spark.study import limits
@@ -71,7 +71,10 @@ def _parts(
             for name, (key, value) in partitions
         ]
         durations = [name for name, field in fields.items() if pa.types.is_duration(field.type)]
-        yield Part(str(locations[0]), frame.select("*", *constants), durations=durations)
+        named_zones = zones({name: field.type for name, field in fields.items()})
+        yield Part(
+            str(locations[0]), frame.select("*", *constants), durations=durations, zones=named_zones
+        )
 
 
 def _groups(
@@ -93,6 +96,8 @@ def _lacks(spark: SparkSession, field: Field, blank: frozenset[str]) -> bool:
     """Whether the engine cannot read this column rightly by itself."""
     if field.name in blank:
         return False
+    if field.period:
+        return True
     if is_sail(spark):
         return (
             is_exotic(field.type) or pa.types.is_duration(field.type) or field.type == pa.date64()
@@ -108,7 +113,7 @@ def _converted(
     batches = (
         pa.table(
             {
-                f"c{i}": plain(batch.column(field.name), field.uuid)
+                f"c{i}": plain(batch.column(field.name), field.uuid, field.period)
                 for i, field in enumerate(fields.values())
             }
         )

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from dem_spark.engine.kinds import literal
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning import numbers
-from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.cleaning.dates import has_zone, written_date
+from dem_spark.reading.cleaning.dates_in_sql import is_date_sql
 from dem_spark.reading.cleaning.vocabulary import comparable
-from dem_spark.reading.where.moments import is_date_sql
 from dem_spark.reading.where.terms import DATES, Converter, Stake, Term, mismatch, number_literal
 from dem_spark.study.layout import NUMERIC
 from dem_spark.study.words import tidy, truth
@@ -20,6 +20,7 @@ Change = Callable[[Term], Term]
 
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(:[0-9]{2})?")
 _YEAR = re.compile("[12][0-9]{3}")
+_RECENT_YEAR = re.compile("(19|20)[0-9]{2}")
 _MONTH = re.compile("([12][0-9]{3})(?:[-m](0?[1-9]|1[0-2])|q([1-4]))")  # also as Stata shows them
 
 
@@ -41,8 +42,9 @@ class Comparison:
                 return self._each(lambda term: term, self._plain_number)
             return self.terms
         subject = values[0]
-        if subject.vocabulary.labels.pairs and given:
-            return self._labelled(subject)
+        labelled = next((term for term in values if term.vocabulary.labels.pairs), None)
+        if labelled and (given or self.ordered):
+            return self._labelled(labelled)
         kinds = {term.kind for term in self.terms}
         if self._is_about_dates():
             return self._dates(subject)
@@ -70,6 +72,12 @@ class Comparison:
         return [tidy(term.value) for term in self.terms if term.value is not None]
 
     @property
+    def _by_period(self) -> bool:
+        """Whether the values are all years, or all months."""
+        given = self._given
+        return bool(given) and any(all(map(form.fullmatch, given)) for form in (_YEAR, _MONTH))
+
+    @property
     def _lenient(self) -> bool:
         return not self.ordered and self.stake == Stake.EXCLUDES
 
@@ -91,7 +99,8 @@ class Comparison:
                     f"In `where`, {text} is both a code and a label of '{subject.column}'. Name "
                     "the value by its label, in quotes."
                 )
-        if subject.kind == "text" and not self.ordered:
+        by_label = len(self._values) == 1 or all(map(labels.codes, self._given))
+        if subject.kind == "text" and not self.ordered and by_label:
             return self._texts(subject)
 
         def coded(term: Term) -> Term:
@@ -110,7 +119,11 @@ class Comparison:
         first_year = self.convert.study.first_year
         dates = [written_date(text, first_year, usual=True) for text in given]
         if any(term.vocabulary.dates for term in values):
-            return self.ordered or len(values) > 1 or (bool(dates) and all(dates))
+            return (
+                self.ordered or len(values) > 1 or (bool(dates) and all(dates)) or self._by_period
+            )
+        if values[0].kind in NUMERIC and given and all(map(_MONTH.fullmatch, given)):
+            return True
         if not dates or not all(date and not date.short_year for date in dates):
             return False
         # Text that is compared with text in its own spelling needs no reading.
@@ -142,14 +155,15 @@ class Comparison:
                 lambda term: convert.day(term, stake, self._lenient, years),
                 lambda term: Term(f"DATE '{self._iso(subject, str(term.value))}'", "date"),
             )
-        zoned = any(term.kind == "instant" for term in self.terms)
+        if not given or any(map(has_zone, given)):  # so instants are meant, and not the clock
+            self.terms = [replace(term, local=None) for term in self.terms]
+        zoned = any(term.kind == "instant" and not term.local for term in self.terms)
         dtype = "TIMESTAMP" if zoned else "TIMESTAMP_NTZ"
 
         def moment(term: Term) -> Term:
             text = tidy(str(term.value))
             iso = self._iso(subject, text)
-            has_zone = zoned and re.search(r":.*(Z|UTC|GMT|[+-][0-9:]+)$", text, re.IGNORECASE)
-            iso += " 00:00:00" * (len(iso) == 10) + "Z" * bool(has_zone)
+            iso += " 00:00:00" * (len(iso) == 10) + "Z" * (zoned and has_zone(text))
             return Term(f"CAST('{iso}' AS {dtype})", "time")
 
         return self._each(
@@ -189,6 +203,8 @@ class Comparison:
                 )
             return self._texts(subject)
         long = any(str(number).isdigit() and len(str(number)) > 15 for number in given.values())
+        if subject.kind in NUMERIC and given and all(map(_RECENT_YEAR.fullmatch, given)):
+            self.convert.by_year.append(subject.sql)
         self.terms = self._each(
             lambda term: self.convert.number(term, self.stake, self._lenient, long),
             lambda term: term,
@@ -208,18 +224,20 @@ class Comparison:
                 return Term(literal(text), "text")
 
             return self._each(lambda term: self.convert.text(replace(term, written=None)), spelled)
-        by_date = all(_YEAR.fullmatch(text) or _MONTH.fullmatch(text) for text in self._given)
-        if self.ordered and by_date and not any(term.caseless or term.exact for term in values):
+        is_typed = not any(term.caseless or term.exact for term in values)
+        if is_typed and (self._by_period or (self.ordered and not self._given)):
             self.terms = self._each(self._sortable, lambda term: term)
+        elif is_typed and self.loose and self.ordered and all(map(numbers.is_number, self._given)):
+            return self._numbers(subject)
         return caseless([self.convert.text(term) for term in self.terms], self.loose)
 
     def _sortable(self, term: Term) -> Term:
-        """Typed text may hold dates, which only their ISO form puts in order."""
+        """Typed text may hold dates, which sort only in ISO form, cut to the period."""
         moment = self.convert.moment(term, Stake.HIDDEN, lenient=True).sql
         iso = f"regexp_replace(CAST({moment} AS STRING), ' 00:00:00$', '')"
-        return term.derived(
-            f"(CASE WHEN {is_date_sql(term.sql)} THEN {iso} ELSE {term.sql} END)", "text"
-        )
+        iso = f"substr({iso}, 1, {len(self._given[0])})" if self._given else iso
+        is_date = f"length({term.sql}) > 5 AND {is_date_sql(term.sql)}"
+        return term.derived(f"(CASE WHEN {is_date} THEN {iso} ELSE {term.sql} END)", "text")
 
 
 def caseless(terms: list[Term], loose: bool) -> list[Term]:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from dem_spark.errors import DemError
-from dem_spark.reading.cleaning.vocabulary import comparable
+from dem_spark.reading.cleaning.typed import days
+from dem_spark.reading.cleaning.vocabulary import Labels, comparable
 from dem_spark.reading.where import functions as known
 from dem_spark.reading.where.comparing import Comparison, caseless
 from dem_spark.reading.where.syntax import EQUALITIES, ORDERINGS, PATTERNS, Node
@@ -35,8 +36,9 @@ class Rewriter:
         if op in _LITERALS:
             return Term(typed, _LITERALS[op], node.text)
         if op == "opaque":
-            kind = "span" if node.text == "interval" else None
-            return Term("NULL" if node.text == "null" else typed, kind)
+            if node.text == "interval":
+                return Term(typed, "span", days=days(typed))
+            return Term("NULL" if node.text == "null" else typed)
         if op == "()":
             inner = self._term(node.args[0], stake)
             return (
@@ -83,20 +85,29 @@ class Rewriter:
                 "backticks, such as `Risk Score` > 3."
             )
         subjects = [term for term in terms if term.value is None]
+        if node.op == "in" and any(term.column for term in terms[1:]):
+            # Sail can take a list of computed values for constants.
+            first, *rest = self._agreed(terms, False, stake)
+            either = " OR ".join(f"{first.sql} = {term.sql}" for term in rest)
+            return subjects[0].derived(f"({'NOT ' * node.negated}({either}))", "boolean")
         if node.op not in ("=", "in") or len(subjects) != 1 or not subjects[0].column:
             return self._spliced(node, self._agreed(terms, node.op in ORDERINGS, stake), "boolean")
         # One column among values. A missing value's spelling asks for the missing, and a label
         # may stand for several codes.
-        subject, tests, values = subjects[0], [], []
+        subject, values = subjects[0], []
+        tests: list[str] = []
         vocabulary = subject.vocabulary
         for term in (term for term in terms if term.value is not None):
             codes = vocabulary.labels.codes(str(term.value))
             if comparable(str(term.value)) in vocabulary.missing:
-                tests = [f"{subject.sql} IS NULL"]
+                tests.append(f"{subject.sql} IS NULL")
+            elif term.kind == "text" and term.value in vocabulary.twins and subject.written:
+                tests.append(f"{subject.written} = {term.sql}")
             elif len(codes) > 1 and subject.kind != "text" and not vocabulary.labels.clash:
                 values += [Term(code, "decimal", code) for code in codes]
             else:
                 values.append(term)
+        self._convert.note_absent(subject, [str(term.value) for term in values])
         if values:
             first, *rest = self._agreed([subject, *values], False, stake)
             tests.append(f"{first.sql} IN ({', '.join(term.sql for term in rest)})")
@@ -171,6 +182,11 @@ class Rewriter:
         kinds = {term.kind for term in terms}
         if not kinds <= set(NUMERIC):
             return self._spliced(node, terms, None)
+        # The square of a height would overflow 16 bits.
+        terms = [
+            t.derived(f"CAST({t.sql} AS BIGINT)", t.kind) if t.kind == "integer" and t.column else t
+            for t in terms
+        ]
         if node.op != "call":
             terms = [
                 number_literal(t.value, terms) if t.value and "." in t.value else t for t in terms
@@ -193,14 +209,14 @@ class Rewriter:
                 dict(zip(compared, agreed, strict=True)).get(i, t) for i, t in enumerate(terms)
             ]
         results = [t for i, t in enumerate(terms) if i >= first and i not in tests]
-        return self._spliced(node, terms, _common_kind(results))
+        return _one_of(self._spliced(node, terms, None), results)
 
     def _call(self, node: Node, stake: Stake) -> Term:
         name, convert = node.text, self._convert
         if name == "if" and node.args:
             rest = [self._term(arg, stake) for arg in node.args[1:]]
             test = self.condition(node.args[0], Stake.HIDDEN)
-            return self._spliced(node, [test, *rest], _common_kind(rest))
+            return _one_of(self._spliced(node, [test, *rest], None), rest)
         passes_null = name in known.RESULTS or name in known.AS_NUMBERS
         stake = stake if passes_null and not name.startswith("is") else Stake.HIDDEN
         terms = [self._term(arg, stake) for arg in node.args]
@@ -209,9 +225,12 @@ class Rewriter:
         if name == "isnan" and terms[0].kind in (*NUMERIC, "void"):
             return terms[0].derived(f"({terms[0].sql} IS NULL)", "boolean")
         if name in known.CHOICES or name == "nanvl":
-            if len({term.kind for term in terms if term.sql != "NULL"}) > 1:
-                terms = self._agreed(terms, False, stake)
-            chosen = self._spliced(node, terms, _common_kind(terms))
+            ordered, given = name in ("greatest", "least"), terms
+            labelled = any(term.vocabulary.labels.pairs for term in terms)
+            if ordered or labelled or len({term.kind for term in terms if term.sql != "NULL"}) > 1:
+                terms = self._agreed(terms, ordered, stake)
+            kept = [replace(t, vocabulary=g.vocabulary) for t, g in zip(terms, given, strict=True)]
+            chosen = _one_of(self._spliced(node, terms, None), kept)
             return replace(chosen, sql=re.sub(r"(?i)^\(nanvl", "(coalesce", chosen.sql))
         if name in known.AS_NUMBERS:
             return self._of_numbers(node, terms, stake)
@@ -245,7 +264,10 @@ class Rewriter:
             return [convert.day(term, stake) for term in terms]
         if name in known.FIRST_AS_DAY:
             return [convert.day(first, stake, years=name == "year"), *rest]
-        if name in known.FIRST_AS_MOMENT or (name in known.CLOCK_PARTS and first.vocabulary.dates):
+        if name in known.CLOCK_PARTS and first.kind == "text" and not first.vocabulary.dates:
+            is_clock = f"{first.sql} RLIKE '^[0-9]{{1,2}}:'"
+            first = first.derived(f"concat(IF({is_clock}, '2000-01-01 ', ''), {first.sql})", "text")
+        if name in known.FIRST_AS_MOMENT | known.CLOCK_PARTS:
             return [first if first.kind in NUMERIC else convert.moment(first, stake), *rest]
         return terms
 
@@ -253,6 +275,21 @@ class Rewriter:
 def _bare(node: Node) -> bool:
     """Whether it is one column or value, in any number of brackets."""
     return _bare(node.args[0]) if node.op == "()" else not node.args
+
+
+def _one_of(whole: Term, choices: Sequence[Term]) -> Term:
+    """A term that gives one of its choices keeps their kind and their labels."""
+    first = next((term for term in choices if term.column), whole)
+    chosen = first.derived(whole.sql, _common_kind(choices))
+    tables = list(dict.fromkeys(t.vocabulary.labels for t in choices if t.vocabulary.labels.pairs))
+    if not tables:
+        return chosen
+    pairs = tuple(dict.fromkeys(pair for labels in tables for pair in labels.pairs))
+    clash = next((labels.clash for labels in tables if labels.clash), "")
+    if len(dict(pairs)) < len(pairs):
+        clash = clash or f"`where` mixes '{first.column}' with a column that has other labels"
+    labels = Labels(pairs, chosen.kind != "text", clash)
+    return replace(chosen, vocabulary=replace(first.vocabulary, labels=labels, missing=frozenset()))
 
 
 def _common_kind(terms: Sequence[Term]) -> str | None:

@@ -67,6 +67,7 @@ class Condition:
     tree: Node | None  # None if there is no condition, or its syntax is not known here
     names: tuple[str, ...]  # that may be columns
     compared: tuple[str, ...]  # those of them whose values count, and not only their spelling
+    coded: tuple[str, ...] = ()  # those that are compared with a code such as '250.10'
 
 
 @lru_cache(64)
@@ -79,7 +80,17 @@ def parse(where: str | None) -> Condition:
     except (SyntaxError, RecursionError):
         return Condition(where, None, _words(where), _words(where))
     names = tuple(dict.fromkeys(name for name, _ in uses))
-    return Condition(where, tree, names, tuple(name for name, compared in uses if compared))
+    return Condition(
+        where, tree, names, tuple(name for name, compared in uses if compared), tuple(_coded(tree))
+    )
+
+
+def _coded(node: Node) -> Iterator[str]:
+    quoted = (arg.text for arg in node.args if arg.op == "text")
+    if node.op in EQUALITIES and any(re.fullmatch("[0-9]+[.,][0-9]+", text) for text in quoted):
+        yield from (arg.text for arg in node.args if arg.op == "column")
+    for arg in node.args:
+        yield from _coded(arg)
 
 
 def _uses(node: Node, text: str, compared: bool) -> Iterator[tuple[str, bool]]:

@@ -7,13 +7,13 @@ from enum import Enum
 
 from dem_spark.engine.kinds import as_text, double, literal
 from dem_spark.errors import DemError
-from dem_spark.reading.cleaning.vocabulary import Vocabulary
-from dem_spark.reading.where.moments import is_date_sql, moment_sql
+from dem_spark.reading.cleaning.dates_in_sql import is_date_sql, moment_sql
+from dem_spark.reading.cleaning.vocabulary import Vocabulary, comparable
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
-from dem_spark.study.words import NO, YES
+from dem_spark.study.words import NO, YES, is_slip
 
-NEAR_MISS = -1
+NEAR_MISS, DATE_AS_NUMBER = -1, -2
 DATES = ("date", "time", "instant")
 
 _NUMBER = "^ *[-+]?([0-9]+([.][0-9]*)?|[.][0-9]+)([eE][-+]?[0-9]+)? *$"
@@ -45,9 +45,10 @@ class Term:
     kind: str | None = None  # as in engine/kinds.py, or span; None if only the engine knows
     value: str | None = None  # of a literal
     column: str | None = None  # the first that it reads, for messages
-    # Only a column itself has these two.
+    # Only a column itself has these three.
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     written: str | None = None  # SQL for the cell as the file spells it
+    local: str | None = None  # SQL for the time on the clock, if the column has a zone
     caseless: bool = False  # cleaned text
     exact: bool = False  # from a `verbatim` column
     days: str | None = None  # SQL for the length of a span
@@ -61,6 +62,8 @@ class Converter:
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        self.warnings: list[str] = []
+        self.by_year: list[str] = []  # SQL of the numbers that are compared with a year
         self.failures: list[tuple[str, Stake, Doubt]] = []
 
     def checked(
@@ -73,6 +76,17 @@ class Converter:
             doubt = Doubt(term.column, wanted, str(term.kind))
             self.failures.append((f"{present} AND {only} AND {sql} IS NULL", stake, doubt))
         return term.derived(sql, kind)
+
+    def note_absent(self, term: Term, values: list[str]) -> None:
+        """A word that a cleaned column lacks, but nearly has, is probably misspelt."""
+        known = term.vocabulary.spellings
+        for value in values:
+            word = comparable(value)
+            if word not in known and any(is_slip(other, word) for other in known):
+                self.warnings.append(
+                    f"`where` names '{value}', which no row has in '{term.column}', although one "
+                    "spelt nearly so occurs. Check its spelling."
+                )
 
     def number(self, term: Term, stake: Stake, lenient: bool = False, long: bool = False) -> Term:
         """`lenient` is for an equality, to which a word is simply another value."""
@@ -106,6 +120,8 @@ class Converter:
         """With `years`, 2014 is the first day of that year."""
         if term.kind == "void":
             return term.derived("CAST(NULL AS DATE)", "date")
+        if term.local:
+            return self.checked(term, term.local, "time", "date", stake)
         if term.kind not in ("text", *NUMERIC):
             return term
         text = term.sql if term.kind == "text" else as_text(term.sql, str(term.kind))

@@ -14,7 +14,7 @@ from dem_spark.engine.failures import is_engine_failure
 from dem_spark.errors import DemError
 from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import Condition, parse
-from dem_spark.reading.where.terms import NEAR_MISS, Converter, Doubt, Stake, Term
+from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS, Converter, Doubt, Stake, Term
 from dem_spark.study.definition import Study
 from dem_spark.study.words import listing, suggest
 
@@ -32,7 +32,8 @@ class Verdict(NamedTuple):
 
     chosen: str = "true"
     doubt: str = "0"
-    has_near_misses: bool = False
+    has_hints: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def verdict(
@@ -64,7 +65,18 @@ def verdict(
     near = sql != f"({loose}\n)"
     if near:
         cases.append(f"WHEN {chosen} <> coalesce({loose}, false) THEN {NEAR_MISS}")
-    return Verdict(chosen, f"CASE {' '.join(cases)} ELSE 0 END" if cases else "0", near)
+    if convert.by_year:
+        dated = (
+            f"coalesce({number} BETWEEN 19000101 AND 21001231, true)" for number in convert.by_year
+        )
+        cases.append(f"WHEN {' OR '.join(dict.fromkeys(dated))} THEN {DATE_AS_NUMBER}")
+    hints = near or bool(convert.by_year)
+    return Verdict(
+        chosen,
+        f"CASE {' '.join(cases)} ELSE 0 END" if cases else "0",
+        hints,
+        tuple(convert.warnings),
+    )
 
 
 def _check(

@@ -1,4 +1,4 @@
-"""SQL that reads text as a date, by the very forms of cleaning/dates.py."""
+"""SQL that reads text as a date, by the very forms of dates.py."""
 
 from __future__ import annotations
 
