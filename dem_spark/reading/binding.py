@@ -157,17 +157,19 @@ class Binder:
 
 def _renamed(part: Part, names: list[str], taken: list[int], found: Verdict) -> DataFrame:
     ours = [*(f"c{i}" for i in range(len(taken))), "chosen", "doubt"]
-    verdicts = [F.expr(found.chosen), F.expr(found.doubt)]
+    judged = [F.expr(found.chosen).alias("dem_chosen"), F.expr(found.doubt).alias("dem_doubt")]
+    rows = part.frame.select("*", *judged)
     if part.foreign and len({name.lower() for name in names}) == len(names):
         # Spark's optimiser doubles a condition for each of its columns that is renamed, so
         # renaming after a dropna() over 30 columns would never finish. A generator's outputs
         # are new columns, of which it knows nothing.
-        cells = [*(F.col(backticked(names[i])) for i in taken), *verdicts]
+        cells = [
+            *(F.col(backticked(names[i])) for i in taken),
+            F.col("dem_chosen"),
+            F.col("dem_doubt"),
+        ]
         row = F.struct(*(cell.alias(name) for cell, name in zip(cells, ours, strict=True)))
-        return part.frame.select(F.inline(F.array(row)))
-    rows = part.frame.select(
-        "*", *(v.alias(f"dem_{n}") for v, n in zip(verdicts, ours[-2:], strict=True))
-    )
+        return rows.select(F.inline(F.array(row)))
     rows = rows.toDF(*(f"i{i}" for i in range(len(names))), *ours[-2:])
     return rows.selectExpr(*(f"i{i}" for i in taken), *ours[-2:]).toDF(*ours)
 

@@ -217,6 +217,7 @@ def test_a_nan_that_is_stored_as_such_is_missing(spark):
     [
         "p.x = 1 AND id = 1",
         "box.size = 2",
+        "(id = 0) IS NOT TRUE AND date_add(day, id + 1) = '2021-01-03'",
         "exists(codes, code -> code = 'b')",
         "array_contains(codes, 'b') AND codes[0] IS NOT NULL",
         "stay > INTERVAL 3 DAYS AND stay > 3",

@@ -2,6 +2,13 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
+from dem_spark.reading.where.comparing import caseless
+from dem_spark.reading.where.terms import Converter, Stake, Term
+from dem_spark.study.layout import NUMERIC
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -68,3 +75,60 @@ ISO_SLICES = (
     ["7"],
     ["10"],
 )
+
+
+def arguments(
+    name: str, terms: list[Term], stake: Stake, convert: Converter, loose: bool
+) -> list[Term]:
+    """Each as the function wants it."""
+    first, *rest = terms
+    if name in MATCHES:
+        return pattern(terms, True, convert, loose)
+    if name in SEARCHES:
+        return caseless(list(map(convert.text, terms[:2])), loose) + terms[2:]
+    if name in ALL_AS_TEXT:
+        return list(map(convert.text, terms))
+    if name in FIRST_AS_TEXT:
+        iso = name != "right" and [term.value for term in rest] in ISO_SLICES
+        return [convert.text(first, iso), *rest]
+    with_unit = len(terms) == 3 and first.kind is None
+    if name in LAST_AS_MOMENT or (name == "date_add" and with_unit):
+        return [*terms[:-1], convert.moment(terms[-1], stake)]
+    if name in ALL_AS_MOMENTS or (name in ALL_AS_DAYS and with_unit):
+        return [convert.moment(term, stake) for term in terms]
+    if name in ALL_AS_DAYS:
+        return [convert.day(term, stake) for term in terms]
+    if name in ("date_add", "date_sub", "add_months"):
+        rest = [term.derived(f"CAST({term.sql} AS INT)", "integer") for term in rest]
+    if name in FIRST_AS_DAY:
+        return [convert.day(first, stake, years=name == "year"), *rest]
+    if name in CLOCK_PARTS and first.kind == "text" and not first.vocabulary.dates:
+        is_clock = f"{first.sql} RLIKE '^[0-9]{{1,2}}:'"
+        first = first.derived(f"concat(IF({is_clock}, '2000-01-01 ', ''), {first.sql})", "text")
+    if name in FIRST_AS_MOMENT | CLOCK_PARTS:
+        return [first if first.kind in NUMERIC else convert.moment(first, stake), *rest]
+    return terms
+
+
+def pattern(terms: list[Term], is_regex: bool, convert: Converter, loose: bool) -> list[Term]:
+    """The text, and the patterns that it is matched against."""
+    subject, *patterns = terms
+    texts = [(term.value or "").lstrip("^") for term in patterns]
+    labels = subject.vocabulary.labels.pairs
+    in_words = labels and not any(label[:1].isdigit() for _, label in labels)
+    if in_words and all(text[:1].isdigit() for text in texts):  # so it means the codes
+        subject = convert.number(replace(subject, written=None), Stake.HIDDEN)
+    text = convert.text(subject, iso=any(re.match("[0-9]{4}", text) for text in texts))
+    if subject.kind == "real" and not subject.written and any("." in text for text in texts):
+        text = text.derived(f"regexp_replace({text.sql}, '^(-?[0-9]+)$', '$1.0')", "text")
+    if not is_regex:
+        return caseless([text, *patterns], loose)
+    if text.exact or not (text.caseless or loose):
+        return [text, *patterns]
+    return [text, *(_ignoring_case(term) for term in patterns)]
+
+
+def _ignoring_case(pattern: Term) -> Term:
+    if pattern.value is None:
+        return pattern
+    return replace(pattern, sql=re.sub("['\"]", r"\g<0>(?i)", pattern.sql, count=1))

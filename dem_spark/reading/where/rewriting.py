@@ -10,7 +10,7 @@ from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.typed import days
 from dem_spark.reading.cleaning.vocabulary import Labels, comparable
 from dem_spark.reading.where import functions as known
-from dem_spark.reading.where.comparing import Comparison, caseless
+from dem_spark.reading.where.comparing import Comparison
 from dem_spark.reading.where.syntax import EQUALITIES, ORDERINGS, PATTERNS, Node
 from dem_spark.reading.where.terms import DATES, Converter, Stake, Term, number_literal
 from dem_spark.study.layout import NUMERIC
@@ -59,7 +59,11 @@ class Rewriter:
         if op in ORDERINGS + EQUALITIES:
             return self._comparison(node, terms, stake.turned() if node.negated else stake)
         if op in PATTERNS:
-            return self._spliced(node, self._pattern(terms, op in ("rlike", "regexp")), "boolean")
+            return self._spliced(
+                node,
+                known.pattern(terms, op in ("rlike", "regexp"), self._convert, self._loose),
+                "boolean",
+            )
         if op in ("cast", "try_cast"):
             return self._cast(node, terms[0], stake)
         if op == "||":
@@ -113,25 +117,9 @@ class Rewriter:
             tests.append(f"{first.sql} IN ({', '.join(term.sql for term in rest)})")
         return subject.derived(f"({'NOT ' * node.negated}({' OR '.join(tests)}))", "boolean")
 
-    def _pattern(self, terms: list[Term], is_regex: bool) -> list[Term]:
-        subject, *patterns = terms
-        texts = [(term.value or "").lstrip("^") for term in patterns]
-        labels = subject.vocabulary.labels.pairs
-        in_words = labels and not any(label[:1].isdigit() for _, label in labels)
-        if in_words and all(text[:1].isdigit() for text in texts):  # so it means the codes
-            subject = self._convert.number(replace(subject, written=None), Stake.HIDDEN)
-        text = self._convert.text(subject, iso=any(re.match("[0-9]{4}", text) for text in texts))
-        if subject.kind == "real" and not subject.written and any("." in text for text in texts):
-            text = text.derived(f"regexp_replace({text.sql}, '^(-?[0-9]+)$', '$1.0')", "text")
-        if not is_regex:
-            return caseless([text, *patterns], self._loose)
-        if text.exact or not (text.caseless or self._loose):
-            return [text, *patterns]
-        return [text, *(_ignoring_case(term) for term in patterns)]
-
     def _cast(self, node: Node, term: Term, stake: Stake) -> Term:
         kind, convert = known.TYPES.get(node.text), self._convert
-        if kind == "text":
+        if kind == "text" and (term.written or term.kind != "real"):
             term = convert.text(term, iso=True)
         elif node.op == "cast" and term.value is None:
             if kind in NUMERIC and term.kind == "text":
@@ -241,35 +229,7 @@ class Rewriter:
             text = convert.text(terms[0])
             parsed = self._spliced(node, [text, *terms[1:]], kind)
             return convert.checked(text, parsed.sql, str(kind), "date", stake)
-        return self._spliced(node, self._arguments(name, terms, stake), kind)
-
-    def _arguments(self, name: str, terms: list[Term], stake: Stake) -> list[Term]:
-        convert = self._convert
-        first, *rest = terms
-        if name in known.MATCHES:
-            return self._pattern(terms, is_regex=True)
-        if name in known.SEARCHES:
-            return caseless(list(map(convert.text, terms[:2])), self._loose) + terms[2:]
-        if name in known.ALL_AS_TEXT:
-            return list(map(convert.text, terms))
-        if name in known.FIRST_AS_TEXT:
-            iso = name != "right" and [term.value for term in rest] in known.ISO_SLICES
-            return [convert.text(first, iso), *rest]
-        with_unit = len(terms) == 3 and first.kind is None
-        if name in known.LAST_AS_MOMENT or (name == "date_add" and with_unit):
-            return [*terms[:-1], convert.moment(terms[-1], stake)]
-        if name in known.ALL_AS_MOMENTS or (name in known.ALL_AS_DAYS and with_unit):
-            return [convert.moment(term, stake) for term in terms]
-        if name in known.ALL_AS_DAYS:
-            return [convert.day(term, stake) for term in terms]
-        if name in known.FIRST_AS_DAY:
-            return [convert.day(first, stake, years=name == "year"), *rest]
-        if name in known.CLOCK_PARTS and first.kind == "text" and not first.vocabulary.dates:
-            is_clock = f"{first.sql} RLIKE '^[0-9]{{1,2}}:'"
-            first = first.derived(f"concat(IF({is_clock}, '2000-01-01 ', ''), {first.sql})", "text")
-        if name in known.FIRST_AS_MOMENT | known.CLOCK_PARTS:
-            return [first if first.kind in NUMERIC else convert.moment(first, stake), *rest]
-        return terms
+        return self._spliced(node, known.arguments(name, terms, stake, convert, self._loose), kind)
 
 
 def _bare(node: Node) -> bool:
@@ -297,9 +257,3 @@ def _common_kind(terms: Sequence[Term]) -> str | None:
     if kinds and kinds <= set(NUMERIC):
         return "real" if "real" in kinds else "decimal"
     return kinds.pop() if len(kinds) == 1 else None
-
-
-def _ignoring_case(pattern: Term) -> Term:
-    if pattern.value is None:
-        return pattern
-    return replace(pattern, sql=re.sub("['\"]", r"\g<0>(?i)", pattern.sql, count=1))

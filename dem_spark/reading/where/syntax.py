@@ -10,21 +10,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
-from typing import NamedTuple
 
-_TOKEN = re.compile(
-    r"""(?P<space>\s+|--[^\n]*|/\*.*?(?:\*/|\Z))
-    |(?P<raw>[rR](?:'[^']*'|"[^"]*"))
-    |(?P<bytes>[xX]'[^']*')
-    |(?P<text>'(?:[^'\\]|\\.|'')*'|"(?:[^"\\]|\\.|"")*")
-    |(?P<quoted>`(?:[^`]|``)*`)
-    |(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?(?:bd|[lsydf])?(?!\w))
-    |(?P<word>\w+)
-    |(?P<sign><=>|<>|!=|==|<=|>=|\|\||->|::|<<|>>>?|.)""",
-    re.VERBOSE | re.DOTALL | re.IGNORECASE,
-)
-_ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "0": "\0", "b": "\b", "%": "\\%", "_": "\\_"}
+from dem_spark.reading.where.tokens import Token, name_of, tokenize, value_of, words_of
+
 _UNIT = re.compile(r"(year|month|week|day|hour|minute|(milli|micro)?second)s?|to")
 
 ORDERINGS = ("<", "<=", ">", ">=", "between")
@@ -40,13 +28,6 @@ _BINDS |= {"|": 5, "^": 6, "&": 7, "<<": 8, ">>": 8, ">>>": 8, "+": 9, "-": 9, "
 _BINDS |= dict.fromkeys(("*", "/", "%", "div"), 10)
 _WITH_UNIT = ("timestampdiff", "timestampadd", "dateadd", "date_add", "datediff", "date_diff")
 _LONGEST_CHAIN = 100
-
-
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    start: int
-    end: int
 
 
 @dataclass(frozen=True)
@@ -78,7 +59,7 @@ def parse(where: str | None) -> Condition:
         tree = _Parser(where).whole()
         uses = list(_uses(tree, where, compared=True))
     except (SyntaxError, RecursionError):
-        return Condition(where, None, _words(where), _words(where))
+        return Condition(where, None, words_of(where), words_of(where))
     names = tuple(dict.fromkeys(name for name, _ in uses))
     return Condition(
         where, tree, names, tuple(name for name, compared in uses if compared), tuple(_coded(tree))
@@ -99,7 +80,7 @@ def _uses(node: Node, text: str, compared: bool) -> Iterator[tuple[str, bool]]:
         if "." in node.text and text[node.start] != "`":  # it may be a field of a struct
             yield node.text.partition(".")[0], compared
     elif node.op == "opaque" and not node.text:
-        yield from ((word, True) for word in _words(text[node.start : node.end]))
+        yield from ((word, True) for word in words_of(text[node.start : node.end]))
     for arg in node.args:
         # LIKE '2021%' asks for a year, however the dates are written.
         by_year = any(re.match(r"[0-9]{4}", other.text) for other in node.args[1:])
@@ -107,39 +88,9 @@ def _uses(node: Node, text: str, compared: bool) -> Iterator[tuple[str, bool]]:
         yield from _uses(arg, text, not spelled)
 
 
-def _tokens(text: str) -> list[_Token]:
-    found = (_Token(str(m.lastgroup), m[0], *m.span()) for m in _TOKEN.finditer(text))
-    return [*(token for token in found if token.kind != "space"), _Token("end", "", 0, 0)]
-
-
-def _words(text: str) -> tuple[str, ...]:
-    tokens = _tokens(text)
-    return tuple(
-        _name(token)
-        for token, after in pairwise(tokens)
-        if token.kind in ("word", "quoted") and after.text != "("
-    )
-
-
-def _name(token: _Token) -> str:
-    return token.text[1:-1].replace("``", "`") if token.kind == "quoted" else token.text
-
-
-def _value(token: _Token) -> str:
-    if token.kind == "raw":
-        return token.text[2:-1]
-
-    def unescaped(found: re.Match[str]) -> str:
-        if found[1]:
-            return chr(int(found[1], 16))
-        return _ESCAPES.get(found[2], found[2]) if found[2] else found[0][0]
-
-    return re.sub(rf"\\u([0-9a-fA-F]{{4}})|\\(.)|{token.text[0] * 2}", unescaped, token.text[1:-1])
-
-
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._tokens, self._at = _tokens(text), 0
+        self._tokens, self._at = tokenize(text), 0
 
     def whole(self) -> Node:
         tree = self._expression(0)
@@ -147,13 +98,13 @@ class _Parser:
             raise SyntaxError
         return tree
 
-    def _peek(self, ahead: int = 0) -> _Token:
+    def _peek(self, ahead: int = 0) -> Token:
         return self._tokens[min(self._at + ahead, len(self._tokens) - 1)]
 
     def _word(self, ahead: int = 0) -> str:
         return self._peek(ahead).text.lower()
 
-    def _next(self) -> _Token:
+    def _next(self) -> Token:
         if self._peek().kind == "end":
             raise SyntaxError
         self._at += 1
@@ -249,7 +200,7 @@ class _Parser:
         token = self._next()
         word, start = token.text.lower(), token.start
         if token.kind in ("text", "raw"):
-            return self._node("text", start, text=_value(token))
+            return self._node("text", start, text=value_of(token))
         if token.kind == "number":
             return self._node("number", start, text=word.rstrip("blsydf"))
         if token.kind == "bytes" or word == "null":
@@ -261,7 +212,7 @@ class _Parser:
         if word == "case" and "when" in (later.text.lower() for later in self._tokens[self._at :]):
             return self._case(start)
         if re.fullmatch("date|timestamp(_[ln]tz)?", word) and self._peek().kind == "text":
-            return self._node("date", start, text=_value(self._next()))
+            return self._node("date", start, text=value_of(self._next()))
         signed = self._word() in ("-", "+") and _UNIT.fullmatch(self._word(2))
         if word == "interval" and (self._peek().kind in ("text", "number") or signed):
             while (
@@ -272,7 +223,7 @@ class _Parser:
             return self._node("opaque", start, text="interval")
         if token.kind == "word" and self._word() == "(":
             return self._call(word, start)
-        name = _name(token)
+        name = name_of(token)
         while token.kind == "word" and self._word() == "." and self._peek(1).kind == "word":
             name += self._next().text + self._next().text
         return self._node("column", start, text=name)
