@@ -11,8 +11,9 @@ EMR_DIR ?= build/emr
 demo: .venv/installed
 	$(BIN)/dem-spark demo --output out/demo --overwrite
 
+# One Spark session does not keep two cores busy.
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 test-slow: .venv/installed
 	$(BIN)/pytest -m 'slow or thorough'

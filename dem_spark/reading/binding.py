@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.kinds import comparable, kind_of, literal
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning import typed
@@ -159,7 +160,8 @@ def _renamed(part: Part, names: list[str], taken: list[int], found: Verdict) -> 
     ours = [*(f"c{i}" for i in range(len(taken))), "chosen", "doubt"]
     judged = [F.expr(found.chosen).alias("dem_chosen"), F.expr(found.doubt).alias("dem_doubt")]
     rows = part.frame.select("*", *judged)
-    if part.foreign and len({name.lower() for name in names}) == len(names):
+    distinct = len({name.lower() for name in names}) == len(names)
+    if part.foreign and distinct and not is_sail(rows.sparkSession):
         # Spark's optimiser doubles a condition for each of its columns that is renamed, so
         # renaming after a dropna() over 30 columns would never finish. A generator's outputs
         # are new columns, of which it knows nothing.

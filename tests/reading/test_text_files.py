@@ -13,6 +13,9 @@ from tests.cohorts import STUDY, assert_same_figures, match, registry
 from tests.reading.exported import FORMS, HEADER, SETTINGS, TABLE, changed, read, save, source, text
 
 both_ways = pytest.mark.parametrize("large", [False, True], ids=["driver", "spark"])
+both_ways_in_full = pytest.mark.parametrize(
+    "large", [False, pytest.param(True, marks=pytest.mark.thorough)], ids=["driver", "spark"]
+)
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +39,7 @@ def test_the_clean_file_is_read_as_typed(clean):
     assert (clean[0]["site"], clean[4]["code"]) == ('St. Mary\'s; "A", B|C', "7")
 
 
-@both_ways
+@both_ways_in_full
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_reads_as_the_clean_file(spark, tmp_path, clean, form, large):
     assert read(spark, save(tmp_path, FORMS[form]), large) == clean
@@ -136,7 +139,7 @@ FAULTS = {
 }
 
 
-@both_ways
+@both_ways_in_full
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_stops_the_run_and_says_where(spark, tmp_path, fault, large):
     content, message = FAULTS[fault]

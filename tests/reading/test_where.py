@@ -173,7 +173,7 @@ def test_what_cannot_be_judged_names_the_column_and_the_fix(spark, inputs, where
     assert (caught.value.exit_code, "north" in str(caught.value)) == (2, False)
 
 
-@pytest.mark.parametrize("format_", ["csv", "parquet"])
+@pytest.mark.parametrize("format_", ["csv", pytest.param("parquet", marks=pytest.mark.thorough)])
 def test_settings_resolve_what_is_open(spark, tmp_path, format_):
     path = saved(table(day=["01/02/20", "03/01/45", "?"]), tmp_path, format_)
     settings = {"where": "day >= '2020-01-15'", "date_order": "dmy", "first_year": 1930}
