@@ -11,7 +11,7 @@ import pandas as pd
 from dem_spark.engine.failures import failure_kind, is_about_resources, is_engine_failure
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching.stage import Clusters
-from dem_spark.matching.suspicions import common_values
+from dem_spark.matching.suspicions import common_values, has_near_miss
 from dem_spark.reading.cleaning.dates import written_date
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.source import Patients, Source
@@ -36,8 +36,7 @@ def check_scan(clusters: Clusters, source: Source, control_given: bool) -> None:
     if not read:
         raise DemError("The input has no rows. Check the export, or the path in `input`.")
     if rows.get(Status.OUTSIDE_WHERE) == read:
-        near = "max_near" in sizes and sizes.max_near.max()
-        hint = ", and their case and spaces" if near else ""
+        hint = ", and their case and spaces" if has_near_miss(sizes) else ""
         raise DemError(
             f"`where` leaves none of the {counted(read, 'row')}. Check the values that it gives "
             f"for {listing(parse(study.where).names)}{hint}."

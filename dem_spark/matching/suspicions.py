@@ -40,23 +40,25 @@ def watched(patients: Patients, study: Study) -> dict[str, str]:
             for j, listed in enumerate(outcome.event + outcome.no_event):
                 found[f"max_y{i}_has{j}"] = f"CAST({value} <=> {literal(listed)} AS INT)"
     if patients.has_hints:
-        found["min_hint"] = "CAST(doubt < 0 AS INT)"
-        found["max_dated"] = f"CAST(doubt = {DATE_AS_NUMBER} AS INT)"
-        found["max_near"] = f"CAST(doubt = {NEAR_MISS} AS INT)"
+        found |= {"min_doubt": "doubt", "max_doubt": "doubt"}
     return found
+
+
+def has_near_miss(sizes: pd.DataFrame) -> bool:
+    return "min_doubt" in sizes and sizes.min_doubt.min() == NEAR_MISS
 
 
 def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> Iterator[str]:
     study, kept = layout.study, sizes[sizes.status == Status.KEPT]
     names = listing(parse(study.where).names)
-    if patients.has_hints and sizes.max_near.max():
+    if has_near_miss(sizes):
         yield (
             f"`where` would choose other rows if case and spaces did not count in {names}, or "
             "digits were compared as numbers. Typed input keeps its text as it is: compare "
             "lower(trim(COLUMN)), or a number without quotes. If it is meant, list the column in "
             "`verbatim`."
         )
-    if patients.has_hints and sizes.max_dated.max() and sizes.min_hint.min():
+    if patients.has_hints and sizes.max_doubt.max() == DATE_AS_NUMBER:  # so in every row
         yield (
             f"`where` compares a year with numbers that look like dates, such as 20131231, in "
             f"{names}. Write a whole date in quotes, such as '2013-01-01', or year(COLUMN)."

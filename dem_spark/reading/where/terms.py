@@ -13,7 +13,7 @@ from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
 from dem_spark.study.words import NO, YES, is_slip
 
-NEAR_MISS, DATE_AS_NUMBER = -1, -2
+NEAR_MISS, DATE_AS_NUMBER = -2, -1
 DATES = ("date", "time", "instant")
 
 _NUMBER = "^ *[-+]?([0-9]+([.][0-9]*)?|[.][0-9]+)([eE][-+]?[0-9]+)? *$"
