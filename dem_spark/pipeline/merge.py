@@ -34,10 +34,7 @@ def run_merge(
         clusters = match_totals(added_totals(tables, layout, rows), layout, run.keeper, rows)
 
         origin.facts["clusters_across_sources"] = share_clusters(parts, clusters)
-        origin.facts["may_share_patients"] = any(
-            part.manifest.get("may_share_patients") for part in parts
-        ) or any(
-            have_common_patterns([tables[i] for i in own], layout)
-            for own in cut_from_one_input(parts)
-        )
+        alike = ([tables[i] for i in numbers] for numbers in cut_from_one_input(parts))
+        if any(have_common_patterns(own, layout) for own in alike):
+            origin.facts["may_share_patients"] = True
         return finish(run, clusters, origin)

@@ -68,6 +68,7 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     ]
     facts: Facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
     facts["value_labels"], doubts = merged_labels(results)
+    facts["may_share_patients"] = any(part.manifest.get("may_share_patients") for part in parts)
     warnings += doubts
     return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
 

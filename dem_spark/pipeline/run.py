@@ -7,8 +7,8 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from dem_spark.engine.session import expect_bytes
-from dem_spark.matching.binding import resolve
 from dem_spark.matching.checks import blaming_where, check_scan
+from dem_spark.matching.resolution import resolve
 from dem_spark.matching.stage import cluster_patients
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import marked_encoding, unmarked_encoding
 from dem_spark.files.location import Location
-from dem_spark.reading.formats.records import Dialect, grammar, open_bytes
+from dem_spark.reading.formats.grammar import Dialect, grammar, open_bytes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import BLANKS, listing, loose_key, tidy

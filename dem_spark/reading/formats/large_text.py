@@ -1,6 +1,6 @@
 """Text files that are too large for the driver.
 
-Spark splits them line by line, in parallel, with the grammar of records.py. Only if a line does
+Spark splits them line by line, in parallel, with the patterns of grammar.py. Only if a line does
 not fit does the file stream through the driver's parser, which either names the fault or finds
 line breaks inside quotes. Such a file, or one in UTF-16, cannot be split, and takes one task.
 """
@@ -25,7 +25,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.formats.decoded import InputFile, Listed
 from dem_spark.reading.formats.dialect import detect
-from dem_spark.reading.formats.records import Dialect, grammar, records
+from dem_spark.reading.formats.grammar import Dialect, grammar, records
 from dem_spark.reading.formats.sheets import Sheet, describe
 from dem_spark.study import limits
 from dem_spark.study.definition import Study

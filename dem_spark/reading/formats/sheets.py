@@ -11,7 +11,7 @@ from typing import Any
 from dem_spark.reading.columns import choose
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.dialect import column_names
-from dem_spark.reading.formats.records import Dialect, records
+from dem_spark.reading.formats.grammar import Dialect, records
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 

@@ -11,8 +11,8 @@ from pyspark.sql import SparkSession
 
 from dem_spark.reading.formats.decoded import Decoded, InputFile, Listed
 from dem_spark.reading.formats.dialect import detect
+from dem_spark.reading.formats.grammar import Dialect, open_bytes
 from dem_spark.reading.formats.large_text import large_sheets
-from dem_spark.reading.formats.records import Dialect, open_bytes
 from dem_spark.reading.formats.sheets import HeldSheet, Sheet, text_sheet
 from dem_spark.study.definition import Study
 

@@ -123,11 +123,7 @@ class Rewriter:
             term = convert.text(term, iso=True)
         elif node.op == "cast" and term.value is None:
             if kind in NUMERIC and term.kind == "text":
-                term = (
-                    convert.number(term, stake, long=False)
-                    if kind == "real"
-                    else self._whole(term, stake)
-                )
+                term = convert.number(term, stake) if kind == "real" else self._whole(term, stake)
             elif kind in DATES and term.kind == "text":
                 term = convert.moment(term, stake)
         return self._spliced(node, [term], kind)
