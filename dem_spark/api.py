@@ -11,10 +11,10 @@ import pandas as pd
 
 from dem_spark.engine.session import require_engine
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.files.globs import expand
 from dem_spark.files.location import Location
 from dem_spark.pipeline.config import with_config
 from dem_spark.result import Result
+from dem_spark.result.finding import result_folders
 from dem_spark.result.folder import open_folder
 from dem_spark.result.interface import record_of
 from dem_spark.result.record import Record
@@ -127,8 +127,7 @@ def combine(
 def _results(item: Address | Result) -> list[Result]:
     if isinstance(item, Result):
         return [item]
-    folders = [entry.location for entry in expand(str(Location.of(item))) if entry.is_dir]
-    return [load(str(folder)) for folder in folders] or [load(item)]
+    return [load(str(folder)) for folder in result_folders(Location.of(item))] or [load(item)]
 
 
 def _logged(result: Result) -> Result:

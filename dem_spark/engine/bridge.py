@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from dem_spark.engine.abilities import is_sail, runs_here
 from dem_spark.errors import DemError
-from dem_spark.files.location import Location
+from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder
 
 if TYPE_CHECKING:
@@ -45,22 +45,27 @@ def readable(spark: SparkSession, files: Sequence[Location], ending: str = "") -
     """
     stores = {(file.scheme, file.authority): file for file in files}
     direct = {store: _reaches(spark, file) for store, file in stores.items()}
-    addresses = []
-    for file in files:
-        if file.name[0] in "._" and not runs_here(spark):
+    here = runs_here(spark)
+
+    def served(file: Location) -> Location:
+        if file.name[0] in "._" and not here:
             raise DemError(f"Spark skips {file}, as its name starts with . or _. Rename it.")
-        awkward = _is_awkward(spark, file) and runs_here(spark)
+        awkward = _is_awkward(spark, file) and here
         misnamed = is_sail(spark) and not file.name.endswith(ending)
         if awkward or misnamed or not direct[file.scheme, file.authority]:
-            file = _stand_in(file, ending)
-        addresses.append(re.sub(r"([*?\[\]{}\\])", r"\\\1", address(spark, file)))
-    return addresses
+            return _stand_in(file, ending)
+        return file
+
+    addresses = (address(spark, file) for file in each(served, files))
+    return [re.sub(r"([*?\[\]{}\\])", r"\\\1", text) for text in addresses]
 
 
-def read_parquet(spark: SparkSession, folder: Location, schema: StructType | None) -> DataFrame:
+def read_parquet(
+    spark: SparkSession, files: Sequence[Location], schema: StructType | None
+) -> DataFrame:
     """Naming each file makes a later change to the folder an error, and not another answer."""
-    files = readable(spark, parquet_files(folder))
-    return (spark.read.schema(schema) if schema else spark.read).parquet(*files)
+    reader = spark.read.option("ignoreMissingFiles", "false")
+    return (reader.schema(schema) if schema else reader).parquet(*readable(spark, files))
 
 
 def write_parquet(frame: DataFrame, folder: Location) -> None:
@@ -83,15 +88,17 @@ def _write(frame: DataFrame, folder: Location) -> None:
     local = temporary_folder()
     try:
         frame.write.parquet(address(spark, local) + "/")
-        for file in parquet_files(local):
-            file.copy_to(folder / file.name)
+        each(lambda file: file.copy_to(folder / file.name), parquet_files(local))
     finally:
         local.remove()
 
 
 def parquet_files(folder: Location) -> list[Location]:
-    names = (entry.location for entry in folder.entries())
-    return [file for file in names if file.name.endswith(".parquet") and file.name[0] not in "._"]
+    return [entry.location for entry in folder.entries() if is_table_file(entry.location.name)]
+
+
+def is_table_file(name: str) -> bool:
+    return name.endswith(".parquet") and name[0] not in "._"
 
 
 def check_shared(spark: SparkSession, folder: Location) -> None:

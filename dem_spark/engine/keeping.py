@@ -44,7 +44,7 @@ class Keeper:
         self._written.append(folder)
         bridge.check_shared(spark, folder)
         bridge.write_parquet(frame, folder / "clusters")
-        return bridge.read_parquet(spark, folder / "clusters", frame.schema)
+        return bridge.read_parquet(spark, bridge.parquet_files(folder / "clusters"), frame.schema)
 
     def release(self) -> None:
         while self._cached:

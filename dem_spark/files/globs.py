@@ -13,8 +13,11 @@ def is_hidden(name: str) -> bool:
     return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name)
 
 
-def expand(address: str) -> list[Entry]:
-    """What the address names. A name that exists is never taken for a pattern."""
+def expand(address: str, hidden: bool = False) -> list[Entry]:
+    """What the address names. A name that exists is never taken for a pattern.
+
+    With `hidden`, a wildcard in its last part also matches hidden names.
+    """
     location = Location.of(address)
     entry = location.entry()
     if entry:
@@ -22,11 +25,12 @@ def expand(address: str) -> list[Entry]:
     choice = re.search(r"\{([^{}]*,[^{}]*)\}", address)
     if choice:
         before, after = address[: choice.start()], address[choice.end() :]
-        return [found for word in choice[1].split(",") for found in expand(before + word + after)]
-    return _matches(location)
+        words = choice[1].split(",")
+        return [found for word in words for found in expand(before + word + after, hidden)]
+    return _matches(location, hidden)
 
 
-def _matches(pattern: Location) -> list[Entry]:
+def _matches(pattern: Location, hidden: bool = False) -> list[Entry]:
     entry = pattern.entry()
     if entry or not re.search(r"[*?[]", pattern.path):
         return [entry] if entry else []
@@ -41,7 +45,7 @@ def _matches(pattern: Location) -> list[Entry]:
             if child.location.name == pattern.name
             or (
                 fnmatchcase(child.location.name, pattern.name)
-                and not is_hidden(child.location.name)
+                and (hidden or not is_hidden(child.location.name))
             )
         ]
     return found

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-import contextlib
+import io
 import os
 import posixpath
 import re
-import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
-
-from pyarrow import fs
+from typing import Any, NamedTuple, TypeVar
 
 from dem_spark.errors import DemError
-from dem_spark.files import filesystems
+from dem_spark.files.clients import SERVICES
+from dem_spark.files.stores import Store, store_at
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# A password before the host, or a signed query. Only a name node has a port there.
+_SECRET = re.compile(
+    r"^(?!hdfs|viewfs)\w+://[^/@]*:|^\w+://[^/@]*:[^/]*@|[?&](sig|(x-\w+-)?signature)=", re.I
+)
 
 
 class Entry(NamedTuple):
@@ -43,12 +50,19 @@ class Location:
             return cls.of(path)
         if scheme == "dbfs":
             return cls.of(path if path.startswith("/Volumes/") else "/dbfs" + path)
-        if scheme not in filesystems.SCHEMES:
+        if scheme not in SERVICES:
             raise DemError(
                 f"Addresses that start with {scheme}: are not supported. Use a path, or one of "
-                + ", ".join(f"{known}://" for known in filesystems.SCHEMES)
+                + ", ".join(f"{known}://" for known in SERVICES)
                 + "."
             )
+        if _SECRET.search(text):
+            raise DemError(
+                f"The {scheme}:// address holds a password or a signature, which would end up in "
+                "logs and manifests. Take it out, and give it in the store's environment variables."
+            )
+        if SERVICES[scheme].bucket and not authority:
+            raise DemError(f"{text} names no {SERVICES[scheme].bucket}. Start it with {scheme}://.")
         return cls(scheme, authority, posixpath.normpath("/" + path.lstrip("/")))
 
     def __str__(self) -> str:
@@ -78,24 +92,18 @@ class Location:
     def relative_to(self, folder: Location) -> str:
         return posixpath.relpath(self.path, folder.path)
 
-    @contextlib.contextmanager
-    def _access(self, verb: str) -> Iterator[tuple[Any, str]]:
-        if self.scheme:
-            system, prefix = filesystems.connect(self.scheme, self.authority)
-        else:
-            system, prefix = fs.LocalFileSystem(), ""
-        try:
-            yield system, _text((prefix + self.path).rstrip("/") or "/")
-        except OSError as error:
-            reason = os.strerror(error.errno) if error.errno else str(error)
-            raise DemError(
-                f"Cannot {verb} {self}: {reason}. Check the path, its permissions and the "
-                "free space."
-            ) from None
+    @property
+    def has_folders(self) -> bool:
+        """Whether folders are real, and can be renamed. On an object store they are not."""
+        return self._store.has_folders
+
+    @property
+    def _store(self) -> Store:
+        return store_at(self.scheme, self.authority)
 
     def entry(self) -> Entry | None:
-        with self._access("look at") as (system, path):
-            return _entry(self, system.get_file_info(path))
+        found = self._store.info(self.path)
+        return found and Entry(self, found.is_dir, found.size, found.modified)
 
     def exists(self) -> bool:
         return self.entry() is not None
@@ -106,69 +114,46 @@ class Location:
 
     def entries(self, *, recursive: bool = False) -> list[Entry]:
         """What the folder holds, by name; nothing if it does not exist."""
-        with self._access("list") as (system, path):
-            selector = fs.FileSelector(path, allow_not_found=True, recursive=recursive)
-            found = [
-                _entry(self / _native(posixpath.relpath(info.path, path)), info)
-                for info in system.get_file_info(selector)
-            ]
-        return sorted(entry for entry in found if entry and entry.location != self)
+        found = [
+            Entry(self / info.name, info.is_dir, info.size, info.modified)
+            for info in self._store.children(self.path)
+        ]
+        folders = [entry.location for entry in found if recursive and entry.is_dir]
+        return sorted(found + [e for folder in folders for e in folder.entries(recursive=True)])
 
     def open(self) -> Any:
         """A seekable binary file."""
-        with self._access("read") as (system, path):
-            return system.open_input_file(path) if self.scheme else open(self.path, "rb")
+        return self._store.open(self.path)
 
     def read(self) -> bytes:
-        with self._access("read"), self.open() as stream:
-            return bytes(stream.read())
+        return self._store.read(self.path)
 
     def write(self, data: bytes) -> None:
-        """One sequential pass, which is all that a Databricks Volume allows."""
-        with self._create() as stream:
-            stream.write(data)
-
-    @contextlib.contextmanager
-    def _create(self) -> Iterator[Any]:
-        self.parent.make_folder()
-        with (
-            self._access("write") as (system, path),
-            system.open_output_stream(path, compression=None) as stream,
-        ):
-            yield stream
+        self._store.write(self.path, lambda: io.BytesIO(data))
 
     def make_folder(self) -> None:
-        if self.scheme in ("", "hdfs", "viewfs"):  # object stores need none
-            with self._access("create") as (system, path):
-                system.create_dir(path, recursive=True)
+        self._store.make_folder(self.path)
 
     def move_to(self, target: Location) -> None:
-        """Within one store. Only a file system with folders can move a folder."""
-        target.parent.make_folder()
-        with target._access("write") as (_, new), self._access("move") as (system, path):
-            system.move(path, new)
+        """Within one store that has folders."""
+        self._store.move(self.path, target.path)
 
     def copy_to(self, target: Location) -> None:
-        with self.open() as stream, target._create() as copy:
-            shutil.copyfileobj(stream, copy, 8 << 20)
+        if self._store is target._store:
+            self._store.copy(self.path, target.path)
+        else:
+            target._store.write(target.path, self.open)
 
     def remove(self) -> None:
         entry = self.entry()
         if entry:
-            with self._access("remove") as (system, path), contextlib.suppress(FileNotFoundError):
-                (system.delete_dir if entry.is_dir else system.delete_file)(path)
+            self._store.remove(self.path, entry.is_dir)
 
 
-def _entry(location: Location, info: fs.FileInfo) -> Entry | None:
-    if info.type == fs.FileType.NotFound:
-        return None
-    return Entry(location, info.type == fs.FileType.Directory, info.size or 0, info.mtime_ns)
-
-
-def _text(path: str) -> str:
-    """Arrow wants UTF-8 text, also where an ASCII locale left Python with escaped bytes."""
-    return path.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
-
-
-def _native(path: str) -> str:
-    return os.fsdecode(path.encode())
+def each(action: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Side by side, since a store takes longer to answer than to send. A failure ends the rest."""
+    pool = ThreadPoolExecutor(16)
+    try:
+        return list(pool.map(action, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -8,6 +8,7 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 import uuid
 from functools import lru_cache
 from pathlib import Path
@@ -16,11 +17,13 @@ from dem_spark.files.location import Location
 
 _PREFIX = "dem-spark-"
 _MARK = "in-use"
+_MAKING = threading.Lock()
 
 
 def temporary_folder() -> Location:
     """A fresh name inside it."""
-    return _root() / uuid.uuid4().hex
+    with _MAKING:
+        return _root() / uuid.uuid4().hex
 
 
 @lru_cache

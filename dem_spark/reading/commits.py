@@ -11,7 +11,8 @@ from functools import cache
 from urllib.parse import unquote
 
 from dem_spark.errors import DemError
-from dem_spark.files.location import Location
+from dem_spark.files.faults import unless_closed
+from dem_spark.files.location import Entry, Location
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.study.words import Notice, counted
 
@@ -19,27 +20,42 @@ _STREAM_LOG = "_spark_metadata"
 _TRANSACTION = re.compile(r"-tid-(\d+)-")
 
 
-def table_format(folder: Location) -> str | None:
-    if (folder / "_delta_log").exists():
+class Folders:
+    """Remembers what was listed, since each question to an object store is a round trip."""
+
+    def __init__(self) -> None:
+        self._listed: dict[Location, list[Entry]] = {}
+
+    def entries(self, folder: Location) -> list[Entry]:
+        if folder not in self._listed:
+            self._listed[folder] = folder.entries()
+        return self._listed[folder]
+
+    def child(self, folder: Location, name: str) -> Entry | None:
+        if folder not in self._listed:
+            return (folder / name).entry()
+        return next((e for e in self._listed[folder] if e.location.name == name), None)
+
+
+def table_format(folder: Location, seen: Folders) -> str | None:
+    if seen.child(folder, "_delta_log"):
         return "delta"
-    if (folder / ".hoodie").exists():
+    if seen.child(folder, ".hoodie"):
         return "hudi"
-    metadata = (folder / "metadata").entry()
-    names = (
-        [e.location.name for e in metadata.location.entries()]
-        if metadata and metadata.is_dir
-        else []
-    )
+    metadata = seen.child(folder, "metadata")
+    inside = seen.entries(metadata.location) if metadata and metadata.is_dir else []
+    names = [entry.location.name for entry in inside]
     iceberg = any(".metadata.json" in name or name == "version-hint.text" for name in names)
     return "iceberg" if iceberg else None
 
 
-def committed(files: Sequence[InputFile]) -> tuple[list[InputFile], list[str]]:
+def committed(files: Sequence[InputFile], seen: Folders) -> tuple[list[InputFile], list[str]]:
     """The files without those of lost attempts, and warnings."""
     folders: dict[Location, list[InputFile]] = defaultdict(list)
     for file in files:
         folders[file.location.parent].append(file)
-    versioned, streamed, logged = cache(table_format), cache(_is_stream), cache(_stream_files)
+    versioned = cache(lambda folder: table_format(folder, seen))
+    streamed, logged = cache(lambda folder: seen.child(folder, _STREAM_LOG)), cache(_stream_files)
     lost: dict[str, set[Location]] = defaultdict(set)
     warnings: list[str] = []
     for folder, own in folders.items():
@@ -59,7 +75,7 @@ def committed(files: Sequence[InputFile]) -> tuple[list[InputFile], list[str]]:
                 if path not in logged(root, path.count("/")):
                     lost[f"the log {root / _STREAM_LOG}"].add(location)
         else:
-            lost["the folder's _committed_ markers"].update(_uncommitted(locations, warnings))
+            lost["the folder's _committed_ markers"].update(_uncommitted(locations, seen, warnings))
     gone = set().union(*lost.values())
     reasons = [
         f"{counted(len(own), 'file')} left out of the table by {log}"
@@ -74,14 +90,10 @@ def committed(files: Sequence[InputFile]) -> tuple[list[InputFile], list[str]]:
 
 def _above(folder: Location, test: Callable[[Location], object]) -> Location | None:
     """The nearest folder, from this one up, that passes the test."""
-    with contextlib.suppress(DemError):  # folders further up may be closed to us
+    with unless_closed():  # folders further up may be closed to us
         if test(folder):
             return folder
     return None if folder.parent == folder else _above(folder.parent, test)
-
-
-def _is_stream(folder: Location) -> bool:
-    return (folder / _STREAM_LOG).exists()
 
 
 def _stream_files(root: Location, depth: int) -> set[str]:
@@ -106,11 +118,11 @@ def _plain(path: str) -> str:
     return unquote(unquote(path))  # once for the address, and once for a partition's value
 
 
-def _uncommitted(files: list[Location], warnings: list[str]) -> Iterator[Location]:
+def _uncommitted(files: list[Location], seen: Folders, warnings: list[str]) -> Iterator[Location]:
     """By Databricks' markers in the one folder that holds these files."""
     folder, names = files[0].parent, set()
-    with contextlib.suppress(DemError):
-        names = {entry.location.name for entry in folder.entries()}
+    with unless_closed():
+        names = {entry.location.name for entry in seen.entries(folder)}
     markers = [name for name in sorted(names) if re.fullmatch(r"_committed_\w+", name)]
     added: set[str] = set()
     removed: set[str] = set()

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.files.globs import expand, is_hidden
 from dem_spark.files.location import Entry, Location
-from dem_spark.reading.commits import committed, table_format
+from dem_spark.reading.commits import Folders, committed, table_format
 from dem_spark.reading.formats.catalog import by_content, by_ending
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.study.words import listing, suggest
@@ -31,31 +31,32 @@ class Listing:
 def list_input(addresses: Sequence[str]) -> Listing:
     found: dict[Location, InputFile] = {}
     skipped: list[str] = []
-    problems = []
+    problems, seen = [], Folders()
     for address in addresses:
         entries = expand(address)
         named = len(entries) == 1 and entries[0].location == Location.of(address)
-        files = [file for entry in entries for file in _files(entry, named, skipped)]
+        files = [file for entry in entries for file in _files(entry, named, seen, skipped)]
         if not files:
             problems.append(_nothing_at(address, bool(entries)))
         found |= {file.location: file for file in files}
     raise_problems(problems)
-    files, warnings = committed([found[location] for location in sorted(found)])
+    files, warnings = committed([found[location] for location in sorted(found)], seen)
     if skipped:
         warnings.append(f"Not read, because they are not tables: {listing(skipped)}.")
     return Listing(files, warnings)
 
 
-def _files(entry: Entry, named: bool, skipped: list[str]) -> Iterator[InputFile]:
+def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iterator[InputFile]:
     location = entry.location if entry.location.scheme else Location.of(entry.location.path)
     if entry.is_dir:
-        table = table_format(location)
+        children = seen.entries(location)
+        table = table_format(location, seen)
         if table:
             yield InputFile(location, table, 0)
-        elif named or not _is_result(location):
-            for child in location.entries():
+        elif named or not _is_result(location, seen):
+            for child in children:
                 if not is_hidden(child.location.name):
-                    yield from _files(child, False, skipped)
+                    yield from _files(child, False, seen, skipped)
         return
     ending = posixpath.splitext(entry.location.name)[1].lower()
     known = by_ending(ending)
@@ -80,8 +81,11 @@ def _files(entry: Entry, named: bool, skipped: list[str]) -> Iterator[InputFile]
         skipped.append(location.name)
 
 
-def _is_result(folder: Location) -> bool:
-    return (folder / "manifest.json").exists() and (folder / "attrition").exists()
+def _is_result(folder: Location, seen: Folders) -> bool:
+    """On an object store, one that is being replaced has no manifest."""
+    names = {entry.location.name for entry in seen.entries(folder)}
+    replaced = any(name.startswith("_dem-unfinished") for name in names)
+    return replaced or {"manifest.json", "attrition"} <= names
 
 
 def _nothing_at(address: str, exists: bool) -> str:

@@ -1,29 +1,32 @@
 """Put a result in its place, whole or not at all.
 
 A run writes into a folder of its own. Where folders can be renamed, that lies beside the target
-and is swapped in. On an object store it lies inside the target, and its files are moved up while
-there is no manifest, the new manifest last.
+and is swapped in. On an object store it lies inside the target, and its files are copied up while
+there is no manifest, the new manifest last. A journal then says which files are ours.
 """
 
 from __future__ import annotations
 
 import contextlib
 import os
+import re
 import uuid
 from collections.abc import Sequence
 from types import TracebackType
 
 from dem_spark.errors import DemError
-from dem_spark.files.location import Location
+from dem_spark.files.location import Location, each
 from dem_spark.result import locks
-from dem_spark.result.manifest import LARGE_TABLES, MANIFEST, REPORT, listed_files, read_manifest
-from dem_spark.stats.schemas import SCHEMAS
-from dem_spark.study.words import listing
-
-_INSIDE = "_dem-"
-_UNFINISHED = _INSIDE + "unfinished"
-_OUR_NAMES = {*SCHEMAS, *LARGE_TABLES, MANIFEST, REPORT}
-_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+from dem_spark.result.finding import beside, restore
+from dem_spark.result.manifest import MANIFEST
+from dem_spark.result.ownership import (
+    INSIDE,
+    JOURNAL,
+    OUR_NAMES,
+    STAGING,
+    replaceable_files,
+    write_journal,
+)
 
 
 class Destination:
@@ -32,13 +35,17 @@ class Destination:
     def __init__(self, folder: Location, overwrite: bool, inputs: Sequence[Location]) -> None:
         self.folder, self._overwrite = folder, overwrite
         self._swaps = _can_swap(folder)
-        self._stem = _beside(folder, "") if self._swaps else folder / _INSIDE
+        self._stem = beside(folder, "") if self._swaps else folder / INSIDE
         self.staging = self._side(f"new-{uuid.uuid4().hex}")
+        self._leftovers = (STAGING, "old") if self._swaps else (STAGING,)
         self._created: list[Location] = []
         self.protect(inputs)
 
     def _side(self, name: str) -> Location:
         return self._stem.parent / (self._stem.name + name)
+
+    def _replaceable(self) -> set[Location]:
+        return replaceable_files(self.folder, self._overwrite)
 
     def protect(self, inputs: Sequence[Location]) -> None:
         held = next((file for file in inputs if self.folder.holds(file)), None)
@@ -51,6 +58,10 @@ class Destination:
     def __enter__(self) -> Destination:
         if self.folder.is_file():
             raise DemError(f"The `output` {self.folder} is a file. Name a folder.")
+        if not self._swaps:
+            names = [entry.location.name for entry in self.folder.entries()]
+            if not any(name.startswith(INSIDE) for name in names):
+                self._replaceable()  # so that not even a lock is put among other people's files
         parent = self._stem.parent
         while not parent.scheme and not parent.exists():
             self._created.append(parent)
@@ -59,9 +70,9 @@ class Destination:
         self._lock = locks.acquire(self._side("lock"), self.folder)
         try:
             if self._swaps:
-                _restore(self.folder)
-            self._check_replaceable()
-            self._sweep()
+                restore(self.folder)
+            self._replaceable()
+            self._sweep(*self._leftovers)
             self.staging.make_folder()
         except BaseException:
             self._leave()
@@ -74,7 +85,7 @@ class Destination:
         with contextlib.suppress(DemError):
             self.staging.remove()
             if self._swaps:
-                _restore(self.folder)
+                restore(self.folder)
         self._leave()
 
     def _leave(self) -> None:
@@ -86,16 +97,16 @@ class Destination:
     def commit(self) -> None:
         """Of the staging folder, only a result's own names count; the rest was scratch."""
         for entry in self.staging.entries():
-            if entry.location.name not in _OUR_NAMES:
+            if entry.location.name not in OUR_NAMES:
                 entry.location.remove()
         self._lock.confirm()
-        self._check_replaceable()  # again, since a long run leaves time to save a file there
+        old = self._replaceable()  # again, since a long run leaves time to save a file there
         if self._swaps:
             self._swap()
         else:
-            self._move_up()
+            self._move_up(old)
         with contextlib.suppress(DemError):  # the result stands, and the next run sweeps too
-            self._sweep()
+            self._sweep(*self._leftovers, JOURNAL)
 
     def _swap(self) -> None:
         _flush(self.staging)
@@ -103,81 +114,36 @@ class Destination:
             self.folder.move_to(self._side("old"))
         self.staging.move_to(self.folder)
 
-    def _move_up(self) -> None:
-        (self.folder / _UNFINISHED).write(b"A run was replacing this result. Run it again.\n")
-        for name in (MANIFEST, *sorted(_OUR_NAMES)):
-            (self.folder / name).remove()
-        files = [
-            entry.location for entry in self.staging.entries(recursive=True) if not entry.is_dir
-        ]
-        for file in sorted(files, key=lambda file: file.name == MANIFEST):
-            file.move_to(self.folder / file.relative_to(self.staging))
-        (self.folder / _UNFINISHED).remove()
+    def _move_up(self, old: set[Location]) -> None:
+        """Of the files in the folder, `old` are ours. There is no manifest until all are new."""
+        staged = [e.location for e in self.staging.entries(recursive=True) if not e.is_dir]
+        new = {self.folder / file.relative_to(self.staging): file for file in staged}
+        write_journal(self.folder, old | set(new))
 
-    def _sweep(self) -> None:
-        """Remove what killed runs left, which can hold patient data."""
-        prefixes = tuple(self._stem.name + name for name in ("new-", "old"))
+        def place(target: Location) -> None:
+            (new[target].move_to if target.has_folders else new[target].copy_to)(target)
+
+        manifest = self.folder / MANIFEST
+        manifest.remove()
+        each(Location.remove, old - {manifest})
+        for table in {file.parent for file in old} - {file.parent for file in new}:
+            if not table.entries():
+                table.remove()
+        each(place, set(new) - {manifest})
+        self._lock.confirm()
+        place(manifest)
+
+    def _sweep(self, *kinds: str) -> None:
+        """Remove what this run or killed ones left, which can hold patient data."""
+        ours = re.compile(f"{re.escape(self._stem.name)}({'|'.join(kinds)})")
         for entry in self._stem.parent.entries():
-            if entry.location.name.startswith(prefixes):
+            if ours.fullmatch(entry.location.name):
                 entry.location.remove()
-
-    def _check_replaceable(self) -> None:
-        top = [e.location.name for e in self.folder.entries()]
-        names = [name for name in top if not name.startswith(_INSIDE) and name not in _LITTER]
-        foreign = [name for name in names if name not in _OUR_NAMES]
-        if MANIFEST in names and not foreign:
-            listed = listed_files(read_manifest(self.folder))
-            foreign = [
-                path
-                for name in set(names) - {MANIFEST, REPORT}
-                for entry in (self.folder / name).entries(recursive=True)
-                if (path := entry.location.relative_to(self.folder)) not in listed
-                and entry.location.name not in _LITTER
-            ]
-        elif _UNFINISHED not in top:
-            foreign = foreign or names
-        if foreign:
-            raise DemError(
-                f"The `output` {self.folder} holds files that are not part of a result, such as "
-                f"{listing(sorted(foreign), 3)}. Not even `overwrite` replaces those: move them "
-                "away, or choose another folder."
-            )
-        if MANIFEST in names and not self._overwrite:
-            raise DemError(
-                f"The `output` {self.folder} already holds a result. Set `overwrite` "
-                "(--overwrite) to replace it, or choose another folder."
-            )
-
-
-def readable_folder(folder: Location) -> Location:
-    """Where the result is. If a swap was cut between its renames, put the old result back."""
-    old = _beside(folder, "old")
-    if folder.exists() or not (old / MANIFEST).exists():
-        return folder
-    try:
-        lock = locks.acquire(_beside(folder, "lock"), folder)
-    except DemError:  # a live run is swapping, or we may only read
-        return folder if folder.exists() else old
-    try:
-        _restore(folder)
-    finally:
-        lock.release()
-    return folder
-
-
-def _restore(folder: Location) -> None:
-    old = _beside(folder, "old")
-    if not folder.exists() and (old / MANIFEST).exists():
-        old.move_to(folder)
-
-
-def _beside(folder: Location, name: str) -> Location:
-    return folder.parent / f".{folder.name}.dem-{name}"
 
 
 def _can_swap(folder: Location) -> bool:
     if folder.scheme:
-        return folder.scheme in ("hdfs", "viewfs")
+        return folder.has_folders
     if folder.on_databricks_mount or os.path.ismount(folder.path):
         return False
     # A folder that exists may be all that we are allowed to write to, or the one we stand in.

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from dem_spark.engine.bridge import parquet_bytes, parquet_files, write_parquet
+from dem_spark.engine.bridge import is_table_file, parquet_bytes, parquet_files, write_parquet
 from dem_spark.errors import DemError
-from dem_spark.files.location import Location
-from dem_spark.result.destination import Destination, readable_folder
+from dem_spark.files.faults import UnreachableError
+from dem_spark.files.location import Location, each
+from dem_spark.result.destination import Destination
+from dem_spark.result.finding import readable_folder
 from dem_spark.result.manifest import (
     LARGE_TABLES,
     MANIFEST,
@@ -61,14 +63,23 @@ def report_of(record: Record) -> Report:
 
 
 def open_folder(path: Location, spark: SparkSession | None, run_settings: Study) -> Record:
-    folder = readable_folder(path)
-    manifest = read_manifest(folder)
-    try:
-        layout, tables = layout_of(manifest), _read_tables(folder, manifest)
-    except (KeyError, TypeError, AttributeError):
-        raise DemError(
-            f"The manifest of {folder} is damaged. Restore it from a copy, or run the study again."
-        ) from None
+    while True:
+        folder = readable_folder(path)
+        manifest = read_manifest(folder)
+        try:
+            layout, tables = layout_of(manifest), _read_tables(folder, manifest)
+            break
+        except (KeyError, TypeError, AttributeError):
+            raise DemError(
+                f"The manifest of {folder} is damaged. Restore it from a copy, or run the study "
+                "again."
+            ) from None
+        except UnreachableError:
+            raise
+        except DemError:
+            # Files that do not fit are no damage if a run replaced them while we read.
+            if readable_folder(path) == folder and read_manifest(folder) == manifest:
+                raise
     large = LargeTables(spark, run_settings, layout)
     large.stored_at(folder, manifest)
     return Record(manifest, tables, layout, large)
@@ -91,8 +102,7 @@ def _describe_large(folder: Location, expected_rows: int) -> dict[str, Any]:
             sizes[entry.location.name] = entry.size
         else:
             entry.location.remove()
-    with ThreadPoolExecutor(16) as pool:
-        rows = sum(pool.map(_row_count, files))
+    rows = sum(each(_row_count, files))
     if rows != expected_rows:
         raise DemError(
             f"The table '{folder.name}' has {rows:,} rows where {expected_rows:,} belong, so "
@@ -117,9 +127,9 @@ def _read_tables(folder: Location, manifest: Manifest) -> dict[str, pa.Table]:
                 raise _not_whole(
                     folder, f"{name}/{file} {'has changed' if file in present else 'is missing'}"
                 )
-        for other in parquet_files(folder / name):
-            if other.name not in listed["files"]:
-                raise _not_whole(folder, f"{name}/{other.name} does not belong to it")
+        for other in filter(is_table_file, present):
+            if other not in listed["files"]:
+                raise _not_whole(folder, f"{name}/{other} does not belong to it")
         if name not in LARGE_TABLES:
             data = (folder / name / _FILE).read()
             if hashlib.sha256(data).hexdigest() != listed["sha256"]:

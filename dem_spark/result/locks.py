@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
+import re
 import threading
 import time
 import uuid
 from typing import Protocol
 
 from dem_spark.errors import DemError
+from dem_spark.files.faults import MissingError
 from dem_spark.files.location import Location
 
 LEASE_SECONDS = 12.0
@@ -106,9 +108,10 @@ class _Lease:
 
     def _others(self) -> dict[Location, bytes]:
         found = {}
+        lease = re.compile(re.escape(self._stem.name) + "-[0-9a-f]{32}")
         for entry in self._stem.parent.entries():
-            if entry.location.name.startswith(self._stem.name) and entry.location != self._file:
-                with contextlib.suppress(DemError):  # it was released just now
+            if lease.fullmatch(entry.location.name) and entry.location != self._file:
+                with contextlib.suppress(MissingError):  # it was released just now
                     found[entry.location] = entry.location.read()
         return found
 

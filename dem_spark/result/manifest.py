@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import platform
 from typing import Any
@@ -12,6 +13,7 @@ import pyarrow
 import scipy
 
 from dem_spark.errors import DemError
+from dem_spark.files.faults import MissingError
 from dem_spark.files.location import Location
 from dem_spark.study.layout import Layout
 from dem_spark.study.rules import parse_study
@@ -25,6 +27,10 @@ LARGE_TABLES = ("clusters", "weights")
 Manifest = dict[str, Any]
 
 _KEYS = ("settings", "layout", "inputs", "sources", "rows", "warnings", "versions", "tables")
+
+
+class NoResultError(DemError):
+    """The folder has no manifest."""
 
 
 def new_manifest(layout: Layout, engine: dict[str, str], **facts: Any) -> Manifest:
@@ -57,14 +63,17 @@ def encode(manifest: Manifest) -> bytes:
 
 def read_manifest(folder: Location) -> Manifest:
     file = folder / MANIFEST
-    if not file.is_file():
+    data = b""  # Azure also shows a file as empty while it is written
+    with contextlib.suppress(MissingError):
+        data = file.read() if file.is_file() else b""
+    if not data:
         state = f"has no {MANIFEST}" if folder.exists() else "does not exist"
-        raise DemError(
-            f"{folder} {state}, so it is not a result. Check the path; if the run that was "
-            "writing it did not finish, run it again."
+        raise NoResultError(
+            f"There is no complete result: {folder} {state}, so it is not a result. Check the "
+            "path. If a run is writing it, wait; if one did not finish, run it again."
         )
     try:
-        manifest = json.loads(file.read())
+        manifest = json.loads(data)
     except ValueError:
         manifest = None
     version = manifest.get("format_version") if isinstance(manifest, dict) else None

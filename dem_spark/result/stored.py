@@ -47,9 +47,14 @@ class LargeTables:
     def table(self, name: str) -> DataFrame:
         assert self.folder
         if name not in self._read:
-            if read_manifest(self.folder)["tables"] != self._manifest["tables"]:
-                raise DemError(f"{self.folder} was replaced by another result. Load it again.")
-            table = read_parquet(self.spark, self.folder / name, None)
+            files = [self.folder / name / file for file in self._manifest["tables"][name]["files"]]
+            spark = self.spark
+            self._check_current()
+            try:
+                table = read_parquet(spark, files, None)
+            except Exception:
+                self._check_current()
+                raise
             # A table that an earlier release wrote lacks the paper's terms.
             if name == "clusters" and set(self.layout.terms.values()) - set(table.columns):
                 nulls = ["CAST(NULL AS DOUBLE)"] * len(self.layout.terms)
@@ -58,6 +63,11 @@ class LargeTables:
                 )
             self._read[name] = table
         return self._read[name]
+
+    def _check_current(self) -> None:
+        assert self.folder
+        if read_manifest(self.folder)["tables"] != self._manifest["tables"]:
+            raise DemError(f"{self.folder} was replaced by another result. Load it again.")
 
     def for_pairs(self) -> DataFrame:
         if not self.has("weights"):

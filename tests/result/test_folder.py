@@ -121,7 +121,7 @@ def test_a_write_that_fails_midway_keeps_the_old_result(small, old, monkeypatch,
 
 @pytest.mark.parametrize("next_step", ["load", "run"])
 def test_a_swap_cut_between_its_renames_is_recovered(small, old, next_step):
-    shutil.copytree(old, old.parent / ".out.dem-new-1234")
+    shutil.copytree(old, old.parent / f".out.dem-new-{0:032x}")
     old.rename(old.parent / ".out.dem-old")
     if next_step == "run":
         with pytest.raises(dem.DemError, match="already holds a result"):
@@ -175,7 +175,7 @@ def test_without_renames_a_half_written_folder_never_loads(small, old, monkeypat
         result.write(old, overwrite=True)
     with pytest.raises(dem.DemError, match="not a result"):
         dem.load(old)
-    (old / "_dem-lock-dead").write_text("holding 1")
+    (old / f"_dem-lock-{0:032x}").write_text("holding 1")
     assert rows_read(result.write(old).path) == 30
     assert not list(old.glob("_dem*"))
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from typing import Any
 
@@ -19,7 +18,7 @@ from dem_spark.engine.abilities import is_sail, runs_here
 from dem_spark.engine.arrow import from_arrow, spark_type
 from dem_spark.engine.bridge import readable
 from dem_spark.errors import DemError
-from dem_spark.files.location import Location
+from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.columns import Role, choose, role
 from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
@@ -34,8 +33,7 @@ _REAL = re.compile(r"-?[0-9]+([.][0-9]+)?")
 
 
 def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
-    with ThreadPoolExecutor(16) as pool:
-        footers = dict(zip(files, pool.map(read_footer, files), strict=True))
+    footers = dict(zip(files, each(read_footer, files), strict=True))
     _groups(footers, study, whole=False)  # which checks that every file has the study's columns
     return Decoded(
         rows=sum(footer.rows for footer in footers.values()),

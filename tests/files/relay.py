@@ -1,0 +1,63 @@
+"""Stands between us and an emulator on loopback, and fails when it is told to."""
+
+import contextlib
+import http.client
+import http.server
+import threading
+
+CUT, SILENT = "cut", "silent"
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
+    def _body(self):
+        if self.headers.get("Transfer-Encoding") != "chunked":
+            return self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        lines = [self.rfile.readline()]
+        while size := int(lines[-1].split(b";")[0], 16):
+            lines += [self.rfile.read(size + 2), self.rfile.readline()]
+        while lines[-1] != b"\r\n":
+            lines.append(self.rfile.readline())
+        return b"".join(lines)
+
+    def pass_on(self):
+        self.close_connection, body = True, self._body()
+        self.server.requests.append((self.command, self.path))
+        fault = self.server.fault(self.command, self.path)
+        if fault == SILENT:
+            self.server.stopped.wait()
+            return
+        status, headers, data = fault, [("Content-Length", "0")], b""
+        if fault in (None, CUT):
+            with contextlib.closing(http.client.HTTPConnection(*self.server.behind)) as link:
+                link.request(self.command, self.path, body, dict(self.headers))
+                answer = link.getresponse()
+                status, headers, data = answer.status, answer.getheaders(), answer.read()
+        self.send_response_only(status)
+        for name, value in headers:
+            if name.lower() not in ("connection", "transfer-encoding"):
+                self.send_header(name, value)
+        self.send_header("Connection", "close")
+        self.end_headers()
+        with contextlib.suppress(OSError):
+            self.wfile.write(data[: len(data) // 2] if fault == CUT else data)
+
+    do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = pass_on
+
+
+class Relay(http.server.ThreadingHTTPServer):
+    """`fault` takes a request's method and path, and gives None, a status, CUT or SILENT."""
+
+    request_queue_size = 64
+
+    def __init__(self, port):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.behind, self.requests, self.stopped = ("127.0.0.1", port), [], threading.Event()
+        self.fault = lambda method, path: None
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def stop(self):
+        self.stopped.set()
+        self.shutdown()
+        self.server_close()

@@ -1,0 +1,152 @@
+"""A store that is missing, closed, silent or shaky. Nothing here waits without a limit."""
+
+import datetime
+import itertools
+import subprocess
+import traceback
+
+import pytest
+
+import dem_spark as dem
+from dem_spark.files import faults
+from dem_spark.files.location import Location
+from tests.cohorts import STUDY, assert_same_figures, match, registry
+from tests.conftest import needs
+from tests.files.conftest import REMOTE, only
+from tests.files.relay import CUT, SILENT
+from tests.files.servers import Moto, free_port
+from tests.processes.running import COMMAND
+
+pytestmark = [pytest.mark.platform, pytest.mark.stores]
+
+NAMES = {"s3": "S3", "gs": "Google Cloud Storage", "abfss": "Azure Storage"}
+
+
+@pytest.fixture
+def no_pauses(monkeypatch):
+    monkeypatch.setattr(faults, "PAUSES", (0.0,))
+
+
+def refusal(address):
+    """All that a traceback would show."""
+    with pytest.raises(dem.DemError) as caught:
+        dem.load(address)
+    return "".join(traceback.format_exception(caught.value))
+
+
+def test_a_missing_bucket_is_named_before_the_scan(spark, bucket):
+    absent = bucket.server.address("absent")
+    if bucket.server.name == "disk":  # where an output's folders are made
+        calls, message = [lambda: dem.load(f"{absent}/out")], "absent/out does not exist"
+    else:
+        message = NAMES[bucket.server.name] + r" at \S+ has no (bucket|container) 'absent'"
+        calls = [
+            lambda: dem.load(f"{absent}/out"),
+            lambda: match(spark, f"{absent}/in/*.csv", covariates=["sex"]),
+            lambda: match(spark, registry(), covariates=["absent"], output=f"{absent}/out"),
+        ]
+    for call in calls:
+        with pytest.raises(dem.DemError, match=message):
+            call()
+
+
+@only(*REMOTE)
+def test_a_wrong_endpoint_is_named(bucket, no_pauses):
+    port = free_port()
+    bucket.use(bucket.server.environment(port))
+    name = NAMES[bucket.server.name]
+    assert f"{name} at 127.0.0.1:{port} cannot be reached" in refusal(bucket / "out")
+
+
+@only(*REMOTE)
+def test_the_command_ends_although_the_store_never_answers(bucket, relay, environment, tmp_path):
+    relay.fault = lambda method, path: SILENT
+    script = "from dem_spark import cli, files\nfiles.faults.ANSWER_SECONDS = 1\ncli.main()"
+    command = [COMMAND[0], "-c", script, "show", bucket / "out"]
+    done = subprocess.run(
+        command, env=bucket.environment(environment), capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: ") and "cannot be reached" in done.stderr
+
+
+@only(*REMOTE)
+@pytest.mark.parametrize("status", [401, 403])
+def test_a_refused_login_is_not_tried_again(bucket, relay, status):
+    relay.fault = lambda method, path: status
+    name = NAMES[bucket.server.name]
+    assert f"{name} at 127.0.0.1:{relay.server_port} refused the login" in refusal(bucket / "out")
+    assert len(relay.requests) == 2  # for the bucket, and for the file
+
+
+@only("s3")
+def test_an_unknown_access_key_is_refused_and_not_shown(bucket):
+    with Moto().running(INITIAL_NO_AUTH_ACTION_COUNT="0") as strict:
+        variables = strict.environment()
+        bucket.use(variables)
+        said = refusal(bucket / "out")
+    assert "refused the login" in said
+    assert variables["AWS_SECRET_ACCESS_KEY"] not in said
+
+
+@only("abfss")
+def test_azure_takes_a_key_or_a_token_and_shows_neither(bucket):
+    server, blob = bucket.server, needs("azure.storage.blob")
+    endpoint = {"AZURE_STORAGE_SERVICE_ENDPOINT": f"http://127.0.0.1:{server.port}/registry"}
+    tomorrow = datetime.datetime.now(datetime.timezone.utc) + datetime.timedelta(1)
+
+    def token(key):
+        return blob.generate_container_sas(
+            server.account, bucket.name, key, permission="rwdl", expiry=tomorrow
+        )
+
+    for name, right, wrong in [
+        ("AZURE_STORAGE_KEY", server.key, "d3Jvbmcga2V5"),
+        ("AZURE_STORAGE_ACCOUNT_KEY", server.key, "not base 64!"),
+        ("AZURE_STORAGE_SAS_TOKEN", token(server.key), token("d3Jvbmcga2V5")),
+    ]:
+        bucket.use(endpoint | {name: right})
+        Location.of(bucket / "a").write(name.encode())
+        Location.of(bucket / "a").copy_to(Location.of(bucket / "b"))
+        assert bucket.get("b") == name.encode()
+        bucket.use(endpoint | {name: wrong})
+        said = refusal(bucket / "out")
+        assert "refused the login" in said
+        assert wrong[-12:] not in said and "sig=" not in said
+
+
+@only(*REMOTE)
+def test_passing_faults_are_overcome(spark, bucket, relay):
+    patients, numbers = registry(), itertools.count()
+    bucket.put({"in/a.parquet": patients.to_parquet()})
+    relay.fault = lambda method, path: {3: 503, 20: 500, 40: CUT}.get(next(numbers) % 60)
+    match(spark, bucket / "in", **STUDY, output=bucket / "out")
+    assert_same_figures(dem.load(bucket / "out"), match(spark, patients, **STUDY))
+    assert len(relay.requests) > 120
+
+
+@only(*REMOTE)
+def test_a_download_that_breaks_off_is_fetched_again(bucket, relay):
+    data = bytes(range(256)) * 1000
+    bucket.put({"file": data})
+    cuts = [CUT]
+
+    def cut_once(method, path):
+        is_download = method == "GET" and (path.endswith("/file") or "alt=media" in path)
+        return cuts.pop() if cuts and is_download else None
+
+    relay.fault = cut_once
+    assert Location.of(bucket / "file").read() == data
+    assert not cuts
+
+
+@only(*REMOTE)
+def test_a_lasting_fault_ends_the_tries_and_is_not_taken_for_absence(
+    spark, bucket, relay, no_pauses
+):
+    data = registry().to_parquet()
+    bucket.put({"in/y=1/a.parquet": data, "in/y=1/b.parquet": data})
+    relay.fault = lambda method, path: 503 if "_spark_metadata" in path else None
+    with pytest.raises(dem.DemError, match=r"_spark_metadata.*keeps failing"):
+        match(spark, bucket / "in/y=1", covariates=["sex"])
+    assert 2 <= sum("_spark_metadata" in path for _, path in relay.requests) <= 12
