@@ -30,7 +30,7 @@ def test_nested_and_partitioned_input_is_read_whole(spark, bucket):
     for (year, home), own in patients.groupby(["year", "home"]):
         own = own.drop(columns=["year", "home"])
         bucket.put({f"in/year={year}/export/home={home}/part-0.parquet": own.to_parquet()})
-    bucket.put({"in/_SUCCESS": b"", "in_2019/part-0.parquet": patients.to_parquet()})
+    bucket.put({"in/_SUCCESS": b"{}", "in_2019/part-0.parquet": patients.to_parquet()})
     found = match(spark, bucket / "in", **STUDY, by=["year"])
     assert_same_figures(found, match(spark, patients, **STUDY, by=["year"]))
 
