@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import os
+import re
 from urllib.parse import urlsplit
 
 from dem_spark.errors import DemError
 
 _CONNECTION = "AZURE_STORAGE_CONNECTION_STRING"
+# Arrow's client ends the whole process on a malformed key or port.
+_KEY = re.compile(r"([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?")
+_ENDPOINT = re.compile(r"https?://([\w.-]+|\[[\da-f:]+\])(?::(\d{1,5}))?(/[\w./-]*)?", re.ASCII)
+_HOST = re.compile(r"[\w.-]*", re.ASCII)
 # What UseDevelopmentStorage=true stands for. The key is public, and opens only the emulator.
 _DEVELOPMENT = {
     "accountname": "devstoreaccount1",
@@ -34,9 +39,9 @@ def options(authority: str) -> tuple[str, dict[str, str]]:
     in_host, _, domain = url.netloc.partition(".blob.")
     theirs = given.get("accountname") or emulated or (domain and in_host)
     account = host.partition(".")[0] or theirs
-    if not account or "." in container:
+    if not account or "." in container or not _HOST.fullmatch(host):
         raise DemError(
-            f"abfss://{authority} lacks its container or account. Write it as "
+            f"abfss://{authority} does not name a container and an account. Write it as "
             "abfss://CONTAINER@ACCOUNT.dfs.core.windows.net/PATH."
         )
     if theirs and theirs != account:
@@ -78,10 +83,11 @@ def _given() -> dict[str, str]:
     else:
         values = ((key, os.getenv(name)) for key, own in _VARIABLES.items() for name in own[::-1])
         given = {key: value.strip() for key, value in values if value}
-    endpoint = given.get("blobendpoint", "https://")
-    if not endpoint.startswith(("http://", "https://")) or "@" in endpoint:
+    endpoint = _ENDPOINT.fullmatch(given.get("blobendpoint", "https://none"))
+    names = given.get("accountname", "") + given.get("endpointsuffix", "")
+    if not endpoint or int(endpoint[2] or 0) > 65535 or not _HOST.fullmatch(names):
         raise DemError(
-            "The Azure endpoint in the environment is not an address such as "
+            "The Azure account or endpoint in the environment does not make an address such as "
             "https://ACCOUNT.blob.core.windows.net. Mend it."
         )
     return given
@@ -90,6 +96,11 @@ def _given() -> dict[str, str]:
 def _login(given: dict[str, str]) -> dict[str, str]:
     """With neither, Arrow tries Azure's default credentials."""
     if "accountkey" in given:
+        if not _KEY.fullmatch(given["accountkey"]):
+            raise DemError(
+                "The Azure account key in the environment is cut short or holds stray characters. "
+                f"Copy it again into AZURE_STORAGE_KEY or {_CONNECTION}."
+            )
         return {"account_key": given["accountkey"]}
     token = given.get("sharedaccesssignature")
     return {"sas_token": "?" + token.lstrip("?")} if token else {}

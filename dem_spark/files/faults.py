@@ -29,7 +29,7 @@ _CODE = re.compile(
     r"|Azure Error: (\[\w*\] \d{3})"
 )
 _REFUSED_CODE = re.compile(r"DENIED|UNAUTHENTICATED|ACCESS_KEY|SIGNATURE|TOKEN|\b40[13]\b")
-_NO_LOGIN = re.compile(r"OAuth2|[a-z]Credential\b|Base64 encoded|AccessControlException")
+_NO_LOGIN = re.compile(r"OAuth2|[a-z]Credential\b|AccessControlException")
 _MISSING_CODE = re.compile(r"NO_SUCH_|NOT_FOUND|\b404\b")
 _LASTING_CODE = re.compile(r"INVALID_ARGUMENT|\b(30\d|40[0256]|501)\b")
 

@@ -203,10 +203,12 @@ class Remote(Store):
     def open(self, path: str) -> Any:
         def sized(key: str) -> tuple[Any, int]:
             file = self._system.open_input_file(key)
+            if file.closed:  # which is how Google's client tells of a failed download
+                raise OSError("there was no answer")
             return file, file.size()
 
         def part(start: int, length: int) -> bytes:
-            data = file.read_at(length, start)
+            data = b"" if file.closed else file.read_at(length, start)
             if len(data) != length:
                 raise OSError("the answer was cut short")
             return bytes(data)

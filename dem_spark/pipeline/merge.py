@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -31,7 +32,10 @@ def run_merge(
         run.progress.stage("clustering")
         tables = [(part.large.on(spark).table("clusters"), part.layout) for part in parts]
         rows = sum(part.manifest["rows"]["clusters"] for part in parts)
-        clusters = match_totals(added_totals(tables, layout, rows), layout, run.keeper, rows)
+        with contextlib.ExitStack() as reading:
+            for part in parts:
+                reading.enter_context(part.large.unchanged())
+            clusters = match_totals(added_totals(tables, layout, rows), layout, run.keeper, rows)
 
         origin.facts["clusters_across_sources"] = share_clusters(parts, clusters)
         alike = ([tables[i] for i in numbers] for numbers in cut_from_one_input(parts))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dem_spark.engine.bridge import read_parquet
@@ -49,24 +51,28 @@ class LargeTables:
         if name not in self._read:
             files = [self.folder / name / file for file in self._manifest["tables"][name]["files"]]
             spark = self.spark
-            self._check_current()
-            try:
+            with self.unchanged():
                 table = read_parquet(spark, files, None)
-            except Exception:
-                self._check_current()
-                raise
+                columns = table.columns  # only now does a Connect session look at the files
             # A table that an earlier release wrote lacks the paper's terms.
-            if name == "clusters" and set(self.layout.terms.values()) - set(table.columns):
+            if name == "clusters" and set(self.layout.terms.values()) - set(columns):
                 nulls = ["CAST(NULL AS DOUBLE)"] * len(self.layout.terms)
-                table = table.selectExpr("*", *nulls).toDF(
-                    *table.columns, *self.layout.terms.values()
-                )
+                table = table.selectExpr("*", *nulls).toDF(*columns, *self.layout.terms.values())
             self._read[name] = table
         return self._read[name]
 
+    @contextlib.contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Around a read. Sail takes a file that is gone for one with no rows."""
+        try:
+            yield
+        except Exception:
+            self._check_current()
+            raise
+        self._check_current()
+
     def _check_current(self) -> None:
-        assert self.folder
-        if read_manifest(self.folder)["tables"] != self._manifest["tables"]:
+        if self.folder and read_manifest(self.folder)["tables"] != self._manifest["tables"]:
             raise DemError(f"{self.folder} was replaced by another result. Load it again.")
 
     def for_pairs(self) -> DataFrame:

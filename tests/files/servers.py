@@ -25,7 +25,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def _listens(port):
+def listens(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
@@ -41,7 +41,7 @@ def serving(command, port, **variables):
         ) as process,
     ):
         try:
-            wait_for(lambda: _listens(port), process)
+            wait_for(lambda: listens(port), process)
             yield
         finally:
             process.kill()

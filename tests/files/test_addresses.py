@@ -64,13 +64,13 @@ def test_the_endpoint_for_s3_outranks_the_general_one(arguments):
     ("authority", "variables", "expected"),
     [
         (ACCOUNT, {}, {}),
-        (ACCOUNT, {"AZURE_STORAGE_KEY": "a=="}, {"account_key": "a=="}),
+        (ACCOUNT, {"AZURE_STORAGE_KEY": "aa=="}, {"account_key": "aa=="}),
         ("box", {"AZURE_STORAGE_ACCOUNT_NAME": "acme"}, {}),
-        (ACCOUNT, {"AZURE_STORAGE_ACCOUNT": "other", "AZURE_STORAGE_KEY": "a=="}, {}),
+        (ACCOUNT, {"AZURE_STORAGE_ACCOUNT": "other", "AZURE_STORAGE_KEY": "aa=="}, {}),
         (
             ACCOUNT,
-            {CONNECTION: "AccountName=acme;AccountKey=b==;", "AZURE_STORAGE_KEY": "a=="},
-            {"account_key": "b=="},
+            {CONNECTION: "AccountName=acme;AccountKey=bb==;", "AZURE_STORAGE_KEY": "aa=="},
+            {"account_key": "bb=="},
         ),
         (
             ACCOUNT,
@@ -105,6 +105,11 @@ def test_azure_follows_its_variables_for_their_own_account(
         (f"abfss://{ACCOUNT}", {CONNECTION: "AccountKey=hush"}, "in quotes"),
         (f"abfss://{ACCOUNT}", {CONNECTION: "UseDevelopmentStorage=true"}, "devstoreaccount1"),
         (f"abfss://{ACCOUNT}", {CONNECTION: "BlobEndpoint=http://a.test/acme"}, "key or a SAS"),
+        (f"abfss://{ACCOUNT}", {"AZURE_STORAGE_KEY": "hush="}, "key in the environment is cut"),
+        (f"abfss://{ACCOUNT}", {"AZURE_STORAGE_KEY": '"hush"'}, "stray characters"),
+        (f"abfss://{ACCOUNT}", {CONNECTION: "BlobEndpoint=http://a.test:hush/acme"}, "an address"),
+        (f"abfss://{ACCOUNT}", {CONNECTION: "BlobEndpoint=http://a.test:70000/acme"}, "an address"),
+        (f"abfss://{ACCOUNT}:x/in", {}, "CONTAINER@ACCOUNT"),
     ],
 )
 def test_a_wrong_address_or_variable_is_named_without_its_secret(

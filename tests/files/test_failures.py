@@ -102,7 +102,7 @@ def test_azure_takes_a_key_or_a_token_and_shows_neither(bucket):
 
     for name, right, wrong in [
         ("AZURE_STORAGE_KEY", server.key, "d3Jvbmcga2V5"),
-        ("AZURE_STORAGE_ACCOUNT_KEY", server.key, "not base 64!"),
+        ("AZURE_STORAGE_ACCOUNT_KEY", server.key, "b3RoZXIga2V5"),
         ("AZURE_STORAGE_SAS_TOKEN", token(server.key), token("d3Jvbmcga2V5")),
     ]:
         bucket.use(endpoint | {name: right})

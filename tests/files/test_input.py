@@ -3,13 +3,15 @@
 import io
 import json
 import random
+import subprocess
+import sys
+import zlib
 
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
 import dem_spark as dem
-from dem_spark.files import stores
 from dem_spark.files.location import Location
 from tests.cohorts import STUDY, assert_same_figures, match, registry
 from tests.files.conftest import REMOTE, only
@@ -112,7 +114,17 @@ def test_a_file_larger_than_any_buffer_goes_there_and_back(bucket, large):
 
 
 @only("gs")
-def test_google_files_are_read_in_parts_as_on_the_real_service(bucket, relay, large, monkeypatch):
-    """The relay takes each answer whole, so the emulator is free for the next request."""
-    monkeypatch.setattr(stores.GoogleBucket, "open", stores.Bucket.open)
-    test_a_file_larger_than_any_buffer_goes_there_and_back(bucket, large)
+def test_google_files_are_read_in_parts_as_on_the_real_service(bucket, relay, large):
+    """The relay frees the emulator for the next request. Arrow would block it in this process."""
+    bucket.put({"large.parquet": large})
+    script = (
+        "import sys, zlib\n"
+        "from dem_spark.files import location, stores\n"
+        "stores.GoogleBucket.open = stores.Bucket.open\n"
+        "file = location.Location.of(sys.argv[1]).open()\n"
+        "file.seek(-100, 2)\n"
+        "print(zlib.crc32(file.read()), file.seek(0), zlib.crc32(file.read()))"
+    )
+    command = [sys.executable, "-c", script, bucket / "large.parquet"]
+    printed = subprocess.check_output(command, text=True, timeout=60)
+    assert list(map(int, printed.split())) == [zlib.crc32(large[-100:]), 0, zlib.crc32(large)]

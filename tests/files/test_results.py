@@ -179,6 +179,22 @@ def test_a_large_table_is_never_taken_from_the_next_result(spark, bucket, new, m
         dem.merge([old], spark=spark)
 
 
+@only("disk")
+def test_a_merge_notices_a_result_that_is_replaced_during_its_scan(spark, bucket, new, monkeypatch):
+    from dem_spark.pipeline import merge
+
+    bucket.put(OLD)
+    added = merge.added_totals
+
+    def replace_first(*arguments):
+        new.write(bucket / "out", overwrite=True)
+        return added(*arguments)
+
+    monkeypatch.setattr(merge, "added_totals", replace_first)
+    with pytest.raises(dem.DemError, match="was replaced"):
+        dem.merge([bucket / "out", new], spark=spark)
+
+
 def test_of_two_runs_at_once_each_is_refused_or_leaves_a_whole_result(
     spark, bucket, environment, tmp_path
 ):

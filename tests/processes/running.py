@@ -23,10 +23,10 @@ def run(arguments, environment, cwd):
     return done
 
 
-def wait_for(condition, process):
+def wait_for(condition, process, pause=0.02):
     deadline = time.monotonic() + 600
     while not (found := condition()):
         assert process.poll() is None, "the process ended first"
         assert time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
