@@ -6,19 +6,31 @@ and three Airflow Variables:
     dem_job      where spark-submit finds run_dem.py
     dem_config   the study's YAML file; give `bins` as cut points, since quantiles differ by year
     dem_results  a folder, which gets periods/2013, periods/2014, ... and all
+
+When you trigger it by hand, the parameter `year` says which year to match.
 """
 
 from datetime import datetime, timedelta, timezone
+from typing import Any
 
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
-from airflow.sdk import DAG, CronDataIntervalTimetable
+from airflow.sdk import DAG, CronDataIntervalTimetable, Param
 
 # The flags below replace the file's `by` and `where`, so state both here.
 PERIOD_COLUMN = "year"
 COHORT = "true"
 
-PERIOD = "{{ logical_date.year }}"
+PERIOD = "{{ period(params.year, dag_run) }}"
 RESULTS = "{{ var.value.dem_results }}"
+
+
+def period(year: int | None, run: Any) -> int:
+    """The year asked for, else the logical date's, else the last one that has ended.
+
+    A run by hand has no logical date, or the present one. `run_after` stays the same on a retry.
+    """
+    ended = run.run_after.year - 1
+    return year or min(run.logical_date.year if run.logical_date else ended, ended)
 
 
 def submit(task_id: str, *arguments: str) -> SparkSubmitOperator:
@@ -43,6 +55,8 @@ with DAG(
     start_date=datetime(2013, 1, 1, tzinfo=timezone.utc),
     catchup=False,
     max_active_runs=1,
+    params={"year": Param(None, type=["null", "integer"], minimum=1000, maximum=9999)},
+    user_defined_macros={"period": period},
 ) as dag:
     match = submit(
         "match",

@@ -192,7 +192,7 @@ def test_a_merge_notices_a_result_that_is_replaced_during_its_scan(spark, bucket
 
     monkeypatch.setattr(merge, "added_totals", replace_first)
     with pytest.raises(dem.DemError, match="was replaced"):
-        dem.merge([bucket / "out", new], spark=spark)
+        dem.merge([bucket / "out"], spark=spark)
 
 
 def test_of_two_runs_at_once_each_is_refused_or_leaves_a_whole_result(

@@ -1,8 +1,15 @@
-"""The DAG in real Airflow. DEM_TEST_AIRFLOW names the Python of its own environment."""
+"""The DAG under Airflow's own scheduler. DEM_TEST_AIRFLOW names the Python of its environment."""
 
+import contextlib
+import datetime
 import json
 import os
+import re
 import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
 
 import pytest
 import yaml
@@ -10,48 +17,127 @@ import yaml
 import dem_spark as dem
 from tests.cohorts import ARMS, assert_same_figures, match, registry
 from tests.conftest import ROOT, needs_program
-from tests.processes.running import JOB, run
+from tests.files.servers import free_port, listens
+from tests.processes.running import JOB, run, wait_for
 
 pytestmark = pytest.mark.platform
 
 STUDY = {**ARMS, "covariates": ["sex", "grade"], "outcomes": ["death"]}
-PROGRAM = """
-import runpy, sys
-from datetime import datetime, timezone
+LAST = datetime.datetime.now(datetime.timezone.utc).year - 1
+NO_DELAY = "for task in dag.tasks:\n    task.retry_delay = timedelta(seconds=1)\n"
+# Notes each call of spark-submit, and kills the first once it has begun to write its result.
+SUBMIT = """#!{python}
+import glob, os, signal, subprocess, sys, time
 
-dag = runpy.run_path(sys.argv[1])["dag"]
-for task in dag.tasks:
-    task.retries = 0
-for year in sys.argv[2:]:
-    state = dag.test(logical_date=datetime(int(year), 1, 1, tzinfo=timezone.utc)).state
-    print("finished", year, getattr(state, "value", state))
+first = not os.path.exists({calls!r})
+with open({calls!r}, "a") as calls:
+    print(sys.argv, file=calls)
+process = subprocess.Popen([{real!r}, *sys.argv[1:]], start_new_session=first)
+while first and process.poll() is None:
+    if glob.glob({staged!r}):
+        os.killpg(process.pid, signal.SIGKILL)
+    time.sleep(0.02)
+sys.exit(process.wait())
 """
 
 
-def test_a_run_and_a_backfill_merge_to_the_figures_of_one_run(spark, submitting, tmp_path):
-    python = needs_program(os.getenv("DEM_TEST_AIRFLOW", "-"), "DEM_TEST_AIRFLOW is not set")
-    source, results = tmp_path / "patients.parquet", tmp_path / "results"
-    registry().to_parquet(source)
+class Airflow(contextlib.ExitStack):
+    def __init__(self, home, environment):
+        super().__init__()
+        python = needs_program(os.getenv("DEM_TEST_AIRFLOW", "-"), "DEM_TEST_AIRFLOW is not set")
+        self._command, self._home, self._port = [python, "-m", "airflow"], home, free_port()
+        self._environment = environment | {
+            "AIRFLOW_HOME": str(home),
+            "AIRFLOW__API__BASE_URL": f"http://127.0.0.1:{self._port}",
+            "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+            "AIRFLOW__CORE__PARALLELISM": "1",
+        }
+
+    def __call__(self, *arguments):
+        run([*self._command, *arguments], self._environment, self._home)
+
+    def _serve(self, *arguments):
+        log = self.enter_context((self._home / f"{arguments[0]}.log").open("w"))
+        options = {"env": self._environment, "stdout": log, "stderr": log}
+        process = subprocess.Popen([*self._command, *arguments], start_new_session=True, **options)
+        self.callback(process.wait)
+        self.callback(os.killpg, process.pid, signal.SIGKILL)
+        return process
+
+    def start(self):
+        self("db", "migrate")
+        self("dags", "reserialize")
+        server = self._serve("api-server", "--host=127.0.0.1", f"--port={self._port}")
+        wait_for(lambda: listens(self._port), server)
+        self._scheduler = self._serve("scheduler", "--skip-serve-logs")
+
+    def ended(self, count):
+        """The kind of each run, whether it has a logical date, and how it ended."""
+
+        def runs():
+            with contextlib.closing(sqlite3.connect(self._home / "airflow.db", 60)) as database:
+                found = database.execute(
+                    "SELECT run_type, logical_date IS NOT NULL, state FROM dag_run "
+                    "WHERE state IN ('success', 'failed') ORDER BY id"
+                ).fetchall()
+            return found if len(found) == count else None
+
+        return wait_for(runs, self._scheduler, pause=0.5)
+
+
+def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(spark, submitting, tmp_path):
+    source, results, home = (tmp_path / name for name in ("in.parquet", "results", "airflow"))
+    patients = registry()
+    patients.assign(year=patients.year - 2015 + LAST).to_parquet(source)
     (tmp_path / "study.yaml").write_text(yaml.safe_dump({**STUDY, "input": str(source)}))
-    (tmp_path / "dags").mkdir()
-    dag = shutil.copy(ROOT / "jobs" / "airflow_dag.py", tmp_path / "dags")
-    # An earlier attempt at 2013 has left a result with other rows, which the backfill replaces.
-    earlier = {"by": ["year"], "where": "year = 2013 AND id < 50", "weights": False}
-    match(spark, source, **STUDY, **earlier, output=results / "periods" / "2013")
-    airflow = {
-        **submitting,
-        "AIRFLOW_HOME": str(tmp_path / "airflow"),
-        "AIRFLOW__CORE__DAGS_FOLDER": str(tmp_path / "dags"),
-        "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
+    (home / "dags").mkdir(parents=True)
+    (home / "dags/dem.py").write_text((ROOT / "jobs/airflow_dag.py").read_text() + NO_DELAY)
+    calls, submit = tmp_path / "calls", tmp_path / "spark-submit"
+    real = shutil.which("spark-submit", path=submitting["PATH"])
+    staged = str(results / "periods/.*new-*/*")
+    submit.write_text(
+        SUBMIT.format(python=sys.executable, calls=str(calls), real=real, staged=staged)
+    )
+    submit.chmod(0o755)
+    variables = {
+        "PATH": os.pathsep.join([str(tmp_path), submitting["PATH"]]),
         "AIRFLOW_CONN_SPARK_DEFAULT": json.dumps({"conn_type": "spark", "host": "local[2]"}),
         "AIRFLOW_VAR_DEM_JOB": str(JOB),
         "AIRFLOW_VAR_DEM_CONFIG": str(tmp_path / "study.yaml"),
         "AIRFLOW_VAR_DEM_RESULTS": str(results),
     }
-    run([python, "-m", "airflow", "db", "migrate"], airflow, tmp_path)
-    printed = run([python, "-c", PROGRAM, dag, 2014, 2013], airflow, tmp_path).stdout
-    states = [line for line in printed.splitlines() if line.startswith("finished ")]
-    assert states == ["finished 2014 success", "finished 2013 success"], printed[-6000:]
-    merged = dem.load(results / "all")
-    assert list(merged.summary.subgroup.unique()) == ["all", "year=2013", "year=2014"]
-    assert_same_figures(merged, match(spark, source, **STUDY, by=["year"], where="year < 2015"))
+    # An earlier attempt has left a result with other rows, which the backfill replaces.
+    earlier = {"by": ["year"], "where": f"year = {LAST - 2} AND id < 50", "weights": False}
+    match(spark, source, **STUDY, **earlier, output=results / f"periods/{LAST - 2}")
+
+    with Airflow(home, submitting | variables) as airflow:
+        airflow.start()
+        airflow("dags", "unpause", "dem_spark")
+        airflow("dags", "trigger", "dem_spark", f'--conf={{"year": {LAST - 1}}}')
+        airflow("dags", "trigger", "dem_spark")
+        airflow.ended(3)
+        dates = [f"--from-date={LAST - 2}-01-01", f"--to-date={LAST - 2}-12-31"]
+        airflow("backfill", "create", "--dag-id=dem_spark", "--max-active-runs=1", *dates)
+        runs = airflow.ended(4)
+
+    kinds = [("backfill", True), ("manual", False), ("manual", False), ("scheduled", True)]
+    assert sorted(runs) == [(*kind, "success") for kind in kinds]
+    years = list(map(int, re.findall(r"AND year = (\d+)", calls.read_text())))
+    assert years[0] == years[1]  # the killed attempt and its retry
+    assert sorted(years[1:]) == [LAST - 2, LAST - 1, LAST, LAST]
+    assert sorted(os.listdir(results / "periods")) == [str(LAST - back) for back in (2, 1, 0)]
+    assert_same_figures(dem.load(results / "all"), match(spark, source, **STUDY, by=["year"]))
+
+
+def test_a_run_by_hand_at_the_present_date_takes_the_last_whole_year(environment, tmp_path):
+    python = needs_program(os.getenv("DEM_TEST_AIRFLOW", "-"), "DEM_TEST_AIRFLOW is not set")
+    script = (
+        "import datetime, runpy, sys, types\n"
+        "now = datetime.datetime(2020, 6, 1)\n"
+        "run = types.SimpleNamespace(logical_date=now, run_after=now)\n"
+        "period = runpy.run_path(sys.argv[1])['period']\n"
+        "print(period(None, run), period(2020, run))"
+    )
+    command = [python, "-c", script, ROOT / "jobs/airflow_dag.py"]
+    printed = run(command, environment | {"AIRFLOW_HOME": str(tmp_path)}, tmp_path).stdout
+    assert printed.splitlines()[-1] == "2019 2020"
