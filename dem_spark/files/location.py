@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from dem_spark.errors import DemError
 from dem_spark.files.clients import SERVICES
-from dem_spark.files.stores import Store, store_at
+from dem_spark.files.remote import store_at
+from dem_spark.files.stores import Store
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -1,38 +1,24 @@
-"""What is done to files, on each kind of store. Paths are absolute, within the bucket."""
+"""What is done to files, as it is done on a disk. Paths are absolute, within the bucket."""
 
 from __future__ import annotations
 
 import contextlib
-import io
 import os
 import posixpath
 import shutil
-import tempfile
-import time
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 from pyarrow import fs
 
 from dem_spark.errors import DemError
-from dem_spark.files import clients
 from dem_spark.files.faults import (
-    CLIENT_ERRORS,
-    Cause,
     MissingError,
-    UnreachableError,
-    cause_of,
-    code_of,
-    promptly,
-    retried,
 )
 
 T = TypeVar("T")
 
-_CHUNK = 1 << 20
-_TRUSTED_SECONDS = 30.0
-_COPIED_BYTES = 4 << 30  # S3 copies no more than 5 GB in one request
+CHUNK = 1 << 20
 
 
 class Info(NamedTuple):
@@ -40,19 +26,6 @@ class Info(NamedTuple):
     is_dir: bool
     size: int = 0
     modified: int | None = None
-
-
-def store_at(scheme: str, authority: str) -> Store:
-    return _store(scheme, authority, clients.variables() if scheme else ())
-
-
-@lru_cache
-def _store(scheme: str, authority: str, variables: object) -> Store:
-    if not scheme:
-        return Store()
-    service = clients.SERVICES[scheme]
-    kind = {clients.HDFS: Remote, clients.GOOGLE: GoogleBucket}.get(service, Bucket)
-    return kind(f"{scheme}://{authority}", service, service.client(scheme, authority))
 
 
 class Store:
@@ -82,10 +55,10 @@ class Store:
 
     def info(self, path: str) -> Info | None:
         found = self._do("look at", path, lambda key: self._system.get_file_info(key))
-        return None if found.type == fs.FileType.NotFound else _info(found.base_name, found)
+        return None if found.type == fs.FileType.NotFound else info_of(found.base_name, found)
 
     def children(self, path: str) -> list[Info]:
-        return [_info(name, found) for name, found in self._listed(path, False)]
+        return [info_of(name, found) for name, found in self._listed(path, False)]
 
     def _listed(self, path: str, recursive: bool) -> list[tuple[str, fs.FileInfo]]:
         listed = self._do(
@@ -114,7 +87,7 @@ class Store:
 
         def attempt(key: str) -> None:
             with content() as source, self._system.open_output_stream(key, compression=None) as to:
-                shutil.copyfileobj(source, to, 8 * _CHUNK)
+                shutil.copyfileobj(source, to, 8 * CHUNK)
 
         self.make_folder(posixpath.dirname(path))
         self._do("write", path, attempt)
@@ -136,193 +109,6 @@ class Store:
             self._do("remove", path, lambda key: getattr(self._system, delete)(key))
 
 
-class Remote(Store):
-    """A store across a network. As it stands, HDFS."""
-
-    def __init__(self, root: str, service: clients.Service, client: clients.Client) -> None:
-        self._root, self._service, self._client = root, service, client
-        self._prefix = client.bucket
-        self._answered = float("-inf")
-        self._made: Any = None
-
-    @property
-    def _system(self) -> Any:
-        try:
-            self._made = self._made or self._client.make()
-            return self._made
-        except (AttributeError, ImportError, TypeError):
-            raise DemError(
-                f"This pyarrow is too old for {self._root} with these settings, or was built "
-                f"without {self._service.name}. Upgrade it: pip install --upgrade pyarrow."
-            ) from None
-
-    def _do(self, verb: str, path: str, action: Callable[[str], T]) -> T:
-        try:
-            # A listing or a copy may rightly take long, so only a greeting has a time limit.
-            if time.monotonic() - self._answered > _TRUSTED_SECONDS:
-                self._greet(verb, path)
-            found = retried(lambda: action(self._key(path)))
-        except CLIENT_ERRORS as error:
-            raise self._explained(verb, path, error) from None
-        self._answered = time.monotonic()
-        return found
-
-    def _greet(self, verb: str, path: str) -> None:
-        try:
-            root = promptly(lambda: retried(lambda: self._system.get_file_info(self._key("/"))))
-        except CLIENT_ERRORS as error:
-            if cause_of(error) == Cause.REFUSED:  # we may have rights further down
-                return
-            if cause_of(error) != Cause.MISSING:
-                raise
-            root = None
-        if self._service.bucket and (root is None or root.type == fs.FileType.NotFound):
-            raise DemError(
-                f"Cannot {verb} {self._root}{path}: {self._name} has no {self._service.bucket} "
-                f"'{self._prefix}'. Check its name, or create it."
-            )
-
-    @property
-    def _name(self) -> str:
-        endpoint = self._client.endpoint
-        return self._service.name + (f" at {endpoint}" if endpoint else "")
-
-    def _explained(self, verb: str, path: str, error: BaseException) -> DemError:
-        cause, start = cause_of(error), f"Cannot {verb} {self._root}{path}: {self._name}"
-        code = f" ({code_of(error)})" if code_of(error) else ""
-        if cause == Cause.MISSING:
-            return MissingError(f"{start} does not have it{code}. Check the path.")
-        login, network = self._service.login, self._service.network
-        if cause == Cause.REFUSED:
-            return DemError(f"{start} refused the login, or it lacks this right{code}. {login}")
-        if cause == Cause.REJECTED:
-            return DemError(f"{start} rejected the request{code}. Check the address. {login}")
-        self._answered = float("-inf")
-        return UnreachableError(f"{start} cannot be reached, or keeps failing{code}. {network}")
-
-    def open(self, path: str) -> Any:
-        def sized(key: str) -> tuple[Any, int]:
-            file = self._system.open_input_file(key)
-            if file.closed:  # which is how Google's client tells of a failed download
-                raise OSError("there was no answer")
-            return file, file.size()
-
-        def part(start: int, length: int) -> bytes:
-            data = b"" if file.closed else file.read_at(length, start)
-            if len(data) != length:
-                raise OSError("the answer was cut short")
-            return bytes(data)
-
-        file, size = self._do("read", path, sized)
-        ranges = _Ranges(size, lambda *span: self._do("read", path, lambda key: part(*span)))
-        return io.BufferedReader(ranges, _CHUNK)
-
-    def read(self, path: str) -> bytes:
-        """In one try, since the file may be replaced between two."""
-        held = io.BytesIO()
-        self._download(path, held)
-        return held.getvalue()
-
-    def _download(self, path: str, to: Any) -> None:
-        def attempt(key: str) -> None:
-            to.seek(0)
-            to.truncate()
-            with self._system.open_input_stream(key, compression=None) as stream:
-                shutil.copyfileobj(stream, to, 8 * _CHUNK)
-
-        self._do("read", path, attempt)
-
-
-class Bucket(Remote):
-    """An object store, where a folder is only the start of some names."""
-
-    has_folders = False
-
-    def info(self, path: str) -> Info | None:
-        if path == "/":  # which takes a right of its own on Google's store
-            return self._do("look at", path, lambda key: Info("", True))
-        found = super().info(path)
-        is_marker = found and not found.is_dir and not found.size and self.children(path)
-        return Info(posixpath.basename(path), True) if is_marker else found
-
-    def children(self, path: str) -> list[Info]:
-        found = self._children(path)
-        if any(info.name in ("", ".", "..") for info in found):
-            raise DemError(
-                f"{self._root}{path} holds objects whose names go on with a second slash, ./ or "
-                "../, so they cannot be read as files. Rename them."
-            )
-        folders = {info.name for info in found if info.is_dir}
-        # Some programs mark a folder with an empty object of its name.
-        return [info for info in found if info.is_dir or info.size or info.name not in folders]
-
-    def _children(self, path: str) -> list[Info]:
-        return super().children(path)
-
-    def _below(self, folder: str, key: str) -> str:
-        return key[len(folder) + 1 :]
-
-    def copy(self, path: str, target: str) -> None:
-        """On the server."""
-        found = self.info(path)
-        if found and found.size > _COPIED_BYTES:
-            super().copy(path, target)
-        else:
-            self._do("copy", path, lambda key: self._system.copy_file(key, self._key(target)))
-
-
-class GoogleBucket(Bucket):
-    def _children(self, path: str) -> list[Info]:
-        """Unless it is recursive, Arrow's listing leaves out the folders that have no marker."""
-        found = set()
-        for below, info in self._listed(path, True):
-            name, slash, _ = below.partition("/")
-            found.add(Info(name, True) if slash or not info.is_file else _info(name, info))
-        return list(found)
-
-    def open(self, path: str) -> Any:
-        if not self._client.endpoint:
-            return super().open(path)
-        # Arrow seeks with a second request, and an emulator may serve only one at a time.
-        copy = tempfile.SpooledTemporaryFile(16 * _CHUNK)  # noqa: SIM115
-        self._download(path, copy)
-        size = copy.tell()
-
-        def part(start: int, length: int) -> bytes:
-            copy.seek(start)
-            return copy.read(length)
-
-        return io.BufferedReader(_Ranges(size, part), _CHUNK)
-
-
-class _Ranges(io.RawIOBase):
-    """A file that is fetched in parts, as it is read."""
-
-    def __init__(self, size: int, part: Callable[[int, int], bytes]) -> None:
-        self._size, self._part, self._position = size, part, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._position = (0, self._position, self._size)[whence] + offset
-        return self._position
-
-    def readall(self) -> bytes:
-        return self.read(max(0, self._size - self._position)) or b""
-
-    def readinto(self, buffer: Any) -> int:
-        length = min(len(buffer), self._size - self._position)
-        if length <= 0:
-            return 0
-        buffer[:length] = self._part(self._position, length)
-        self._position += length
-        return length
-
-
-def _info(name: str, found: fs.FileInfo) -> Info:
+def info_of(name: str, found: fs.FileInfo) -> Info:
     is_dir = found.type == fs.FileType.Directory
     return Info(os.fsdecode(name.encode()), is_dir, found.size or 0, found.mtime_ns)

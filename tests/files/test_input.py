@@ -119,8 +119,8 @@ def test_google_files_are_read_in_parts_as_on_the_real_service(bucket, relay, la
     bucket.put({"large.parquet": large})
     script = (
         "import sys, zlib\n"
-        "from dem_spark.files import location, stores\n"
-        "stores.GoogleBucket.open = stores.Bucket.open\n"
+        "from dem_spark.files import location, remote\n"
+        "remote.GoogleBucket.open = remote.Bucket.open\n"
         "file = location.Location.of(sys.argv[1]).open()\n"
         "file.seek(-100, 2)\n"
         "print(zlib.crc32(file.read()), file.seek(0), zlib.crc32(file.read()))"

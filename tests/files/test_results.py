@@ -14,7 +14,8 @@ import yaml
 import dem_spark as dem
 from dem_spark.cli import main
 from dem_spark.files.location import Location
-from dem_spark.files.stores import Bucket, Store
+from dem_spark.files.remote import Bucket
+from dem_spark.files.stores import Store
 from dem_spark.result import folder, locks
 from tests.cohorts import ARMS, STUDY, assert_same_figures, match, registry
 from tests.conftest import ENGINE, FORMAT_1
