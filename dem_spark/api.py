@@ -11,7 +11,7 @@ import pandas as pd
 
 from dem_spark.engine.session import require_engine
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.files.location import Location
+from dem_spark.files.location import Location, one_spelling
 from dem_spark.pipeline.config import with_config
 from dem_spark.result import Result
 from dem_spark.result.finding import result_folders
@@ -107,14 +107,21 @@ def combine(
     overrides, problems = read_settings(settings, MERGE_SETTINGS)
     raise_problems(problems)
     named: dict[str, Record] = {}
+    output = overrides.get("output") and Location.of(overrides["output"]).place
     given = [results] if isinstance(results, (str, os.PathLike, Result)) else results
     for number, item in enumerate(given, 1):
         for record in map(record_of, _results(item)):
-            name = str(record.large.folder or f"result {number}")
-            if name in named:
+            folder = record.large.folder
+            name = str(folder or f"result {number}")
+            if one_spelling(name) in map(one_spelling, named):
                 raise DemError(f"{name} is named twice, so it would count twice. Name it once.")
+            if one_spelling(name) == output:
+                raise DemError(
+                    f"The `output` {folder} is among the results to merge. Choose a folder that "
+                    "is not named, and that no glob matches."
+                )
             named[name] = record
-            if not record.large.folder:
+            if not folder:
                 spark = spark or record.large.spark
     if not named:
         raise DemError("There is nothing to merge. Name the result folders.")

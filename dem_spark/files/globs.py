@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from fnmatch import fnmatchcase
 
+from dem_spark.errors import DemError
+from dem_spark.files.faults import unless_closed
 from dem_spark.files.location import Entry, Location
 
 
@@ -19,7 +21,7 @@ def expand(address: str, hidden: bool = False) -> list[Entry]:
     With `hidden`, a wildcard in its last part also matches hidden names.
     """
     location = Location.of(address)
-    entry = location.entry()
+    entry = _entry(location)
     if entry:
         return [entry]
     choice = re.search(r"\{([^{}]*,[^{}]*)\}", address)
@@ -30,8 +32,18 @@ def expand(address: str, hidden: bool = False) -> list[Entry]:
     return _matches(location, hidden)
 
 
+def _entry(location: Location) -> Entry | None:
+    entry, below = location.entry(), []
+    if entry and not entry.is_dir and not location.has_folders:
+        with unless_closed():
+            below = location.entries()
+    if below:
+        raise DemError(f"{location} is the name of both a file and a folder. Rename one of them.")
+    return entry
+
+
 def _matches(pattern: Location, hidden: bool = False) -> list[Entry]:
-    entry = pattern.entry()
+    entry = _entry(pattern)
     if entry or not re.search(r"[*?[]", pattern.path):
         return [entry] if entry else []
     found = []

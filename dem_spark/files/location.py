@@ -25,6 +25,12 @@ _SECRET = re.compile(
 )
 
 
+def one_spelling(address: str) -> str:
+    """For telling whether two addresses are one place. Any other text stays as it is."""
+    address = re.sub(r"^s3a://", "s3://", address)
+    return re.sub(r"^abfss?://([^/.]*)[^/]*", r"abfss://\1", address)
+
+
 class Entry(NamedTuple):
     location: Location
     is_dir: bool
@@ -86,9 +92,12 @@ class Location:
         on_databricks = "DATABRICKS_RUNTIME_VERSION" in os.environ
         return on_databricks and not self.scheme and self.path.startswith(("/Volumes/", "/dbfs/"))
 
+    @property
+    def place(self) -> str:
+        return one_spelling(str(self))
+
     def holds(self, other: Location) -> bool:
-        same_store = (self.scheme[:2], self.authority) == (other.scheme[:2], other.authority)
-        return same_store and (other.path + "/").startswith(self.path.rstrip("/") + "/")
+        return (other.place + "/").startswith(self.place.rstrip("/") + "/")
 
     def relative_to(self, folder: Location) -> str:
         return posixpath.relpath(self.path, folder.path)

@@ -102,6 +102,8 @@ class Remote(Store):
         code = f" ({code_of(error)})" if code_of(error) else ""
         if cause == Cause.MISSING:
             return MissingError(f"{start} does not have it{code}. Check the path.")
+        if cause == Cause.ARCHIVED:
+            return DemError(f"{start} holds it in an archive. Restore it first.")
         login, network = self._service.login, self._service.network
         if cause == Cause.REFUSED:
             return DemError(f"{start} refused the login, or it lacks this right{code}. {login}")

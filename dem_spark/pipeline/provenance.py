@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from dem_spark.errors import DemError
+from dem_spark.files.location import one_spelling
 from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.stage import Clusters
 from dem_spark.matching.suspicions import outcome_values, scan_warnings
@@ -58,7 +59,7 @@ def origin_of_match(source: Source, clusters: Clusters) -> Origin:
 
 def origin_of_merge(results: dict[str, Record]) -> Origin:
     parts = list(results.values())
-    named = [(name, s) for name, part in results.items() for s in part.manifest["sources"]]
+    named = [(name, s) for name, part in results.items() for s in _sources(part)]
     sources = [source for _, source in named]
     warnings = _refuse_repeats(named)
     warnings += [
@@ -77,7 +78,7 @@ def cut_from_one_input(parts: Sequence[Record]) -> list[list[int]]:
     """The sets of results that read one input, each under a `where` of its own."""
     readers: dict[str, set[int]] = defaultdict(set)
     for number, part in enumerate(parts):
-        for source in part.manifest["sources"]:
+        for source in _sources(part):
             # Of a DataFrame, only the size is known.
             for name in source["inputs"] or [source["read"]] if source["where"] else ():
                 readers[str(name)].add(number)
@@ -95,6 +96,10 @@ def share_clusters(parts: Sequence[Record], merged: Clusters) -> bool:
         or matchable != before
         or any(manifest.get("clusters_across_sources") for manifest in manifests)
     )
+
+
+def _sources(part: Record) -> list[Facts]:
+    return [{**s, "inputs": list(map(one_spelling, s["inputs"]))} for s in part.manifest["sources"]]
 
 
 def _left_out(parts: Sequence[Record], sources: list[Facts]) -> Removed:

@@ -29,7 +29,7 @@ class Listing:
 
 
 def list_input(addresses: Sequence[str]) -> Listing:
-    found: dict[Location, InputFile] = {}
+    found: dict[str, InputFile] = {}
     skipped: list[str] = []
     problems, seen = [], Folders()
     for address in addresses:
@@ -38,9 +38,9 @@ def list_input(addresses: Sequence[str]) -> Listing:
         files = [file for entry in entries for file in _files(entry, named, seen, skipped)]
         if not files:
             problems.append(_nothing_at(address, bool(entries)))
-        found |= {file.location: file for file in files}
+        found |= {file.location.place: file for file in files}
     raise_problems(problems)
-    files, warnings = committed([found[location] for location in sorted(found)], seen)
+    files, warnings = committed(sorted(found.values(), key=lambda file: file.location), seen)
     if skipped:
         warnings.append(f"Not read, because they are not tables: {listing(skipped)}.")
     return Listing(files, warnings)

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from types import TracebackType
 
 from dem_spark.errors import DemError
+from dem_spark.files.faults import unless_closed
 from dem_spark.files.location import Location, each
 from dem_spark.result import locks
 from dem_spark.result.finding import beside, restore
@@ -58,6 +59,8 @@ class Destination:
     def __enter__(self) -> Destination:
         if self.folder.is_file():
             raise DemError(f"The `output` {self.folder} is a file. Name a folder.")
+        if not self.folder.has_folders:
+            _check_above(self.folder)
         if not self._swaps:
             names = [entry.location.name for entry in self.folder.entries()]
             if not any(name.startswith(INSIDE) for name in names):
@@ -104,7 +107,11 @@ class Destination:
         if self._swaps:
             self._swap()
         else:
-            self._move_up(old)
+            try:
+                self._move_up(old)
+            except DemError:
+                self._lock.confirm()  # a run that took over has removed our files
+                raise
         with contextlib.suppress(DemError):  # the result stands, and the next run sweeps too
             self._sweep(*self._leftovers, JOURNAL)
 
@@ -124,8 +131,10 @@ class Destination:
             (new[target].move_to if target.has_folders else new[target].copy_to)(target)
 
         manifest = self.folder / MANIFEST
+        self._lock.confirm()
         manifest.remove()
-        each(Location.remove, old - {manifest})
+        # If we stall and another run takes over, a late copy only fails, but a late removal harms.
+        each(Location.remove, old - ({manifest} if manifest.has_folders else set(new)))
         for table in {file.parent for file in old} - {file.parent for file in new}:
             if not table.entries():
                 table.remove()
@@ -139,6 +148,16 @@ class Destination:
         for entry in self._stem.parent.entries():
             if ours.fullmatch(entry.location.name):
                 entry.location.remove()
+
+
+def _check_above(folder: Location) -> None:
+    """An object store would let a file's name become a folder's too."""
+    above, entry = folder, None
+    while not entry and (above := above.parent).name:
+        with unless_closed():
+            entry = above.entry()
+    if entry and entry.size and not entry.is_dir:
+        raise DemError(f"The `output` {folder} lies below the file {above}. Choose another folder.")
 
 
 def _can_swap(folder: Location) -> bool:

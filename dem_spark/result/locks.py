@@ -36,7 +36,7 @@ def acquire(stem: Location, folder: Location) -> Lock:
     if not stem.scheme and not stem.on_databricks_mount:
         with contextlib.suppress(ImportError, NotImplementedError):
             return _FileLock(stem, busy)
-    return _Lease(stem, busy)
+    return _Lease(stem, folder, busy)
 
 
 class _FileLock:
@@ -84,8 +84,8 @@ class _Lease:
     the other. If both do, the one with the larger name gives way.
     """
 
-    def __init__(self, stem: Location, busy: DemError) -> None:
-        self._stem, self._busy = stem, busy
+    def __init__(self, stem: Location, folder: Location, busy: DemError) -> None:
+        self._stem, self._folder, self._busy = stem, folder, busy
         self._file = stem.parent / f"{stem.name}-{uuid.uuid4().hex}"
         self._state = b"waiting "
         self._done = threading.Event()
@@ -132,7 +132,10 @@ class _Lease:
         """A run that stalled for a whole lease may have been taken for dead."""
         holders = [text for text in self._others().values() if text.startswith(b"holding")]
         if holders or not self._file.exists():
-            raise self._busy
+            raise BusyError(
+                f"Another run is writing to {self._folder}, or has taken it over while this one "
+                "stood still. Run this again if its result is the one you want there."
+            )
 
     def release(self) -> None:
         self._done.set()

@@ -67,6 +67,8 @@ def read_manifest(folder: Location) -> Manifest:
     with contextlib.suppress(MissingError):
         data = file.read() if file.is_file() else b""
     if not data:
+        if folder.name == MANIFEST:
+            raise NoResultError(f"{folder} is not a result. Name its folder, {folder.parent}.")
         state = f"has no {MANIFEST}" if folder.exists() else "does not exist"
         raise NoResultError(
             f"There is no complete result: {folder} {state}, so it is not a result. Check the "

@@ -114,8 +114,8 @@ class Moto:
     def create(self, bucket):
         self._client.create_bucket(Bucket=bucket)
 
-    def put(self, bucket, key, data):
-        self._client.put_object(Bucket=bucket, Key=key, Body=data)
+    def put(self, bucket, key, data, **options):
+        self._client.put_object(Bucket=bucket, Key=key, Body=data, **options)
 
     def get(self, bucket, key):
         return self._client.get_object(Bucket=bucket, Key=key)["Body"].read()

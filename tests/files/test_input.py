@@ -128,3 +128,33 @@ def test_google_files_are_read_in_parts_as_on_the_real_service(bucket, relay, la
     command = [sys.executable, "-c", script, bucket / "large.parquet"]
     printed = subprocess.check_output(command, text=True, timeout=60)
     assert list(map(int, printed.split())) == [zlib.crc32(large[-100:]), 0, zlib.crc32(large)]
+
+
+@only("s3", "abfss")
+def test_two_spellings_of_one_place_count_once(spark, bucket):
+    def other(address):
+        return address.replace("s3:", "s3a:").replace("abfss:", "abfs:").replace(".dfs.", ".blob.")
+
+    bucket.put({"in/a.csv": PAIR, "in/more/b.csv": PAIR})
+    both = [bucket / "in", other(bucket / "in")]
+    whole = match(spark, both, covariates=["sex"], output=bucket / "out")
+    assert whole.summary.pairs[0] == 2
+    for address in (bucket / "in/more", other(bucket / "in/more")):
+        with pytest.raises(dem.DemError, match="would count twice"):
+            dem.merge([whole, match(spark, address, covariates=["sex"])], spark=spark)
+    with pytest.raises(dem.DemError, match="named twice"):
+        dem.merge([bucket / "out", other(bucket / "out")], spark=spark)
+    with pytest.raises(dem.DemError, match="is among the results"):
+        dem.merge(bucket / "o*", spark=spark, output=other(bucket / "out"), overwrite=True)
+
+
+@only(*REMOTE)
+def test_a_file_does_not_hide_the_folder_of_its_name(spark, bucket):
+    bucket.put({"in/a.csv": PAIR})
+    with pytest.raises(dem.DemError, match="lies below the file"):
+        match(spark, registry(), covariates=["sex"], output=bucket / "in/a.csv/one/out")
+    bucket.put({"in/a.csv/b.csv": PAIR})
+    for address in ("in/a.csv", "in/a.csv/", "in/a.csv/*"):
+        with pytest.raises(dem.DemError, match="both a file and a folder"):
+            files_read(spark, bucket, address)
+    assert files_read(spark, bucket, "in") == {"in/a.csv", "in/a.csv/b.csv"}

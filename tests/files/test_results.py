@@ -16,7 +16,7 @@ from dem_spark.cli import main
 from dem_spark.files.location import Location
 from dem_spark.files.remote import Bucket
 from dem_spark.files.stores import Store
-from dem_spark.result import folder, locks
+from dem_spark.result import destination, folder, locks
 from tests.cohorts import ARMS, STUDY, assert_same_figures, match, registry
 from tests.conftest import ENGINE, FORMAT_1
 from tests.files.conftest import REMOTE, only
@@ -303,3 +303,23 @@ def test_a_failed_run_leaves_nothing_in_the_way_of_a_merge(spark, bucket):
         dem.match(registry(), spark=spark, **ARMS, covariates=["absent"], output=bucket / "other")
     assert bucket.names() == set(OLD)
     assert dem.merge(bucket / "*", spark=spark).manifest["rows"]["read"] == 400
+
+
+@only(*REMOTE)
+def test_a_run_that_stood_still_in_its_commit_spares_its_successor(spark, bucket, new, monkeypatch):
+    bucket.put(OLD)
+    successor, each = match(spark, registry(50), **SMALL), destination.each
+
+    def take_over_first(*arguments):
+        monkeypatch.setattr(destination, "each", each)
+        for name in [name for name in bucket.names() if "_dem-lock" in name]:
+            bucket.delete(name)  # as the successor does, once it has waited
+        successor.write(bucket / "out")
+        return each(*arguments)
+
+    monkeypatch.setattr(locks._Lease, "_beat", lambda self: None)
+    monkeypatch.setattr(destination, "each", take_over_first)
+    with pytest.raises(dem.DemError, match="taken it over"):
+        new.write(bucket / "out", overwrite=True)
+    assert patients_in(bucket / "out", spark) == 50
+    assert_only_the_result(bucket)
