@@ -30,7 +30,6 @@ _CODE = re.compile(
 )
 _REFUSED_CODE = re.compile(r"DENIED|UNAUTHENTICATED|ACCESS_KEY|SIGNATURE|TOKEN|\b40[13]\b")
 _NO_LOGIN = re.compile(r"OAuth2|[a-z]Credential\b|AccessControlException")
-_ARCHIVED = re.compile(r"InvalidObjectState|INVALID_OBJECT_STATE|storage class|BlobArchived")
 _MISSING_CODE = re.compile(r"NO_SUCH_|NOT_FOUND|\b404\b")
 _LASTING_CODE = re.compile(r"INVALID_ARGUMENT|\b(30\d|40[0256]|501)\b")
 
@@ -45,7 +44,6 @@ class UnreachableError(DemError):
 
 class Cause(enum.Enum):
     MISSING = enum.auto()
-    ARCHIVED = enum.auto()
     REFUSED = enum.auto()
     REJECTED = enum.auto()  # the request itself is wrong
     PASSING = enum.auto()
@@ -61,8 +59,6 @@ def cause_of(error: BaseException) -> Cause:
     no_bucket = re.search(r"^Bucket '.*' not found", text)
     if isinstance(error, FileNotFoundError) or _MISSING_CODE.search(code) or no_bucket:
         return Cause.MISSING
-    if _ARCHIVED.search(text):
-        return Cause.ARCHIVED
     if isinstance(error, PermissionError) or _REFUSED_CODE.search(code) or _NO_LOGIN.search(text):
         return Cause.REFUSED
     if isinstance(error, (ValueError, NotImplementedError)) or _LASTING_CODE.search(code):

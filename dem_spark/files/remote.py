@@ -102,9 +102,9 @@ class Remote(Store):
         code = f" ({code_of(error)})" if code_of(error) else ""
         if cause == Cause.MISSING:
             return MissingError(f"{start} does not have it{code}. Check the path.")
-        if cause == Cause.ARCHIVED:
-            return DemError(f"{start} holds it in an archive. Restore it first.")
-        login, network = self._service.login, self._service.network
+        # Arrow reports an archived object now as a refusal, and now as a failure.
+        archived = " If the file is archived, restore it first." if verb == "read" else ""
+        login, network = self._service.login + archived, self._service.network + archived
         if cause == Cause.REFUSED:
             return DemError(f"{start} refused the login, or it lacks this right{code}. {login}")
         if cause == Cause.REJECTED:

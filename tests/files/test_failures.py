@@ -159,8 +159,8 @@ def test_a_lasting_fault_ends_the_tries_and_is_not_taken_for_absence(
 
 
 @only("s3")
-def test_an_archived_file_is_not_taken_for_a_network_fault(spark, bucket):
-    data = registry().to_csv().encode()  # Arrow loses an error that is longer than the file
+def test_an_archived_file_stops_the_run_with_the_fix(spark, bucket):
+    data = registry().to_csv().encode()
     bucket.server.put(bucket.name, "in/a.csv", data, StorageClass="GLACIER")
-    with pytest.raises(dem.DemError, match=r"a\.csv.*archive\. Restore it"):
+    with pytest.raises(dem.DemError, match=r"a\.csv.*archived, restore it"):
         match(spark, bucket / "in", covariates=["sex"])
