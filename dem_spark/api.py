@@ -117,8 +117,8 @@ def combine(
                 raise DemError(f"{name} is named twice, so it would count twice. Name it once.")
             if one_spelling(name) == output:
                 raise DemError(
-                    f"The `output` {folder} is among the results to merge. Choose a folder that "
-                    "is not named, and that no glob matches."
+                    f"The `output` {folder} holds the input: it is among the results to merge. "
+                    "Choose a folder that is not named, and that no glob matches."
                 )
             named[name] = record
             if not folder:

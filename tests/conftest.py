@@ -20,6 +20,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# No client can be made with these, so only a test that names its own server reaches a store.
+for name in ("AWS_ENDPOINT_URL_S3", "STORAGE_EMULATOR_HOST", "AZURE_STORAGE_CONNECTION_STRING"):
+    os.environ[name] = "closed://"
+
 ENGINE = os.getenv("DEM_TEST_ENGINE", "spark")
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"

@@ -30,6 +30,8 @@ def patients(spark):
 def run_line(line):
     words = shlex.split(line, comments=True)
     if words[0] == "dem-spark":
+        if "://" in line:  # it needs an account
+            return
         cli.main(words[1:])
     elif words[0] == "make":
         subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, stdout=subprocess.DEVNULL)
