@@ -12,9 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 from pyarrow import fs
 
 from dem_spark.errors import DemError
-from dem_spark.files.faults import (
-    MissingError,
-)
+from dem_spark.files.faults import MissingError
 
 T = TypeVar("T")
 

@@ -41,10 +41,14 @@ sys.exit(process.wait())
 """
 
 
+@pytest.fixture
+def python():
+    return needs_program(os.getenv("DEM_TEST_AIRFLOW", "-"), "DEM_TEST_AIRFLOW is not set")
+
+
 class Airflow(contextlib.ExitStack):
-    def __init__(self, home, environment):
+    def __init__(self, python, home, environment):
         super().__init__()
-        python = needs_program(os.getenv("DEM_TEST_AIRFLOW", "-"), "DEM_TEST_AIRFLOW is not set")
         self._command, self._home, self._port = [python, "-m", "airflow"], home, free_port()
         self._environment = environment | {
             "AIRFLOW_HOME": str(home),
@@ -85,7 +89,9 @@ class Airflow(contextlib.ExitStack):
         return wait_for(runs, self._scheduler, pause=0.5)
 
 
-def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(spark, submitting, tmp_path):
+def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(
+    python, spark, submitting, tmp_path
+):
     source, results, home = (tmp_path / name for name in ("in.parquet", "results", "airflow"))
     patients = registry()
     patients.assign(year=patients.year - 2015 + LAST).to_parquet(source)
@@ -110,7 +116,7 @@ def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(spark, submit
     earlier = {"by": ["year"], "where": f"year = {LAST - 2} AND id < 50", "weights": False}
     match(spark, source, **STUDY, **earlier, output=results / f"periods/{LAST - 2}")
 
-    with Airflow(home, submitting | variables) as airflow:
+    with Airflow(python, home, submitting | variables) as airflow:
         airflow.start()
         airflow("dags", "unpause", "dem_spark")
         airflow("dags", "trigger", "dem_spark", f'--conf={{"year": {LAST - 1}}}')
@@ -129,8 +135,7 @@ def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(spark, submit
     assert_same_figures(dem.load(results / "all"), match(spark, source, **STUDY, by=["year"]))
 
 
-def test_a_run_by_hand_at_the_present_date_takes_the_last_whole_year(environment, tmp_path):
-    python = needs_program(os.getenv("DEM_TEST_AIRFLOW", "-"), "DEM_TEST_AIRFLOW is not set")
+def test_a_run_by_hand_at_the_present_date_takes_the_last_whole_year(python, environment, tmp_path):
     script = (
         "import datetime, runpy, sys, types\n"
         "now = datetime.datetime(2020, 6, 1)\n"
