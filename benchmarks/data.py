@@ -19,8 +19,8 @@ ROWS = {"small": 17_427, "large": 10**7, "skewed": 10**7, "huge": 10**8, "wide":
 def patients(spark: SparkSession, name: str) -> DataFrame:
     frame = registry(spark, ROWS[name])
     if name != "small":
-        # One covariate with more levels, which brings 10M rows to about 290,000 matched clusters.
-        frame = frame.withColumn("endocarditis", F.expr("CAST(pmod(xxhash64(patient), 4) AS INT)"))
+        # In whole years, this brings 10M rows to about 1.2M clusters.
+        frame = frame.withColumn("age", F.expr("least(greatest(age, 60), 85)"))
     if name == "skewed":
         one = {"age": "75", "sex": "'male'", "nyha": "3"}
         one |= dict.fromkeys(("lv_function", "kidney_function"), "'good'")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from dem_spark.engine.session import require_engine
+from dem_spark.engine.installed import require_engine
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.files.location import Location, one_spelling
 from dem_spark.pipeline.config import with_config

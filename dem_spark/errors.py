@@ -17,6 +17,18 @@ class EngineError(DemError):
 
     exit_code = 1
 
+    def __init__(self, message: str = "", reason: str = "it failed") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class RefusedError(DemError):
+    """One engine takes the settings or the input for wrong, and the other might not."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
 
 class TooFewPairsError(DemError):
     """Fewer pairs than `min_pairs`. Nothing was written; `result` holds the figures."""

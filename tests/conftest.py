@@ -1,4 +1,4 @@
-"""One session for all tests. DEM_TEST_ENGINE picks it: spark (default), connect or sail."""
+"""One session for all tests. DEM_TEST_ENGINE picks it: sail (default), spark or connect."""
 
 import importlib
 import os
@@ -24,7 +24,7 @@ settings.load_profile("seeded")
 for name in ("AWS_ENDPOINT_URL_S3", "STORAGE_EMULATOR_HOST", "AZURE_STORAGE_CONNECTION_STRING"):
     os.environ[name] = "closed://"
 
-ENGINE = os.getenv("DEM_TEST_ENGINE", "spark")
+ENGINE = os.getenv("DEM_TEST_ENGINE", "sail")
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
@@ -90,6 +90,28 @@ def conf(spark):
 def distributed(monkeypatch):
     """A small input is split and shuffled, as a large one would be."""
     monkeypatch.setattr("dem_spark.engine.partitions.ROWS_PER_TASK", 1)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def packed_on_request():
+    """With DEM_TEST_LARGE, every study takes the ways that are otherwise kept for large ones."""
+    with pytest.MonkeyPatch.context() as patch:
+        if os.getenv("DEM_TEST_LARGE"):
+            above_thresholds(patch)
+        yield
+
+
+def above_thresholds(patch):
+    patch.setattr("dem_spark.matching.packing.FROM_ROWS", 0)
+    patch.setattr("dem_spark.engine.arrow.SENT_BYTES", 0)
+
+
+def as_large_text(patch):
+    """Sail gets it spooled in small blocks, and Spark splits it as a cluster would."""
+    patch.setattr("dem_spark.reading.formats.text.DRIVER_BYTES", 0)
+    patch.setattr("dem_spark.reading.formats.blocks.BLOCK_CHARACTERS", 2_000)
+    if ENGINE != "sail":
+        patch.setattr("dem_spark.reading.formats.text.reads_temporary_files", lambda spark: False)
 
 
 @pytest.fixture(scope="session")

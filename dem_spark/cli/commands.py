@@ -8,13 +8,15 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from dem_spark import api
 from dem_spark.cli import flags
 from dem_spark.demo import run_demo
-from dem_spark.engine.session import one_command
+from dem_spark.engine.sail import ignore_pandas_warning
+from dem_spark.engine.session import as_command, one_command
 from dem_spark.errors import DemError
 from dem_spark.report.card import card_text
 from dem_spark.report.listings import comparison_text, diagnosis_text
@@ -44,6 +46,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def task(arguments: Sequence[str] | None = None) -> None:
     """For a Databricks wheel task: it returns None or raises, and leaves the session running."""
     parsed, settings = flags.parse(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings():
+        ignore_pandas_warning()
+        as_command(lambda: _perform(parsed, dict(settings)))
+
+
+def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
     if parsed.command in ("run", "demo", "merge"):
         _announce(_compute(parsed, settings))
     elif parsed.command == "show":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import weakref
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -17,16 +18,25 @@ def is_sail(spark: SparkSession) -> bool:
     return spark in SAIL_SESSIONS
 
 
+def is_connect(spark: SparkSession) -> bool:
+    return "connect" in type(spark).__module__
+
+
 def runs_here(spark: SparkSession) -> bool:
     """Whether the executors surely see this machine's disk."""
     if is_sail(spark):
         return True
-    if "connect" in type(spark).__module__:
+    if is_connect(spark):
         return False
     try:
         return str(spark.conf.get("spark.master")).startswith("local")
     except Exception:  # some platforms refuse to tell
         return False
+
+
+def reads_temporary_files(spark: SparkSession) -> bool:
+    """Databricks may keep even a one-node cluster from the driver's disk."""
+    return is_sail(spark) or (runs_here(spark) and "DATABRICKS_RUNTIME_VERSION" not in os.environ)
 
 
 def infers_constraints(spark: SparkSession) -> bool:

@@ -5,10 +5,21 @@ from __future__ import annotations
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pyspark
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
+from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.bridge import readable
+from dem_spark.engine.machine import in_order
+from dem_spark.files.location import Location
+from dem_spark.files.temporary import temporary_folder, writing_temporary
+
+# Sail is sent a table again with each query, in one message. A larger one goes through a file.
+SENT_BYTES = 1 << 20
+
+_FILE_ROWS = 1 << 19
 _SIMPLE = {
     pa.bool_(): T.BooleanType(),
     pa.int8(): T.ByteType(),
@@ -51,17 +62,65 @@ def spark_type(dtype: pa.DataType) -> T.DataType | None:
 
 
 def from_arrow(spark: SparkSession, columns: list[pa.Array], names: list[str]) -> DataFrame:
-    sent = [column.cast(_SENT_AS.get(column.type, column.type)) for column in columns]
-    plain = [f"c{i}" for i in range(len(names))]
-    fields = zip(plain, sent, strict=True)
-    schema = T.StructType([T.StructField(n, spark_type(c.type) or T.NullType()) for n, c in fields])
+    table = _sendable(columns)
+    if is_sail(spark) and table.nbytes > SENT_BYTES:
+        starts = range(0, len(table), _FILE_ROWS)
+        files = list(in_order(lambda start: _written(table.slice(start, _FILE_ROWS)), starts))
+        return from_relays(spark, files, [column.type for column in columns], names)
     data: Any
-    if int(pyspark.__version__.split(".")[0]) >= 4 and sent and len(sent[0]):
-        data = pa.Table.from_arrays(sent, plain)
+    if int(pyspark.__version__.split(".")[0]) >= 4 and len(table):
+        data = table
     else:
-        data = list(zip(*(column.to_pylist() for column in sent), strict=True))
-    frame = spark.createDataFrame(data, schema)
-    empty = [name for name, column in zip(plain, columns, strict=True) if column.type == pa.null()]
-    if empty:
-        frame = frame.selectExpr(*(f"NULL AS {name}" if name in empty else name for name in plain))
+        data = list(zip(*(column.to_pylist() for column in table.columns), strict=True))
+    frame = spark.createDataFrame(data, _schema(table.schema))
+    return _named(frame, [column.type for column in columns], names)
+
+
+def relay(columns: list[pa.Array]) -> Location:
+    """Some rows as a temporary file, for an engine on this machine."""
+    return _written(_sendable(columns))
+
+
+def from_relays(
+    spark: SparkSession, files: list[Location], types: list[pa.DataType], names: list[str]
+) -> DataFrame:
+    if not files:
+        return from_arrow(spark, [pa.array([], dtype) for dtype in types], names)
+    schema = _schema(_sendable([pa.array([], dtype) for dtype in types]).schema)
+    reader = spark.read.option("datetimeRebaseMode", "CORRECTED").schema(schema)
+    return _named(reader.parquet(*readable(spark, files)), types, names)
+
+
+def _sendable(columns: list[pa.Array]) -> pa.Table:
+    """As c0, c1, ..., and of the columns with no type only the first."""
+    sent = {
+        f"c{i}": column.cast(_SENT_AS.get(column.type, column.type))
+        for i, column in enumerate(columns)
+        if i == 0 or column.type != pa.null()
+    }
+    return pa.table(sent)
+
+
+def _written(table: pa.Table) -> Location:
+    folder = temporary_folder()
+    folder.make_folder()
+    texts = [field.name for field in table.schema if spark_type(field.type) == T.StringType()]
+    with writing_temporary():
+        pq.write_table(
+            table,
+            (folder / "rows.parquet").path,
+            use_dictionary=texts,
+            write_statistics=False,
+        )
+    return folder / "rows.parquet"
+
+
+def _schema(schema: pa.Schema) -> T.StructType:
+    return T.StructType([T.StructField(f.name, spark_type(f.type) or T.NullType()) for f in schema])
+
+
+def _named(frame: DataFrame, types: list[pa.DataType], names: list[str]) -> DataFrame:
+    if pa.null() in types:
+        cells = (f"{'NULL AS ' * (dtype == pa.null())}c{i}" for i, dtype in enumerate(types))
+        frame = frame.selectExpr(*cells)
     return frame.toDF(*names)

@@ -21,7 +21,7 @@ from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
     from pyspark.sql.types import StructType
 
 _NO_CONNECTOR = ("No FileSystem for scheme", "ClassNotFoundException", "UnsupportedFileSystem")
@@ -34,7 +34,8 @@ def address(spark: SparkSession, location: Location) -> str:
     if location.on_databricks_mount:
         return re.sub(r"^/dbfs/", "dbfs:/", location.path)
     if is_sail(spark):
-        return "file://" + quote(os.fsencode(location.path))
+        # The colon of a Windows drive stays as it is.
+        return "file://" + re.sub("^([A-Za-z])%3A", r"/\1:", quote(os.fsencode(location.path)))
     return "file:///" + os.fsencode(location.path).decode("utf-8", "replace").lstrip("/")
 
 
@@ -83,14 +84,19 @@ def parquet_bytes(table: pa.Table) -> bytes:
 def _write(frame: DataFrame, folder: Location) -> None:
     spark = frame.sparkSession
     if _reaches(spark, folder) and not (is_sail(spark) and _is_awkward(spark, folder)):
-        frame.write.parquet(address(spark, folder) + "/")
+        _writer(frame).parquet(address(spark, folder) + "/")
         return
     local = temporary_folder()
     try:
-        frame.write.parquet(address(spark, local) + "/")
+        _writer(frame).parquet(address(spark, local) + "/")
         each(lambda file: file.copy_to(folder / file.name), parquet_files(local))
     finally:
         local.remove()
+
+
+def _writer(frame: DataFrame) -> DataFrameWriter:
+    # On hashed labels, level 1 is both quicker and smaller than Sail's usual 3.
+    return frame.write.options(**{"compression": "zstd(1)"} if is_sail(frame.sparkSession) else {})
 
 
 def parquet_files(folder: Location) -> list[Location]:

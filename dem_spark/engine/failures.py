@@ -8,12 +8,17 @@ import os
 import re
 from collections.abc import Iterator
 
-from dem_spark.errors import DemError, EngineError
+from dem_spark.engine.installed import spark_problem
+from dem_spark.engine.sail import on_sail
+from dem_spark.errors import DemError, EngineError, RefusedError
 
 _BAD_INPUT = re.compile(
     r"CAST_\w+|CANNOT_PARSE_\w+|DIVIDE_BY_ZERO|ARITHMETIC_OVERFLOW|INVALID_ARRAY_INDEX\w*"
     r"|FAILED_READ_FILE[.\w]*|MALFORMED_\w+|PARQUET_\w+|EOFException|ZipException"
 )
+
+
+_OUT_OF_MEMORY = "OutOfMemory|Resources exhausted|Failed to allocate additional"
 
 
 def is_engine_failure(error: BaseException) -> bool:
@@ -22,7 +27,20 @@ def is_engine_failure(error: BaseException) -> bool:
 
 def is_about_resources(error: BaseException) -> bool:
     """Whether a file, the memory or the disk failed, and no computation."""
-    return bool(re.search(r"FILE|PARQUET|Parquet|EOF|Zip|OutOfMemory|No space left", str(error)))
+    signs = f"FILE|PARQUET|Parquet|EOF|Zip|No space left|{_OUT_OF_MEMORY}"
+    return bool(re.search(signs, str(error)))
+
+
+def refusal(message: str, reason: str) -> DemError:
+    """For what the engine turned down. If that is Sail, Spark may still do it."""
+    return RefusedError(f"{message} {_or_spark()}", reason) if on_sail() else DemError(message)
+
+
+def _or_spark() -> str:
+    problem = spark_problem()
+    return "This ran on Sail, and Spark may be able to do it" + (
+        f". {problem}" if problem else ": set `engine` to spark."
+    )
 
 
 def failure_kind(error: BaseException) -> str:
@@ -79,12 +97,27 @@ def _explain(error: Exception) -> DemError:
             f"A value could not be converted or computed ({bad_input[0]}), in `where` or in the "
             "query behind the input. Compare text with text, or use try_cast and try_divide."
         )
-    if "OutOfMemory" in text:
-        return EngineError("Spark ran out of memory. Raise `memory`, or the cluster's.")
+    if re.search(_OUT_OF_MEMORY, text):
+        if not on_sail():
+            return EngineError("Spark ran out of memory. Raise `memory`, or the cluster's.")
+        return EngineError(
+            "Sail ran out of memory. Run each year or site apart and merge the results, or turn "
+            f"`weights` off. {_or_spark()}",
+            "it needs more memory than this machine has",
+        )
+    if on_sail() and "Parquet error" in text:
+        return refusal(
+            "Sail could not read a Parquet file. It is damaged, cut short or was changed during "
+            "the run. Export it again.",
+            "it cannot read a Parquet file",
+        )
     kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]|\b([A-Z]\w+(?:Exception|Error))\b", text)
     names = dict.fromkeys([type(error).__name__, *(code or name for code, name in kinds)])
     space = " The disk is full." if "No space left" in text else ""
-    return EngineError(
-        f"Spark failed ({', '.join(list(names)[:5])}).{space} Its message may quote patients' "
-        "values, so it is held back: see Spark's log, or set DEM_SPARK_DEBUG=1."
+    failed = (
+        f"failed ({', '.join(list(names)[:5])}).{space} Its message may quote patients' values, "
+        "so it is held back:"
     )
+    if on_sail():
+        return EngineError(f"Sail {failed} DEM_SPARK_DEBUG=1 shows it. {_or_spark()}")
+    return EngineError(f"Spark {failed} see Spark's log, or set DEM_SPARK_DEBUG=1.")

@@ -1,64 +1,104 @@
-"""Find the caller's session, or start one."""
+"""Find the caller's session, or choose an engine and start it."""
 
 from __future__ import annotations
 
 import contextlib
-import importlib
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from dem_spark.engine.sail import sail_session
+from dem_spark.engine import sail
+from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.installed import has_sail, require_engine, spark_problem, without_spark
 from dem_spark.engine.spark import SHORT_RUN_BYTES, start_spark
-from dem_spark.errors import DemError, EngineError
+from dem_spark.errors import DemError, EngineError, RefusedError
 from dem_spark.study.definition import Study
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+
+@dataclass
+class _Command:
+    chose_sail: bool = False
+    sail_failed: bool = False
+
+
 _started: list[SparkSession] = []
-_in_command = ContextVar("in_command", default=False)
+_command: ContextVar[_Command | None] = ContextVar("command", default=None)
+_stops_sessions = ContextVar("stops_sessions", default=False)
 _short_run = ContextVar("short_run", default=False)
-
-
-def require_engine(study: Study) -> None:
-    for module in ("pysail", "pyspark") if study.engine == "sail" else ("pyspark",):
-        try:
-            importlib.import_module(module)
-        except ImportError:
-            raise EngineError(
-                f"{module} is not installed. Install it: pip install 'dem-spark[{study.engine}]'"
-            ) from None
 
 
 def expect_bytes(size: int) -> None:
     """Say how large the input is, so that a Spark that starts for a small one starts quickly."""
     # Outside a command the session lives on, and may meet a larger input later.
-    if size and _in_command.get():
+    if size and _stops_sessions.get():
         _short_run.set(size < SHORT_RUN_BYTES)
 
 
 def get_session(study: Study, given: SparkSession | None = None) -> SparkSession:
     """A session that exists is used as it is. Otherwise the study says which to start."""
-    if given is not None:
-        return given
-    require_engine(study)
-    if study.engine == "sail":
-        return sail_session()
+    if given is None:
+        require_engine(study)
+        given = sail.sail_session() if study.engine == "sail" else _existing() or _new(study)
+    sail.attend(given)
+    return given
+
+
+def _existing() -> SparkSession | None:
+    """Any but our own Sail."""
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
+    sail.attend(None)
     with contextlib.suppress(PySparkException, ImportError):
-        return SparkSession.active()
+        if not is_sail(active := SparkSession.active()):
+            return active
     if "DATABRICKS_RUNTIME_VERSION" in os.environ or "SPARK_REMOTE" in os.environ:
         return SparkSession.builder.getOrCreate()
-    if "PYSPARK_GATEWAY_PORT" in os.environ:
-        return submitted_session()
+    return submitted_session() if "PYSPARK_GATEWAY_PORT" in os.environ else None
+
+
+def _new(study: Study) -> SparkSession:
+    from pyspark.sql import SparkSession
+
     if study.master and study.master.startswith("sc://"):
-        return SparkSession.builder.remote(study.master).getOrCreate()
+        builder = SparkSession.builder.remote(study.master)
+        return builder.create() if sail.sail_runs() else builder.getOrCreate()
+    command = _command.get()
+    free = study.engine == "auto" and not (study.master or study.table)
+    if command and free and not (study.memory or command.sail_failed) and has_sail():
+        command.chose_sail = True
+        return sail.sail_session()
+    problem = spark_problem()
+    if not command and free and (has_sail() if problem else sail.sail_runs() and not study.memory):
+        return sail.sail_session()
+    if problem:
+        raise EngineError(without_spark(problem, study))
     _started.append(start_spark(study.master, study.memory, _short_run.get()))
     return _started[-1]
+
+
+def as_command(work: Callable[[], None]) -> None:
+    """A command prefers Sail, and starts again on Spark if Sail cannot do the job."""
+    command = _Command()
+    token = _command.set(command)
+    try:
+        try:
+            return work()
+        except (EngineError, RefusedError) as error:
+            if not (command.chose_sail and sail.on_sail()) or spark_problem():
+                raise
+            reason = error.reason
+        print(f"dem-spark: Sail cannot do this job ({reason}), so Spark does it.", file=sys.stderr)
+        command.sail_failed = True
+        return work()
+    finally:
+        _command.reset(token)
 
 
 def shipped_file(name: str) -> str | None:
@@ -88,12 +128,14 @@ def submitted_session() -> SparkSession:
 @contextlib.contextmanager
 def one_command() -> Iterator[None]:
     """Stop the sessions that the command starts. Anyone else's is left running."""
-    earlier, token = len(_started), _in_command.set(True)
+    earlier, had_sail, token = len(_started), sail.sail_runs(), _stops_sessions.set(True)
     try:
         yield
     finally:
-        _in_command.reset(token)
+        _stops_sessions.reset(token)
         _short_run.set(False)
         while len(_started) > earlier:
             with contextlib.suppress(Exception):
                 _started.pop().stop()
+        if not had_sail:
+            sail.stop_sail()

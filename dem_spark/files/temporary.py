@@ -10,9 +10,11 @@ import sys
 import tempfile
 import threading
 import uuid
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
+from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 
 _PREFIX = "dem-spark-"
@@ -24,6 +26,17 @@ def temporary_folder() -> Location:
     """A fresh name inside it."""
     with _MAKING:
         return _root() / uuid.uuid4().hex
+
+
+@contextlib.contextmanager
+def writing_temporary() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DemError(
+            f"Cannot write to the temporary folder {tempfile.gettempdir()}, which may be full. "
+            "Free some space, or set TMPDIR to a folder on a larger disk."
+        ) from error
 
 
 @lru_cache

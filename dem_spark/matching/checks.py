@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from dem_spark.engine.failures import failure_kind, is_about_resources, is_engine_failure
+from dem_spark.engine.failures import failure_kind, is_about_resources, is_engine_failure, refusal
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching.stage import Clusters
 from dem_spark.matching.suspicions import common_values, has_near_miss
@@ -30,8 +30,9 @@ def check_scan(clusters: Clusters, source: Source, control_given: bool) -> None:
     read = int(sum(rows.values()))
     if source.rows is not None and read != source.rows:
         raise DemError(
-            f"The input holds {counted(source.rows, 'row')}, but Spark read {read:,}. If a file "
-            "is still being written, wait for it; otherwise save it again as plain CSV or Parquet."
+            f"The input holds {counted(source.rows, 'row')}, but the engine read {read:,}. If a "
+            "file is still being written, wait for it; otherwise save it again as plain CSV or "
+            "Parquet."
         )
     if not read:
         raise DemError("The input has no rows. Check the export, or the path in `input`.")
@@ -66,10 +67,11 @@ def blaming_where(patients: Patients, study: Study) -> Iterator[None]:
         except Exception as again:
             if not is_engine_failure(again):
                 raise
-            raise DemError(
+            raise refusal(
                 f"`where` cannot be computed for some values of {listing(parse(study.where).names)}"
                 f" ({failure_kind(again)}). Use try_cast and try_divide, check a date's format "
-                "or a pattern, or list the values in `na`."
+                "or a pattern, or list the values in `na`.",
+                "it cannot compute `where`",
             ) from (again if os.getenv("DEM_SPARK_DEBUG") else None)
         raise
 

@@ -25,9 +25,7 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
 
     A categorical outcome stays among the keys, because its levels are not known yet.
     """
-    values = [
-        f"CASE WHEN arm = '{arm}' THEN coalesce(patients, 0) ELSE 0L END AS {arm}" for arm in ARMS
-    ]
+    values = [f"coalesce(CAST(is_{arm} AS BIGINT) * patients, 0L) AS {arm}" for arm in ARMS]
     values += [f"coalesce({stem}, 0) AS {stem}_events" for stem in layout.outcomes("binary")]
     values += [f"coalesce({m.column}, 0D) AS {m.column}" for m in layout.continuous]
     for measure in layout.binned:
@@ -38,7 +36,7 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
     categorical = list(layout.outcomes("categorical"))
     values += [f"CASE WHEN status = 0 THEN {stem} END AS {stem}" for stem in categorical]
     values += [f"{value} AS {name}" for name, value in layout.watched.items()]
-    rows = cohort.selectExpr("status", *layout.keys.values(), "patients", *values)
+    rows = cohort.selectExpr(*layout.grouping, "patients", *values)
     rows = with_parts(rows, layout.continuous + layout.binned)
     totals = []
     for name in layout.totals:
@@ -49,7 +47,7 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
             totals.append(f"sum({arm if stem == 'n' else f'{arm} * {stem}'}) AS {name}")
     # Rows that belong to neither arm are counted here, and nowhere else.
     totals.append("sum(patients) AS n_patients")
-    keys = ["status", *layout.keys.values(), *categorical]
+    keys = [*layout.grouping, *categorical]
     return rows.groupBy(*keys).agg(*map(F.expr, totals), *extremes(layout))
 
 
@@ -90,7 +88,7 @@ def spread_levels(cells: DataFrame, layout: Layout) -> DataFrame:
 
 def add_up(parts: DataFrame, layout: Layout) -> DataFrame:
     totals = sums([*layout.totals, "n_patients"])
-    return parts.groupBy("status", *layout.keys.values()).agg(*totals, *extremes(layout))
+    return parts.groupBy(*layout.grouping).agg(*totals, *extremes(layout))
 
 
 def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:

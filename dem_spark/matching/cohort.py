@@ -8,10 +8,11 @@ from pyspark.sql import functions as F
 from dem_spark.engine.abilities import infers_constraints
 from dem_spark.engine.kinds import double, is_among, plain_real, shown
 from dem_spark.matching.bins import bin_index
+from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
-from dem_spark.study.definition import EMPTY, Outcome, Study
+from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
 from dem_spark.study.layout import NUMERIC, Layout, Status
 from dem_spark.study.words import NO, YES
 
@@ -30,12 +31,12 @@ def classified(patients: Patients, study: Study) -> DataFrame:
         value = plain_real(patients.column(outcome.name)) if continuous else None
         values.append(f"{value or patients.value(outcome.name)} AS o{i}")
     kind = patients.kind(study.treatment)
-    arm = F.when(is_among("therapy", kind, [study.treated]), "treated")
-    arm = arm.when(is_among("therapy", kind, [study.control]), "control")
+    arms = {arm: is_among("therapy", kind, [getattr(study, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
     rows = patients.rows.selectExpr("*", *values).select(
         "*",
-        arm.alias("arm"),
+        F.when(arms["treated"], "treated").when(arms["control"], "control").alias("arm"),
+        *(test.alias(f"is_{arm}") for arm, test in arms.items()),  # quicker than the text
         F.expr(f"CASE WHEN {whole} THEN CAST(size AS BIGINT) END AS patients"),
         *(
             _outcome(f"o{i}", patients.kind(outcome.name), outcome).alias(f"y{i}")
@@ -50,17 +51,19 @@ def classified(patients: Patients, study: Study) -> DataFrame:
 
 
 def cohort(patients: Patients, layout: Layout) -> DataFrame:
-    """Add the pattern k0, k1, ..., which is null throughout for a row that is left out."""
+    """Add the pattern k0, k1, ... and its words. Rows that are left out share one grouping."""
     study = layout.study
     keys: list[Column] = []
     for i, name in enumerate(study.keys):
+        packed = f"k{i}" in layout.packing.keys
         if name in study.groups:
-            key = F.when(F.col("status") == 0, _grouped(f"v{i}", patients.kind(name), study, name))
-            keys.append(key.alias(f"k{i}"))
+            key = _grouped(f"v{i}", patients.kind(name), study, name)
+            keys.append((key if packed else F.when(F.col("status") == 0, key)).alias(f"k{i}"))
         else:
             value = bin_index(f"v{i}", study.bins[name]) if name in study.bins else f"v{i}"
-            keys.append(F.expr(f"CASE WHEN status = 0 THEN {value} END AS k{i}"))
-    return classified(patients, study).select("*", *keys)
+            value = value if packed else f"CASE WHEN status = 0 THEN {value} END"
+            keys.append(F.expr(f"{value} AS k{i}"))
+    return with_words(classified(patients, study).select("*", *keys), layout.packing)
 
 
 def _outcome(column: str, kind: str, outcome: Outcome) -> Column:
@@ -97,7 +100,7 @@ def _status(patients: Patients, study: Study) -> str:
         ("NOT chosen", Status.OUTSIDE_WHERE),
         ("patients IS NULL", codes.BAD_COUNT),
         ("therapy IS NULL", Status.MISSING_TREATMENT),
-        ("arm IS NULL", Status.OTHER_TREATMENT),
+        ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
         ("patients = 0", Status.ZERO_COUNT),
     ]
     if study.missing != "match":

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from functools import reduce
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.kinds import double
 from dem_spark.matching.formulas import group_weight
@@ -16,10 +19,21 @@ from dem_spark.matching.sums import narrow_parts, square_parts, sums
 from dem_spark.study.definition import ARMS, Study
 from dem_spark.study.layout import NUMERIC, Layout
 from dem_spark.study.limits import MAGNITUDE
+from dem_spark.study.packing import Digit
 
 VALUES_AT_MOST = 20_000
 MANY_NUMBERS = 30
 
+_CHUNK_VALUES = 4_096
+# For each value of a covariate: a chunk holds it where `chunk & mask = bits`.
+_MEANINGS = {
+    "chunk": pa.int32(),
+    "mask": pa.int64(),
+    "bits": pa.int64(),
+    "covariate": pa.int32(),
+    "level": pa.string(),
+    "number": pa.float64(),
+}
 _GRID = double(2.0**32)
 _COUNTS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARMS]
 
@@ -46,8 +60,11 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     """One row for each covariate and value. `mass` is the weight that the value carries."""
     study, counts = layout.study, _counts(layout)
     numbers, levels = {}, {}
+    packed, digits = {}, {digit.key: digit for digit in layout.packing.digits}
     for place, name in enumerate(study.covariates):
-        if layout.kinds[name] in NUMERIC:
+        if layout.keys[name] in digits:
+            packed[place] = digits[layout.keys[name]]
+        elif layout.kinds[name] in NUMERIC:
             numbers[place] = f"CAST({layout.keys[name]} AS DOUBLE)"
         else:
             levels[place] = readable(layout, name)
@@ -55,7 +72,7 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
         f"weight_{arm}": group_weight(study.estimand, arm, F.col(f"n_{arm}")) for arm in ARMS
     }
     rows = clusters.where("status = 0").withColumns(weights)
-    branches = []
+    branches = [_by_chunk(rows, packed, counts)] if packed else []
     if numbers:
         count = _mostly_zeros if len(numbers) > MANY_NUMBERS else _each_value
         branches.append(
@@ -87,6 +104,38 @@ def _each_value(
         .agg(*sums(counts))
         .selectExpr(covariate, "value", *counts)
     )
+
+
+def _by_chunk(rows: DataFrame, digits: dict[int, Digit], counts: dict[str, str]) -> DataFrame:
+    """The same for packed covariates: count several together, then split those few rows."""
+    chunks: list[dict[int, Digit]] = []
+    for place, digit in sorted(digits.items(), key=lambda item: item[1][-2:]):
+        last = list(chunks[-1].values()) if chunks else []
+        values = math.prod(len(own.values) for own in (*last, digit))
+        if not last or last[0].word != digit.word or values > _CHUNK_VALUES:
+            chunks.append({})
+        chunks[-1][place] = digit
+    cells, meanings = {}, []
+    for number, chunk in enumerate(chunks):
+        for place, digit in chunk.items():
+            cells[number] = f"{digit.word} & {sum(own.mask for own in chunk.values())}L"
+            meanings += [
+                (number, digit.mask, i << digit.shift, place, *_meaning(value, digit))
+                for i, value in enumerate([None, *digit.values])
+            ]
+    fields = zip(_MEANINGS.values(), zip(*meanings, strict=True), strict=True)
+    columns = [pa.array(cells, dtype) for dtype, cells in fields]
+    lookup = from_arrow(rows.sparkSession, columns, list(_MEANINGS))
+    counted = _each_value(rows, cells, counts).withColumnRenamed("covariate", "chunk")
+    split = counted.join(F.broadcast(lookup), "chunk").where("(value & mask) = bits")
+    return split.groupBy("covariate", "level", "number").agg(*sums(counts))
+
+
+def _meaning(value: int | str | None, digit: Digit) -> tuple[str | None, float | None]:
+    """As a level, and as a number."""
+    if value is None or isinstance(value, str):
+        return value, None
+    return (str(bool(value)).lower(), None) if digit.type == "BOOLEAN" else (None, float(value))
 
 
 def _mostly_zeros(rows: DataFrame, cells: dict[int, str], counts: dict[str, str]) -> DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.matching.cohort import classified
@@ -10,11 +11,13 @@ from dem_spark.study.definition import Study
 from dem_spark.study.words import Notice, counted
 
 
-def id_counts(patients: Patients, study: Study) -> dict[str, int]:
+def id_counts(patients: Patients, study: Study, large: bool) -> dict[str, int]:
     """How many of the cohort's ids are repeated, in how many rows, in both groups, or missing."""
     assert study.id
     kept = classified(patients, study).where("status = 0")
-    rows = kept.selectExpr(f"{patients.value(study.id)} AS id", "CAST(arm = 'treated' AS INT) AS t")
+    rows = kept.selectExpr(f"{patients.value(study.id)} AS id", "CAST(is_treated AS INT) AS t")
+    if patients.kind(study.id) == "integer" and large and _all_differ(rows):
+        return {"repeated": 0, "repeated_rows": 0, "missing": 0, "in_both_groups": 0}
     ids = rows.groupBy("id").agg(F.count("*").alias("count"), F.sum("t").alias("treated"))
     odd = ids.where("count > 1 OR id IS NULL").selectExpr(
         "count(id) AS repeated",
@@ -23,6 +26,15 @@ def id_counts(patients: Patients, study: Study) -> dict[str, int]:
         "count(CASE WHEN treated BETWEEN 1 AND count - 1 THEN id END) AS in_both_groups",
     )
     return odd.collect()[0].asDict()
+
+
+def _all_differ(rows: DataFrame) -> bool:
+    """One bit for each whole number, so that serial numbers need a 32nd of the groups."""
+    bit = "shiftleft(1L, CAST(CAST(id AS BIGINT) & 31L AS INT))"
+    blocks = rows.groupBy(F.expr("shiftright(CAST(id AS BIGINT), 5)")).agg(
+        F.expr(f"bit_or({bit}) AS seen"), F.expr("count(1) AS n")
+    )
+    return not blocks.selectExpr("sum(n - coalesce(bit_count(seen), 0))").collect()[0][0]
 
 
 def id_warnings(ids: dict[str, int], study: Study) -> list[str]:

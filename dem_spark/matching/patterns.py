@@ -32,6 +32,13 @@ def pattern(layout: Layout, rounds: int = 0) -> str:
     return f"concat_ws('|', {', '.join(encoded)})" if encoded else "''"
 
 
+def loose_pattern(layout: Layout) -> str:
+    """The same, of the columns that are not packed. Empty if all are."""
+    packed = layout.packing.keys
+    encoded = [token for name, token in tokens(layout).items() if layout.keys[name] not in packed]
+    return f"concat_ws('|', {', '.join(encoded)})" if encoded else ""
+
+
 def label(encoded: str) -> str:
     """128 bits of SHA-256. It names a cluster, and never decides who is in it."""
     return f"substring(sha2({encoded}, 256), 1, 32)"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from pyspark.sql import DataFrame
@@ -11,9 +11,10 @@ from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.partitions import narrowed
 from dem_spark.matching import clusters, naming, reduction
 from dem_spark.matching.cohort import cohort
+from dem_spark.matching.packing import packing_for, with_keys, without_keys
 from dem_spark.matching.tallies import Tallies
 from dem_spark.reading.source import Source
-from dem_spark.study.layout import Layout, Status
+from dem_spark.study.layout import UNFORESEEN, Layout, Status
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,14 @@ class Clusters:
 
 def cluster_patients(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     naming.check_names(layout)
+    found = _clustered(source, replace(layout, packing=packing_for(source, layout)), keeper)
+    if (found.sizes.status == UNFORESEEN).any():
+        keeper.release()
+        return _clustered(source, layout, keeper)
+    return found
+
+
+def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     totals = clusters.aggregate(cohort(source.patients, layout), layout)
     if layout.outcomes("categorical"):
         cells = keeper.keep(narrowed(totals, source.rows))
@@ -43,7 +52,9 @@ def cluster_patients(source: Source, layout: Layout, keeper: Keeper) -> Clusters
 
 def match_totals(totals: DataFrame, layout: Layout, keeper: Keeper, most: int | None) -> Clusters:
     """`most` bounds the number of patterns, if a bound is known."""
-    frame = keeper.keep(narrowed(clusters.with_matches(totals, layout), most))
+    packing = layout.packing
+    frame = without_keys(clusters.with_matches(with_keys(totals, packing), layout), packing)
+    frame = with_keys(keeper.keep(narrowed(frame, most)), packing)
     subgroups = reduction.subgroups(frame, layout)
     sizes = reduction.sizes(frame, layout)
     patterns = int(sizes.patterns[sizes.status == Status.KEPT].sum())

@@ -5,14 +5,17 @@ from __future__ import annotations
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.engine.abilities import is_sail
 from dem_spark.matching import patterns
 from dem_spark.matching.cohort import cohort
+from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Status
 
 # A broadcast passes through the driver, so only a table of bounded size is sent that way.
 _BROADCAST_VALUES = 10_000_000
+_HELD_VALUES = 200_000_000  # Sail has no driver apart
 
 ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
 
@@ -23,33 +26,50 @@ def match_label() -> str:
     return f"CASE WHEN round IS NOT NULL THEN {patterns.label(encoded)} END"
 
 
-def weighted_rows(patients: Patients, layout: Layout, stored: DataFrame, matched: int) -> DataFrame:
+def weighted_rows(
+    patients: Patients, layout: Layout, stored: DataFrame, clusters: int, matched: int
+) -> DataFrame:
     """Every input row with our columns. `stored` is the cluster table, as `adopt` names it."""
-    relaxed = ["dem_round", "dem_match"] if layout.study.relax else []
-    partners = stored.where("dem_weight_treated > 0").selectExpr(
-        f"{patterns.pattern(layout)} AS pattern",
-        "dem_cluster AS known",
+    packing, relaxed = layout.packing, ["dem_round", "dem_match"] if layout.study.relax else []
+    room = _HELD_VALUES if is_sail(stored.sparkSession) else _BROADCAST_VALUES
+    room //= len(layout.grouping) + 9
+    # To look a label up is quicker than to hash it again.
+    lists_all = bool(packing.digits) and clusters <= room
+    loose = patterns.loose_pattern(layout)
+    on = [*packing.words, *["loose"] * bool(loose)]
+    listed = stored if lists_all else stored.where("dem_weight_treated > 0")
+    partners = with_words(listed, packing, status="0").selectExpr(
+        *packing.words,
+        *[f"{loose} AS loose"] * bool(loose),
+        "dem_cluster AS label",
         *(f"dem_weight_{arm}" for arm in ARMS),
         *relaxed,
     )
-    if matched * (len(layout.keys) + 10) <= _BROADCAST_VALUES:
-        partners = F.broadcast(partners)
     reasons = " ".join(f"WHEN status = {int(s)} THEN '{s.label}'" for s in Status if s)
-    # `status` must end here: with it goes what the optimiser knows about `pattern`, which it
+    inputs = [f"c{i}" for i in range(len(patients.names))]
+    # `status` must end here: with it goes what the optimiser knows about the pattern, which it
     # would otherwise double for each covariate that is renamed later.
     rows = cohort(patients, layout).selectExpr(
-        *(f"c{i}" for i in range(len(patients.names))),
-        f"CASE {reasons} END AS left_out",
+        *inputs,
+        f"CASE WHEN status <> 0 THEN CASE {reasons} END END AS left_out",
         "arm",
-        f"CASE WHEN status = 0 THEN {patterns.pattern(layout)} END AS pattern",
+        *packing.words,
+        *[f"CASE WHEN status = 0 THEN {loose} END AS loose"] * bool(loose),
+        *(layout.keys.values() if packing.digits and not lists_all else ()),
     )
-    own = "CASE WHEN arm = 'treated' THEN dem_weight_treated ELSE dem_weight_control END"
-    return rows.join(partners, "pattern", "left").selectExpr(
-        *(f"c{i}" for i in range(len(patients.names))),
-        f"coalesce(known, {patterns.label('pattern')}) AS dem_cluster",
+    label = "label"
+    if not lists_all:
+        own = f"IF(p0 < 0, NULL, {patterns.pattern(layout)})" if packing.digits else "loose"
+        label = f"coalesce(label, {patterns.label(own)})"
+    weight = "CASE WHEN arm = 'treated' THEN dem_weight_treated ELSE dem_weight_control END"
+    # Where Sail knows no sizes, it holds the left side in memory.
+    joined = (F.broadcast(partners) if matched <= room else partners).join(rows, on, "right")
+    return joined.selectExpr(
+        *inputs,
+        f"{label} AS dem_cluster",
         "arm AS dem_arm",
-        f"coalesce({own}, 0D) AS dem_weight",
-        "coalesce(left_out, IF(known IS NULL, 'unmatched', 'matched')) AS dem_status",
+        f"coalesce({weight}, 0D) AS dem_weight",
+        "coalesce(left_out, IF(dem_weight_treated > 0, 'matched', 'unmatched')) AS dem_status",
         *relaxed,
     )
 

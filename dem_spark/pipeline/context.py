@@ -11,6 +11,7 @@ from pyspark.sql import SparkSession
 from dem_spark.engine.bridge import check_shared
 from dem_spark.engine.failures import engine_failures
 from dem_spark.engine.keeping import Keeper
+from dem_spark.engine.sail import batches_for
 from dem_spark.engine.session import get_session
 from dem_spark.errors import TooFewPairsError
 from dem_spark.files.location import Location
@@ -26,10 +27,12 @@ class Run:
     keeper: Keeper
     destination: Destination | None
     inputs: list[Location]  # which no result may replace
+    held: contextlib.ExitStack
 
     def start_engine(self, given: SparkSession | None) -> SparkSession:
         """It takes seconds, so all that can be checked without it comes first."""
         spark = get_session(self.study, given)
+        self.held.enter_context(batches_for(spark, len(self.study.columns)))
         if self.destination:
             check_shared(spark, self.destination.staging)
         return spark
@@ -53,7 +56,7 @@ def running(study: Study, inputs: list[Location]) -> Iterator[Run]:
         scratch = Location.of(study.scratch) if study.scratch else None
         keeper = Keeper(scratch or (destination.staging if destination else None))
         try:
-            yield Run(study, progress, keeper, destination, list(inputs))
+            yield Run(study, progress, keeper, destination, list(inputs), stack)
         except TooFewPairsError:
             raise  # its result still reads the cluster table
         except BaseException:

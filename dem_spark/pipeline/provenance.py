@@ -41,7 +41,7 @@ class Origin:
 def origin_of_match(source: Source, clusters: Clusters) -> Origin:
     sizes, layout, patients = clusters.sizes, clusters.layout, source.patients
     study = layout.study
-    ids = id_counts(patients, study) if study.id else {}
+    ids = id_counts(patients, study, bool(layout.packing.digits)) if study.id else {}
     left_out = removed(sizes, study)
     sources = [_source_facts(study, source.inputs, sizes, left_out)]
     labels = {

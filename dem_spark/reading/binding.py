@@ -11,7 +11,7 @@ from pyspark.sql import types as T
 
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.kinds import comparable, kind_of, literal
-from dem_spark.errors import DemError
+from dem_spark.errors import DemError, RefusedError
 from dem_spark.reading.cleaning import typed
 from dem_spark.reading.cleaning.dates_in_sql import moment_sql
 from dem_spark.reading.cleaning.vocabulary import Vocabulary, given_missing
@@ -74,6 +74,10 @@ class Binder:
 
         try:
             return verdict(part.frame, part.origin, column, self._study, self.doubts)
+        except RefusedError:
+            if not self.problems:
+                raise
+            return Verdict()  # it is named once the rest is mended
         except DemError as problem:
             self.problems.append(str(problem))
             return Verdict()

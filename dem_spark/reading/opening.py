@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -17,9 +18,10 @@ from dem_spark.files.location import Location
 from dem_spark.reading.binding import Binder
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
+from dem_spark.reading.domains import joined
 from dem_spark.reading.formats.catalog import FORMATS
 from dem_spark.reading.formats.decoded import Part
-from dem_spark.reading.formats.frames import from_pandas
+from dem_spark.reading.formats.frames import from_pandas, snapshot
 from dem_spark.reading.formats.tables import catalog_table
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.source import Patients, Source
@@ -75,20 +77,24 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
     if study.input:
         return files.open(spark)
     rows, behind = None, []
+    part: Callable[[bool], Part]
     if isinstance(patients, pd.DataFrame):
-        part, facts, rows = (
-            from_pandas(spark, patients, study),
-            {"dataframe": "pandas"},
-            len(patients),
-        )
+        part = partial(from_pandas, spark, snapshot(patients), study)
+        facts, rows = {"dataframe": "pandas"}, len(patients)
     else:
         frame = catalog_table(spark, study.table) if study.table else patients
-        part = Part("The input", frame(spark) if callable(frame) else frame, foreign=True)
+        given = Part("The input", frame(spark) if callable(frame) else frame, foreign=True)
+        part = lambda whole: given  # noqa: E731
         facts = {"table": study.table} if study.table else {"dataframe": "spark"}
-        behind = _files_behind(part.frame) if study.output else []
-    bound, warnings = _bound([part], study, {}, False, rows)
+        behind = _files_behind(given.frame) if study.output else []
+    bound, warnings = _bound([part(False)], study, {}, False, rows)
     return Source(
-        bound, lambda: _bound([part], study, {}, True, rows)[0], [facts], rows, behind, warnings
+        bound,
+        lambda: _bound([part(True)], study, {}, True, rows)[0],
+        [facts],
+        rows,
+        behind,
+        warnings,
     )
 
 
@@ -107,7 +113,11 @@ def _bound(
         patients = binder.finished(stack([(part.origin, own) for part, own in bound]))
     raise_problems(binder.problems)
     if not whole:
-        patients = replace(patients, rows=single_if_small(patients.rows, rows))
+        patients = replace(
+            patients,
+            rows=single_if_small(patients.rows, rows),
+            domain=lambda key: joined(part.domain(key) for part, _ in bound),
+        )
     return patients, list(dict.fromkeys(binder.warnings))
 
 

@@ -12,6 +12,7 @@ from pyspark.sql import types as T
 from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.files.location import Location
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
+from dem_spark.reading.domains import Domain
 from dem_spark.reading.where.terms import Doubt
 
 # Says where a column first holds a value that passes a test, as " (first at ...)".
@@ -33,6 +34,7 @@ class Patients:
     places: dict[str, int]  # of each column of the study
     doubts: tuple[Doubt, ...] = ()
     has_hints: bool = False
+    domain: Callable[[str], Domain] = lambda key: None
 
     def column(self, name: str) -> str:
         return f"c{self.places[name]}"

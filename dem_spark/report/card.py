@@ -54,6 +54,7 @@ def blocks(content: Content) -> list[Block]:
     if rows["read"] > rows["cohort"]:
         left_out = rows["read"] - rows["cohort"]
         notes.append(f"Left out before matching: {left_out:,} of {counted(rows['read'], 'row')}.")
+    notes.append(f"Computed by {wording.engine(content)}.")
     return [*found, Block("Who is matched", [wording.patient_table(content, mask)], notes)]
 
 

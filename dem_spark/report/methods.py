@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dem_spark.report.content import Content
-from dem_spark.report.wording import WHOM
+from dem_spark.report.wording import WHOM, engine
 from dem_spark.study.definition import Bins, Study
 from dem_spark.study.words import number_text
 
@@ -22,7 +22,6 @@ def methods(content: Content) -> str:
     study, versions = content.study, content.manifest["versions"]
     treated, control = content.labels.values()
     conditions = dict.fromkeys(s["where"] for s in content.manifest["sources"] if s["where"])
-    engine = versions["engine"]
     covariates, within = (
         names and _joined([_covariate(name, study) for name in names])
         for names in (study.covariates, study.by)
@@ -59,7 +58,7 @@ def methods(content: Content) -> str:
     sentences.append(
         "Balance is given as standardized mean differences, divided by the pooled standard "
         f"deviation before matching. We used dem-spark {versions['dem_spark']} with "
-        f"{engine.title()} {versions[engine]}, Python {versions['python']} and SciPy "
+        f"{engine(content)}, Python {versions['python']} and SciPy "
         f"{versions['scipy']}."
     )
     return " ".join(filter(None, sentences))

@@ -33,6 +33,11 @@ def title(content: Content) -> str:
     return f"{content.labels['treated']} against {content.labels['control']}"
 
 
+def engine(content: Content) -> str:
+    versions = content.manifest["versions"]
+    return f"{versions['engine'].title()} {versions[versions['engine']]}"
+
+
 def context(content: Content, mask: Mask) -> list[str]:
     """What a reader must know before the figures: the source, a merge, relaxed rounds."""
     study, sources = content.study, content.manifest["sources"]

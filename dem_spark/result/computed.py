@@ -52,6 +52,5 @@ class ComputedTables(LargeTables):
 
     def _weighted(self, patients: Patients) -> DataFrame:
         clusters = naming.adopt(self.table("clusters"), self.layout)
-        return weights.weighted_rows(
-            patients, self.layout, clusters, self._clusters.matched_patterns
-        )
+        counts = self._clusters.patterns, self._clusters.matched_patterns
+        return weights.weighted_rows(patients, self.layout, clusters, *counts)

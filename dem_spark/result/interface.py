@@ -16,6 +16,7 @@ from dem_spark.report.card import card_html, card_text
 from dem_spark.result.destination import Destination
 from dem_spark.result.folder import report_of, store
 from dem_spark.result.record import Record
+from dem_spark.result.stored import LargeTables
 from dem_spark.stats.compare import comparison
 from dem_spark.study import limits
 from dem_spark.study.words import listing
@@ -68,7 +69,7 @@ class Result:
     @property
     def clusters(self) -> DataFrame:
         """One row for each covariate pattern, matched or not."""
-        return self._record.large.table("clusters")
+        return self._large.table("clusters")
 
     @property
     def weights(self) -> DataFrame:
@@ -78,19 +79,19 @@ class Result:
                 "This result has no `weights` table: it was merged, or run with `weights` off "
                 "(--no-weights). Run dem.match on the patients with `weights` on."
             )
-        return self._record.large.table("weights")
+        return self._large.table("weights")
 
     @property
     def matched(self) -> DataFrame:
         """The matched input rows, whole, with `dem_weight`."""
         with engine_failures():
-            return self._record.large.patients(matched=True)
+            return self._large.patients(matched=True)
 
     @property
     def unmatched(self) -> DataFrame:
         """The cohort's input rows that found no match, whole."""
         with engine_failures():
-            return self._record.large.patients(matched=False)
+            return self._large.patients(matched=False)
 
     def pairs(self, seed: int | None = None) -> DataFrame:
         """One 1:1 matching, uniform over all of them. `seed` defaults to the study's."""
@@ -103,7 +104,7 @@ class Result:
                 "pairs needs one row for each patient, and their identifiers. Run with `id`, and "
                 "without `count`."
             )
-        patients = self._record.large.for_pairs()
+        patients = self._large.for_pairs()
         from dem_spark.matching.pairs import draw_pairs
 
         return draw_pairs(
@@ -174,6 +175,11 @@ class Result:
     def release(self) -> None:
         """Free the cached cluster table. A result that has been written holds none."""
         self._record.large.release()
+
+    @property
+    def _large(self) -> LargeTables:
+        self._record.large.attend()
+        return self._record.large
 
     def __repr__(self) -> str:
         return card_text(self._record.content())

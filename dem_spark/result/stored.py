@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dem_spark.engine.bridge import read_parquet
+from dem_spark.engine.sail import attend
 from dem_spark.engine.session import get_session
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
@@ -31,6 +32,12 @@ class LargeTables:
     @property
     def spark(self) -> SparkSession:
         return get_session(self._run_settings, self._spark)
+
+    def attend(self) -> None:
+        """Before building on a table, as the caller may have used the other engine since."""
+        held = [self._spark, *(table.sparkSession for table in self._read.values())]
+        if any(held):
+            attend(next(filter(None, held)))
 
     def on(self, spark: SparkSession) -> LargeTables:
         """The same tables, read by this session if they are stored."""

@@ -121,7 +121,7 @@ class Study:
     sheet: str | None = None
     na: Missing = field(default_factory=Missing)
     verbatim: tuple[str, ...] = ()
-    engine: str = "spark"
+    engine: str = "auto"
     master: str | None = None
     memory: str | None = None
     quiet: bool = False

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dem_spark.study.definition import ARMS, Outcome, Study
+from dem_spark.study.packing import Packing
 
 NUMERIC = ("integer", "real", "decimal")
 
@@ -37,6 +38,7 @@ class Status(IntEnum):
 # the column at fault is added to these.
 BAD_COUNT, BAD_OUTCOME, LACKS_OUTCOME, LACKS_COVARIATE = 100, 1_000, 2_000, 10_000
 DOUBTFUL = 100_000  # plus the number of the doubt about `where`
+UNFORESEEN = 99  # a value that the packing has no place for
 
 
 class Slot(NamedTuple):
@@ -71,10 +73,17 @@ class Layout:
     cleaned: tuple[str, ...] = ()  # columns whose spellings a reader has merged
     # The least or greatest of some value of the rows, named min_... or max_..., for warnings.
     watched: dict[str, str] = field(default_factory=dict)
+    packing: Packing = field(default_factory=Packing)
 
     @cached_property
     def keys(self) -> dict[str, str]:
         return {name: f"k{i}" for i, name in enumerate(self.study.keys)}
+
+    @property
+    def grouping(self) -> list[str]:
+        """The columns that tell patterns apart, and the reasons to leave rows out."""
+        loose = [key for key in self.keys.values() if key not in self.packing.keys]
+        return [*(self.packing.words or ["status"]), *loose]
 
     @property
     def by(self) -> list[str]:

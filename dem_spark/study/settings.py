@@ -57,7 +57,7 @@ SETTINGS = {
         parsers.na, "what is missing, in place of NA, NULL, ...; smoker=9 adds to one column"
     ),
     "verbatim": Setting(parsers.names, "columns that get no cleaning at all"),
-    "engine": Setting(parsers.choice("spark", "sail"), "spark (default) or sail"),
+    "engine": Setting(parsers.choice("auto", "spark", "sail"), "auto (default), spark or sail"),
     "master": Setting(parsers.name, "a Spark master or sc:// address (default: this machine)"),
     "memory": Setting(parsers.memory, "the heap of a local Spark, such as 4g"),
     "quiet": Setting(parsers.switch, "show no progress"),

@@ -1,6 +1,7 @@
 """The command: its streams and exit codes."""
 
 import io
+import re
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 
 import dem_spark as dem
 from dem_spark import cli
-from dem_spark.engine.spark import check_java
+from dem_spark.engine.java import java_problem
 from dem_spark.pipeline import progress
 from tests.cohorts import only_spark, registry
 from tests.conftest import FORMAT_1
@@ -92,21 +93,22 @@ def without_pyspark(environment, *arguments):
 def test_missing_pyspark_gets_one_line_and_stored_results_need_none(environment):
     done = without_pyspark(environment, "demo")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
-    assert "pip install 'dem-spark[spark]'" in done.stderr
+    assert "pip install 'dem-spark[all]'" in done.stderr
     assert "bootstrap mean" in without_pyspark(environment, "compare", FORMAT_1).stdout
     assert "Who is matched" in without_pyspark(environment, "show", FORMAT_1).stdout
 
 
 def test_missing_or_old_java_gets_the_install_command(tmp_path, monkeypatch):
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))
-    with pytest.raises(dem.DemError, match=r"none is in JAVA_HOME.*apt-get install"):
-        check_java(17)
+    assert re.search("none is in JAVA_HOME.*apt-get install", java_problem(17))
+    with monkeypatch.context() as mac:
+        mac.setattr("sys.platform", "darwin")
+        assert "brew install openjdk@17, then export JAVA_HOME=" in java_problem(17)
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin" / "java").write_text("#!/bin/sh\necho 'openjdk version \"1.8.0_392\"' >&2\n")
     (tmp_path / "bin" / "java").chmod(0o755)
-    with pytest.raises(dem.DemError, match=r"not Java 8.*apt-get install"):
-        check_java(17)
-    check_java(8)
+    assert re.search("not Java 8.*apt-get install", java_problem(17))
+    assert java_problem(8) is None
 
 
 @pytest.mark.parametrize(

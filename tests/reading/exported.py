@@ -7,10 +7,10 @@ import unicodedata
 
 import pytest
 
-from dem_spark.reading.formats import text as text_format
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput
 from dem_spark.study.rules import parse_study
+from tests.conftest import as_large_text
 
 HEADER = ["id", "arm", "age", "site", "code", "dose", "day", "death"]
 TABLE = [
@@ -106,7 +106,7 @@ def source(spark, paths, large=False, **settings):
     study = parse_study({**SETTINGS, "input": paths, **settings}, has_patients=False)
     with pytest.MonkeyPatch.context() as patch:
         if large:
-            patch.setattr(text_format, "DRIVER_BYTES", 0)
+            as_large_text(patch)
         return FileInput(list_input(study.input), study).open(spark)
 
 

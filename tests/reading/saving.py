@@ -3,10 +3,10 @@
 import pandas as pd
 import pytest
 
-from dem_spark.reading.formats import text
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput, open_source
 from dem_spark.study.rules import parse_study
+from tests.conftest import as_large_text
 
 SHEETS = ("csv", "large", "xlsx", "dta")
 TYPED = ("parquet", "frame")
@@ -28,7 +28,7 @@ def saved(table, folder, format_, name="patients", **options):
 
 def like_large(patch, format_):
     if format_ == "large":
-        patch.setattr(text, "DRIVER_BYTES", 0)
+        as_large_text(patch)
 
 
 def opened(spark, patients, format_=None, **settings):

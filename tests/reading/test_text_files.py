@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import dem_spark as dem
 from tests.cohorts import STUDY, assert_same_figures, match, registry
+from tests.conftest import as_large_text
 from tests.reading.exported import FORMS, HEADER, SETTINGS, TABLE, changed, read, save, source, text
 
 both_ways = pytest.mark.parametrize("large", [False, True], ids=["driver", "spark"])
@@ -48,7 +49,7 @@ def test_each_form_reads_as_the_clean_file(spark, tmp_path, clean, form, large):
 @both_ways
 def test_messy_years_give_the_clean_figures(spark, tmp_path, monkeypatch, large):
     if large:
-        monkeypatch.setattr("dem_spark.reading.formats.text.DRIVER_BYTES", 0)
+        as_large_text(monkeypatch)
     patients = registry().assign(site=lambda f: f.grade.map(lambda g: "Kiel" if g < 5 else "Ulm"))
     words = [{1: "Y", 0: "N"}, {1: "TRUE", 0: "FALSE"}, {1: "ja", 0: "Nein"}]
     dialects = [

@@ -8,19 +8,25 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import Column, SparkSession
+import pyarrow.compute as pc
+from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from dem_spark.engine.arrow import from_arrow
+from dem_spark.engine.arrow import from_arrow, from_relays, relay
 from dem_spark.errors import raise_problems
-from dem_spark.reading.cleaning.large_values import profiled, stand_in, trimmed, with_cleaned
+from dem_spark.files.location import Location
+from dem_spark.reading.cleaning import block_values, large_values
 from dem_spark.reading.cleaning.numbers import decimal_marks
 from dem_spark.reading.cleaning.spellings import Cleaned, clean
+from dem_spark.reading.cleaning.stand_ins import stand_in
 from dem_spark.reading.cleaning.vocabulary import Cells, Vocabulary, comparable, missing_words
 from dem_spark.reading.columns import Role, UnclearValueError, role
+from dem_spark.reading.domains import Domain, domain_of, domains_of, joined
+from dem_spark.reading.formats.blocks import distinct, each_cell
 from dem_spark.reading.formats.decoded import Part
-from dem_spark.reading.formats.large_text import LargeSheet
-from dem_spark.reading.formats.sheets import HeldSheet, Sheet
+from dem_spark.reading.formats.sheets import HeldSheet, LargeSheet, Sheet
+from dem_spark.reading.formats.split_text import SplitSheet
+from dem_spark.reading.formats.spooled_text import SpooledSheet
 from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
 from dem_spark.study.words import name_key, positions, tidy
@@ -49,9 +55,10 @@ class Exports:
             if sheet.notes[position].labels
         }
 
-    def listed(self, name: str, cells: Column) -> Column:
+    def listed(self, name: str, cells: Any) -> Any:
         """What a large sheet counts for each cell of a column."""
-        return profiled(cells, self._role(name), missing_words(name, self._study))
+        values = block_values if isinstance(cells, pa.Array) else large_values
+        return values.profiled(cells, self._role(name), missing_words(name, self._study))
 
     def warnings(self) -> list[str]:
         cleaned = (column.warnings for column, _ in self.decide(whole=False).values())
@@ -73,8 +80,10 @@ class Exports:
     def parts(self, spark: SparkSession, whole: bool) -> Iterator[Part]:
         held: dict[tuple[str, ...], list[HeldSheet]] = defaultdict(list)
         for sheet in self.sheets:
-            if isinstance(sheet, LargeSheet):
-                yield self._large_part(sheet, whole)
+            if isinstance(sheet, SplitSheet):
+                yield self._split_part(sheet, whole)
+            elif isinstance(sheet, SpooledSheet):
+                yield self._spooled_part(spark, sheet, whole)
             elif isinstance(sheet, HeldSheet):
                 held[tuple(sheet.columns(whole))].append(sheet)
         for names, sheets in held.items():
@@ -82,7 +91,8 @@ class Exports:
             columns = [self._column(name, sheets, whole) for name in names]
             columns += [self._column(name, sheets, whole, as_written=True) for name in written]
             frame = from_arrow(spark, columns, [*names, *written.values()])
-            yield Part(sheets[0].origin, frame, written=written)
+            domain = domains_of(dict(zip(names, columns, strict=False)))
+            yield Part(sheets[0].origin, frame, written=written, domain=domain)
 
     def decide(self, whole: bool) -> Decisions:
         """What every spelling means. Raises where one is unclear."""
@@ -140,19 +150,61 @@ class Exports:
             cells += map(typed.__getitem__, sheet.cells(position))
         return pa.array(cells, dtype)
 
-    def _large_part(self, sheet: LargeSheet, whole: bool) -> Part:
+    def _spooled_part(self, spark: SparkSession, sheet: SpooledSheet, whole: bool) -> Part:
+        names, study = list(sheet.columns(whole)), self._study
+        written = self._written(names)
+        decided = {name: self.decide(whole)[name_key(name)] for name in names}
+        types = {name: _TYPES[column.type][0] for name, (column, _) in decided.items()}
+
+        def typed(name: str, raw: pa.Array) -> pa.Array:
+            column, values = decided[name]
+            if column.type == "void":
+                return pa.nulls(len(raw))
+            role, missing = self._role(name), missing_words(name, study)
+            text = block_values.cleaned(raw, role, column.type, values[sheet], missing)
+            return (text.cast("timestamp[s]") if column.type == "date" else text).cast(types[name])
+
+        def relayed(block: list[pa.Array]) -> tuple[Location, dict[str, Domain]]:
+            raw = dict(zip(names, block, strict=True))
+            found = {name: typed(name, distinct(raw[name])) for name in names}
+            spelled = {
+                name: pc.if_else(
+                    found[name].is_valid(), block_values.trimmed(distinct(raw[name])), None
+                )
+                for name in written
+            }
+            cells = [each_cell(raw[name], own) for name, own in (*found.items(), *spelled.items())]
+            return relay(cells), {key: domain_of(found[key]) for key in study.keys}
+
+        blocks = list(sheet.each_block(whole, relayed))
+        frame = from_relays(
+            spark,
+            [file for file, _ in blocks],
+            [*types.values(), *[pa.string()] * len(written)],
+            [*names, *written.values()],
+        )
+        return Part(
+            sheet.origin,
+            frame,
+            written=written,
+            domain=lambda key: joined(domains[key] for _, domains in blocks),
+        )
+
+    def _split_part(self, sheet: SplitSheet, whole: bool) -> Part:
         wanted = sheet.columns(whole)
         written = self._written(list(wanted))
         rows, columns, spelled = sheet.raw(wanted), [], {}
         for i, name in enumerate(wanted):
             cleaned, values = self.decide(whole)[name_key(name)]
             missing = missing_words(name, self._study)
-            rows, column = with_cleaned(
+            rows, column = large_values.with_cleaned(
                 rows, f"r{i}", self._role(name), cleaned.type, values[sheet], missing
             )
             columns.append(column.alias(f"c{i}"))
             if name in written:
-                spelled[name] = F.when(column.isNotNull(), trimmed(F.col(f"r{i}"))).alias(f"w{i}")
+                spelled[name] = F.when(
+                    column.isNotNull(), large_values.trimmed(F.col(f"r{i}"))
+                ).alias(f"w{i}")
         frame = rows.select(*columns, *(spelled[name] for name in written))
         return Part(sheet.origin, frame.toDF(*wanted, *written.values()), written=written)
 

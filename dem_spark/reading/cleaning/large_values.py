@@ -1,12 +1,7 @@
-"""Carry out the decisions of spellings.py in Spark.
-
-A measurement or an identifier has too many values to list. So each plain number is listed as a
-stand-in of the same form, and Spark treats all numbers of a form as its stand-in was treated.
-"""
+"""Carry out the decisions of spellings.py in Spark, on text that a cluster reads."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 
 import pyarrow as pa
@@ -14,28 +9,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.engine.arrow import from_arrow
-from dem_spark.reading.cleaning.numbers import is_plain_number
+from dem_spark.reading.cleaning.stand_ins import ANY_TEXT, STAND_INS, WHOLE, missing_forms
 from dem_spark.reading.columns import Role
-from dem_spark.study.words import BLANK, BLANKS
+from dem_spark.study.words import BLANK
 
-_WHOLE = "-?(?:0|[1-9][0-9]{0,14})"
-_STAND_INS = {
-    "1": _WHOLE,
-    "1.111": "-?[1-9][0-9]{0,2}[.][0-9]{3}",
-    "1,111": "-?[1-9][0-9]{0,2},[0-9]{3}",
-    "1.0": f"{_WHOLE}[.]0+",
-    "1,0": f"{_WHOLE},0+",
-    "1.5": f"(?:{_WHOLE}|-?)[.][0-9]+(?:[eE][-+]?[0-9]{{1,2}})?",
-    "1,5": f"(?:{_WHOLE}|-?),[0-9]+(?:[eE][-+]?[0-9]{{1,2}})?",
-    "1111111111111111": "-?[1-9][0-9]{15,17}",
-}
-_ANY_TEXT = "x"
 _INLINE_AT_MOST = 50
-
-
-def stand_in(value: str) -> str | None:
-    text = value.strip(BLANKS)
-    return next((key for key, form in _STAND_INS.items() if re.fullmatch(form, text)), None)
 
 
 def profiled(raw: Column, role: Role, missing: Collection[str]) -> Column:
@@ -43,12 +21,12 @@ def profiled(raw: Column, role: Role, missing: Collection[str]) -> Column:
     if role == Role.KEY:
         return raw
     if role == Role.VERBATIM:
-        return F.lit(_ANY_TEXT)
+        return F.lit(ANY_TEXT)
     text = trimmed(raw)
     listed = F.when(_is_missing(text, missing), "")
-    for key, form in _STAND_INS.items():
+    for key, form in STAND_INS.items():
         listed = listed.when(text.rlike(f"^{form}$"), key)
-    return listed.otherwise(_ANY_TEXT if role in (Role.ID, Role.OTHER) else raw)
+    return listed.otherwise(ANY_TEXT if role in (Role.ID, Role.OTHER) else raw)
 
 
 def with_cleaned(
@@ -69,12 +47,10 @@ def with_cleaned(
     if role != Role.KEY:
         usual = _by_form(raw, type_, values, missing)
         if role == Role.FILTER and type_ == "string":  # 250.00 is 250, as in a small file
-            decimal = usual.rlike(f"^{_WHOLE}[.,][0-9]+$") & ~usual.rlike(
-                f"^{_STAND_INS['1,111']}$"
-            )
+            decimal = usual.rlike(f"^{WHOLE}[.,][0-9]+$") & ~usual.rlike(f"^{STAND_INS['1,111']}$")
             short = F.regexp_replace(F.translate(usual, ",", "."), "[.]?0*$", "")
             usual = F.when(decimal, short).otherwise(usual)
-        values = {k: v for k, v in values.items() if k and k not in _STAND_INS}
+        values = {k: v for k, v in values.items() if k and k not in STAND_INS}
     rows, text = respelled(rows, column, usual, values)
     return rows, text.cast(type_)
 
@@ -107,7 +83,7 @@ def _by_form(
         return cleaned.otherwise(text)
     for key in ("1.111", "1,111"):
         if values.get(key) == "1111":
-            cleaned = cleaned.when(text.rlike(f"^{_STAND_INS[key]}$"), F.translate(text, ".,", ""))
+            cleaned = cleaned.when(text.rlike(f"^{STAND_INS[key]}$"), F.translate(text, ".,", ""))
     if type_ == "long" and values.keys() & {"1.0", "1,0"}:
         return cleaned.otherwise(F.regexp_replace(text, "[.,]0+$", ""))
     commas = any("," in key for key in values)
@@ -120,7 +96,6 @@ def trimmed(raw: Column) -> Column:
 
 def _is_missing(text: Column, words: Collection[str]) -> Column:
     missing = F.lower(text).isin(sorted(words))
-    for code in filter(is_plain_number, sorted(words)):
-        whole, _, fraction = code.partition(".")
-        missing |= text.rlike(f"^{whole}[.,]{fraction}0*$")
+    for form in missing_forms(words):
+        missing |= text.rlike(f"^{form}$")
     return missing

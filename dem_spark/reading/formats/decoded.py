@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from dem_spark.files.location import Location
+from dem_spark.reading.domains import Domain
 
 if TYPE_CHECKING:
     from dem_spark.reading.formats.sheets import Sheet
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
 # As Hive and Spark, DuckDB, pandas and Dask name the folder of a missing value.
 _NULL_FOLDERS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "null", "nan", "NaN", "<NA>", "NaT", "\\N")
 
-# From a column's name and its cells, the text to count for each cell.
-Listed = Callable[[str, Column], Column]
+# From a column's name and its cells, the text to count for each cell: in Spark, or in Arrow.
+Listed = Callable[[str, Any], Any]
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Part:
     # A cleaned sheet has this. For each column that `where` reads, it names a further column
     # that holds the cells as they were written. Those come last.
     written: Mapping[str, str] | None = None
+    domain: Callable[[str], Domain] = lambda key: None  # of a covariate or `by` column
 
 
 @dataclass
@@ -68,7 +70,7 @@ class Decoded:
     sheets: Sequence[Sheet] = ()
     rows: int | None = 0  # in `parts`, if known
     details: dict[Location, dict[str, Any]] = field(default_factory=dict)  # for the manifest
-    # Sheets that only the engine can hold.
+    # Sheets that are read once the engine is known.
     large_sheets: Callable[[SparkSession, Listed], Sequence[Sheet]] | None = None
     # Typed input, with the study's columns or with all.
     parts: Callable[[SparkSession, bool], Iterable[Part]] = lambda spark, whole: ()

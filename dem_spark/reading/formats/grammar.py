@@ -11,15 +11,17 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TextIO
 
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.study import limits
 from dem_spark.study.words import BLANKS
+
+EMPTY_ROW = BLANKS + "\x1a"  # DOS ends a file with it
 
 _INSIDE = '[^"]*(?:""[^"]*)*'
 
@@ -81,49 +83,68 @@ def open_bytes(location: Location) -> Iterator[Any]:
         ) from None
 
 
+@contextlib.contextmanager
+def open_text(location: Location, dialect: Dialect) -> Iterator[TextIO]:
+    with open_bytes(location) as stream:
+        yield io.TextIOWrapper(stream, dialect.encoding, newline=None)
+
+
 def records(location: Location, dialect: Dialect) -> Iterator[tuple[int, list[str]]]:
     """Each data row with the line that it starts on. The file streams through, and is not held."""
-    split = grammar(dialect.separator).split
-    header = list(dialect.header)
-    fewest, most = dialect.widths
-    blanks = BLANKS + "\x1a"  # DOS ends a file with it
-    pending, start = "", 0
-    for number, line in _lines(location, dialect):
-        if not pending:
-            start = number
-        text = pending + line
-        try:
-            fields = None if pending and '"' not in line else split(text)
-        except ValueError:
-            raise _quote_error(location, start) from None
-        if len(text) > limits.RECORD_CHARACTERS:
-            raise _quote_error(location, start)
-        if fields is None:
-            pending = text + "\n"
-            continue
-        pending = ""
-        if not fields[0].strip(blanks) and not "".join(fields).strip(blanks):
-            continue
-        if not fewest <= len(fields) <= most or "".join(fields[len(header) :]).strip(BLANKS):
-            raise DemError(
-                f"{location}, line {start}, has {len(fields)} fields where "
-                f"{most if len(fields) != most else len(header)} are expected. The file is cut "
-                "short, has a note among its rows, or has a value with an unquoted "
-                f"{dialect.separator!r}. Mend that line, or check `separator`."
-            )
-        if fields == header or fields[0].startswith("\ufeff"):
-            raise DemError(
-                f"{location}, line {start}, starts a second table. Give the original files as "
-                "`input` one by one, in place of joining them."
-            )
-        yield start, fields
-    if pending:
-        raise _quote_error(location, start)
+    splitter = Splitter(location, dialect)
+    yield from splitter.records(_lines(location, dialect))
+    splitter.finish()
+
+
+class Splitter:
+    """Takes a file's numbered lines, in one go or in several."""
+
+    def __init__(self, location: Location, dialect: Dialect) -> None:
+        self._location, self._dialect = location, dialect
+        self.pending, self._start = "", 0  # a record whose quote is still open
+
+    def records(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
+        location, dialect = self._location, self._dialect
+        split = grammar(dialect.separator).split
+        header = list(dialect.header)
+        fewest, most = dialect.widths
+        for number, line in lines:
+            if not self.pending:
+                self._start = number
+            text = self.pending + line
+            try:
+                fields = None if self.pending and '"' not in line else split(text)
+            except ValueError:
+                raise _quote_error(location, self._start) from None
+            if len(text) > limits.RECORD_CHARACTERS:
+                raise _quote_error(location, self._start)
+            if fields is None:
+                self.pending = text + "\n"
+                continue
+            self.pending = ""
+            if not fields[0].strip(EMPTY_ROW) and not "".join(fields).strip(EMPTY_ROW):
+                continue
+            if not fewest <= len(fields) <= most or "".join(fields[len(header) :]).strip(BLANKS):
+                raise DemError(
+                    f"{location}, line {self._start}, has {len(fields)} fields where "
+                    f"{most if len(fields) != most else len(header)} are expected. The file is cut "
+                    "short, has a note among its rows, or has a value with an unquoted "
+                    f"{dialect.separator!r}. Mend that line, or check `separator`."
+                )
+            if fields == header or fields[0].startswith("\ufeff"):
+                raise DemError(
+                    f"{location}, line {self._start}, starts a second table. Give the original "
+                    "files as `input` one by one, in place of joining them."
+                )
+            yield self._start, fields
+
+    def finish(self) -> None:
+        if self.pending:
+            raise _quote_error(self._location, self._start)
 
 
 def _lines(location: Location, dialect: Dialect) -> Iterator[tuple[int, str]]:
-    with open_bytes(location) as stream:
-        text = io.TextIOWrapper(stream, dialect.encoding, newline=None)
+    with open_text(location, dialect) as text:
         number = 0
         try:
             while line := text.readline(limits.RECORD_CHARACTERS + 2):

@@ -21,9 +21,11 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.columns import Role, choose, role
+from dem_spark.reading.domains import Domain, span
 from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
 from dem_spark.reading.formats.decoded import Decoded, InputFile, Part
 from dem_spark.reading.formats.footer import Field, Footer, damaged, is_exotic, read_footer
+from dem_spark.reading.formats.parquet_domains import stated_domains
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import backticked, name_key, positions
@@ -70,8 +72,17 @@ def _parts(
         ]
         durations = [name for name, field in fields.items() if pa.types.is_duration(field.type)]
         named_zones = zones({name: field.type for name, field in fields.items()})
+        keys = {name: field for name, field in fields.items() if name in study.keys}
+        folders = {
+            name: _folder_domain(value, folder_values[name_key(key)], role(name, study))
+            for name, (key, value) in partitions
+        }
         yield Part(
-            str(locations[0]), frame.select("*", *constants), durations=durations, zones=named_zones
+            str(locations[0]),
+            frame.select("*", *constants),
+            durations=durations,
+            zones=named_zones,
+            domain=stated_domains(locations, keys, folders),
         )
 
 
@@ -197,10 +208,20 @@ def _from_nanoseconds(column: str, dtype: pa.DataType) -> str:
 
 
 def _folder_value(value: str, every_value: set[str], use: Role) -> Column:
+    return F.lit(value or None).cast(_folder_type(every_value, use))
+
+
+def _folder_domain(value: str, every_value: set[str], use: Role) -> Domain:
+    if value and _folder_type(every_value, use) != "string":
+        return span(float(value), float(value), whole=True)
+    return frozenset({value} - {""})
+
+
+def _folder_type(every_value: set[str], use: Role) -> str:
     """A number only if nothing is lost by it, so that site=007 and site=7 stay apart."""
     whole = all(
         other.isascii() and other.isdigit() and str(int(other)) == other and len(other) < 19
         for other in every_value - {""}
     )
     real = use == Role.MEASURE and all(_REAL.fullmatch(other) for other in every_value - {""})
-    return F.lit(value or None).cast("long" if whole else "double" if real else "string")
+    return "long" if whole else "double" if real else "string"

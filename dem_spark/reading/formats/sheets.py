@@ -8,10 +8,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.decoded import InputFile, Listed
 from dem_spark.reading.formats.dialect import column_names
 from dem_spark.reading.formats.grammar import Dialect, records
+from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 
@@ -89,6 +91,40 @@ class HeldSheet(Sheet):
     def places(self, position: int) -> Iterator[tuple[str, str]]:
         for (number, _), value in zip(self._rows, self.cells(position), strict=True):
             yield f"{self.origin}, {self._unit} {number}", value
+
+
+class LargeSheet(Sheet):
+    """Text files with one dialect and one header, too large to be held."""
+
+    def __init__(
+        self, files: Sequence[InputFile], dialect: Dialect, study: Study, listed: Listed
+    ) -> None:
+        super().__init__(files, dialect.header, study)
+        describe(self, dialect)
+        self.dialect, self._listed = dialect, listed
+        self._counts: dict[bool, dict[str, Counter[str]]] = {}
+
+    def counts(self, whole: bool) -> dict[str, Counter[str]]:
+        if whole not in self._counts:
+            self._counts[whole] = self._profile(whole)
+        return self._counts[whole]
+
+    def places(self, position: int) -> Iterator[tuple[str, str]]:
+        for file in self.files:
+            for number, fields in records(file.location, self.dialect):
+                cells = [*fields, *[""] * self.width][: self.width] + self.constants
+                yield f"{file.location}, line {number}", cells[position]
+
+    @abstractmethod
+    def _profile(self, whole: bool) -> dict[str, Counter[str]]:
+        """Also counts the rows."""
+
+    def _too_many_values(self, most: str) -> DemError:
+        return DemError(
+            f"The study's columns of {self.origin} hold over {limits.TEXT_VALUES:,} different "
+            f"values, the limit for cleaning, most of them in '{most}'. Give it `bins`, "
+            "list it in `verbatim`, or save the file as Parquet."
+        )
 
 
 def text_sheet(file: InputFile, dialect: Dialect, study: Study) -> HeldSheet:

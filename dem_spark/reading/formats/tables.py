@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pyspark.sql import DataFrame, SparkSession
 
 from dem_spark.engine.bridge import address
-from dem_spark.engine.failures import is_engine_failure
+from dem_spark.engine.failures import is_engine_failure, refusal
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
 from dem_spark.reading.formats.decoded import Decoded, InputFile, Part
@@ -49,9 +49,10 @@ def _load(spark: SparkSession, table: InputFile) -> DataFrame:
     except Exception as error:
         if not is_engine_failure(error):
             raise
-        raise DemError(
+        raise refusal(
             f"{table.location} is a {table.format.title()} table, which this session cannot open. "
             "Read as plain Parquet, it would count deleted rows. Give its catalog name as "
-            f"`table`, on a session with the {table.format.title()} connector."
+            f"`table`, on a session with the {table.format.title()} connector.",
+            f"it cannot open this {table.format.title()} table",
         ) from None
     return frame

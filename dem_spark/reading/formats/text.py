@@ -1,19 +1,22 @@
-"""Delimited text: parsed on the driver if there is little of it, and otherwise by the engine."""
+"""Delimited text: held if it is small, and otherwise spooled here or split by a cluster."""
 
 from __future__ import annotations
 
 import gzip
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from pyspark.sql import SparkSession
 
+from dem_spark.engine.abilities import reads_temporary_files
 from dem_spark.reading.formats.decoded import Decoded, InputFile, Listed
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, open_bytes
-from dem_spark.reading.formats.large_text import large_sheets
 from dem_spark.reading.formats.sheets import HeldSheet, Sheet, text_sheet
+from dem_spark.reading.formats.split_text import split_sheets
+from dem_spark.reading.formats.spooled_text import spooled_sheets
 from dem_spark.study.definition import Study
 
 # Text up to this size, all files together, is parsed on the driver, which saves a Spark job.
@@ -31,10 +34,11 @@ def text_files(files: Sequence[InputFile], study: Study) -> Decoded:
         alike[dialect, tuple(file.partitions.items())].append(file)
 
     def sheets(spark: SparkSession, listed: Listed) -> list[Sheet]:
+        large = spooled_sheets if reads_temporary_files(spark) else partial(split_sheets, spark)
         return [
             sheet
             for (dialect, _), own in alike.items()
-            for sheet in large_sheets(spark, own, dialect, study, listed)
+            for sheet in large(own, dialect, study, listed)
         ]
 
     return Decoded(large_sheets=sheets)

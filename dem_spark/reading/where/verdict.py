@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark.engine.failures import is_engine_failure
+from dem_spark.engine.failures import is_engine_failure, refusal
 from dem_spark.errors import DemError
 from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import Condition, parse
@@ -94,7 +94,10 @@ def _check(
     except Exception as error:
         if not is_engine_failure(error):
             raise
-        raise DemError(_invalid(error, frame, origin, condition, column)) from None
+        message = _invalid(error, frame, origin, condition, column)
+        if "has no column" in message:
+            raise DemError(message) from None
+        raise refusal(message, "it does not understand `where`") from None
     if types != [T.BooleanType()]:
         raise DemError("`where` must be true or false for each row, such as year >= 2013.")
 

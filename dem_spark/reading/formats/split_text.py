@@ -1,4 +1,4 @@
-"""Text files that are too large for the driver.
+"""Large text files, for a cluster.
 
 Spark splits them line by line, in parallel, with the patterns of grammar.py. Only if a line does
 not fit does the file stream through the driver's parser, which either names the fault or finds
@@ -9,24 +9,19 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import islice
 
-import pyarrow as pa
-import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.bridge import readable
 from dem_spark.engine.failures import is_engine_failure
 from dem_spark.errors import DemError
-from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.formats.decoded import InputFile, Listed
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, grammar, records
-from dem_spark.reading.formats.sheets import Sheet, describe
+from dem_spark.reading.formats.sheets import LargeSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import BLANK
@@ -38,9 +33,7 @@ class IrregularLinesError(Exception):
     """Some line is not one well-formed row."""
 
 
-class LargeSheet(Sheet):
-    """Files with one dialect and one header."""
-
+class SplitSheet(LargeSheet):
     def __init__(
         self,
         spark: SparkSession,
@@ -50,22 +43,8 @@ class LargeSheet(Sheet):
         listed: Listed,
         checked_rows: int | None = None,
     ) -> None:
-        super().__init__(files, dialect.header, study)
-        describe(self, dialect)
-        self._spark, self._dialect, self._checked_rows = spark, dialect, checked_rows
-        self._listed = listed
-        self._counts: dict[bool, dict[str, Counter[str]]] = {}
-
-    def counts(self, whole: bool) -> dict[str, Counter[str]]:
-        if whole not in self._counts:
-            self._counts[whole] = self._profile(self.columns(whole))
-        return self._counts[whole]
-
-    def places(self, position: int) -> Iterator[tuple[str, str]]:
-        for file in self.files:
-            for number, fields in records(file.location, self._dialect):
-                cells = [*fields, *[""] * self.width][: self.width] + self.constants
-                yield f"{file.location}, line {number}", cells[position]
+        super().__init__(files, dialect, study, listed)
+        self._spark, self._checked_rows = spark, checked_rows
 
     def raw(self, columns: dict[str, int]) -> DataFrame:
         """The wanted cells as r0, r1, ..."""
@@ -74,9 +53,7 @@ class LargeSheet(Sheet):
     @cached_property
     def _rows(self) -> DataFrame:
         """Each row's `fields` and `kind`."""
-        if self._checked_rows is None:
-            return self._by_line()
-        return self._relayed() if is_sail(self._spark) else self._by_file()
+        return self._by_line() if self._checked_rows is None else self._by_file()
 
     def _cells(self, columns: dict[str, int]) -> DataFrame:
         rows = self._rows
@@ -88,7 +65,8 @@ class LargeSheet(Sheet):
         ]
         return rows.select("kind", *(cell.alias(f"r{i}") for i, cell in enumerate(cells)))
 
-    def _profile(self, columns: dict[str, int]) -> dict[str, Counter[str]]:
+    def _profile(self, whole: bool) -> dict[str, Counter[str]]:
+        columns = self.columns(whole)
         cells = [self._listed(name, F.col(f"r{i}")) for i, name in enumerate(columns)]
         array = F.when(F.col("kind") == _DATA, F.array(F.col("kind"), *cells)).otherwise(
             F.array("kind")
@@ -98,19 +76,14 @@ class LargeSheet(Sheet):
         found = tally.limit(limits.TEXT_VALUES + 1).collect()
         if len(found) > limits.TEXT_VALUES:
             sizes = tally.groupBy("position").count().collect()
-            name = list(columns)[max(sizes, key=lambda row: row[1])[0] - 1]
-            raise DemError(
-                f"The study's columns of {self.origin} hold over {limits.TEXT_VALUES:,} different "
-                f"values, the limit for cleaning, most of them in '{name}'. Give it `bins`, "
-                "list it in `verbatim`, or save the file as Parquet."
-            )
+            raise self._too_many_values(list(columns)[max(sizes, key=lambda row: row[1])[0] - 1])
         counts: list[Counter[str]] = [Counter() for _ in range(len(columns) + 1)]
         for position, value, count in found:
             counts[position][value] = count
         kinds = counts[0]
         self.rows = kinds[_DATA]
         if self._checked_rows is None:
-            preamble = sum(not self._is_blank(line) for line in self._dialect.preamble)
+            preamble = sum(not self._is_blank(line) for line in self.dialect.preamble)
             if kinds[_IRREGULAR] or kinds[_PREAMBLE] != preamble * len(self.files):
                 raise IrregularLinesError
         elif self.rows != self._checked_rows:
@@ -126,11 +99,11 @@ class LargeSheet(Sheet):
 
     @property
     def _blank_line(self) -> str:
-        return f'^(?:[{BLANK}\x1a\\x{ord(self._dialect.separator):02x}]|"")*$'
+        return f'^(?:[{BLANK}\x1a\\x{ord(self.dialect.separator):02x}]|"")*$'
 
     def _addresses(self) -> list[str]:
         for file in self.files:
-            if self._dialect.gzipped != file.location.name.lower().endswith(".gz"):
+            if self.dialect.gzipped != file.location.name.lower().endswith(".gz"):
                 raise DemError(
                     f"Spark goes by a large file's ending, and that of {file.location} misleads "
                     "it. Let the name end in .gz if, and only if, the file is gzipped."
@@ -138,10 +111,8 @@ class LargeSheet(Sheet):
         return readable(self._spark, [file.location for file in self.files])
 
     def _by_line(self) -> DataFrame:
-        dialect = self._dialect
+        dialect = self.dialect
         line = F.col("value")
-        if is_sail(self._spark) and (dialect.encoding != "utf-8" or dialect.widths[1] > self.width):
-            raise IrregularLinesError
         if dialect.encoding != "utf-8":
             if not _is_single_byte(dialect.encoding):
                 raise IrregularLinesError
@@ -170,20 +141,8 @@ class LargeSheet(Sheet):
         rows = parts.withColumn("fields", fields)
         return rows.select("fields", kind.when(regular, _DATA).otherwise(_IRREGULAR).alias("kind"))
 
-    def _relayed(self) -> DataFrame:
-        """Sail reads only regular UTF-8, so the driver's parser streams the rest to Parquet."""
-        relay = temporary_folder() / "fields.parquet"
-        relay.parent.make_folder()
-        schema = pa.schema([("fields", pa.list_(pa.string()))])
-        rows = (fields for _, fields in records(self.files[0].location, self._dialect))
-        with pq.ParquetWriter(relay.path, schema) as writer:
-            while batch := list(islice(rows, 20_000)):
-                writer.write_table(pa.table([batch], schema=schema))
-        relayed = self._spark.read.parquet(*readable(self._spark, [relay]))
-        return relayed.withColumn("kind", F.lit(_DATA))
-
     def _by_file(self) -> DataFrame:
-        dialect = self._dialect
+        dialect = self.dialect
         single = dialect.encoding != "utf-8" and _is_single_byte(dialect.encoding)
         if not single and not dialect.encoding.startswith(("utf-8", "utf-16")):
             raise DemError(
@@ -216,28 +175,27 @@ class LargeSheet(Sheet):
         )
 
 
-def large_sheets(
+def split_sheets(
     spark: SparkSession, files: Sequence[InputFile], dialect: Dialect, study: Study, listed: Listed
-) -> list[LargeSheet]:
+) -> list[SplitSheet]:
     """The files as one profiled sheet or, where they turn out to differ, as several."""
     try:
-        sheet = LargeSheet(spark, files, dialect, study, listed)
+        sheet = SplitSheet(spark, files, dialect, study, listed)
         sheet.counts(whole=False)
     except Exception as error:
-        # The driver's parser can say what an engine choked on: a cut gzip stream, or for Sail
-        # a byte that is not UTF-8.
-        refused = is_engine_failure(error) and (is_sail(spark) or "EOFException" in str(error))
+        # The driver's parser can say where a gzip stream is cut.
+        refused = is_engine_failure(error) and "EOFException" in str(error)
         if not (refused or isinstance(error, IrregularLinesError)):
             raise
     else:
         return [sheet]
     if len(files) > 1:
-        return [s for file in files for s in large_sheets(spark, [file], dialect, study, listed)]
+        return [s for file in files for s in split_sheets(spark, [file], dialect, study, listed)]
     thorough = detect(files[0].location, study, thorough=True)
     if thorough != dialect:
-        return large_sheets(spark, files, thorough, study, listed)
+        return split_sheets(spark, files, thorough, study, listed)
     rows = sum(1 for _ in records(files[0].location, dialect))
-    sheet = LargeSheet(spark, files, dialect, study, listed, checked_rows=rows)
+    sheet = SplitSheet(spark, files, dialect, study, listed, checked_rows=rows)
     sheet.counts(whole=False)
     return [sheet]
 

@@ -1,0 +1,67 @@
+"""The cores and the memory that an engine on this machine may count on."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_USUAL_MEMORY = 4 << 30
+_THREADS_AT_MOST = 8
+
+
+def cores() -> int:
+    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return found or 1
+
+
+def in_order(action: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """On several cores, with only a few items in memory at a time."""
+    threads = min(cores(), _THREADS_AT_MOST)
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[R]] = deque()
+        for item in items:
+            running.append(pool.submit(action, item))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def memory_bytes() -> int:
+    """What the machine has, or its container allows."""
+    sizes = []
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    if sys.platform == "win32":
+        kilobytes = ctypes.c_ulonglong()
+        if ctypes.windll.kernel32.GetPhysicallyInstalledSystemMemory(ctypes.byref(kilobytes)):
+            sizes.append(kilobytes.value << 10)
+    for limit in _limit_files():
+        with contextlib.suppress(OSError, ValueError):
+            sizes.append(int(limit.read_text()))
+    return min(sizes, default=_USUAL_MEMORY)
+
+
+def _limit_files() -> list[Path]:
+    """Of this process's control group and those above it, as Docker, Slurm and systemd set them."""
+    groups = [Path("/")]
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers in ("", "memory"):
+                groups += [Path(path), *Path(path).parents]
+    return [
+        Path(f"/sys/fs/cgroup{version}{group}", name)
+        for group in groups
+        for version, name in (("", "memory.max"), ("/memory", "memory.limit_in_bytes"))
+    ]
