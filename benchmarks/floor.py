@@ -9,12 +9,11 @@ from pyspark.sql import functions as F
 
 def main(settings: str, source: str, covariates: str, output: str) -> None:
     spark = SparkSession.builder.config(map=json.loads(settings)).getOrCreate()
-    age = F.expr("CAST(age >= 60 AS INT) + CAST(age >= 70 AS INT) + CAST(age >= 80 AS INT)")
     totals = []
     for arm, value in (("treated", "TF-AVI"), ("control", "SAVR")):
         member = f"CAST(therapy = '{value}' AS INT)"
         totals += [F.expr(f"sum({member}) AS n_{arm}"), F.expr(f"sum({member} * death) AS k_{arm}")]
-    patients = spark.read.parquet(source).withColumn("age", age)
+    patients = spark.read.parquet(source)
     patients.groupBy(*covariates.split(",")).agg(*totals).write.parquet(output)
     spark.stop()
 

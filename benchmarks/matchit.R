@@ -1,13 +1,14 @@
-# MatchIt's exact matching on the benchmark's patients. Debian's R has no Parquet reader, so the
-# data come as an uncompressed .rds, which R loads faster than any other form.
+# MatchIt's exact matching on the benchmark's patients. They come as CSV or, in its best case, as an
+# uncompressed .rds of factors, which R loads faster than any other form.
 arguments <- commandArgs(trailingOnly = TRUE)
 if (arguments[1] == "prepare") {
-  saveRDS(read.csv(arguments[2], stringsAsFactors = TRUE), arguments[3], compress = FALSE)
+  patients <- data.table::fread(arguments[2], stringsAsFactors = TRUE, data.table = FALSE)
+  saveRDS(patients, arguments[3], compress = FALSE)
   quit()
 }
-patients <- readRDS(arguments[1])
+patients <- if (endsWith(arguments[1], ".rds")) readRDS(arguments[1]) else
+  data.table::fread(arguments[1], data.table = FALSE)
 patients$treated <- as.integer(patients$therapy == "TF-AVI")
-patients$age <- findInterval(patients$age, c(60, 70, 80))
 formula <- reformulate(strsplit(arguments[2], ",")[[1]], "treated")
 matched <- MatchIt::matchit(formula, data = patients, method = "exact")
 clusters <- nlevels(matched$subclass)

@@ -10,11 +10,13 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow.csv
-import pyarrow.parquet
+import pyarrow.dataset
 
 import dem_spark as dem
 from benchmarks.data import COVARIATES, OUTCOMES, WIDE_COVARIATES
@@ -22,29 +24,32 @@ from dem_spark.engine.spark import SHORT_RUN_BYTES, local_settings
 
 HERE = Path(__file__).parent
 
-# Each target: its name, the two runs whose times are divided, and the bound on the ratio.
-TARGETS = [
-    ("10M rows, no weights, over the floor", "large", "floor-large", "<=", 1.5),
-    ("MatchIt over 10M rows, no weights", "matchit", "large", ">=", 2.5),
-    ("MatchIt over 10M rows with weights", "matchit", "weights", ">=", 2),
-    ("17,427 rows over the floor", "small", "floor-small", "<=", 2),
-    ("100M over 10M rows, 4 GB heap", "huge", "large", "<=", 11),
-    ("Half in one cluster over the even case", "skewed", "weights", "<=", 1.3),
-    ("10 outcomes over one", "outcomes", "large", "<=", 2),
-    ("200 covariates over the floor", "wide", "floor-wide", "<=", 2),
-    ("Sail over Spark, 17,427 rows", "sail-small", "small", "<=", 1 / 3),
-    ("MatchIt over Sail, 10M rows, no weights", "matchit", "sail-large", ">=", 8),
+# Each ratio: its name, the two cases whose times are divided, and its target if it has one.
+RATIOS = [
+    ("MatchIt over 10M rows, no weights", "matchit", "large", ">= 18"),
+    ("MatchIt over 10M rows with weights", "matchit", "weights", ">= 9"),
+    ("MatchIt's best case over no weights", "rds", "large", ""),
+    ("MatchIt's best case over weights", "rds", "weights", ""),
+    ("One CSV over Parquet, no weights", "csv", "large", "<= 2.5"),
+    ("100M over 10M rows, with weights", "huge", "weights", "<= 10"),
+    ("10M rows, no weights, over DuckDB", "large", "duckdb", ""),
+    ("Half in one cluster over the even case", "skewed", "weights", "<= 1.3"),
+    ("10 outcomes over one", "outcomes", "large", "<= 2"),
+    ("Spark over Sail, 17,427 rows", "spark-small", "small", ">= 3"),
+    ("Spark over its floor, 17,427 rows", "spark-small", "floor-small", "<= 2"),
+    ("Spark over its floor, 10M rows", "spark-large", "floor-large", "<= 1.4"),
+    ("Spark over its floor, 200 covariates", "spark-wide", "floor-wide", "<= 2"),
 ]
-CASES = [*dict.fromkeys(case for target in TARGETS for case in target[1:3]), "pandas", "duckdb"]
+CASES = list(dict.fromkeys(case for ratio in RATIOS for case in ratio[1:3]))
 
 _HEAP = "4g"
-_DATA = {
-    "weights": "large",
-    "outcomes": "large",
-    "matchit": "large",
-    "pandas": "large",
-    "duckdb": "large",
-}
+_ON_LARGE = ("weights", "outcomes", "csv", "matchit", "rds", "duckdb")
+
+
+class Measured(NamedTuple):
+    seconds: float
+    gigabytes: float  # the peak of the process, which leaves out Spark's Java
+    pairs: int | None
 
 
 def data(work: Path, name: str) -> Path:
@@ -54,87 +59,106 @@ def data(work: Path, name: str) -> Path:
     return folder
 
 
-def rds(source: Path) -> Path:
-    target, csv = source.with_suffix(".rds"), source.with_suffix(".csv")
+def csv(source: Path) -> Path:
+    target, partial = source.with_suffix(".csv"), source.with_suffix(".partial")
     if not target.exists():
-        table = pyarrow.parquet.read_table(source, columns=[*COVARIATES, "therapy", "death"])
-        pyarrow.csv.write_csv(table, csv)
-        subprocess.run(["Rscript", HERE / "matchit.R", "prepare", csv, target], check=True)
-        csv.unlink()
+        columns = ["patient", *COVARIATES, "therapy", "death"]
+        rows = pyarrow.dataset.dataset(source).scanner(columns=columns).to_reader()
+        with pyarrow.csv.CSVWriter(partial, rows.schema) as writer:
+            for batch in rows:
+                writer.write_batch(batch)
+        partial.rename(target)
     return target
 
 
-def command(case: str, work: Path, output: Path, sail_python: str) -> list[object]:
+def rds(source: Path) -> Path:
+    target = source.with_suffix(".rds")
+    if not target.exists():
+        subprocess.run(["Rscript", HERE / "matchit.R", "prepare", csv(source), target], check=True)
+    return target
+
+
+def data_of(case: str) -> str:
+    return "large" if case in _ON_LARGE else case.rpartition("-")[2]
+
+
+def command(case: str, work: Path, output: Path) -> list[object]:
     kind, _, size = case.rpartition("-")
-    source = data(work, _DATA.get(size, size))
+    source = data(work, data_of(case))
     covariates = ",".join(WIDE_COVARIATES if size == "wide" else COVARIATES)
     if kind == "floor":
         input_bytes = sum(file.stat().st_size for file in source.glob("*.parquet"))
         settings = json.dumps(local_settings(_HEAP, input_bytes < SHORT_RUN_BYTES))
         return [sys.executable, HERE / "floor.py", settings, source, covariates, output]
-    if case == "matchit":
-        return ["Rscript", HERE / "matchit.R", rds(source), covariates]
-    if case in ("pandas", "duckdb"):
-        return [sys.executable, HERE / "counts.py", case, source, covariates]
+    if case in ("matchit", "rds"):
+        return ["Rscript", HERE / "matchit.R", (rds if case == "rds" else csv)(source), covariates]
+    if case == "duckdb":
+        return [sys.executable, HERE / "counts.py", source, covariates, output]
     return [
-        *(
-            (sail_python, "-m", "dem_spark", "--engine=sail")
-            if kind
-            else (sys.executable, "-m", "dem_spark")
-        ),
-        *(f"--input={source}", f"--output={output}", f"--memory={_HEAP}", "--quiet"),
-        *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--bins=age=60,70,80"),
+        *(sys.executable, "-m", "dem_spark", f"--output={output}", "--quiet"),
+        *(("--engine=spark", f"--memory={_HEAP}") if kind else ()),
+        f"--input={csv(source) if case == 'csv' else source}",
+        *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--id=patient"),
         f"--covariates={covariates}",
         f"--outcomes={','.join(OUTCOMES) if case == 'outcomes' else 'death'}",
-        f"--weights={size in ('small', 'weights', 'skewed')}",
+        f"--weights={size in ('small', 'weights', 'skewed', 'huge')}",
     ]
 
 
-def measure(arguments: list[object], output: Path) -> tuple[float, int | None]:
-    """The seconds from start to exit, and the pairs that the process found."""
+def measure(arguments: list[object], output: Path) -> Measured:
     shutil.rmtree(output, ignore_errors=True)
     os.sync()
-    began = time.perf_counter()
-    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, check=False)
-    seconds = time.perf_counter() - began
-    if done.returncode:
-        raise SystemExit(f"{arguments} failed:\n{done.stderr[-3000:]}")
+    with tempfile.TemporaryFile("w+") as log:
+        began = time.perf_counter()
+        with subprocess.Popen(list(map(str, arguments)), stdout=log, stderr=log) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        log.seek(0)
+        said = log.read()
+    if status:
+        raise SystemExit(f"{arguments} failed:\n{said[-3000:]}")
+    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     if (output / "manifest.json").exists():
-        return seconds, int(dem.load(output).summary.pairs[0])
-    printed = re.search(r"^pairs (\d+)", done.stdout, re.MULTILINE)
-    return seconds, int(printed[1]) if printed else None
+        return Measured(seconds, gigabytes, int(dem.load(output).summary.pairs[0]))
+    printed = re.search(r"^pairs (\d+)", said, re.MULTILINE)
+    return Measured(seconds, gigabytes, int(printed[1]) if printed else None)
+
+
+def report(runs: dict[str, list[Measured]]) -> None:
+    seconds = {case: statistics.median(run.seconds for run in own) for case, own in runs.items()}
+    print("\ncase          median   peak")
+    for case, own in runs.items():
+        print(f"{case:12} {seconds[case]:5.1f} s {max(run.gigabytes for run in own):5.1f} GB")
+    for name, above, below, target in RATIOS:
+        if above in seconds and below in seconds:
+            ratio, verdict = seconds[above] / seconds[below], ""
+            if target:
+                sign, bound = target.split()
+                met = ratio <= float(bound) if sign == "<=" else ratio >= float(bound)
+                verdict = f"   target {target}   {'met' if met else 'MISSED'}"
+            print(f"{name:42} {ratio:5.2f}{verdict}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"default: all of {' '.join(CASES)}")
-    parser.add_argument("--rounds", type=int, default=1, help="the median of each case counts")
+    parser.add_argument("--rounds", type=int, default=3, help="the median of each case counts")
     parser.add_argument("--work", type=Path, default=Path("build/bench"))
-    parser.add_argument("--sail-python", default=".venv-sail/bin/python")
     options = parser.parse_args()
     work = options.work.resolve()
     output = work / "output"
-    commands = {c: command(c, work, output, options.sail_python) for c in options.cases or CASES}
-    times: dict[str, list[float]] = {case: [] for case in commands}
-    pairs_in_large = set()
+    commands = {case: command(case, work, output) for case in options.cases or CASES}
+    runs: dict[str, list[Measured]] = {case: [] for case in commands}
+    pairs: dict[str, int] = {}
     # Round by round, so that a slow spell of the machine hits all cases alike.
     for _ in range(options.rounds):
         for case, arguments in commands.items():
-            took, pairs = measure(arguments, output)
-            times[case].append(took)
-            print(f"{case:12} {took:7.1f} s   pairs: {pairs}", flush=True)
-            if pairs is not None and (case in _DATA or case.endswith("large")):
-                pairs_in_large.add(pairs)
-    seconds = {case: statistics.median(found) for case, found in times.items()}
-    if len(pairs_in_large) > 1:
-        raise SystemExit("The tools disagree on the number of pairs.")
-    for name, above, below, sign, bound in TARGETS:
-        if above in seconds and below in seconds:
-            ratio = seconds[above] / seconds[below]
-            met = ratio <= bound if sign == "<=" else ratio >= bound
-            print(
-                f"{name:42} {ratio:5.2f}   target {sign} {bound:.3g}   {'met' if met else 'MISSED'}"
-            )
+            run = measure(arguments, output)
+            runs[case].append(run)
+            print(f"{case:12} {run.seconds:7.1f} s   pairs: {run.pairs}", flush=True)
+            if run.pairs is not None and pairs.setdefault(data_of(case), run.pairs) != run.pairs:
+                raise SystemExit("The tools disagree on the number of pairs.")
+    report(runs)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Where one case spends its time, from Spark's event log: python -m benchmarks.stages CASE."""
+"""Where a Spark case spends its time, from the event log: python -m benchmarks.stages CASE."""
 
 import json
 import os
@@ -13,13 +13,13 @@ _SHUFFLE = "internal.metrics.shuffle.write."
 
 def main(case: str, work: str = "build/bench") -> None:
     folder = Path(work).resolve()
-    arguments = command(case, folder, folder / "output", "")
+    arguments = command(case, folder, folder / "output")
     with tempfile.TemporaryDirectory() as logs:
         options = {"enabled": "true", "dir": logs, "compress": "false", "rolling.enabled": "false"}
         os.environ["SPARK_SUBMIT_OPTS"] = " ".join(
             f"-Dspark.eventLog.{key}={value}" for key, value in options.items()
         )
-        seconds, _ = measure(arguments, folder / "output")
+        seconds = measure(arguments, folder / "output").seconds
         (log,) = Path(logs).glob("local-*")
         events = [json.loads(line) for line in log.read_text().splitlines()]
     print("stage  seconds  shuffled rows  shuffled bytes")

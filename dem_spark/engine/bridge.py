@@ -95,8 +95,11 @@ def _write(frame: DataFrame, folder: Location) -> None:
 
 
 def _writer(frame: DataFrame) -> DataFrameWriter:
-    # On hashed labels, level 1 is both quicker and smaller than Sail's usual 3.
-    return frame.write.options(**{"compression": "zstd(1)"} if is_sail(frame.sparkSession) else {})
+    if not is_sail(frame.sparkSession):
+        return frame.write
+    # On hashed labels, level 1 is both quicker and smaller than Sail's usual 3. The rows are in no
+    # order, so the least and the greatest value of a page would let no reader skip it.
+    return frame.write.options(compression="zstd(1)", statistics_enabled="none")
 
 
 def parquet_files(folder: Location) -> list[Location]:

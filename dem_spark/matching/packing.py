@@ -21,6 +21,8 @@ from dem_spark.study.packing import Digit, Packing
 
 FROM_ROWS = 200_000
 
+_LANE_BITS = 30
+
 
 def packing_for(source: Source, layout: Layout) -> Packing:
     if source.rows is None or source.rows < FROM_ROWS:
@@ -72,11 +74,11 @@ def with_words(rows: DataFrame, packing: Packing, status: str = "status") -> Dat
             fits.append(f"({key}_place IS NOT NULL OR {key} IS NULL)")
     named = (f"{place} AS {key}_place" for place, key in zip(places, packing.keys, strict=True))
     # A missing value makes its test null, and fits.
-    fit = f"{status} = 0 AND coalesce({_tree(fits or ['true'], 'AND')}, true)"
+    fit = f"{status} = 0 AND ({_tree(fits or ['true'], 'AND')}) IS NOT FALSE"
     rows = rows.selectExpr("*", *named).selectExpr("*", f"{fit} AS fits")
     words: list[str] = []
     for word in packing.words:
-        packed = _tree([_placed(d) for d in packing.digits if d.word == word], "+")
+        packed = _word([digit for digit in packing.digits if digit.word == word])
         other = "0L" if words else f"-CAST(IF({status} = 0, {UNFORESEEN}, {status}) AS BIGINT)"
         words.append(f"CASE WHEN fits THEN {packed} ELSE {other} END AS {word}")
     return rows.selectExpr("*", *words)
@@ -94,10 +96,20 @@ def without_keys(rows: DataFrame, packing: Packing) -> DataFrame:
     return rows.drop("status", *packing.keys) if packing.digits else rows
 
 
-def _placed(digit: Digit) -> str:
-    missing = digit.values[0] - 1 if isinstance(digit.values, range) else -1
-    place = f"coalesce(CAST({digit.key}_place AS BIGINT), {missing}L) - {missing}L"
-    return f"shiftleft({place}, {digit.shift})"
+def _word(digits: list[Digit]) -> str:
+    """Added up in lanes of 32 bits, of which a processor takes twice as many at a time."""
+    lanes: dict[int, list[str]] = {}
+    start, offset = 0, 0
+    for digit in digits:
+        if digit.shift + digit.bits - start > _LANE_BITS:
+            start = digit.shift
+        first = digit.values[0] if isinstance(digit.values, range) else 0
+        place = f"{digit.key}_place" + (f" - {first}L" if first else "")
+        placed = f"shiftleft(coalesce(CAST({place} AS INT), -1), {digit.shift - start})"
+        lanes.setdefault(start, []).append(placed)
+        offset += 1 << digit.shift  # a missing value is -1 so far
+    terms = (f"shiftleft(CAST({_tree(own, '+')} AS BIGINT), {at})" for at, own in lanes.items())
+    return _tree([*terms, f"{offset}L"], "+")
 
 
 def _value(digit: Digit) -> str:

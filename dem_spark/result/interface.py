@@ -10,6 +10,7 @@ import pandas as pd
 
 from dem_spark.engine.bridge import check_shared
 from dem_spark.engine.failures import engine_failures
+from dem_spark.engine.fetch import text_as_objects
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.report.card import card_html, card_text
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def _small(name: str, doc: str) -> Any:
-    return property(lambda self: self._record.tables[name].to_pandas(), doc=doc)
+    return property(lambda self: text_as_objects(self._record.tables[name].to_pandas()), doc=doc)
 
 
 class Result:
@@ -130,13 +131,14 @@ class Result:
                 "compare needs pairs, and a binary or categorical outcome. Add such an outcome "
                 "or, if nothing matched, try diagnose."
             )
-        return comparison(
+        table = comparison(
             rows,
             distribution[distribution.subgroup == subgroup],
             _whole("draws", draws, limits.DRAWS),
             _whole("bootstrap", bootstrap, limits.BOOTSTRAP),
             _whole("seed", self._record.layout.study.seed if seed is None else seed),
         )
+        return text_as_objects(table)
 
     def diagnose(self) -> pd.DataFrame:
         """The exact matches that there would be without each covariate, the costliest first."""

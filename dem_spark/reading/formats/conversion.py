@@ -24,7 +24,7 @@ def plain(column: pa.Array, is_uuid: bool = False, period: str | None = None) ->
     if period:
         ordinals = column.fill_null(pd.NaT.value).to_numpy()
         periods = pd.Series(pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(period)))
-        return pa.array(periods.astype(str), pa.string(), mask=periods.isna().to_numpy())
+        return pa.array(periods.astype(str).to_numpy(), pa.string(), mask=periods.isna().to_numpy())
     if pa.types.is_timestamp(dtype):
         return column.cast(pa.timestamp("us", dtype.tz and "UTC"), safe=False)
     if pa.types.is_duration(dtype):
