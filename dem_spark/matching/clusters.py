@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.kinds import double
 from dem_spark.errors import DemError
-from dem_spark.matching.patterns import label, pattern
+from dem_spark.matching.patterns import label, packed_pattern, pattern
 from dem_spark.matching.sums import sums, with_parts
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS
@@ -99,7 +99,7 @@ def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:
     exact = "status = 0 AND n_treated > 0 AND n_control > 0"
     clusters = clusters.selectExpr(
         "*",
-        f"{label(pattern(layout))} AS label",
+        f"{label(packed_pattern(layout))} AS label",
         f"CASE WHEN {exact} THEN 0 END AS round",
         *(f"CASE WHEN {exact} THEN n_{arm} ELSE 0L END AS pool_{arm}" for arm in ARMS),
     )

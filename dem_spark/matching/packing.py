@@ -92,6 +92,12 @@ def with_keys(packed: DataFrame, packing: Packing) -> DataFrame:
     return packed.selectExpr("*", status, *(f"{_value(d)} AS {d.key}" for d in packing.digits))
 
 
+def place_of(digit: Digit) -> str:
+    """0 for a missing value and in a row that is left out, and i + 1 for `values[i]`."""
+    word = "greatest(p0, 0L)" if digit.word == "p0" else digit.word
+    return f"(shiftright({word}, {digit.shift}) & {(1 << digit.bits) - 1}L)"
+
+
 def without_keys(rows: DataFrame, packing: Packing) -> DataFrame:
     return rows.drop("status", *packing.keys) if packing.digits else rows
 
@@ -113,7 +119,7 @@ def _word(digits: list[Digit]) -> str:
 
 
 def _value(digit: Digit) -> str:
-    place = f"(shiftright(IF(p0 < 0, 0L, {digit.word}), {digit.shift}) & {(1 << digit.bits) - 1}L)"
+    place = place_of(digit)
     if isinstance(digit.values, range):
         return f"CAST(nullif({place}, 0L) + {digit.values[0] - 1}L AS {digit.type})"
     cases = " ".join(f"WHEN {i}L THEN {literal(text)}" for i, text in enumerate(digit.values, 1))

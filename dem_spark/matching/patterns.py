@@ -8,11 +8,14 @@ from __future__ import annotations
 
 from dem_spark.engine.kinds import as_text, shown
 from dem_spark.matching.bins import bin_index, bin_label, lower_edge
+from dem_spark.matching.packing import place_of
 from dem_spark.study.definition import Bins
 from dem_spark.study.layout import Layout
 
 # Written so, it means the same whether or not the session reads escapes in literals.
 _BACKSLASH = "chr(92)"
+_MISSING = f"concat({_BACKSLASH}, 'N')"
+_FEW = 4
 
 
 def tokens(layout: Layout, rounds: int = 0) -> dict[str, str]:
@@ -21,7 +24,7 @@ def tokens(layout: Layout, rounds: int = 0) -> dict[str, str]:
     dropped = {name for round_ in study.relax[:rounds] for name in round_.drop}
     wider = {name: bins for round_ in study.relax[:rounds] for name, bins in round_.bins.items()}
     return {
-        name: f"coalesce({_token(layout, name, wider.get(name))}, concat({_BACKSLASH}, 'N'))"
+        name: f"coalesce({_token(layout, name, wider.get(name))}, {_MISSING})"
         for name in sorted(study.keys, key=str.casefold)
         if name not in dropped
     }
@@ -30,6 +33,18 @@ def tokens(layout: Layout, rounds: int = 0) -> dict[str, str]:
 def pattern(layout: Layout, rounds: int = 0) -> str:
     encoded = tokens(layout, rounds).values()
     return f"concat_ws('|', {', '.join(encoded)})" if encoded else "''"
+
+
+def packed_pattern(layout: Layout) -> str:
+    """The same, on rows that have the words. A flag's text is taken straight from its bits."""
+    digits, encoded = {digit.key: digit for digit in layout.packing.digits}, tokens(layout)
+    for name in encoded:
+        digit = digits.get(layout.keys[name])
+        plain = layout.kinds[name] == "integer" and name not in layout.study.bins
+        if digit and plain and isinstance(digit.values, range) and len(digit.values) <= _FEW:
+            texts = ", ".join(f"'{value}'" for value in digit.values)
+            encoded[name] = f"elt(CAST({place_of(digit)} AS INT) + 1, {_MISSING}, {texts})"
+    return f"concat_ws('|', {', '.join(encoded.values())})" if encoded else "''"
 
 
 def loose_pattern(layout: Layout) -> str:
