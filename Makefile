@@ -6,17 +6,21 @@ EMR_PYTHON ?= 3.11
 EMR_CPU ?= x86_64
 EMR_DIR ?= build/emr
 
-.PHONY: demo test test-slow lint bench emr
+.PHONY: demo test test-spark test-slow lint bench emr
 
 demo: .venv/installed
 	$(BIN)/dem-spark demo --output out/demo --overwrite
 
-# One Spark session does not keep two cores busy.
+# One session does not keep two cores busy.
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist loadfile
 
+test-spark: .venv/installed
+	DEM_TEST_ENGINE=spark $(BIN)/pytest -n 2 --dist loadfile
+
 test-slow: .venv/installed
-	$(BIN)/pytest -m 'slow or thorough'
+	DEM_TEST_ENGINE=spark $(BIN)/pytest -m 'slow or thorough'
+	$(BIN)/pytest -m 'thorough or both_engines'
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -24,7 +28,7 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/installed .venv-sail/installed
+bench: .venv/installed
 	$(BIN)/pip install --quiet duckdb
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
@@ -43,11 +47,5 @@ emr:
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[spark,test,lint]'
-	touch $@
-
-# Sail's client and pyspark share a package name, so they cannot share an environment.
-.venv-sail/installed: pyproject.toml
-	$(PYTHON) -m venv .venv-sail
-	.venv-sail/bin/pip install --quiet --editable '.[sail,test]'
+	$(BIN)/pip install --quiet --editable '.[all,test,lint]'
 	touch $@

@@ -77,7 +77,7 @@ def match_study(study: Study, patients: Any, spark: SparkSession | None = None) 
 def load(path: Address, *, spark: SparkSession | None = None, **settings: Any) -> Result:
     """Open a stored result, after checking it against its manifest.
 
-    Its small tables need no Spark. `engine`, `master` and `memory` say which one to start for
+    Its small tables need no engine. `engine`, `master` and `memory` say which one to start for
     the large ones, if there is no session.
     """
     chosen, problems = read_settings(settings, ENGINE_SETTINGS)

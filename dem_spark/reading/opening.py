@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -76,26 +75,23 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
     if study.input:
         return files.open(spark)
-    rows, behind = None, []
-    part: Callable[[bool], Part]
+    rows, behind, table = None, [], None
     if isinstance(patients, pd.DataFrame):
-        part = partial(from_pandas, spark, snapshot(patients), study)
+        table = snapshot(patients)
+        part = from_pandas(spark, table, study, whole=False)
         facts, rows = {"dataframe": "pandas"}, len(patients)
     else:
         frame = catalog_table(spark, study.table) if study.table else patients
-        given = Part("The input", frame(spark) if callable(frame) else frame, foreign=True)
-        part = lambda whole: given  # noqa: E731
+        part = Part("The input", frame(spark) if callable(frame) else frame, foreign=True)
         facts = {"table": study.table} if study.table else {"dataframe": "spark"}
-        behind = _files_behind(given.frame) if study.output else []
-    bound, warnings = _bound([part(False)], study, {}, False, rows)
-    return Source(
-        bound,
-        lambda: _bound([part(True)], study, {}, True, rows)[0],
-        [facts],
-        rows,
-        behind,
-        warnings,
-    )
+        behind = _files_behind(part.frame) if study.output else []
+
+    def read_whole() -> Patients:
+        whole = part if table is None else from_pandas(spark, table, study, whole=True)
+        return _bound([whole], study, {}, True, rows)[0]
+
+    bound, warnings = _bound([part], study, {}, False, rows)
+    return Source(bound, read_whole, [facts], rows, behind, warnings)
 
 
 def _bound(

@@ -1,10 +1,12 @@
 """From an address and the environment to a client's arguments. No client is made."""
 
 import re
+from types import SimpleNamespace
 
 import pytest
 
 from dem_spark import DemError
+from dem_spark.engine import bridge
 from dem_spark.files import clients
 from dem_spark.files.location import Location
 
@@ -118,3 +120,9 @@ def test_a_wrong_address_or_variable_is_named_without_its_secret(
     with pytest.raises(DemError, match=re.escape(message)) as caught:
         arguments(address, variables)
     assert "hush" not in str(caught.value)
+
+
+def test_sail_gets_a_windows_drive_with_its_colon(monkeypatch):
+    monkeypatch.setattr(bridge, "is_sail", lambda spark: True)
+    location = SimpleNamespace(scheme="", on_databricks_mount=False, path="C:/my data/a:b.parquet")
+    assert bridge.address(None, location) == "file:///C:/my%20data/a%3Ab.parquet"

@@ -1,0 +1,99 @@
+"""Which engine a process starts where both are installed, and Sail's limits."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dem_spark as dem
+from tests.cohorts import assert_same_figures, registry
+from tests.conftest import ENGINE, needs_program
+from tests.processes.running import COMMAND, run
+
+pytestmark = pytest.mark.skipif(ENGINE != "sail", reason="starts the default engine")
+
+STUDY = ["run", "--input=a.csv", "--treatment=arm", "--treated=t", "--covariates=sex,grade"]
+MATCH = "dem.match(patients, treatment='arm', treated='t', covariates=['sex', 'grade'])"
+SPARK_ONLY = "java_method('java.lang.Math', 'abs', year) = '2013'"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    registry().to_csv(tmp_path / "a.csv", index=False)
+    return tmp_path
+
+
+@pytest.fixture
+def no_java(environment):
+    return {**environment, "PATH": str(Path(sys.executable).parent), "JAVA_HOME": ""}
+
+
+@pytest.fixture
+def with_java(environment):
+    needs_program("java", "needs Java")
+    return environment
+
+
+def failing(arguments, environment, cwd):
+    done = subprocess.run(arguments, env=environment, cwd=cwd, capture_output=True, text=True)
+    assert (done.returncode > 0, "Traceback" in done.stderr) == (True, False)
+    return done.stderr
+
+
+def test_the_command_takes_sail_and_names_it(environment, tmp_path):
+    behind_proxy = {**environment, "grpc_proxy": "closed://", "https_proxy": "closed://"}
+    done = run([*COMMAND, "demo", "--output=out", "--quiet"], behind_proxy, tmp_path)
+    assert "Computed by Sail" in done.stdout
+    assert done.stderr == f"The result is in {tmp_path / 'out'}; open report.html there.\n"
+    assert dem.load(tmp_path / "out").manifest["versions"]["engine"] == "sail"
+    assert "pairs" in run([*COMMAND, "diagnose", "out"], environment, tmp_path).stdout
+
+
+def test_python_without_java_or_a_file_takes_a_frame_of_over_128_mb(no_java, tmp_path):
+    program = f"""
+import numpy as np, pandas as pd, dem_spark as dem
+i = np.arange(600_000)
+patients = pd.DataFrame(np.random.default_rng(1).random((len(i), 30))).add_prefix("x")
+patients = patients.assign(arm=np.where(i % 3, "c", "t"), sex=i % 2, grade=i % 5)
+result = {MATCH}
+found = result.matched.selectExpr("sum(x29)").first()[0]
+print(result.summary.pairs[0], np.isclose(found, patients.x29.sum()))
+"""
+    assert run([sys.executable, "-c", program], no_java, tmp_path).stdout == "200000 True\n"
+
+
+def test_without_java_a_job_for_spark_says_what_to_do(no_java, folder):
+    assert "leave out `memory`" in failing([*COMMAND, *STUDY, "--memory=1g"], no_java, folder)
+    said = failing([*COMMAND, *STUDY, "--where", SPARK_ONLY], no_java, folder)
+    assert "This ran on Sail, and Spark may be able to do it" in said
+
+
+def test_sail_stops_with_advice_where_its_memory_ends(no_java, folder):
+    tiny = {**no_java, "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": "1000"}
+    assert "Sail ran out of memory" in failing([*COMMAND, *STUDY, "--output=out"], tiny, folder)
+    assert not (folder / "out").exists()
+
+
+@pytest.mark.both_engines
+@pytest.mark.slow
+def test_spark_does_what_sail_cannot(with_java, folder):
+    done = run([*COMMAND, *STUDY, "--output=a", "--where", SPARK_ONLY], with_java, folder)
+    assert ("so Spark does it" in done.stderr, "Computed by Spark" in done.stdout) == (True, True)
+    assert "FutureWarning" not in done.stderr
+    run([*COMMAND, *STUDY, "--output=b", "--where", "year = 2013"], with_java, folder)
+    assert_same_figures(dem.load(folder / "a"), dem.load(folder / "b"), ["summary", "balance"])
+
+
+@pytest.mark.both_engines
+@pytest.mark.slow
+def test_python_takes_spark_and_results_of_both_engines_live_side_by_side(with_java, folder):
+    program = f"""
+import dem_spark as dem
+patients = "a.csv"
+results = [{MATCH}, {MATCH[:-1]}, engine="sail")]
+for result in results:
+    print(result.manifest["versions"]["engine"], result.pairs().count() == result.summary.pairs[0])
+"""
+    done = run([sys.executable, "-c", program], with_java, folder)
+    assert done.stdout == "spark True\nsail True\n"
