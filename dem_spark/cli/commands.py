@@ -38,6 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(error.exit_code) from None
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(1) from None
     except KeyboardInterrupt:
         print("error: The run was stopped.", file=sys.stderr)
         raise SystemExit(1) from None
@@ -58,12 +61,12 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
         _announce(api.load(parsed.result))
     elif parsed.command == "diagnose":
         result = api.load(parsed.result, **settings)
-        print(diagnosis_text(result.diagnose(), result.rounds))
+        print(diagnosis_text(result.diagnose(), result.rounds), flush=True)
     else:
         table = api.load(parsed.result).compare(
             parsed.draws, parsed.bootstrap, parsed.seed, subgroup=parsed.subgroup
         )
-        print(comparison_text(table))
+        print(comparison_text(table), flush=True)
 
 
 def _compute(parsed: argparse.Namespace, settings: dict[str, Any]) -> Result:

@@ -48,7 +48,9 @@ def without_spark(problem: str, study: Study) -> str:
     """The message for a run that wants a Spark which cannot start."""
     if not has_sail():
         return f"{problem}\nOr run on Sail, which needs no Java: {_INSTALL_ALL}"
-    causes = [f"`{name}`" for name in ("master", "memory", "table") if getattr(study, name)]
+    if study.table:
+        return f"{problem}\nOr run on Sail, which needs no Java: give `input` for `table`."
+    causes = [f"`{name}`" for name in ("master", "memory") if getattr(study, name)]
     causes += ["`engine`"] * (study.engine == "spark")
     return f"{problem}\nOr run on Sail, which needs no Java: leave out {' and '.join(causes)}."
 

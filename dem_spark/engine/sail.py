@@ -61,8 +61,14 @@ def attend(spark: SparkSession | None) -> None:
     _State.attended = spark is not None and is_sail(spark)
     if _State.mode_before if spark is None else is_connect(spark):
         os.environ[_CONNECT_MODE] = "1"
+        if _State.attended:
+            os.unsetenv(_CONNECT_MODE)  # pyspark still sees it, and a child process does not
     else:
-        os.environ.pop(_CONNECT_MODE, None)
+        leave_connect_mode()
+
+
+def leave_connect_mode() -> None:
+    os.environ.pop(_CONNECT_MODE, None)
 
 
 def stop_sail() -> None:

@@ -79,6 +79,7 @@ def _new(study: Study) -> SparkSession:
         return sail.sail_session()
     if problem:
         raise EngineError(without_spark(problem, study))
+    sail.leave_connect_mode()  # which a parent process may have handed down
     _started.append(start_spark(study.master, study.memory, _short_run.get()))
     return _started[-1]
 
@@ -99,6 +100,13 @@ def as_command(work: Callable[[], None]) -> None:
         return work()
     finally:
         _command.reset(token)
+
+
+def leave_to_spark(reason: str) -> None:
+    """End this attempt on Sail if the command can start again on Spark, and otherwise go on."""
+    command = _command.get()
+    if command and command.chose_sail and not spark_problem():
+        raise RefusedError(reason, reason)
 
 
 def shipped_file(name: str) -> str | None:

@@ -48,7 +48,7 @@ def attrition(sizes: pd.DataFrame, study: Study, left_out: Removed) -> list[dict
 def attrition_warnings(left_out: Removed, study: Study) -> list[str]:
     reasons = {
         Status.MISSING_TREATMENT: f"for lack of the treatment '{study.treatment}'",
-        Status.OTHER_TREATMENT: f"for a '{study.treatment}' that is neither treated nor control",
+        Status.OTHER_TREATMENT: f"as '{study.treatment}' is neither treated nor control",
         Status.MISSING_OUTCOMES: "for lack of every outcome",
         Status.MISSING_SOME_OUTCOMES: "of every outcome's cohort, for lack of some outcomes",
     }

@@ -35,12 +35,11 @@ def match_warnings(summary: Rows) -> list[str]:
     if empty:
         found.append(f"There are no pairs, and so no estimates, in {listing(empty, 3)}.")
     untested = [r for r in summary if r.get("min_treated") is not None and r["p_cmh"] is None]
-    if untested:
-        found.append(
-            f"For {_outcomes(untested)}{_subgroups(untested)}, the outcome does not vary within "
-            "any matched cluster, so a test that is not defined is null."
-        )
-    return found
+    return found + [
+        f"For {subject}, the outcome does not vary within any matched cluster, so a test that is "
+        "not defined is null."
+        for subject in _subjects(untested)
+    ]
 
 
 def effect_warnings(effects: Rows, study: Study) -> list[str]:
@@ -50,7 +49,7 @@ def effect_warnings(effects: Rows, study: Study) -> list[str]:
         for note in row["notes"] if row["estimand"] == study.estimand else ():
             if note != NO_PAIRS:
                 concerned[note].append(row)
-    return [f"For {_outcomes(rows)}{_subgroups(rows)}, {note}." for note, rows in concerned.items()]
+    return [f"For {who}, {note}." for note, rows in concerned.items() for who in _subjects(rows)]
 
 
 def event_warnings(crude: Rows, study: Study, values: Mapping[str, list[str]]) -> list[str]:
@@ -101,10 +100,18 @@ def group_warnings(balance: Rows, study: Study) -> list[str]:
     return found
 
 
-def _outcomes(rows: Rows) -> str:
-    return listing(dict.fromkeys(row["outcome"] for row in rows), 3)
+def _subjects(rows: Rows) -> list[str]:
+    """The outcomes that are concerned as a whole, and then those that are only in subgroups."""
 
+    def name(row: dict[str, Any]) -> str:
+        return row["outcome"] if row.get("level") is None else f"{row['outcome']} = {row['level']}"
 
-def _subgroups(rows: Rows) -> str:
-    names = dict.fromkeys(row["subgroup"] for row in rows)
-    return "" if "all" in names else f" in {listing(names, 3)}"
+    whole = dict.fromkeys(name(row) for row in rows if row["subgroup"] == "all")
+    parts = [row for row in rows if name(row) not in whole]
+    found = [listing(whole, 3)] if whole else []
+    if parts:
+        outcomes = dict.fromkeys(map(name, parts))
+        subgroups = dict.fromkeys(row["subgroup"] for row in parts)
+        some = "one or more of " * (len(outcomes) > 1 and len(subgroups) > 1)
+        found.append(f"{listing(outcomes, 3)} in {some}{listing(subgroups, 3)}")
+    return found

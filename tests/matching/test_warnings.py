@@ -5,7 +5,7 @@ import pytest
 
 import dem_spark as dem
 from dem_spark.matching import quantiles
-from tests.cohorts import match, row_of
+from tests.cohorts import match, registry, row_of
 
 pytestmark = pytest.mark.reference
 
@@ -154,3 +154,15 @@ def test_a_clean_study_on_whole_years_has_no_warning(spark):
     result = match(spark, patients, covariates=["age"], outcomes=["y"], count="n")
     assert result.warnings == []
     assert result.effects.query("estimand == 'atc'").note.notna().all()
+
+
+def test_a_warning_names_the_level_and_the_subgroup_that_it_holds_for(spark):
+    patients = registry()
+    patients.loc[patients.year == 2013, "death"] = 0
+    patients.loc[patients.index[patients.arm == "t"][0], "home"] = "rare"
+    outcomes = {"death": "binary", "home": "categorical"}
+    result = match(spark, patients, covariates=["sex"], by=["year"], outcomes=outcomes)
+    said = [
+        text.split(", a group has no")[0] for text in result.warnings if "has no events" in text
+    ]
+    assert said == ["For 'home = rare'", "For 'death' in 'year=2013'"]

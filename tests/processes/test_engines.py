@@ -3,18 +3,19 @@
 import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 
 import dem_spark as dem
 from tests.cohorts import assert_same_figures, registry
-from tests.conftest import ENGINE, needs_program
+from tests.conftest import ENGINE, FORMAT_1, needs_program
 from tests.processes.running import COMMAND, run
 
 pytestmark = pytest.mark.skipif(ENGINE != "sail", reason="starts the default engine")
 
 STUDY = ["run", "--input=a.csv", "--treatment=arm", "--treated=t", "--covariates=sex,grade"]
-MATCH = "dem.match(patients, treatment='arm', treated='t', covariates=['sex', 'grade'])"
+MATCH = "dem.match(patients, treatment='arm', treated='t', covariates=['sex', 'grade'], id='id')"
 SPARK_ONLY = "java_method('java.lang.Math', 'abs', year) = '2013'"
 
 
@@ -52,15 +53,18 @@ def test_the_command_takes_sail_and_names_it(environment, tmp_path):
 
 def test_python_without_java_or_a_file_takes_a_frame_of_over_128_mb(no_java, tmp_path):
     program = f"""
-import numpy as np, pandas as pd, dem_spark as dem
+import subprocess, sys, numpy as np, pandas as pd, dem_spark as dem
 i = np.arange(600_000)
 patients = pd.DataFrame(np.random.default_rng(1).random((len(i), 30))).add_prefix("x")
-patients = patients.assign(arm=np.where(i % 3, "c", "t"), sex=i % 2, grade=i % 5)
+patients = patients.assign(id=i, arm=np.where(i % 3, "c", "t"), sex=i % 2, grade=i % 5)
 result = {MATCH}
 found = result.matched.selectExpr("sum(x29)").first()[0]
-print(result.summary.pairs[0], np.isclose(found, patients.x29.sum()))
+print(result.summary.pairs[0], np.isclose(found, patients.x29.sum()), flush=True)
+child = "import os; print('SPARK_CONNECT_MODE_ENABLED' in os.environ)"
+subprocess.run([sys.executable, "-c", child])
 """
-    assert run([sys.executable, "-c", program], no_java, tmp_path).stdout == "200000 True\n"
+    done = run([sys.executable, "-c", program], no_java, tmp_path)
+    assert done.stdout == "200000 True\nFalse\n"
 
 
 def test_without_java_a_job_for_spark_says_what_to_do(no_java, folder):
@@ -75,10 +79,19 @@ def test_sail_stops_with_advice_where_its_memory_ends(no_java, folder):
     assert not (folder / "out").exists()
 
 
+def test_a_reader_that_stops_early_gets_no_traceback(environment):
+    arguments = [*COMMAND, "compare", FORMAT_1]
+    with subprocess.Popen(arguments, env=environment, stdout=PIPE, stderr=PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
 @pytest.mark.both_engines
 @pytest.mark.slow
-def test_spark_does_what_sail_cannot(with_java, folder):
-    done = run([*COMMAND, *STUDY, "--output=a", "--where", SPARK_ONLY], with_java, folder)
+@pytest.mark.parametrize("where", [SPARK_ONLY, "rint(year - 0.5) = 2012"])
+def test_spark_does_what_sail_cannot_or_does_otherwise(with_java, folder, where):
+    inherited = {**with_java, "SPARK_CONNECT_MODE_ENABLED": "1"}
+    done = run([*COMMAND, *STUDY, "--output=a", "--where", where], inherited, folder)
     assert ("so Spark does it" in done.stderr, "Computed by Spark" in done.stdout) == (True, True)
     assert "FutureWarning" not in done.stderr
     run([*COMMAND, *STUDY, "--output=b", "--where", "year = 2013"], with_java, folder)

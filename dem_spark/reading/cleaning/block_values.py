@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from dem_spark.reading.cleaning.stand_ins import ANY_TEXT, STAND_INS, WHOLE, missing_forms
 from dem_spark.reading.columns import Role
+from dem_spark.reading.formats.blocks import in_any
 from dem_spark.study.words import BLANKS
 
 _NULL = pa.scalar(None, pa.string())
@@ -23,7 +24,7 @@ def profiled(raw: pa.Array, role: Role, missing: Collection[str]) -> pa.Array:
         return pa.DictionaryArray.from_arrays(first, [ANY_TEXT if role == Role.VERBATIM else "1"])
     text = trimmed(raw)
     listed = pa.repeat(ANY_TEXT, len(raw)) if role in (Role.ID, Role.OTHER) else raw
-    if _has(text, "[-.,0-9eE+]+").true_count:
+    if in_any(_has(text, "[-.,0-9eE+]+")):
         for key, form in reversed(STAND_INS.items()):
             listed = pc.if_else(_has(text, form), key, listed)
     return pc.if_else(_is_missing(text, missing), "", listed)
@@ -80,9 +81,9 @@ def _are_serial_numbers(raw: pa.Array, missing: Collection[str]) -> bool:
     return not (
         missing_forms(missing)
         or any(word.isdigit() for word in missing)
-        or pc.ascii_is_decimal(raw).false_count
-        or pc.and_(pc.starts_with(raw, "0"), pc.not_equal(raw, "0")).true_count
-        or pc.greater(pc.binary_length(raw), 15).true_count
+        or in_any(pc.invert(pc.ascii_is_decimal(raw)))
+        or in_any(pc.and_(pc.starts_with(raw, "0"), pc.not_equal(raw, "0")))
+        or in_any(pc.greater(pc.binary_length(raw), 15))
     )
 
 

@@ -103,7 +103,7 @@ def _columns(
     held = {position: dtype for position, dtype in types.items() if position < width}
     found = _read(data, dialect, width, held | surplus | {0: types.get(0, _CODED)})
     rows = len(found[0])
-    if any(not _all(_is_blank(found[i], BLANKS)) for i in surplus):
+    if any(in_any(pc.invert(_is_blank(found[i], BLANKS))) for i in surplus):
         return None
     empty = (_is_blank(column, EMPTY_ROW) for column in _fewest_first(found).values())
     headers = (_is(found[i], dialect.header[i]) for i in _fewest_first(found) if i not in surplus)
@@ -157,15 +157,16 @@ def _is(column: pa.Array, text: str) -> pa.Array:
     return each_cell(column, pc.equal(distinct(column), text))
 
 
-def _all(tests: pa.Array) -> bool:
-    return not tests.false_count
+def in_any(tests: pa.Array) -> bool:
+    """`true_count` would crash older releases of pyarrow."""
+    return bool(pc.any(tests).as_py())
 
 
 def _in_one_row(tests: Iterator[pa.Array]) -> bool:
     passed = None
     for test in tests:
         passed = test if passed is None else pc.and_(passed, test)
-        if not passed.true_count:
+        if not in_any(passed):
             return False
     return True
 

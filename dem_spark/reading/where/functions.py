@@ -131,4 +131,4 @@ def pattern(terms: list[Term], is_regex: bool, convert: Converter, loose: bool) 
 def _ignoring_case(pattern: Term) -> Term:
     if pattern.value is None:
         return pattern
-    return replace(pattern, sql=re.sub("['\"]", r"\g<0>(?i)", pattern.sql, count=1))
+    return replace(pattern, sql=re.sub("['\"]", r"\g<0>(?iu)", pattern.sql, count=1))

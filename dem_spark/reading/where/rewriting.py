@@ -10,6 +10,7 @@ from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.typed import days
 from dem_spark.reading.cleaning.vocabulary import Labels, comparable
 from dem_spark.reading.where import functions as known
+from dem_spark.reading.where import on_sail
 from dem_spark.reading.where.comparing import Comparison
 from dem_spark.reading.where.syntax import EQUALITIES, ORDERINGS, PATTERNS, Node
 from dem_spark.reading.where.terms import DATES, Converter, Stake, Term, number_literal
@@ -38,6 +39,8 @@ class Rewriter:
         if op == "opaque":
             if node.text == "interval":
                 return Term(typed, "span", days=days(typed))
+            if self._convert.on_sail:
+                self._convert.unchecked += on_sail.unchecked_in(typed)
             return Term("NULL" if node.text == "null" else typed)
         if op == "()":
             inner = self._term(node.args[0], stake)
@@ -72,11 +75,15 @@ class Rewriter:
 
     def _spliced(self, node: Node, terms: Sequence[Term], kind: str | None) -> Term:
         """The node's own text, with these in place of its arguments."""
+        first = next((term for term in terms if term.column), Term(""))
+        if self._convert.on_sail:
+            self._convert.unchecked += on_sail.unchecked(node, terms)
+            if sql := on_sail.mended(node, terms):
+                return first.derived(sql, kind)
         pieces, at = [], node.start
         for arg, term in zip(node.args, terms, strict=True):
             pieces += [self._text[at : arg.start], " ", term.sql, " "]
             at = arg.end
-        first = next((term for term in terms if term.column), Term(""))
         return first.derived(f"({''.join(pieces)}{self._text[at : node.end]})", kind)
 
     def _agreed(self, terms: list[Term], ordered: bool, stake: Stake) -> list[Term]:

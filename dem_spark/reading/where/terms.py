@@ -60,8 +60,9 @@ class Term:
 class Converter:
     """Notes, for each conversion that can fail, the SQL that is true where it did."""
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
+    def __init__(self, study: Study, on_sail: bool = False) -> None:
+        self.study, self.on_sail = study, on_sail
+        self.unchecked: list[str] = []  # see on_sail.py
         self.warnings: list[str] = []
         self.by_year: list[str] = []  # SQL of the numbers that are compared with a year
         self.failures: list[tuple[str, Stake, Doubt]] = []

@@ -10,7 +10,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.failures import is_engine_failure, refusal
+from dem_spark.engine.session import leave_to_spark
 from dem_spark.errors import DemError
 from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import Condition, parse
@@ -48,12 +50,22 @@ def verdict(
         return Verdict()
     if _RANDOM.search(study.where):
         raise DemError("`where` uses a random function, so no two runs would agree. Remove it.")
-    condition, convert = parse(study.where), Converter(study)
+    sail = is_sail(frame.sparkSession)
+    condition, convert = parse(study.where), Converter(study, sail)
     sql = loose = study.where
     if condition.tree:
         sql = Rewriter(study.where, column, convert, False).condition(condition.tree).sql
-        loose = Rewriter(study.where, column, Converter(study), True).condition(condition.tree).sql
+        lenient = Rewriter(study.where, column, Converter(study, sail), True)
+        loose = lenient.condition(condition.tree).sql
     _check(frame, origin, sql, condition, column)
+    if sail and (convert.unchecked or not condition.tree):
+        leave_to_spark("it may compute `where` otherwise")
+    if convert.unchecked:
+        convert.warnings.append(
+            f"`where` uses {listing(dict.fromkeys(convert.unchecked))} in a way that Sail may "
+            "compute otherwise than Spark SQL. Check the rows left in `attrition`, or set "
+            "`engine` to spark."
+        )
     sql = f"({sql}\n)"  # it may end in a comment
     cases = []
     for failed, stake, doubt in dict.fromkeys(convert.failures):
