@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ HERE = Path(__file__).parent
 RATIOS = [
     ("MatchIt over 10M rows, no weights", "matchit", "large", ">= 18"),
     ("MatchIt over 10M rows with weights", "matchit", "weights", ">= 9"),
+    ("MatchIt over the same CSV, no weights", "matchit", "csv", ""),
     ("MatchIt's best case over no weights", "rds", "large", ""),
     ("MatchIt's best case over weights", "rds", "weights", ""),
     ("One CSV over Parquet, no weights", "csv", "large", "<= 2.5"),
@@ -59,15 +61,22 @@ def data(work: Path, name: str) -> Path:
     return folder
 
 
+def write_csv(source: Path, target: Path) -> None:
+    partial = source.with_suffix(".partial")
+    columns = ["patient", *COVARIATES, "therapy", "death"]
+    rows = pyarrow.dataset.dataset(source).scanner(columns=columns).to_reader()
+    with pyarrow.csv.CSVWriter(partial, rows.schema) as writer:
+        for batch in rows:
+            writer.write_batch(batch)
+    partial.rename(target)
+
+
 def csv(source: Path) -> Path:
-    target, partial = source.with_suffix(".csv"), source.with_suffix(".partial")
+    target = source.with_suffix(".csv")
     if not target.exists():
-        columns = ["patient", *COVARIATES, "therapy", "death"]
-        rows = pyarrow.dataset.dataset(source).scanner(columns=columns).to_reader()
-        with pyarrow.csv.CSVWriter(partial, rows.schema) as writer:
-            for batch in rows:
-                writer.write_batch(batch)
-        partial.rename(target)
+        # Not in this process, whose peak memory every case would inherit as its own.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_csv, source, target).result()
     return target
 
 
