@@ -96,7 +96,7 @@ def batches_for(spark: SparkSession, columns: int) -> Iterator[None]:
 
 def _start() -> SparkSession:
     try:
-        with _importing():
+        with importing():
             from pysail.spark import SparkConnectServer
             from pyspark.sql.connect.session import SparkSession as ConnectSession
     except ImportError as error:
@@ -143,7 +143,7 @@ def _settings() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def _importing() -> Iterator[None]:
+def importing() -> Iterator[None]:
     """pyspark takes a program with no file, such as `python -c`, for its own tests, and exits."""
     main = sys.modules["__main__"]
     nameless = not hasattr(main, "__file__")

@@ -56,7 +56,9 @@ def _existing() -> SparkSession | None:
 
     sail.attend(None)
     with contextlib.suppress(PySparkException, ImportError):
-        if not is_sail(active := SparkSession.active()):
+        with sail.importing():  # where pyspark is only a client, this loads it
+            active = SparkSession.active()
+        if not is_sail(active):
             return active
     if "DATABRICKS_RUNTIME_VERSION" in os.environ or "SPARK_REMOTE" in os.environ:
         return SparkSession.builder.getOrCreate()
