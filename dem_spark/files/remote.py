@@ -168,6 +168,12 @@ class Bucket(Remote):
         # Some programs mark a folder with an empty object of its name.
         return [info for info in found if info.is_dir or info.size or info.name not in folders]
 
+    def write(self, path: str, content: Callable[[], Any]) -> None:
+        try:
+            super().write(path, content)
+        except MissingError:  # an upload that broke off may be forgotten, and must start anew
+            super().write(path, content)
+
     def _children(self, path: str) -> list[Info]:
         return super().children(path)
 

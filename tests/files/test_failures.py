@@ -131,6 +131,14 @@ def test_passing_faults_are_overcome(spark, bucket, relay):
     assert len(relay.requests) > 120
 
 
+@only("gs")
+def test_an_upload_that_the_store_has_forgotten_starts_anew(bucket, relay):
+    lost = [404]
+    relay.fault = lambda method, path: lost.pop() if lost and "upload_id" in path else None
+    Location.of(bucket / "file").write(b"whole")
+    assert (Location.of(bucket / "file").read(), lost) == (b"whole", [])
+
+
 @only(*REMOTE)
 def test_a_download_that_breaks_off_is_fetched_again(bucket, relay):
     data = bytes(range(256)) * 1000
