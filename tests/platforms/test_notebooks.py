@@ -1,6 +1,7 @@
 """Each notebook runs, and prints what its committed outputs show."""
 
 import copy
+import re
 
 import pytest
 
@@ -10,8 +11,9 @@ pytestmark = pytest.mark.platform
 
 
 def printed(notebook):
+    """But for the engine's version."""
     return [
-        output.get("text") or output["data"]["text/plain"]
+        re.sub(r"by Spark [\d.]+", "by Spark", output.get("text") or output["data"]["text/plain"])
         for cell in notebook.cells
         for output in cell.get("outputs", [])
         if output.get("name") != "stderr"
