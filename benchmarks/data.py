@@ -30,6 +30,9 @@ def patients(spark: SparkSession, name: str) -> DataFrame:
                 for c in frame.columns
             )
         )
+    if name == "large":
+        days, stroke = "datediff(last_seen, operated)", "CAST(status = 'stroke' AS INT)"
+        frame = frame.selectExpr("*", f"{days} AS days", f"{stroke} AS stroke")
     # Rare flags, or nobody would match on 200 covariates.
     extra = {"large": (OUTCOMES[1:], 20), "wide": (WIDE_COVARIATES[len(COVARIATES) :], 200)}
     names, one_in = extra.get(name, ([], 0))

@@ -37,6 +37,8 @@ RATIOS = [
     ("10M rows, no weights, over DuckDB", "large", "duckdb", ""),
     ("Half in one cluster over the even case", "skewed", "weights", "<= 1.3"),
     ("10 outcomes over one", "outcomes", "large", "<= 2"),
+    ("A time outcome over a binary one", "time", "large", "<= 2"),
+    ("The same from dates, with competing events", "dates", "large", ""),
     ("Spark over Sail, 17,427 rows", "spark-small", "small", ">= 3"),
     ("Spark over its floor, 17,427 rows", "spark-small", "floor-small", "<= 2"),
     ("Spark over its floor, 10M rows", "spark-large", "floor-large", "<= 1.4"),
@@ -45,7 +47,12 @@ RATIOS = [
 CASES = list(dict.fromkeys(case for ratio in RATIOS for case in ratio[1:3]))
 
 _HEAP = "4g"
-_ON_LARGE = ("weights", "outcomes", "csv", "matchit", "rds", "duckdb")
+_OUTCOMES = {
+    "outcomes": ",".join(OUTCOMES),
+    "time": "stroke=time:days;at:365,1825",
+    "dates": "status=time:last_seen;since:operated;event:stroke;censored:alive;at:365,1825",
+}
+_ON_LARGE = ("weights", *_OUTCOMES, "csv", "matchit", "rds", "duckdb")
 
 
 class Measured(NamedTuple):
@@ -88,7 +95,8 @@ def rds(source: Path) -> Path:
 
 
 def data_of(case: str) -> str:
-    return "large" if case in _ON_LARGE else case.rpartition("-")[2]
+    size = case.rpartition("-")[2]
+    return "large" if size in _ON_LARGE else size
 
 
 def command(case: str, work: Path, output: Path) -> list[object]:
@@ -109,7 +117,7 @@ def command(case: str, work: Path, output: Path) -> list[object]:
         f"--input={csv(source) if case == 'csv' else source}",
         *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--id=patient"),
         f"--covariates={covariates}",
-        f"--outcomes={','.join(OUTCOMES) if case == 'outcomes' else 'death'}",
+        f"--outcomes={_OUTCOMES.get(size, 'death')}",
         f"--weights={size in ('small', 'weights', 'skewed', 'huge')}",
     ]
 
@@ -145,7 +153,7 @@ def report(runs: dict[str, list[Measured]]) -> None:
                 sign, bound = target.split()
                 met = ratio <= float(bound) if sign == "<=" else ratio >= float(bound)
                 verdict = f"   target {target}   {'met' if met else 'MISSED'}"
-            print(f"{name:42} {ratio:5.2f}{verdict}")
+            print(f"{name:44} {ratio:5.2f}{verdict}")
 
 
 def main() -> None:

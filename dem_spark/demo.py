@@ -1,7 +1,8 @@
 """A synthetic valve registry, shaped like the paper's. No real patient is in it.
 
 Older and sicker patients tend to get TF-AVI, and die more often whichever therapy they get.
-TF-AVI itself lowers the odds of death, which the crude comparison hides.
+TF-AVI itself lowers the odds of death in hospital, which the crude comparison hides. It raises the
+hazard of a later stroke, with which death competes.
 """
 
 from __future__ import annotations
@@ -45,7 +46,16 @@ SETTINGS: dict[str, Any] = {
     "control": "SAVR",
     "covariates": ["age", "sex", "nyha", "lv_function", "kidney_function", *_FACTORS],
     "bins": {"age": [60, 70, 80]},
-    "outcomes": ["death"],
+    "outcomes": {
+        "death": "binary",
+        "status": {
+            "time": "last_seen",
+            "since": "operated",
+            "event": "stroke",
+            "censored": "alive",
+            "at": [365, 1825],
+        },
+    },
 }
 
 _CSV_ROWS_AT_MOST = 2_000_000
@@ -56,7 +66,7 @@ def registry(spark: SparkSession, rows: int = 17_427, seed: int = 0) -> DataFram
     names = ["frailty", "age", "sex", "nyha", "lv", "kidney", "year", "therapy", "death", "stay"]
     draws = [
         f"pmod(xxhash64({int(seed)}L, {i}L, id), 1000000L) / 1000000D AS u_{name}"
-        for i, name in enumerate([*names, *_FACTORS])
+        for i, name in enumerate([*names, *_FACTORS, "day", "stroke", "dead", "lost"])
     ]
     covariates = (
         spark.range(rows)
@@ -81,13 +91,40 @@ def registry(spark: SparkSession, rows: int = 17_427, seed: int = 0) -> DataFram
     treated = covariates.selectExpr("*", f"{burden} - 8 AS burden").selectExpr(
         "*", "CAST(u_therapy < 1 / (1 + exp(0.65D - 0.50D * burden)) AS INT) AS tavi"
     )
-    return treated.selectExpr(
-        "id + 1 AS patient",
+    discharged = treated.selectExpr(
+        "*",
         "CAST(2013 + floor(u_year * 10) AS INT) AS year",
-        "CASE WHEN tavi = 1 THEN 'TF-AVI' ELSE 'SAVR' END AS therapy",
-        *SETTINGS["covariates"],
         "CAST(u_death < 1 / (1 + exp(3.3D - 0.33D * burden + 0.5D * tavi)) AS INT) AS death",
         "CAST(floor(8 + 0.4D * burden - 2 * tavi + 14 * u_stay * u_stay) AS INT) AS hospital_days",
+    )
+    return _followed(discharged).selectExpr(
+        "id + 1 AS patient",
+        "year",
+        "CASE WHEN tavi = 1 THEN 'TF-AVI' ELSE 'SAVR' END AS therapy",
+        *SETTINGS["covariates"],
+        "death",
+        "hospital_days",
+        "operated",
+        "date_add(operated, CAST(least(to_stroke, to_death, to_last_contact) AS INT)) AS last_seen",
+        "CASE least(to_stroke, to_death, to_last_contact) WHEN to_stroke THEN 'stroke' "
+        "WHEN to_death THEN 'dead' ELSE 'alive' END AS status",
+    )
+
+
+def _followed(patients: DataFrame) -> DataFrame:
+    """Add the days to each way in which follow-up can end. The registry closes with 2023."""
+
+    def days(draw: str, yearly_hazard: str) -> str:
+        return f"floor(-365D * ln(1 - {draw}) / ({yearly_hazard}))"
+
+    closing = "datediff(DATE '2023-12-31', operated)"
+    operated = "date_add(make_date(year, 1, 1), CAST(floor(365 * u_day) AS INT)) AS operated"
+    return patients.selectExpr("*", operated).selectExpr(
+        "*",
+        f"{days('u_stroke', '0.025D * exp(0.15D * burden + 0.3D * tavi)')} AS to_stroke",
+        "hospital_days + (1 - death) * "
+        f"(1 + {days('u_dead', '0.06D * exp(0.2D * burden)')}) AS to_death",
+        f"least(hospital_days + {days('u_lost', '0.03D')}, {closing}) AS to_last_contact",
     )
 
 

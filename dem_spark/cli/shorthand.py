@@ -28,7 +28,7 @@ def flag_value(key: str, given: list[str]) -> Any:
         elif key == "na" and (found := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
             items.append({text[: found.end() - 1].strip(): _words(text[found.end() :])})
         elif key == "outcomes":
-            items += map(_outcome, _words(text))
+            items += map(_outcome, _with_horizons(_words(text)))
         elif key in LISTS:
             items += _words(text)
         else:
@@ -51,6 +51,18 @@ def _words(text: str) -> list[str]:
         words.append(text[start : start + len(part)].strip())
         start += len(part) + 1
     return words
+
+
+def _with_horizons(words: list[str]) -> list[str]:
+    """The comma of at:30,365 starts no new outcome."""
+    joined: list[str] = []
+    for word in words:
+        in_list = joined and re.search(r"[=;]\s*at\s*:[^;]*$", _outside(joined[-1]))
+        if in_list and re.match(r"-?[\d.]+\s*(;|$)", word):
+            joined[-1] += f",{word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _outcome(text: str) -> Any:

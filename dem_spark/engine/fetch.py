@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from dem_spark.engine.abilities import is_sail
+
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
@@ -14,6 +16,11 @@ def fetch(frame: DataFrame) -> pd.DataFrame:
     """Row by row: toPandas depends on the session's Arrow settings and on the pandas version."""
     rows = [tuple(row) for row in frame.collect()]
     return text_as_objects(pd.DataFrame(rows, columns=frame.columns))
+
+
+def fetch_numbers(frame: DataFrame) -> pd.DataFrame:
+    """For many rows of numbers with no null, which Sail hands over far quicker in columns."""
+    return frame.toArrow().to_pandas() if is_sail(frame.sparkSession) else fetch(frame)
 
 
 def text_as_objects(table: pd.DataFrame) -> pd.DataFrame:

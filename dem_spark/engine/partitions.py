@@ -4,10 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from dem_spark.engine.abilities import is_sail
+
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
 ROWS_PER_TASK = 50_000
+
+# A broadcast passes through the driver, so only a table of bounded size is sent that way.
+_BROADCAST_VALUES = 10_000_000
+_HELD_VALUES = 200_000_000  # Sail has no driver apart
+
+
+def broadcast_rows(spark: SparkSession, columns: int) -> int:
+    """How long a table may be that a join holds in memory."""
+    return (_HELD_VALUES if is_sail(spark) else _BROADCAST_VALUES) // columns
 
 
 def narrowed(frame: DataFrame, rows: int | None) -> DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -11,7 +12,6 @@ from dem_spark.engine.kinds import as_text
 from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import DemError
 from dem_spark.matching import naming
-from dem_spark.matching.clusters import add_up
 from dem_spark.reading.cleaning.large_values import respelled
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.reading.stacking import common_type, union
@@ -20,23 +20,29 @@ from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout
 
 
-def added_totals(
-    tables: Sequence[tuple[DataFrame, Layout]], merged: Layout, rows: int
-) -> DataFrame:
-    """Each `clusters` table comes with its own layout. `rows` is their number of rows in all."""
-    totals = _stacked(tables, merged)
-    return add_up(_with_one_spelling(single_if_small(totals, rows), merged), merged)
+class Stored(NamedTuple):
+    """What one result brings to a merge."""
+
+    clusters: DataFrame
+    rows: int  # of `clusters`
+    layout: Layout
+    follow_up: DataFrame | None
 
 
-def have_common_patterns(tables: Sequence[tuple[DataFrame, Layout]], merged: Layout) -> bool:
+def stacked_totals(parts: Sequence[Stored], merged: Layout, rows: int) -> DataFrame:
+    """Every result's clusters in the merge's terms. `part` and `dem_cluster` say whose they are."""
+    return _with_one_spelling(single_if_small(_stacked(parts, merged), rows), merged)
+
+
+def have_common_patterns(parts: Sequence[Stored], merged: Layout) -> bool:
     """If not, some `by` column or covariate keeps their patients apart."""
-    patterns = _stacked(tables, merged)
+    patterns = _stacked(parts, merged)
     return bool(patterns.groupBy(*merged.keys.values()).count().where("count > 1").take(1))
 
 
-def _stacked(tables: Sequence[tuple[DataFrame, Layout]], merged: Layout) -> DataFrame:
+def _stacked(parts: Sequence[Stored], merged: Layout) -> DataFrame:
     """Sail takes a union's types from its first part, so all are widened first."""
-    frames = [_totals(table, own, merged) for table, own in tables]
+    frames = [_totals(i, part.clusters, part.layout, merged) for i, part in enumerate(parts)]
     schemas = [frame.schema for frame in frames]
     widened = {}
     for name, key in merged.keys.items():
@@ -46,9 +52,9 @@ def _stacked(tables: Sequence[tuple[DataFrame, Layout]], merged: Layout) -> Data
     return union([frame.withColumns(widened) if widened else frame for frame in frames])
 
 
-def _totals(table: DataFrame, own: Layout, merged: Layout) -> DataFrame:
+def _totals(number: int, table: DataFrame, own: Layout, merged: Layout) -> DataFrame:
     """One result's clusters, under the merged layout's names."""
-    columns = ["0 AS status"]
+    columns = ["0 AS status", f"{number} AS part", "dem_cluster"]
     for name, key in merged.keys.items():
         value, kind = own.keys[name], merged.kinds[name]
         if name not in merged.study.bins and own.kinds[name] != kind:

@@ -51,7 +51,7 @@ def check_scan(clusters: Clusters, source: Source, control_given: bool) -> None:
         chosen = sizes[sizes.status != Status.OUTSIDE_WHERE]
         third = not control_given and Status.OTHER_TREATMENT in rows
         problems += _treatment_problems(chosen, patients, study, control_given, third)
-    raise_problems(problems)
+    raise_problems(problems or list(_unclear_statuses(study)))
 
 
 @contextlib.contextmanager
@@ -89,9 +89,13 @@ def _row_problem(status: int, count: int, study: Study, source: Source) -> str:
             f"The covariate '{study.keys[status - codes.LACKS_COVARIATE]}' is missing in {rows}, "
             "and `missing` is error. Fill it in, or set `missing` to match or drop."
         )
+    if status >= codes.BAD_TIME:
+        return _time_problem(status, rows, study, source)
     if status >= codes.LACKS_OUTCOME:
+        lacking = study.outcomes[status - codes.LACKS_OUTCOME]
+        timing = listing(filter(None, (lacking.since, lacking.time)))
         return (
-            f"The outcome '{study.outcomes[status - codes.LACKS_OUTCOME].name}' is missing in "
+            f"The outcome '{lacking.name}'{timing and f', or its time ({timing}),'} is missing in "
             f"{rows} with another outcome. Leaving them out would change the cohort of the other "
             "outcomes: run this outcome on its own, or set `missing_outcomes` to drop."
         )
@@ -110,11 +114,55 @@ def _row_problem(status: int, count: int, study: Study, source: Source) -> str:
     column = f"o{status - codes.BAD_OUTCOME}"
     values = common_values(source.patients, study, column, outcome.name, "chosen")
     held = f" It holds {listing(values, 10)}." if values else ""
+    if outcome.time:
+        return (
+            f"The status '{outcome.name}' is not 0/1, true/false or yes/no in {rows}{place}.{held} "
+            "Give both `event` and `censored`; any other value is then a competing event. A code "
+            "for unknown belongs in `na`."
+        )
     return (
         f"The outcome '{outcome.name}' is declared binary, but is not 0/1, true/false or yes/no "
         f"in {rows}{place}.{held} Declare it categorical or continuous, name its values with "
         "{event: VALUE, no_event: VALUE}, or list a code for unknown in `na`."
     )
+
+
+def _time_problem(status: int, rows: str, study: Study, source: Source) -> str:
+    if status >= codes.BAD_DATE:
+        name = study.dates[status - codes.BAD_DATE]
+        if source.patients.kind(name) in codes.NUMERIC:
+            return (
+                f"Column '{name}' holds a number that is no date in {rows}, and `since` needs two "
+                "dates. Export dates as 2013-12-31, or give the length of the follow-up as `time`, "
+                "with no `since`."
+            )
+        place = source.locate(name, lambda value: not written_date(value))
+        return (
+            f"Column '{name}' holds no clear date in {rows}{place}. Correct it, or list it in `na` "
+            "if it means missing. Dates such as 01/02/13 need `date_order` and `first_year`."
+        )
+    outcome = study.outcomes[status - codes.BAD_TIME]
+    if outcome.since:
+        return (
+            f"The follow-up of '{outcome.name}' ends before it starts in {rows}: '{outcome.time}' "
+            f"is earlier than '{outcome.since}'. Check that `time` is the end and `since` the "
+            "start. Then correct the dates, or leave those rows out with `where`."
+        )
+    place = source.locate(str(outcome.time), lambda value: value.startswith(("-", "inf")))
+    return (
+        f"The time '{outcome.time}' of '{outcome.name}' is negative or infinite in {rows}{place}. "
+        "Correct it, list a code for unknown in `na`, or leave those rows out with `where`."
+    )
+
+
+def _unclear_statuses(study: Study) -> Iterator[str]:
+    for outcome in study.outcomes:
+        if outcome.time and outcome.is_yes_no and outcome.event_is_yes is None:
+            named = listing(outcome.event + outcome.censored)
+            yield (
+                f"The status '{outcome.name}' is yes/no, and {named} does not say which is the "
+                "event. Give both `event` and `censored`, or neither."
+            )
 
 
 def _treatment_problems(

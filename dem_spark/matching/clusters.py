@@ -17,13 +17,14 @@ from dem_spark.matching.patterns import label, packed_pattern, pattern
 from dem_spark.matching.sums import sums, with_parts
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS
-from dem_spark.study.layout import Layout, ordered_levels
+from dem_spark.study.layout import COMPETING, ENDS, EVENT, Layout, ordered_levels
 
 
 def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
     """One row for each pattern, and one for each reason to leave rows out.
 
-    A categorical outcome stays among the keys, because its levels are not known yet.
+    A categorical outcome stays among the keys, because its levels are not known yet. So do the
+    end of each follow-up and its time, and the totals that follow from such keys come later.
     """
     values = [f"coalesce(CAST(is_{arm} AS BIGINT) * patients, 0L) AS {arm}" for arm in ARMS]
     values += [f"coalesce({stem}, 0) AS {stem}_events" for stem in layout.outcomes("binary")]
@@ -35,6 +36,8 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
         values.append(f"CASE WHEN {finite} THEN 1 ELSE 0 END AS {measure.column}_finite")
     categorical = list(layout.outcomes("categorical"))
     values += [f"CASE WHEN status = 0 THEN {stem} END AS {stem}" for stem in categorical]
+    timed = follow_up_keys(layout)
+    values += [f"CASE WHEN status = 0 THEN {value} END AS {key}" for key, value in timed.items()]
     values += [f"{value} AS {name}" for name, value in layout.watched.items()]
     rows = cohort.selectExpr(*layout.grouping, "patients", *values)
     rows = with_parts(rows, layout.continuous + layout.binned)
@@ -43,12 +46,23 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
         stem, _, arm = name.rpartition("_")
         if name == "n_rows":
             totals.append("count(1) AS n_rows")
-        else:
+        elif stem.partition("_")[0] not in layout.outcomes("time"):
             totals.append(f"sum({arm if stem == 'n' else f'{arm} * {stem}'}) AS {name}")
     # Rows that belong to neither arm are counted here, and nowhere else.
     totals.append("sum(patients) AS n_patients")
-    keys = [*layout.grouping, *categorical]
+    keys = [*layout.grouping, *categorical, *timed]
     return rows.groupBy(*keys).agg(*map(F.expr, totals), *extremes(layout))
+
+
+def follow_up_keys(layout: Layout) -> dict[str, str]:
+    """Each outcome's time and `ending`, and the value of a competing event, to name it."""
+    keys = {}
+    for stem, outcome in layout.outcomes("time").items():
+        keys[f"{stem}_time"] = f"t{stem[1:]}"
+        keys[f"{stem}_ending"] = f"{stem} + {len(ENDS)} * CAST(is_control AS INT)"
+        if not outcome.is_yes_no:
+            keys[f"{stem}_cause"] = f"CASE WHEN {stem} = {COMPETING} THEN o{stem[1:]} END"
+    return keys
 
 
 def extremes(layout: Layout) -> list[Column]:
@@ -76,8 +90,12 @@ def check_levels(outcome: str, levels: list[str]) -> None:
 
 
 def spread_levels(cells: DataFrame, layout: Layout) -> DataFrame:
-    """Turn each categorical outcome from a key into one total for each level."""
-    columns = {}
+    """Turn each outcome that is a key into totals: one for each level, or for the event."""
+    columns = {
+        f"{stem}_events_{arm}": F.expr(f"IF({stem}_ending = {EVENT + i * len(ENDS)}, n_{arm}, 0L)")
+        for stem in layout.outcomes("time")
+        for i, arm in enumerate(ARMS)
+    }
     for slot in layout.slots:
         if slot.level is not None:
             is_level = F.col(slot.column.partition("_")[0]) == F.lit(slot.level)

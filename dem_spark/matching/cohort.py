@@ -6,15 +6,15 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.engine.abilities import infers_constraints
-from dem_spark.engine.kinds import double, is_among, plain_real, shown
+from dem_spark.engine.kinds import is_among, plain_real, shown
+from dem_spark.matching import outcomes
 from dem_spark.matching.bins import bin_index
 from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
-from dem_spark.study.layout import NUMERIC, Layout, Status
-from dem_spark.study.words import NO, YES
+from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.layout import Layout, Status
 
 # Spark's optimiser would push a filter on the status down to the columns that it is made of, and
 # then double it for each that is renamed. Past this many, a generator bars the way.
@@ -26,10 +26,7 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     values = [f"{patients.value(name)} AS v{i}" for i, name in enumerate(study.keys)]
     values.append(f"{patients.value(study.treatment)} AS therapy")
     values.append(f"{plain_real(patients.column(study.count)) if study.count else '1D'} AS size")
-    for i, outcome in enumerate(study.outcomes):
-        continuous = outcome.kind == "continuous"
-        value = plain_real(patients.column(outcome.name)) if continuous else None
-        values.append(f"{value or patients.value(outcome.name)} AS o{i}")
+    values += outcomes.as_given(patients, study)
     kind = patients.kind(study.treatment)
     arms = {arm: is_among("therapy", kind, [getattr(study, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
@@ -38,10 +35,7 @@ def classified(patients: Patients, study: Study) -> DataFrame:
         F.when(arms["treated"], "treated").when(arms["control"], "control").alias("arm"),
         *(test.alias(f"is_{arm}") for arm, test in arms.items()),  # quicker than the text
         F.expr(f"CASE WHEN {whole} THEN CAST(size AS BIGINT) END AS patients"),
-        *(
-            _outcome(f"o{i}", patients.kind(outcome.name), outcome).alias(f"y{i}")
-            for i, outcome in enumerate(study.outcomes)
-        ),
+        *outcomes.as_meant(patients, study),
     )
     status = _status(patients, study)
     width = len(study.outcomes) + len(study.covariates) * (study.missing != "match")
@@ -66,35 +60,7 @@ def cohort(patients: Patients, layout: Layout) -> DataFrame:
     return with_words(classified(patients, study).select("*", *keys), layout.packing)
 
 
-def _outcome(column: str, kind: str, outcome: Outcome) -> Column:
-    """Null where the value is missing, and also where it is not valid."""
-    if outcome.kind == "continuous":
-        return F.expr(f"CASE WHEN abs({column}) <= {double(limits.MAGNITUDE)} THEN {column} END")
-    if outcome.kind == "categorical":
-        return F.expr(shown(column, kind))
-    if outcome.event:
-        event = F.when(_is_one_of(column, kind, outcome.event), 1)
-        if outcome.no_event:
-            return event.when(_is_one_of(column, kind, outcome.no_event), 0)
-        return event.when(F.col(column).isNotNull(), 0)
-    if kind in NUMERIC:
-        return F.expr(f"CASE WHEN {column} = 1 THEN 1 WHEN {column} = 0 THEN 0 END")
-    if kind == "boolean":
-        return F.col(column).cast("int")
-    word = F.lower(F.col(column).cast("string"))
-    return F.when(word.isin(*YES), 1).when(word.isin(*NO), 0)
-
-
-def _is_one_of(column: str, kind: str, values: tuple[str, ...]) -> Column:
-    found = is_among(column, kind, [value for value in values if value != EMPTY])
-    if EMPTY not in values:
-        return found
-    blank = f" OR trim({column}) IN ('', '{EMPTY}')" if kind == "text" else ""
-    return found | F.expr(f"{column} IS NULL{blank}")
-
-
 def _status(patients: Patients, study: Study) -> str:
-    outcomes = range(len(study.outcomes))
     reasons: list[tuple[str, int]] = [
         *((f"doubt = {i + 1}", codes.DOUBTFUL + i) for i in range(len(patients.doubts))),
         ("NOT chosen", Status.OUTSIDE_WHERE),
@@ -109,19 +75,7 @@ def _status(patients: Patients, study: Study) -> str:
                 dropped = study.missing == "drop"
                 status = Status.MISSING_COVARIATE if dropped else codes.LACKS_COVARIATE + i
                 reasons.append((f"v{i} IS NULL", status))
-    # With an `event`, no value is invalid, and an empty cell may have a meaning.
-    lacks = [f"{'y' if o.event else 'o'}{i} IS NULL" for i, o in enumerate(study.outcomes)]
-    if outcomes:
-        reasons.append((" AND ".join(lacks), Status.MISSING_OUTCOMES))
-    reasons += [
-        (f"o{i} IS NOT NULL AND y{i} IS NULL", codes.BAD_OUTCOME + i)
-        for i in outcomes
-        if not study.outcomes[i].event
-    ]
-    for i in outcomes:
-        dropped = study.missing_outcomes == "drop"
-        status = Status.MISSING_SOME_OUTCOMES if dropped else codes.LACKS_OUTCOME + i
-        reasons.append((lacks[i], status))
+    reasons += outcomes.reasons(patients, study)
     cases = " ".join(f"WHEN {condition} THEN {int(status)}" for condition, status in reasons)
     return f"CASE {cases} ELSE 0 END"
 

@@ -39,6 +39,24 @@ def binary_deviations(n: Column, k: Column) -> Column:
     return k * (n - k) / n
 
 
+def has_sample_variances(a: Column, b: Column) -> Column:
+    """If so, the cluster adds n/(n-1) Σ(z - mean)² for each group to an estimate's variance.
+
+    If not, it adds (Σz)² over both groups. z is a patient's weight times their influence.
+    """
+    return F.least(a, b) >= 2
+
+
+def factor_of_squares(apart: Column, n: Column) -> Column:
+    """Of Σz², when that term is multiplied out. `apart` is `has_sample_variances`."""
+    return F.when(apart, n / F.greatest(n - 1, F.lit(1.0))).otherwise(0.0)
+
+
+def factor_of_squared_sum(apart: Column, n: Column) -> Column:
+    """Of (Σz)²."""
+    return F.when(apart, -1 / F.greatest(n - 1, F.lit(1.0))).otherwise(1.0)
+
+
 def group_weight(estimand: str, arm: str, patients: Column | None = None) -> Column:
     """The weight of one patient of a row of the cluster table, or of several together."""
     h = size(estimand, _pooled("treated"), _pooled("control"))
@@ -58,7 +76,7 @@ def with_terms(clusters: DataFrame, layout: Layout) -> DataFrame:
     for arm in ARMS:
         n = _pooled(arm)
         outcomes = {}
-        for stem in layout.outcomes("binary"):
+        for stem in layout.outcomes("binary", "time"):
             k = F.col(f"{pool}{stem}_events_{arm}").cast("double")
             outcomes[stem] = k, binary_deviations(n, k)
         for stem in layout.outcomes("continuous"):

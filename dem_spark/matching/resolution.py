@@ -25,7 +25,7 @@ def resolve(source: Source, study: Study) -> Layout:
     def values(setting: str, column: str, texts: Iterable[str]) -> tuple[str, ...]:
         found = []
         for text in texts:
-            if text == EMPTY and setting.endswith("event"):
+            if text == EMPTY and setting in ("event", "no_event", "censored"):
                 found.append(text)
                 continue
             for spelled in source.vocabulary(column).spell(text):
@@ -60,6 +60,7 @@ def resolve(source: Source, study: Study) -> Layout:
                 o,
                 event=values("event", o.name, o.event),
                 no_event=values("no_event", o.name, o.no_event),
+                censored=values("censored", o.name, o.censored),
             )
             for o in study.outcomes
         ),

@@ -5,7 +5,8 @@ The signs ride on the one scan. Only to name the values behind a sign are the pa
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 from pyspark.sql import functions as F
@@ -17,16 +18,21 @@ from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
 from dem_spark.study.definition import ARMS, EMPTY, Study
 from dem_spark.study.layout import Layout, Status
-from dem_spark.study.words import listing, suggest
+from dem_spark.study.words import UNKNOWN, fold, is_slip, listing, positions, suggest
 
 _NAMED_AT_MOST = 10
+_NO_EVENT = re.compile(r"\b(lost|ltfu|censor|alive|living|emigr|moved|withdr)|^(na|-?99+|)$")
 
 
 def watched(patients: Patients, study: Study) -> dict[str, str]:
     """For `Layout.watched`. The extremes of a hash tell whether there are several values."""
     found: dict[str, str] = {}
     for i, outcome in enumerate(study.outcomes):
-        if outcome.event and not outcome.no_event:
+        if outcome.time:
+            lost = f"{Status.MISSING_OUTCOMES:d}, {Status.MISSING_SOME_OUTCOMES:d}"
+            untimed = f"status IN ({lost}) AND y{i} IS NOT NULL AND t{i} IS NULL"
+            found[f"max_y{i}_untimed"] = f"CAST({untimed} AS INT)"
+        elif outcome.event and not outcome.no_event:
             kind = patients.kind(outcome.name)
             value = f"o{i}" if kind == "integer" else shown(f"o{i}", kind)
             # Within 52 bits, which a double holds.
@@ -64,6 +70,12 @@ def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> It
             f"{names}. Write a whole date in quotes, such as '2013-01-01', or year(COLUMN)."
         )
     for i, outcome in enumerate(study.outcomes):
+        if outcome.time and sizes[f"max_y{i}_untimed"].max():
+            yield (
+                f"Some rows have a status in '{outcome.name}' but no time, and were left out. If "
+                f"'{outcome.time}' is filled in only for those with the event, the risks are too "
+                "high: a censored patient needs the time at which they were last seen."
+            )
         if f"max_y{i}_unlisted" in sizes and sizes[f"max_y{i}_unlisted"].max() and _events(kept, i):
             yield from _unseen(sizes, patients, study, i)
         if f"min_y{i}" not in sizes or not _events(kept, i):
@@ -93,6 +105,26 @@ def _unseen(sizes: pd.DataFrame, patients: Patients, study: Study, i: int) -> It
         )
 
 
+def status_warnings(competing: Mapping[str, Mapping[str, int]], study: Study) -> Iterator[str]:
+    """Any value that is not listed is a competing event, and so is a slip."""
+    for outcome in (outcome for outcome in study.outcomes if competing.get(outcome.name)):
+        listed = [fold(value) for value in outcome.event + outcome.censored]
+        odd = [
+            value
+            for value in competing[outcome.name]
+            if _NO_EVENT.search(word := fold(value))
+            or UNKNOWN.fullmatch(word)
+            or any(word == known or is_slip(known, word) for known in listed)
+        ]
+        if odd and not positions(outcome.name, study.verbatim):
+            named = [value for value in nameable(competing[outcome.name], study) if value in odd]
+            yield (
+                f"In '{outcome.name}', {listing(named) or 'a value'} counts as a competing event, "
+                "after which the event cannot happen, but does not read like one. List it in "
+                "`censored`, `event` or `na`. If it is meant, list the column in `verbatim`."
+            )
+
+
 def outcome_values(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> dict[str, list[str]]:
     """Of each outcome whose `event` no patient has."""
     study, kept = layout.study, sizes[sizes.status == Status.KEPT]
@@ -111,7 +143,12 @@ def common_values(
     values = rows.groupBy(F.expr(f"{shown(column, patients.kind(name))} AS value"))
     counts = values.agg(F.expr("sum(coalesce(patients, 1)) AS n"))
     found = counts.orderBy(F.desc("n"), "value").limit(_NAMED_AT_MOST + 1).collect()
-    many = len(found) > _NAMED_AT_MOST or (len(found) > 2 and found[0].n == 1)
+    return nameable(dict(map(tuple, found)), study)
+
+
+def nameable(counts: Mapping[str, int], study: Study) -> list[str]:
+    found = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
+    many = len(found) > _NAMED_AT_MOST or (len(found) > 2 and found[0][1] == 1)
     least = max(study.min_cell, 20) if many else 0
     return sorted(v for v, n in found[:_NAMED_AT_MOST] if n >= least and len(v) <= 40)
 

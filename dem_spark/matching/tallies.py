@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -24,3 +25,25 @@ class Tallies:
     numbers: pd.DataFrame
     # whether `values` lacks the rarest levels
     cut_short: bool = False
+
+
+class Scopes(NamedTuple):
+    """The sets of clusters that get estimates, numbered. 0 is all, and 1 + i is subgroup i."""
+
+    subgroups: int
+    relaxed: int  # the rounds of `relax`
+
+    def up_to(self, round_: int) -> int:
+        """The clusters that had matched by this round."""
+        return 0 if round_ == self.relaxed else 1 + self.subgroups + round_
+
+
+@dataclass(frozen=True)
+class Departures:
+    """When and how the patients leave the follow-up of one outcome."""
+
+    # subgroup, round, time and ending. Then the `rows` of follow_up, the `patients`, their
+    # `weight`, its `squares`, and `within`: those times `formulas.factor_of_squares`.
+    table: pd.DataFrame
+    scopes: Scopes
+    digits: int | None = None  # that the times were rounded to

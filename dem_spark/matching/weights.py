@@ -5,17 +5,13 @@ from __future__ import annotations
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.partitions import broadcast_rows
 from dem_spark.matching import patterns
 from dem_spark.matching.cohort import cohort
 from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Status
-
-# A broadcast passes through the driver, so only a table of bounded size is sent that way.
-_BROADCAST_VALUES = 10_000_000
-_HELD_VALUES = 200_000_000  # Sail has no driver apart
 
 ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
 
@@ -31,8 +27,7 @@ def weighted_rows(
 ) -> DataFrame:
     """Every input row with our columns. `stored` is the cluster table, as `adopt` names it."""
     packing, relaxed = layout.packing, ["dem_round", "dem_match"] if layout.study.relax else []
-    room = _HELD_VALUES if is_sail(stored.sparkSession) else _BROADCAST_VALUES
-    room //= len(layout.grouping) + 9
+    room = broadcast_rows(stored.sparkSession, len(layout.grouping) + 9)
     # To look a label up is quicker than to hash it again.
     lists_all = bool(packing.digits) and clusters <= room
     loose = patterns.loose_pattern(layout)

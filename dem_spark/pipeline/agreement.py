@@ -13,7 +13,8 @@ from dem_spark.matching.clusters import check_levels
 from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study import limits
+from dem_spark.study.definition import ARMS, Outcome, Study
 from dem_spark.study.layout import NUMERIC, Layout, ordered_levels
 from dem_spark.study.settings import RUN_SETTINGS
 
@@ -40,7 +41,12 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
             for column, g in study.groups.items()
         },
         "outcomes": {
-            o.name: (o.kind, *({value(o.name, v) for v in side} for side in (o.event, o.no_event)))
+            o.name: (
+                o.kind,
+                o.time,
+                o.since,
+                *({value(o.name, v) for v in s} for s in o.sides.values()),
+            )
             for o in study.outcomes
         },
         "relax": [{**round_, "drop": sorted(round_["drop"])} for round_ in settings["relax"]],
@@ -108,6 +114,7 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
         count=next((layout.study.count for layout in layouts if layout.study.count), None),
         min_cell=max(layout.study.min_cell for layout in layouts),
         weights=False,
+        outcomes=tuple(_with_all_horizons(o, layouts) for o in layouts[0].study.outcomes),
     )
     levels = {}
     for outcome in layouts[0].levels:
@@ -127,6 +134,17 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
         check_levels(outcome, levels[outcome])
     kinds = {name: _merged_kind(name, results) for name in study.keys}
     return Layout(replace(study, **overrides), kinds, levels, cleaned)
+
+
+def _with_all_horizons(outcome: Outcome, layouts: list[Layout]) -> Outcome:
+    same = (o for layout in layouts for o in layout.study.outcomes if o.name == outcome.name)
+    horizons = sorted({horizon for other in same for horizon in other.at})
+    if len(horizons) > limits.HORIZONS:
+        raise DemError(
+            f"Together, the results have over {limits.HORIZONS} times in `at` of "
+            f"'{outcome.name}', which is the limit. Run them with the same `at`."
+        )
+    return replace(outcome, at=tuple(horizons))
 
 
 def _merged_kind(column: str, results: dict[str, Record]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dem_spark.engine.abilities import engine_versions
-from dem_spark.errors import TooFewPairsError
+from dem_spark.errors import DemError, TooFewPairsError
 from dem_spark.matching.stage import Clusters
 from dem_spark.pipeline.context import Run
 from dem_spark.pipeline.provenance import Origin
@@ -14,6 +14,8 @@ from dem_spark.result.folder import store
 from dem_spark.result.manifest import Manifest, new_manifest
 from dem_spark.result.record import Record
 from dem_spark.stats.assembly import Figures, figures
+from dem_spark.stats.follow_up import FollowUp
+from dem_spark.study.layout import Status
 from dem_spark.study.words import Notice, counted
 
 _RECOMPUTES = Notice(
@@ -24,10 +26,16 @@ _RECOMPUTES = Notice(
 
 def finish(run: Run, clusters: Clusters, origin: Origin, source: Source | None = None) -> Result:
     run.progress.stage("statistics")
-    found = figures(clusters.tallies(), clusters.layout, origin.left_out, origin.outcome_values)
+    timed = _follow_ups(clusters)
+    found = figures(
+        clusters.tallies(), timed, clusters.layout, origin.left_out, origin.outcome_values
+    )
     large = ComputedTables(clusters, run.keeper, source)
     large.inputs = run.inputs
-    record = Record(_manifest(run, clusters, origin, found), found.tables, clusters.layout, large)
+    manifest = _manifest(run, clusters, origin, found)
+    if timed:
+        manifest["rows"]["follow_up"] = sum(own.rows for own in timed.values())
+    record = Record(manifest, found.tables, clusters.layout, large)
     pairs = found.tables["summary"].column("pairs")[0].as_py()
     if pairs < run.study.min_pairs:
         raise TooFewPairsError(
@@ -40,6 +48,22 @@ def finish(run: Run, clusters: Clusters, origin: Origin, source: Source | None =
         run.progress.stage("writing")
         store(record, run.destination)
     return Result(record)
+
+
+def _follow_ups(clusters: Clusters) -> dict[str, FollowUp]:
+    study, found = clusters.layout.study, {}
+    cohort = clusters.sizes.n_patients[clusters.sizes.status == Status.KEPT].sum()
+    for name, timeline in clusters.timelines().items():
+        departures = timeline.departures()
+        if departures.table.patients.sum() != cohort:
+            raise DemError(
+                f"The follow-up of '{name}' does not add up to the clusters, so the input changed "
+                "during the run. Run again on an input that stands still."
+            )
+        found[name] = FollowUp(departures, name, study)
+        if len(influence := found[name].influence()):
+            found[name].add_cluster_terms(timeline.cluster_terms(influence))
+    return found
 
 
 def _manifest(run: Run, clusters: Clusters, origin: Origin, found: Figures) -> Manifest:
@@ -57,6 +81,6 @@ def _manifest(run: Run, clusters: Clusters, origin: Origin, found: Figures) -> M
         },
         warnings=[*warnings, *found.warnings],
         input_warnings=warnings,
-        notices=[text for text in warnings if isinstance(text, Notice)],
+        notices=[text for text in (*warnings, *found.warnings) if isinstance(text, Notice)],
         identifiers=found.identifiers,
     )

@@ -8,8 +8,8 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from dem_spark.errors import raise_problems
-from dem_spark.matching.adding import added_totals, have_common_patterns
-from dem_spark.matching.stage import match_totals
+from dem_spark.matching.adding import Stored, have_common_patterns
+from dem_spark.matching.stage import cluster_results
 from dem_spark.pipeline.agreement import differences, merged_layout
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
@@ -30,15 +30,22 @@ def run_merge(
         spark = run.start_engine(spark)
 
         run.progress.stage("clustering")
-        tables = [(part.large.on(spark).table("clusters"), part.layout) for part in parts]
-        rows = sum(part.manifest["rows"]["clusters"] for part in parts)
+        tables = [_stored(part, spark) for part in parts]
         with contextlib.ExitStack() as reading:
             for part in parts:
                 reading.enter_context(part.large.unchanged())
-            clusters = match_totals(added_totals(tables, layout, rows), layout, run.keeper, rows)
+            clusters = cluster_results(tables, layout, run.keeper)
 
         origin.facts["clusters_across_sources"] = share_clusters(parts, clusters)
         alike = ([tables[i] for i in numbers] for numbers in cut_from_one_input(parts))
         if any(have_common_patterns(own, layout) for own in alike):
             origin.facts["may_share_patients"] = True
         return finish(run, clusters, origin)
+
+
+def _stored(part: Record, spark: SparkSession) -> Stored:
+    large = part.large.on(spark)
+    follow_up = large.table("follow_up") if large.has("follow_up") else None
+    return Stored(
+        large.table("clusters"), part.manifest["rows"]["clusters"], part.layout, follow_up
+    )

@@ -16,8 +16,9 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import one_spelling
 from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.stage import Clusters
-from dem_spark.matching.suspicions import outcome_values, scan_warnings
+from dem_spark.matching.suspicions import nameable, outcome_values, scan_warnings, status_warnings
 from dem_spark.pipeline.agreement import merged_labels
+from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.source import Source
 from dem_spark.result.record import Record
 from dem_spark.stats.attrition import Removed, kept_counts, removed
@@ -49,12 +50,35 @@ def origin_of_match(source: Source, clusters: Clusters) -> Origin:
         for name in study.columns
         if (own := source.vocabulary(name).labels).pairs and name != study.id
     }
-    return Origin(
-        {"inputs": source.inputs, "sources": sources, "ids": ids, "value_labels": labels},
-        left_out,
-        [*source.warnings, *id_warnings(ids, study), *scan_warnings(sizes, patients, layout)],
-        outcome_values(sizes, patients, layout),
-    )
+    facts = {"inputs": source.inputs, "sources": sources, "ids": ids, "value_labels": labels}
+    facts["competing"] = {
+        name: _named(counts, study) for name, counts in clusters.competing.items() if counts
+    }
+    warnings = [
+        *source.warnings,
+        *id_warnings(ids, study),
+        *scan_warnings(sizes, patients, layout),
+        *status_warnings(clusters.competing, study),
+    ]
+    return Origin(facts, left_out, warnings, outcome_values(sizes, patients, layout))
+
+
+def _named(counts: dict[str, int], study: Study) -> list[str | None]:
+    """None stands for the values that may not be named."""
+    names = nameable(counts, study)
+    return [*names, *[None] * (len(names) < len(counts))]
+
+
+def _merged_competing(parts: Sequence[Record]) -> dict[str, list[str | None]]:
+    found: dict[str, dict[str | None, str | None]] = defaultdict(dict)
+    for part in parts:
+        for name, values in part.manifest.get("competing", {}).items():
+            for value in values:
+                found[name].setdefault(value and comparable(value), value)
+    return {
+        name: sorted(values.values(), key=lambda value: (value is None, value))
+        for name, values in found.items()
+    }
 
 
 def origin_of_merge(results: dict[str, Record]) -> Origin:
@@ -70,6 +94,7 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     facts: Facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
     facts["value_labels"], doubts = merged_labels(results)
     facts["may_share_patients"] = any(part.manifest.get("may_share_patients") for part in parts)
+    facts["competing"] = _merged_competing(parts)
     warnings += doubts
     return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
 

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from dem_spark.engine.abilities import is_sail
-from dem_spark.engine.kinds import comparable, kind_of, literal
+from dem_spark.engine.kinds import as_text, comparable, kind_of, literal
 from dem_spark.errors import DemError, RefusedError
 from dem_spark.reading.cleaning import typed
 from dem_spark.reading.cleaning.dates_in_sql import moment_sql
@@ -23,7 +23,7 @@ from dem_spark.reading.where.terms import Doubt, Term
 from dem_spark.reading.where.verdict import UNFOLLOWED, Verdict, verdict
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
-from dem_spark.study.words import backticked, positions
+from dem_spark.study.words import Notice, backticked, positions
 
 
 class Binder:
@@ -52,20 +52,25 @@ class Binder:
             self._verdicts[alike] = self._verdict(part, fields, known)
         found = self._verdicts[alike]
         self.warnings += found.warnings
-        rows = _renamed(part, [field.name for field in every_field], taken, found)
+        days = {name: f"day{i}" for i, name in enumerate(self._study.dates)}
+        derived = {"chosen": found.chosen, "doubt": found.doubt}
+        for name, day in days.items():
+            derived[day] = _day(self._term(name, part, fields, known), self._study)
+        rows = _renamed(part, [field.name for field in every_field], taken, derived)
         columns = [
             self._cleaned(f"c{i}", part, fields[place], known.get(place, names[place]))
             for i, place in enumerate(taken)
         ]
         if any(sql != f"c{i}" for i, (sql, _) in enumerate(columns)):
             named = (f"{sql} AS c{i}" for i, (sql, _) in enumerate(columns))
-            rows = rows.selectExpr(*named, "chosen", "doubt")
+            rows = rows.selectExpr(*named, *derived)
         return Patients(
             rows,
             [names[place] for place in taken],
             [dtype for _, dtype in columns],
             {name: taken.index(place) for name, place in used.items()},
             has_hints=found.has_hints,
+            days=days,
         )
 
     def _verdict(self, part: Part, fields: list[T.StructField], known: dict[int, str]) -> Verdict:
@@ -106,7 +111,9 @@ class Binder:
         is_duration = field.name in part.durations or isinstance(
             field.dataType, T.DayTimeIntervalType
         )
-        if is_duration and use in (Role.MEASURE, Role.FILTER):
+        if is_duration and name in self._study.durations:
+            self.warnings.append(Notice(f"The duration '{name}' was read in days, as is `at`."))
+        elif is_duration and use in (Role.MEASURE, Role.FILTER):
             self.warnings.append(
                 f"'{name}' is a duration, and was read in days. Give its `bins` and `where` in "
                 "days, or save it as a number in your own unit."
@@ -160,10 +167,20 @@ class Binder:
         return replace(patients, doubts=tuple(self.doubts))
 
 
-def _renamed(part: Part, names: list[str], taken: list[int], found: Verdict) -> DataFrame:
-    ours = [*(f"c{i}" for i in range(len(taken))), "chosen", "doubt"]
-    judged = [F.expr(found.chosen).alias("dem_chosen"), F.expr(found.doubt).alias("dem_doubt")]
-    rows = part.frame.select("*", *judged)
+def _day(term: Term | None, study: Study) -> str:
+    """On the value's own clock. Of numbers, only those like 20131231 are dates."""
+    moment = "NULL"
+    if term and (term.local or term.kind in ("date", "time", "instant")):
+        moment = term.local or term.sql
+    elif term and term.kind in ("text", *NUMERIC):
+        iso_only = term.kind != "text" or term.vocabulary.dates
+        moment = moment_sql(as_text(term.sql, str(term.kind)), study, iso_only, years=False)
+    return f"CAST({moment} AS DATE)"
+
+
+def _renamed(part: Part, names: list[str], taken: list[int], derived: dict[str, str]) -> DataFrame:
+    ours = [*(f"c{i}" for i in range(len(taken))), *derived]
+    rows = part.frame.select("*", *(F.expr(sql).alias(f"dem_{k}") for k, sql in derived.items()))
     distinct = len({name.lower() for name in names}) == len(names)
     if part.foreign and distinct and not is_sail(rows.sparkSession):
         # Spark's optimiser doubles a condition for each of its columns that is renamed, so
@@ -171,18 +188,18 @@ def _renamed(part: Part, names: list[str], taken: list[int], found: Verdict) -> 
         # are new columns, of which it knows nothing.
         cells = [
             *(F.col(backticked(names[i])) for i in taken),
-            F.col("dem_chosen"),
-            F.col("dem_doubt"),
+            *(F.col(f"dem_{name}") for name in derived),
         ]
         row = F.struct(*(cell.alias(name) for cell, name in zip(cells, ours, strict=True)))
         return rows.select(F.inline(F.array(row)))
-    rows = rows.toDF(*(f"i{i}" for i in range(len(names))), *ours[-2:])
-    return rows.selectExpr(*(f"i{i}" for i in taken), *ours[-2:]).toDF(*ours)
+    rows = rows.toDF(*(f"i{i}" for i in range(len(names))), *derived)
+    return rows.selectExpr(*(f"i{i}" for i in taken), *derived).toDF(*ours)
 
 
 def _type_problems(patients: Patients, study: Study) -> Iterator[str]:
     numeric = dict.fromkeys(study.binned_ever, "has `bins`")
     numeric |= {o.name: "is a continuous outcome" for o in study.outcomes if o.kind == "continuous"}
+    numeric |= dict.fromkeys(study.durations, "is a follow-up `time`")
     if study.count:
         numeric[study.count] = "is the `count`"
     for name in patients.places:
@@ -190,4 +207,7 @@ def _type_problems(patients: Patients, study: Study) -> Iterator[str]:
         if patients.kind(name) == "nested":
             yield f"Column '{name}' is of type {held}. Turn it into text or a number first."
         elif name in numeric and patients.kind(name) not in (*NUMERIC, "void"):
-            yield f"Column '{name}' {numeric[name]}, but is of type {held}. Cast it to a number."
+            fix = "Cast it to a number"
+            if name in study.durations:
+                fix += " or, if it is a date, name the column of the start date in `since`"
+            yield f"Column '{name}' {numeric[name]}, but is of type {held}. {fix}."

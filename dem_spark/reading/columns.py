@@ -34,7 +34,7 @@ def role(name: str, study: Study) -> Role:
     if is_verbatim(name, study):
         return Role.VERBATIM
     continuous = [outcome.name for outcome in study.outcomes if outcome.kind == "continuous"]
-    if name in (*study.binned_ever, *continuous, study.count):
+    if name in (*study.binned_ever, *continuous, *study.durations, study.count):
         return Role.MEASURE
     if name in study.columns:
         return Role.ID if name == study.id else Role.KEY
@@ -75,7 +75,7 @@ def missing_column(name: str, header: Sequence[str], origin: str) -> str:
     if before != name and positions(before, header):
         return (
             f"{origin} has no column '{name}'. After '{before}=', an outcome takes binary, "
-            "categorical, continuous or event:VALUE."
+            "categorical, continuous, event:VALUE or time:COLUMN."
         )
     hint = suggest(name, named) or f" Its columns are {listing(named, 30)}. Use one, or add it."
     return f"{origin} has no column '{name}'.{hint}"

@@ -21,7 +21,7 @@ Locate = Callable[[str, Callable[[str], bool]], str]
 
 @dataclass(frozen=True)
 class Patients:
-    """The input's columns as c0, c1, ..., then `chosen` and `doubt`.
+    """The input's columns as c0, c1, ..., then `chosen`, `doubt` and the `days`.
 
     `chosen` is the verdict of `where`. `doubt` is 0, or i + 1 where `doubts[i]` stands in the way
     of a verdict, or a hint: `NEAR_MISS` where a looser reading of typed text would give another,
@@ -35,6 +35,8 @@ class Patients:
     doubts: tuple[Doubt, ...] = ()
     has_hints: bool = False
     domain: Callable[[str], Domain] = lambda key: None
+    # For each of `Study.dates`, the column with its calendar day, which is null if it is no date.
+    days: dict[str, str] = field(default_factory=dict)
 
     def column(self, name: str) -> str:
         return f"c{self.places[name]}"

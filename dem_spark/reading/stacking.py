@@ -41,7 +41,7 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
                 value = f"CAST({value} AS {common.simpleString()})" if simple else value
             selection.append(f"{value} AS c{number}")
     frames = [
-        part.rows.selectExpr(*selection, "chosen", "doubt")
+        part.rows.selectExpr(*selection, "chosen", "doubt", *first.days.values())
         for (_, part), selection in zip(parts, selections, strict=True)
     ]
     return Patients(
@@ -50,6 +50,7 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
         dtypes,
         {name: list(names).index(key) for key, name in needed.items()},
         has_hints=any(part.has_hints for _, part in parts),
+        days=first.days,
     )
 
 

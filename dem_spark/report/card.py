@@ -5,8 +5,8 @@ from __future__ import annotations
 import textwrap
 from typing import NamedTuple
 
-from dem_spark.report import formats, wording
-from dem_spark.report.content import Content
+from dem_spark.report import follow_up, formats, wording
+from dem_spark.report.content import Content, Section
 from dem_spark.report.masking import Mask
 from dem_spark.report.templating import template
 from dem_spark.study.words import counted
@@ -25,14 +25,13 @@ class Block(NamedTuple):
 def blocks(content: Content) -> list[Block]:
     mask, whole, study = Mask(content, 0), content.whole, content.study
     found = [Block(f"DeM: {wording.title(content)}", [], wording.context(content, mask))]
-    overall = content.overall if whole["pairs"] else []
-    for finding in overall[:_OUTCOMES_IN_FULL]:
-        tables = [t(content, finding, mask) for t in (wording.effect_table, wording.outcome_table)]
-        found.append(Block(finding.title, tables, [wording.luck(content, finding, mask)]))
-    subgroups = [f for f in content.findings if overall and f.variable == overall[0].variable][1:]
+    sections = content.sections if whole["pairs"] else []
+    found += [_in_full(content, section, mask) for section in sections[:_OUTCOMES_IN_FULL]]
+    further = [finding for own in sections[_OUTCOMES_IN_FULL:] for finding in own.findings]
+    first = [f for own in sections[:1] for f in dict.fromkeys([own.lead, own.findings[-1]])]
     for heading, rest in (
-        ("Further outcomes", overall[_OUTCOMES_IN_FULL:]),
-        (f"{overall[0].title}, by subgroup" if overall else "", subgroups),
+        ("Further outcomes", further),
+        *((f"{finding.title}, by subgroup", content.subgroups(finding)) for finding in first),
     ):
         if rest:
             more = f"{len(rest) - _ROWS:,} more are in `effects`." if len(rest) > _ROWS else ""
@@ -46,9 +45,9 @@ def blocks(content: Content) -> list[Block]:
             f"{counted(whole['matched_clusters'], 'cluster')}. Possible matchings: "
             f"{formats.matchings(whole['log10_matchings'])}."
         ]
-    if overall:
+    if sections:
         notes.append(f"The effects describe {wording.WHOM[study.estimand]} ({study.estimand}).")
-    if any(finding.binary for finding in overall):
+    if any(section.lead.has_distribution for section in sections):
         notes.append(wording.TWO_UNCERTAINTIES)
     rows = content.manifest["rows"]
     if rows["read"] > rows["cohort"]:
@@ -56,6 +55,15 @@ def blocks(content: Content) -> list[Block]:
         notes.append(f"Left out before matching: {left_out:,} of {counted(rows['read'], 'row')}.")
     notes.append(f"Computed by {wording.engine(content)}.")
     return [*found, Block("Who is matched", [wording.patient_table(content, mask)], notes)]
+
+
+def _in_full(content: Content, section: Section, mask: Mask) -> Block:
+    if section.outcome.time:
+        notes = follow_up.notes(content, section.outcome)
+        return Block(section.title, follow_up.tables(content, section, mask), notes)
+    finding = section.lead
+    tables = [t(content, finding, mask) for t in (wording.effect_table, wording.outcome_table)]
+    return Block(section.title, tables, [wording.luck(content, finding, mask)])
 
 
 def card_text(content: Content, with_notices: bool = True) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted, message
 from dem_spark.report.content import Content, Finding, Row
@@ -33,7 +33,8 @@ def forest(content: Content, mask: Mask) -> Chart:
     panels: dict[str, list[Finding]] = defaultdict(list)
     findings = shown_findings(content)
     for finding in findings:
-        panels[finding.title if content.study.by or not finding.binary else ""].append(finding)
+        alone = content.study.by or finding.outcome.kind == "continuous"
+        panels[finding.title if alone else f"\0{finding.measure}"].append(finding)
     chart = Chart(0.35 + sum(0.85 + 0.3 * len(rows) for rows in panels.values()))
     _legend(chart, [(f"Matched, with {content.confidence} CI", _FILLED), ("Crude", _OPEN)])
     top = 0.35
@@ -41,10 +42,12 @@ def forest(content: Content, mask: Mask) -> Chart:
         by = bool(content.study.by)
         if by:
             chart.write(0.1, top + 0.15, fitted(title, 62), weight="bold")
-        axes = _rows(chart, top + 0.3, [f.subgroup if by else f.title for f in rows], 0.3)
+        measure = rows[0].measure
+        labels = [f.subgroup if by else f.title if f.when else f.name for f in rows]
+        axes = _rows(chart, top + 0.3, labels, 0.3, neutral=int(measure == "hazard_ratio"))
         scale = 100 if rows[0].binary else 1
-        matched = [{} if mask.hides(f) else f.effects["difference"] for f in rows]
-        crude = [{} if mask.hides_crude(f) else f.crude["difference"] for f in rows]
+        matched = [{} if mask.hides(f) else f.effects[measure] for f in rows]
+        crude = [{} if mask.hides_crude(f) else f.crude[measure] for f in rows]
         for estimates, shift, look in ((crude, 0.17, _OPEN), (matched, -0.17, _FILLED)):
             y = np.arange(len(rows)) + shift
             low, middle, high = (
@@ -54,19 +57,32 @@ def forest(content: Content, mask: Mask) -> Chart:
             axes.plot(middle, y, **look)
         for place, row in enumerate(matched):
             if row.get("estimate") is None:
-                note = "no pairs" if row else MASKED
+                note = "not defined" if rows[place].summary["pairs"] else "no pairs"
                 axes.text(
                     0.01,
                     place - 0.17,
-                    note,
+                    note if row else MASKED,
                     transform=axes.get_yaxis_transform(),
                     va="center",
                     size=8,
                     style="italic",
                 )
         axes.set_xlabel("Risk difference, in points" if rows[0].binary else "Difference in means")
+        if measure == "hazard_ratio":
+            _as_ratios(axes)
         top += 0.85 + 0.3 * len(rows)
     return chart
+
+
+def _as_ratios(axes: Axes) -> None:
+    axes.set(xscale="log", xlabel="Hazard ratio")
+    low, high = axes.get_xlim()
+    if high / low > 4:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def shown_findings(content: Content) -> list[Finding]:
@@ -117,14 +133,14 @@ def _differences(
     return chart
 
 
-def _rows(chart: Chart, top: float, labels: list[str], pitch: float) -> Axes:
+def _rows(chart: Chart, top: float, labels: list[str], pitch: float, neutral: int = 0) -> Axes:
     left = 0.4 + 0.066 * min(max(10, *map(len, labels)), _LABEL_WIDTH)
     axes = chart.panel(left, top, 0.2, pitch * len(labels))
     axes.use_sticky_edges = False
     axes.set(ylim=(len(labels) - 0.5, -0.5), yticks=[])
     axes.spines["left"].set_visible(False)
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.axvline(0, color=INK, linewidth=0.8, zorder=1)
+    axes.axvline(neutral, color=INK, linewidth=0.8, zorder=1)
     for row, label in enumerate(labels):
         chart.write(
             left - 0.1,

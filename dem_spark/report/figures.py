@@ -9,9 +9,10 @@ from dem_spark.report.content import Content
 from dem_spark.report.flow import flow
 from dem_spark.report.masking import Mask
 from dem_spark.report.signature import signature
+from dem_spark.report.survival import curves
 from dem_spark.study.words import listing, suggest
 
-KINDS = ("distribution", "forest", "balance", "representation", "flow")
+KINDS = ("distribution", "survival", "forest", "balance", "representation", "flow")
 
 
 def plot(
@@ -29,6 +30,8 @@ def plot(
     with style():
         if kind == "distribution":
             return _distribution(content, mask, outcome, level)
+        if kind == "survival":
+            return _survival(content, mask, outcome)
         if kind == "forest":
             return (
                 dots.forest(content, mask) if content.findings else message("There is no outcome.")
@@ -39,7 +42,7 @@ def plot(
 
 
 def _distribution(content: Content, mask: Mask, outcome: str | None, level: str | None) -> Chart:
-    counted = [finding for finding in content.overall if finding.binary]
+    counted = [finding for finding in content.overall if finding.has_distribution]
     chosen = [
         finding
         for finding in counted
@@ -48,12 +51,30 @@ def _distribution(content: Content, mask: Mask, outcome: str | None, level: str 
     ]
     if not chosen:
         choices = f": {listing(finding.title for finding in counted)}" if counted else ""
-        raise DemError(f"This plot needs a binary or categorical outcome of the study{choices}.")
+        timed = " For follow-up time, use plot('survival')." * any(
+            o.time for o in content.study.outcomes
+        )
+        raise DemError(
+            f"This plot needs a binary or categorical outcome of the study{choices}.{timed}"
+        )
     if not content.whole["pairs"]:
         return message("Nothing matched, so there are no matchings to draw.")
     if mask.hides(chosen[0]):
         return message(f"Masked: it would reveal a count below {mask.min_cell} (`min_cell`).")
     return signature(content, chosen[0])
+
+
+def _survival(content: Content, mask: Mask, outcome: str | None) -> Chart:
+    timed = [section for section in content.sections if section.outcome.time]
+    chosen = next((own for own in timed if outcome in (None, own.outcome.name)), None)
+    if not chosen:
+        choices = f": {listing(own.outcome.name for own in timed)}" if timed else ""
+        raise DemError(f"This plot needs an outcome of the study that has a `time`{choices}.")
+    if not content.whole["pairs"]:
+        return message("Nothing matched, so there are no curves to draw.")
+    if mask.hides(chosen.findings[-1]):
+        return message(f"Masked: it would reveal a count below {mask.min_cell} (`min_cell`).")
+    return curves(content, chosen, mask)
 
 
 def _flow(content: Content, mask: Mask) -> Chart:

@@ -30,6 +30,10 @@ def mean(value: float | None) -> str:
     return f"{value:,.2f}" if abs(value) >= 10 else significant(value)
 
 
+def moment(time: float) -> str:
+    return f"{time:,.10g}"
+
+
 def p_value(p: float | None) -> str:
     if p is None:
         return "p not defined"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
@@ -22,8 +23,8 @@ class Mask:
         self.min_cell = min_cell
         self._content = content
         findings = content.findings if min_cell > 1 else []
-        self._matched = self._with_companions(findings, _matched_counts)
-        self._crude = self._with_companions(findings, _crude_counts)
+        self._matched = self._with_companions(findings, _matched_counts, self._matched_events)
+        self._crude = self._with_companions(findings, _crude_counts, _crude_events)
 
     def small(self, *counts: float | None) -> bool:
         return any(count is not None and 1e-9 < count < self.min_cell - 1e-9 for count in counts)
@@ -85,9 +86,22 @@ class Mask:
         ]
 
     def _with_companions(
-        self, findings: list[Finding], counts: Callable[[Finding], list[Any]]
+        self,
+        findings: list[Finding],
+        counts: Callable[[Finding], list[Any]],
+        events: Callable[[Finding], list[tuple[int, int]]],
     ) -> set[Finding]:
+        """`events` has each group's events by a finding's horizon, and its patients."""
         hidden = {finding for finding in findings if self.small(*counts(finding))}
+        shown: dict[tuple[str, str], list[int]] = {}  # the events by the last horizon shown
+        for finding in (finding for finding in findings if finding.outcome.time):
+            own, curve = events(finding), (finding.subgroup, finding.outcome.name)
+            earlier = shown.get(curve, [0, 0]) if finding.when else [0, 0]
+            new = (k - before for (k, _), before in zip(own, earlier, strict=True))
+            if self.small(*new, *(n - k for k, n in own)):
+                hidden.add(finding)
+            else:
+                shown[curve] = [k for k, _ in own]
 
         def size(finding: Finding) -> float:
             return min(filter(None, counts(finding)), default=float("inf"))
@@ -97,6 +111,11 @@ class Mask:
         subgroups = [finding for finding in findings if finding.subgroup != "all"]
         _add_companions(subgroups, hidden, lambda f: f.variable, size)
         return hidden
+
+    def _matched_events(self, finding: Finding) -> list[tuple[int, int]]:
+        time = math.inf if finding.time is None else finding.time
+        curves = (self._content.survival(finding.subgroup, finding.outcome.name, a) for a in ARMS)
+        return [(own.events_by(time), sum(own.totals)) for own in curves]
 
 
 def _add_companions(
@@ -118,15 +137,20 @@ def _add_companions(
 def _matched_counts(finding: Finding) -> list[Any]:
     row = finding.summary
     counts = [row["pairs"]]
-    if finding.binary and row["pairs"]:
+    if finding.has_distribution and row["pairs"]:
         events = [row[f"expected_{arm}"] for arm in ARMS]
         counts += [*events, *(row["pairs"] - count for count in events)]
     return counts
 
 
+def _crude_events(finding: Finding) -> list[tuple[int, int]]:
+    row = finding.crude[finding.measure]
+    return [(row[f"events_{arm}"], finding.summary[f"n_{arm}"]) for arm in ARMS]
+
+
 def _crude_counts(finding: Finding) -> list[Any]:
     counts = [finding.summary[f"n_{arm}"] for arm in ARMS]
-    if finding.binary:
+    if finding.has_distribution:
         events = [finding.crude["difference"][f"events_{arm}"] for arm in ARMS]
         counts += [*events, *(n - count for n, count in zip(counts[:2], events, strict=True))]
     return counts

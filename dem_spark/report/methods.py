@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dem_spark.report import follow_up
 from dem_spark.report.content import Content
 from dem_spark.report.wording import WHOM, engine
 from dem_spark.study.definition import Bins, Study
@@ -52,6 +53,7 @@ def methods(content: Content) -> str:
                 for o in study.outcomes
                 if o.no_event
             ),
+            *(text for o in study.outcomes if o.time for text in follow_up.method(content, o)),
             f"Effects describe {WHOM[study.estimand]} (estimand {study.estimand}), with "
             f"{content.confidence} Wald intervals from a variance stratified by matched cluster.",
         ]

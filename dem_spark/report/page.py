@@ -5,9 +5,10 @@ from __future__ import annotations
 import base64
 import html
 import json
+from typing import Any
 
-from dem_spark.report import dots, formats, wording
-from dem_spark.report.content import Content, Row
+from dem_spark.report import dots, follow_up, formats, wording
+from dem_spark.report.content import Content, Finding, Row, Section
 from dem_spark.report.figures import plot
 from dem_spark.report.flow import flow
 from dem_spark.report.masking import MASKED, Mask
@@ -39,7 +40,11 @@ def render(content: Content) -> Report:
         return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
     overall = content.overall if whole["pairs"] else []
-    drawable = [finding for finding in overall if finding.binary and not mask.hides(finding)]
+    drawable = [
+        finding for finding in overall if finding.has_distribution and not mask.hides(finding)
+    ]
+    sections = content.sections if overall else []
+    further = [f for section in sections[_OUTCOMES_IN_FULL:] for f in section.findings]
     covariates = dots.shown_covariates(mask)
     findings = dots.shown_findings(content)
     compared = any(row["smd"] is not None for _, row in covariates)
@@ -58,31 +63,23 @@ def render(content: Content) -> Report:
         signatures=[
             (
                 finding.title,
-                image("distribution", *finding.variable),
+                image("distribution", *finding.variable[:2]),
                 wording.luck(content, finding, mask),
             )
             for finding in drawable[:_SIGNATURES]
         ],
-        has_risks=any(finding.binary for finding in overall),
+        has_risks=any(finding.has_distribution for finding in overall),
+        curves=[
+            (section.title, image("survival", section.outcome.name))
+            for section in sections[:_OUTCOMES_IN_FULL]
+            if section.outcome.time
+        ],
         forest=image("forest") if overall else "",
         forest_omits=len(content.findings) - len(findings),
-        outcomes=[
-            {
-                "title": finding.title,
-                "effects": wording.effect_table(content, finding, mask),
-                "groups": wording.outcome_table(content, finding, mask),
-                "e_value": None
-                if mask.hides(finding)
-                else finding.effects.get("risk_ratio", {}).get("e_value"),
-                "subgroups": wording.subgroup_table(
-                    content,
-                    [f for f in findings if f.variable == finding.variable and f is not finding],
-                    mask,
-                ),
-            }
-            for finding in overall[:_OUTCOMES_IN_FULL]
-        ],
-        further=wording.subgroup_table(content, overall[_OUTCOMES_IN_FULL : dots.MOST_ROWS], mask),
+        outcomes=[_in_full(content, own, findings, mask) for own in sections[:_OUTCOMES_IN_FULL]],
+        further=wording.subgroup_table(
+            content, further[: dots.MOST_ROWS - _OUTCOMES_IN_FULL], mask
+        ),
         balance=image("balance") if covariates else "",
         representation=image("representation") if compared else "",
         covariates=_covariate_table(content, covariates),
@@ -95,12 +92,40 @@ def render(content: Content) -> Report:
     return Report(page)
 
 
+def _in_full(
+    content: Content, section: Section, shown: list[Finding], mask: Mask
+) -> dict[str, Any]:
+    lead, outcome = section.lead, section.outcome
+    tables = (
+        follow_up.tables(content, section, mask)
+        if outcome.time
+        else [table(content, lead, mask) for table in (wording.effect_table, wording.outcome_table)]
+    )
+    subgroups = []
+    for finding in section.findings:
+        table = wording.subgroup_table(
+            content, [f for f in content.subgroups(finding) if f in shown], mask
+        )
+        table[0][0] = finding.when and f"By {finding.when}"
+        subgroups.append(table)
+    return {
+        "title": section.title,
+        "tables": tables,
+        "notes": [
+            note.replace("`", "") for note in follow_up.notes(content, outcome) if outcome.time
+        ],
+        "e_value": None if mask.hides(lead) else lead.effects.get("risk_ratio", {}).get("e_value"),
+        "when": lead.when,
+        "subgroups": subgroups,
+    }
+
+
 def _rounds(content: Content, mask: Mask) -> wording.Table:
-    first = content.overall[0] if content.overall else None
+    first = content.sections[0].lead if content.overall else None
     rows = [
         row
         for row in content.rows("rounds")
-        if not first or (row["outcome"], row["level"]) == first.variable
+        if not first or (row["outcome"], row["level"]) == first.variable[:2]
     ]
     hidden = mask.small(*(row["pairs"] for row in rows))
     # What a round added follows from two running totals.
@@ -113,7 +138,8 @@ def _rounds(content: Content, mask: Mask) -> wording.Table:
     reveals = hidden or (
         first and (mask.hides(first) or (first.binary and mask.small(*steps, *events)))
     )
-    table = [["Round", "Pairs added", f"{first.title}: difference so far" if first else ""]]
+    what = "so far" if first and first.measure == "hazard_ratio" else "difference so far"
+    table = [["Round", "Pairs added", f"{first.title}: {what}" if first else ""]]
     for row in rows:
         so_far = "" if not first else MASKED if reveals else wording.estimate(row, first.binary)
         name = str(row["round"]) if row["round"] else "0 (exact)"

@@ -26,6 +26,8 @@ _MEASURES = {
     "difference": "Risk difference",
     "risk_ratio": "Risk ratio",
     "odds_ratio": "Odds ratio",
+    "rmst_difference": "Restricted mean",
+    "hazard_ratio": "Hazard ratio",
 }
 
 
@@ -76,15 +78,15 @@ def pairs_by_round(content: Content) -> dict[int, int]:
 
 
 def amount(value: float, measure: str, binary: bool) -> str:
-    if measure != "difference":
+    if measure.endswith("ratio"):
         return f"{value:.2f}" if 0.1 <= value < 100 else formats.significant(value)
-    if binary:
+    if binary and measure == "difference":
         return formats.significant(100 * value, 2 if abs(value) < 0.01 else 3, "+")
     return formats.significant(value, 3, "+")
 
 
 def estimate(row: Row, binary: bool, interval: bool = True) -> str:
-    measure = row.get("measure", "difference")
+    measure = row.get("measure") or "difference"
     if row["estimate"] is None:
         return "not defined"
     text = amount(row["estimate"], measure, binary)
@@ -99,12 +101,15 @@ def estimate(row: Row, binary: bool, interval: bool = True) -> str:
 
 def effect_table(content: Content, finding: Finding, mask: Mask) -> Table:
     rows = [["", f"Matched ({content.confidence} CI)", "", "Crude"]]
+    indent = "  " * bool(finding.when)
+    rows += [[f"By {finding.when}", "", "", ""]] * bool(finding.when)
     for measure, row in finding.effects.items():
+        label = _MEASURES[measure] if finding.outcome.kind != "continuous" else "Mean difference"
         hidden = mask.hides(finding)
         crude = estimate(finding.crude[measure], finding.binary, interval=False)
         rows.append(
             [
-                _MEASURES[measure] if finding.binary else "Mean difference",
+                indent + label,
                 MASKED if hidden else estimate(row, finding.binary),
                 "" if hidden or row["p_value"] is None else formats.p_value(row["p_value"]),
                 MASKED if mask.hides_crude(finding) else crude,
@@ -177,7 +182,7 @@ def shares(finding: Finding, alpha: float) -> tuple[str, str]:
 def luck(content: Content, finding: Finding, mask: Mask) -> str:
     """What single matchings would have said."""
     row = finding.summary
-    if not finding.binary or not row["pairs"] or mask.hides(finding):
+    if not finding.has_distribution or not row["pairs"] or mask.hides(finding):
         return ""
     lower, higher = shares(finding, content.study.alpha)
     order = [(lower, "lower"), (higher, "higher")]
@@ -201,17 +206,19 @@ def headline(content: Content, mask: Mask) -> str:
     pairs = f"{mask.count(whole['pairs'])} pair{'' if mask.count(whole['pairs']) == '1' else 's'}"
     if not content.overall:
         return f"Matching {treated} with {control} gives {pairs}; no outcome was analysed."
-    finding = content.overall[0]
+    finding = content.sections[0].lead
     if mask.hides(finding):
         return (
             f"Matching gives {pairs}, but the finding for {finding.title} is masked, because it "
             f"would reveal a count below {mask.min_cell}."
         )
-    row = finding.effects["difference"]
+    row = finding.effects[finding.measure]
+    if not finding.known:
+        return f"Matching gives {pairs}, but no estimate for {finding.name}: {row['note']}."
     show = formats.percent if finding.binary else formats.mean
     unit = " percentage points" if finding.binary else ""
     ends = [
-        amount(row[k], "difference", finding.binary)
+        amount(row[k], finding.measure, finding.binary)
         for k in ("estimate", "ci_low", "ci_high")
         if row[k] is not None
     ]
@@ -222,26 +229,34 @@ def headline(content: Content, mask: Mask) -> str:
         content.study.estimand, "patients"
     )
     kind = "a match, exact or relaxed," if content.study.relax else "an exact match"
+    among = f"Among {who} who have {kind} in the other group ({pairs})"
+    if finding.measure == "hazard_ratio":
+        return (
+            f"{among}, the hazard ratio of {finding.name}, {treated} against {control}, was "
+            f"{ends[0]} ({interval})."
+        )
     return (
-        f"Among {who} who have {kind} in the other group ({pairs}), the "
-        f"{'risk of' if finding.binary else 'mean of'} {finding.title} was "
+        f"{among}, the {'risk of' if finding.binary else 'mean of'} {finding.title} was "
         f"{show(row['mean_treated'])} with {treated} and {show(row['mean_control'])} with "
         f"{control}: a difference of {ends[0]}{unit} ({interval})."
     )
 
 
 def subgroup_table(content: Content, findings: list[Finding], mask: Mask) -> Table:
-    rows = [["", "Pairs", f"Difference ({content.confidence} CI)", "Crude"]]
+    measures = {finding.measure for finding in findings}
+    what = "Estimate" if len(measures) > 1 else "Difference"
+    what = "Hazard ratio" if measures == {"hazard_ratio"} else what
+    rows = [["", "Pairs", f"{what} ({content.confidence} CI)", "Crude"]]
     for finding in findings:
         hidden = mask.hides(finding)
-        crude = estimate(finding.crude["difference"], finding.binary, interval=False)
+        crude = estimate(finding.crude[finding.measure], finding.binary, interval=False)
         rows.append(
             [
                 finding.title if finding.subgroup == "all" else finding.subgroup,
                 MASKED
                 if hidden and finding.subgroup != "all"
                 else mask.count(finding.summary["pairs"]),
-                MASKED if hidden else estimate(finding.effects["difference"], finding.binary),
+                MASKED if hidden else estimate(finding.effects[finding.measure], finding.binary),
                 MASKED if mask.hides_crude(finding) else crude,
             ]
         )

@@ -26,6 +26,7 @@ from dem_spark.result.manifest import (
 )
 from dem_spark.result.record import Record
 from dem_spark.result.stored import LargeTables
+from dem_spark.stats.schemas import completed
 from dem_spark.study.definition import Study
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def store(record: Record, destination: Destination) -> None:
     """Afterwards the record reads its large tables from the folder."""
     staging, large, listed = destination.staging, record.large, {}
     counts = record.manifest["rows"]
-    rows = {"clusters": counts["clusters"], "weights": counts["read"]}
+    rows = {**counts, "weights": counts["read"]}
     with ThreadPoolExecutor(1) as pool:
         report = pool.submit(report_of, record)  # drawn while Spark writes
         for name in filter(large.has, LARGE_TABLES):
@@ -82,7 +83,7 @@ def open_folder(path: Location, spark: SparkSession | None, run_settings: Study)
                 raise
     large = LargeTables(spark, run_settings, layout)
     large.stored_at(folder, manifest)
-    return Record(manifest, tables, layout, large)
+    return Record(manifest, completed(tables), layout, large)
 
 
 def _write_small(table: pa.Table, folder: Location) -> dict[str, Any]:

@@ -29,6 +29,12 @@ if TYPE_CHECKING:
     from dem_spark.report.page import Report
 
 
+_NO_FOLLOW_UP = (
+    *(f"'' AS {name}" for name in ("dem_cluster", "outcome", "arm")),
+    *("0D AS time", "'' AS status", "0L AS patients"),
+)
+
+
 def _small(name: str, doc: str) -> Any:
     return property(lambda self: text_as_objects(self._record.tables[name].to_pandas()), doc=doc)
 
@@ -39,6 +45,7 @@ class Result:
     summary = _small("summary", "The paper's figures, for each subgroup, outcome and level.")
     effects = _small("effects", "Effects with intervals, for each estimand and measure.")
     crude = _small("crude", "The same measures without any matching.")
+    survival = _small("survival", "Each group's curve, for each follow-up outcome.")
     distribution = _small("distribution", "Each group's event count over all matchings.")
     balance = _small("balance", "Standardized differences before and after matching.")
     representation = _small("representation", "How matchable patients differ from the rest.")
@@ -83,6 +90,13 @@ class Result:
         return self._large.table("weights")
 
     @property
+    def follow_up(self) -> DataFrame:
+        """The patients by cluster, arm, time and status. Empty without a follow-up outcome."""
+        if not self._record.large.has("follow_up"):
+            return self._large.spark.range(0).selectExpr(*_NO_FOLLOW_UP)
+        return self._large.table("follow_up")
+
+    @property
     def matched(self) -> DataFrame:
         """The matched input rows, whole, with `dem_weight`."""
         with engine_failures():
@@ -125,7 +139,7 @@ class Result:
         if subgroup not in set(summary.subgroup):
             names = listing(summary.subgroup.unique())
             raise DemError(f"There is no subgroup '{subgroup}'. Choose one of {names}.")
-        rows = summary[(summary.subgroup == subgroup) & summary.min_treated.notna()]
+        rows = summary[(summary.subgroup == subgroup) & summary.share_significant_lower.notna()]
         if rows.empty:
             raise DemError(
                 "compare needs pairs, and a binary or categorical outcome. Add such an outcome "
@@ -155,7 +169,7 @@ class Result:
     def plot(
         self, kind: str = "distribution", *, outcome: str | None = None, level: str | None = None
     ) -> Figure:
-        """A figure of the report: distribution, forest, balance, representation or flow."""
+        """A figure of the report: distribution, survival, forest, balance, representation, flow."""
         from dem_spark.report.figures import plot
 
         return plot(self._record.content(), kind, outcome, level)

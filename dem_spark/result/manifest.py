@@ -22,7 +22,7 @@ from dem_spark.version import __version__
 
 FORMAT_VERSION = 1
 MANIFEST, REPORT = "manifest.json", "report.html"
-LARGE_TABLES = ("clusters", "weights")
+LARGE_TABLES = ("clusters", "weights", "follow_up")
 
 Manifest = dict[str, Any]
 

@@ -16,6 +16,7 @@ from dem_spark.stats.balance import balance
 from dem_spark.stats.distribution import Distribution, event_distribution, significant_shares
 from dem_spark.stats.effects import crude_effects, effects
 from dem_spark.stats.exact import Moments, real
+from dem_spark.stats.follow_up import FollowUp
 from dem_spark.stats.oddities import value_warnings
 from dem_spark.stats.schemas import SCHEMAS, table
 from dem_spark.stats.shapes import (
@@ -48,7 +49,11 @@ class _Part(NamedTuple):
 
 
 def figures(
-    tallies: Tallies, layout: Layout, left_out: Removed, values: Mapping[str, list[str]]
+    tallies: Tallies,
+    follow_ups: Mapping[str, FollowUp],
+    layout: Layout,
+    left_out: Removed,
+    values: Mapping[str, list[str]],
 ) -> Figures:
     """`values` has some of those of the outcomes whose `event` no patient has."""
     study = layout.study
@@ -57,14 +62,22 @@ def figures(
     )
     rows: dict[str, list[Row]] = {"summary": [], "effects": [], "crude": []}
     distributions = [SCHEMAS["distribution"].empty_table()]
-    for subgroup, part in _subgroups(whole, tallies.subgroups):
+    curves = [SCHEMAS["survival"].empty_table()]
+    for scope, (subgroup, part) in enumerate(_subgroups(whole, tallies.subgroups)):
         matching = {"subgroup": subgroup, **_matching(part, study)}
         variables = list(_variables(part, layout))
         if not variables:
             rows["summary"].append(matching)
         for names, shapes, groups in variables:
             names = {"subgroup": subgroup, **names}
-            summary = {**matching, **names, **outcome_figures(shapes)}
+            timed = follow_ups.get(names["outcome"])
+            summary = {**matching, **names, **outcome_figures(shapes, tested=not timed)}
+            if timed:
+                rows["summary"].append(summary)
+                rows["effects"] += [{**names, **row} for row in timed.effects(scope, shapes)]
+                rows["crude"] += [{**names, **row} for row in timed.crude(scope)]
+                curves += timed.survival(scope, subgroup)
+                continue
             if shapes.binary and matching["pairs"]:
                 counts = [event_distribution(shapes, arm) for arm in ARMS]
                 higher, lower = significant_shares(
@@ -81,10 +94,11 @@ def figures(
         "attrition": attrition(tallies.sizes, study, left_out),
         "balance": balanced.balance,
         "representation": balanced.representation,
-        "rounds": list(_rounds(whole, layout)),
+        "rounds": list(_rounds(whole, follow_ups, layout)),
     }
     tables = {name: table(name, content) for name, content in rows.items()}
     tables["distribution"] = pa.concat_tables(distributions).combine_chunks()
+    tables["survival"] = pa.concat_tables(curves).combine_chunks()
     warnings = [
         *attrition_warnings(left_out, study),
         *balanced.warnings,
@@ -92,6 +106,7 @@ def figures(
         *cautions.group_warnings(balanced.balance, study),
         *cautions.match_warnings(rows["summary"]),
         *cautions.event_warnings(rows["crude"], study, values),
+        *(text for timed in follow_ups.values() for text in timed.warnings()),
         *cautions.effect_warnings(rows["effects"], study),
     ]
     return Figures(tables, warnings, balanced.identifiers)
@@ -153,7 +168,7 @@ def _distribution(names: Row, arm: str, counts: Distribution) -> pa.Table:
     return pa.Table.from_arrays(columns, schema=SCHEMAS["distribution"])
 
 
-def _rounds(whole: _Part, layout: Layout) -> Iterator[Row]:
+def _rounds(whole: _Part, follow_ups: Mapping[str, FollowUp], layout: Layout) -> Iterator[Row]:
     study, before = layout.study, 0
     for number in range(len(study.relax) + 1):
         part = _Part(*(rows[rows["round"] <= number] if len(rows) else rows for rows in whole))
@@ -162,6 +177,8 @@ def _rounds(whole: _Part, layout: Layout) -> Iterator[Row]:
         counts = {**matching, "round": number, "pairs": total - before, "pairs_total": total}
         before = total
         yield from [
-            {**counts, **names, **_effects(shapes, study.estimand, study)[0]}
+            {**counts, **names, **timed.so_far(number, shapes)}
+            if (timed := follow_ups.get(names["outcome"]))
+            else {**counts, **names, **_effects(shapes, study.estimand, study)[0]}
             for names, shapes, _ in _variables(part, layout)
         ] or [counts]

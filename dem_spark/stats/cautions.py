@@ -9,7 +9,7 @@ from typing import Any
 
 from dem_spark.stats.effects import NO_PAIRS
 from dem_spark.study.definition import ARMS, EMPTY, Study
-from dem_spark.study.words import listing, suggest
+from dem_spark.study.words import listing, number_text, suggest
 
 Rows = list[dict[str, Any]]
 
@@ -34,7 +34,7 @@ def match_warnings(summary: Rows) -> list[str]:
     empty = list(dict.fromkeys(row["subgroup"] for row in summary if not row["pairs"]))
     if empty:
         found.append(f"There are no pairs, and so no estimates, in {listing(empty, 3)}.")
-    untested = [r for r in summary if r.get("min_treated") is not None and r["p_cmh"] is None]
+    untested = [row for row in summary if row.get("p_cmh", 0) is None]
     return found + [
         f"For {subject}, the outcome does not vary within any matched cluster, so a test that is "
         "not defined is null."
@@ -55,9 +55,10 @@ def effect_warnings(effects: Rows, study: Study) -> list[str]:
 def event_warnings(crude: Rows, study: Study, values: Mapping[str, list[str]]) -> list[str]:
     """`values` has some of those that an outcome holds, where they are known."""
     risks = {
-        row["outcome"]: {row[f"mean_{arm}"] for arm in ARMS} - {None}
+        row["outcome"]: {row.get(f"{figure}_{arm}") for arm in ARMS} - {None}
         for row in crude
-        if row["subgroup"] == "all"
+        if row["subgroup"] == "all" and row.get("time") is None
+        for figure in ["events" if row["measure"] == "hazard_ratio" else "mean"]
     }
     found = []
     for outcome in (outcome for outcome in study.outcomes if outcome.event):
@@ -68,7 +69,7 @@ def event_warnings(crude: Rows, study: Study, values: Mapping[str, list[str]]) -
                 + (f" It holds {listing(held, 10)}." if held else "")
                 + (suggest(outcome.event[0], held) or " Check its spelling.")
             )
-        elif risks[outcome.name] == {1}:
+        elif risks[outcome.name] == {1} and not outcome.time:
             found.append(
                 f"Every patient with a value in '{outcome.name}' has the event. Check `no_event`; "
                 f"if an empty cell means no event, set `no_event` to {EMPTY}."
@@ -104,6 +105,8 @@ def _subjects(rows: Rows) -> list[str]:
     """The outcomes that are concerned as a whole, and then those that are only in subgroups."""
 
     def name(row: dict[str, Any]) -> str:
+        if row.get("time") is not None:
+            return f"{row['outcome']} at {number_text(row['time'])}"
         return row["outcome"] if row.get("level") is None else f"{row['outcome']} = {row['level']}"
 
     whole = dict.fromkeys(name(row) for row in rows if row["subgroup"] == "all")

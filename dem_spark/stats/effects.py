@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from dem_spark.stats.exact import Moments
-from dem_spark.stats.shapes import Shapes
+from dem_spark.stats.shapes import Shapes, Sizes
 from dem_spark.stats.summary import two_sided_p
 from dem_spark.study.definition import ARMS
 
@@ -38,8 +39,9 @@ def effects(shapes: Shapes, estimand: str, alpha: float) -> list[dict[str, Any]]
         return [{"measure": measure, "notes": [NO_PAIRS]} for measure in measures]
     mean = {arm: shapes.weighted_sum(estimand, arm) / size for arm in ARMS}
     difference = shapes.sum(h * shapes.difference) / size
-    heavy = any((10 * h > shapes.n[arm] * size).any() for arm in ARMS)
-    doubts = _doubts(shapes, estimand, mean)
+    heavy = is_heavy(shapes, estimand)
+    events = {arm: (shapes.sum(shapes.sums[arm]), mean[arm]) for arm in ARMS if shapes.binary}
+    doubts = doubts_about(shapes, estimand, events)
     rows = []
     for measure in measures:
         undefined = _undefined(measure, mean)
@@ -51,7 +53,7 @@ def effects(shapes: Shapes, estimand: str, alpha: float) -> list[dict[str, Any]]
             shapes.sum(h * h * _cluster_variance(shapes, mean, slope, value, measure))
         )
         withheld = HEAVY if heavy else None if error else NO_VARIANCE
-        row = _wald(measure, value, None if withheld else error / size, alpha)
+        row = wald(measure, value, None if withheld else error / size, alpha)
         rows.append({**row, "notes": [withheld] if withheld else doubts})
     return rows
 
@@ -71,7 +73,7 @@ def crude_effects(groups: dict[str, Moments], binary: bool, alpha: float) -> lis
                     for arm, group in groups.items()
                 )
                 enough = variance and all(group.n >= 10 for group in groups.values())
-                row = _wald(measure, value, math.sqrt(variance) if enough else None, alpha)
+                row = wald(measure, value, math.sqrt(variance) if enough else None, alpha)
         rows.append(row)
     return rows
 
@@ -112,9 +114,11 @@ def _cluster_variance(
     return np.where(shapes.m >= 2, within, residual**2 + shapes.scatter)
 
 
-def _wald(measure: str, value: float, error: float | None, alpha: float) -> dict[str, Any]:
+def wald(measure: str, value: float, error: float | None, alpha: float) -> dict[str, Any]:
+    """`value` and `error` are on the log scale for a ratio."""
+
     def back(point: float) -> float | None:
-        if measure == "difference":
+        if measure.endswith("difference"):
             return point
         return math.exp(point) if point < 700 else None
 
@@ -129,14 +133,22 @@ def _wald(measure: str, value: float, error: float | None, alpha: float) -> dict
     return row
 
 
-def _doubts(shapes: Shapes, estimand: str, mean: dict[str, float]) -> list[str]:
+def is_heavy(sizes: Sizes, estimand: str) -> bool:
+    h = sizes.h(estimand)
+    return any((10 * h > sizes.n[arm] * sizes.sum(h)).any() for arm in ARMS)
+
+
+def doubts_about(
+    sizes: Sizes, estimand: str, events: Mapping[str, tuple[float, float]]
+) -> list[str]:
+    """`events` has each group's number of events and their share of its weight, if any."""
     found = []
     for arm in ARMS:
-        ess = shapes.ess(estimand, arm) or 0
+        ess = sizes.ess(estimand, arm) or 0
         if ess < 100:
             found.append(SMALL_ESS)
-        if ess < shapes.sum(shapes.n[arm]) / 4:
+        if ess < sizes.sum(sizes.n[arm]) / 4:
             found.append(UNEVEN)
-        if shapes.binary and min(shapes.sum(shapes.sums[arm]), ess * mean[arm]) < 10 - 1e-9:
+        if events and min(events[arm][0], ess * events[arm][1]) < 10 - 1e-9:
             found.append(FEW_EVENTS)
     return list(dict.fromkeys(found))

@@ -38,12 +38,19 @@ SCHEMAS = {
         _EFFECT,
         (_REAL, "e_value mean_*"),
         (_TEXT, "note"),
+        (_REAL, "time"),
     ),
     "crude": _schema(
         (_TEXT, "subgroup outcome level measure"),
         _EFFECT,
         (_REAL, "mean_*"),
         (_COUNT, "events_*"),
+        (_REAL, "time"),
+    ),
+    "survival": _schema(
+        (_TEXT, "subgroup outcome arm"),
+        (_REAL, "time at_risk events competing censored risk"),
+        (_COUNT, "n_at_risk n_events n_competing n_censored"),
     ),
     "distribution": _schema(
         (_TEXT, "subgroup outcome level arm"), (_COUNT, "events"), (_REAL, "probability")
@@ -62,8 +69,22 @@ SCHEMAS = {
         (_TEXT, "outcome level"),
         _EFFECT,
         (_REAL, "mean_*"),
+        (_TEXT, "measure"),
+        (_REAL, "time"),
     ),
 }
+
+
+def completed(stored: dict[str, pa.Table]) -> dict[str, pa.Table]:
+    """What an earlier release did not write is empty or null."""
+    tables = dict(stored)
+    for name, schema in SCHEMAS.items():
+        own = tables.get(name, schema.empty_table())
+        for field in schema:
+            if field.name not in own.column_names:
+                own = own.append_column(field, pa.nulls(len(own), field.type))
+        tables[name] = own
+    return tables
 
 
 def table(name: str, rows: list[dict[str, Any]]) -> pa.Table:

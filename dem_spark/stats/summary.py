@@ -25,7 +25,7 @@ def matching_figures(sizes: Sizes, estimand: str) -> dict[str, Any]:
     }
 
 
-def outcome_figures(shapes: Shapes) -> dict[str, Any]:
+def outcome_figures(shapes: Shapes, tested: bool = True) -> dict[str, Any]:
     m = shapes.m
     pairs = shapes.sum(m)
     if not pairs:
@@ -42,7 +42,7 @@ def outcome_figures(shapes: Shapes) -> dict[str, Any]:
             figures[f"max_{arm}"] = int(shapes.sum(np.minimum(m, k)))
             figures[f"paper_result_{arm}"] = shapes.sum(m * k / (n * n))
             figures[f"paper_variance_{arm}"] = shapes.sum(m * k / (n * n) * (n - k) / n * left_out)
-    if shapes.binary:
+    if shapes.binary and tested:
         chi2, p = chi2_test(figures["expected_treated"], figures["expected_control"], pairs)
         figures |= {"chi2": chi2, "p_chi2": p, "p_cmh": cmh_p(shapes)}
     return figures

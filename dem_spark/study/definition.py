@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from typing import Any
 
-from dem_spark.study.words import positions
+from dem_spark.study.words import positions, truth
 
 ARMS = ("treated", "control")
 ESTIMANDS = ("atm", "att", "atc", "ate")
-EMPTY = "(missing)"  # in `event` and `no_event`, the empty cell
+EMPTY = "(missing)"  # in `event`, `no_event` and `censored`, the empty cell
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,40 @@ class Bins:
 
 @dataclass(frozen=True)
 class Outcome:
+    """With the kind `time`, `name` is the column of the status."""
+
     name: str
     kind: str = "binary"
     event: tuple[str, ...] = ()
     no_event: tuple[str, ...] = ()
+    censored: tuple[str, ...] = ()
+    time: str | None = None
+    since: str | None = None
+    at: tuple[float, ...] = ()
+
+    @property
+    def sides(self) -> dict[str, tuple[str, ...]]:
+        return {"event": self.event, "no_event": self.no_event, "censored": self.censored}
+
+    @property
+    def is_yes_no(self) -> bool:
+        """Whether the column must hold 0/1, true/false or yes/no."""
+        if self.time:
+            return not (self.event and self.censored)
+        return self.kind == "binary" and not self.event
+
+    @property
+    def event_is_yes(self) -> bool | None:
+        """Of a yes/no status. None where the values that are named do not tell."""
+        said = {truth(word) for word in self.event}
+        said |= {None if truth(word) is None else not truth(word) for word in self.censored}
+        return None if len(said) > 1 else next(iter(said), True)
 
     def setting(self) -> Any:
-        sides = {"event": self.event, "no_event": self.no_event}
-        return {k: v[0] if len(v) == 1 else list(v) for k, v in sides.items() if v} or self.kind
+        sides = {k: v[0] if len(v) == 1 else list(v) for k, v in self.sides.items() if v}
+        at = [int(horizon) if horizon.is_integer() else horizon for horizon in self.at]
+        timing = {k: v for k, v in (("time", self.time), ("since", self.since), ("at", at)) if v}
+        return {**timing, **sides} or self.kind
 
 
 @dataclass(frozen=True)
@@ -134,9 +160,20 @@ class Study:
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that the study uses, apart from those of `where`."""
-        outcomes = (outcome.name for outcome in self.outcomes)
+        outcomes = (name for o in self.outcomes for name in (o.name, o.since, o.time))
         names = (self.id, self.treatment, *self.keys, *outcomes, self.count)
         return tuple(dict.fromkeys(name for name in names if name))
+
+    @property
+    def durations(self) -> tuple[str, ...]:
+        """The columns that hold a follow-up time as a number."""
+        return tuple(o.time for o in self.outcomes if o.time and not o.since)
+
+    @property
+    def dates(self) -> tuple[str, ...]:
+        """The columns that hold the start or the end of a follow-up."""
+        ends = (name for o in self.outcomes if o.since for name in (o.since, o.time))
+        return tuple(dict.fromkeys(filter(None, ends)))
 
     @property
     def binned_ever(self) -> tuple[str, ...]:

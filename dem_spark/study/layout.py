@@ -37,12 +37,18 @@ class Status(IntEnum):
 # Rows that stop the run get a status too, so that the one scan finds them. The position of
 # the column at fault is added to these.
 BAD_COUNT, BAD_OUTCOME, LACKS_OUTCOME, LACKS_COVARIATE = 100, 1_000, 2_000, 10_000
+BAD_TIME, BAD_DATE = 3_000, 4_000  # plus the position of the outcome, and in `Study.dates`
 DOUBTFUL = 100_000  # plus the number of the doubt about `where`
 UNFORESEEN = 99  # a value that the packing has no place for
 
 
+# How a follow-up ends. An `ending` is the position here, plus 3 for a control.
+ENDS = ("censored", "event", "competing")
+CENSORED, EVENT, COMPETING = range(len(ENDS))
+
+
 class Slot(NamedTuple):
-    """One 0/1 variable: a binary outcome, or one level of a categorical one."""
+    """One 0/1 variable: a binary outcome, a level of a categorical one, or an event at any time."""
 
     outcome: str
     level: str | None
@@ -89,14 +95,14 @@ class Layout:
     def by(self) -> list[str]:
         return [self.keys[name] for name in self.study.by]
 
-    def outcomes(self, kind: str) -> dict[str, Outcome]:
-        return {f"y{i}": item for i, item in enumerate(self.study.outcomes) if item.kind == kind}
+    def outcomes(self, *kinds: str) -> dict[str, Outcome]:
+        return {f"y{i}": item for i, item in enumerate(self.study.outcomes) if item.kind in kinds}
 
     @cached_property
     def slots(self) -> list[Slot]:
         slots = []
         for i, outcome in enumerate(self.study.outcomes):
-            if outcome.kind == "binary":
+            if outcome.kind in ("binary", "time"):
                 slots.append(Slot(outcome.name, None, f"y{i}_events"))
             for j, level in enumerate(self.levels.get(outcome.name, ()), 1):
                 slots.append(Slot(outcome.name, level, f"y{i}_level{j}"))
@@ -146,7 +152,7 @@ class Layout:
     @property
     def term_totals(self) -> list[str]:
         """The totals that those terms are made of."""
-        stems = [f"{stem}_events" for stem in self.outcomes("binary")]
+        stems = [f"{stem}_events" for stem in self.outcomes("binary", "time")]
         stems += [part for measure in self.continuous for part in measure.sums + measure.squares]
         return [f"{stem}_{arm}" for stem in stems for arm in ARMS]
 

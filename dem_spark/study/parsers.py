@@ -216,14 +216,53 @@ def _one_outcome(value: Any) -> Outcome:
     if not isinstance(value, Mapping):
         if fold(text(value)) in KINDS:
             return Outcome("", fold(text(value)))
+    elif set(value) & {"time", "since", "at", "censored"}:
+        return _time_outcome(value)
     elif "event" in value and set(value) <= {"event", "no_event"}:
         sides = {key: _one_or_more(values) for key, values in value.items()}
         if all(sides.values()):
             no_event = tuple(word or EMPTY for word in sides.get("no_event", ()))
             return Outcome("", "binary", sides["event"], no_event)
     raise ValueError(
-        "takes binary, categorical, continuous, {event: VALUE} or {event: VALUE, no_event: VALUE}"
+        "takes binary, categorical, continuous, {event: VALUE}, {event: VALUE, no_event: VALUE} "
+        "or {time: COLUMN}"
     )
+
+
+def _time_outcome(value: Mapping[Any, Any]) -> Outcome:
+    readers: dict[str, Callable[[Any], Any]] = {
+        "time": name,
+        "since": name,
+        "at": _horizons,
+        "event": _statuses,
+        "censored": _statuses,
+    }
+    read: dict[str, Any] = {}
+    for key, item in value.items():
+        if key not in readers:
+            hint = " Name those values in `censored`" if key == "no_event" else ""
+            said = f"knows {listing(readers)} for follow-up time, not '{key}'."
+            raise ValueError((said + (hint or suggest(str(key), readers))).rstrip("."))
+        try:
+            read |= {} if item is None else {key: readers[key](item)}
+        except ValueError as problem:
+            raise ValueError(f"`{key}` {problem}") from None
+    if "time" not in read:
+        raise ValueError("needs `time`: the column of the follow-up time, or of its last day")
+    return Outcome("", "time", **read)
+
+
+def _statuses(value: Any) -> tuple[str, ...]:
+    return tuple(word or EMPTY for word in _one_or_more(value))
+
+
+def _horizons(value: Any) -> tuple[float, ...]:
+    found = sorted({number(part) for item in items(value) for part in items(item)})
+    if not all(0 <= horizon <= limits.MAGNITUDE for horizon in found):
+        raise ValueError("takes times from 0 up, in the unit of `time`")
+    if len(found) > limits.HORIZONS:
+        raise ValueError(f"takes up to {limits.HORIZONS} times; `survival` has the risk at all")
+    return tuple(found)
 
 
 def outcomes(value: Any) -> tuple[Outcome, ...]:

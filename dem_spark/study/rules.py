@@ -47,7 +47,13 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
     elif not sources and not given.get("input"):
         problems.append("No patients are given. Set `input` to a file, folder or glob, or `table`.")
     study = Study(**parsed)
-    problems += [*_roles(study), *_sizes(study), *_events(study), *_cuts(study)]
+    problems += [
+        *_roles(study),
+        *_time_roles(study),
+        *_sizes(study),
+        *_events(study),
+        *_cuts(study),
+    ]
     if study.covariates:
         problems += [*_recodings(study), *relax_problems(study)]
     raise_problems(problems)
@@ -76,6 +82,29 @@ def _roles(study: Study) -> Iterator[str]:
         yield f"`treated` and `control` are both '{study.treated}'. Give two different values."
 
 
+def _time_roles(study: Study) -> Iterator[str]:
+    """Outcomes may share their times, and a start date may be matched on."""
+    for outcome in (outcome for outcome in study.outcomes if outcome.time):
+        taken: dict[Any, str] = {study.treatment: "the treatment", study.id: "`id`"}
+        taken[study.count] = "`count`"
+        for other in study.outcomes:
+            if outcome.since or other.kind != "continuous":
+                taken[other.name] = "its status" if other is outcome else "an outcome"
+        of_time = taken | dict.fromkeys(study.keys, "matched on") | {outcome.since: "`since`"}
+        of_time |= dict.fromkeys(study.durations if outcome.since else (), "a time with no `since`")
+        of_since = taken | dict.fromkeys(study.durations, "a time with no `since`")
+        for key, column, roles in (
+            ("time", outcome.time, of_time),
+            ("since", outcome.since, of_since),
+        ):
+            same = [c for c in study.columns if column and name_key(c) == name_key(column)]
+            start = f"Column '{column}' is the `{key}` of '{outcome.name}', and also"
+            if role := next((roles[c] for c in same if c in roles), None):
+                yield f"{start} {role}. Name another column for one of the two."
+            elif len(same) > 1:
+                yield f"{start} used in another spelling. Spell {listing(same)} alike."
+
+
 def _events(study: Study) -> Iterator[str]:
     for outcome in study.outcomes:
         yield from event_overlaps(outcome)
@@ -83,8 +112,9 @@ def _events(study: Study) -> Iterator[str]:
 
 def event_overlaps(outcome: Outcome) -> Iterator[str]:
     for value in outcome.event:
-        if value in outcome.no_event:
-            yield f"'{value}' is both `event` and `no_event` of '{outcome.name}'. Keep it in one."
+        other = "censored" if outcome.time else "no_event"
+        if value in outcome.sides[other]:
+            yield f"'{value}' is both `event` and `{other}` of '{outcome.name}'. Keep it in one."
 
 
 def _cuts(study: Study) -> Iterator[str]:

@@ -27,7 +27,9 @@ SETTINGS = {
     "bins": Setting(parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats"),
     "groups": Setting(parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats"),
     "outcomes": Setting(
-        parsers.outcomes, "death,stay=continuous,grade=categorical,'end=event:dead;no_event:alive'"
+        parsers.outcomes,
+        "death,stay=continuous,grade=categorical,'end=event:dead;no_event:alive',"
+        "'died=time:days;at:30,365'",
     ),
     "missing": Setting(
         parsers.choice("match", "drop", "error"), "missing covariates: match (default), drop, error"

@@ -185,13 +185,13 @@ def test_a_merge_notices_a_result_that_is_replaced_during_its_scan(spark, bucket
     from dem_spark.pipeline import merge
 
     bucket.put(OLD)
-    added = merge.added_totals
+    added = merge.cluster_results
 
     def replace_first(*arguments):
         new.write(bucket / "out", overwrite=True)
         return added(*arguments)
 
-    monkeypatch.setattr(merge, "added_totals", replace_first)
+    monkeypatch.setattr(merge, "cluster_results", replace_first)
     with pytest.raises(dem.DemError, match="was replaced"):
         dem.merge([bucket / "out"], spark=spark)
 

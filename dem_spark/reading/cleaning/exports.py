@@ -125,6 +125,7 @@ class Exports:
             for name in names
         }
         read = {names[i] for n in parse(study.where).names for i in positions(n, names)}
+        read |= {n for n in study.dates if n in columns and columns[n].cleaned.vocabulary.zoned}
         kept = sorted(name for name in read if self._role(name) != Role.VERBATIM)
         return Wanted(columns, {name: f"dem_written_{i}" for i, name in enumerate(kept)}, whole)
 

@@ -11,7 +11,7 @@ from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.cleaning.vocabulary import Cells, Labels, comparable
 from dem_spark.reading.columns import Role
-from dem_spark.study.definition import Outcome, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.words import UNKNOWN, listing, tidy, truth
 
 Table = dict[str, str]  # from code to label
@@ -53,7 +53,7 @@ def read_labels(
     if not tables:
         return found
     column = _Column(name, files, tables, study)
-    if study.outcome(name) != Outcome(name):
+    if not _is_plain_yes_no(name, study):
         coded = list(tables) if coded else []  # only yes/no and 0/1 can stand side by side
     pairs = dict.fromkeys(pair for table in tables.values() for pair in table.items())
     found.labels = Labels(tuple(pairs), bool(coded), column.clash())
@@ -67,6 +67,11 @@ def read_labels(
     return found
 
 
+def _is_plain_yes_no(name: str, study: Study) -> bool:
+    outcome = study.outcome(name)
+    return bool(outcome and outcome.is_yes_no and not any(outcome.sides.values()))
+
+
 def _gone(raw: str, table: Table, missing: set[str]) -> bool:
     if raw not in table:
         return comparable(raw) in missing
@@ -78,7 +83,7 @@ def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study
     words = {comparable(used.get(code, code)) for code in texts}
     if name == study.treatment:
         return comparable(study.treated) not in words and comparable(study.treated) in texts
-    if study.outcome(name) == Outcome(name):
+    if _is_plain_yes_no(name, study):
         return set(texts) <= {"0", "1"} and any(truth(word) is None for word in words)
     return False
 
@@ -118,7 +123,9 @@ class _Column:
                 )
         outcome = self.study.outcome(self.name)
         events = set(map(comparable, outcome.event if outcome else ()))
-        named = events | set(map(comparable, outcome.no_event if outcome else ()))
+        named = events | set(
+            map(comparable, outcome.no_event + outcome.censored if outcome else ())
+        )
         for said, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
                 if one[code] != other[code] and moved(one, other):
@@ -127,7 +134,7 @@ class _Column:
             if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in codes):
                 raise DemError(
                     f"{said}, and only one of them knows the `event`. List each file's label in "
-                    "`event` or in `no_event`."
+                    f"`event` or in `{'censored' if outcome and outcome.time else 'no_event'}`."
                 )
             if any({one[code], other[code]} - named - self._grouped() for code in codes):
                 yield (
@@ -147,10 +154,12 @@ class _Column:
 
     def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[str]:
         origin, table = self.files[file].origin, self.tables[file]
-        if self.study.outcome(self.name) == Outcome(self.name) and "1" in texts:
+        if _is_plain_yes_no(self.name, self.study) and "1" in texts:
+            timed = any(o.time and o.name == self.name for o in self.study.outcomes)
+            setting = "{event: LABEL, censored: LABEL}" if timed else "{event: LABEL}"
             yield (
                 f"In {origin}, the outcome '{self.name}' has value labels. Its code 1, "
-                f"'{table.get('1', '1')}', counts as the event; {{event: LABEL}} says which does."
+                f"'{table.get('1', '1')}', counts as the event; {setting} says which does."
             )
         # Among plain numbers, a label that does not repeat its number marks a special code.
         partly = not texts.keys() <= table.keys()

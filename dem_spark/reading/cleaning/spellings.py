@@ -7,7 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from dem_spark.reading.cleaning import numbers
-from dem_spark.reading.cleaning.dates import has_short_year, has_zone, moments_among, read_dates
+from dem_spark.reading.cleaning.dates import (
+    has_short_year,
+    has_zone,
+    moments_among,
+    read_dates,
+    written_date,
+)
 from dem_spark.reading.cleaning.labels import read_labels
 from dem_spark.reading.cleaning.vocabulary import (
     Cells,
@@ -115,12 +121,19 @@ class _Column:
         for file, values in enumerate(self.present):
             for raw, text in values.items():
                 if not numbers.is_number(text):
-                    raise UnclearValueError(
-                        file,
-                        raw,
-                        "holds text where the study needs a number. Correct it or, if it means "
-                        "missing, list it in `na`.",
-                    )
+                    raise UnclearValueError(file, raw, self._no_number(text))
+
+    def _no_number(self, text: str) -> str:
+        rows = sum(
+            cells.counts[raw]
+            for cells, values in zip(self.files, self.present, strict=True)
+            for raw, other in values.items()
+            if not numbers.is_number(other)
+        )
+        fix = "Correct it or, if it means missing, list it in `na`."
+        if self.name in self.study.durations and written_date(text):
+            fix = "For a `time` that is a date, name the column of the start date in `since`."
+        return f"holds text where the study needs a number ({counted(rows, 'row')} in all). {fix}"
 
     def _as_typed(self, numeric: bool) -> Cleaned:
         try:
@@ -193,6 +206,7 @@ class _Column:
     def _words(self) -> Cleaned:
         cleaned = Cleaned("string", [])
         compared = bool(positions(self.name, parse(self.study.where).compared))
+        compared |= self.name in self.study.dates
         dates, orders = read_dates(self.present, self.study, must_read=compared)
         for file, order in orders.items():
             cleaned.detected[file]["date_order"] = order

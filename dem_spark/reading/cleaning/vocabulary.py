@@ -96,9 +96,10 @@ def given_missing(column: str, study: Study) -> set[str]:
     """What `na` makes missing in a column, in any format."""
     words = set(map(comparable, study.na.given(column)))
     outcome = study.outcome(column)
-    if outcome and outcome.no_event and EMPTY in outcome.event + outcome.no_event:
+    others = outcome.no_event + outcome.censored if outcome else ()
+    if outcome and others and EMPTY in outcome.event + others:
         # Here the empty cell has a meaning, and a code for unknown must not share it. Left as it
-        # is, that code is neither `event` nor `no_event`, and so a missing outcome.
+        # is, that code is in neither list, and the cohort takes it for a missing outcome.
         return words & {"", *MISSING}
     return words
 

@@ -1,0 +1,126 @@
+"""The patients of each time outcome, counted by pattern, `time` and `ending`.
+
+These counts add up across results, as the cluster totals do. The pattern stands in the columns
+that `link` names, by which they join the cluster table.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from dem_spark.engine.keeping import Keeper
+from dem_spark.engine.kinds import literal, shown
+from dem_spark.engine.partitions import broadcast_rows
+from dem_spark.errors import DemError
+from dem_spark.matching.packing import with_keys
+from dem_spark.matching.patterns import loose_pattern
+from dem_spark.reading.source import Patients
+from dem_spark.reading.stacking import union
+from dem_spark.study import limits
+from dem_spark.study.definition import ARMS
+from dem_spark.study.layout import ENDS, Layout
+
+
+def link(layout: Layout) -> dict[str, str]:
+    """Columns with no null that tell the patterns apart, and their formulas."""
+    loose = loose_pattern(layout)
+    return {word: word for word in layout.packing.words} | ({"loose": loose} if loose else {})
+
+
+def linked(layout: Layout) -> list[str]:
+    return [f"{formula} AS {name}" for name, formula in link(layout).items()]
+
+
+def joined(partners: DataFrame, patterns: int, counts: DataFrame, layout: Layout) -> DataFrame:
+    """The counts, with the columns of `partners`: up to `patterns` rows of the cluster table."""
+    room = broadcast_rows(counts.sparkSession, len(layout.grouping) + 9)
+    # Where Sail knows no sizes, it holds the left side in memory.
+    held = F.broadcast(partners) if patterns <= room else partners
+    return held.join(counts, list(link(layout)), "inner")
+
+
+def competing_values(
+    cells: DataFrame, patients: Patients, layout: Layout
+) -> dict[str, dict[str, int]]:
+    found = {}
+    for stem, outcome in layout.outcomes("time").items():
+        if outcome.is_yes_no:
+            continue
+        causes = cells.where(f"{stem}_cause IS NOT NULL").groupBy(f"{stem}_cause")
+        counts = causes.agg(F.expr("sum(n_patients) AS n"))
+        named = counts.selectExpr(shown(f"{stem}_cause", patients.kind(outcome.name)), "n")
+        found[outcome.name] = dict(map(tuple, named.limit(limits.OUTCOME_LEVELS + 1).collect()))
+        if len(found[outcome.name]) > limits.OUTCOME_LEVELS:
+            raise DemError(
+                f"The status '{outcome.name}' has over {limits.OUTCOME_LEVELS} values that are "
+                "neither `event` nor `censored`, which is the limit for competing events. Check "
+                "that it is the column of the status, and merge its values first."
+            )
+    return found
+
+
+def from_cells(
+    cells: DataFrame, layout: Layout, competing: Mapping[str, Mapping[str, int]], keeper: Keeper
+) -> dict[str, DataFrame]:
+    """`cells` is what `clusters.aggregate` gives."""
+    kept, found = with_keys(cells, layout.packing).where("status = 0"), {}
+    for stem, outcome in layout.outcomes("time").items():
+        own = f"{stem}_time AS time", f"{stem}_ending AS ending", "n_patients AS patients"
+        counts = kept.selectExpr(*linked(layout), *own)
+        split_further = (
+            len(layout.outcomes("time", "categorical")) > 1
+            or len(competing.get(outcome.name, ())) > 1
+        )
+        found[outcome.name] = keeper.keep(_added(counts, layout)) if split_further else counts
+    return found
+
+
+def from_stored(
+    tables: Sequence[DataFrame], stacked: DataFrame, layout: Layout, keeper: Keeper
+) -> dict[str, DataFrame]:
+    """`tables` are the results' `follow_up`, in the order of `adding.stacked_totals`."""
+    if not tables:
+        return {}
+    status = " ".join(f"WHEN '{end}' THEN {i}" for i, end in enumerate(ENDS))
+    ending = f"CASE status {status} END + IF(arm = '{ARMS[0]}', 0, {len(ENDS)}) AS ending"
+    stored = union(
+        [
+            table.selectExpr(f"{i} AS part", "dem_cluster", "outcome", "time", ending, "patients")
+            for i, table in enumerate(tables)
+        ]
+    )
+    patterns = stacked.selectExpr("part", "dem_cluster", *linked(layout))
+    found = {}
+    for outcome in layout.outcomes("time").values():
+        own = stored.where(F.col("outcome") == F.lit(outcome.name))
+        counts = patterns.join(own, ["part", "dem_cluster"], "inner")
+        found[outcome.name] = keeper.keep(_added(counts, layout))
+    return found
+
+
+def publish(
+    follow_ups: Mapping[str, DataFrame], clusters: DataFrame, patterns: int, layout: Layout
+) -> DataFrame:
+    """The table `follow_up`."""
+    labels = clusters.where("status = 0").selectExpr(*linked(layout), "label")
+    status = " ".join(f"WHEN {i} THEN '{end}'" for i, end in enumerate(ENDS))
+    return union(
+        [
+            joined(labels, patterns, counts, layout).selectExpr(
+                "label AS dem_cluster",
+                f"{literal(name)} AS outcome",
+                f"IF(ending < {len(ENDS)}, '{ARMS[0]}', '{ARMS[1]}') AS arm",
+                "time",
+                f"CASE ending % {len(ENDS)} {status} END AS status",
+                "patients",
+            )
+            for name, counts in follow_ups.items()
+        ]
+    )
+
+
+def _added(counts: DataFrame, layout: Layout) -> DataFrame:
+    return counts.groupBy(*link(layout), "time", "ending").agg(F.expr("sum(patients) AS patients"))

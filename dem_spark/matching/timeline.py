@@ -1,0 +1,156 @@
+"""The two aggregations of a time outcome: weights by time, and then the clusters' influence.
+
+Between the two, stats/ computes the curves and each patient's influence U from the first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from dem_spark.engine.arrow import from_arrow
+from dem_spark.engine.fetch import fetch_numbers
+from dem_spark.engine.kinds import double
+from dem_spark.errors import DemError
+from dem_spark.matching import formulas
+from dem_spark.matching.follow_up import joined, link, linked
+from dem_spark.matching.patterns import readable
+from dem_spark.matching.sums import narrow_parts
+from dem_spark.matching.tallies import Departures, Scopes
+from dem_spark.study import limits
+from dem_spark.study.layout import ENDS, Layout
+
+TIMES_AT_MOST = 100_000
+
+
+@dataclass(frozen=True)
+class Timeline:
+    outcome: str
+    counts: DataFrame  # see follow_up.py
+    clusters: DataFrame
+    layout: Layout
+    subgroups: Sequence[tuple[str | None, ...]]
+    patterns: int
+
+    def departures(self) -> Departures:
+        w, matched = F.col("weight"), F.col("round") >= 0
+        rows = self._weighted(matched_only=False).withColumn("mass", w * F.col("patients"))
+        high, low = narrow_parts("mass")
+        squares = F.col("mass") * w
+        totals = rows.groupBy("subgroup", "round", "time", "ending").agg(
+            F.count("*").alias("rows"),
+            F.sum("patients").alias("patients"),
+            F.expr(f"sum({high}) + sum({low}) AS weight"),
+            F.sum(squares).alias("squares"),
+            F.sum(F.when(matched, squares * F.col("own_factor")).otherwise(0.0)).alias("within"),
+        )
+        table = fetch_numbers(totals.limit(limits.CURVE_ROWS + 1))
+        if len(table) > limits.CURVE_ROWS:
+            raise DemError(
+                f"The curves of '{self.outcome}' would take over {limits.CURVE_ROWS:,} rows, which "
+                "is the limit. Use fewer subgroups in `by`, or a coarser `time`, such as months."
+            )
+        keys = ["subgroup", "round", "time", "ending"]
+        if table.empty:
+            table = table.astype("int64")
+        return Departures(table.sort_values(keys, ignore_index=True), self._scopes, self._digits)
+
+    def cluster_terms(self, influence: pd.DataFrame) -> pd.DataFrame:
+        """For each scope and estimate, the part of the variance that needs the clusters.
+
+        `influence` has `scope`, `time` and `ending`, and then U for each estimate.
+        """
+        names = list(influence.columns)
+        estimates, scopes = names[3:], self._scopes
+        rows = self._weighted(matched_only=True)
+        member = ["0", *["1 + subgroup"] * bool(scopes.subgroups)]
+        member += [f"IF(round <= {r}, {scopes.up_to(r)}, -1)" for r in range(scopes.relaxed)]
+        scope = f"explode(array({', '.join(member)}))" if len(member) > 1 else "0"
+        lookup = from_arrow(rows.sparkSession, [pa.array(influence[n]) for n in names], names)
+        rows = F.broadcast(lookup).join(rows.selectExpr("*", f"{scope} AS scope"), names[:3])
+        cluster = ["round", "pool"] if scopes.relaxed else list(link(self.layout))
+        z = F.col("weight") * F.col("patients")
+        sums = rows.groupBy(*["scope"] * (len(member) > 1), *cluster, "side").agg(
+            F.max("sum_factor").alias("factor"), *(F.sum(z * F.col(u)).alias(u) for u in estimates)
+        )
+        terms = sums.groupBy("scope" if len(member) > 1 else F.expr("0 AS scope")).agg(
+            *(F.expr(f"sum(factor * {u} * {u}) AS {u}") for u in estimates)
+        )
+        return fetch_numbers(terms).set_index("scope")
+
+    @property
+    def _scopes(self) -> Scopes:
+        return Scopes(len(self.subgroups), len(self.layout.study.relax))
+
+    @cached_property
+    def _digits(self) -> int | None:
+        """How many the times keep, if they are too many. With two, any doubles would fit."""
+        for digits in (None, 5, 4, 3):
+            times = self.counts.select(self._time(digits)).distinct()
+            if times.limit(TIMES_AT_MOST + 1).count() <= TIMES_AT_MOST:
+                return digits
+        return 2
+
+    def _time(self, digits: int | None) -> Column:
+        """Rounded up, but never past a horizon, so that no event crosses one."""
+        if digits is None:
+            return F.col("time")
+        # The powers are read from text, as pow() differs between the engines in the last bit.
+        places = f"CAST({digits - 1} - floor(log10(greatest(time, 1e-100D))) AS INT)"
+        power = f"CAST(concat('1e', CAST(abs({places}) AS STRING)) AS DOUBLE)"
+        scaled = f"IF({places} >= 0, time * {power}, time / {power})"
+        whole = f"CAST(ceil({scaled} - 1e-7D) AS DOUBLE)"
+        rounded = f"IF({places} >= 0, {whole} / {power}, {whole} * {power})"
+        outcome = self.layout.study.outcome(self.outcome)
+        horizons = map(double, outcome.at if outcome else ())
+        caps = "".join(f", IF(time <= {at}, {at}, NULL)" for at in horizons)
+        return F.expr(f"least({rounded}{caps})" if caps else rounded).alias("time")
+
+    def _weighted(self, matched_only: bool) -> DataFrame:
+        """The counts, each with its patients' weight and their place in the variance."""
+        layout = self.layout
+        partners = self.clusters.where("round IS NOT NULL" if matched_only else "status = 0")
+        partners = self._numbered(partners).selectExpr(
+            *linked(layout),
+            "subgroup",
+            "coalesce(round, -1) AS round",
+            *["pool"] * bool(layout.study.relax),
+            "CAST(pool_treated AS DOUBLE) AS a",
+            "CAST(pool_control AS DOUBLE) AS b",
+        )
+        rows = joined(partners, self.patterns, self.counts, layout)
+        a, b, treated = F.col("a"), F.col("b"), F.col("ending") < len(ENDS)
+        n = F.greatest(F.when(treated, a).otherwise(b), F.lit(1.0))
+        apart = formulas.has_sample_variances(a, b)
+        return rows.withColumns(
+            {
+                "time": self._time(self._digits),
+                "weight": formulas.weight(formulas.size(layout.study.estimand, a, b), n),
+                "side": apart & treated,
+                "own_factor": formulas.factor_of_squares(apart, n),
+                "sum_factor": formulas.factor_of_squared_sum(apart, n),
+            }
+        )
+
+    def _numbered(self, clusters: DataFrame) -> DataFrame:
+        """Add `subgroup`, a position in `subgroups`."""
+        if not self.subgroups:
+            return clusters.withColumn("subgroup", F.lit(0))
+        by = {f"by{i}": name for i, name in enumerate(self.layout.study.by)}
+        texts = [
+            pa.array(["" if value is None else f"={value}" for value in values], pa.string())
+            for values in zip(*self.subgroups, strict=True)
+        ]
+        numbers = pa.array(range(len(self.subgroups)), pa.int32())
+        lookup = from_arrow(clusters.sparkSession, [*texts, numbers], [*by, "subgroup"])
+        keys = (
+            f"coalesce(concat('=', {readable(self.layout, name)}), '') AS {key}"
+            for key, name in by.items()
+        )
+        return F.broadcast(lookup).join(clusters.selectExpr("*", *keys), list(by))

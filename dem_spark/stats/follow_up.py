@@ -1,0 +1,167 @@
+"""From the departures of one time outcome to its rows in the small tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from dem_spark.matching.tallies import Departures
+from dem_spark.stats import effects
+from dem_spark.stats.contrasts import CROSSING, Comparison, Estimate, measures
+from dem_spark.stats.curves import still_there
+from dem_spark.stats.schemas import SCHEMAS
+from dem_spark.stats.shapes import Array, Sizes
+from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.layout import CENSORED, COMPETING, EVENT
+from dem_spark.study.words import Notice, listing
+
+Row = dict[str, Any]
+Columns = dict[str, Array]
+
+# In standard errors. Subgroups are many, and each is another chance of a false alarm.
+_CLEAR_CROSSING, _CLEAR_IN_SUBGROUP = 2.5, 3.0
+_LONGEST_LIFE = 125 * 365
+
+
+class FollowUp:
+    """Hand `influence()` to the engine and its answer to `add_cluster_terms`, before `effects`."""
+
+    def __init__(self, departures: Departures, name: str, study: Study) -> None:
+        self._departures, self._study = departures, study
+        (self._outcome,) = (outcome for outcome in study.outcomes if outcome.name == name)
+        table, scopes = departures.table, departures.scopes
+        self.rows = int(table["rows"].sum())
+        columns = {name: table[name].to_numpy() for name in table.columns}
+        self._cohorts = {0: columns}
+        for number, places in table.groupby("subgroup").indices.items() if scopes.subgroups else ():
+            self._cohorts[1 + number] = _chosen(columns, places)
+        matched = {s: _chosen(own, own["round"] >= 0) for s, own in self._cohorts.items()}
+        for number in range(scopes.relaxed):
+            matched[scopes.up_to(number)] = _chosen(matched[0], matched[0]["round"] <= number)
+        self._matched = {scope: own for scope, own in matched.items() if len(own["time"])}
+        self._compared = {scope: Comparison(own) for scope, own in self._matched.items()}
+        self._estimates = {s: own.estimates(self._outcome.at) for s, own in self._compared.items()}
+        self._terms = pd.DataFrame()
+
+    def influence(self) -> pd.DataFrame:
+        """U of each estimate, for each scope, time and ending. Empty if nothing matched."""
+        parts = []
+        for scope, rows in self._matched.items():
+            places = self._compared[scope].places
+            columns = {
+                "scope": np.full(len(places), scope, np.int32),
+                "time": rows["time"],
+                "ending": rows["ending"].astype(np.int32),
+            }
+            for i, estimate in enumerate(self._estimates[scope]):
+                own = estimate.influence
+                columns[f"u{i}"] = np.zeros(len(places)) if own is None else own.flat[places]
+            parts.append(columns)
+        names = parts[0] if parts else ()
+        table = pd.DataFrame({name: np.concatenate([own[name] for own in parts]) for name in names})
+        return table.drop_duplicates(["scope", "time", "ending"]) if parts else table
+
+    def add_cluster_terms(self, terms: pd.DataFrame) -> None:
+        self._terms = terms
+
+    def effects(self, scope: int, sizes: Sizes) -> list[Row]:
+        """For the study's estimand. `sizes` are the scope's matched clusters."""
+        estimand, rows = self._study.estimand, []
+        if scope not in self._compared:
+            absent = (Estimate(*own) for own in measures(self._outcome.at))
+            rows = [{**self._row(own, None), "notes": [effects.NO_PAIRS]} for own in absent]
+        for i, estimate in enumerate(self._estimates.get(scope, ())):
+            compared, notes, error = self._compared[scope], list(estimate.notes), None
+            if estimate.influence is not None:
+                error = _error(compared, estimate.influence, self._terms.at[scope, f"u{i}"])
+                events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
+                if effects.is_heavy(sizes, estimand):
+                    notes, error = [effects.HEAVY], None
+                elif error:
+                    notes += effects.doubts_about(sizes, estimand, events)
+                else:
+                    notes.append(effects.NO_VARIANCE)
+                clear = _CLEAR_IN_SUBGROUP if scope else _CLEAR_CROSSING
+                notes += [CROSSING] * (estimate.time is None and compared.curves_cross(clear))
+            rows.append({**self._row(estimate, error), "notes": notes})
+        return [{**r, "estimand": estimand, "note": "; ".join(r["notes"]) or None} for r in rows]
+
+    def so_far(self, round_: int, sizes: Sizes) -> Row:
+        """For `rounds`: the risk difference at the last horizon with one, or the hazard ratio."""
+        whole = enumerate(self._estimates.get(0, ()))
+        known = [i for i, own in whole if own.measure == "difference" and own.value is not None]
+        return self.effects(self._departures.scopes.up_to(round_), sizes)[max(known, default=-1)]
+
+    def crude(self, scope: int) -> Iterator[Row]:
+        """The whole cohort, compared as though it were one cluster."""
+        own = self._cohorts[scope]
+        compared = Comparison(own | dict.fromkeys(("weight", "squares"), own["patients"]))
+        n = compared.weights.sum(axis=(1, 2), keepdims=True)
+        estimates = [Estimate(*name) for name in measures(self._outcome.at)]
+        for estimate in compared.estimates(self._outcome.at) if n.all() else estimates:
+            error = None
+            if estimate.influence is not None and (n >= 10).all():
+                u, w = estimate.influence, compared.weights
+                centred = u - (w * u).sum(axis=(1, 2), keepdims=True) / n
+                error = _root(np.sum(w * n / (n - 1) * centred**2), np.sum(w * u**2))
+            events = zip(ARMS, compared.events(estimate.time), strict=True)
+            yield self._row(estimate, error) | {f"events_{arm}": k for arm, (k, _) in events}
+
+    def survival(self, scope: int, subgroup: str) -> Iterator[pa.Table]:
+        compared = self._compared.get(scope)
+        if compared is None:
+            return
+        for arm, curve, patients in zip(ARMS, compared.curves, compared.patients, strict=True):
+            ends, leaving = [EVENT, COMPETING, CENSORED], patients.sum(axis=0)
+            numbers = [curve.times, curve.at_risk, *curve.weights[ends], curve.risk]
+            numbers += [still_there(leaving), *patients[ends]]
+            texts = (pa.scalar(text) for text in (subgroup, self._outcome.name, arm))
+            columns = [pa.repeat(text, np.count_nonzero(leaving)) for text in texts]
+            columns += [pa.array(column[leaving > 0]) for column in numbers]
+            yield pa.Table.from_arrays(columns, schema=SCHEMAS["survival"])
+
+    def warnings(self) -> Iterator[str]:
+        outcome, table = self._outcome, self._departures.table
+        if self._departures.digits:
+            yield Notice(
+                f"'{outcome.name}' has too many different times to list, so they were rounded up "
+                f"to {self._departures.digits} significant digits. None was moved past a horizon."
+            )
+        if outcome.since and table["time"].max() > _LONGEST_LIFE:
+            yield (
+                f"A follow-up of '{outcome.name}' lasts over 125 years. If a date such as "
+                f"9999-12-31 or 1900-01-01 in '{outcome.time}' or '{outcome.since}' stands for "
+                "none, replace it with the real one, or list it in `na`."
+            )
+        ends = set(table["ending"] % 3)
+        if COMPETING in ends and CENSORED not in ends:
+            yield (
+                f"No patient has the `censored` value {listing(outcome.censored)} in "
+                f"'{outcome.name}', and other values count as competing events. Check its spelling."
+            )
+
+    def _row(self, estimate: Estimate, error: float | None) -> Row:
+        row: Row = {"measure": estimate.measure, "time": estimate.time}
+        row |= {f"mean_{arm}": mean for arm, mean in zip(ARMS, estimate.means, strict=True)}
+        if estimate.value is not None:
+            row |= effects.wald(estimate.measure, estimate.value, error, self._study.alpha)
+        return row
+
+
+def _chosen(columns: Columns, which: Array) -> Columns:
+    return {name: column[which] for name, column in columns.items()}
+
+
+def _error(compared: Comparison, influence: Array, cluster_terms: float) -> float | None:
+    variance = np.sum(compared.within * influence**2) + cluster_terms
+    return _root(variance, np.sum(compared.squares * influence**2))
+
+
+def _root(variance: float, terms: float) -> float | None:
+    """None where the terms have cancelled, and only their rounding errors are left."""
+    return math.sqrt(variance) if variance > 1e-12 * terms else None
