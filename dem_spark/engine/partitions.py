@@ -16,6 +16,17 @@ _BROADCAST_VALUES = 10_000_000
 _HELD_VALUES = 200_000_000  # Sail has no driver apart
 
 
+def together(frame: DataFrame, key: str) -> DataFrame:
+    """With equal keys side by side, which halves the time of each later join on Sail.
+
+    On Spark it would cost a shuffle. Sail needs the repartition: it would otherwise count each
+    slice of an aggregate at the size of the whole, and refuse the sort for lack of memory.
+    """
+    return (
+        frame.repartition(key).sortWithinPartitions(key) if is_sail(frame.sparkSession) else frame
+    )
+
+
 def broadcast_rows(spark: SparkSession, columns: int) -> int:
     """How long a table may be that a join holds in memory."""
     return (_HELD_VALUES if is_sail(spark) else _BROADCAST_VALUES) // columns

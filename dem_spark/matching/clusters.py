@@ -37,7 +37,7 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
     categorical = list(layout.outcomes("categorical"))
     values += [f"CASE WHEN status = 0 THEN {stem} END AS {stem}" for stem in categorical]
     timed = follow_up_keys(layout)
-    values += [f"CASE WHEN status = 0 THEN {value} END AS {key}" for key, value in timed.items()]
+    values += [f"{value} AS {key}" for key, value in timed.items()]
     values += [f"{value} AS {name}" for name, value in layout.watched.items()]
     rows = cohort.selectExpr(*layout.grouping, "patients", *values)
     rows = with_parts(rows, layout.continuous + layout.binned)
@@ -46,7 +46,7 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
         stem, _, arm = name.rpartition("_")
         if name == "n_rows":
             totals.append("count(1) AS n_rows")
-        elif stem.partition("_")[0] not in layout.outcomes("time"):
+        elif not timed or stem.partition("_")[0] not in ("n", *layout.outcomes("time")):
             totals.append(f"sum({arm if stem == 'n' else f'{arm} * {stem}'}) AS {name}")
     # Rows that belong to neither arm are counted here, and nowhere else.
     totals.append("sum(patients) AS n_patients")
@@ -58,10 +58,11 @@ def follow_up_keys(layout: Layout) -> dict[str, str]:
     """Each outcome's time and `ending`, and the value of a competing event, to name it."""
     keys = {}
     for stem, outcome in layout.outcomes("time").items():
-        keys[f"{stem}_time"] = f"t{stem[1:]}"
-        keys[f"{stem}_ending"] = f"{stem} + {len(ENDS)} * CAST(is_control AS INT)"
+        arm = f"CASE WHEN is_treated THEN 0 WHEN is_control THEN {len(ENDS)} END"
+        keys[f"{stem}_time"] = f"CASE WHEN status = 0 THEN t{stem[1:]} END"
+        keys[f"{stem}_ending"] = f"IF(status = 0, {stem}, 0) + {arm}"
         if not outcome.is_yes_no:
-            keys[f"{stem}_cause"] = f"CASE WHEN {stem} = {COMPETING} THEN o{stem[1:]} END"
+            keys[f"{stem}_cause"] = f"IF(status = 0 AND {stem} = {COMPETING}, o{stem[1:]}, NULL)"
     return keys
 
 
@@ -91,11 +92,14 @@ def check_levels(outcome: str, levels: list[str]) -> None:
 
 def spread_levels(cells: DataFrame, layout: Layout) -> DataFrame:
     """Turn each outcome that is a key into totals: one for each level, or for the event."""
-    columns = {
-        f"{stem}_events_{arm}": F.expr(f"IF({stem}_ending = {EVENT + i * len(ENDS)}, n_{arm}, 0L)")
-        for stem in layout.outcomes("time")
-        for i, arm in enumerate(ARMS)
-    }
+    ends = {}
+    for stem in layout.outcomes("time"):
+        for i, arm in enumerate(ARMS):
+            end = f"{stem}_ending - {i * len(ENDS)}"
+            ends[f"n_{arm}"] = f"{end} BETWEEN 0 AND {len(ENDS) - 1}"
+            ends[f"{stem}_events_{arm}"] = f"{end} = {EVENT}"
+    counts = (f"IF({test}, coalesce(n_patients, 0L), 0L) AS {name}" for name, test in ends.items())
+    cells, columns = cells.selectExpr("*", *counts), {}
     for slot in layout.slots:
         if slot.level is not None:
             is_level = F.col(slot.column.partition("_")[0]) == F.lit(slot.level)

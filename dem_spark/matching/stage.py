@@ -9,7 +9,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from dem_spark.engine.keeping import Keeper
-from dem_spark.engine.partitions import narrowed
+from dem_spark.engine.partitions import narrowed, together
 from dem_spark.matching import adding, clusters, follow_up, naming, reduction
 from dem_spark.matching.cohort import cohort
 from dem_spark.matching.packing import packing_for, with_keys, without_keys
@@ -58,7 +58,10 @@ def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     totals = clusters.aggregate(cohort(source.patients, layout), layout)
     if not layout.outcomes("categorical", "time"):
         return match_totals(totals, layout, keeper, source.rows)
-    cells = keeper.keep(narrowed(totals, source.rows))
+    cells = narrowed(totals, source.rows)
+    if layout.outcomes("time") and layout.packing.words:
+        cells = together(cells, layout.packing.words[0])
+    cells = keeper.keep(cells)
     if layout.outcomes("categorical"):
         layout = clusters.with_levels(cells, layout)
     competing = follow_up.competing_values(cells, source.patients, layout)

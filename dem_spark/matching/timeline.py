@@ -39,16 +39,17 @@ class Timeline:
     patterns: int
 
     def departures(self) -> Departures:
-        w, matched = F.col("weight"), F.col("round") >= 0
+        w, scopes = F.col("weight"), self._scopes
         rows = self._weighted(matched_only=False).withColumn("mass", w * F.col("patients"))
+        keys = ["subgroup", "round", "time", "ending"]
         high, low = narrow_parts("mass")
         squares = F.col("mass") * w
-        totals = rows.groupBy("subgroup", "round", "time", "ending").agg(
+        totals = rows.groupBy(*["subgroup"] * bool(scopes.subgroups), *keys[1:]).agg(
             F.count("*").alias("rows"),
             F.sum("patients").alias("patients"),
             F.expr(f"sum({high}) + sum({low}) AS weight"),
             F.sum(squares).alias("squares"),
-            F.sum(F.when(matched, squares * F.col("own_factor")).otherwise(0.0)).alias("within"),
+            F.sum(squares * F.col("own_factor")).alias("within"),
         )
         table = fetch_numbers(totals.limit(limits.CURVE_ROWS + 1))
         if len(table) > limits.CURVE_ROWS:
@@ -56,10 +57,11 @@ class Timeline:
                 f"The curves of '{self.outcome}' would take over {limits.CURVE_ROWS:,} rows, which "
                 "is the limit. Use fewer subgroups in `by`, or a coarser `time`, such as months."
             )
-        keys = ["subgroup", "round", "time", "ending"]
+        if "subgroup" not in table:
+            table["subgroup"] = 0
         if table.empty:
             table = table.astype("int64")
-        return Departures(table.sort_values(keys, ignore_index=True), self._scopes, self._digits)
+        return Departures(table.sort_values(keys, ignore_index=True), scopes, self._digits)
 
     def cluster_terms(self, influence: pd.DataFrame) -> pd.DataFrame:
         """For each scope and estimate, the part of the variance that needs the clusters.
@@ -126,8 +128,9 @@ class Timeline:
         )
         rows = joined(partners, self.patterns, self.counts, layout)
         a, b, treated = F.col("a"), F.col("b"), F.col("ending") < len(ENDS)
-        n = F.greatest(F.when(treated, a).otherwise(b), F.lit(1.0))
+        n = F.col("n")
         apart = formulas.has_sample_variances(a, b)
+        rows = rows.withColumn("n", F.greatest(F.when(treated, a).otherwise(b), F.lit(1.0)))
         return rows.withColumns(
             {
                 "time": self._time(self._digits),

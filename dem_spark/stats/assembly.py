@@ -179,6 +179,6 @@ def _rounds(whole: _Part, follow_ups: Mapping[str, FollowUp], layout: Layout) ->
         yield from [
             {**counts, **names, **timed.so_far(number, shapes)}
             if (timed := follow_ups.get(names["outcome"]))
-            else {**counts, **names, **_effects(shapes, study.estimand, study)[0]}
+            else {**counts, **names, **_effects(shapes, study.estimand, study)[0], "measure": None}
             for names, shapes, _ in _variables(part, layout)
         ] or [counts]
