@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from benchmarks import censored
 from dem_spark.stats.effects import MEASURES, effects
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.study.definition import ESTIMANDS
@@ -70,3 +71,11 @@ if __name__ == "__main__":
             withheld = 1 - found[estimand, "difference"][1]
             cells.append(shares + (f" ({withheld:.0%} withheld)" if withheld >= 0.005 else ""))
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    print("\n| Scenario | `atm` | `att` | Curves said to cross |")
+    for name, timed in censored.SCENARIOS.items():
+        held = censored.coverage(timed, runs=4000, estimands=("atm", "att"))
+        cells = [
+            " / ".join(f"{100 * held[estimand, m]:.1f}" for m in censored.MEASURES)
+            for estimand in ("atm", "att")
+        ]
+        print(f"| {name} | {' | '.join(cells)} | {held['atm', 'crossing']:.1%} |", flush=True)

@@ -42,6 +42,22 @@ def registry(rows=400, seed=1):
     return pd.DataFrame(patients)
 
 
+def followed(rows=150, seed=1):
+    """With many ties and some at time 0. `status` is 0 censored, 1 the event, or 2 competing."""
+    draw = random.Random(seed)
+    return pd.DataFrame(
+        {
+            "year": draw.choice([2013, 2014, None]),
+            "ward": draw.randint(1, 8),
+            "sex": draw.choice(["Female", "Male"]),
+            "arm": draw.choice("tcc"),
+            "time": draw.randint(0, 12),
+            "status": draw.choice([0, 1, 1, 2]),
+        }
+        for _ in range(rows)
+    )
+
+
 def match(spark, patients, **settings):
     return dem.match(patients, spark=spark, **{**ARMS, **settings})
 
@@ -59,8 +75,9 @@ def row_of(table, **where):
 
 
 def assert_same_figures(one, other, tables=EXACT_TABLES):
-    """To the bit, except for continuous outcomes, which get 12 digits."""
-    continuous = [name for name, kind in one.settings["outcomes"].items() if kind == "continuous"]
+    """To the bit, except for continuous and time outcomes, which get 12 digits."""
+    outcomes = one.settings["outcomes"].items()
+    continuous = [name for name, kind in outcomes if kind == "continuous" or "time" in kind]
     for name in tables:
         a, b = getattr(one, name), getattr(other, name)
         pd.testing.assert_frame_equal(a, b, rtol=1e-12, atol=0, obj=name)

@@ -29,14 +29,20 @@ def blocks(content: Content) -> list[Block]:
     found += [_in_full(content, section, mask) for section in sections[:_OUTCOMES_IN_FULL]]
     further = [finding for own in sections[_OUTCOMES_IN_FULL:] for finding in own.findings]
     first = [f for own in sections[:1] for f in dict.fromkeys([own.lead, own.findings[-1]])]
-    for heading, rest in (
-        ("Further outcomes", further),
-        *((f"{finding.title}, by subgroup", content.subgroups(finding)) for finding in first),
+    for heading, rest, notes in (
+        (
+            "Further outcomes",
+            further,
+            follow_up.further_notes(content, sections[_OUTCOMES_IN_FULL:]),
+        ),
+        *((f"{finding.title}, by subgroup", content.subgroups(finding), []) for finding in first),
     ):
         if rest:
             more = f"{len(rest) - _ROWS:,} more are in `effects`." if len(rest) > _ROWS else ""
             found.append(
-                Block(heading, [wording.subgroup_table(content, rest[:_ROWS], mask)], [more])
+                Block(
+                    heading, [wording.subgroup_table(content, rest[:_ROWS], mask)], [more, *notes]
+                )
             )
     notes = [wording.headline(content, mask)]
     if whole["pairs"]:

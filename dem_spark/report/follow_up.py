@@ -58,6 +58,12 @@ def notes(content: Content, outcome: Outcome) -> list[str]:
     return [" ".join(found)]
 
 
+def further_notes(content: Content, sections: list[Section]) -> list[str]:
+    """For the outcomes that get only a row each."""
+    timed = (section.outcome for section in sections if section.outcome.time)
+    return [f"{outcome.name}: {note}" for outcome in timed for note in notes(content, outcome)]
+
+
 def method(content: Content, outcome: Outcome) -> Iterator[str]:
     """The sentences of the methods paragraph."""
     span = f"counted in days from {outcome.since} to" if outcome.since else "taken from"

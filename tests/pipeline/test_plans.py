@@ -55,6 +55,20 @@ def test_patients_are_scanned_once_and_once_more_for_the_weights(spark, counted,
     assert settings is None or settings == dict(spark.conf.getAll)
 
 
+def test_a_time_outcome_takes_no_further_scan(spark, counted, tmp_path):
+    patients, scans = counted
+    outcomes = {"home": {"time": "grade", "event": "care", "censored": "family", "at": [3]}}
+    match(
+        spark,
+        patients,
+        covariates=["sex"],
+        outcomes=outcomes,
+        output=tmp_path / "out",
+        weights=False,
+    )
+    assert scans() == 1
+
+
 def test_showing_a_result_runs_no_query(spark):
     result = match(spark, registry(), **STUDY)
     tracker = spark.sparkContext.statusTracker()

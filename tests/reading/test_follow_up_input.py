@@ -1,0 +1,204 @@
+"""The times, dates and statuses that people bring."""
+
+import pandas as pd
+import pytest
+
+from dem_spark.cli.shorthand import flag_value
+from dem_spark.errors import DemError
+from dem_spark.study.rules import parse_study
+from tests.cohorts import ARMS, assert_same_figures, followed, match
+from tests.conftest import as_large_text
+
+NAMED = {"event": "Stroke", "censored": "Alive", "at": [6]}
+DATED = {"time": "seen", "since": "operated", **NAMED}
+thorough = pytest.mark.thorough
+
+
+def patients():
+    frame = followed().drop(columns="year")
+    operated = pd.Timestamp("2019-03-24") + pd.to_timedelta(frame.index % 9, "D")
+    return frame.assign(
+        status=frame.status.map({0: "Alive", 1: "Stroke", 2: "Dead"}),
+        operated=operated + pd.Timedelta("23h"),  # later in the day than the end, even of day 0
+        seen=operated + pd.to_timedelta(frame.time, "D") + pd.Timedelta("30min"),
+    )
+
+
+def run(spark, source, outcome, **settings):
+    return match(
+        spark, source, covariates=["ward", "sex"], outcomes={"status": outcome}, **settings
+    )
+
+
+def written(frame, form):
+    return frame.assign(**{name: frame[name].dt.strftime(form) for name in ("operated", "seen")})
+
+
+def zoned(frame):
+    return frame.assign(
+        **{n: frame[n].dt.tz_localize("Europe/Berlin") for n in ("operated", "seen")}
+    )
+
+
+@pytest.fixture(scope="module")
+def in_days(spark):
+    return run(spark, patients(), {"time": "time", **NAMED})
+
+
+FORMS = {
+    "german.csv": lambda p, path: written(p, "%d.%m.%Y").to_csv(path),
+    "zoned.csv": lambda p, path: zoned(p).to_csv(path),
+    "large.csv": lambda p, path: written(p, "%m/%d/%Y %I:%M %p").to_csv(path),
+    "digits.csv": lambda p, path: written(p, "%Y%m%d").to_csv(path),
+    "cells.xlsx": lambda p, path: p.to_excel(path),
+    "days.dta": lambda p, path: p.to_stata(path, convert_dates={"operated": "tc", "seen": "tc"}),
+    "zoned.parquet": lambda p, path: zoned(p).to_parquet(path),
+    "text.parquet": lambda p, path: written(p, "%d%b%Y").to_parquet(path),
+}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=thorough if i else pytest.mark.reference) for i, n in enumerate(FORMS)],
+)
+def test_two_dates_give_calendar_days_in_any_format(spark, in_days, tmp_path, monkeypatch, name):
+    FORMS[name](patients(), tmp_path / name)
+    if name == "large.csv":
+        as_large_text(monkeypatch)
+    result = run(
+        spark,
+        tmp_path / name,
+        DATED,
+        where="operated >= '2019-03-24'" if "german" in name else None,
+    )
+    assert_same_figures(result, in_days, ["effects", "survival"])
+    assert result.warnings == in_days.warnings
+
+
+@thorough
+def test_yes_no_and_blank_statuses_say_the_same(spark, tmp_path):
+    frame = patients().assign(status=lambda p: p.status == "Stroke")
+    plain = run(spark, frame, {"time": "time", "at": [6]})
+    flipped = run(
+        spark, frame.assign(status=1 - frame.status), {"time": "time", "event": 0, "at": 6}
+    )
+    assert_same_figures(flipped, plain, ["effects", "survival"])
+    ticked = frame.assign(status=frame.status.map({True: "x", False: ""}))
+    pd.concat([ticked, ticked[:3].assign(status="Unknown")]).to_csv(tmp_path / "a.csv")
+    blank = {"time": "time", "event": "x", "censored": "(missing)", "at": 6}
+    result = run(spark, tmp_path / "a.csv", blank, na={"status": ["unknown"]})
+    assert_same_figures(result, plain, ["effects", "survival"])
+
+
+def spoilt(column, value):
+    frame = written(patients(), "%Y-%m-%d").astype({column: object})
+    frame.loc[[5, 6, 7], column] = value
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("frame", "outcome", "message"),
+    [
+        (
+            spoilt("time", -1),
+            {"time": "time", **NAMED},
+            r"'time' .* negative .* 3 rows .*line 7.*`na`",
+        ),
+        (
+            spoilt("time", "lost"),
+            {"time": "time", **NAMED},
+            r"line 7.*'time'.* text .*3 rows.*`na`",
+        ),
+        (
+            spoilt("seen", "2019-01-01"),
+            DATED,
+            r"ends before it starts in 3 rows: 'seen' .*correct the dates",
+        ),
+        (
+            patients(),
+            {"time": "time", "event": "Stroke"},
+            r"'status' is not 0/1.* 150 rows.*`censored`",
+        ),
+        *(
+            pytest.param(*case, marks=thorough)
+            for case in [
+                (
+                    spoilt("seen", "2019-02-30"),
+                    DATED,
+                    r"'seen' holds no clear date in 3 rows .*line 7",
+                ),
+                (patients().assign(seen="01/02/2020"), DATED, r"'seen'.*`date_order`"),
+                (
+                    patients().assign(seen=43831),
+                    DATED,
+                    r"'seen' holds a number that is no date in 150",
+                ),
+                (patients(), {"time": "seen", **NAMED}, r"'seen'.*start date in `since`"),
+                (followed(), {"time": "time", "event": 1}, r"not 0/1.* 34 rows.*'0', '1', '2'"),
+                (
+                    patients().assign(status="no"),
+                    {"time": "time", "event": "Dead"},
+                    "does not say which",
+                ),
+            ]
+        ),
+    ],
+)
+def test_bad_input_stops_with_the_column_the_count_and_the_fix(
+    spark, tmp_path, frame, outcome, message
+):
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(DemError, match=message) as stopped:
+        run(spark, tmp_path / "a.csv", outcome)
+    assert stopped.value.exit_code == 2
+
+
+@thorough
+def test_likely_mistakes_get_a_warning(spark):
+    frame = spoilt("seen", "9999-12-31").replace("Alive", "alive")
+    frame.loc[10:12, "seen"] = None
+    said = " ".join(run(spark, frame, DATED).warnings)
+    for words in (
+        "lasts over 125 years",
+        "'alive' counts as a competing event",
+        "No patient has the `censored` value 'Alive'",
+        "a status in 'status' but no time",
+        "for lack of every outcome: 3 rows",
+    ):
+        assert words in said
+
+
+def study(outcomes, **settings):
+    return parse_study(
+        {**ARMS, "covariates": "sex", "outcomes": outcomes, **settings}, has_patients=True
+    )
+
+
+def test_flags_and_settings_say_the_same():
+    flags = flag_value(
+        "outcomes", ["a,b=time:t;at:365,30.5;event:x;event:y;censored:z,t=continuous"]
+    )
+    timed = {"time": "t", "at": [30.5, 365], "event": ["x", "y"], "censored": "z"}
+    expected = {"a": "binary", "b": timed, "t": "continuous"}
+    assert study(flags).settings()["outcomes"] == expected
+    assert study(expected) == study(flags)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "message"),
+    [
+        ({"at": 30}, "needs `time`"),
+        ({"time": "t", "at": [-1]}, "`at` takes times from 0 up"),
+        ({"time": "t", "at": "1y"}, "`at` takes finite numbers"),
+        ({"time": "t", "censor": 0}, "Did you mean 'censored'"),
+        ({"time": "t", "event": 1, "no_event": 0}, "in `censored`"),
+        ({"time": "t", "event": 1, "censored": [0, 1]}, "both `event` and `censored`"),
+        ({"time": "died"}, "also its status"),
+        ({"time": "sex"}, "also matched on"),
+        ({"time": "t", "since": "t"}, "also `since`"),
+        ({"time": "t", "since": "arm"}, "also the treatment"),
+    ],
+)
+def test_settings_that_cannot_be_meant_are_refused(outcome, message):
+    with pytest.raises(DemError, match=message):
+        study({"died": outcome})
