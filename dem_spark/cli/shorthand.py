@@ -13,6 +13,7 @@ from dem_spark.study.yaml_text import parse_yaml
 LISTS = ("covariates", "by", "verbatim", "na", "outcomes")
 
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
+_TIMING = re.compile(r"([^=]*;)?\s*(time|since|at|event|censored)\s*:")
 _OUTCOME = re.compile(rf"=(?=\s*(?:(?:{'|'.join(KINDS)})\s*$|\w+\s*:|\{{))", re.IGNORECASE)
 
 
@@ -56,10 +57,16 @@ def _words(text: str) -> list[str]:
 def _with_horizons(words: list[str]) -> list[str]:
     """The comma of at:30,365 starts no new outcome."""
     joined: list[str] = []
+    timed = any(re.search(r"[=;]\s*time\s*:", word) for word in words)
     for word in words:
         in_list = joined and re.search(r"[=;]\s*at\s*:[^;]*$", _outside(joined[-1]))
         if in_list and re.match(r"-?[\d.]+\s*(;|$)", word):
             joined[-1] += f",{word}"
+        elif timed and joined and _OUTCOME.search(joined[-1]) and _TIMING.match(word):
+            raise DemError(
+                f"In --outcomes, a comma starts the next outcome, and '{word}' is none. Join keys "
+                "with ';', and repeat a key for a list: event:stroke;event:dead."
+            )
         else:
             joined.append(word)
     return joined

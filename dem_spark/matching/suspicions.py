@@ -5,7 +5,6 @@ The signs ride on the one scan. Only to name the values behind a sign are the pa
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
@@ -16,12 +15,12 @@ from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
-from dem_spark.study.definition import ARMS, EMPTY, Study
+from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
 from dem_spark.study.layout import Layout, Status
-from dem_spark.study.words import UNKNOWN, fold, is_slip, listing, positions, suggest
+from dem_spark.study.words import listing, suggest
 
 _NAMED_AT_MOST = 10
-_NO_EVENT = re.compile(r"\b(lost|ltfu|censor|alive|living|emigr|moved|withdr)|^(na|-?99+|)$")
+_WATCHED_AT_MOST = 50
 
 
 def watched(patients: Patients, study: Study) -> dict[str, str]:
@@ -32,6 +31,7 @@ def watched(patients: Patients, study: Study) -> dict[str, str]:
             lost = f"{Status.MISSING_OUTCOMES:d}, {Status.MISSING_SOME_OUTCOMES:d}"
             untimed = f"status IN ({lost}) AND y{i} IS NOT NULL AND t{i} IS NULL"
             found[f"max_y{i}_untimed"] = f"CAST({untimed} AS INT)"
+            found |= {} if outcome.is_yes_no else _sightings(patients, outcome, i)
         elif outcome.event and not outcome.no_event:
             kind = patients.kind(outcome.name)
             value = f"o{i}" if kind == "integer" else shown(f"o{i}", kind)
@@ -39,15 +39,23 @@ def watched(patients: Patients, study: Study) -> dict[str, str]:
             other = f"CASE WHEN status = 0 AND y{i} = 0 THEN xxhash64({value}) % {2**52} END"
             found |= {f"min_y{i}": other, f"max_y{i}": other}
         elif outcome.event and len(outcome.event + outcome.no_event) <= _NAMED_AT_MOST:
-            value = shown(f"o{i}", patients.kind(outcome.name))
             found[f"max_y{i}_unlisted"] = (
                 f"CAST(chosen AND o{i} IS NOT NULL AND y{i} IS NULL AS INT)"
             )
-            for j, listed in enumerate(outcome.event + outcome.no_event):
-                found[f"max_y{i}_has{j}"] = f"CAST({value} <=> {literal(listed)} AS INT)"
+            found |= _sightings(patients, outcome, i)
     if patients.has_hints:
         found |= {"min_doubt": "doubt", "max_doubt": "doubt"}
     return found
+
+
+def _sightings(patients: Patients, outcome: Outcome, i: int) -> dict[str, str]:
+    """Whether any row has each of the values that the outcome lists."""
+    value = shown(f"o{i}", patients.kind(outcome.name))
+    listed = [text for side in outcome.sides.values() for text in side]
+    return {
+        f"max_y{i}_has{j}": f"CAST({value} <=> {literal(text)} AS INT)"
+        for j, text in enumerate(listed[:_WATCHED_AT_MOST])
+    }
 
 
 def has_near_miss(sizes: pd.DataFrame) -> bool:
@@ -70,12 +78,6 @@ def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> It
             f"{names}. Write a whole date in quotes, such as '2013-01-01', or year(COLUMN)."
         )
     for i, outcome in enumerate(study.outcomes):
-        if outcome.time and sizes[f"max_y{i}_untimed"].max():
-            yield (
-                f"Some rows have a status in '{outcome.name}' but no time, and were left out. If "
-                f"'{outcome.time}' is filled in only for those with the event, the risks are too "
-                "high: a censored patient needs the time at which they were last seen."
-            )
         if f"max_y{i}_unlisted" in sizes and sizes[f"max_y{i}_unlisted"].max() and _events(kept, i):
             yield from _unseen(sizes, patients, study, i)
         if f"min_y{i}" not in sizes or not _events(kept, i):
@@ -105,33 +107,13 @@ def _unseen(sizes: pd.DataFrame, patients: Patients, study: Study, i: int) -> It
         )
 
 
-def status_warnings(competing: Mapping[str, Mapping[str, int]], study: Study) -> Iterator[str]:
-    """Any value that is not listed is a competing event, and so is a slip."""
-    for outcome in (outcome for outcome in study.outcomes if competing.get(outcome.name)):
-        listed = [fold(value) for value in outcome.event + outcome.censored]
-        odd = [
-            value
-            for value in competing[outcome.name]
-            if _NO_EVENT.search(word := fold(value))
-            or UNKNOWN.fullmatch(word)
-            or any(word == known or is_slip(known, word) for known in listed)
-        ]
-        if odd and not positions(outcome.name, study.verbatim):
-            named = [value for value in nameable(competing[outcome.name], study) if value in odd]
-            yield (
-                f"In '{outcome.name}', {listing(named) or 'a value'} counts as a competing event, "
-                "after which the event cannot happen, but does not read like one. List it in "
-                "`censored`, `event` or `na`. If it is meant, list the column in `verbatim`."
-            )
-
-
 def outcome_values(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> dict[str, list[str]]:
     """Of each outcome whose `event` no patient has."""
     study, kept = layout.study, sizes[sizes.status == Status.KEPT]
     return {
         outcome.name: common_values(patients, study, f"o{i}", outcome.name, "chosen")
         for i, outcome in enumerate(study.outcomes)
-        if outcome.event and not _events(kept, i)
+        if outcome.event and not outcome.time and not _events(kept, i)
     }
 
 

@@ -104,6 +104,20 @@ def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], lis
     return {column: [own for _, own in sets] for column, sets in found.items()}, warnings
 
 
+def unit_warnings(results: dict[str, Record]) -> Iterator[str]:
+    """A day is a thirtieth of a month. Follow-ups of one study seldom differ so much."""
+    study = next(iter(results.values())).layout.study
+    for outcome in (o for o in study.outcomes if o.time and not o.since):
+        curves = {name: part.tables["survival"].to_pandas() for name, part in results.items()}
+        ends = {name: own.time[own.outcome == outcome.name].max() for name, own in curves.items()}
+        known = sorted(end for end in ends.values() if end > 0)
+        if known and known[-1] > 20 * known[0]:
+            yield (
+                f"'{outcome.time}' runs over 20 times as far in one source as in another. Check "
+                "that all give it in the same unit."
+            )
+
+
 def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layout:
     layouts = [part.layout for part in results.values()]
     cleaned = tuple(dict.fromkeys(name for layout in layouts for name in layout.cleaned))

@@ -16,8 +16,9 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import one_spelling
 from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.stage import Clusters
-from dem_spark.matching.suspicions import nameable, outcome_values, scan_warnings, status_warnings
-from dem_spark.pipeline.agreement import merged_labels
+from dem_spark.matching.statuses import status_warnings
+from dem_spark.matching.suspicions import nameable, outcome_values, scan_warnings
+from dem_spark.pipeline.agreement import merged_labels, unit_warnings
 from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.source import Source
 from dem_spark.result.record import Record
@@ -58,7 +59,7 @@ def origin_of_match(source: Source, clusters: Clusters) -> Origin:
         *source.warnings,
         *id_warnings(ids, study),
         *scan_warnings(sizes, patients, layout),
-        *status_warnings(clusters.competing, study),
+        *status_warnings(sizes, clusters.competing, layout),
     ]
     return Origin(facts, left_out, warnings, outcome_values(sizes, patients, layout))
 
@@ -95,7 +96,7 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     facts["value_labels"], doubts = merged_labels(results)
     facts["may_share_patients"] = any(part.manifest.get("may_share_patients") for part in parts)
     facts["competing"] = _merged_competing(parts)
-    warnings += doubts
+    warnings += [*doubts, *unit_warnings(results)]
     return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
 
 

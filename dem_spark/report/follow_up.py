@@ -22,7 +22,7 @@ def tables(content: Content, section: Section, mask: Mask) -> list[Table]:
     for finding in horizons:
         risks.append([f"Risk by {finding.when}", *_means(finding, "difference", mask)])
         details.append(
-            [f"Restricted mean to {finding.when}", *_means(finding, "rmst_difference", mask)]
+            [f"Restricted mean (RMST) to {finding.when}", *_means(finding, "rmst_difference", mask)]
         )
     for finding in (finding for finding in horizons if finding.known):
         at_risk = (shown.at_risk(arm, finding.time or 0) for arm in ARMS)

@@ -31,7 +31,7 @@ def mean(value: float | None) -> str:
 
 
 def moment(time: float) -> str:
-    return f"{time:,.10g}"
+    return f"{time:.10g}"
 
 
 def p_value(p: float | None) -> str:

@@ -54,7 +54,7 @@ class Shown:
             return f"<{mask.min_cell}"
         shown = sorted({*self.ticks, *self._horizons})
         gone = np.array([own.before(at) for at in shown])
-        blurred = mask.small(*np.diff(gone, axis=0, prepend=0).flat)
+        blurred = time > 0 and mask.small(*np.diff(gone, axis=0, prepend=0).flat)
         return mask.count(max(round(weight), int(patients > 0)), blurred)
 
     def hides_totals(self) -> bool:

@@ -47,7 +47,7 @@ def curves(content: Content, section: Section, mask: Mask) -> Chart:
     highest = max(float(own.risks.max()) for own in shown.steps.values())
     axes.set(xlim=(0, shown.end), ylim=(0, min(1.08 * highest, 1) or 1))
     axes.set_xticks(shown.ticks, list(map(moment, shown.ticks)))
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.6g}%"))
     axes.grid(axis="y", color=GREY, linewidth=0.3)
     axes.set_ylabel("Cumulative incidence")

@@ -26,7 +26,7 @@ _MEASURES = {
     "difference": "Risk difference",
     "risk_ratio": "Risk ratio",
     "odds_ratio": "Odds ratio",
-    "rmst_difference": "Restricted mean",
+    "rmst_difference": "RMST difference",
     "hazard_ratio": "Hazard ratio",
 }
 

@@ -55,13 +55,12 @@ def effect_warnings(effects: Rows, study: Study) -> list[str]:
 def event_warnings(crude: Rows, study: Study, values: Mapping[str, list[str]]) -> list[str]:
     """`values` has some of those that an outcome holds, where they are known."""
     risks = {
-        row["outcome"]: {row.get(f"{figure}_{arm}") for arm in ARMS} - {None}
+        row["outcome"]: {row[f"mean_{arm}"] for arm in ARMS} - {None}
         for row in crude
-        if row["subgroup"] == "all" and row.get("time") is None
-        for figure in ["events" if row["measure"] == "hazard_ratio" else "mean"]
+        if row["subgroup"] == "all"
     }
     found = []
-    for outcome in (outcome for outcome in study.outcomes if outcome.event):
+    for outcome in (outcome for outcome in study.outcomes if outcome.event and not outcome.time):
         if risks[outcome.name] <= {0}:
             held = values.get(outcome.name, [])
             found.append(
@@ -69,7 +68,7 @@ def event_warnings(crude: Rows, study: Study, values: Mapping[str, list[str]]) -
                 + (f" It holds {listing(held, 10)}." if held else "")
                 + (suggest(outcome.event[0], held) or " Check its spelling.")
             )
-        elif risks[outcome.name] == {1} and not outcome.time:
+        elif risks[outcome.name] == {1}:
             found.append(
                 f"Every patient with a value in '{outcome.name}' has the event. Check `no_event`; "
                 f"if an empty cell means no event, set `no_event` to {EMPTY}."

@@ -14,18 +14,18 @@ from dem_spark.matching.tallies import Departures
 from dem_spark.stats import effects
 from dem_spark.stats.contrasts import CROSSING, Comparison, Estimate, measures
 from dem_spark.stats.curves import still_there
+from dem_spark.stats.odd_times import time_warnings
 from dem_spark.stats.schemas import SCHEMAS
 from dem_spark.stats.shapes import Array, Sizes
 from dem_spark.study.definition import ARMS, Study
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT
-from dem_spark.study.words import Notice, listing
+from dem_spark.study.words import Notice
 
 Row = dict[str, Any]
 Columns = dict[str, Array]
 
 # In standard errors. Subgroups are many, and each is another chance of a false alarm.
-_CLEAR_CROSSING, _CLEAR_IN_SUBGROUP = 2.5, 3.0
-_LONGEST_LIFE = 125 * 365
+_CLEAR_CROSSING, _CLEAR_IN_SUBGROUP = 3.0, 3.5
 
 
 class FollowUp:
@@ -132,18 +132,7 @@ class FollowUp:
                 f"'{outcome.name}' has too many different times to list, so they were rounded up "
                 f"to {self._departures.digits} significant digits. None was moved past a horizon."
             )
-        if outcome.since and table["time"].max() > _LONGEST_LIFE:
-            yield (
-                f"A follow-up of '{outcome.name}' lasts over 125 years. If a date such as "
-                f"9999-12-31 or 1900-01-01 in '{outcome.time}' or '{outcome.since}' stands for "
-                "none, replace it with the real one, or list it in `na`."
-            )
-        ends = set(table["ending"] % 3)
-        if COMPETING in ends and CENSORED not in ends:
-            yield (
-                f"No patient has the `censored` value {listing(outcome.censored)} in "
-                f"'{outcome.name}', and other values count as competing events. Check its spelling."
-            )
+        yield from time_warnings(table, outcome)
 
     def _row(self, estimate: Estimate, error: float | None) -> Row:
         row: Row = {"measure": estimate.measure, "time": estimate.time}

@@ -1,10 +1,17 @@
 """The times, dates and statuses that people bring."""
 
+import re
+
 import pandas as pd
 import pytest
 
+import dem_spark as dem
 from dem_spark.cli.shorthand import flag_value
 from dem_spark.errors import DemError
+from dem_spark.matching.statuses import status_warnings
+from dem_spark.stats.odd_times import time_warnings
+from dem_spark.study.definition import Outcome
+from dem_spark.study.layout import Layout
 from dem_spark.study.rules import parse_study
 from tests.cohorts import ARMS, assert_same_figures, followed, match
 from tests.conftest import as_large_text
@@ -159,13 +166,69 @@ def test_likely_mistakes_get_a_warning(spark):
     frame.loc[10:12, "seen"] = None
     said = " ".join(run(spark, frame, DATED).warnings)
     for words in (
-        "lasts over 125 years",
+        "over 15 years longer",
         "'alive' counts as a competing event",
-        "No patient has the `censored` value 'Alive'",
-        "a status in 'status' but no time",
+        "No row has 'Alive' in 'status'",
+        "a status in 'status' but nothing in 'operated' or 'seen'",
         "for lack of every outcome: 3 rows",
     ):
         assert words in said
+
+
+@thorough
+def test_a_listed_value_that_no_row_has_is_named_and_again_in_a_merge(spark):
+    either = {"time": "time", "event": ["Stroke", "Death"], "censored": "Alive"}
+    first = run(spark, patients(), either)
+    in_hours = patients().replace("Dead", "Death").assign(time=lambda p: 24 * p.time)
+    second = run(spark, in_hours, either)
+    assert not any("No row has" in text for text in second.warnings)
+    said = " ".join(dem.merge([first, second], spark=spark, quiet=True).warnings)
+    assert re.search("No row has 'Death' .* Did you mean 'Dead'.* the same unit", said)
+
+
+@thorough
+def test_a_status_that_is_one_or_blank_gets_a_warning(spark):
+    frame = patients().assign(status=lambda p: p.status.map({"Stroke": 1}))
+    assert "(missing) as `censored`" in " ".join(run(spark, frame, {"time": "time"}).warnings)
+
+
+@pytest.mark.parametrize(
+    ("cause", "warned"),
+    [
+        *((odd, True) for odd in ("Y", "yes.", "end of study", "no stroke", "9999")),
+        ("dead", False),
+        ("0", False),
+    ],
+)
+def test_a_competing_event_that_does_not_read_like_one_gets_a_warning(cause, warned):
+    layout = Layout(study({"s": {"time": "t", "event": "yes", "censored": "no"}}), {})
+    sizes = pd.DataFrame(
+        [dict.fromkeys([*layout.totals, "status", "n_patients", "max_y0_untimed"], 0)]
+    )
+    assert len(list(status_warnings(sizes, {"s": {cause: 9}}, layout))) == warned
+
+
+@pytest.mark.parametrize(
+    ("odd", "since", "words"),
+    [
+        ({}, None, None),
+        ({3650: 5000}, "start", None),
+        ({9999: 1}, None, "time 9999 stands out"),
+        ({999: 200}, None, "time 999 stands out"),
+        ({16_000: 1}, "start", "15 years longer"),
+    ],
+)
+def test_placeholders_among_the_times_get_a_warning(odd, since, words):
+    leaving = dict.fromkeys(range(3000), 3) | odd
+    table = pd.DataFrame(leaving.items(), columns=["time", "patients"])
+    said = list(time_warnings(table, Outcome("s", "time", time="t", since=since)))
+    assert [words in text for text in said] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("flag", ["s=time:t;event:a,b;censored:c", "s=time:t,at:30"])
+def test_a_comma_inside_a_flag_is_explained(flag):
+    with pytest.raises(DemError, match="repeat a key"):
+        flag_value("outcomes", [flag])
 
 
 def study(outcomes, **settings):
