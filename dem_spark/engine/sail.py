@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # pyspark.sql.functions builds Connect expressions while this is set, and classic ones otherwise.
 _CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
+_GRPC_FORKS = "GRPC_ENABLE_FORK_SUPPORT"
 _STARTING = threading.Lock()
 _BATCH_ROWS = 8_192
 _BATCH_VALUES = 1 << 22
@@ -95,6 +96,13 @@ def batches_for(spark: SparkSession, columns: int) -> Iterator[None]:
 
 
 def _start() -> SparkSession:
+    # gRPC's handler for fork() can crash the child before it runs, and so keep Java from starting
+    # (github.com/grpc/grpc/issues/43055). gRPC reads this when it is first used.
+    with variables({_GRPC_FORKS: os.getenv(_GRPC_FORKS, "false")}):
+        return _connected()
+
+
+def _connected() -> SparkSession:
     try:
         with importing():
             from pysail.spark import SparkConnectServer
@@ -128,6 +136,11 @@ def _channel(port: int) -> Any:
     return DefaultChannelBuilder(f"sc://127.0.0.1:{port}", options)
 
 
+def query_bytes() -> int:
+    """What Sail's queries may hold."""
+    return memory_bytes() // 3
+
+
 def _settings() -> dict[str, str]:
     spill = temporary_folder()
     spill.make_folder()
@@ -136,7 +149,7 @@ def _settings() -> dict[str, str]:
         "SAIL_PARQUET__ALLOW_SINGLE_FILE_PARALLELISM": "false",  # as quick, in less memory
         # Past this, a query spills to disk or fails, and the system has no cause to kill it.
         "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
-        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(memory_bytes() // 3),
+        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(query_bytes()),
         "SAIL_RUNTIME__TEMPORARY_FILES__PATHS": json.dumps([spill.path], ensure_ascii=False),
         "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(365 * 86_400),  # a notebook may sit idle
     }

@@ -110,3 +110,14 @@ for result in results:
 """
     done = run([sys.executable, "-c", program], with_java, folder)
     assert done.stdout == "spark True\nsail True\n"
+
+
+def test_sail_leaves_no_fork_handler_that_could_keep_java_from_starting(environment, tmp_path):
+    program = """
+import os
+from dem_spark.engine.sail import sail_session
+sail_session()
+from grpc._cython import cygrpc
+print(cygrpc.is_fork_support_enabled(), os.getenv("GRPC_ENABLE_FORK_SUPPORT"))
+"""
+    assert run([sys.executable, "-c", program], environment, tmp_path).stdout == "False None\n"
