@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.sail import query_bytes
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -16,15 +17,17 @@ _BROADCAST_VALUES = 10_000_000
 _HELD_VALUES = 200_000_000  # Sail has no driver apart
 
 
-def together(frame: DataFrame, key: str) -> DataFrame:
+def together(frame: DataFrame, key: str, rows: int | None) -> DataFrame:
     """With equal keys side by side, which halves the time of each later join on Sail.
 
-    On Spark it would cost a shuffle. Sail needs the repartition: it would otherwise count each
-    slice of an aggregate at the size of the whole, and refuse the sort for lack of memory.
+    On Spark it would cost a shuffle. On Sail it must fit in memory, since a sort takes from the
+    aggregate below it the room to spill. Without the repartition, Sail would count each slice of
+    that aggregate at the size of the whole.
     """
-    return (
-        frame.repartition(key).sortWithinPartitions(key) if is_sail(frame.sparkSession) else frame
-    )
+    if not is_sail(frame.sparkSession) or rows is None:
+        return frame
+    fits = rows * (len(frame.columns) + 8) * 16 <= query_bytes()
+    return frame.repartition(key).sortWithinPartitions(key) if fits else frame
 
 
 def broadcast_rows(spark: SparkSession, columns: int) -> int:

@@ -60,7 +60,7 @@ def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
         return match_totals(totals, layout, keeper, source.rows)
     cells = narrowed(totals, source.rows)
     if layout.outcomes("time") and layout.packing.words:
-        cells = together(cells, layout.packing.words[0])
+        cells = together(cells, layout.packing.words[0], source.rows)
     cells = keeper.keep(cells)
     if layout.outcomes("categorical"):
         layout = clusters.with_levels(cells, layout)
