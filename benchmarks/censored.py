@@ -5,22 +5,21 @@ The engine's two aggregations are done in NumPy here, so that thousands of studi
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import expit
 
+from benchmarks.simulation import Score, matched_clusters
 from dem_spark.matching.tallies import Departures, Scopes
-from dem_spark.stats.contrasts import CROSSING
+from dem_spark.stats.contrasts import AT_HORIZON, CROSSING
 from dem_spark.stats.follow_up import FollowUp
 from dem_spark.stats.shapes import Array, Sizes
 from dem_spark.study.definition import Outcome, Study
 
-MEASURES = ("difference", "risk_ratio", "rmst_difference", "hazard_ratio")
+MEASURES = (*AT_HORIZON, "hazard_ratio")
 HORIZON, END = 3.0, 5.0
 
 
@@ -70,14 +69,10 @@ def coverage(
 ) -> dict[tuple[str, str], float]:
     """The share of intervals that cover, and as the measure `crossing` that of warnings."""
     draw = np.random.default_rng(seed)
-    covered: Counter[tuple[str, str]] = Counter()
-    given: Counter[tuple[str, str]] = Counter()
+    score = Score()
     for _ in range(runs):
-        frailty = draw.normal(size=scenario.clusters)
-        n = draw.poisson(scenario.size, scenario.clusters)
-        a = draw.binomial(n, expit(0.5 * frailty))
-        matched = (a > 0) & (a < n)
-        a, n, frailty = a[matched], n[matched], frailty[matched]
+        a, b, frailty = matched_clusters(draw, scenario.clusters, scenario.size, 0.5)
+        n = a + b
         event = scenario.event * np.exp(0.6 * frailty + [[scenario.effect], [0]])
         competing = scenario.competing * np.exp(0.4 * frailty)
         cluster = np.repeat(np.arange(len(n)), n)
@@ -87,17 +82,13 @@ def coverage(
         lost = np.ceil(draw.exponential(1 / scenario.lost, len(own)) * scenario.ticks)
         seen = np.minimum(lost / scenario.ticks, END)
         status = (fails <= seen) * (1 + (draw.random(len(own)) < other / (own + other)))
-        sizes = Sizes(np.ones(len(a)), {"treated": a, "control": n - a})
+        sizes = Sizes(np.ones(len(a)), {"treated": a, "control": b})
         for estimand in estimands:
             rows = estimates(cluster, control, np.minimum(fails, seen), status, estimand, [HORIZON])
             truths = _truths(scenario, sizes.h(estimand), event, competing)
-            for row, truth in zip(rows, truths, strict=True):
-                if "ci_low" in row:
-                    given[estimand, row["measure"]] += 1
-                    covered[estimand, row["measure"]] += row["ci_low"] <= truth <= row["ci_high"]
-            given[estimand, "crossing"] += 1
-            covered[estimand, "crossing"] += CROSSING in rows[-1]["notes"]
-    return {key: covered[key] / given[key] for key in given}
+            score.add_intervals(estimand, rows, truths)
+            score.add(estimand, "crossing", CROSSING in rows[-1]["notes"])
+    return score.shares()
 
 
 def _truths(scenario: Scenario, h: Array, event: Array, competing: Array) -> list[float]:

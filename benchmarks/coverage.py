@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from benchmarks import censored
+from benchmarks.simulation import Score, matched_clusters
 from dem_spark.stats.effects import MEASURES, effects
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.study.definition import ESTIMANDS
@@ -39,14 +39,9 @@ def coverage(
     Each run draws new clusters. The truth is the effect in its own matchable patients.
     """
     draw = np.random.default_rng(seed)
-    covered: Counter[tuple[str, str]] = Counter()
-    given: Counter[tuple[str, str]] = Counter()
+    score = Score()
     for _ in range(runs):
-        frailty = draw.normal(size=scenario.clusters)
-        n = draw.poisson(scenario.size, scenario.clusters)
-        a = draw.binomial(n, expit(scenario.lopsided * frailty))
-        matched = (a > 0) & (a < n)
-        a, b, frailty = a[matched], (n - a)[matched], frailty[matched]
+        a, b, frailty = matched_clusters(draw, scenario.clusters, scenario.size, scenario.lopsided)
         control = expit(logit(scenario.risk) + 0.6 * frailty)
         treated = expit(logit(control) + 0.4 + 0.2 * frailty)
         events = draw.binomial(a, treated), draw.binomial(b, control)
@@ -54,11 +49,8 @@ def coverage(
         for estimand in estimands:
             t, c = (np.average(risk, weights=shapes.h(estimand)) for risk in (treated, control))
             truths = t - c, t / c, np.exp(logit(t) - logit(c))
-            for row, truth in zip(effects(shapes, estimand, 0.05), truths, strict=True):
-                if "ci_low" in row:
-                    given[estimand, row["measure"]] += 1
-                    covered[estimand, row["measure"]] += row["ci_low"] <= truth <= row["ci_high"]
-    return {key: (covered[key] / given[key], given[key] / runs) for key in given}
+            score.add_intervals(estimand, effects(shapes, estimand, 0.05), truths)
+    return {key: (share, score.tries[key] / runs) for key, share in score.shares().items()}
 
 
 if __name__ == "__main__":
