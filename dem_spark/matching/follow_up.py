@@ -1,7 +1,7 @@
 """The patients of each time outcome, counted by pattern, `time` and `ending`.
 
 These counts add up across results, as the cluster totals do. The pattern stands in the columns
-that `link` names, by which they join the cluster table.
+that `linking.link` names, by which they join the cluster table.
 """
 
 from __future__ import annotations
@@ -13,33 +13,14 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.kinds import literal, shown
-from dem_spark.engine.partitions import broadcast_rows
 from dem_spark.errors import DemError
+from dem_spark.matching.linking import joined, link, linked
 from dem_spark.matching.packing import with_keys
-from dem_spark.matching.patterns import loose_pattern
 from dem_spark.reading.source import Patients
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import ENDS, Layout
-
-
-def link(layout: Layout) -> dict[str, str]:
-    """Columns with no null that tell the patterns apart, and their formulas."""
-    loose = loose_pattern(layout)
-    return {word: word for word in layout.packing.words} | ({"loose": loose} if loose else {})
-
-
-def linked(layout: Layout) -> list[str]:
-    return [f"{formula} AS {name}" for name, formula in link(layout).items()]
-
-
-def joined(partners: DataFrame, patterns: int, counts: DataFrame, layout: Layout) -> DataFrame:
-    """The counts, with the columns of `partners`: up to `patterns` rows of the cluster table."""
-    room = broadcast_rows(counts.sparkSession, len(layout.grouping) + 9)
-    # Where Sail knows no sizes, it holds the left side in memory.
-    held = F.broadcast(partners) if patterns <= room else partners
-    return held.join(counts, list(link(layout)), "inner")
 
 
 def competing_values(

@@ -19,7 +19,7 @@ from dem_spark.engine.fetch import fetch_numbers
 from dem_spark.engine.kinds import double
 from dem_spark.errors import DemError
 from dem_spark.matching import formulas
-from dem_spark.matching.follow_up import joined, link, linked
+from dem_spark.matching.linking import joined, link, linked
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import narrow_parts
 from dem_spark.matching.tallies import Departures, Scopes

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.engine.partitions import broadcast_rows
 from dem_spark.matching import patterns
 from dem_spark.matching.cohort import cohort
+from dem_spark.matching.linking import fits, joined, linked
 from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import ARMS
@@ -27,15 +27,12 @@ def weighted_rows(
 ) -> DataFrame:
     """Every input row with our columns. `stored` is the cluster table, as `adopt` names it."""
     packing, relaxed = layout.packing, ["dem_round", "dem_match"] if layout.study.relax else []
-    room = broadcast_rows(stored.sparkSession, len(layout.grouping) + 9)
     # To look a label up is quicker than to hash it again.
-    lists_all = bool(packing.digits) and clusters <= room
+    lists_all = bool(packing.digits) and fits(stored.sparkSession, clusters, layout)
     loose = patterns.loose_pattern(layout)
-    on = [*packing.words, *["loose"] * bool(loose)]
     listed = stored if lists_all else stored.where("dem_weight_treated > 0")
     partners = with_words(listed, packing, status="0").selectExpr(
-        *packing.words,
-        *[f"{loose} AS loose"] * bool(loose),
+        *linked(layout),
         "dem_cluster AS label",
         *(f"dem_weight_{arm}" for arm in ARMS),
         *relaxed,
@@ -57,9 +54,7 @@ def weighted_rows(
         own = f"IF(p0 < 0, NULL, {patterns.pattern(layout)})" if packing.digits else "loose"
         label = f"coalesce(label, {patterns.label(own)})"
     weight = "CASE WHEN arm = 'treated' THEN dem_weight_treated ELSE dem_weight_control END"
-    # Where Sail knows no sizes, it holds the left side in memory.
-    joined = (F.broadcast(partners) if matched <= room else partners).join(rows, on, "right")
-    return joined.selectExpr(
+    return joined(partners, matched, rows, layout, "right").selectExpr(
         *inputs,
         f"{label} AS dem_cluster",
         "arm AS dem_arm",
