@@ -158,7 +158,7 @@ def _time_problem(status: int, rows: str, study: Study, source: Source) -> str:
 def _unclear_statuses(study: Study) -> Iterator[str]:
     for outcome in study.outcomes:
         if outcome.time and outcome.is_yes_no and outcome.event_is_yes is None:
-            named = listing(outcome.event + outcome.censored)
+            named = listing(outcome.listed)
             yield (
                 f"The status '{outcome.name}' is yes/no, and {named} does not say which is the "
                 "event. Give both `event` and `censored`, or neither."

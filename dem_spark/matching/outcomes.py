@@ -84,7 +84,7 @@ def _end(column: str, kind: str, outcome: Outcome, study: Study) -> Column:
         return 1 - yes if outcome.event_is_yes is False else yes
     known = F.expr(f"trim({column}) <> ''") if kind == "text" else F.col(column).isNotNull()
     unknown = sorted(set(map(comparable, study.na.given(outcome.name))))
-    if unknown and EMPTY in outcome.event + outcome.censored:  # see `given_missing`
+    if unknown and EMPTY in outcome.listed:  # see `given_missing`
         known &= ~F.expr(f"lower(trim({shown(column, kind)}))").isin(unknown)
     return (
         F.when(_is_one_of(column, kind, outcome.censored), CENSORED)

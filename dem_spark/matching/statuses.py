@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from dem_spark.matching.suspicions import nameable
+from dem_spark.matching.suspicions import nameable, unseen_values
 from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
 from dem_spark.study.layout import Layout, Status
 from dem_spark.study.words import UNKNOWN, fold, is_slip, listing, positions, suggest, truth
@@ -50,11 +50,7 @@ def _incomplete(sizes: pd.DataFrame, stem: str, outcome: Outcome) -> Iterator[st
 def _unseen(
     sizes: pd.DataFrame, stem: str, outcome: Outcome, others: Mapping[str, int], study: Study
 ) -> Iterator[str]:
-    unseen = [
-        value
-        for j, value in enumerate(outcome.event + outcome.censored)
-        if (seen := f"max_{stem}_has{j}") in sizes and value != EMPTY and not sizes[seen].max()
-    ]
+    unseen = unseen_values(sizes, stem, outcome)
     if unseen and others:
         named = nameable(others, study)
         yield (
@@ -65,7 +61,7 @@ def _unseen(
 
 
 def _odd_causes(outcome: Outcome, others: Mapping[str, int], study: Study) -> Iterator[str]:
-    listed = [fold(value) for value in outcome.event + outcome.censored]
+    listed = [fold(value) for value in outcome.listed]
     odd = [value for value in others if _is_odd(fold(value), listed)]
     if odd and not positions(outcome.name, study.verbatim):
         named = [value for value in nameable(others, study) if value in odd]

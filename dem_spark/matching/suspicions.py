@@ -38,7 +38,7 @@ def watched(patients: Patients, study: Study) -> dict[str, str]:
             # Within 52 bits, which a double holds.
             other = f"CASE WHEN status = 0 AND y{i} = 0 THEN xxhash64({value}) % {2**52} END"
             found |= {f"min_y{i}": other, f"max_y{i}": other}
-        elif outcome.event and len(outcome.event + outcome.no_event) <= _NAMED_AT_MOST:
+        elif outcome.event and len(outcome.listed) <= _NAMED_AT_MOST:
             found[f"max_y{i}_unlisted"] = (
                 f"CAST(chosen AND o{i} IS NOT NULL AND y{i} IS NULL AS INT)"
             )
@@ -51,11 +51,19 @@ def watched(patients: Patients, study: Study) -> dict[str, str]:
 def _sightings(patients: Patients, outcome: Outcome, i: int) -> dict[str, str]:
     """Whether any row has each of the values that the outcome lists."""
     value = shown(f"o{i}", patients.kind(outcome.name))
-    listed = [text for side in outcome.sides.values() for text in side]
     return {
         f"max_y{i}_has{j}": f"CAST({value} <=> {literal(text)} AS INT)"
-        for j, text in enumerate(listed[:_WATCHED_AT_MOST])
+        for j, text in enumerate(outcome.listed[:_WATCHED_AT_MOST])
     }
+
+
+def unseen_values(sizes: pd.DataFrame, stem: str, outcome: Outcome) -> list[str]:
+    """Those of `_sightings` that no row has."""
+    return [
+        value
+        for j, value in enumerate(outcome.listed)
+        if (seen := f"max_{stem}_has{j}") in sizes and value != EMPTY and not sizes[seen].max()
+    ]
 
 
 def has_near_miss(sizes: pd.DataFrame) -> bool:
@@ -95,11 +103,7 @@ def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> It
 
 def _unseen(sizes: pd.DataFrame, patients: Patients, study: Study, i: int) -> Iterator[str]:
     outcome = study.outcomes[i]
-    listed = enumerate(outcome.event + outcome.no_event)
-    unseen = [
-        value for j, value in listed if value != EMPTY and not sizes[f"max_y{i}_has{j}"].max()
-    ]
-    if unseen:
+    if unseen := unseen_values(sizes, f"y{i}", outcome):
         others = common_values(patients, study, f"o{i}", outcome.name, f"chosen AND y{i} IS NULL")
         yield (
             f"No row has {listing(unseen)} in '{outcome.name}', and {listing(others) or 'others'}, "

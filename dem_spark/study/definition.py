@@ -60,6 +60,16 @@ class Outcome:
         return {"event": self.event, "no_event": self.no_event, "censored": self.censored}
 
     @property
+    def other_side(self) -> str:
+        """The setting that names the values with no event."""
+        return "censored" if self.time else "no_event"
+
+    @property
+    def listed(self) -> tuple[str, ...]:
+        """Every value that the settings name."""
+        return self.event + self.sides[self.other_side]
+
+    @property
     def is_yes_no(self) -> bool:
         """Whether the column must hold 0/1, true/false or yes/no."""
         if self.time:

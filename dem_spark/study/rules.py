@@ -111,8 +111,8 @@ def _events(study: Study) -> Iterator[str]:
 
 
 def event_overlaps(outcome: Outcome) -> Iterator[str]:
+    other = outcome.other_side
     for value in outcome.event:
-        other = "censored" if outcome.time else "no_event"
         if value in outcome.sides[other]:
             yield f"'{value}' is both `event` and `{other}` of '{outcome.name}'. Keep it in one."
 

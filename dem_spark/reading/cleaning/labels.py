@@ -11,7 +11,7 @@ from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.cleaning.vocabulary import Cells, Labels, comparable
 from dem_spark.reading.columns import Role
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import Outcome, Study
 from dem_spark.study.words import UNKNOWN, listing, tidy, truth
 
 Table = dict[str, str]  # from code to label
@@ -69,7 +69,7 @@ def read_labels(
 
 def _is_plain_yes_no(name: str, study: Study) -> bool:
     outcome = study.outcome(name)
-    return bool(outcome and outcome.is_yes_no and not any(outcome.sides.values()))
+    return bool(outcome and outcome.is_yes_no and not outcome.listed)
 
 
 def _gone(raw: str, table: Table, missing: set[str]) -> bool:
@@ -121,11 +121,8 @@ class _Column:
                     f"{said}, and the study uses the codes. Save the files with the same codes, "
                     "or name the values by their labels."
                 )
-        outcome = self.study.outcome(self.name)
-        events = set(map(comparable, outcome.event if outcome else ()))
-        named = events | set(
-            map(comparable, outcome.no_event + outcome.censored if outcome else ())
-        )
+        outcome = self.study.outcome(self.name) or Outcome(self.name)
+        events, named = set(map(comparable, outcome.event)), set(map(comparable, outcome.listed))
         for said, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
                 if one[code] != other[code] and moved(one, other):
@@ -134,7 +131,7 @@ class _Column:
             if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in codes):
                 raise DemError(
                     f"{said}, and only one of them knows the `event`. List each file's label in "
-                    f"`event` or in `{'censored' if outcome and outcome.time else 'no_event'}`."
+                    f"`event` or in `{outcome.other_side}`."
                 )
             if any({one[code], other[code]} - named - self._grouped() for code in codes):
                 yield (

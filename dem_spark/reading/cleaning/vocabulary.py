@@ -96,8 +96,7 @@ def given_missing(column: str, study: Study) -> set[str]:
     """What `na` makes missing in a column, in any format."""
     words = set(map(comparable, study.na.given(column)))
     outcome = study.outcome(column)
-    others = outcome.no_event + outcome.censored if outcome else ()
-    if outcome and others and EMPTY in outcome.event + others:
+    if outcome and outcome.sides[outcome.other_side] and EMPTY in outcome.listed:
         # Here the empty cell has a meaning, and a code for unknown must not share it. Left as it
         # is, that code is in neither list, and the cohort takes it for a missing outcome.
         return words & {"", *MISSING}
