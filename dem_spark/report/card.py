@@ -63,13 +63,19 @@ def blocks(content: Content) -> list[Block]:
     return [*found, Block("Who is matched", [wording.patient_table(content, mask)], notes)]
 
 
+def section_tables(content: Content, section: Section, mask: Mask) -> list[wording.Table]:
+    """Of an outcome that is given in full, here and in the report."""
+    if section.outcome.time:
+        return follow_up.tables(content, section, mask)
+    return [t(content, section.lead, mask) for t in (wording.effect_table, wording.outcome_table)]
+
+
 def _in_full(content: Content, section: Section, mask: Mask) -> Block:
     if section.outcome.time:
         notes = follow_up.notes(content, section.outcome)
-        return Block(section.title, follow_up.tables(content, section, mask), notes)
-    finding = section.lead
-    tables = [t(content, finding, mask) for t in (wording.effect_table, wording.outcome_table)]
-    return Block(section.title, tables, [wording.luck(content, finding, mask)])
+    else:
+        notes = [wording.luck(content, section.lead, mask)]
+    return Block(section.title, section_tables(content, section, mask), notes)
 
 
 def card_text(content: Content, with_notices: bool = True) -> str:

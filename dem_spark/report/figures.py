@@ -60,7 +60,7 @@ def _distribution(content: Content, mask: Mask, outcome: str | None, level: str 
     if not content.whole["pairs"]:
         return message("Nothing matched, so there are no matchings to draw.")
     if mask.hides(chosen[0]):
-        return message(f"Masked: it would reveal a count below {mask.min_cell} (`min_cell`).")
+        return _masked(mask)
     return signature(content, chosen[0])
 
 
@@ -73,8 +73,12 @@ def _survival(content: Content, mask: Mask, outcome: str | None) -> Chart:
     if not content.whole["pairs"]:
         return message("Nothing matched, so there are no curves to draw.")
     if mask.hides(chosen.findings[-1]):
-        return message(f"Masked: it would reveal a count below {mask.min_cell} (`min_cell`).")
+        return _masked(mask)
     return curves(content, chosen, mask)
+
+
+def _masked(mask: Mask) -> Chart:
+    return message(f"Masked: it would reveal a count below {mask.min_cell} (`min_cell`).")
 
 
 def _flow(content: Content, mask: Mask) -> Chart:

@@ -8,6 +8,7 @@ import json
 from typing import Any
 
 from dem_spark.report import dots, follow_up, formats, wording
+from dem_spark.report.card import section_tables
 from dem_spark.report.content import Content, Finding, Row, Section
 from dem_spark.report.figures import plot
 from dem_spark.report.flow import flow
@@ -96,11 +97,7 @@ def _in_full(
     content: Content, section: Section, shown: list[Finding], mask: Mask
 ) -> dict[str, Any]:
     lead, outcome = section.lead, section.outcome
-    tables = (
-        follow_up.tables(content, section, mask)
-        if outcome.time
-        else [table(content, lead, mask) for table in (wording.effect_table, wording.outcome_table)]
-    )
+    notes = follow_up.notes(content, outcome) if outcome.time else []
     subgroups = []
     for finding in section.findings:
         table = wording.subgroup_table(
@@ -110,10 +107,8 @@ def _in_full(
         subgroups.append(table)
     return {
         "title": section.title,
-        "tables": tables,
-        "notes": [
-            note.replace("`", "") for note in follow_up.notes(content, outcome) if outcome.time
-        ],
+        "tables": section_tables(content, section, mask),
+        "notes": [note.replace("`", "") for note in notes],
         "e_value": None if mask.hides(lead) else lead.effects.get("risk_ratio", {}).get("e_value"),
         "when": lead.when,
         "subgroups": subgroups,

@@ -45,6 +45,7 @@ class Shown:
         self.ticks = _grid(self.end, _TICKS, (1, 2, 2.5, 5))
         if section.outcome.since and self.end >= 3 * 365:
             self.ticks = 365 * _grid(self.end / 365, _TICKS, (1, 2, 5), least=1)
+        self._blurred = {arm: self._few_leave_between(arm) for arm in ARMS}
 
     def at_risk(self, arm: str, time: float) -> str:
         """Weighted. It is rounded where the numbers shown would differ by a small count."""
@@ -52,9 +53,7 @@ class Shown:
         weight, patients = own.remaining(time)
         if mask.small(patients) or mask.small(round(weight)):
             return f"<{mask.min_cell}"
-        shown = sorted({*self.ticks, *self._horizons})
-        gone = np.array([own.before(at) for at in shown])
-        blurred = time > 0 and mask.small(*np.diff(gone, axis=0, prepend=0).flat)
+        blurred = time > 0 and self._blurred[arm]
         return mask.count(max(round(weight), int(patients > 0)), blurred)
 
     def hides_totals(self) -> bool:
@@ -63,6 +62,11 @@ class Shown:
             self._mask.small(*own.totals, own.totals[0] - self.steps[arm].events)
             for arm, own in self._groups.items()
         )
+
+    def _few_leave_between(self, arm: str) -> bool:
+        shown = sorted({*self.ticks, *self._horizons})
+        gone = np.array([self._groups[arm].before(at) for at in shown])
+        return self._mask.small(*np.diff(gone, axis=0, prepend=0).flat)
 
     def _steps(self, arm: str) -> Steps:
         own, small = self._groups[arm], self._mask.small

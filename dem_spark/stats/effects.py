@@ -135,7 +135,8 @@ def wald(measure: str, value: float, error: float | None, alpha: float) -> dict[
 
 def is_heavy(sizes: Sizes, estimand: str) -> bool:
     h = sizes.h(estimand)
-    return any((10 * h > sizes.n[arm] * sizes.sum(h)).any() for arm in ARMS)
+    size = sizes.sum(h)
+    return any((10 * h > sizes.n[arm] * size).any() for arm in ARMS)
 
 
 def doubts_about(

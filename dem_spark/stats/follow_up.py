@@ -75,12 +75,13 @@ class FollowUp:
         if scope not in self._compared:
             absent = (Estimate(*own) for own in measures(self._outcome.at))
             rows = [{**self._row(own, None), "notes": [effects.NO_PAIRS]} for own in absent]
+        heavy = effects.is_heavy(sizes, estimand)
         for i, estimate in enumerate(self._estimates.get(scope, ())):
             compared, notes, error = self._compared[scope], list(estimate.notes), None
             if estimate.influence is not None:
                 error = _error(compared, estimate.influence, self._terms.at[scope, f"u{i}"])
                 events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
-                if effects.is_heavy(sizes, estimand):
+                if heavy:
                     notes, error = [effects.HEAVY], None
                 elif error:
                     notes += effects.doubts_about(sizes, estimand, events)
