@@ -56,7 +56,12 @@ class Store:
         return None if found.type == fs.FileType.NotFound else info_of(found.base_name, found)
 
     def children(self, path: str) -> list[Info]:
-        return [info_of(name, found) for name, found in self._listed(path, False)]
+        try:
+            return [info_of(name, found) for name, found in self._listed(path, False)]
+        except MissingError:
+            if not self.has_folders:
+                raise
+            return []  # Arrow excuses a missing folder only if it is still missing a moment later
 
     def _listed(self, path: str, recursive: bool) -> list[tuple[str, fs.FileInfo]]:
         listed = self._do(

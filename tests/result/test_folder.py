@@ -161,6 +161,23 @@ def test_of_runs_aimed_at_one_folder_exactly_one_gets_in(tmp_path):
     assert sorted(outcomes) == ["Another run", "Another run", "in"]
 
 
+def test_a_folder_that_another_run_makes_or_removes_meanwhile_lists_as_empty(tmp_path):
+    folder, done = tmp_path / "out", threading.Event()
+
+    def make_and_remove():
+        while not done.is_set():
+            folder.mkdir()
+            folder.rmdir()
+
+    other = threading.Thread(target=make_and_remove)
+    other.start()
+    try:
+        assert not any(Location.of(folder).entries() for _ in range(5_000))
+    finally:
+        done.set()
+        other.join()
+
+
 @pytest.mark.parametrize("any_store", ["object store"], indirect=True)
 def test_without_renames_a_half_written_folder_never_loads(small, old, monkeypatch, any_store):
     real, result = Location.move_to, small()
