@@ -12,6 +12,14 @@ from dem_spark.engine.spark import start_spark
 COVARIATES: list[str] = SETTINGS["covariates"]
 WIDE_COVARIATES = [*COVARIATES, *(f"flag{i}" for i in range(200 - len(COVARIATES)))]
 OUTCOMES = ["death", *(f"complication{i}" for i in range(9))]
+# For `describe`: each column's formula, of a uniform draw u.
+DESCRIBED = {
+    **{f"lab{i}": "IF(u < 0.02D, NULL, round(exp(3 * u), 2))" for i in range(8)},
+    **{f"pressure{i}": "CAST(60 + 120 * u AS INT)" for i in range(4)},
+    **{f"drug{i}": "CAST(u < 0.3D AS INT)" for i in range(4)},
+    **{f"grade{i}": "CAST(1 + 4 * u AS INT)" for i in range(2)},
+    **{f"payer{i}": "IF(u < 0.6D, 'public', IF(u < 0.9D, 'private', 'none'))" for i in range(2)},
+}
 
 ROWS = {"small": 17_427, "large": 10**7, "skewed": 10**7, "huge": 10**8, "wide": 10**6}
 
@@ -33,6 +41,9 @@ def patients(spark: SparkSession, name: str) -> DataFrame:
     if name == "large":
         days, stroke = "datediff(last_seen, operated)", "CAST(status = 'stroke' AS INT)"
         frame = frame.selectExpr("*", f"{days} AS days", f"{stroke} AS stroke")
+        for column, formula in {**DESCRIBED, "hospital": "CAST(500 * u AS INT)"}.items():
+            draw = F.expr(f"pmod(xxhash64('{column}', patient), 1000000L) / 1000000D")
+            frame = frame.withColumn("u", draw).withColumn(column, F.expr(formula)).drop("u")
     # Rare flags, or nobody would match on 200 covariates.
     extra = {"large": (OUTCOMES[1:], 20), "wide": (WIDE_COVARIATES[len(COVARIATES) :], 200)}
     names, one_in = extra.get(name, ([], 0))

@@ -20,7 +20,7 @@ import pyarrow.csv
 import pyarrow.dataset
 
 import dem_spark as dem
-from benchmarks.data import COVARIATES, OUTCOMES, WIDE_COVARIATES
+from benchmarks.data import COVARIATES, DESCRIBED, OUTCOMES, WIDE_COVARIATES
 from dem_spark.engine.spark import SHORT_RUN_BYTES, local_settings
 
 HERE = Path(__file__).parent
@@ -39,6 +39,9 @@ RATIOS = [
     ("10 outcomes over one", "outcomes", "large", "<= 2"),
     ("A time outcome over a binary one", "time", "large", "<= 2"),
     ("The same from dates, with competing events", "dates", "large", ""),
+    ("20 described columns and 500 sites over neither", "paper", "large", "<= 2"),
+    ("The 500 sites alone", "sites", "large", ""),
+    ("The 20 described columns alone", "described", "large", ""),
     ("Spark over Sail, 17,427 rows", "spark-small", "small", ">= 3"),
     ("Spark over its floor, 17,427 rows", "spark-small", "floor-small", "<= 2"),
     ("Spark over its floor, 10M rows", "spark-large", "floor-large", "<= 1.4"),
@@ -52,7 +55,9 @@ _OUTCOMES = {
     "time": "stroke=time:days;at:365,1825",
     "dates": "status=time:last_seen;since:operated;event:stroke;censored:alive;at:365,1825",
 }
-_ON_LARGE = ("weights", *_OUTCOMES, "csv", "matchit", "rds", "duckdb")
+_SITE, _DESCRIBE = "--site=hospital", f"--describe={','.join(DESCRIBED)}"
+_FURTHER = {"sites": [_SITE], "described": [_DESCRIBE], "paper": [_SITE, _DESCRIBE]}
+_ON_LARGE = ("weights", *_OUTCOMES, *_FURTHER, "csv", "matchit", "rds", "duckdb")
 
 
 class Measured(NamedTuple):
@@ -118,6 +123,7 @@ def command(case: str, work: Path, output: Path) -> list[object]:
         *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--id=patient"),
         f"--covariates={covariates}",
         f"--outcomes={_OUTCOMES.get(size, 'death')}",
+        *_FURTHER.get(size, ()),
         f"--weights={size in ('small', 'weights', 'skewed', 'huge')}",
     ]
 
@@ -153,7 +159,7 @@ def report(runs: dict[str, list[Measured]]) -> None:
                 sign, bound = target.split()
                 met = ratio <= float(bound) if sign == "<=" else ratio >= float(bound)
                 verdict = f"   target {target}   {'met' if met else 'MISSED'}"
-            print(f"{name:44} {ratio:5.2f}{verdict}")
+            print(f"{name:48} {ratio:5.2f}{verdict}")
 
 
 def main() -> None:

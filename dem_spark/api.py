@@ -94,7 +94,8 @@ def merge(
     """Combine results of one study on different rows, as though all rows had been in one run.
 
     Each is a `Result`, a result folder or a glob of them. The settings may be `output`,
-    `overwrite`, `estimand`, `alpha`, `seed`, `min_pairs`, `min_cell` and those of the engine.
+    `overwrite`, `estimand`, `alpha`, `seed`, `min_pairs`, `min_cell`, `labels` and those of the
+    engine.
     """
     return _logged(combine(results, spark, settings))
 

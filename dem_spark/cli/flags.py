@@ -13,7 +13,7 @@ from dem_spark.study.words import suggest
 from dem_spark.version import __version__
 
 _SWITCHES = ("overwrite", "weights", "quiet")
-_REPEATED = (*LISTS, "input", "bins", "groups", "relax")
+_REPEATED = (*LISTS, "input", "bins", "groups", "relax", "labels")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -10,7 +10,7 @@ from dem_spark.study.parsers import KINDS
 from dem_spark.study.settings import SETTINGS
 from dem_spark.study.yaml_text import parse_yaml
 
-LISTS = ("covariates", "by", "verbatim", "na", "outcomes")
+LISTS = ("covariates", "by", "describe", "verbatim", "na", "outcomes")
 
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
 _TIMING = re.compile(r"([^=]*;)?\s*(time|since|at|event|censored)\s*:")
@@ -34,7 +34,7 @@ def flag_value(key: str, given: list[str]) -> Any:
             items += _words(text)
         else:
             items.append(_recoding(key, text))
-    if key in ("bins", "groups") and all(isinstance(item, dict) for item in items):
+    if key in ("bins", "groups", "labels") and all(isinstance(item, dict) for item in items):
         return {column: value for item in items for column, value in item.items()}
     return items
 
@@ -90,6 +90,8 @@ def _recoding(key: str, text: str) -> dict[str, Any]:
 def _assigned(key: str, text: str, at: int) -> dict[str, Any]:
     """age=60,70 or age=width:5 or nyha=mild:1,2;severe:3,4, or the same in YAML's brackets."""
     column, value = text[:at].strip(), text[at + 1 :].strip()
+    if key == "labels" and not value.startswith("{"):
+        return {column: value}
     if value.startswith(("[", "{")):
         return {column: parse_yaml(value, f"--{key}")}
     if ":" not in value:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
@@ -23,10 +23,9 @@ from dem_spark.study.layout import Layout
 class Stored(NamedTuple):
     """What one result brings to a merge."""
 
-    clusters: DataFrame
+    tables: dict[str, DataFrame]  # `clusters`, and those that go by `dem_cluster`
     rows: int  # of `clusters`
     layout: Layout
-    follow_up: DataFrame | None
 
 
 def stacked_totals(parts: Sequence[Stored], merged: Layout, rows: int) -> DataFrame:
@@ -42,7 +41,7 @@ def have_common_patterns(parts: Sequence[Stored], merged: Layout) -> bool:
 
 def _stacked(parts: Sequence[Stored], merged: Layout) -> DataFrame:
     """Sail takes a union's types from its first part, so all are widened first."""
-    frames = [_totals(i, part.clusters, part.layout, merged) for i, part in enumerate(parts)]
+    frames = [_totals(i, p.tables["clusters"], p.layout, merged) for i, p in enumerate(parts)]
     schemas = [frame.schema for frame in frames]
     widened = {}
     for name, key in merged.keys.items():
@@ -61,24 +60,77 @@ def _totals(number: int, table: DataFrame, own: Layout, merged: Layout) -> DataF
             value = as_text(value, own.kinds[name]) if kind == "text" else value
             value = "NULL" if own.kinds[name] == "void" else value
         columns.append(f"{value} AS {key}")
+    columns += [f"{value} AS {name}" for name, value in _in_merge(own, merged).items()]
+    return naming.adopt(table, own).selectExpr(*columns, "n_treated + n_control AS n_patients")
+
+
+def _in_merge(own: Layout, merged: Layout) -> dict[str, str]:
+    """Each total of the merge, from those of one result."""
     by_stored_name = {stored: name for name, stored in own.totals.items()}
     values = {name: by_stored_name.get(stored, "0L") for name, stored in merged.totals.items()}
+    values |= {name: f"coalesce({values[name]}, 0D)" for name in merged.later_totals}
     if "n_rows" in values and not own.study.count:
         values["n_rows"] = "n_treated + n_control"
     for slot in merged.slots:
-        if slot.level is not None:
-            key_of = comparable if slot.outcome in merged.cleaned else str
-            same = [
-                s
-                for s in own.slots
-                if s.outcome == slot.outcome and key_of(str(s.level)) == key_of(slot.level)
-            ]
-            for arm in ARMS:
-                values[f"{slot.column}_{arm}"] = (
-                    " + ".join(f"{s.column}_{arm}" for s in same) or "0L"
-                )
-    columns += [f"{value} AS {name}" for name, value in values.items()]
-    return naming.adopt(table, own).selectExpr(*columns, "n_treated + n_control AS n_patients")
+        for arm in ARMS if slot.level is not None else ():
+            levels = {
+                str(s.level): f"{s.column}_{arm}" for s in own.slots if s.outcome == slot.outcome
+            }
+            cleaned = slot.outcome in merged.cleaned
+            values[f"{slot.column}_{arm}"] = _of_level(str(slot.level), levels, cleaned)
+    return values
+
+
+def _of_level(level: str, totals: Mapping[str, str], cleaned: bool) -> str:
+    key_of = comparable if cleaned else str
+    return " + ".join(name for own, name in totals.items() if key_of(own) == key_of(level)) or "0L"
+
+
+def site_totals(part: Stored, merged: Layout) -> DataFrame:
+    """One result's `sites`, under the merged layout's names."""
+    table = part.tables["sites"].toDF("dem_cluster", "site", *part.layout.site_totals)
+    values = _in_merge(part.layout, merged)
+    named = (f"{values[name]} AS {name}" for name in merged.site_totals)
+    return table.selectExpr("dem_cluster", "site", *named)
+
+
+def described_totals(part: Stored, merged: Layout) -> DataFrame:
+    """The same for its `described`."""
+    totals = part.layout.described_totals
+    by_stored_name = {stored: name for name, stored in totals.items()}
+    values = {
+        name: by_stored_name.get(stored, "0L" if name.endswith("_finite") else "0D")
+        for name, stored in merged.described_totals.items()
+    }
+    counts = {own.name: own.counts for own in part.layout.described}
+    for column in merged.described:
+        for level, name in column.counts.items():
+            values[name] = _of_level(level, counts[column.name], column.name in merged.cleaned)
+    named = (f"{value} AS {name}" for name, value in values.items())
+    table = part.tables["described"].toDF("dem_cluster", "arm", *totals)
+    return table.selectExpr("dem_cluster", f"arm = '{ARMS[0]}' AS is_treated", *named)
+
+
+def with_one_site_spelling(parts: Sequence[Stored], merged: Layout) -> list[Stored]:
+    if merged.study.site not in merged.cleaned:
+        return list(parts)
+    size = "dem_n_treated + dem_n_control AS n_patients"
+    sites = union([part.tables["sites"].selectExpr("site", size) for part in parts])
+    (spellings,) = _spellings(sites, ["site"])
+
+    def alike(table: DataFrame) -> DataFrame:
+        rows, site = respelled(table, "site", F.col("site"), spellings)
+        return rows.withColumn("site", site).drop("site_old", "site_new")
+
+    return [
+        part._replace(
+            tables={
+                name: alike(table) if name in ("sites", "follow_up") else table
+                for name, table in part.tables.items()
+            }
+        )
+        for part in parts
+    ]
 
 
 def _with_one_spelling(totals: DataFrame, layout: Layout) -> DataFrame:
@@ -90,6 +142,14 @@ def _with_one_spelling(totals: DataFrame, layout: Layout) -> DataFrame:
     ]
     if not keys:
         return totals
+    columns: dict[str, Column] = {}
+    for key, spellings in zip(keys, _spellings(totals, keys), strict=True):
+        totals, columns[key] = respelled(totals, key, F.col(key), spellings)
+    return totals.withColumns(columns)
+
+
+def _spellings(totals: DataFrame, keys: list[str]) -> Iterator[dict[str, str | None]]:
+    """For each key, the commonest spelling of each value."""
     values = totals.selectExpr(f"posexplode(array({', '.join(keys)}))", "n_patients")
     counted = values.where("col IS NOT NULL").groupBy("pos", "col").sum("n_patients")
     found = counted.limit(limits.TEXT_VALUES + 1).collect()
@@ -98,10 +158,7 @@ def _with_one_spelling(totals: DataFrame, layout: Layout) -> DataFrame:
             f"The text covariates hold over {limits.TEXT_VALUES:,} different values, the limit "
             "for comparing spellings. Run the sources with those columns in `verbatim`."
         )
-    columns: dict[str, Column] = {}
-    for position, key in enumerate(keys):
+    for position in range(len(keys)):
         counts = {text: count for place, text, count in found if place == position}
         best = commonest_spellings(counts)
-        spellings: dict[str, str | None] = {text: best[comparable(text)] for text in counts}
-        totals, columns[key] = respelled(totals, key, F.col(key), spellings)
-    return totals.withColumns(columns)
+        yield {text: best[comparable(text)] for text in counts}

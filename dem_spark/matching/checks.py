@@ -89,6 +89,11 @@ def _row_problem(status: int, count: int, study: Study, source: Source) -> str:
             f"The covariate '{study.keys[status - codes.LACKS_COVARIATE]}' is missing in {rows}, "
             "and `missing` is error. Fill it in, or set `missing` to match or drop."
         )
+    if status == codes.LACKS_SITE:
+        return (
+            f"The `site` '{study.site}' is missing in {rows}, and the intervals need every "
+            "patient's. Fill it in, leave those rows out with `where`, or run without `site`."
+        )
     if status >= codes.BAD_TIME:
         return _time_problem(status, rows, study, source)
     if status >= codes.LACKS_OUTCOME:

@@ -20,12 +20,8 @@ from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import COMPETING, ENDS, EVENT, Layout, ordered_levels
 
 
-def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
-    """One row for each pattern, and one for each reason to leave rows out.
-
-    A categorical outcome stays among the keys, because its levels are not known yet. So do the
-    end of each follow-up and its time, and the totals that follow from such keys come later.
-    """
+def contributions(cohort: DataFrame, layout: Layout) -> DataFrame:
+    """Of each row, its keys and what it adds to the totals. Nothing else is read after this."""
     values = [f"coalesce(CAST(is_{arm} AS BIGINT) * patients, 0L) AS {arm}" for arm in ARMS]
     values += [f"coalesce({stem}, 0) AS {stem}_events" for stem in layout.outcomes("binary")]
     values += [f"coalesce({m.column}, 0D) AS {m.column}" for m in layout.continuous]
@@ -34,12 +30,21 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
         finite = f"abs({raw}) <= {double(limits.MAGNITUDE)}"
         values.append(f"CASE WHEN {finite} THEN {raw} ELSE 0D END AS {measure.column}")
         values.append(f"CASE WHEN {finite} THEN 1 ELSE 0 END AS {measure.column}_finite")
-    categorical = list(layout.outcomes("categorical"))
-    values += [f"CASE WHEN status = 0 THEN {stem} END AS {stem}" for stem in categorical]
-    timed = follow_up_keys(layout)
-    values += [f"{value} AS {key}" for key, value in timed.items()]
+    of_kept = [*layout.outcomes("categorical"), *site_key(layout)]
+    of_kept += [f"d{i}" for i in range(len(layout.study.describe))]
+    values += [f"CASE WHEN status = 0 THEN {name} END AS {name}" for name in of_kept]
+    values += [f"{value} AS {key}" for key, value in follow_up_keys(layout).items()]
     values += [f"{value} AS {name}" for name, value in layout.watched.items()]
-    rows = cohort.selectExpr(*layout.grouping, "patients", *values)
+    return cohort.selectExpr(*layout.grouping, "patients", *values)
+
+
+def aggregate(rows: DataFrame, layout: Layout) -> DataFrame:
+    """One row for each pattern, and one for each reason to leave rows out.
+
+    A categorical outcome stays among the keys, because its levels are not known yet. So do the
+    site, the end of each follow-up and its time. The totals that follow from them come later.
+    """
+    timed = follow_up_keys(layout)
     rows = with_parts(rows, layout.continuous + layout.binned)
     totals = []
     for name in layout.totals:
@@ -50,8 +55,12 @@ def aggregate(cohort: DataFrame, layout: Layout) -> DataFrame:
             totals.append(f"sum({arm if stem == 'n' else f'{arm} * {stem}'}) AS {name}")
     # Rows that belong to neither arm are counted here, and nowhere else.
     totals.append("sum(patients) AS n_patients")
-    keys = [*layout.grouping, *categorical, *timed]
+    keys = [*layout.grouping, *layout.outcomes("categorical"), *site_key(layout), *timed]
     return rows.groupBy(*keys).agg(*map(F.expr, totals), *extremes(layout))
+
+
+def site_key(layout: Layout) -> list[str]:
+    return ["site"] if layout.study.site else []
 
 
 def follow_up_keys(layout: Layout) -> dict[str, str]:
@@ -105,7 +114,7 @@ def spread_levels(cells: DataFrame, layout: Layout) -> DataFrame:
             is_level = F.col(slot.column.partition("_")[0]) == F.lit(slot.level)
             for arm in ARMS:
                 columns[f"{slot.column}_{arm}"] = F.when(is_level, F.col(f"n_{arm}")).otherwise(0)
-    return add_up(cells.withColumns(columns) if columns else cells, layout)
+    return cells.withColumns(columns) if columns else cells
 
 
 def add_up(parts: DataFrame, layout: Layout) -> DataFrame:

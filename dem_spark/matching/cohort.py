@@ -14,7 +14,7 @@ from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS, Study
-from dem_spark.study.layout import Layout, Status
+from dem_spark.study.layout import NUMERIC, Layout, Status
 
 # Spark's optimiser would push a filter on the status down to the columns that it is made of, and
 # then double it for each that is renamed. Past this many, a generator bars the way.
@@ -22,11 +22,18 @@ _WIDE = 6
 
 
 def classified(patients: Patients, study: Study) -> DataFrame:
-    """Add `status`, `arm`, `patients`, the covariates v0, v1, ... and the outcomes y0, y1, ..."""
+    """Add `status`, `arm`, `patients` and `site`.
+
+    The covariates become v0, v1, ..., the outcomes y0, y1, ... and `describe` d0, d1, ...
+    """
     values = [f"{patients.value(name)} AS v{i}" for i, name in enumerate(study.keys)]
     values.append(f"{patients.value(study.treatment)} AS therapy")
     values.append(f"{plain_real(patients.column(study.count)) if study.count else '1D'} AS size")
     values += outcomes.as_given(patients, study)
+    values += [f"{patients.value(study.site)} AS site"] if study.site else []
+    for i, name in enumerate(study.describe):
+        value, kind = patients.value(name), patients.kind(name)
+        values.append(f"{value if kind in NUMERIC else shown(value, kind)} AS d{i}")
     kind = patients.kind(study.treatment)
     arms = {arm: is_among("therapy", kind, [getattr(study, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
@@ -76,6 +83,9 @@ def _status(patients: Patients, study: Study) -> str:
                 status = Status.MISSING_COVARIATE if dropped else codes.LACKS_COVARIATE + i
                 reasons.append((f"v{i} IS NULL", status))
     reasons += outcomes.reasons(patients, study)
+    if study.site:
+        blank = " OR trim(site) = ''" * (patients.kind(study.site) == "text")
+        reasons.append((f"site IS NULL{blank}", codes.LACKS_SITE))
     cases = " ".join(f"WHEN {condition} THEN {int(status)}" for condition, status in reasons)
     return f"CASE {cases} ELSE 0 END"
 

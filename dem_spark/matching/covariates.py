@@ -15,9 +15,9 @@ from dem_spark.engine.fetch import fetch
 from dem_spark.engine.kinds import double
 from dem_spark.matching.formulas import group_weight
 from dem_spark.matching.patterns import readable
-from dem_spark.matching.sums import narrow_parts, square_parts, sums
+from dem_spark.matching.sums import sums, with_parts
 from dem_spark.study.definition import ARMS, Study
-from dem_spark.study.layout import NUMERIC, Layout
+from dem_spark.study.layout import CODES_AT_MOST, NUMERIC, Layout, Measure
 from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.packing import Digit
 
@@ -34,6 +34,7 @@ _MEANINGS = {
     "level": pa.string(),
     "number": pa.float64(),
 }
+_NUMBER = Measure("", "number", scale=2.0**14)
 _GRID = double(2.0**32)
 _COUNTS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARMS]
 
@@ -41,7 +42,7 @@ _COUNTS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARM
 def covariate_values(
     clusters: DataFrame, layout: Layout
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
-    """The last three fields of `Tallies`."""
+    """`values`, `numbers` and `cut_short` of `Tallies`."""
     values = value_counts(clusters, layout)
     commonest = [
         F.expr("n_treated + n_control").desc(),
@@ -51,9 +52,27 @@ def covariate_values(
     if len(listed) <= VALUES_AT_MOST:
         return listed, pd.DataFrame(), False
     finite = f"abs(number) <= {double(MAGNITUDE)}"
-    rest = values.where(f"NOT coalesce({finite}, false)")
+    numbers = fetch(_moments(values.where(finite)))
+    few = numbers.distinct_values <= CODES_AT_MOST
+    places = ", ".join(map(str, [-1, *numbers.covariate[few]]))
+    rest = values.where(f"NOT coalesce({finite}, false) OR covariate IN ({places})")
     listed = fetch(rest.orderBy(F.col("level").isNotNull(), *commonest).limit(VALUES_AT_MOST + 1))
-    return listed, fetch(_moments(values.where(finite))), len(listed) > VALUES_AT_MOST
+    return listed, numbers[~few], len(listed) > VALUES_AT_MOST
+
+
+def gaps(clusters: DataFrame, layout: Layout, listed: pd.DataFrame) -> pd.DataFrame:
+    """A weighted variance needs the squared weights of those who have a value."""
+    study, totals = layout.study, []
+    lacking = listed[listed.level.isna() & ~(listed.number.astype(float).abs() <= MAGNITUDE)]
+    for place in sorted(set(lacking.covariate)):
+        name = study.covariates[place]
+        if layout.kinds[name] in NUMERIC and name not in study.bins:
+            finite = f"abs(CAST({layout.keys[name]} AS DOUBLE)) <= {double(MAGNITUDE)}"
+            totals += [f"sum(IF({finite}, 0L, n_{a})) AS lacking{place}_{a}" for a in ARMS]
+    if not totals:
+        return pd.DataFrame()
+    shapes = clusters.where("round IS NOT NULL").groupBy("pool_treated", "pool_control")
+    return fetch(shapes.agg(*map(F.expr, totals)))
 
 
 def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
@@ -179,15 +198,7 @@ def _mass(arm: str, study: Study) -> str:
 
 def _moments(values: DataFrame) -> DataFrame:
     totals = [f"sum({name}) AS {name}" for name in _COUNTS]
-    for name in _COUNTS:
-        totals += [
-            f"sum({name} * {part}) AS {name}_sum{i}"
-            for i, part in enumerate(narrow_parts("number"))
-        ]
-    for arm in ARMS:
-        totals += [
-            f"sum(n_{arm} * {part}) AS n_{arm}_square{i}"
-            for i, part in enumerate(square_parts("number"))
-        ]
+    parts = _NUMBER.sums + _NUMBER.squares
+    totals += [f"sum({name} * {part}) AS {name}_{part}" for name in _COUNTS for part in parts]
     totals += ["count(1) AS distinct_values", "max(number <> rint(number)) AS fractional"]
-    return values.groupBy("covariate").agg(*map(F.expr, totals))
+    return with_parts(values, [_NUMBER]).groupBy("covariate").agg(*map(F.expr, totals))

@@ -1,4 +1,4 @@
-"""The patients of each time outcome, counted by pattern, `time` and `ending`.
+"""The patients of each time outcome, counted by pattern, `time`, `ending` and any `site`.
 
 These counts add up across results, as the cluster totals do. The pattern stands in the columns
 that `linking.link` names, by which they join the cluster table.
@@ -14,8 +14,9 @@ from pyspark.sql import functions as F
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.kinds import literal, shown
 from dem_spark.errors import DemError
-from dem_spark.matching.linking import joined, link, linked
-from dem_spark.matching.packing import with_keys
+from dem_spark.matching.clusters import site_key
+from dem_spark.matching.linking import kept_with_link, labelled, link, relinked
+from dem_spark.matching.sites import site_as_text
 from dem_spark.reading.source import Patients
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
@@ -47,10 +48,10 @@ def from_cells(
     cells: DataFrame, layout: Layout, competing: Mapping[str, Mapping[str, int]], keeper: Keeper
 ) -> dict[str, DataFrame]:
     """`cells` is what `clusters.aggregate` gives."""
-    kept, found = with_keys(cells, layout.packing).where("status = 0"), {}
+    found = {}
     for stem, outcome in layout.outcomes("time").items():
         own = f"{stem}_time AS time", f"{stem}_ending AS ending", "n_patients AS patients"
-        counts = kept.selectExpr(*linked(layout), *own)
+        counts = kept_with_link(cells, layout, *own, *site_key(layout))
         split_further = (
             len(layout.outcomes("time", "categorical")) > 1
             or len(competing.get(outcome.name, ())) > 1
@@ -63,22 +64,15 @@ def from_stored(
     tables: Sequence[DataFrame], stacked: DataFrame, layout: Layout, keeper: Keeper
 ) -> dict[str, DataFrame]:
     """`tables` are the results' `follow_up`, in the order of `adding.stacked_totals`."""
-    if not tables:
-        return {}
     status = " ".join(f"WHEN '{end}' THEN {i}" for i, end in enumerate(ENDS))
     ending = f"CASE status {status} END + IF(arm = '{ARMS[0]}', 0, {len(ENDS)}) AS ending"
-    stored = union(
-        [
-            table.selectExpr(f"{i} AS part", "dem_cluster", "outcome", "time", ending, "patients")
-            for i, table in enumerate(tables)
-        ]
-    )
-    patterns = stacked.selectExpr("part", "dem_cluster", *linked(layout))
+    columns = "dem_cluster", "time", ending, "patients", *site_key(layout)
     found = {}
     for outcome in layout.outcomes("time").values():
-        own = stored.where(F.col("outcome") == F.lit(outcome.name))
-        counts = patterns.join(own, ["part", "dem_cluster"], "inner")
-        found[outcome.name] = keeper.keep(_added(counts, layout))
+        own = [
+            t.where(F.col("outcome") == F.lit(outcome.name)).selectExpr(*columns) for t in tables
+        ]
+        found[outcome.name] = keeper.keep(_added(relinked(own, stacked, layout), layout))
     return found
 
 
@@ -86,17 +80,17 @@ def publish(
     follow_ups: Mapping[str, DataFrame], clusters: DataFrame, patterns: int, layout: Layout
 ) -> DataFrame:
     """The table `follow_up`."""
-    labels = clusters.where("status = 0").selectExpr(*linked(layout), "label")
     status = " ".join(f"WHEN {i} THEN '{end}'" for i, end in enumerate(ENDS))
     return union(
         [
-            joined(labels, patterns, counts, layout).selectExpr(
+            labelled(counts, clusters, patterns, layout).selectExpr(
                 "label AS dem_cluster",
                 f"{literal(name)} AS outcome",
                 f"IF(ending < {len(ENDS)}, '{ARMS[0]}', '{ARMS[1]}') AS arm",
                 "time",
                 f"CASE ending % {len(ENDS)} {status} END AS status",
                 "patients",
+                *([site_as_text(counts)] if layout.study.site else []),
             )
             for name, counts in follow_ups.items()
         ]
@@ -104,4 +98,5 @@ def publish(
 
 
 def _added(counts: DataFrame, layout: Layout) -> DataFrame:
-    return counts.groupBy(*link(layout), "time", "ending").agg(F.expr("sum(patients) AS patients"))
+    keys = *link(layout), "time", "ending", *site_key(layout)
+    return counts.groupBy(*keys).agg(F.expr("sum(patients) AS patients"))

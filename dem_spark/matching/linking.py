@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.partitions import broadcast_rows
-from dem_spark.matching.patterns import loose_pattern
+from dem_spark.matching.packing import with_keys
+from dem_spark.matching.patterns import loose_pattern, readable
+from dem_spark.reading.stacking import union
 from dem_spark.study.layout import Layout
 
 
@@ -18,6 +24,58 @@ def link(layout: Layout) -> dict[str, str]:
 
 def linked(layout: Layout) -> list[str]:
     return [f"{formula} AS {name}" for name, formula in link(layout).items()]
+
+
+def kept_with_link(cells: DataFrame, layout: Layout, *columns: str) -> DataFrame:
+    """Of an aggregate by `Layout.grouping`, the cohort's rows."""
+    kept = with_keys(cells, layout.packing).where("status = 0")
+    return kept.selectExpr(*linked(layout), *columns)
+
+
+def labelled(rows: DataFrame, clusters: DataFrame, patterns: int, layout: Layout) -> DataFrame:
+    """The rows, with their pattern's `label`."""
+    labels = clusters.where("status = 0").selectExpr(*linked(layout), "label")
+    return joined(labels, patterns, rows, layout)
+
+
+def relinked(tables: Sequence[DataFrame], stacked: DataFrame, layout: Layout) -> DataFrame:
+    """Tables that have `dem_cluster`, one of each result in `adding.stacked_totals`, as one."""
+    stored = union([table.withColumn("part", F.lit(i)) for i, table in enumerate(tables)])
+    patterns = stacked.selectExpr("part", "dem_cluster", *linked(layout))
+    return patterns.join(stored, ["part", "dem_cluster"], "inner")
+
+
+def partners(
+    clusters: DataFrame, layout: Layout, subgroups: Sequence[tuple[str | None, ...]]
+) -> DataFrame:
+    """For `joined`: each pattern's `subgroup`, `round`, `pool`, and its cluster's `a` and `b`."""
+    return _numbered(clusters, layout, subgroups).selectExpr(
+        *linked(layout),
+        "subgroup",
+        "coalesce(round, -1) AS round",
+        *["pool"] * bool(layout.study.relax),
+        "CAST(pool_treated AS DOUBLE) AS a",
+        "CAST(pool_control AS DOUBLE) AS b",
+    )
+
+
+def _numbered(
+    clusters: DataFrame, layout: Layout, subgroups: Sequence[tuple[str | None, ...]]
+) -> DataFrame:
+    """Add `subgroup`, a position in `subgroups`."""
+    if not subgroups:
+        return clusters.withColumn("subgroup", F.lit(0))
+    by = {f"by{i}": name for i, name in enumerate(layout.study.by)}
+    texts = [
+        pa.array(["" if value is None else f"={value}" for value in values], pa.string())
+        for values in zip(*subgroups, strict=True)
+    ]
+    numbers = pa.array(range(len(subgroups)), pa.int32())
+    lookup = from_arrow(clusters.sparkSession, [*texts, numbers], [*by, "subgroup"])
+    keys = (
+        f"coalesce(concat('=', {readable(layout, name)}), '') AS {key}" for key, name in by.items()
+    )
+    return F.broadcast(lookup).join(clusters.selectExpr("*", *keys), list(by))
 
 
 def fits(spark: SparkSession, patterns: int, layout: Layout) -> bool:

@@ -27,7 +27,9 @@ def _columns(layout: Layout) -> list[tuple[str, str, str]]:
         else (name, key, key)
         for name, key in layout.keys.items()
     ]
+    later = [(layout.totals[name], name, name) for name in layout.later_totals]
     totals = [(stored, name, name) for name, stored in layout.totals.items()]
+    totals = [total for total in totals if total not in later]
     pairs = "least(pool_treated, pool_control)"
     columns += [
         ours("dem_cluster", "label"),
@@ -46,7 +48,7 @@ def _columns(layout: Layout) -> list[tuple[str, str, str]]:
         (f"dem_{name}_bin", key, key) for name, key in layout.keys.items() if name in study.bins
     ]
     terms = [(stored, name, name) for name, stored in layout.terms.items()]
-    return columns + totals[2:] + bins + terms
+    return columns + totals[2:] + bins + terms + later
 
 
 def check_names(layout: Layout) -> None:

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from dem_spark.engine.fetch import fetch
 from dem_spark.errors import DemError
 from dem_spark.matching.clusters import extremes, matched_pools
-from dem_spark.matching.covariates import covariate_values
+from dem_spark.matching.covariates import covariate_values, gaps
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_centred_moments, with_parts
 from dem_spark.matching.tallies import Tallies
@@ -67,12 +67,16 @@ def tally(
         found = [numbers.get(values, -1) for values in zip(*keys, strict=True)]
         return table.assign(subgroup=found or 0)
 
+    listed, summed, cut_short = covariate_values(clusters, layout)
     return Tallies(
         list(names.values()),
         numbered(by_size),
         numbered(fetch(shapes(pools, layout)) if layout.slots else pd.DataFrame()),
         numbered(fetch(moments(pools, layout)) if layout.continuous else pd.DataFrame()),
-        *covariate_values(clusters, layout),
+        listed,
+        summed,
+        cut_short,
+        gaps(clusters, layout, listed),
     )
 
 

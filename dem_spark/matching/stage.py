@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 from pyspark.sql import DataFrame
 
 from dem_spark.engine.keeping import Keeper
-from dem_spark.engine.partitions import narrowed, together
-from dem_spark.matching import adding, clusters, follow_up, naming, reduction
+from dem_spark.engine.partitions import narrowed, single_if_small, together
+from dem_spark.matching import adding, clusters, described, follow_up, naming, reduction, sites
 from dem_spark.matching.cohort import cohort
+from dem_spark.matching.linking import relinked
 from dem_spark.matching.packing import packing_for, with_keys, without_keys
 from dem_spark.matching.tallies import Tallies
 from dem_spark.matching.timeline import Timeline
@@ -31,9 +33,31 @@ class Clusters:
     matched_patterns: int
     follow_ups: dict[str, DataFrame] = field(default_factory=dict)  # see follow_up.py
     competing: dict[str, dict[str, int]] = field(default_factory=dict)  # patients, by value
+    sites: DataFrame | None = None  # see sites.py
+    described: DataFrame | None = None  # see described.py
+    warnings: list[str] = field(default_factory=list)
 
     def tallies(self) -> Tallies:
-        return reduction.tally(self.frame, self.layout, self.subgroups, self.sizes)
+        found = reduction.tally(self.frame, self.layout, self.subgroups, self.sizes)
+        own = self.frame, self.patterns, self.layout
+        if self.described is not None:
+            found = replace(found, described=described.tally(self.described, *own))
+        if self.sites is not None:
+            kept = self.sizes[self.sizes.status == Status.KEPT]
+            found = replace(found, sites=sites.tally(self.sites, *own, list(self.subgroups), kept))
+        return found
+
+    def published(self) -> dict[str, Callable[[], DataFrame]]:
+        """How to make each large table that the study has, apart from `weights`."""
+        own = self.frame, self.patterns, self.layout
+        found = {"clusters": partial(naming.publish, self.frame, self.layout)}
+        if self.follow_ups:
+            found["follow_up"] = partial(follow_up.publish, self.follow_ups, *own)
+        if self.sites is not None:
+            found["sites"] = partial(sites.publish, self.sites, *own)
+        if self.described is not None:
+            found["described"] = partial(described.publish, self.described, *own)
+        return dict(found)
 
     def timelines(self) -> dict[str, Timeline]:
         """One for each time outcome, by its name."""
@@ -55,20 +79,33 @@ def cluster_patients(source: Source, layout: Layout, keeper: Keeper) -> Clusters
 
 
 def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
-    totals = clusters.aggregate(cohort(source.patients, layout), layout)
-    if not layout.outcomes("categorical", "time"):
+    rows = clusters.contributions(cohort(source.patients, layout), layout)
+    if not layout.study.describe:
+        return _from_rows(rows, source, layout, keeper)
+    rows = single_if_small(keeper.keep(rows), source.rows)
+    layout, warnings = described.profiled(rows, source.patients, layout)
+    found = _from_rows(rows, source, layout, keeper)
+    totals = keeper.keep(narrowed(described.aggregate(rows, layout), 2 * found.patterns))
+    return replace(found, described=totals, warnings=warnings)
+
+
+def _from_rows(rows: DataFrame, source: Source, layout: Layout, keeper: Keeper) -> Clusters:
+    totals, site = clusters.aggregate(rows, layout), layout.study.site
+    if not (site or layout.outcomes("categorical", "time")):
         return match_totals(totals, layout, keeper, source.rows)
     cells = narrowed(totals, source.rows)
-    if layout.outcomes("time") and layout.packing.words:
+    if (site or layout.outcomes("time")) and layout.packing.words:
         cells = together(cells, layout.packing.words[0], source.rows)
     cells = keeper.keep(cells)
     if layout.outcomes("categorical"):
         layout = clusters.with_levels(cells, layout)
     competing = follow_up.competing_values(cells, source.patients, layout)
+    spread = clusters.spread_levels(cells, layout)
     return replace(
-        match_totals(clusters.spread_levels(cells, layout), layout, keeper, source.rows),
+        match_totals(clusters.add_up(spread, layout), layout, keeper, source.rows),
         follow_ups=follow_up.from_cells(cells, layout, competing, keeper),
         competing=competing,
+        sites=sites.from_cells(spread, layout, keeper) if site else None,
     )
 
 
@@ -76,7 +113,14 @@ def cluster_results(parts: Sequence[adding.Stored], layout: Layout, keeper: Keep
     rows = sum(part.rows for part in parts)
     stacked = adding.stacked_totals(parts, layout, rows)
     found = match_totals(clusters.add_up(stacked, layout), layout, keeper, rows)
-    tables = [part.follow_up for part in parts if part.follow_up]
+    parts = adding.with_one_site_spelling(parts, layout)
+    if layout.study.site:
+        cells = relinked([adding.site_totals(part, layout) for part in parts], stacked, layout)
+        found = replace(found, sites=keeper.keep(sites.added(cells, layout)))
+    if layout.described:
+        cells = relinked([adding.described_totals(p, layout) for p in parts], stacked, layout)
+        found = replace(found, described=keeper.keep(described.added(cells, layout)))
+    tables = [part.tables["follow_up"] for part in parts if "follow_up" in part.tables]
     return replace(found, follow_ups=follow_up.from_stored(tables, stacked, layout, keeper))
 
 

@@ -5,8 +5,9 @@ Parts of values of like size then add without rounding, and that is just when th
 needs it: q/n - mean^2 cancels only if the values lie close together. The sums of the parts are
 plain totals, so they merge by addition.
 
-Wide parts (21 bits) add exactly for billions of patients in a cluster, narrow ones (26 bits)
-for tens of millions. The product's rounding error is Dekker's (Numerische Mathematik 18, 1971).
+A measure with a `scale` cuts all smaller values on one grid, so that small and large ones add
+without rounding too. Parts of 21 bits leave room for billions of patients. The product's rounding
+error is Dekker's (Numerische Mathematik 18, 1971).
 """
 
 from __future__ import annotations
@@ -32,16 +33,22 @@ def with_parts(frame: DataFrame, measures: Sequence[Measure]) -> DataFrame:
     squares, parts = [], []
     for measure in measures:
         value = measure.column
-        square, error = f"{value}_p", f"{value}_e"
-        squares += [
-            f"{value} * {value} AS {square}",
-            f"{_product_error(value, value)} AS {error}",
-        ]
-        if measure.wide:
+        square, error, size = f"{value}_p", f"{value}_e", f"{value}_s"
+        squares.append(f"{value} * {value} AS {square}")
+        if not measure.whole:
+            squares.append(f"{_product_error(value, value)} AS {error}")
+        if measure.whole:
+            texts = [value, square]
+        elif measure.scale:
+            scale = double(measure.scale)
+            squares.append(f"IF(abs({value}) > {scale}, abs({value}), {scale}) AS {size}")
+            p = _cut(square, f"{size} * {size}", 21, 42, 63, 84)
+            e = _cut(error, f"{size} * {size}", 63, 84)
+            lower = (f"{own} + {other}" for own, other in zip(p[2:], e, strict=True))
+            texts = [*_cut(value, size, 21, 42), p[0], p[1], *lower]
+        else:
             p, e = _cut(square, square, 21, 42), _cut(error, square, 63, 84)
             texts = [*_cut(value, value, 21, 42), p[0], p[1], f"{p[2]} + {e[0]}", e[1], e[2]]
-        else:
-            texts = [*narrow_parts(value), *narrow_parts(square), error]
         names = measure.sums + measure.squares
         parts += [f"{text} AS {name}" for text, name in zip(texts, names, strict=True)]
     return frame.selectExpr("*", *squares).selectExpr("*", *parts)
@@ -88,10 +95,6 @@ def with_centred_moments(
 
 def narrow_parts(value: str) -> list[str]:
     return _cut(value, value, 26)
-
-
-def square_parts(value: str) -> list[str]:
-    return [*narrow_parts(f"({value} * {value})"), _product_error(value, value)]
 
 
 def _cut(value: str, scale: str, *bits: int) -> list[str]:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
+
+CRUDE = "crude"  # beside the estimands: every patient has the weight 1
+SITE_GRID = 2.0**44
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,13 @@ class Tallies:
     numbers: pd.DataFrame
     # whether `values` lacks the rarest levels
     cut_short: bool = False
+    # pool_*, and lacking<covariate>_* for each numeric one in which some have no finite value
+    gaps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # is_treated, a and b (0 if unmatched), the `rows` of described, and `Layout.described_totals`
+    described: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # site, subgroup, round, the `rows` of sites, and <weighting>_<total>_*. Where there is a
+    # further column that ends in _rest, it holds the fraction, in steps of 1 / SITE_GRID.
+    sites: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 class Scopes(NamedTuple):

@@ -19,8 +19,7 @@ from dem_spark.engine.fetch import fetch_numbers
 from dem_spark.engine.kinds import double
 from dem_spark.errors import DemError
 from dem_spark.matching import formulas
-from dem_spark.matching.linking import joined, link, linked
-from dem_spark.matching.patterns import readable
+from dem_spark.matching.linking import joined, link, partners
 from dem_spark.matching.sums import narrow_parts
 from dem_spark.matching.tallies import Departures, Scopes
 from dem_spark.study import limits
@@ -68,18 +67,28 @@ class Timeline:
 
         `influence` has `scope`, `time` and `ending`, and then U for each estimate.
         """
+        cluster = ["round", "pool"] if self._scopes.relaxed else list(link(self.layout))
+        return self._squared_sums(influence, [*cluster, "side"], F.max("sum_factor"), crude=False)
+
+    def site_terms(self, influence: pd.DataFrame, crude: bool) -> pd.DataFrame:
+        """The same for the sites: Σ(Σz)². If `crude`, every patient has the weight 1."""
+        return self._squared_sums(influence, ["site"], F.lit(1.0), crude)
+
+    def _squared_sums(
+        self, influence: pd.DataFrame, unit: list[str], factor: Column, crude: bool
+    ) -> pd.DataFrame:
         names = list(influence.columns)
         estimates, scopes = names[3:], self._scopes
-        rows = self._weighted(matched_only=True)
+        rows = self._weighted(matched_only=not crude)
         member = ["0", *["1 + subgroup"] * bool(scopes.subgroups)]
-        member += [f"IF(round <= {r}, {scopes.up_to(r)}, -1)" for r in range(scopes.relaxed)]
+        rounds = range(0 if crude else scopes.relaxed)
+        member += [f"IF(round <= {r}, {scopes.up_to(r)}, -1)" for r in rounds]
         scope = f"explode(array({', '.join(member)}))" if len(member) > 1 else "0"
         lookup = from_arrow(rows.sparkSession, [pa.array(influence[n]) for n in names], names)
         rows = F.broadcast(lookup).join(rows.selectExpr("*", f"{scope} AS scope"), names[:3])
-        cluster = ["round", "pool"] if scopes.relaxed else list(link(self.layout))
-        z = F.col("weight") * F.col("patients")
-        sums = rows.groupBy(*["scope"] * (len(member) > 1), *cluster, "side").agg(
-            F.max("sum_factor").alias("factor"), *(F.sum(z * F.col(u)).alias(u) for u in estimates)
+        z = F.col("patients") if crude else F.col("weight") * F.col("patients")
+        sums = rows.groupBy(*["scope"] * (len(member) > 1), *unit).agg(
+            *(F.sum(z * F.col(u)).alias(u) for u in estimates), factor.alias("factor")
         )
         terms = sums.groupBy("scope" if len(member) > 1 else F.expr("0 AS scope")).agg(
             *(F.expr(f"sum(factor * {u} * {u}) AS {u}") for u in estimates)
@@ -117,16 +126,8 @@ class Timeline:
     def _weighted(self, matched_only: bool) -> DataFrame:
         """The counts, each with its patients' weight and their place in the variance."""
         layout = self.layout
-        partners = self.clusters.where("round IS NOT NULL" if matched_only else "status = 0")
-        partners = self._numbered(partners).selectExpr(
-            *linked(layout),
-            "subgroup",
-            "coalesce(round, -1) AS round",
-            *["pool"] * bool(layout.study.relax),
-            "CAST(pool_treated AS DOUBLE) AS a",
-            "CAST(pool_control AS DOUBLE) AS b",
-        )
-        rows = joined(partners, self.patterns, self.counts, layout)
+        chosen = self.clusters.where("round IS NOT NULL" if matched_only else "status = 0")
+        rows = joined(partners(chosen, layout, self.subgroups), self.patterns, self.counts, layout)
         a, b, treated = F.col("a"), F.col("b"), F.col("ending") < len(ENDS)
         n = F.col("n")
         apart = formulas.has_sample_variances(a, b)
@@ -140,20 +141,3 @@ class Timeline:
                 "sum_factor": formulas.factor_of_squared_sum(apart, n),
             }
         )
-
-    def _numbered(self, clusters: DataFrame) -> DataFrame:
-        """Add `subgroup`, a position in `subgroups`."""
-        if not self.subgroups:
-            return clusters.withColumn("subgroup", F.lit(0))
-        by = {f"by{i}": name for i, name in enumerate(self.layout.study.by)}
-        texts = [
-            pa.array(["" if value is None else f"={value}" for value in values], pa.string())
-            for values in zip(*self.subgroups, strict=True)
-        ]
-        numbers = pa.array(range(len(self.subgroups)), pa.int32())
-        lookup = from_arrow(clusters.sparkSession, [*texts, numbers], [*by, "subgroup"])
-        keys = (
-            f"coalesce(concat('=', {readable(self.layout, name)}), '') AS {key}"
-            for key, name in by.items()
-        )
-        return F.broadcast(lookup).join(clusters.selectExpr("*", *keys), list(by))

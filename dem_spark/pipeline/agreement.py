@@ -10,6 +10,11 @@ from typing import Any
 
 from dem_spark.errors import DemError
 from dem_spark.matching.clusters import check_levels
+from dem_spark.pipeline.descriptions import (
+    described_by_all,
+    merged_descriptions,
+    merged_label_settings,
+)
 from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
@@ -50,7 +55,7 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
             for o in study.outcomes
         },
         "relax": [{**round_, "drop": sorted(round_["drop"])} for round_ in settings["relax"]],
-        **{key: settings[key] for key in ("estimand", "alpha")},
+        **{key: settings[key] for key in ("site", "estimand", "alpha")},
     }
 
 
@@ -67,9 +72,11 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
                 fix += "; quantiles differ from run to run, so give cut points"
             elif key in ("estimand", "alpha"):
                 fix = f"Give the merge its own `{key}`"
+            one, other = (own.layout.study.settings()[key] for own in (first, part))
             yield (
-                f"`{key}` is {first.manifest['settings'][key]} in {first_name}, but "
-                f"{part.manifest['settings'][key]} in {name}, so they cannot be merged. {fix}."
+                f"`{key}` is {'not set' if one is None else one} in {first_name}, but "
+                f"{'not set' if other is None else other} in {name}, so they cannot be merged. "
+                f"{fix}."
             )
 
 
@@ -128,6 +135,7 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
         count=next((layout.study.count for layout in layouts if layout.study.count), None),
         min_cell=max(layout.study.min_cell for layout in layouts),
         weights=False,
+        describe=described_by_all(results),
         outcomes=tuple(_with_all_horizons(o, layouts) for o in layouts[0].study.outcomes),
     )
     levels = {}
@@ -147,7 +155,10 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
         levels[outcome] = ordered_levels(set(names))
         check_levels(outcome, levels[outcome])
     kinds = {name: _merged_kind(name, results) for name in study.keys}
-    return Layout(replace(study, **overrides), kinds, levels, cleaned)
+    labels = merged_label_settings(results, overrides.get("labels", {}))
+    study = replace(replace(study, **overrides), labels=labels)
+    described = tuple(merged_descriptions(results, cleaned))
+    return Layout(study, kinds, levels, cleaned, described=described)
 
 
 def _with_all_horizons(outcome: Outcome, layouts: list[Layout]) -> Outcome:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dem_spark.engine.abilities import engine_versions
 from dem_spark.errors import DemError, TooFewPairsError
 from dem_spark.matching.stage import Clusters
+from dem_spark.matching.tallies import CRUDE, Tallies
 from dem_spark.pipeline.context import Run
 from dem_spark.pipeline.provenance import Origin
 from dem_spark.reading.source import Source
@@ -15,6 +16,7 @@ from dem_spark.result.manifest import Manifest, new_manifest
 from dem_spark.result.record import Record
 from dem_spark.stats.assembly import Figures, figures
 from dem_spark.stats.follow_up import FollowUp
+from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Status
 from dem_spark.study.words import Notice, counted
 
@@ -27,14 +29,21 @@ _RECOMPUTES = Notice(
 def finish(run: Run, clusters: Clusters, origin: Origin, source: Source | None = None) -> Result:
     run.progress.stage("statistics")
     timed = _follow_ups(clusters)
-    found = figures(
-        clusters.tallies(), timed, clusters.layout, origin.left_out, origin.outcome_values
-    )
+    tallies = clusters.tallies()
+    _check_totals(tallies, clusters)
+    found = figures(tallies, timed, clusters.layout, origin.left_out, origin.outcome_values)
     large = ComputedTables(clusters, run.keeper, source)
     large.inputs = run.inputs
     manifest = _manifest(run, clusters, origin, found)
     if timed:
         manifest["rows"]["follow_up"] = sum(own.rows for own in timed.values())
+    if clusters.described is not None:
+        manifest["rows"]["described"] = int(tallies.described["rows"].sum())
+    if clusters.sites is not None:
+        sites = tallies.sites
+        manifest["rows"]["sites"] = int(sites["rows"].sum())
+        matched = sites.site[sites["round"] >= 0]
+        manifest["sites"] = {"cohort": sites.site.nunique(), "matched": matched.nunique()}
     record = Record(manifest, found.tables, clusters.layout, large)
     pairs = found.tables["summary"].column("pairs")[0].as_py()
     if pairs < run.study.min_pairs:
@@ -52,18 +61,32 @@ def finish(run: Run, clusters: Clusters, origin: Origin, source: Source | None =
 
 def _follow_ups(clusters: Clusters) -> dict[str, FollowUp]:
     study, found = clusters.layout.study, {}
-    cohort = clusters.sizes.n_patients[clusters.sizes.status == Status.KEPT].sum()
     for name, timeline in clusters.timelines().items():
         departures = timeline.departures()
-        if departures.table.patients.sum() != cohort:
-            raise DemError(
-                f"The follow-up of '{name}' does not add up to the clusters, so the input changed "
-                "during the run. Run again on an input that stands still."
-            )
-        found[name] = FollowUp(departures, name, study)
-        if len(influence := found[name].influence()):
-            found[name].add_cluster_terms(timeline.cluster_terms(influence))
+        _check_total(f"The follow-up of '{name}'", departures.table.patients.sum(), clusters)
+        found[name] = own = FollowUp(departures, name, study)
+        if len(influence := own.influence()):
+            own.add_cluster_terms(timeline.cluster_terms(influence))
+        for crude in (False, True) if study.site else ():
+            if len(influence := own.influence(crude)):
+                own.add_site_terms(timeline.site_terms(influence, crude), crude)
     return found
+
+
+def _check_totals(tallies: Tallies, clusters: Clusters) -> None:
+    if clusters.described is not None:
+        _check_total("`describe`", tallies.described.patients.sum(), clusters)
+    if clusters.sites is not None:
+        patients = sum(tallies.sites[f"{CRUDE}_n_{arm}"].astype("int64").sum() for arm in ARMS)
+        _check_total("`site`", patients, clusters)
+
+
+def _check_total(what: str, patients: int, clusters: Clusters) -> None:
+    if patients != clusters.sizes.n_patients[clusters.sizes.status == Status.KEPT].sum():
+        raise DemError(
+            f"{what} does not add up to the clusters, so the input changed during the run. Run "
+            "again on an input that stands still."
+        )
 
 
 def _manifest(run: Run, clusters: Clusters, origin: Origin, found: Figures) -> Manifest:

@@ -15,6 +15,7 @@ from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import cut_from_one_input, origin_of_merge, share_clusters
 from dem_spark.result import Result
+from dem_spark.result.manifest import LARGE_TABLES
 from dem_spark.result.record import Record
 
 
@@ -45,7 +46,6 @@ def run_merge(
 
 def _stored(part: Record, spark: SparkSession) -> Stored:
     large = part.large.on(spark)
-    follow_up = large.table("follow_up") if large.has("follow_up") else None
-    return Stored(
-        large.table("clusters"), part.manifest["rows"]["clusters"], part.layout, follow_up
-    )
+    names = (name for name in LARGE_TABLES if name != "weights" and large.has(name))
+    tables = {name: large.table(name) for name in names}
+    return Stored(tables, part.manifest["rows"]["clusters"], part.layout)

@@ -19,10 +19,11 @@ from dem_spark.matching.stage import Clusters
 from dem_spark.matching.statuses import status_warnings
 from dem_spark.matching.suspicions import nameable, outcome_values, scan_warnings
 from dem_spark.pipeline.agreement import merged_labels, unit_warnings
+from dem_spark.pipeline.descriptions import description_warnings
 from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.source import Source
 from dem_spark.result.record import Record
-from dem_spark.stats.attrition import Removed, kept_counts, removed
+from dem_spark.stats.attrition import Counts, Removed, added, kept_counts, removed, stored_counts
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Status
 from dem_spark.study.words import Notice, listing
@@ -52,11 +53,13 @@ def origin_of_match(source: Source, clusters: Clusters) -> Origin:
         if (own := source.vocabulary(name).labels).pairs and name != study.id
     }
     facts = {"inputs": source.inputs, "sources": sources, "ids": ids, "value_labels": labels}
+    facts["column_labels"] = source.titles
     facts["competing"] = {
         name: _named(counts, study) for name, counts in clusters.competing.items() if counts
     }
     warnings = [
         *source.warnings,
+        *clusters.warnings,
         *id_warnings(ids, study),
         *scan_warnings(sizes, patients, layout),
         *status_warnings(sizes, clusters.competing, layout),
@@ -96,7 +99,9 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     facts["value_labels"], doubts = merged_labels(results)
     facts["may_share_patients"] = any(part.manifest.get("may_share_patients") for part in parts)
     facts["competing"] = _merged_competing(parts)
-    warnings += [*doubts, *unit_warnings(results)]
+    titles = (part.manifest.get("column_labels", {}) for part in reversed(parts))
+    facts["column_labels"] = {name: title for own in titles for name, title in own.items()}
+    warnings += [*doubts, *unit_warnings(results), *description_warnings(results)]
     return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
 
 
@@ -129,26 +134,18 @@ def _sources(part: Record) -> list[Facts]:
 
 
 def _left_out(parts: Sequence[Record], sources: list[Facts]) -> Removed:
-    steps = [part.tables["attrition"].to_pandas().set_index("step") for part in parts]
-    left_out = {
-        status.label: (
-            sum(int(step.rows_removed[status.label]) for step in steps),
-            sum(int(step.patients_removed[status.label]) for step in steps),
-        )
-        for status in Status
-        if status != Status.KEPT
-    }
+    steps = [stored_counts(part.tables["attrition"]) for part in parts]
+    labels = (status.label for status in Status if status != Status.KEPT)
+    left_out = {label: added(step[label] for step in steps) for label in labels}
     return {**left_out, Status.OUTSIDE_WHERE.label: _outside_where(sources)}
 
 
 def _source_facts(
     study: Study, inputs: list[Facts], sizes: pd.DataFrame, left_out: Removed
 ) -> Facts:
-    read = [
-        sum(counts) for counts in zip(kept_counts(sizes, study), *left_out.values(), strict=True)
-    ]
+    read = added([kept_counts(sizes, study), *left_out.values()])
     kept = sizes[sizes.status == Status.KEPT]
-    content = [sum(map(int, kept.signature)), *read]
+    content = [sum(map(int, kept.signature)), *read[:2]]
     return {
         "name": study.source,
         "inputs": [
@@ -157,8 +154,10 @@ def _source_facts(
         "state": _digest([[item.get("bytes"), item.get("modified_ns")] for item in inputs]),
         "where": study.where and " ".join(study.where.split()),
         "content": _digest(content),
-        "read": read,
-        "outside_where": list(left_out[_OUTSIDE]),
+        "read": list(read[:2]),
+        "outside_where": list(left_out[_OUTSIDE][:2]),
+        "read_by_group": list(read[2:]),
+        "outside_where_by_group": list(left_out[_OUTSIDE][2:]),
     }
 
 
@@ -187,24 +186,29 @@ def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[str]:
     return doubtful
 
 
-def _outside_where(sources: Sequence[Facts]) -> tuple[int, int]:
-    """Rows and patients that no source chose. An input that several read is counted once."""
+def _outside_where(sources: Sequence[Facts]) -> Counts:
+    """Those whom no source chose. An input that several read is counted once."""
     readers = defaultdict(list)
     for number, source in enumerate(sources):
         same = [source[key] for key in ("name", "inputs", "state", "read")]
         readers[json.dumps(same) if source["inputs"] else number].append(source)
-    totals = [0, 0]
+
+    def counts(source: Facts, key: str) -> Counts:
+        return Counts(*source[key], *source.get(f"{key}_by_group", ()))
+
+    totals = []
     for group in readers.values():
-        for i, read in enumerate(group[0]["read"]):
-            chosen = sum(read - source["outside_where"][i] for source in group)
-            if chosen > read:
-                raise DemError(
-                    f"The conditions {listing(source['where'] for source in group)} overlap on "
-                    f"{listing(group[0]['inputs'], 2)}, so some rows would count twice. Use "
-                    "conditions that exclude each other."
-                )
-            totals[i] += read - chosen
-    return totals[0], totals[1]
+        # Each one's outsiders hold all whom the others chose.
+        outside = added(counts(source, "outside_where") for source in group)
+        left = outside.less(added(counts(source, "read") for source in group[1:]))
+        if any(count and count < 0 for count in left):
+            raise DemError(
+                f"The conditions {listing(source['where'] for source in group)} overlap on "
+                f"{listing(group[0]['inputs'], 2)}, so some rows would count twice. Use "
+                "conditions that exclude each other."
+            )
+        totals.append(left)
+    return added(totals)
 
 
 def _digest(value: Any) -> str:

@@ -17,7 +17,7 @@ class Role(Enum):
     VERBATIM = "none"
     MEASURE = "must be numbers"
     KEY = "compared, so one value has one spelling"
-    FILTER = "the same, for a column that only `where` reads"
+    FILTER = "the same, for a column that only `where` or `describe` reads"
     ID = "whole numbers or trimmed text"
     OTHER = "numbers or trimmed text"
 
@@ -36,9 +36,10 @@ def role(name: str, study: Study) -> Role:
     continuous = [outcome.name for outcome in study.outcomes if outcome.kind == "continuous"]
     if name in (*study.binned_ever, *continuous, *study.durations, study.count):
         return Role.MEASURE
-    if name in study.columns:
+    if name in study.analysed:
         return Role.ID if name == study.id else Role.KEY
-    return Role.FILTER if positions(name, parse(study.where).names) else Role.OTHER
+    read = name in study.describe or positions(name, parse(study.where).names)
+    return Role.FILTER if read else Role.OTHER
 
 
 def is_verbatim(name: str, study: Study) -> bool:

@@ -68,6 +68,7 @@ class FileInput:
             [*listing.warnings, *exports.warnings(), *warnings],
             vocabularies,
             exports.locate,
+            exports.titles(),
         )
 
 

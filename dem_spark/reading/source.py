@@ -61,6 +61,7 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     vocabularies: dict[str, Vocabulary] = field(default_factory=dict)  # by column
     locate: Locate = lambda column, test: ""
+    titles: dict[str, str] = field(default_factory=dict)  # the files' own labels of the columns
 
     def vocabulary(self, column: str) -> Vocabulary:
         return self.vocabularies.get(column) or Vocabulary()

@@ -9,6 +9,7 @@ from dem_spark.report import follow_up, formats, wording
 from dem_spark.report.content import Content, Section
 from dem_spark.report.masking import Mask
 from dem_spark.report.templating import template
+from dem_spark.study.definition import ARMS
 from dem_spark.study.words import counted
 
 _WIDTH = 88
@@ -35,7 +36,14 @@ def blocks(content: Content) -> list[Block]:
             further,
             follow_up.further_notes(content, sections[_OUTCOMES_IN_FULL:]),
         ),
-        *((f"{finding.title}, by subgroup", content.subgroups(finding), []) for finding in first),
+        *(
+            (
+                f"{f.title}, by subgroup",
+                content.subgroups(f),
+                [wording.interaction(content, f, mask)],
+            )
+            for f in first
+        ),
     ):
         if rest:
             more = f"{len(rest) - _ROWS:,} more are in `effects`." if len(rest) > _ROWS else ""
@@ -59,8 +67,13 @@ def blocks(content: Content) -> list[Block]:
     if rows["read"] > rows["cohort"]:
         left_out = rows["read"] - rows["cohort"]
         notes.append(f"Left out before matching: {left_out:,} of {counted(rows['read'], 'row')}.")
+    patients = wording.patient_table(content, mask)
+    steps = content.rows("attrition")[:-1]
+    by_group = [[step[f"removed_{arm}"] for step in steps] for arm in ARMS]
+    if any(map(any, by_group)) and all(None not in own for own in by_group):
+        patients.insert(1, ["Left out before", *(f"{sum(own):,}" for own in by_group)])
     notes.append(f"Computed by {wording.engine(content)}.")
-    return [*found, Block("Who is matched", [wording.patient_table(content, mask)], notes)]
+    return [*found, Block("Who is matched", [patients], notes)]
 
 
 def section_tables(content: Content, section: Section, mask: Mask) -> list[wording.Table]:

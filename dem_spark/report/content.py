@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dem_spark.report.formats import moment
+from dem_spark.report.names import Names
 from dem_spark.stats.curves import SAME_TIME
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.shapes import Array
@@ -32,6 +33,7 @@ class Finding:
     effects: dict[str, Row]  # by measure, for the study's estimand
     crude: dict[str, Row]
     outcome: Outcome
+    names: Names
     time: float | None = None
 
     @property
@@ -57,14 +59,17 @@ class Finding:
         return str(self.summary["subgroup"])
 
     @property
+    def subgroup_name(self) -> str:
+        return self.names.subgroup(self.subgroup)
+
+    @property
     def variable(self) -> tuple[str, str | None, float | None]:
         return self.summary["outcome"], self.summary["level"], self.time
 
     @property
     def name(self) -> str:
         outcome, level, _ = self.variable
-        value = (" or ".join(self.outcome.event) or None) if level is None else level
-        return outcome if value is None else f"{outcome} = {value}"
+        return self.names.outcome(outcome, self.outcome.event if level is None else (level,))
 
     @property
     def when(self) -> str:
@@ -139,7 +144,8 @@ class Survival(NamedTuple):
 class Content:
     def __init__(self, manifest: Row, tables: dict[str, pa.Table], study: Study) -> None:
         self.manifest, self._tables, self.study = manifest, tables, study
-        self.labels = {arm: _label(study, arm) for arm in ARMS}
+        self.names = Names(manifest, study)
+        self.labels = {arm: self.names.arm(arm) for arm in ARMS}
         self.confidence = f"{100 * (1 - study.alpha):.10g}%"
 
     def rows(self, table: str) -> list[Row]:
@@ -161,11 +167,39 @@ class Content:
         chosen = _by_measure(effects.filter(pc.equal(effects["estimand"], self.study.estimand)))
         crude = _by_measure(self._tables["crude"])
         return [
-            Finding(row, chosen[_key(row), time], crude[_key(row), time], outcome, time)
+            Finding(row, chosen[_key(row), time], crude[_key(row), time], outcome, self.names, time)
             for row in self.rows("summary")
             if (outcome := self.study.outcome(row["outcome"]))
             for time in (*outcome.at, None)
         ]
+
+    @cached_property
+    def characteristics(self) -> list[Row]:
+        """The rows of `balance` with their `smallest_count`, and those of `levels` among them."""
+        levels, found = defaultdict(list), []
+        for row in self.rows("levels"):
+            levels[row["covariate"]].append(row)
+        for row, other in zip(self.rows("balance"), self.rows("representation"), strict=True):
+            found.append(row | {"smallest_count": other["smallest_count"]})
+            found += levels.pop(row["covariate"], [])
+        for row in found:
+            for arm in ARMS if row["matched_on"] is None else ():  # of an earlier release
+                for when, size in (("before", self.whole[f"n_{arm}"]), ("after", self.weight)):
+                    row[f"count_{arm}_{when}"] = (row[f"mean_{arm}_{when}"] or 0) * size
+        return found
+
+    @property
+    def weight(self) -> int:
+        """What each group's weights add up to."""
+        a, b = (self.whole[f"matchable_{arm}"] for arm in ARMS)
+        return int(
+            {"atm": self.whole["pairs"], "att": a, "atc": b, "ate": a + b}[self.study.estimand]
+        )
+
+    @property
+    def allows_for_sites(self) -> bool:
+        """With too few of them, the intervals are the plain ones."""
+        return any(r["degrees_of_freedom"] for f in self.overall for r in f.effects.values())
 
     @property
     def overall(self) -> list[Finding]:
@@ -196,13 +230,6 @@ class Content:
             if value is not None:
                 table = table.filter(pc.equal(table[name], value))
         return Distribution(table["events"][0].as_py(), np.asarray(table["probability"]))
-
-
-def _label(study: Study, arm: str) -> str:
-    """A bare 1 or Yes says little, so it comes with its column's name."""
-    value = str(getattr(study, arm))
-    bare = len(value) < 2 or value.lower() in ("yes", "no", "true", "false", "ja", "nein")
-    return f"{study.treatment}={value}" if bare or value.isdigit() else value
 
 
 def _key(row: Row) -> tuple[Any, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,13 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted, message
+from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH, Chart, fitted, message
 from dem_spark.report.content import Content, Finding, Row
 from dem_spark.report.masking import MASKED, Mask
+from dem_spark.report.wording import estimate, interaction
 
 MOST_ROWS = 120
 
 _LABEL_WIDTH = 30
+_FIGURES = 1.15  # inches, for the numbers beside a forest plot
 _FILLED: dict[str, Any] = {"marker": "o", "color": BLUE, "markersize": 5, "linestyle": ""}
 _OPEN: dict[str, Any] = {
     "marker": "s",
@@ -28,23 +30,24 @@ _OPEN: dict[str, Any] = {
 }
 
 
-def forest(content: Content, mask: Mask) -> Chart:
+def forest(content: Content, chosen: list[Finding], mask: Mask) -> Chart:
     """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
-    panels: dict[str, list[Finding]] = defaultdict(list)
-    findings = shown_findings(content)
-    for finding in findings:
+    panels: dict[Any, list[Finding]] = defaultdict(list)
+    for finding in shown_findings(chosen):
         alone = content.study.by or finding.outcome.kind == "continuous"
-        panels[finding.title if alone else f"\0{finding.measure}"].append(finding)
+        panels[finding.variable if alone else finding.measure].append(finding)
     chart = Chart(0.35 + sum(0.85 + 0.3 * len(rows) for rows in panels.values()))
     _legend(chart, [(f"Matched, with {content.confidence} CI", _FILLED), ("Crude", _OPEN)])
     top = 0.35
-    for title, rows in panels.items():
+    for rows in panels.values():
         by = bool(content.study.by)
         if by:
-            chart.write(0.1, top + 0.15, fitted(title, 62), weight="bold")
+            chart.write(0.1, top + 0.15, fitted(rows[0].title, 62), weight="bold")
+            tested = interaction(content, rows[0], mask).rstrip(".")
+            chart.write(0.1, top + 0.65 + 0.3 * len(rows), tested, size=8.5)
         measure = rows[0].measure
-        labels = [f.subgroup if by else f.title if f.when else f.name for f in rows]
-        axes = _rows(chart, top + 0.3, labels, 0.3, neutral=int(measure == "hazard_ratio"))
+        labels = [f.subgroup_name if by else f.title if f.when else f.name for f in rows]
+        axes = _rows(chart, top + 0.3, labels, 0.3, int(measure == "hazard_ratio"), _FIGURES)
         scale = 100 if rows[0].binary else 1
         matched = [{} if mask.hides(f) else f.effects[measure] for f in rows]
         crude = [{} if mask.hides_crude(f) else f.crude[measure] for f in rows]
@@ -56,17 +59,11 @@ def forest(content: Content, mask: Mask) -> Chart:
             axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
             axes.plot(middle, y, **look)
         for place, row in enumerate(matched):
-            if row.get("estimate") is None:
-                note = "not defined" if rows[place].summary["pairs"] else "no pairs"
-                axes.text(
-                    0.01,
-                    place - 0.17,
-                    note if row else MASKED,
-                    transform=axes.get_yaxis_transform(),
-                    va="center",
-                    size=8,
-                    style="italic",
-                )
+            said = estimate(row, rows[place].binary).replace(" points", "") if row else MASKED
+            said = said if not row or rows[place].summary["pairs"] else "no pairs"
+            middle = top + 0.3 * (place + 1.5)
+            text = said.replace(" (", "\n(")
+            chart.write(WIDTH - 0.05, middle, text, ha="right", size=7.5, linespacing=1)
         axes.set_xlabel("Risk difference, in points" if rows[0].binary else "Difference in means")
         if measure == "hazard_ratio":
             _as_ratios(axes)
@@ -85,43 +82,48 @@ def _as_ratios(axes: Axes) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def shown_findings(content: Content) -> list[Finding]:
+def shown_findings(findings: list[Finding]) -> list[Finding]:
     """The whole study's first, then each outcome's subgroups, as far as a page can hold them."""
-    order = {finding.variable: i for i, finding in enumerate(content.overall)}
-    ranked = sorted(content.findings, key=lambda f: (f.subgroup != "all", order[f.variable]))
+    order = {f.variable: i for i, f in enumerate(findings) if f.subgroup == "all"}
+    ranked = sorted(findings, key=lambda f: (f.subgroup != "all", order[f.variable]))
     return ranked[:MOST_ROWS]
 
 
-def shown_covariates(mask: Mask) -> list[tuple[Row, Row]]:
-    """Where there are too many, those that were least balanced."""
-    rows = mask.covariates()
-    worst = sorted(range(len(rows)), key=lambda i: -abs(rows[i][0]["smd_before"] or 0))
+def shown_rows(rows: list[Row], by: str, mask: Mask) -> list[Row]:
+    """Where there are too many, those in which `by` is largest."""
+    rows = [row for row in rows if not mask.hides_row(row)]
+    worst = sorted(range(len(rows)), key=lambda i: -abs(rows[i][by] or 0))
     return [rows[i] for i in sorted(worst[:MOST_ROWS])]
 
 
-def covariate_label(row: Row) -> str:
-    return str(row["covariate"]) if row["level"] is None else f"{row['covariate']}: {row['level']}"
+def balance_rows(content: Content) -> list[Row]:
+    """The two levels of a flag say no more than its mean."""
+    levels = Counter(row["covariate"] for row in content.rows("levels"))
+    flags = {
+        (r["covariate"], r["level"]) for r in content.rows("levels") if levels[r["covariate"]] < 3
+    }
+    return [r for r in content.characteristics if (r["covariate"], r["level"]) not in flags]
 
 
 def balance(content: Content, mask: Mask) -> Chart:
-    rows = [row for row, _ in shown_covariates(mask)]
+    rows = shown_rows(balance_rows(content), "smd_before", mask)
     series = [("smd_before", "Before matching", _OPEN), ("smd_after", "After matching", _FILLED)]
-    return _differences(rows, series, "Standardized difference, treated minus control")
+    return _differences(content, rows, series, "Standardized difference, treated minus control")
 
 
 def representation(content: Content, mask: Mask) -> Chart:
-    rows = [row for _, row in shown_covariates(mask)]
+    rows = shown_rows(content.rows("representation"), "smd", mask)
     series = [("smd", "Matchable patients, against those with no match", _FILLED)]
-    return _differences(rows, series, "Standardized difference")
+    return _differences(content, rows, series, "Standardized difference")
 
 
 def _differences(
-    rows: list[Row], series: Sequence[tuple[str, str, dict[str, Any]]], label: str
+    content: Content, rows: list[Row], series: Sequence[tuple[str, str, dict[str, Any]]], label: str
 ) -> Chart:
     series = [item for item in series if any(row[item[0]] is not None for row in rows)]
     if not series:
         return message("There is nothing to draw: the differences are masked or not defined.")
-    labels = list(map(covariate_label, rows))
+    labels = list(map(content.names.characteristic, rows))
     pitch = 0.3 if max(map(len, labels)) > _LABEL_WIDTH else 0.19
     chart = Chart(0.95 + pitch * len(rows))
     _legend(chart, [(name, look) for _, name, look in series])
@@ -133,9 +135,11 @@ def _differences(
     return chart
 
 
-def _rows(chart: Chart, top: float, labels: list[str], pitch: float, neutral: int = 0) -> Axes:
+def _rows(
+    chart: Chart, top: float, labels: list[str], pitch: float, neutral: int = 0, right: float = 0.2
+) -> Axes:
     left = 0.4 + 0.066 * min(max(10, *map(len, labels)), _LABEL_WIDTH)
-    axes = chart.panel(left, top, 0.2, pitch * len(labels))
+    axes = chart.panel(left, top, right, pitch * len(labels))
     axes.use_sticky_edges = False
     axes.set(ylim=(len(labels) - 0.5, -0.5), yticks=[])
     axes.spines["left"].set_visible(False)

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import logging
+
 from dem_spark.errors import DemError
 from dem_spark.report import dots
-from dem_spark.report.canvas import BLUE, INK, Chart, message, style
-from dem_spark.report.content import Content
+from dem_spark.report.canvas import Chart, message, style
+from dem_spark.report.content import Content, Finding
 from dem_spark.report.flow import flow
+from dem_spark.report.flow_chart import flow_chart
 from dem_spark.report.masking import Mask
 from dem_spark.report.signature import signature
 from dem_spark.report.survival import curves
 from dem_spark.study.words import listing, suggest
 
 KINDS = ("distribution", "survival", "forest", "balance", "representation", "flow")
+
+_LOG = logging.getLogger("dem_spark")
 
 
 def plot(
@@ -33,24 +38,41 @@ def plot(
         if kind == "survival":
             return _survival(content, mask, outcome)
         if kind == "forest":
-            return (
-                dots.forest(content, mask) if content.findings else message("There is no outcome.")
-            )
-        return {"balance": dots.balance, "representation": dots.representation, "flow": _flow}[
-            kind
-        ](content, mask)
+            return _forest(content, mask, outcome, level)
+        if kind == "flow":
+            return flow_chart(flow(content, mask))
+        return (dots.balance if kind == "balance" else dots.representation)(content, mask)
+
+
+def _chosen(findings: list[Finding], outcome: str | None, level: str | None) -> list[Finding]:
+    return [
+        finding
+        for finding in findings
+        if outcome in (None, finding.variable[0])
+        and (level is None or str(level) == finding.variable[1])
+    ]
+
+
+def _choices(findings: list[Finding]) -> str:
+    """As they are typed, and not by their labels."""
+    typed = (" = ".join(filter(None, finding.variable[:2])) for finding in findings)
+    return f": {listing(dict.fromkeys(typed))}" if findings else ""
+
+
+def _forest(content: Content, mask: Mask, outcome: str | None, level: str | None) -> Chart:
+    if not content.findings:
+        return message("There is no outcome.")
+    chosen = _chosen(content.findings, outcome, level)
+    if not chosen:
+        _LOG.warning("warning: No outcome fits, so all are drawn%s.", _choices(content.findings))
+    return dots.forest(content, chosen or content.findings, mask)
 
 
 def _distribution(content: Content, mask: Mask, outcome: str | None, level: str | None) -> Chart:
     counted = [finding for finding in content.overall if finding.has_distribution]
-    chosen = [
-        finding
-        for finding in counted
-        if outcome in (None, finding.variable[0])
-        and (level is None or str(level) == finding.variable[1])
-    ]
+    chosen = _chosen(counted, outcome, level)
     if not chosen:
-        choices = f": {listing(finding.title for finding in counted)}" if counted else ""
+        choices = _choices(counted)
         timed = " For follow-up time, use plot('survival')." * any(
             o.time for o in content.study.outcomes
         )
@@ -79,18 +101,3 @@ def _survival(content: Content, mask: Mask, outcome: str | None) -> Chart:
 
 def _masked(mask: Mask) -> Chart:
     return message(f"Masked: it would reveal a count below {mask.min_cell} (`min_cell`).")
-
-
-def _flow(content: Content, mask: Mask) -> Chart:
-    stages = flow(content, mask)
-    heights = [0.65 + 0.2 * len(stage.removed) for stage in stages]
-    chart, top = Chart(sum(heights)), 0.3
-    box = {"boxstyle": "round,pad=0.5", "facecolor": "white", "edgecolor": BLUE}
-    for stage, height in zip(stages, heights, strict=True):
-        chart.write(0.3, top, f"{stage.count} {stage.label}", bbox=box, weight="bold")
-        for line, text in enumerate(stage.removed):
-            chart.write(0.9, top + 0.4 + 0.2 * line, f"less {text}")
-        if stage is not stages[-1]:
-            chart.write(0.5, top + height / 2, "↓", size=14, color=INK)
-        top += height
-    return chart

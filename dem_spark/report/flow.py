@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from dem_spark.report.content import Content
+from dem_spark.report.content import Content, Row
 from dem_spark.report.masking import Mask
+from dem_spark.study.definition import ARMS
 
 _REASONS = {
     "outside_where": "outside the chosen cohort",
@@ -18,34 +20,46 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True)
-class Stage:
-    count: str
+class Box(NamedTuple):
+    number: str
     label: str
-    removed: list[str]  # on the way to the next stage
+    groups: Sequence[str] = ()  # the same by group, where that is known and may be shown
+
+
+class Stage(NamedTuple):
+    box: Box
+    removed: Sequence[Box] = ()  # on the way to the next stage
 
 
 def flow(content: Content, mask: Mask) -> list[Stage]:
     read, *excluded, unmatched = content.rows("attrition")
+    whole, blurred = content.whole, mask.blurs_groups or mask.blurs_matchable
     excluded = [step for step in excluded if step["patients_removed"]]
     small = mask.small(*(step["patients_removed"] for step in excluded))
 
-    def removed(step: dict[str, int], blurred: bool = False) -> str:
-        return f"{mask.count(step['patients_removed'], blurred)} {_REASONS[str(step['step'])]}"
+    def box(count: int, label: str, groups: Sequence[int | None], rounded: bool) -> Box:
+        known = [n for n in groups if n is not None]
+        neither = count - sum(known)
+        if rounded or len(known) < len(ARMS) or not any(known) or mask.small(*known, neither):
+            return Box(mask.count(count, rounded), label)
+        parts = [f"{name}: {n:,}" for name, n in zip(content.labels.values(), known, strict=True)]
+        return Box(mask.count(count), label, parts + [f"neither: {neither:,}"] * bool(neither))
 
-    cohort = unmatched["patients_left"] + unmatched["patients_removed"]
-    blurred = mask.blurs_groups or mask.blurs_matchable
-    stages = [
-        Stage(
-            mask.count(cohort, blurred), "patients in the two groups", [removed(unmatched, blurred)]
-        ),
-        Stage(
-            mask.count(unmatched["patients_left"], mask.blurs_matchable), "matchable patients", []
-        ),
-        Stage(mask.count(content.whole["pairs"]), "pairs in any one matching", []),
-    ]
+    def removed(step: Row, groups: Sequence[int | None], rounded: bool = False) -> Box:
+        return box(step["patients_removed"], _REASONS[step["step"]], groups, rounded)
+
+    cohort, matchable = ([whole[f"{what}_{arm}"] for arm in ARMS] for what in ("n", "matchable"))
+    alone = [n - matched for n, matched in zip(cohort, matchable, strict=True)]
     label = "patients in the rows read" if content.study.count else "rows read"
-    start = Stage(
-        mask.count(read["patients_left"], small or blurred), label, list(map(removed, excluded))
-    )
-    return [start, *stages]
+    return [
+        Stage(
+            Box(mask.count(read["patients_left"], small or blurred), label),
+            [removed(step, [step[f"removed_{arm}"] for arm in ARMS]) for step in excluded],
+        ),
+        Stage(
+            box(sum(cohort), "patients in the two groups", cohort, blurred),
+            [removed(unmatched, alone, blurred)],
+        ),
+        Stage(box(sum(matchable), "matchable patients", matchable, mask.blurs_matchable)),
+        Stage(Box(mask.count(whole["pairs"]), "pairs in any one matching")),
+    ]

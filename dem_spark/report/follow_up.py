@@ -8,7 +8,7 @@ from dem_spark.report import formats
 from dem_spark.report.content import Content, Finding, Section
 from dem_spark.report.masking import MASKED, Mask
 from dem_spark.report.steps import Shown
-from dem_spark.report.wording import Table, effect_table
+from dem_spark.report.wording import Table, crude_events, effect_table
 from dem_spark.study.definition import ARMS, Outcome
 from dem_spark.study.words import listing
 
@@ -41,15 +41,26 @@ def tables(content: Content, section: Section, mask: Mask) -> list[Table]:
             details.append(
                 [f"Matchable, with {label}", *(MASKED if hidden else f"{n:,}" for n in counts)]
             )
+    whole = section.findings[-1]
+    crude = [whole.crude["hazard_ratio"][f"events_{arm}"] for arm in ARMS]
+    unmatched = (events - own[0] for events, own in zip(crude, totals, strict=True))
+    reveals = hidden or mask.small(*unmatched)
+    details.append(
+        ["Crude events/patients", *([MASKED] * 2 if reveals else crude_events(whole, mask))]
+    )
     first, *others = (effect_table(content, finding, mask) for finding in section.findings)
     effects = first + [row for table in others for row in table[1:]]
     return [*[risks] * bool(horizons), effects, details]
 
 
+def timing(content: Content, outcome: Outcome) -> tuple[str, str]:
+    """The names of `since`, if any, and of `time`."""
+    return content.names.column(outcome.since or ""), content.names.column(outcome.time or "")
+
+
 def notes(content: Content, outcome: Outcome) -> list[str]:
-    span = (
-        f"days from '{outcome.since}' to '{outcome.time}'" if outcome.since else f"'{outcome.time}'"
-    )
+    since, time = timing(content, outcome)
+    span = f"days from '{since}' to '{time}'" if since else f"'{time}'"
     found = [f"Time is {'counted in ' * bool(outcome.since)}{span}."]
     if competing := _competing(content, outcome):
         found.append(f"Competing events: {competing}. The hazard ratio is cause-specific.")
@@ -61,18 +72,22 @@ def notes(content: Content, outcome: Outcome) -> list[str]:
 def further_notes(content: Content, sections: list[Section]) -> list[str]:
     """For the outcomes that get only a row each."""
     timed = (section.outcome for section in sections if section.outcome.time)
-    return [f"{outcome.name}: {note}" for outcome in timed for note in notes(content, outcome)]
+    return [f"{content.names.column(o.name)}: {note}" for o in timed for note in notes(content, o)]
 
 
 def method(content: Content, outcome: Outcome) -> Iterator[str]:
     """The sentences of the methods paragraph."""
-    span = f"counted in days from {outcome.since} to" if outcome.since else "taken from"
+    names, (since, time) = content.names, timing(content, outcome)
+    span = f"counted in days from {since} to" if since else "taken from"
     competing = _competing(content, outcome, quote="")
     coding = ""
     if not outcome.is_yes_no:
-        event, censored = (" or ".join(side) for side in (outcome.event, outcome.censored))
+        event, censored = (
+            " or ".join(names.value(outcome.name, value) for value in side)
+            for side in (outcome.event, outcome.censored)
+        )
         coding = f"; {event} was the event, and {censored} was censored"
-    yield f"For {outcome.name}, follow-up time was {span} {outcome.time}{coding}."
+    yield f"For {names.column(outcome.name)}, follow-up time was {span} {time}{coding}."
     if competing:
         yield f"Competing events were: {competing}."
     curve = "the weighted Aalen–Johansen" if competing else "one minus the weighted Kaplan–Meier"
@@ -101,5 +116,5 @@ def _means(finding: Finding, measure: str, mask: Mask) -> list[str]:
 
 def _competing(content: Content, outcome: Outcome, quote: str = "'") -> str:
     values = content.manifest.get("competing", {}).get(outcome.name, [])
-    named = listing(filter(None, values), 10, quote)
+    named = listing((content.names.value(outcome.name, v) for v in values if v), 10, quote)
     return " and ".join(filter(None, [named, "other values" * (None in values)]))

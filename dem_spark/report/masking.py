@@ -6,9 +6,11 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property
 from typing import Any, TypeVar
 
 from dem_spark.report.content import Content, Finding, Row
+from dem_spark.stats.balance import MISSING
 from dem_spark.study.definition import ARMS
 
 MASKED = "masked"
@@ -65,25 +67,24 @@ class Mask:
 
         return re.sub(r"(?<![\d,.])(\d+) (row|patient|pair|repeated id)s?\b", masked, sentence)
 
-    def covariates(self) -> list[tuple[Row, Row]]:
-        """The rows of `balance` and `representation` that may be shown."""
-        content = self._content
-        rows = list(zip(content.rows("balance"), content.rows("representation"), strict=True))
-        numbers = range(len(rows))
-        hidden = {i for i in numbers if self.small(rows[i][1]["smallest_count"])}
-        levels = [i for i in numbers if rows[i][0]["level"] is not None]
+    def hides_row(self, row: Row) -> bool:
+        """Of `balance`, `representation` or `levels`."""
+        return (row["covariate"], row["level"]) in self._hidden_rows
+
+    @cached_property
+    def _hidden_rows(self) -> set[tuple[str, str | None]]:
+        rows = {(row["covariate"], row["level"]): row for row in self._content.characteristics}
+        hidden = {key for key, row in rows.items() if self.small(row["smallest_count"])}
         _add_companions(
-            levels,
+            [key for key in rows if key[1] is not None],
             hidden,
-            lambda i: rows[i][0]["covariate"],
-            lambda i: rows[i][1]["n_treated"] + rows[i][1]["n_control"],
+            lambda key: key[0],
+            lambda key: sum(rows[key][f"count_{arm}_before"] for arm in ARMS),
         )
-        identifiers = content.manifest["identifiers"] if self.min_cell > 1 else []
-        return [
-            row
-            for i, row in enumerate(rows)
-            if i not in hidden and row[0]["covariate"] not in identifiers
-        ]
+        # The mean and SD of a few codes would give their hidden counts away.
+        hidden |= {(name, None) for name, level in hidden if level != MISSING}
+        identifiers = self._content.manifest["identifiers"] if self.min_cell > 1 else []
+        return hidden | {key for key in rows if key[0] in identifiers}
 
     def _with_companions(
         self,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dem_spark.report import follow_up
 from dem_spark.report.content import Content
 from dem_spark.report.wording import WHOM, engine
-from dem_spark.study.definition import Bins, Study
+from dem_spark.study.definition import Bins
 from dem_spark.study.words import number_text
 
 CITATION = (
@@ -21,10 +21,10 @@ _MISSING = {
 
 def methods(content: Content) -> str:
     study, versions = content.study, content.manifest["versions"]
-    treated, control = content.labels.values()
+    (treated, control), named = content.labels.values(), content.names.column
     conditions = dict.fromkeys(s["where"] for s in content.manifest["sources"] if s["where"])
     covariates, within = (
-        names and _joined([_covariate(name, study) for name in names])
+        names and _joined([_covariate(name, content) for name in names])
         for names in (study.covariates, study.by)
     )
     sentences = [
@@ -36,8 +36,8 @@ def methods(content: Content) -> str:
         _MISSING[study.missing],
     ]
     for number, round_ in enumerate(study.relax, 1):
-        changes = [f"without {_joined(list(round_.drop))}"] if round_.drop else []
-        changes += [f"with {name} {_bins(bins)}" for name, bins in round_.bins.items()]
+        changes = [f"without {_joined(list(map(named, round_.drop)))}"] if round_.drop else []
+        changes += [f"with {named(name)} {_bins(bins)}" for name, bins in round_.bins.items()]
         sentences.append(
             f"In round {number}, those still unmatched were matched {_joined(changes)}."
         )
@@ -45,17 +45,20 @@ def methods(content: Content) -> str:
         lacking = "any outcome" if study.missing_outcomes == "drop" else "every outcome"
         lacking = lacking if len(study.outcomes) > 1 else "it"
         sentences += [
-            f"The analysis of {_joined([outcome.name for outcome in study.outcomes])} excluded "
+            f"The analysis of {_joined([named(o.name) for o in study.outcomes])} excluded "
             f"patients who lacked {lacking}.",
             *(
-                f"For {o.name}, {_joined(list(o.event), 'or')} was the event, "
-                f"{_joined(list(o.no_event), 'or')} was none, and any other value was missing."
+                f"For {named(o.name)}, {_values(content, o.name, o.event)} was the event, "
+                f"{_values(content, o.name, o.no_event)} was none, and any other value was missing."
                 for o in study.outcomes
                 if o.no_event
             ),
             *(text for o in study.outcomes if o.time for text in follow_up.method(content, o)),
             f"Effects describe {WHOM[study.estimand]} (estimand {study.estimand}), with "
             f"{content.confidence} Wald intervals from a variance stratified by matched cluster.",
+            "The intervals are for patients with this study's mix of covariates.",
+            _sites(content) if content.allows_for_sites else "",
+            "Differences between subgroups were tested by Cochran's Q." if study.by else "",
         ]
     sentences.append(
         "Balance is given as standardized mean differences, divided by the pooled standard "
@@ -66,13 +69,26 @@ def methods(content: Content) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _covariate(name: str, study: Study) -> str:
+def _sites(content: Content) -> str:
+    return (
+        f"To allow for the {content.manifest['sites']['matched']:,} sites, we took the larger of "
+        "that variance and the one clustered by site, with Student's t on the effective number of "
+        "sites less one."
+    )
+
+
+def _values(content: Content, column: str, values: tuple[str, ...]) -> str:
+    return _joined([content.names.value(column, value) for value in values], "or")
+
+
+def _covariate(name: str, content: Content) -> str:
+    study, title = content.study, content.names.column(name)
     if name in study.bins:
-        return f"{name} ({_bins(study.bins[name])})"
+        return f"{title} ({_bins(study.bins[name])})"
     merged = [
         f"{label}: {', '.join(values)}" for label, values in study.groups.get(name, {}).items()
     ]
-    return f"{name} (grouped as {'; '.join(merged)})" if merged else name
+    return f"{title} (grouped as {'; '.join(merged)})" if merged else title
 
 
 def _bins(bins: Bins) -> str:

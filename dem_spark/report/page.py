@@ -7,7 +7,7 @@ import html
 import json
 from typing import Any
 
-from dem_spark.report import dots, follow_up, formats, wording
+from dem_spark.report import dots, follow_up, formats, table1, wording
 from dem_spark.report.card import section_tables
 from dem_spark.report.content import Content, Finding, Row, Section
 from dem_spark.report.figures import plot
@@ -19,6 +19,7 @@ from dem_spark.study.definition import Study
 
 _OUTCOMES_IN_FULL = 6
 _SIGNATURES = 3
+_TABLE_1_ROWS = 500
 
 
 class Report(str):
@@ -46,9 +47,12 @@ def render(content: Content) -> Report:
     ]
     sections = content.sections if overall else []
     further = [f for section in sections[_OUTCOMES_IN_FULL:] for f in section.findings]
-    covariates = dots.shown_covariates(mask)
-    findings = dots.shown_findings(content)
-    compared = any(row["smd"] is not None for _, row in covariates)
+    balanced = dots.balance_rows(content)
+    drawn = dots.shown_rows(balanced, "smd_before", mask)
+    covariates = dots.shown_rows(content.rows("representation"), "smd", mask)
+    findings = dots.shown_findings(content.findings)
+    compared = any(row["smd"] is not None for row in covariates)
+    characteristics = table1.table1(content, mask)
     page = template("report.html").render(
         title=wording.title(content),
         headline=wording.headline(content, mask),
@@ -81,10 +85,13 @@ def render(content: Content) -> Report:
         further=wording.subgroup_table(
             content, further[: dots.MOST_ROWS - _OUTCOMES_IN_FULL], mask
         ),
-        balance=image("balance") if covariates else "",
+        table1=characteristics[:_TABLE_1_ROWS],
+        table1_omits=len(characteristics[_TABLE_1_ROWS:]),
+        table1_note=table1.note(content),
+        balance=image("balance") if drawn else "",
         representation=image("representation") if compared else "",
         covariates=_covariate_table(content, covariates),
-        covariates_omitted=len(content.rows("balance")) - len(covariates),
+        covariates_omitted=len(balanced) - len(drawn),
         methods=methods(content),
         citation=CITATION,
         settings=_settings(content),
@@ -98,18 +105,20 @@ def _in_full(
 ) -> dict[str, Any]:
     lead, outcome = section.lead, section.outcome
     notes = follow_up.notes(content, outcome) if outcome.time else []
+    ratio = {} if mask.hides(lead) else lead.effects.get("risk_ratio", {})
     subgroups = []
     for finding in section.findings:
         table = wording.subgroup_table(
             content, [f for f in content.subgroups(finding) if f in shown], mask
         )
         table[0][0] = finding.when and f"By {finding.when}"
-        subgroups.append(table)
+        subgroups.append((table, wording.interaction(content, finding, mask)))
     return {
         "title": section.title,
         "tables": section_tables(content, section, mask),
         "notes": [note.replace("`", "") for note in notes],
-        "e_value": None if mask.hides(lead) else lead.effects.get("risk_ratio", {}).get("e_value"),
+        "e_value": ratio.get("e_value"),
+        "e_value_limit": ratio.get("e_value_limit"),
         "when": lead.when,
         "subgroups": subgroups,
     }
@@ -142,25 +151,20 @@ def _rounds(content: Content, mask: Mask) -> wording.Table:
     return table
 
 
-def _covariate_table(content: Content, covariates: list[tuple[Row, Row]]) -> wording.Table:
-    table = [["", *content.labels.values(), "Matchable", "No match"]]
-    for row, other in covariates:
+def _covariate_table(content: Content, covariates: list[Row]) -> wording.Table:
+    table = [["", "Matchable", "No match"]]
+    for row in covariates:
         show = formats.mean if row["level"] is None else formats.percent
-        means = (
-            row["mean_treated_before"],
-            row["mean_control_before"],
-            other["mean_matchable"],
-            other["mean_unmatched"],
-        )
-        table.append([dots.covariate_label(row), *map(show, means)])
+        means = row["mean_matchable"], row["mean_unmatched"]
+        table.append([content.names.characteristic(row), *map(show, means)])
     return table
 
 
 def _settings(content: Content) -> list[tuple[str, str]]:
-    """Those that differ from the default. Paths stay in the manifest: a report travels."""
+    """Those that differ from the default. Paths and labels stay in the manifest."""
     defaults = {**Study().settings(), "input": content.manifest["settings"]["input"]}
     return [
         (key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
         for key, value in content.manifest["settings"].items()
-        if value != defaults[key] or key in ("estimand", "alpha", "missing")
+        if key != "labels" and (value != defaults[key] or key in ("estimand", "alpha", "missing"))
     ]

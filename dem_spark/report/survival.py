@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dem_spark.report.canvas import BLUE, GREY, ORANGE, WIDTH, Chart, fitted
 from dem_spark.report.content import Content, Section
+from dem_spark.report.follow_up import timing
 from dem_spark.report.formats import moment
 from dem_spark.report.masking import Mask
 from dem_spark.report.steps import Shown
@@ -51,8 +52,7 @@ def curves(content: Content, section: Section, mask: Mask) -> Chart:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.6g}%"))
     axes.grid(axis="y", color=GREY, linewidth=0.3)
     axes.set_ylabel("Cumulative incidence")
-    axes.set_xlabel(
-        fitted(f"Days since {outcome.since}" if outcome.since else str(outcome.time), 55)
-    )
+    since, time = timing(content, outcome)
+    axes.set_xlabel(fitted(f"Days since {since}" if since else time, 55))
     chart.write(0.1, table + 0.8, textwrap.fill(" ".join(notes), 92), size=7.5, va="top")
     return chart

@@ -8,7 +8,7 @@ from dem_spark.report.masking import MASKED, Mask
 from dem_spark.stats.distribution import critical_chi2
 from dem_spark.stats.summary import chi2_statistic
 from dem_spark.study.definition import ARMS
-from dem_spark.study.words import listing
+from dem_spark.study.words import counted, listing
 
 Table = list[list[str]]
 
@@ -47,8 +47,9 @@ def context(content: Content, mask: Mask) -> list[str]:
     lines = [f"Data: {listing(names, 4, quote='')}."] if names else []
     if len(sources) > 1:
         shared = content.manifest["clusters_across_sources"]
-        within = f" within {' and '.join(study.by)}" if study.by else ""
-        apart = " or ".join(study.by) if study.by else "their covariates"
+        by = list(map(content.names.column, study.by))
+        within = f" within {' and '.join(by)}" if by else ""
+        apart = " or ".join(by) if by else "their covariates"
         lines.append(
             f"Merged from {len(sources)} sources. "
             + (
@@ -69,6 +70,12 @@ def context(content: Content, mask: Mask) -> list[str]:
         lines.append(
             f"Relaxed matching: the figures cover all {len(added)} rounds, not the exact matches "
             f"alone. Exact pairs: {exact}."
+        )
+    if study.site and content.whole["pairs"]:
+        sites = counted(content.manifest["sites"]["matched"], "site")
+        lines.append(
+            f"The matched patients are from {sites} ({content.names.column(study.site)})."
+            + " The effects' intervals and p-values allow for that." * content.allows_for_sites
         )
     return lines
 
@@ -132,7 +139,23 @@ def patient_table(content: Content, mask: Mask) -> Table:
         ["Patients", *(mask.count(whole[f"n_{arm}"], mask.blurs_groups) for arm in ARMS)],
         ["Matchable", *map(matchable, ARMS)],
         ["Pairs", *[mask.count(whole["pairs"])] * 2],
+        ["Effective sample size", *effective_sizes(content, mask)],
     ]
+
+
+def effective_sizes(content: Content, mask: Mask) -> list[str]:
+    whole = content.whole
+    if mask.blurs_matchable or mask.small(whole["pairs"]):
+        return [MASKED] * 2
+    return [f"{whole[f'ess_{arm}'] or 0:,.1f}" for arm in ARMS]
+
+
+def crude_events(finding: Finding, mask: Mask) -> list[str]:
+    """Over the patients of each group."""
+    if mask.hides_crude(finding) or mask.blurs_groups:
+        return [MASKED] * 2
+    row = finding.crude[finding.measure]
+    return [f"{row[f'events_{arm}']:,}/{finding.summary[f'n_{arm}']:,}" for arm in ARMS]
 
 
 def outcome_table(content: Content, finding: Finding, mask: Mask) -> Table:
@@ -147,6 +170,7 @@ def outcome_table(content: Content, finding: Finding, mask: Mask) -> Table:
     name = "Risk" if finding.binary else "Mean"
     rows = [["", *content.labels.values()]]
     if finding.binary:
+        rows.append(cells("Crude events/patients", crude_events(finding, mask)))
         rows.append(cells("Expected events", [f"{row[f'expected_{arm}']:,.2f}" for arm in ARMS]))
     rows.append(cells(f"{name} in the pairs", [show(row[f"mean_{arm}"]) for arm in ARMS]))
     if content.study.estimand != "atm":
@@ -195,7 +219,19 @@ def luck(content: Content, finding: Finding, mask: Mask) -> str:
     )
     if most == fewer == "none":
         sentence = "No matching finds a significant difference."
-    return f"{sentence} The paper's chi-squared test: {formats.p_value(row['p_chi2'])}."
+    blind = ", which ignores the sites" * bool(content.study.site)
+    return f"{sentence} The paper's chi-squared test{blind}: {formats.p_value(row['p_chi2'])}."
+
+
+def interaction(content: Content, finding: Finding, mask: Mask) -> str:
+    """Of a finding on all patients. The test would tell of the subgroups that are hidden."""
+    p = finding.effects[finding.measure]["p_interaction"]
+    subgroups = content.subgroups(finding)
+    if len(subgroups) < 2:
+        return ""
+    if any(map(mask.hides, subgroups)):
+        return f"Interaction: {MASKED}."
+    return f"Interaction: {'too few intervals' if p is None else formats.p_value(p)}."
 
 
 def headline(content: Content, mask: Mask) -> str:
@@ -252,7 +288,7 @@ def subgroup_table(content: Content, findings: list[Finding], mask: Mask) -> Tab
         crude = estimate(finding.crude[finding.measure], finding.binary, interval=False)
         rows.append(
             [
-                finding.title if finding.subgroup == "all" else finding.subgroup,
+                finding.title if finding.subgroup == "all" else finding.subgroup_name,
                 MASKED
                 if hidden and finding.subgroup != "all"
                 else mask.count(finding.summary["pairs"]),

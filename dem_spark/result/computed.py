@@ -7,7 +7,7 @@ from functools import cached_property
 from pyspark.sql import DataFrame
 
 from dem_spark.engine.keeping import Keeper
-from dem_spark.matching import follow_up, naming, weights
+from dem_spark.matching import naming, weights
 from dem_spark.matching.stage import Clusters
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result.stored import LargeTables
@@ -21,19 +21,14 @@ class ComputedTables(LargeTables):
         self._clusters, self._keeper, self._source = clusters, keeper, source
 
     def has(self, name: str) -> bool:
-        if name == "follow_up":
-            return bool(self._clusters.follow_ups)
-        return name == "clusters" or (self._source is not None and self.layout.study.weights)
+        if name == "weights":
+            return self._source is not None and self.layout.study.weights
+        return name in self._clusters.published()
 
     def table(self, name: str) -> DataFrame:
         if self.folder:
             return super().table(name)
-        if name == "weights":
-            return self.for_pairs()
-        own = self._clusters
-        if name == "follow_up":
-            return follow_up.publish(own.follow_ups, own.frame, own.patterns, self.layout)
-        return naming.publish(own.frame, self.layout)
+        return self.for_pairs() if name == "weights" else self._clusters.published()[name]()
 
     def for_pairs(self) -> DataFrame:
         if self._source is None or (self.folder and self.has("weights")):

@@ -14,6 +14,8 @@ from dem_spark.engine.fetch import text_as_objects
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.report.card import card_html, card_text
+from dem_spark.report.masking import Mask
+from dem_spark.report.table1 import table1
 from dem_spark.result.destination import Destination
 from dem_spark.result.folder import report_of, store
 from dem_spark.result.record import Record
@@ -48,6 +50,7 @@ class Result:
     survival = _small("survival", "Each group's curve, for each follow-up outcome.")
     distribution = _small("distribution", "Each group's event count over all matchings.")
     balance = _small("balance", "Standardized differences before and after matching.")
+    levels = _small("levels", "The same by level, for numbers that have one row in `balance`.")
     representation = _small("representation", "How matchable patients differ from the rest.")
     attrition = _small("attrition", "Every row, from those read to those matchable.")
     rounds = _small("rounds", "The pairs that each round added, and the difference so far.")
@@ -161,6 +164,12 @@ class Result:
             from dem_spark.matching.diagnose import without_each
 
             return without_each(clusters, self._record.layout)
+
+    def table1(self, *, masked: bool = False) -> pd.DataFrame:
+        """A paper's Table 1, as text. If `masked`, it hides small counts as the report does."""
+        content = self._record.content()
+        heading, *rows = table1(content, Mask(content, content.study.min_cell if masked else 0))
+        return pd.DataFrame(rows, columns=heading, dtype=object)
 
     def report(self) -> Report:
         """The text of report.html, which a notebook shows as a page."""

@@ -15,14 +15,14 @@ import scipy
 from dem_spark.errors import DemError
 from dem_spark.files.faults import MissingError
 from dem_spark.files.location import Location
-from dem_spark.study.layout import Layout
+from dem_spark.study.layout import Described, Layout, Measure
 from dem_spark.study.rules import parse_study
 from dem_spark.study.settings import RUN_SETTINGS
 from dem_spark.version import __version__
 
 FORMAT_VERSION = 1
 MANIFEST, REPORT = "manifest.json", "report.html"
-LARGE_TABLES = ("clusters", "weights", "follow_up")
+LARGE_TABLES = ("clusters", "weights", "follow_up", "sites", "described")
 
 Manifest = dict[str, Any]
 
@@ -39,7 +39,12 @@ def new_manifest(layout: Layout, engine: dict[str, str], **facts: Any) -> Manife
         "format_version": FORMAT_VERSION,
         "settings": {key: value for key, value in settings.items() if key not in RUN_SETTINGS},
         **facts,
-        "layout": {"kinds": layout.kinds, "levels": layout.levels, "cleaned": list(layout.cleaned)},
+        "layout": {
+            "kinds": layout.kinds,
+            "levels": layout.levels,
+            "cleaned": list(layout.cleaned),
+            "described": {own.name: _described_facts(own) for own in layout.described},
+        },
         "versions": {
             "dem_spark": __version__,
             **engine,
@@ -52,9 +57,23 @@ def new_manifest(layout: Layout, engine: dict[str, str], **facts: Any) -> Manife
 def layout_of(manifest: Manifest) -> Layout:
     settings = {**manifest["settings"], "input": None, "table": None}
     stored = manifest["layout"]
-    return Layout(
-        parse_study(settings), stored["kinds"], stored["levels"], tuple(stored["cleaned"])
+    study = parse_study(settings)
+    described = tuple(
+        _described(name, f"d{i}", stored["described"][name])
+        for i, name in enumerate(study.describe)
     )
+    cleaned = tuple(stored["cleaned"])
+    return Layout(study, stored["kinds"], stored["levels"], cleaned, described=described)
+
+
+def _described_facts(own: Described) -> dict[str, Any]:
+    parts = len(own.measure.sums) if own.measure else 0
+    return {"kind": own.kind, "levels": list(own.levels), "parts": parts}
+
+
+def _described(name: str, column: str, facts: dict[str, Any]) -> Described:
+    measure = Measure(name, column, whole=facts["parts"] == 1) if facts["parts"] else None
+    return Described(name, column, facts["kind"], tuple(facts["levels"]), measure)
 
 
 def encode(manifest: Manifest) -> bytes:

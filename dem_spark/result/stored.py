@@ -61,10 +61,11 @@ class LargeTables:
             with self.unchanged():
                 table = read_parquet(spark, files, None)
                 columns = table.columns  # only now does a Connect session look at the files
-            # A table that an earlier release wrote lacks the paper's terms.
-            if name == "clusters" and set(self.layout.terms.values()) - set(columns):
-                nulls = ["CAST(NULL AS DOUBLE)"] * len(self.layout.terms)
-                table = table.selectExpr("*", *nulls).toDF(*columns, *self.layout.terms.values())
+            layout = self.layout  # a table that an earlier release wrote lacks these
+            later = [*layout.terms.values(), *(layout.totals[n] for n in layout.later_totals)]
+            if name == "clusters" and (lacking := [own for own in later if own not in columns]):
+                nulls = ["CAST(NULL AS DOUBLE)"] * len(lacking)
+                table = table.selectExpr("*", *nulls).toDF(*columns, *lacking)
             self._read[name] = table
         return self._read[name]
 

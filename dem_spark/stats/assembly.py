@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from dem_spark.matching.tallies import Tallies
+from dem_spark.matching.tallies import CRUDE, Tallies
 from dem_spark.stats import cautions
 from dem_spark.stats.attrition import Removed, attrition, attrition_warnings
 from dem_spark.stats.balance import balance
@@ -17,15 +17,18 @@ from dem_spark.stats.distribution import Distribution, event_distribution, signi
 from dem_spark.stats.effects import crude_effects, effects
 from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.follow_up import FollowUp
+from dem_spark.stats.interaction import add_interactions
 from dem_spark.stats.oddities import value_warnings
 from dem_spark.stats.schemas import SCHEMAS, table
 from dem_spark.stats.shapes import (
+    Array,
     Shapes,
     continuous_shapes,
     matched_sizes,
     measure_moments,
     slot_shapes,
 )
+from dem_spark.stats.sites import SiteOutcome, Sites
 from dem_spark.stats.summary import matching_figures, outcome_figures
 from dem_spark.study.definition import ARMS, ESTIMANDS, Study
 from dem_spark.study.layout import Layout, Status
@@ -46,6 +49,23 @@ class _Part(NamedTuple):
     sizes: pd.DataFrame
     shapes: pd.DataFrame
     moments: pd.DataFrame
+    sites: pd.DataFrame
+
+
+class _Variable(NamedTuple):
+    """An outcome, or one level of it, in a part."""
+
+    names: Row
+    shapes: Shapes  # its matched clusters
+    groups: dict[str, Moments]  # the whole of each group
+    column: str  # the stem of its totals
+    sites: Sites | None
+
+    def site_outcome(self, weighting: str) -> SiteOutcome | None:
+        return self.sites.outcome(weighting, self.column) if self.sites else None
+
+    def site_weights(self, weighting: str) -> Array | None:
+        return self.sites.weights(weighting) if self.sites else None
 
 
 def figures(
@@ -57,9 +77,8 @@ def figures(
 ) -> Figures:
     """`values` has some of those of the outcomes whose `event` no patient has."""
     study = layout.study
-    whole = _Part(
-        tallies.sizes[tallies.sizes.status == Status.KEPT], tallies.shapes, tallies.moments
-    )
+    kept = tallies.sizes[tallies.sizes.status == Status.KEPT]
+    whole = _Part(kept, tallies.shapes, tallies.moments, tallies.sites)
     rows: dict[str, list[Row]] = {"summary": [], "effects": [], "crude": []}
     distributions = [SCHEMAS["distribution"].empty_table()]
     curves = [SCHEMAS["survival"].empty_table()]
@@ -68,14 +87,16 @@ def figures(
         variables = list(_variables(part, layout))
         if not variables:
             rows["summary"].append(matching)
-        for names, shapes, groups in variables:
-            names = {"subgroup": subgroup, **names}
+        for variable in variables:
+            names, shapes = {"subgroup": subgroup, **variable.names}, variable.shapes
             timed = follow_ups.get(names["outcome"])
             summary = {**matching, **names, **outcome_figures(shapes, tested=not timed)}
             if timed:
                 rows["summary"].append(summary)
-                rows["effects"] += [{**names, **row} for row in timed.effects(scope, shapes)]
-                rows["crude"] += [{**names, **row} for row in timed.crude(scope)]
+                matched = timed.effects(scope, shapes, variable.site_weights(study.estimand))
+                crude = timed.crude(scope, variable.site_weights(CRUDE))
+                rows["effects"] += [{**names, **row} for row in matched]
+                rows["crude"] += [{**names, **row} for row in crude]
                 curves += timed.survival(scope, subgroup)
                 continue
             if shapes.binary and matching["pairs"]:
@@ -87,12 +108,15 @@ def figures(
                 distributions += map(_distribution, [names, names], ARMS, counts)
             rows["summary"].append(summary)
             for estimand in ESTIMANDS:
-                rows["effects"] += [{**names, **row} for row in _effects(shapes, estimand, study)]
-            rows["crude"] += [{**names, **row} for row in _crude(groups, shapes.binary, study)]
+                rows["effects"] += [{**names, **row} for row in _effects(variable, estimand, study)]
+            rows["crude"] += [{**names, **row} for row in _crude(variable, study)]
+    if study.by:
+        add_interactions(rows["effects"])
     balanced = balance(tallies, layout)
     rows |= {
         "attrition": attrition(tallies.sizes, study, left_out),
         "balance": balanced.balance,
+        "levels": balanced.levels,
         "representation": balanced.representation,
         "rounds": list(_rounds(whole, follow_ups, layout)),
     }
@@ -103,6 +127,7 @@ def figures(
         *attrition_warnings(left_out, study),
         *balanced.warnings,
         *value_warnings(tallies, rows["crude"], layout),
+        *cautions.label_warnings(study),
         *cautions.group_warnings(balanced.balance, study),
         *cautions.match_warnings(rows["summary"]),
         *cautions.event_warnings(rows["crude"], study, values),
@@ -114,7 +139,9 @@ def figures(
 
 def _subgroups(whole: _Part, names: list[str]) -> Iterator[tuple[str, _Part]]:
     yield "all", whole
-    positions = [rows.groupby("subgroup").indices for rows in whole]
+    positions: list[dict[int, Array]] = [
+        rows.groupby("subgroup").indices if len(rows) else {} for rows in whole
+    ]
     for number, name in enumerate(names):
         parts = zip(whole, positions, strict=True)
         yield name, _Part(*(rows.iloc[found.get(number, [])] for rows, found in parts))
@@ -125,8 +152,8 @@ def _matching(part: _Part, study: Study) -> Row:
     return {**everyone, **matching_figures(matched_sizes(part.sizes), study.estimand)}
 
 
-def _variables(part: _Part, layout: Layout) -> Iterator[tuple[Row, Shapes, dict[str, Moments]]]:
-    """Each outcome and level: its names, its matched clusters, and the whole of each group."""
+def _variables(part: _Part, layout: Layout) -> Iterator[_Variable]:
+    sites = Sites(part.sites) if len(part.sites) else None
     for outcome in layout.study.outcomes:
         for number, slot in enumerate(layout.slots):
             if slot.outcome == outcome.name:
@@ -138,27 +165,32 @@ def _variables(part: _Part, layout: Layout) -> Iterator[tuple[Row, Shapes, dict[
                     for arm in ARMS
                 }
                 shapes = slot_shapes(part.shapes[part.shapes.slot == number])
-                yield {"outcome": outcome.name, "level": slot.level}, shapes, groups
+                names = {"outcome": outcome.name, "level": slot.level}
+                yield _Variable(names, shapes, groups, slot.column, sites)
         for measure in layout.continuous:
             if measure.name == outcome.name:
                 groups = {arm: measure_moments(part.sizes, measure, arm) for arm in ARMS}
-                yield {"outcome": outcome.name}, continuous_shapes(part.moments, measure), groups
+                shapes = continuous_shapes(part.moments, measure)
+                yield _Variable({"outcome": outcome.name}, shapes, groups, measure.column, sites)
 
 
-def _effects(shapes: Shapes, estimand: str, study: Study) -> list[Row]:
+def _effects(variable: _Variable, estimand: str, study: Study) -> list[Row]:
+    shapes = variable.shapes
     size = shapes.sum(shapes.h(estimand))
     means = {f"mean_{arm}": shapes.weighted_sum(estimand, arm) / size for arm in ARMS if size}
     return [
         {"estimand": estimand, **row, **means, "note": "; ".join(row["notes"]) or None}
-        for row in effects(shapes, estimand, study.alpha)
+        for row in effects(shapes, estimand, study.alpha, variable.site_outcome(estimand))
     ]
 
 
-def _crude(groups: dict[str, Moments], binary: bool, study: Study) -> list[Row]:
+def _crude(variable: _Variable, study: Study) -> list[Row]:
+    groups, binary = variable.groups, variable.shapes.binary
     totals: Row = {f"mean_{arm}": real(group.mean) for arm, group in groups.items()}
     if binary:
         totals |= {f"events_{arm}": int(group.sum) for arm, group in groups.items()}
-    return [{**row, **totals} for row in crude_effects(groups, binary, study.alpha)]
+    rows = crude_effects(groups, binary, study.alpha, variable.site_outcome(CRUDE))
+    return [{**row, **totals} for row in rows]
 
 
 def _distribution(names: Row, arm: str, counts: Distribution) -> pa.Table:
@@ -177,8 +209,11 @@ def _rounds(whole: _Part, follow_ups: Mapping[str, FollowUp], layout: Layout) ->
         counts = {**matching, "round": number, "pairs": total - before, "pairs_total": total}
         before = total
         yield from [
-            {**counts, **names, **timed.so_far(number, shapes)}
-            if (timed := follow_ups.get(names["outcome"]))
-            else {**counts, **names, **_effects(shapes, study.estimand, study)[0], "measure": None}
-            for names, shapes, _ in _variables(part, layout)
+            {**counts, **own.names}
+            | (
+                timed.so_far(number, own.shapes, own.site_weights(study.estimand))
+                if (timed := follow_ups.get(own.names["outcome"]))
+                else _effects(own, study.estimand, study)[0] | {"measure": None}
+            )
+            for own in _variables(part, layout)
         ] or [counts]

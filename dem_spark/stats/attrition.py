@@ -2,17 +2,47 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import pandas as pd
+import pyarrow as pa
 
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import ARMS, Study
 from dem_spark.study.layout import Status
 from dem_spark.study.words import counted
 
 READ, UNMATCHED = "read", "unmatched"
 
-Removed = dict[str, tuple[int, int]]  # for each step, the rows and the patients in them
+
+class Counts(NamedTuple):
+    """An earlier release did not count by group."""
+
+    rows: int
+    patients: int
+    treated: int | None = None
+    control: int | None = None
+
+    def less(self, other: Counts) -> Counts:
+        return added([self, Counts._make(count and -count for count in other)])
+
+
+Removed = dict[str, Counts]  # by step
+
+
+def added(parts: Iterable[Counts]) -> Counts:
+    rows, patients, *groups = zip(Counts(0, 0, 0, 0), *map(_filled, parts), strict=True)
+    by_group = (None if None in own else sum(own) for own in groups)
+    return _filled(Counts(sum(rows), sum(patients), *by_group))
+
+
+def _filled(counts: Counts) -> Counts:
+    return counts if counts.patients or counts.treated else counts._replace(treated=0, control=0)
+
+
+def stored_counts(table: pa.Table) -> Removed:
+    names = ("rows_removed", "patients_removed", *(f"removed_{arm}" for arm in ARMS))
+    return {row["step"]: Counts(*(row[name] for name in names)) for row in table.to_pylist()}
 
 
 def removed(sizes: pd.DataFrame, study: Study) -> Removed:
@@ -20,26 +50,26 @@ def removed(sizes: pd.DataFrame, study: Study) -> Removed:
     return {s.label: _counts(sizes[sizes.status == s], study) for s in Status if s != Status.KEPT}
 
 
-def kept_counts(sizes: pd.DataFrame, study: Study) -> tuple[int, int]:
+def kept_counts(sizes: pd.DataFrame, study: Study) -> Counts:
     return _counts(sizes[sizes.status == Status.KEPT], study)
 
 
 def attrition(sizes: pd.DataFrame, study: Study, left_out: Removed) -> list[dict[str, Any]]:
     kept = sizes[sizes.status == Status.KEPT]
-    rows, patients = kept_counts(sizes, study)
-    rows += sum(count for count, _ in left_out.values())
-    patients += sum(count for _, count in left_out.values())
-    steps = {READ: (0, 0), **left_out, UNMATCHED: _counts(kept[kept["round"] < 0], study)}
+    left = added([kept_counts(sizes, study), *left_out.values()])
+    steps = {READ: added([]), **left_out, UNMATCHED: _counts(kept[kept["round"] < 0], study)}
     table = []
-    for step, (rows_removed, patients_removed) in steps.items():
-        rows, patients = rows - rows_removed, patients - patients_removed
+    for step, gone in steps.items():
+        left = left.less(gone)
         table.append(
             {
                 "step": step,
-                "rows_removed": rows_removed,
-                "rows_left": rows,
-                "patients_removed": patients_removed,
-                "patients_left": patients,
+                "rows_removed": gone.rows,
+                "rows_left": left.rows,
+                "patients_removed": gone.patients,
+                "patients_left": left.patients,
+                "removed_treated": gone.treated,
+                "removed_control": gone.control,
             }
         )
     return table
@@ -53,12 +83,13 @@ def attrition_warnings(left_out: Removed, study: Study) -> list[str]:
         Status.MISSING_SOME_OUTCOMES: "of every outcome's cohort, for lack of some outcomes",
     }
     return [
-        f"Left out {reason}: {counted(left_out[status.label][0], 'row')}."
+        f"Left out {reason}: {counted(left_out[status.label].rows, 'row')}."
         for status, reason in reasons.items()
-        if left_out[status.label][0]
+        if left_out[status.label].rows
     ]
 
 
-def _counts(sizes: pd.DataFrame, study: Study) -> tuple[int, int]:
+def _counts(sizes: pd.DataFrame, study: Study) -> Counts:
     patients = int(sizes["n_patients"].sum())
-    return (int(sizes["n_rows"].sum()) if study.count else patients), patients
+    rows = int(sizes["n_rows"].sum()) if study.count else patients
+    return Counts(rows, patients, *(int(sizes[f"n_{arm}"].sum()) for arm in ARMS))

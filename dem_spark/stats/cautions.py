@@ -9,7 +9,7 @@ from typing import Any
 
 from dem_spark.stats.effects import NO_PAIRS
 from dem_spark.study.definition import ARMS, EMPTY, Study
-from dem_spark.study.words import listing, number_text, suggest
+from dem_spark.study.words import Notice, listing, number_text, positions, suggest
 
 Rows = list[dict[str, Any]]
 
@@ -98,6 +98,14 @@ def group_warnings(balance: Rows, study: Study) -> list[str]:
         if empty and levels:
             found.append(f"No patient is in the `groups` {listing(empty)} of '{column}'.")
     return found
+
+
+def label_warnings(study: Study) -> list[str]:
+    """One codebook may serve several studies, so this stops nothing."""
+    unused = [name for name in study.labels if not positions(name, study.columns)]
+    hint = next(filter(None, (suggest(name, study.columns) for name in unused)), "")
+    said = f"`labels` names {listing(unused)}, which the study does not use."
+    return [Notice(said + (hint or " Check the spelling."))] if unused else []
 
 
 def _subjects(rows: Rows) -> list[str]:

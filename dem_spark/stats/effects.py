@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from dem_spark.stats.exact import Moments
 from dem_spark.stats.shapes import Shapes, Sizes
-from dem_spark.stats.summary import two_sided_p
+from dem_spark.stats.sites import SiteOutcome
+from dem_spark.stats.variance import Error, sampling_error, wald
 from dem_spark.study.definition import ARMS
 
 MEASURES = ("difference", "risk_ratio", "odds_ratio")
@@ -20,8 +20,6 @@ MEASURES = ("difference", "risk_ratio", "odds_ratio")
 NO_PAIRS = "there are no pairs"
 NO_EVENTS = "a group has no events, so the ratios are not defined"
 ALL_EVENTS = "everyone in a group has the event, so the odds ratio is not defined"
-NO_VARIANCE = "the sampling variance is zero, so there is no interval or p-value"
-HEAVY = "one patient carries over a tenth of a group's weight, so there is no interval or p-value"
 SMALL_ESS = "a group's effective sample size is under 100, so the interval may be too narrow"
 UNEVEN = (
     "a group's effective sample size is under a quarter of its matchable patients, so the "
@@ -29,8 +27,12 @@ UNEVEN = (
 )
 FEW_EVENTS = "a group holds fewer than 10 events, so the interval may be too narrow"
 
+_LOPSIDED = 10
 
-def effects(shapes: Shapes, estimand: str, alpha: float) -> list[dict[str, Any]]:
+
+def effects(
+    shapes: Shapes, estimand: str, alpha: float, sites: SiteOutcome | None = None
+) -> list[dict[str, Any]]:
     """One row for each measure, with a list of `notes`."""
     measures = MEASURES if shapes.binary else MEASURES[:1]
     h = shapes.h(estimand)
@@ -49,16 +51,19 @@ def effects(shapes: Shapes, estimand: str, alpha: float) -> list[dict[str, Any]]
             rows.append({"measure": measure, "notes": [undefined]})
             continue
         value, slope = _linearised(measure, mean, difference)
-        error = math.sqrt(
-            shapes.sum(h * h * _cluster_variance(shapes, mean, slope, value, measure))
-        )
-        withheld = HEAVY if heavy else None if error else NO_VARIANCE
-        row = wald(measure, value, None if withheld else error / size, alpha)
-        rows.append({**row, "notes": [withheld] if withheld else doubts})
+        terms = _cluster_variance(shapes, mean, slope, value, measure)
+        if shapes.binary:
+            terms = np.where(h > _LOPSIDED * shapes.m, _pooled_variance(shapes, mean, slope), terms)
+        plain = math.sqrt(shapes.sum(h * h * terms)) / size
+        error = sampling_error(plain, sites.of_measure(slope) if sites else None, heavy)
+        notes = [*error.notes, *(doubts if error.value else ())]
+        rows.append({**wald(measure, value, error, alpha), "notes": notes})
     return rows
 
 
-def crude_effects(groups: dict[str, Moments], binary: bool, alpha: float) -> list[dict[str, Any]]:
+def crude_effects(
+    groups: dict[str, Moments], binary: bool, alpha: float, sites: SiteOutcome | None = None
+) -> list[dict[str, Any]]:
     """The whole cohort, compared as though it were one cluster."""
     treated, control = groups["treated"].mean, groups["control"].mean
     rows = []
@@ -72,8 +77,11 @@ def crude_effects(groups: dict[str, Moments], binary: bool, alpha: float) -> lis
                     slope[arm] ** 2 * (group.variance or 0) / float(group.n)
                     for arm, group in groups.items()
                 )
-                enough = variance and all(group.n >= 10 for group in groups.values())
-                row = wald(measure, value, math.sqrt(variance) if enough else None, alpha)
+                error = sampling_error(
+                    math.sqrt(variance), sites.of_measure(slope) if sites else None
+                )
+                enough = all(group.n >= 10 for group in groups.values())
+                row = wald(measure, value, error if enough else Error(), alpha)
         rows.append(row)
     return rows
 
@@ -114,23 +122,17 @@ def _cluster_variance(
     return np.where(shapes.m >= 2, within, residual**2 + shapes.scatter)
 
 
-def wald(measure: str, value: float, error: float | None, alpha: float) -> dict[str, Any]:
-    """`value` and `error` are on the log scale for a ratio."""
+def _pooled_variance(shapes: Shapes, mean: dict[str, float], slope: dict[str, float]) -> Any:
+    """For a lopsided cluster, whose few heavy patients may have no event and claim no variance.
 
-    def back(point: float) -> float | None:
-        if measure.endswith("difference"):
-            return point
-        return math.exp(point) if point < 700 else None
-
-    row: dict[str, Any] = {"measure": measure, "estimate": back(value)}
-    if measure == "risk_ratio":
-        ratio = math.exp(abs(value))
-        row["e_value"] = ratio + math.sqrt(ratio * (ratio - 1))
-    if error:
-        margin = -NormalDist().inv_cdf(alpha / 2) * error
-        row |= {"std_error": error, "p_value": two_sided_p(value / error)}
-        row |= {"ci_low": back(value - margin), "ci_high": back(value + margin)}
-    return row
+    Its events are shared between the groups by the whole study's risk ratio.
+    """
+    events, patients = np.add(*shapes.sums.values()), np.add(*shapes.n.values())
+    expected = np.add(*(shapes.n[arm] * mean[arm] for arm in ARMS))
+    ratio = np.divide(events, expected, out=np.zeros_like(events), where=expected > 0)
+    risks = {arm: np.minimum(1, ratio * mean[arm]) for arm in ARMS}
+    within = sum(slope[arm] ** 2 * q * (1 - q) / shapes.n[arm] for arm, q in risks.items())
+    return within * patients / (patients - 1)
 
 
 def is_heavy(sizes: Sizes, estimand: str) -> bool:

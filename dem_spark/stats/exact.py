@@ -16,13 +16,27 @@ def total(terms: Any) -> float:
 
 def exact_total(terms: Any) -> Fraction:
     """To about 48 digits: the rounded sum, plus what that left over, twice."""
-    left = np.ravel(np.asarray(terms, dtype=float)).tolist()
+    given = np.ravel(np.asarray(terms, dtype=float))
+    left = given[given != 0].tolist()
     found = Fraction(0)
     for _ in range(3):
         part = math.fsum(left)
         found += Fraction(part)
         left.append(-part)
     return found
+
+
+def weighted_total(weights: Any, rows: Any) -> Fraction:
+    """Of a table with a weight for each row. Dekker's product keeps what rounding takes."""
+    x, y = np.asarray(weights, dtype=float)[:, None], np.asarray(rows, dtype=float)
+    (x1, x2), (y1, y2) = _halves(x), _halves(y)
+    return exact_total([x * y, x1 * y1 - x * y + x1 * y2 + x2 * y1 + x2 * y2])
+
+
+def _halves(values: Any) -> tuple[Any, Any]:
+    scaled = values * (2.0**27 + 1)
+    high = scaled - (scaled - values)
+    return high, values - high
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,11 @@ class Moments:
     def variance(self) -> float | None:
         """The sample variance, with divisor n - 1."""
         return self.deviations / float(self.n - 1) if self.n > 1 else None
+
+    def weighted_variance(self, squared_weights: float) -> float | None:
+        """As in R's cobalt. None where one patient carries all the weight."""
+        pairs = float(self.n**2 - Fraction(squared_weights))
+        return self.deviations * float(self.n) / pairs if pairs > 1e-14 * self.n**2 else None
 
 
 def real(value: Fraction | None) -> float | None:

@@ -17,6 +17,7 @@ from dem_spark.stats.curves import still_there
 from dem_spark.stats.odd_times import time_warnings
 from dem_spark.stats.schemas import SCHEMAS
 from dem_spark.stats.shapes import Array, Sizes
+from dem_spark.stats.variance import Error, SiteSums, sampling_error, wald
 from dem_spark.study.definition import ARMS, Study
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT
 from dem_spark.study.words import Notice
@@ -29,7 +30,7 @@ _CLEAR_CROSSING, _CLEAR_IN_SUBGROUP = 3.0, 3.5
 
 
 class FollowUp:
-    """Hand `influence()` to the engine and its answer to `add_cluster_terms`, before `effects`."""
+    """Hand `influence()` to the engine, and add the terms that it gives, before `effects`."""
 
     def __init__(self, departures: Departures, name: str, study: Study) -> None:
         self._departures, self._study = departures, study
@@ -47,18 +48,22 @@ class FollowUp:
         self._compared = {scope: Comparison(own) for scope, own in self._matched.items()}
         self._estimates = {s: own.estimates(self._outcome.at) for s, own in self._compared.items()}
         self._terms = pd.DataFrame()
+        self._site_terms: dict[bool, pd.DataFrame] = {}
 
-    def influence(self) -> pd.DataFrame:
+    def influence(self, crude: bool = False) -> pd.DataFrame:
         """U of each estimate, for each scope, time and ending. Empty if nothing matched."""
         parts = []
-        for scope, rows in self._matched.items():
-            places = self._compared[scope].places
+        for scope, rows in (self._cohorts if crude else self._matched).items():
+            compared, estimates = (
+                self._crude(scope) if crude else (self._compared[scope], self._estimates[scope])
+            )
+            places = compared.places
             columns = {
                 "scope": np.full(len(places), scope, np.int32),
                 "time": rows["time"],
                 "ending": rows["ending"].astype(np.int32),
             }
-            for i, estimate in enumerate(self._estimates[scope]):
+            for i, estimate in enumerate(estimates):
                 own = estimate.influence
                 columns[f"u{i}"] = np.zeros(len(places)) if own is None else own.flat[places]
             parts.append(columns)
@@ -69,49 +74,68 @@ class FollowUp:
     def add_cluster_terms(self, terms: pd.DataFrame) -> None:
         self._terms = terms
 
-    def effects(self, scope: int, sizes: Sizes) -> list[Row]:
+    def add_site_terms(self, terms: pd.DataFrame, crude: bool = False) -> None:
+        self._site_terms[crude] = terms
+
+    def effects(self, scope: int, sizes: Sizes, site_weights: Array | None = None) -> list[Row]:
         """For the study's estimand. `sizes` are the scope's matched clusters."""
         estimand, rows = self._study.estimand, []
         if scope not in self._compared:
             absent = (Estimate(*own) for own in measures(self._outcome.at))
-            rows = [{**self._row(own, None), "notes": [effects.NO_PAIRS]} for own in absent]
+            rows = [{**self._row(own, Error()), "notes": [effects.NO_PAIRS]} for own in absent]
         heavy = effects.is_heavy(sizes, estimand)
         for i, estimate in enumerate(self._estimates.get(scope, ())):
-            compared, notes, error = self._compared[scope], list(estimate.notes), None
+            compared, notes, error = self._compared[scope], list(estimate.notes), Error()
             if estimate.influence is not None:
-                error = _error(compared, estimate.influence, self._terms.at[scope, f"u{i}"])
-                events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
-                if heavy:
-                    notes, error = [effects.HEAVY], None
-                elif error:
+                u = estimate.influence
+                size = np.sum(compared.squares * u**2)
+                plain = np.sum(compared.within * u**2) + self._terms.at[scope, f"u{i}"]
+                sites = self._site_sums(site_weights, False, scope, i, size)
+                error = sampling_error(math.sqrt(_real(plain, size)), sites, heavy)
+                notes = [*([] if heavy else notes), *error.notes]
+                if error.value:
+                    events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
                     notes += effects.doubts_about(sizes, estimand, events)
-                else:
-                    notes.append(effects.NO_VARIANCE)
                 clear = _CLEAR_IN_SUBGROUP if scope else _CLEAR_CROSSING
                 notes += [CROSSING] * (estimate.time is None and compared.curves_cross(clear))
             rows.append({**self._row(estimate, error), "notes": notes})
         return [{**r, "estimand": estimand, "note": "; ".join(r["notes"]) or None} for r in rows]
 
-    def so_far(self, round_: int, sizes: Sizes) -> Row:
+    def so_far(self, round_: int, sizes: Sizes, site_weights: Array | None) -> Row:
         """For `rounds`: the risk difference at the last horizon with one, or the hazard ratio."""
         whole = enumerate(self._estimates.get(0, ()))
         known = [i for i, own in whole if own.measure == "difference" and own.value is not None]
-        return self.effects(self._departures.scopes.up_to(round_), sizes)[max(known, default=-1)]
+        rows = self.effects(self._departures.scopes.up_to(round_), sizes, site_weights)
+        return rows[max(known, default=-1)]
 
-    def crude(self, scope: int) -> Iterator[Row]:
+    def crude(self, scope: int, site_weights: Array | None = None) -> Iterator[Row]:
         """The whole cohort, compared as though it were one cluster."""
-        own = self._cohorts[scope]
-        compared = Comparison(own | dict.fromkeys(("weight", "squares"), own["patients"]))
+        compared, estimates = self._crude(scope)
         n = compared.weights.sum(axis=(1, 2), keepdims=True)
-        estimates = [Estimate(*name) for name in measures(self._outcome.at)]
-        for estimate in compared.estimates(self._outcome.at) if n.all() else estimates:
-            error = None
+        for i, estimate in enumerate(estimates):
+            error = Error()
             if estimate.influence is not None and (n >= 10).all():
                 u, w = estimate.influence, compared.weights
                 centred = u - (w * u).sum(axis=(1, 2), keepdims=True) / n
-                error = _root(np.sum(w * n / (n - 1) * centred**2), np.sum(w * u**2))
+                plain, size = np.sum(w * n / (n - 1) * centred**2), np.sum(w * u**2)
+                sites = self._site_sums(site_weights, True, scope, i, size)
+                error = sampling_error(math.sqrt(_real(plain, size)), sites)
             events = zip(ARMS, compared.events(estimate.time), strict=True)
             yield self._row(estimate, error) | {f"events_{arm}": k for arm, (k, _) in events}
+
+    def _crude(self, scope: int) -> tuple[Comparison, list[Estimate]]:
+        own = self._cohorts[scope]
+        compared = Comparison(own | dict.fromkeys(("weight", "squares"), own["patients"]))
+        if compared.weights.sum(axis=(1, 2)).all():
+            return compared, compared.estimates(self._outcome.at)
+        return compared, [Estimate(*name) for name in measures(self._outcome.at)]
+
+    def _site_sums(
+        self, weights: Array | None, crude: bool, scope: int, estimate: int, size: float
+    ) -> SiteSums | None:
+        if weights is None:
+            return None
+        return SiteSums(weights, _real(self._site_terms[crude].at[scope, f"u{estimate}"], size))
 
     def survival(self, scope: int, subgroup: str) -> Iterator[pa.Table]:
         compared = self._compared.get(scope)
@@ -135,11 +159,11 @@ class FollowUp:
             )
         yield from time_warnings(table, outcome)
 
-    def _row(self, estimate: Estimate, error: float | None) -> Row:
+    def _row(self, estimate: Estimate, error: Error) -> Row:
         row: Row = {"measure": estimate.measure, "time": estimate.time}
         row |= {f"mean_{arm}": mean for arm, mean in zip(ARMS, estimate.means, strict=True)}
         if estimate.value is not None:
-            row |= effects.wald(estimate.measure, estimate.value, error, self._study.alpha)
+            row |= wald(estimate.measure, estimate.value, error, self._study.alpha)
         return row
 
 
@@ -147,11 +171,6 @@ def _chosen(columns: Columns, which: Array) -> Columns:
     return {name: column[which] for name, column in columns.items()}
 
 
-def _error(compared: Comparison, influence: Array, cluster_terms: float) -> float | None:
-    variance = np.sum(compared.within * influence**2) + cluster_terms
-    return _root(variance, np.sum(compared.squares * influence**2))
-
-
-def _root(variance: float, terms: float) -> float | None:
-    """None where the terms have cancelled, and only their rounding errors are left."""
-    return math.sqrt(variance) if variance > 1e-12 * terms else None
+def _real(variance: float, size: float) -> float:
+    """0 where terms of this size have cancelled, and only their rounding errors are left."""
+    return variance if variance > 1e-12 * size else 0.0

@@ -20,6 +20,13 @@ def _schema(*groups: tuple[pa.DataType, str]) -> pa.Schema:
 
 _TEXT, _COUNT, _REAL = pa.string(), pa.int64(), pa.float64()
 _EFFECT = (_REAL, "estimate std_error ci_low ci_high p_value")
+_BALANCE = (
+    (_TEXT, "covariate level"),
+    (_REAL, "smd_before smd_after mean_*_before mean_*_after"),
+    (pa.bool_(), "matched_on"),
+    (_REAL, "sd_*_before sd_*_after count_*_before count_*_after"),
+    (_REAL, "variance_ratio_before variance_ratio_after"),
+)
 
 SCHEMAS = {
     "summary": _schema(
@@ -31,14 +38,14 @@ SCHEMAS = {
         (_REAL, "share_significant_higher share_significant_lower ess_*"),
     ),
     "attrition": _schema(
-        (_TEXT, "step"), (_COUNT, "rows_removed rows_left patients_removed patients_left")
+        (_TEXT, "step"), (_COUNT, "rows_removed rows_left patients_removed patients_left removed_*")
     ),
     "effects": _schema(
         (_TEXT, "subgroup outcome level estimand measure"),
         _EFFECT,
         (_REAL, "e_value mean_*"),
         (_TEXT, "note"),
-        (_REAL, "time"),
+        (_REAL, "time e_value_limit p_interaction degrees_of_freedom"),
     ),
     "crude": _schema(
         (_TEXT, "subgroup outcome level measure"),
@@ -55,9 +62,8 @@ SCHEMAS = {
     "distribution": _schema(
         (_TEXT, "subgroup outcome level arm"), (_COUNT, "events"), (_REAL, "probability")
     ),
-    "balance": _schema(
-        (_TEXT, "covariate level"), (_REAL, "smd_before smd_after mean_*_before mean_*_after")
-    ),
+    "balance": _schema(*_BALANCE),
+    "levels": _schema(*_BALANCE, (_COUNT, "smallest_count")),
     "representation": _schema(
         (_TEXT, "covariate level"),
         (_COUNT, "n_* matchable_*"),

@@ -112,9 +112,8 @@ def matched_sizes(sizes: pd.DataFrame) -> Sizes:
 
 def measure_moments(sizes: pd.DataFrame, measure: Measure, arm: str) -> Moments:
     """Of the raw values of the patients whom these rows of `Tallies.sizes` cover."""
-    n = f"n_{arm}" if measure.wide else f"{measure.column}_finite_{arm}"
     return Moments(
-        exact_total(sizes[n]),
+        exact_total(sizes.get(f"{measure.column}_finite_{arm}", sizes[f"n_{arm}"])),
         exact_total(sizes[[f"{part}_{arm}" for part in measure.sums]]),
         exact_total(sizes[[f"{part}_{arm}" for part in measure.squares]]),
     )

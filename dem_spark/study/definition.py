@@ -120,6 +120,19 @@ class Round:
 
 
 @dataclass(frozen=True)
+class Label:
+    """How a column and its values are named to a reader."""
+
+    text: str | None = None
+    values: dict[str, str] = field(default_factory=dict)
+
+    def setting(self) -> Any:
+        if not self.values:
+            return self.text
+        return {**({"label": self.text} if self.text else {}), "values": dict(self.values)}
+
+
+@dataclass(frozen=True)
 class Study:
     """Each field is the setting of that name; docs/settings.md describes them."""
 
@@ -138,6 +151,9 @@ class Study:
     missing: str = "match"
     missing_outcomes: str = "error"
     by: tuple[str, ...] = ()
+    describe: tuple[str, ...] = ()
+    site: str | None = None
+    labels: dict[str, Label] = field(default_factory=dict)
     id: str | None = None
     count: str | None = None
     estimand: str = "atm"
@@ -170,8 +186,13 @@ class Study:
     @property
     def columns(self) -> tuple[str, ...]:
         """Every column that the study uses, apart from those of `where`."""
+        return tuple(dict.fromkeys(self.analysed + self.describe))
+
+    @property
+    def analysed(self) -> tuple[str, ...]:
+        """Those that are not only described."""
         outcomes = (name for o in self.outcomes for name in (o.name, o.since, o.time))
-        names = (self.id, self.treatment, *self.keys, *outcomes, self.count)
+        names = (self.id, self.treatment, *self.keys, *outcomes, self.count, self.site)
         return tuple(dict.fromkeys(name for name in names if name))
 
     @property

@@ -11,10 +11,12 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from dem_spark.study.definition import ARMS, Outcome, Study
+from dem_spark.study.definition import ARMS, Bins, Outcome, Study
+from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.packing import Packing
 
 NUMERIC = ("integer", "real", "decimal")
+CODES_AT_MOST = 10  # so few whole numbers may stand for categories
 
 
 class Status(IntEnum):
@@ -38,6 +40,7 @@ class Status(IntEnum):
 # the column at fault is added to these.
 BAD_COUNT, BAD_OUTCOME, LACKS_OUTCOME, LACKS_COVARIATE = 100, 1_000, 2_000, 10_000
 BAD_TIME, BAD_DATE = 3_000, 4_000  # plus the position of the outcome, and in `Study.dates`
+LACKS_SITE = 5_000
 DOUBTFUL = 100_000  # plus the number of the doubt about `where`
 UNFORESEEN = 99  # a value that the packing has no place for
 
@@ -60,15 +63,37 @@ class Measure(NamedTuple):
 
     name: str
     column: str
-    wide: bool
+    scale: float = 0.0  # up to this size, all values are cut on one grid
+    whole: bool = False  # whole numbers so small that they add up exactly in one part
 
     @property
     def sums(self) -> list[str]:
-        return [f"{self.column}_sum{i}" for i in range(1, 4 if self.wide else 3)]
+        return [f"{self.column}_sum{i}" for i in range(1, 2 if self.whole else 4)]
 
     @property
     def squares(self) -> list[str]:
-        return [f"{self.column}_square{i}" for i in range(1, 6 if self.wide else 4)]
+        return [f"{self.column}_square{i}" for i in range(1, 2 if self.whole else 6)]
+
+
+class Described(NamedTuple):
+    """A column of `describe`. Its values are counted by level, or summed, or in a merge both."""
+
+    name: str
+    column: str
+    kind: str
+    levels: tuple[str, ...] = ()
+    measure: Measure | None = None
+
+    @property
+    def counts(self) -> dict[str, str]:
+        """The total of each level."""
+        return {level: f"{self.column}_level{j}" for j, level in enumerate(self.levels, 1)}
+
+    @property
+    def totals(self) -> list[str]:
+        own = self.measure
+        summed = [f"{self.column}_finite", *own.sums, *own.squares] if own else []
+        return [*self.counts.values(), *summed]
 
 
 @dataclass(frozen=True)
@@ -80,6 +105,7 @@ class Layout:
     # The least or greatest of some value of the rows, named min_... or max_..., for warnings.
     watched: dict[str, str] = field(default_factory=dict)
     packing: Packing = field(default_factory=Packing)
+    described: tuple[Described, ...] = ()
 
     @cached_property
     def keys(self) -> dict[str, str]:
@@ -110,13 +136,13 @@ class Layout:
 
     @cached_property
     def continuous(self) -> list[Measure]:
-        return [Measure(o.name, stem, True) for stem, o in self.outcomes("continuous").items()]
+        return [Measure(o.name, stem) for stem, o in self.outcomes("continuous").items()]
 
     @cached_property
     def binned(self) -> list[Measure]:
         """Balance measures a binned covariate on its raw values."""
         return [
-            Measure(name, f"x{i}", False)
+            Measure(name, f"x{i}", _scale(self.study.bins[name]))
             for i, name in enumerate(self.study.keys)
             if name in self.study.bins and name in self.study.covariates
         ]
@@ -138,6 +164,30 @@ class Layout:
             names |= {f"{stem}_{arm}": f"dem_{users[column]}_{total}_{arm}" for arm in ARMS}
         return names
 
+    @property
+    def later_totals(self) -> list[str]:
+        """Those that a table of release 0.1 lacks: it cut binned values into fewer parts."""
+        stems = [part for own in self.binned for part in own.sums[2:] + own.squares[3:]]
+        return [f"{stem}_{arm}" for stem in stems for arm in ARMS]
+
+    @property
+    def site_totals(self) -> dict[str, str]:
+        """Those of `totals` that are also kept for each site within a cluster."""
+        timed = self.outcomes("time")
+        stems = [slot.column for slot in self.slots if slot.column.partition("_")[0] not in timed]
+        stems += [part for measure in self.continuous for part in measure.sums]
+        names = (f"{stem}_{arm}" for stem in ("n", *stems) for arm in ARMS)
+        return {name: self.totals[name] for name in names}
+
+    @property
+    def described_totals(self) -> dict[str, str]:
+        """What is kept of `describe` for each group of a cluster, with the stored names."""
+        return {"patients": "dem_patients"} | {
+            total: f"dem_{own.name}_{total.partition('_')[2]}"
+            for own in self.described
+            for total in own.totals
+        }
+
     @cached_property
     def terms(self) -> dict[str, str]:
         """Each cluster's terms of the paper's sums, with their stored names."""
@@ -155,6 +205,12 @@ class Layout:
         stems = [f"{stem}_events" for stem in self.outcomes("binary", "time")]
         stems += [part for measure in self.continuous for part in measure.sums + measure.squares]
         return [f"{stem}_{arm}" for stem in stems for arm in ARMS]
+
+
+def _scale(bins: Bins) -> float:
+    """Well above the values that these bins are meant for."""
+    reach = 64 * bins.width if bins.width else max(map(abs, bins.cuts), default=0)
+    return min(1024 * (reach or 1), MAGNITUDE)
 
 
 def ordered_levels(levels: set[str]) -> list[str]:

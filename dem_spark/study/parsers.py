@@ -138,7 +138,7 @@ def memory(value: Any) -> str:
     return text(value).lower()
 
 
-def _per_column(value: Any, read: Callable[[Any], Any], example: str) -> dict[str, Any]:
+def per_column(value: Any, read: Callable[[Any], Any], example: str) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise ValueError(f"must map each column to its value, such as {example}")
     found, problems = {}, []
@@ -183,7 +183,7 @@ def _one_binning(value: Any) -> Bins:
 
 
 def bins(value: Any) -> dict[str, Bins]:
-    return _per_column(value, _one_binning, "{age: [60, 70, 80]}")
+    return per_column(value, _one_binning, "{age: [60, 70, 80]}")
 
 
 def _one_grouping(value: Any) -> dict[str, tuple[str, ...]]:
@@ -202,14 +202,14 @@ def na(value: Any) -> Missing:
     columns: dict[str, tuple[str, ...]] = {}
     for entry in entries:
         if isinstance(entry, Mapping):
-            for column, words in _per_column(entry, texts, "{smoker: [9]}").items():
+            for column, words in per_column(entry, texts, "{smoker: [9]}").items():
                 columns[column] = columns.get(column, ()) + words
     words = texts([entry for entry in entries if not isinstance(entry, Mapping)])
     return Missing(words if words or not entries else None, columns)
 
 
 def groups(value: Any) -> dict[str, dict[str, tuple[str, ...]]]:
-    return _per_column(value, _one_grouping, "{nyha: {mild: [1, 2]}}")
+    return per_column(value, _one_grouping, "{nyha: {mild: [1, 2]}}")
 
 
 def _one_outcome(value: Any) -> Outcome:
@@ -269,7 +269,7 @@ def outcomes(value: Any) -> tuple[Outcome, ...]:
     found: list[Outcome] = []
     for entry in [value] if isinstance(value, Mapping) else items(value):
         declared = entry if isinstance(entry, Mapping) else {name(entry): "binary"}
-        kinds = _per_column(declared, _one_outcome, "{death: binary}")
+        kinds = per_column(declared, _one_outcome, "{death: binary}")
         found += [replace(outcome, name=column) for column, outcome in kinds.items()]
     names([outcome.name for outcome in found])
     return tuple(found)

@@ -50,6 +50,7 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
     problems += [
         *_roles(study),
         *_time_roles(study),
+        *_shared_roles(study),
         *_sizes(study),
         *_events(study),
         *_cuts(study),
@@ -105,6 +106,24 @@ def _time_roles(study: Study) -> Iterator[str]:
                 yield f"{start} used in another spelling. Spell {listing(same)} alike."
 
 
+def _shared_roles(study: Study) -> Iterator[str]:
+    """A site may be matched on, and a site, a time or a `by` column may be described."""
+    taken = {study.treatment: "the treatment", study.count: "`count`"}
+    taken |= {outcome.name: "an outcome" for outcome in study.outcomes}
+    not_described = taken | {study.id: "`id`"} | dict.fromkeys(study.covariates, "a covariate")
+    for setting, columns, roles in (
+        ("`site`", filter(None, [study.site]), taken),
+        ("in `describe`", study.describe, not_described),
+    ):
+        for column in columns:
+            same = [other for other in study.columns if name_key(other) == name_key(column)]
+            if role := next((roles[other] for other in same if other in roles), None):
+                shown = " Covariates are described anyway." * (role == "a covariate")
+                yield f"Column '{column}' is both {role} and {setting}. Keep it in one.{shown}"
+            elif len(same) > 1:
+                yield f"Column '{column}' is used in two spellings. Spell {listing(same)} alike."
+
+
 def _events(study: Study) -> Iterator[str]:
     for outcome in study.outcomes:
         yield from event_overlaps(outcome)
@@ -135,6 +154,7 @@ def _sizes(study: Study) -> Iterator[str]:
     for what, size, most in (
         ("covariates", len(study.keys), limits.COVARIATES),
         ("outcomes", len(study.outcomes), limits.OUTCOMES),
+        ("describe", len(study.describe), limits.DESCRIBED),
         ("relax", len(study.relax), limits.ROUNDS),
     ):
         if size > most:

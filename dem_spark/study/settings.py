@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from dem_spark.study import parsers
 from dem_spark.study.definition import ESTIMANDS
+from dem_spark.study.labels import labels
 
 
 class Setting(NamedTuple):
@@ -38,6 +39,9 @@ SETTINGS = {
         parsers.choice("error", "drop"), "rows that lack some outcomes: error (default) or drop"
     ),
     "by": Setting(parsers.names, "columns to match within and report by"),
+    "describe": Setting(parsers.names, "columns that are not matched on, for balance and Table 1"),
+    "site": Setting(parsers.name, "the column of the hospital, for intervals that allow for it"),
+    "labels": Setting(labels, "'age=Age in years' or 'sex={values: {1: Male}}'; repeats"),
     "id": Setting(parsers.name, "the column that identifies a patient"),
     "count": Setting(parsers.name, "a column of frequencies, for aggregated input"),
     "estimand": Setting(parsers.choice(*ESTIMANDS), "atm (default), att, atc or ate"),
@@ -68,4 +72,4 @@ SETTINGS = {
 # The settings that say how and where to run, and not what to estimate.
 RUN_SETTINGS = ("output", "overwrite", "scratch", "engine", "master", "memory", "quiet")
 ENGINE_SETTINGS = ("engine", "master", "memory")
-MERGE_SETTINGS = (*RUN_SETTINGS, "estimand", "alpha", "seed", "min_pairs", "min_cell")
+MERGE_SETTINGS = (*RUN_SETTINGS, "estimand", "alpha", "seed", "min_pairs", "min_cell", "labels")

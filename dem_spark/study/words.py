@@ -105,6 +105,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def is_identifier(distinct: int, rows: int) -> bool:
+    return distinct >= 20 and distinct >= 0.9 * rows
+
+
 def is_slip(common: str, other: str) -> bool:
     """One letter added, lost, changed or swapped, in a word that is no code or numeral."""
     pairs = list(zip(common.split(), other.split(), strict=False))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks import censored
-from dem_spark.stats import contrasts, effects
+from dem_spark.stats import contrasts, effects, variance
 from dem_spark.stats.cox import log_hazard_ratio
 from tests import follow_up_reference as reference
 
@@ -67,7 +67,7 @@ def test_a_curve_that_has_ended_goes_on_and_has_no_variance():
     row = compared([(0.1, 1), (0.7, 1), (1, 1)], [(0.3, 1), (1.1, 1), (1.3, 1)], at=[9])[
         "difference"
     ]
-    assert (row["estimate"], row["mean_treated"], row["note"]) == (0, 1, effects.NO_VARIANCE)
+    assert (row["estimate"], row["mean_treated"], row["note"]) == (0, 1, variance.NO_VARIANCE)
 
 
 def test_times_that_differ_by_a_rounding_error_are_tied():

@@ -18,6 +18,7 @@ from dem_spark.stats.distribution import (
 from dem_spark.stats.effects import effects
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.stats.summary import chi2_test, matching_figures, outcome_figures
+from dem_spark.stats.variance import HEAVY, NO_VARIANCE
 from tests import reference
 
 group = st.lists(st.integers(0, 1), min_size=1, max_size=5)
@@ -101,10 +102,10 @@ def test_a_million_varied_clusters_have_the_closed_form_moments():
     [
         ([(200, 2, 2, 0, 1)], "atm", "risk_ratio", notes.NO_EVENTS, False),
         ([(200, 2, 2, 2, 1)], "atm", "odds_ratio", notes.ALL_EVENTS, False),
-        ([(200, 2, 2, 0, 0)], "atm", "difference", notes.NO_VARIANCE, True),
-        ([(300, 1, 3, 1, 1)], "atm", "difference", notes.NO_VARIANCE, True),
-        ([(200, 2, 2, 1, 1), (1, 5000, 1, 9, 1)], "att", "difference", notes.HEAVY, True),
-        ([(5, 1, 1, 1, 0), (4, 1, 1, 0, 0)], "atm", "difference", notes.HEAVY, True),
+        ([(200, 2, 2, 0, 0)], "atm", "difference", NO_VARIANCE, True),
+        ([(300, 1, 3, 1, 1)], "atm", "difference", NO_VARIANCE, True),
+        ([(200, 2, 2, 1, 1), (1, 5000, 1, 9, 1)], "att", "difference", HEAVY, True),
+        ([(5, 1, 1, 1, 0), (4, 1, 1, 0, 0)], "atm", "difference", HEAVY, True),
     ],
 )
 def test_an_interval_is_withheld_with_its_reason(rows, estimand, measure, note, has_estimate):

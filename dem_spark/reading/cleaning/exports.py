@@ -61,6 +61,15 @@ class Exports:
         names = dict.fromkeys(name for sheet in self.sheets for name in sheet.columns(whole=False))
         return {name: decided[name_key(name)][0].vocabulary for name in names}
 
+    def titles(self) -> dict[str, str]:
+        """The label that the first file with one gives each column."""
+        return {
+            name: title
+            for sheet in reversed(self.sheets)
+            for name, position in sheet.columns(whole=False).items()
+            if (title := tidy(sheet.notes[position].title)) and name in self._study.columns
+        }
+
     def locate(self, name: str, test: Callable[[str], bool]) -> str:
         missing = missing_words(name, self._study)
         for sheet in self.sheets:

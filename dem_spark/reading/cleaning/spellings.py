@@ -195,7 +195,7 @@ class _Column:
 
     def _trailing_zeros(self) -> list[str]:
         for cells, values in zip(self.files, self.present, strict=True):
-            if self.name in self.study.columns and _twins(values):
+            if self.name in self.study.analysed and _twins(values):
                 return [
                     f"In {cells.origin}, '{self.name}' has values that differ only in trailing "
                     "zeros, as the codes 410.1 and 410.10 do. They were read as one number. If "

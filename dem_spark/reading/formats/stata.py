@@ -49,6 +49,7 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
             table = reader.read(convert_dates=False, convert_categoricals=False)
             sets = reader.value_labels()
             labels = [sets.get(name, {}) for name in _header(reader, "lbllist")]
+            titles = list(reader.variable_labels().values())
             formats = zip(table.items(), _header(reader, "fmtlist"), strict=True)
             columns = [_texts(column, format_) for (_, column), format_ in formats]
             unicode = _header(reader, "format_version") >= 118
@@ -57,7 +58,7 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
             f"{file.location} is not a readable Stata file: it is damaged or cut short. "
             "Save it again, or as CSV."
         ) from None
-    texts = {*table.columns, *(label for own in labels for label in own.values())}
+    texts = {*table.columns, *titles, *(label for own in labels for label in own.values())}
     texts.update(
         *(own for own, dtype in zip(columns, table.dtypes, strict=True) if dtype.kind == "O")
     )
@@ -79,6 +80,8 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
                 str(code): changed.get(label, label) for code, label in labels[i].items() if label
             }
             sheet.notes[i] = Notes(own, numbers=set(columns[i]) if dtype.kind == "f" else set())
+    for i, title in enumerate(titles):
+        sheet.notes[i].title = changed.get(title, title)
     return sheet
 
 

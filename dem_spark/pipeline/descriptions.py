@@ -1,0 +1,82 @@
+"""What a merge makes of `describe` and `labels`, in which its results need not agree."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+from dem_spark.errors import DemError
+from dem_spark.matching.described import check_described
+from dem_spark.reading.cleaning.numbers import is_plain_number
+from dem_spark.reading.cleaning.vocabulary import commonest_spellings
+from dem_spark.result.record import Record
+from dem_spark.study.definition import Label
+from dem_spark.study.layout import NUMERIC, Described, Measure, ordered_levels
+from dem_spark.study.words import listing
+
+
+def described_by_all(results: dict[str, Record]) -> tuple[str, ...]:
+    first, *others = (part.layout.study.describe for part in results.values())
+    return tuple(name for name in first if all(name in own for own in others))
+
+
+def description_warnings(results: dict[str, Record]) -> Iterator[str]:
+    some = dict.fromkeys(name for part in results.values() for name in part.layout.study.describe)
+    if lost := [name for name in some if name not in described_by_all(results)]:
+        yield (
+            f"Not every result describes {listing(lost)}, so the merge does not. Run them all "
+            "with the same `describe`."
+        )
+
+
+def merged_descriptions(results: dict[str, Record], cleaned: tuple[str, ...]) -> list[Described]:
+    found = [
+        _merged(name, f"d{i}", results, name in cleaned)
+        for i, name in enumerate(described_by_all(results))
+    ]
+    check_described(found, {})
+    return found
+
+
+def _merged(name: str, column: str, results: dict[str, Record], cleaned: bool) -> Described:
+    parts = {
+        result: own
+        for result, part in results.items()
+        for own in part.layout.described
+        if own.name == name and own.totals
+    }
+    kind = _kind(name, parts)
+    counts: Counter[str] = Counter({level: 0 for own in parts.values() for level in own.levels})
+    for part in results.values():
+        for row in part.tables["balance"].to_pylist():
+            if row["covariate"] == name and row["level"] in counts:
+                counts[row["level"]] += row["count_treated_before"] + row["count_control_before"]
+    levels = ordered_levels(set(commonest_spellings(counts).values() if cleaned else counts))
+    summed = [own.measure.whole for own in parts.values() if own.measure]
+    measure = Measure(name, column, whole=all(summed)) if summed else None
+    return Described(name, column, kind, tuple(levels), measure)
+
+
+def _kind(name: str, parts: dict[str, Described]) -> str:
+    kinds = {own.kind for own in parts.values()} or {"void"}
+    if len(kinds) == 1 or kinds <= set(NUMERIC):
+        return "real" if len(kinds) > 1 else kinds.pop()
+    # One year's stray word makes a column of codes text, as it would in a single run.
+    if all(not own.measure and any(map(is_plain_number, own.levels)) for own in parts.values()):
+        return "text"
+    (one, own), *rest = parts.items()
+    other, its = next(item for item in rest if item[1].kind != own.kind)
+    raise DemError(
+        f"'{name}' in `describe` is {own.kind} in {one}, but {its.kind} in {other}, so they cannot "
+        "be added up. Run both with one type for it; a word among numbers belongs in `na`."
+    )
+
+
+def merged_label_settings(results: dict[str, Record], given: dict[str, Label]) -> dict[str, Label]:
+    """The merge's own come first, and then each result's in turn."""
+    found: dict[str, Label] = {}
+    for labels in (given, *(part.layout.study.labels for part in results.values())):
+        for column, label in labels.items():
+            known = found.get(column, Label())
+            found[column] = Label(known.text or label.text, label.values | known.values)
+    return found
