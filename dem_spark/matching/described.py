@@ -129,7 +129,7 @@ def _planned(own: Described, facts: dict[str, Any]) -> tuple[Described, bool]:
         seen = (x for x in range(int(low), int(high) + 1) if (bits or 0) >> x % _BITS & 1)
         return own._replace(levels=tuple(map(str, seen))), True
     small = whole and size * size * facts["patients"] < 2**53
-    return own._replace(measure=Measure(own.name, own.column, size, small)), not few
+    return own._replace(measure=Measure(own.name, own.column, size, True, small)), not few
 
 
 def _levels(rows: DataFrame, columns: list[Described]) -> dict[str, set[str]]:
@@ -147,22 +147,24 @@ def _levels(rows: DataFrame, columns: list[Described]) -> dict[str, set[str]]:
 
 
 def aggregate(rows: DataFrame, layout: Layout) -> DataFrame:
-    values, totals = ["treated > 0 AS is_treated", "patients"], {"patients": "patients"}
+    values, totals = ["treated > 0 AS is_treated", "patients"], {"patients": "sum(patients)"}
+    times = "patients * " if layout.study.count else ""
     measures = [own.measure for own in layout.described if own.measure]
     for own in layout.described:
         column = own.column
         if own.measure:
-            values.append(f"coalesce(CAST({_number(own)} AS DOUBLE), 0D) AS {column}")
-            values.append(f"CAST({_number(own)} IS NOT NULL AS INT) AS {column}_finite")
-            totals |= {name: f"patients * {name}" for name in own.totals}
+            values.append(f"CAST({_number(own)} AS DOUBLE) AS {column}")
+            finite, *parts = own.totals
+            totals[finite] = f"sum({times}CAST({column} IS NOT NULL AS BIGINT))"
+            totals |= {name: f"coalesce(sum({times}{name}), 0D)" for name in parts}
         else:
             values.append(column)
             for level, name in own.counts.items():
                 value = level if own.kind in NUMERIC else literal(level)
-                totals[name] = f"patients * CAST({column} <=> {value} AS INT)"
+                totals[name] = f"sum({times}CAST({column} <=> {value} AS BIGINT))"
     rows = with_parts(rows.selectExpr(*layout.grouping, *values), measures)
     cells = rows.groupBy(*layout.grouping, "is_treated").agg(
-        *(F.expr(f"sum({term}) AS {name}") for name, term in totals.items())
+        *(F.expr(f"{term} AS {name}") for name, term in totals.items())
     )
     return kept_with_link(cells, layout, "is_treated", *totals)
 

@@ -82,7 +82,7 @@ def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     rows = clusters.contributions(cohort(source.patients, layout), layout)
     if not layout.study.describe:
         return _from_rows(rows, source, layout, keeper)
-    rows = single_if_small(keeper.keep(rows), source.rows)
+    rows = single_if_small(keeper.keep(_in_order(rows, layout, source)), source.rows)
     layout, warnings = described.profiled(rows, source.patients, layout)
     found = _from_rows(rows, source, layout, keeper)
     totals = keeper.keep(narrowed(described.aggregate(rows, layout), 2 * found.patterns))
@@ -94,9 +94,9 @@ def _from_rows(rows: DataFrame, source: Source, layout: Layout, keeper: Keeper) 
     if not (site or layout.outcomes("categorical", "time")):
         return match_totals(totals, layout, keeper, source.rows)
     cells = narrowed(totals, source.rows)
-    if (site or layout.outcomes("time")) and layout.packing.words:
-        cells = together(cells, layout.packing.words[0], source.rows)
-    cells = keeper.keep(cells)
+    cells = keeper.keep(
+        _in_order(cells, layout, source) if site or layout.outcomes("time") else cells
+    )
     if layout.outcomes("categorical"):
         layout = clusters.with_levels(cells, layout)
     competing = follow_up.competing_values(cells, source.patients, layout)
@@ -107,6 +107,11 @@ def _from_rows(rows: DataFrame, source: Source, layout: Layout, keeper: Keeper) 
         competing=competing,
         sites=sites.from_cells(spread, layout, keeper) if site else None,
     )
+
+
+def _in_order(frame: DataFrame, layout: Layout, source: Source) -> DataFrame:
+    words = layout.packing.words
+    return together(frame, words[0], source.rows) if words else frame
 
 
 def cluster_results(parts: Sequence[adding.Stored], layout: Layout, keeper: Keeper) -> Clusters:

@@ -27,7 +27,7 @@ def sums(names: Iterable[str]) -> list[Column]:
 
 
 def with_parts(frame: DataFrame, measures: Sequence[Measure]) -> DataFrame:
-    """Add the parts of each measure's column, which must be finite."""
+    """Add the parts of each measure's column, which must be finite or null."""
     if not measures:
         return frame
     squares, parts = [], []
@@ -41,7 +41,10 @@ def with_parts(frame: DataFrame, measures: Sequence[Measure]) -> DataFrame:
             texts = [value, square]
         elif measure.scale:
             scale = double(measure.scale)
-            squares.append(f"IF(abs({value}) > {scale}, abs({value}), {scale}) AS {size}")
+            if measure.bounded:
+                size = scale
+            else:
+                squares.append(f"IF(abs({value}) > {scale}, abs({value}), {scale}) AS {size}")
             p = _cut(square, f"{size} * {size}", 21, 42, 63, 84)
             e = _cut(error, f"{size} * {size}", 63, 84)
             lower = (f"{own} + {other}" for own, other in zip(p[2:], e, strict=True))

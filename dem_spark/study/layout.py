@@ -64,6 +64,7 @@ class Measure(NamedTuple):
     name: str
     column: str
     scale: float = 0.0  # up to this size, all values are cut on one grid
+    bounded: bool = False  # whether no value is larger
     whole: bool = False  # whole numbers so small that they add up exactly in one part
 
     @property
