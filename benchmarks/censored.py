@@ -44,7 +44,13 @@ SCENARIOS = {
 
 
 def estimates(
-    cluster: Array, control: Array, time: Array, status: Array, estimand: str, at: Sequence[float]
+    cluster: Array,
+    control: Array,
+    time: Array,
+    status: Array,
+    estimand: str,
+    at: Sequence[float],
+    site: Array | None = None,
 ) -> list[dict[str, Any]]:
     """The rows of `effects`, for patients whose clusters 0, 1, ... are all matched."""
     a, b = (np.bincount(cluster, group) for group in (1 - control, control))
@@ -61,7 +67,10 @@ def estimates(
     unit = 2 * cluster + apart * control
     factor = pd.Series(np.where(apart, -1 / fewer, 1)).groupby(unit).max()
     fit.add_cluster_terms((z.groupby(unit).sum() ** 2).mul(factor, axis=0).sum().to_frame().T)
-    return fit.effects(0, sizes)
+    if site is None:
+        return fit.effects(0, sizes)
+    fit.add_site_terms((z.groupby(site).sum() ** 2).sum().to_frame().T)
+    return fit.effects(0, sizes, np.bincount(site, w))
 
 
 def coverage(

@@ -1,14 +1,18 @@
-"""How often the product's 95% interval holds the truth: python -m benchmarks.coverage."""
+"""How often the product's 95% interval holds the truth: python -m benchmarks.coverage.
+
+With `risks`, `times` or `sites` after it, that prints only one table.
+"""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from benchmarks import censored
+from benchmarks import censored, sites
 from benchmarks.simulation import Score, matched_clusters
 from dem_spark.stats.effects import MEASURES, effects
 from dem_spark.stats.shapes import binary_shapes
@@ -53,7 +57,20 @@ def coverage(
     return {key: (share, score.tries[key] / runs) for key, share in score.shares().items()}
 
 
-if __name__ == "__main__":
+def of_population(runs: int, seed: int = 0) -> dict[tuple[str, str], float]:
+    """Where the difference runs from -50 to +50 points over 20 clusters, whose sizes are drawn."""
+    draw, score = np.random.default_rng(seed), Score()
+    risks = np.linspace([0.25, 0.75], [0.75, 0.25], 20).T
+    for _ in range(runs):
+        a, b = draw.poisson(100, (2, 20))
+        shapes = binary_shapes(np.ones(20), a, b, *draw.binomial([a, b], risks))
+        own = np.average(risks[0] - risks[1], weights=shapes.h("ate"))
+        for whom, truth in (("this study's mix", own), ("the population", 0)):
+            score.add_intervals(whom, effects(shapes, "ate", 0.05)[:1], [truth])
+    return score.shares()
+
+
+def _risks() -> None:
     print("| Scenario | " + " | ".join(f"`{name}`" for name in ESTIMANDS) + " |")
     for name, scenario in SCENARIOS.items():
         found = coverage(scenario, runs=4000)
@@ -63,6 +80,11 @@ if __name__ == "__main__":
             withheld = 1 - found[estimand, "difference"][1]
             cells.append(shares + (f" ({withheld:.0%} withheld)" if withheld >= 0.005 else ""))
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    for (whom, _), share in of_population(runs=4000).items():
+        print(f"With very uneven effects, for {whom}: {100 * share:.1f}")
+
+
+def _times() -> None:
     print("\n| Scenario | `atm` | `att` | Curves said to cross |")
     for name, timed in censored.SCENARIOS.items():
         held = censored.coverage(timed, runs=4000, estimands=("atm", "att"))
@@ -71,3 +93,21 @@ if __name__ == "__main__":
             for estimand in ("atm", "att")
         ]
         print(f"| {name} | {' | '.join(cells)} | {held['atm', 'crossing']:.1%} |", flush=True)
+
+
+def _sites() -> None:
+    print("\n| Scenario | Ignored | With `site` | The hazard ratio: ignored | With `site` |")
+    for name, hospitals in sites.SCENARIOS.items():
+        held = sites.coverage(hospitals, runs=4000, timed=True)
+        cells = [
+            " / ".join(f"{100 * held[way, m]:.1f}" for m in measures)
+            for measures in (MEASURES, ["hazard_ratio"])
+            for way in sites.WAYS
+        ]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    tables = {"risks": _risks, "times": _times, "sites": _sites}
+    for chosen in sys.argv[1:] or tables:
+        tables[chosen]()

@@ -58,6 +58,28 @@ def followed(rows=150, seed=1):
     )
 
 
+def in_hospitals(rows=500, seed=1):
+    """The hospitals differ in risk and in how often they treat, and some columns have gaps."""
+    draw, patients = random.Random(seed), []
+    for patient in registry(rows, seed).to_dict("records"):
+        site = int(7 * draw.random() ** 1.5)
+        patient |= {
+            "site": "ABCDEFG"[site],
+            "arm": "t" if draw.random() < 0.2 + 0.1 * site else "c",
+            "death": int(draw.random() < 0.1 + 0.1 * site),
+            "stay": round(patient["stay"] + site, 2),
+            "time": draw.randint(1, 12 - site),
+            "ward": draw.choice([*range(1, 9), None]),
+            "creatinine": None if draw.random() < 0.1 else draw.lognormvariate(0, 1),
+            "pulse": draw.randint(50, 120),
+            "stage": draw.choice([1, 2, 2, 3, 99, None]),
+            "smoker": draw.randint(0, 1),
+            "payer": draw.choice(['it\'s "private"', "public", "<none>", None]),
+        }
+        patients.append(patient)
+    return pd.DataFrame(patients)
+
+
 def match(spark, patients, **settings):
     return dem.match(patients, spark=spark, **{**ARMS, **settings})
 
@@ -74,12 +96,15 @@ def row_of(table, **where):
     return table.iloc[0]
 
 
-def assert_same_figures(one, other, tables=EXACT_TABLES):
+def assert_same_figures(one, other, tables=EXACT_TABLES, skip=()):
     """To the bit, except for continuous and time outcomes, which get 12 digits."""
     outcomes = one.settings["outcomes"].items()
     continuous = [name for name, kind in outcomes if kind == "continuous" or "time" in kind]
     for name in tables:
-        a, b = getattr(one, name), getattr(other, name)
+        a, b = (
+            getattr(result, name).drop(columns=list(skip), errors="ignore")
+            for result in (one, other)
+        )
         pd.testing.assert_frame_equal(a, b, rtol=1e-12, atol=0, obj=name)
         exact = ~a.outcome.isin(continuous) if "outcome" in a else slice(None)
         pd.testing.assert_frame_equal(a[exact], b[exact], check_exact=True, obj=name)

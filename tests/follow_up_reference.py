@@ -38,7 +38,7 @@ def log_hazard_ratio(treated, time, status, weights, beta=0.0, steps=30):
     return beta
 
 
-def effects(patients, estimand, horizon):
+def effects(patients, estimand, horizon, by_site=None):
     """Each measure's value and standard error, for a frame of cluster, arm, time and status."""
     sizes = patients.groupby(["cluster", "arm"]).size().unstack(fill_value=0)
     sizes = sizes[(sizes.t > 0) & (sizes.c > 0)]
@@ -77,14 +77,18 @@ def effects(patients, estimand, horizon):
         else:
             variance += z[cluster == own].sum(axis=0) ** 2
     names = ("difference", "risk_ratio", "rmst_difference", "hazard_ratio")
-    return {
+    found = {
         name: {
             "estimate": math.exp(value) if name.endswith("ratio") else value,
             "std_error": math.sqrt(own),
         }
         for name, value, own in zip(names, values(weights), variance, strict=True)
     }
+    for i, name in enumerate(names if by_site else ()):
+        own = values(weights)[i], z[:, i], patients.site, weights, found[name]["std_error"]
+        found[name] |= by_site(*own, name.endswith("ratio"))
+    return found
 
 
-def crude(patients, horizon):
-    return effects(patients.assign(cluster=0), None, horizon)
+def crude(patients, horizon, by_site=None):
+    return effects(patients.assign(cluster=0), None, horizon, by_site)

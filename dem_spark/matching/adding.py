@@ -17,7 +17,7 @@ from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparabl
 from dem_spark.reading.stacking import common_type, union
 from dem_spark.study import limits
 from dem_spark.study.definition import ARMS
-from dem_spark.study.layout import Layout
+from dem_spark.study.layout import Layout, Measure
 
 
 class Stored(NamedTuple):
@@ -68,7 +68,9 @@ def _in_merge(own: Layout, merged: Layout) -> dict[str, str]:
     """Each total of the merge, from those of one result."""
     by_stored_name = {stored: name for name, stored in own.totals.items()}
     values = {name: by_stored_name.get(stored, "0L") for name, stored in merged.totals.items()}
-    values |= {name: f"coalesce({values[name]}, 0D)" for name in merged.later_totals}
+    for measure in merged.binned:
+        for arm in ARMS:
+            values |= _with_later_parts(values, measure, arm)
     if "n_rows" in values and not own.study.count:
         values["n_rows"] = "n_treated + n_control"
     for slot in merged.slots:
@@ -79,6 +81,15 @@ def _in_merge(own: Layout, merged: Layout) -> dict[str, str]:
             cleaned = slot.outcome in merged.cleaned
             values[f"{slot.column}_{arm}"] = _of_level(str(slot.level), levels, cleaned)
     return values
+
+
+def _with_later_parts(values: Mapping[str, str], measure: Measure, arm: str) -> dict[str, str]:
+    """Release 0.1 cut five parts. Each goes among those of its size, where it adds exactly."""
+    names = [f"{part}_{arm}" for part in measure.sums + measure.squares]
+    s1, s2, s3, q1, q2, q3, *_ = (values[name] for name in names)
+    earlier = s1, "0D", s2, "0D", q1, q2, "0D", q3
+    pairs = zip(names, earlier, strict=True)
+    return {name: f"IF({s3} IS NULL, {part}, {values[name]})" for name, part in pairs}
 
 
 def _of_level(level: str, totals: Mapping[str, str], cleaned: bool) -> str:

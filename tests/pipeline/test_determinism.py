@@ -3,6 +3,7 @@
 import hashlib
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from chispa import assert_df_equality
 
@@ -33,7 +34,15 @@ def test_every_engine_gives_the_stored_figures_and_labels(spark, result):
     stored = dem.load(FORMAT_1, spark=spark)
     # A convolution's last bit depends on the processor's vector instructions.
     shares = ["share_significant_higher", "share_significant_lower"]
-    assert_same_figures(result, stored, ["effects", "crude", "balance", "attrition", "rounds"])
+    for name in ("effects", "crude", "balance", "attrition", "rounds"):
+        written = pq.read_table(FORMAT_1 / name).column_names
+        assert list(getattr(result, name))[: len(written)] == written
+        if name == "balance":  # whose last bits were open in that release
+            pd.testing.assert_frame_equal(
+                result.balance[written], stored.balance[written], rtol=1e-12
+            )
+        else:
+            assert_same_figures(result, stored, [name], set(getattr(result, name)) - set(written))
     counted = result.summary.query("outcome != 'stay'").drop(columns=[*shares, "log10_matchings"])
     assert counted.equals(stored.summary.loc[counted.index, counted.columns])
     assert list(result.distribution.probability) == pytest.approx(

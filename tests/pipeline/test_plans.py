@@ -55,7 +55,7 @@ def test_patients_are_scanned_once_and_once_more_for_the_weights(spark, counted,
     assert settings is None or settings == dict(spark.conf.getAll)
 
 
-def test_a_time_outcome_takes_no_further_scan(spark, counted, tmp_path):
+def test_a_time_outcome_a_site_and_described_columns_take_no_further_scan(spark, counted, tmp_path):
     patients, scans = counted
     outcomes = {"home": {"time": "grade", "event": "care", "censored": "family", "at": [3]}}
     match(
@@ -63,6 +63,8 @@ def test_a_time_outcome_takes_no_further_scan(spark, counted, tmp_path):
         patients,
         covariates=["sex"],
         outcomes=outcomes,
+        site="year",
+        describe=["age", "year"],
         output=tmp_path / "out",
         weights=False,
     )

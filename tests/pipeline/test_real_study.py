@@ -33,13 +33,23 @@ def test_the_file_gives_the_expected_figures(result, rhc):
     assert all(figure in repr(result) for figure in ("1,402", "481.74", "364.65"))
 
 
-def test_follow_up_gives_the_expected_figures(spark, rhc):
-    study = json.loads((rhc / "rhc_more_expected.json").read_text())["follow_up"]
+@pytest.mark.parametrize(
+    "name",
+    [
+        "follow_up_with_site",
+        *(
+            pytest.param(name, marks=pytest.mark.thorough)
+            for name in ("lopsided", "describe", "interaction", "site", "follow_up")
+        ),
+    ],
+)
+def test_each_further_study_gives_the_expected_figures(spark, rhc, name):
+    study = json.loads((rhc / "rhc_more_expected.json").read_text())[name]
     result = dem.match(rhc / "rhc.csv", config=rhc / "rhc.yaml", spark=spark, **study["settings"])
     for expected in study["rows"]:
         row = row_of(getattr(result, expected["table"]), **expected["keys"])
         assert dict(row[list(expected["figures"])]) == pytest.approx(expected["figures"], rel=1e-8)
-    assert result.warnings == []
+    assert len(result.warnings) == (name == "interaction")  # one of its subgroups is small
 
 
 def test_the_matched_rows_carry_every_column_with_its_type(result, rhc):

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from benchmarks import sites
 from benchmarks.coverage import SCENARIOS, coverage
 from dem_spark.stats import effects as notes
 from dem_spark.stats.distribution import (
@@ -16,9 +17,10 @@ from dem_spark.stats.distribution import (
     significant_shares,
 )
 from dem_spark.stats.effects import effects
+from dem_spark.stats.interaction import add_interactions
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.stats.summary import chi2_test, matching_figures, outcome_figures
-from dem_spark.stats.variance import HEAVY, NO_VARIANCE
+from dem_spark.stats.variance import HEAVY, NO_VARIANCE, Error, wald
 from tests import reference
 
 group = st.lists(st.integers(0, 1), min_size=1, max_size=5)
@@ -139,6 +141,53 @@ def test_the_e_value_of_a_risk_ratio_of_3_9(events):
         == pytest.approx(3.9 + math.sqrt(3.9 * 2.9))
         == pytest.approx(7.26, abs=0.005)
     )
+
+
+def test_the_e_value_of_the_limit_nearer_to_1():
+    """VanderWeele and Ding's example, 3.9 (1.8 to 8.7), gives 3.0."""
+    error = Error(math.log(3.9 / 1.8) / 1.959963984540054)
+    limits = [
+        wald("risk_ratio", math.log(x), error, 0.05)["e_value_limit"] for x in (3.9, 1 / 3.9, 2)
+    ]
+    assert limits == pytest.approx([3, 3, 1])
+
+
+def test_a_lopsided_cluster_with_no_event_in_its_few_claims_a_variance():
+    """Both risks are 1/10, so a cluster's events are shared evenly among its 32 patients."""
+    rows = (40, 30, 2, 3, 0), (10, 30, 2, 3, 1)
+    errors = {e: effects(shapes(*rows), e, 0.05)[0]["std_error"] for e in ("att", "atm")}
+    terms = [q * (1 - q) * (1 / 30 + 1 / 2) * 32 / 31 for q in (3 / 32, 4 / 32)]
+    assert errors["att"] == pytest.approx(math.sqrt(40 * terms[0] + 10 * terms[1]) / 50)
+    sampled = 50 * (0.1 * 0.9 / 29) + 10 * 0.25
+    assert errors["atm"] == pytest.approx(math.sqrt(sampled) / 50)
+
+
+def test_two_subgroups_interact_as_their_difference_is_significant():
+    """Altman and Bland's test, which Cochran's Q equals for two."""
+    rows = [
+        {"subgroup": name, "measure": "risk_ratio", "theta": theta, "std_error": error}
+        for name, theta, error in (
+            ("all", 0, 1),
+            ("a", -0.4, 0.19),
+            ("b", -0.1, 0.11),
+            ("c", 9, None),
+        )
+    ]
+    add_interactions(rows)
+    assert rows[0]["p_interaction"] == pytest.approx(
+        math.erfc(0.3 / math.hypot(0.19, 0.11) / 2**0.5)
+    )
+    assert not any("p_interaction" in row for row in rows[1:])
+    lone = [{"subgroup": name, "theta": 0, "std_error": 1} for name in ("all", "a")]
+    add_interactions(lone)
+    assert "p_interaction" not in lone[0]
+
+
+def test_lopsided_clusters_and_sites_are_covered():
+    lopsided = coverage(SCENARIOS["lopsided"], runs=600, estimands=["atc"])
+    assert all(0.92 <= covered <= 0.98 for covered, _ in lopsided.values())
+    found = sites.coverage(sites.SCENARIOS["20 sites"], runs=300, timed=False)
+    assert found["ignored", "difference"] < 0.91 < 0.93 < found["allowed for", "difference"]
 
 
 @pytest.mark.parametrize("scenario", ["sparse", "dense"])

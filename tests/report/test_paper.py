@@ -1,0 +1,165 @@
+"""Table 1, labels, and the flow by group."""
+
+import pandas as pd
+import pytest
+
+import dem_spark as dem
+from dem_spark.cli.flags import parse
+from dem_spark.study.rules import parse_study
+from tests.cohorts import ARMS, match
+from tests.conftest import FORMAT_1
+from tests.report.test_report import HOSTILE, figure_texts, visible
+
+# In each sex, 100 of one group meet 200 of the other.
+PATIENTS = pd.DataFrame(
+    [
+        ("t", 0, 1, 1, 100, "a", 1, 30),
+        ("t", 0, 0, 3, 120, "a", 1, 70),
+        ("c", 0, 1, 2, 110, "a", 1, 40),
+        ("c", 0, 0, 2, None, "b", 1, 160),
+        ("t", 1, 1, 1, 100, "b", 1, 50),
+        ("t", 1, 0, 3, 130.5, "b", 1, 148),
+        ("t", 1, 0, 3, 130.5, "rare", 1, 2),
+        ("c", 1, 1, 2, 110, "c", 1, 20),
+        ("c", 1, 0, 2, 140, "c", 1, 80),
+        ("t", 1, 0, 3, 100, "a", 0, 12),
+        ("c", 1, 0, 3, 100, "a", 0, 34),
+    ],
+    columns=["arm", "sex", "death", "grade", "bp", "payer", "adult", "n"],
+)
+LABELS = {
+    "arm": {"values": {"t": "Valve", "c": HOSTILE[1]}},
+    "sex": {"label": "Sex", "values": {1: "Men", 0: HOSTILE[0]}},
+    "death": "Death in hospital",
+    "BP": HOSTILE[2],
+}
+STUDY = {"covariates": ["sex"], "by": ["sex"], "outcomes": ["death"], "count": "n"}
+
+
+@pytest.fixture(scope="module")
+def result(spark):
+    described = ["grade", "bp", "payer"]
+    return match(spark, PATIENTS, **STUDY, where="adult = 1", describe=described, labels=LABELS)
+
+
+def test_table_1_has_the_figures_of_a_manuscript(result):
+    table = result.table1().set_index("Characteristic")
+    assert list(table)[:4] == ["Valve, before", "$11-$25k, before", "SMD, before", "Valve, after"]
+    assert list(table.loc["Patients, n"]) == ["300", "300", "", "200", "200", ""]
+    assert list(table.loc["Effective sample size"])[3:5] == ["266.7", "266.7"]
+    assert list(table.index[2:7]) == [
+        "Matched on",
+        "Sex, n (%)",
+        "  Men",
+        f"  {HOSTILE[0]}",
+        "Not matched on",
+    ]
+    men = ["200 (66.7%)", "100 (33.3%)", "0.706", "100.0 (50.0%)", "100.0 (50.0%)", "0.000"]
+    assert list(table.loc["  Men"]) == men
+    assert list(table.loc["grade, mean (SD)"])[:2] == ["2.467 (0.886)", "2.000 (0.000)"]
+    assert list(table.loc["  1"])[3:5] == ["55.0 (27.5%)", "0.0 (0.0%)"]
+    assert list(table.loc["  Missing"])[:2] == ["0 (0.0%)", "160 (53.3%)"]
+    assert table.loc["  rare"].iloc[0] == "2 (0.7%)"
+
+
+def test_the_reports_table_1_hides_a_rare_value_with_a_companion(result):
+    page, masked = visible(result.report()), result.table1(masked=True)
+    assert "Men 200 (66.7%) 100 (33.3%)" in page
+    assert "rare" not in page
+    assert list(masked.Characteristic[-4:]) == ["payer, n (%)", "  a", "  b", "  Other values"]
+
+
+def test_labels_stand_everywhere_and_stay_text(result):
+    page, figures = result.report(), " ".join(figure_texts(result.report()))
+    assert "<script" not in page + result._repr_html_()
+    for text in (repr(result), visible(page), figures):
+        assert (
+            "Death in hospital" in text and f"Sex={HOSTILE[0]}" in text and "Interaction: p" in text
+        )
+    assert HOSTILE[2] in visible(page) and HOSTILE[2] in figures
+    assert set(result.effects.subgroup) == {"all", "sex=0", "sex=1"}
+    assert result.warnings == []
+
+
+def test_the_flow_and_the_card_count_each_group(result):
+    flow = [text.get_text() for text in result.plot("flow").axes[0].texts if text.get_text()]
+    assert flow[:4] == [
+        "646 patients in the rows read",
+        "46 outside the chosen cohort",
+        "Valve: 12",
+        "$11-$25k: 34",
+    ]
+    for text in (" ".join(repr(result).split()), visible(result.report())):
+        assert "Crude events/patients 80/300 60/300" in text
+        assert "Effective sample size 266.7 266.7" in text
+    assert "Left out before 12 34" in " ".join(repr(result).split())
+
+
+def test_small_counts_do_not_show_by_group_or_through_a_mean_of_codes(spark):
+    patients = PATIENTS.assign(n=PATIENTS.n.replace(12, 3), grade=[1, 3, 2, 2, 1, 3, 7, 2, 2, 3, 3])
+    result = match(spark, patients, **STUDY, where="adult = 1", describe=["grade"])
+    page = visible(result.report())
+    assert "37 outside the chosen cohort 600 patients" in page
+    assert "grade, mean (SD) masked masked" in page
+
+
+def test_a_stata_file_brings_its_labels_and_the_setting_outranks_them(spark, tmp_path):
+    PATIENTS.assign(arm=(PATIENTS.arm == "t") * 1).to_stata(
+        tmp_path / "a.dta",
+        write_index=False,
+        version=118,
+        variable_labels={"sex": "Geschlecht", "grade": "Größe", "death": "Tod"},
+        value_labels={"arm": {0: "Surgery", 1: "Valve"}, "grade": {1: "low", 2: "mid", 3: "high"}},
+    )
+    labels = {"death": "Death", "grade": {"values": {1: "Low"}}, "grad": "Grade"}
+    study = {**STUDY, "treated": 1, "control": 0, "describe": ["grade"], "labels": labels}
+    result = match(spark, tmp_path / "a.dta", **study)
+    assert repr(result).startswith("DeM: Valve against Surgery\n\nDeath\n")
+    names = ["Geschlecht, n (%)", "Not matched on", "Größe, n (%)", "  Low", "  mid", "  high"]
+    assert list(result.table1().Characteristic[3:]) == names
+    assert (
+        "`labels` names 'grad', which the study does not use. Did you mean 'grade'?"
+        in result.warnings
+    )
+
+
+def test_an_older_result_has_a_table_1_and_takes_labels_in_a_merge(spark):
+    old = dem.load(FORMAT_1).table1().set_index("Characteristic")
+    merged = dem.merge(FORMAT_1, spark=spark, quiet=True, labels={"age": "Age"}).table1()
+    new = merged.set_index("Characteristic")
+    assert list(old.loc["  Male"]) == list(new.loc["  Male"])
+    assert old.loc["age, mean (SD)"].iloc[0] == "72.88 (n/a)"
+    assert new.loc["Age, mean (SD)"].iloc[0].startswith("72.9 (1")
+
+
+def test_flags_give_the_settings_and_these_read_back():
+    words = [
+        "--describe=a,b",
+        "--site=h",
+        "--labels",
+        "a=Age: years, at entry",
+        "b={values: {1: x=y}}",
+    ]
+    study = parse_study({**ARMS, **STUDY, **parse(words)[1]})
+    assert (study.describe, study.site) == (("a", "b"), "h")
+    assert study.settings()["labels"] == {
+        "a": "Age: years, at entry",
+        "b": {"values": {"1": "x=y"}},
+    }
+    assert parse_study(study.settings()) == study
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"describe": ["sex"]}, "both a covariate and in `describe`.*described anyway"),
+        ({"site": "death"}, "both an outcome and `site`"),
+        ({"site": "Sex"}, "two spellings"),
+        ({"labels": {"sex": {1: "Men"}}}, "for 'sex' takes a text, or"),
+        ({"labels": {"sex": {"values": {1: None}}}}, "needs a text for each"),
+        ({"labels": ["sex"]}, "must map each column"),
+    ],
+)
+def test_bad_settings_say_what_to_type(settings, said):
+    with pytest.raises(dem.DemError, match=said):
+        parse_study({**ARMS, **STUDY, **settings})
