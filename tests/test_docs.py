@@ -15,7 +15,7 @@ from dem_spark.study.rules import parse_study
 from dem_spark.study.settings import SETTINGS
 from tests.conftest import ROOT
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.both_engines]
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Other tests run what these do, or they need an account.

@@ -10,6 +10,7 @@ from dem_spark.engine.kinds import is_among, plain_real, shown
 from dem_spark.matching import outcomes
 from dem_spark.matching.bins import bin_index
 from dem_spark.matching.packing import with_words
+from dem_spark.reading.columns import is_verbatim
 from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
@@ -32,8 +33,8 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     values += outcomes.as_given(patients, study)
     values += [f"{patients.value(study.site)} AS site"] if study.site else []
     for i, name in enumerate(study.describe):
-        value, kind = patients.value(name), patients.kind(name)
-        values.append(f"{value if kind in NUMERIC else shown(value, kind)} AS d{i}")
+        value, is_number = patients.value(name), described_kind(patients, study, name) in NUMERIC
+        values.append(f"{value if is_number else shown(value, patients.kind(name))} AS d{i}")
     kind = patients.kind(study.treatment)
     arms = {arm: is_among("therapy", kind, [getattr(study, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
@@ -49,6 +50,12 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     if width > _WIDE and infers_constraints(rows.sparkSession):
         status = f"explode(array({status}))"
     return rows.selectExpr("*", f"{status} AS status")
+
+
+def described_kind(patients: Patients, study: Study, name: str) -> str:
+    """Numbers that are `verbatim` are codes."""
+    kind = patients.kind(name)
+    return "text" if kind in NUMERIC and is_verbatim(name, study) else kind
 
 
 def cohort(patients: Patients, layout: Layout) -> DataFrame:

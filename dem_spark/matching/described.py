@@ -17,6 +17,7 @@ from pyspark.sql import functions as F
 from dem_spark.engine.fetch import fetch_numbers
 from dem_spark.engine.kinds import double, literal
 from dem_spark.errors import DemError, raise_problems
+from dem_spark.matching.cohort import described_kind
 from dem_spark.matching.linking import joined, kept_with_link, labelled, link, partners
 from dem_spark.matching.sums import sums, with_parts
 from dem_spark.reading.cleaning.numbers import is_number
@@ -41,7 +42,7 @@ _WHOLE_UP_TO = 1e15
 def profiled(rows: DataFrame, patients: Patients, layout: Layout) -> tuple[Layout, list[str]]:
     """The layout with `described`, and warnings. `rows` is what `clusters.contributions` gives."""
     columns = [
-        Described(name, f"d{i}", patients.kind(name))
+        Described(name, f"d{i}", described_kind(patients, layout.study, name))
         for i, name in enumerate(layout.study.describe)
     ]
     signs = [sign for own in columns for sign in _signs(own)]

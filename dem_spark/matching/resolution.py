@@ -12,9 +12,10 @@ from dem_spark.matching.quantiles import quantile_cuts
 from dem_spark.matching.suspicions import watched
 from dem_spark.reading.source import Patients, Source
 from dem_spark.study import parsers
-from dem_spark.study.definition import EMPTY, Bins, Study
+from dem_spark.study.definition import EMPTY, Bins, Label, Study
 from dem_spark.study.layout import Layout
 from dem_spark.study.rules import cuts_problem, event_overlaps, group_overlaps, relax_problems
+from dem_spark.study.words import positions
 
 
 def resolve(source: Source, study: Study) -> Layout:
@@ -55,6 +56,7 @@ def resolve(source: Source, study: Study) -> Layout:
         treated=arm("treated", study.treated),
         control=None if study.control is None else arm("control", study.control),
         groups=groups,
+        labels={name: _as_held(name, own, source, study) for name, own in study.labels.items()},
         outcomes=tuple(
             replace(
                 o,
@@ -75,6 +77,21 @@ def resolve(source: Source, study: Study) -> Layout:
     kinds = {name: "text" if name in groups else patients.kind(name) for name in study.keys}
     cleaned = tuple(name for name in study.columns if source.vocabulary(name).merged)
     return Layout(study, kinds, cleaned=cleaned, watched=watched(patients, study))
+
+
+def _as_held(name: str, label: Label, source: Source, study: Study) -> Label:
+    """A code becomes its file's label, since it may mean something else in the next file."""
+    for place in positions(name, study.columns)[:1]:
+        column = study.columns[place]
+        if source.vocabulary(column).labels.pairs:
+            spell, groups = source.vocabulary(column).spell, study.groups.get(column, {})
+            values = {
+                held: text
+                for value, text in label.values.items()
+                for held in ([value] if value in groups else spell(value))
+            }
+            return replace(label, values=values)
+    return label
 
 
 def _some_other_treatment(patients: Patients, study: Study) -> str | None:

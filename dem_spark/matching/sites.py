@@ -92,7 +92,7 @@ def tally(
             "each subgroup and round, which is the limit. Check that it is the column of the "
             "hospital, or use fewer subgroups in `by`."
         )
-    return table.assign(site=pd.factorize(table.site)[0], subgroup=table.get("subgroup", 0))
+    return table.assign(subgroup=table.get("subgroup", 0))
 
 
 def _centred(measure: Measure, arm: str, sizes: pd.DataFrame) -> Column:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import combinations
 
 from dem_spark.errors import DemError
 from dem_spark.matching.described import check_described
+from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.numbers import is_plain_number
-from dem_spark.reading.cleaning.vocabulary import commonest_spellings
+from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
 from dem_spark.study.definition import Label
 from dem_spark.study.layout import NUMERIC, Described, Measure, ordered_levels
@@ -27,6 +29,12 @@ def description_warnings(results: dict[str, Record]) -> Iterator[str]:
             f"Not every result describes {listing(lost)}, so the merge does not. Run them all "
             "with the same `describe`."
         )
+    unlike = (column for _, column, a, b in _labelled_twice(results) if reworded(a, b))
+    if columns := list(dict.fromkeys(unlike)):
+        yield (
+            f"The results' `labels` give a value of {listing(columns)} different names. Check "
+            "that it means the same in all."
+        )
 
 
 def merged_descriptions(results: dict[str, Record], cleaned: tuple[str, ...]) -> list[Described]:
@@ -43,9 +51,10 @@ def _merged(name: str, column: str, results: dict[str, Record], cleaned: bool) -
         result: own
         for result, part in results.items()
         for own in part.layout.described
-        if own.name == name and own.totals
+        if own.name == name
     }
-    kind = _kind(name, parts)
+    filled = {result: own for result, own in parts.items() if own.totals}
+    kind = _kind(name, filled) if filled else next(iter(parts.values())).kind
     counts: Counter[str] = Counter({level: 0 for own in parts.values() for level in own.levels})
     for part in results.values():
         for row in part.tables["balance"].to_pylist():
@@ -58,7 +67,7 @@ def _merged(name: str, column: str, results: dict[str, Record], cleaned: bool) -
 
 
 def _kind(name: str, parts: dict[str, Described]) -> str:
-    kinds = {own.kind for own in parts.values()} or {"void"}
+    kinds = {own.kind for own in parts.values()}
     if len(kinds) == 1 or kinds <= set(NUMERIC):
         return "real" if len(kinds) > 1 else kinds.pop()
     # One year's stray word makes a column of codes text, as it would in a single run.
@@ -74,9 +83,51 @@ def _kind(name: str, parts: dict[str, Described]) -> str:
 
 def merged_label_settings(results: dict[str, Record], given: dict[str, Label]) -> dict[str, Label]:
     """The merge's own come first, and then each result's in turn."""
-    found: dict[str, Label] = {}
-    for labels in (given, *(part.layout.study.labels for part in results.values())):
-        for column, label in labels.items():
+    for said, column, one, other in _labelled_twice(results):
+        if moved(one, other) and not given.get(column, Label()).values:
+            raise DemError(
+                f"{said}, so their codes may not mean the same. Run them with the same codes. If "
+                "only the labels are wrong, give the merge its own `labels`."
+            )
+    found = {column: _by_file_label(column, label, results) for column, label in given.items()}
+    for part in results.values():
+        for column, label in part.layout.study.labels.items():
             known = found.get(column, Label())
-            found[column] = Label(known.text or label.text, label.values | known.values)
+            further = {
+                value: text for value, text in label.values.items() if value not in known.values
+            }
+            found[column] = Label(known.text or label.text, known.values | further)
     return found
+
+
+def _labelled_twice(
+    results: dict[str, Record],
+) -> Iterator[tuple[str, str, dict[str, str], dict[str, str]]]:
+    """Each two labellings of a column's values, after the words that say that they differ."""
+    labels = {name: part.layout.study.labels for name, part in results.items()}
+    for (first, one), (second, other) in combinations(labels.items(), 2):
+        for column in (column for column in one if column in other):
+            a, b = (
+                {comparable(value): comparable(text) for value, text in own[column].values.items()}
+                for own in (one, other)
+            )
+            yield f"The `labels` of {first} and {second} differ for '{column}'", column, a, b
+
+
+def _by_file_label(column: str, label: Label, results: dict[str, Record]) -> Label:
+    books = [
+        book["labels"]
+        for part in results.values()
+        for book in part.manifest.get("value_labels", {}).get(column, ())
+        if not book["as_codes"]
+    ]
+    values = {}
+    for value, text in label.values.items():
+        held = {comparable(book[value]): book[value] for book in books if value in book}
+        if len(held) > 1:
+            raise DemError(
+                f"The results' files label the code {value} of '{column}' differently. In "
+                "`labels`, name the values by the files' labels."
+            )
+        values[next(iter(held.values()), value)] = text
+    return Label(label.text, values)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from dem_spark.engine.abilities import engine_versions
 from dem_spark.errors import DemError, TooFewPairsError
 from dem_spark.matching.stage import Clusters
@@ -77,12 +79,13 @@ def _check_totals(tallies: Tallies, clusters: Clusters) -> None:
     if clusters.described is not None:
         _check_total("`describe`", tallies.described.patients.sum(), clusters)
     if clusters.sites is not None:
-        patients = sum(tallies.sites[f"{CRUDE}_n_{arm}"].astype("int64").sum() for arm in ARMS)
+        patients = sum(tallies.sites[f"{CRUDE}_n_{arm}"].sum() for arm in ARMS)
         _check_total("`site`", patients, clusters)
 
 
-def _check_total(what: str, patients: int, clusters: Clusters) -> None:
-    if patients != clusters.sizes.n_patients[clusters.sizes.status == Status.KEPT].sum():
+def _check_total(what: str, patients: float, clusters: Clusters) -> None:
+    cohort = clusters.sizes.n_patients[clusters.sizes.status == Status.KEPT].sum()
+    if not math.isclose(patients, cohort, rel_tol=1e-12):  # a double counts only up to 9e15
         raise DemError(
             f"{what} does not add up to the clusters, so the input changed during the run. Run "
             "again on an input that stands still."

@@ -168,7 +168,9 @@ class Content:
         crude = _by_measure(self._tables["crude"])
         return [
             Finding(row, chosen[_key(row), time], crude[_key(row), time], outcome, self.names, time)
-            for row in self.rows("summary")
+            for row in sorted(
+                self.rows("summary"), key=lambda r: self.names.subgroup_rank(r["subgroup"])
+            )
             if (outcome := self.study.outcome(row["outcome"]))
             for time in (*outcome.at, None)
         ]

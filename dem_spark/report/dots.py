@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH, Chart, fitted, message
 from dem_spark.report.content import Content, Finding, Row
 from dem_spark.report.masking import MASKED, Mask
-from dem_spark.report.wording import estimate, interaction
+from dem_spark.report.wording import MEASURES, estimate, interaction
 
 MOST_ROWS = 120
 
@@ -30,49 +30,53 @@ _OPEN: dict[str, Any] = {
 }
 
 
-def forest(content: Content, chosen: list[Finding], mask: Mask) -> Chart:
+def forest(content: Content, chosen: list[Finding], mask: Mask, wanted: str | None = None) -> Chart:
     """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
-    panels: dict[Any, list[Finding]] = defaultdict(list)
+    panels: dict[tuple[str, Any], list[Finding]] = defaultdict(list)
     for finding in shown_findings(chosen):
         alone = content.study.by or finding.outcome.kind == "continuous"
-        panels[finding.variable if alone else finding.measure].append(finding)
+        panels[wanted or finding.measure, finding.variable if alone else None].append(finding)
     chart = Chart(0.35 + sum(0.85 + 0.3 * len(rows) for rows in panels.values()))
     _legend(chart, [(f"Matched, with {content.confidence} CI", _FILLED), ("Crude", _OPEN)])
     top = 0.35
-    for rows in panels.values():
-        by = bool(content.study.by)
-        if by:
+    for (measure, _), rows in panels.items():
+        if content.study.by:
             chart.write(0.1, top + 0.15, fitted(rows[0].title, 62), weight="bold")
-            tested = interaction(content, rows[0], mask).rstrip(".")
+            tested = interaction(content, rows[0], mask, measure).rstrip(".")
             chart.write(0.1, top + 0.65 + 0.3 * len(rows), tested, size=8.5)
-        measure = rows[0].measure
-        labels = [f.subgroup_name if by else f.title if f.when else f.name for f in rows]
-        axes = _rows(chart, top + 0.3, labels, 0.3, int(measure == "hazard_ratio"), _FIGURES)
-        scale = 100 if rows[0].binary else 1
-        matched = [{} if mask.hides(f) else f.effects[measure] for f in rows]
-        crude = [{} if mask.hides_crude(f) else f.crude[measure] for f in rows]
-        for estimates, shift, look in ((crude, 0.17, _OPEN), (matched, -0.17, _FILLED)):
-            y = np.arange(len(rows)) + shift
-            low, middle, high = (
-                scale * _values(estimates, k) for k in ("ci_low", "estimate", "ci_high")
-            )
-            axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
-            axes.plot(middle, y, **look)
-        for place, row in enumerate(matched):
-            said = estimate(row, rows[place].binary).replace(" points", "") if row else MASKED
-            said = said if not row or rows[place].summary["pairs"] else "no pairs"
-            middle = top + 0.3 * (place + 1.5)
-            text = said.replace(" (", "\n(")
-            chart.write(WIDTH - 0.05, middle, text, ha="right", size=7.5, linespacing=1)
-        axes.set_xlabel("Risk difference, in points" if rows[0].binary else "Difference in means")
-        if measure == "hazard_ratio":
-            _as_ratios(axes)
+        _panel(chart, top + 0.3, rows, measure, bool(content.study.by), mask)
         top += 0.85 + 0.3 * len(rows)
     return chart
 
 
+def _panel(
+    chart: Chart, top: float, rows: list[Finding], measure: str, by: bool, mask: Mask
+) -> None:
+    labels = [f.subgroup_name if by else f.title if f.when else f.name for f in rows]
+    is_ratio, in_points = measure.endswith("ratio"), rows[0].binary and measure == "difference"
+    axes = _rows(chart, top, labels, 0.3, int(is_ratio), _FIGURES)
+    matched = [{} if mask.hides(f) else f.effects[measure] for f in rows]
+    crude = [{} if mask.hides_crude(f) else f.crude[measure] for f in rows]
+    for estimates, shift, look in ((crude, 0.17, _OPEN), (matched, -0.17, _FILLED)):
+        y, scale = np.arange(len(rows)) + shift, 100 if in_points else 1
+        low, middle, high = (
+            scale * _values(estimates, k) for k in ("ci_low", "estimate", "ci_high")
+        )
+        axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
+        axes.plot(middle, y, **look)
+    for place, (finding, row) in enumerate(zip(rows, matched, strict=True)):
+        said = estimate(row, finding.binary).replace(" points", "") if row else MASKED
+        said = said if not row or finding.summary["pairs"] else "no pairs"
+        text, middle = said.replace(" (", "\n("), top + 0.3 * (place + 0.5)
+        chart.write(WIDTH - 0.05, middle, text, ha="right", size=7.5, linespacing=1)
+    name = MEASURES[measure] + ", in points" * in_points
+    axes.set_xlabel("Difference in means" if rows[0].outcome.kind == "continuous" else name)
+    if is_ratio:
+        _as_ratios(axes)
+
+
 def _as_ratios(axes: Axes) -> None:
-    axes.set(xscale="log", xlabel="Hazard ratio")
+    axes.set_xscale("log")
     low, high = axes.get_xlim()
     if high / low > 4:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))

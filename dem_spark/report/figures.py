@@ -26,11 +26,14 @@ def plot(
     outcome: str | None = None,
     level: str | None = None,
     mask: Mask | None = None,
+    measure: str | None = None,
 ) -> Chart:
     if kind not in KINDS:
         raise DemError(
             f"There is no plot '{kind}'.{suggest(str(kind), KINDS)} The kinds are {listing(KINDS)}."
         )
+    if measure and kind != "forest":
+        raise DemError(f"Only the plot 'forest' takes a `measure`. Leave it out for '{kind}'.")
     mask = mask or Mask(content, content.study.min_cell)
     with style():
         if kind == "distribution":
@@ -38,7 +41,7 @@ def plot(
         if kind == "survival":
             return _survival(content, mask, outcome)
         if kind == "forest":
-            return _forest(content, mask, outcome, level)
+            return _forest(content, mask, outcome, level, measure)
         if kind == "flow":
             return flow_chart(flow(content, mask))
         return (dots.balance if kind == "balance" else dots.representation)(content, mask)
@@ -59,13 +62,22 @@ def _choices(findings: list[Finding]) -> str:
     return f": {listing(dict.fromkeys(typed))}" if findings else ""
 
 
-def _forest(content: Content, mask: Mask, outcome: str | None, level: str | None) -> Chart:
+def _forest(
+    content: Content, mask: Mask, outcome: str | None, level: str | None, measure: str | None
+) -> Chart:
     if not content.findings:
         return message("There is no outcome.")
     chosen = _chosen(content.findings, outcome, level)
     if not chosen:
         _LOG.warning("warning: No outcome fits, so all are drawn%s.", _choices(content.findings))
-    return dots.forest(content, chosen or content.findings, mask)
+    chosen = chosen or content.findings
+    measures = dict.fromkeys(name for finding in chosen for name in finding.effects)
+    if measure and measure not in measures:
+        raise DemError(
+            f"There is no measure '{measure}' to draw. Choose one of {listing(measures)}."
+        )
+    having = [finding for finding in chosen if not measure or measure in finding.effects]
+    return dots.forest(content, having, mask, measure)
 
 
 def _distribution(content: Content, mask: Mask, outcome: str | None, level: str | None) -> Chart:

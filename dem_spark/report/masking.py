@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
+from itertools import groupby
 from typing import Any, TypeVar
 
 from dem_spark.report.content import Content, Finding, Row
@@ -75,16 +76,26 @@ class Mask:
     def _hidden_rows(self) -> set[tuple[str, str | None]]:
         rows = {(row["covariate"], row["level"]): row for row in self._content.characteristics}
         hidden = {key for key, row in rows.items() if self.small(row["smallest_count"])}
-        _add_companions(
-            [key for key in rows if key[1] is not None],
-            hidden,
-            lambda key: key[0],
-            lambda key: sum(rows[key][f"count_{arm}_before"] for arm in ARMS),
-        )
+        # A whole weight is as good as a count of pairs.
+        weights = ((key, rows[key][f"count_{arm}_after"]) for key in rows for arm in ARMS)
+        hidden |= {key for key, n in weights if key[1] is not None and n % 1 == 0 and self.small(n)}
+        for _, family in groupby((key for key in rows if key[1] is not None), lambda key: key[0]):
+            hidden |= self._enough_hidden({key: rows[key] for key in family}, hidden)
         # The mean and SD of a few codes would give their hidden counts away.
         hidden |= {(name, None) for name, level in hidden if level != MISSING}
         identifiers = self._content.manifest["identifiers"] if self.min_cell > 1 else []
         return hidden | {key for key in rows if key[0] in identifiers}
+
+    def _enough_hidden(self, levels: dict[_Item, Row], hidden: set[_Item]) -> set[_Item]:
+        """What the hidden levels add up to follows from the others, so it must not be small."""
+        found = hidden & levels.keys()
+        sizes = {key: [row[f"count_{arm}_before"] for arm in ARMS] for key, row in levels.items()}
+        for key in sorted((key for key in levels if key not in found), key=lambda k: sum(sizes[k])):
+            totals = map(sum, zip(*(sizes[own] for own in found), strict=True))
+            if len(found) != 1 and not self.small(*totals):
+                break
+            found.add(key)
+        return found
 
     def _with_companions(
         self,

@@ -2,56 +2,62 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dem_spark.reading.cleaning.vocabulary import comparable
-from dem_spark.study.definition import Label, Study
-from dem_spark.study.words import positions, truth
+from dem_spark.reading.cleaning.vocabulary import alike, comparable
+from dem_spark.study.definition import Study
+
+
+class _Values:
+    """One column's value labels."""
+
+    def __init__(self, given: Mapping[str, str], codebooks: Sequence[Mapping[str, Any]]) -> None:
+        self._order = {label: i for i, label in reversed(list(enumerate(given.values())))}
+        self._given = given
+        self._alike = {alike(value): label for value, label in given.items()}
+        self._labels: dict[str, str] = {}  # of the codes, where the column holds those
+        self._codes: dict[str, list[str]] = defaultdict(list)  # where it holds the labels
+        for book in codebooks:
+            for code, label in book["labels"].items():
+                if book["as_codes"]:
+                    self._labels.setdefault(code, label)
+                else:
+                    self._codes[comparable(label)].append(code)
+
+    def label(self, text: str) -> str | None:
+        return self._given.get(text) or self._alike.get(alike(text)) or self._labels.get(text)
+
+    def rank(self, text: str) -> tuple[int, float]:
+        codes = map(float, self._codes.get(comparable(text), ()))
+        return self._order.get(self.label(text) or "", len(self._order)), min(
+            codes, default=math.inf
+        )
 
 
 class Names:
     def __init__(self, manifest: Mapping[str, Any], study: Study) -> None:
-        self._study = study
-        self._titles: dict[str, str] = manifest.get("column_labels", {})
-        self._codebooks: dict[str, list[Any]] = manifest.get("value_labels", {})
-        self._given: dict[str, Label] = {
-            study.columns[place]: label
-            for name, label in study.labels.items()
-            for place in positions(name, study.columns)
-        }
+        self._study, books = study, manifest.get("value_labels", {})
+        given = {name: study.label(name) for name in study.columns}
+        self._titles = dict(manifest.get("column_labels", {}))
+        self._titles |= {name: label.text for name, label in given.items() if label.text}
+        self._values = {n: _Values(label.values, books.get(n, ())) for n, label in given.items()}
 
     def column(self, name: str) -> str:
-        return self._given.get(name, Label()).text or self._titles.get(name, name)
+        return str(self._titles.get(name, name))
 
     def value(self, column: str, text: str) -> str:
         return self.label_of(column, text) or text
 
     def label_of(self, column: str, text: str) -> str | None:
-        """A labelled file's value may be named by its code or by its label."""
-        given = self._given.get(column, Label()).values
-        spellings, own = [text], None
-        for book in self._codebooks.get(column, ()):
-            if book["as_codes"] and text in book["labels"]:
-                own = own or book["labels"][text]
-                spellings.append(own)
-            elif not book["as_codes"]:
-                spellings += _codes(book["labels"], text)
-        for alike in (str, comparable, _yes_or_no):
-            for spelling in spellings:
-                for key, label in given.items():
-                    if alike(key) == alike(spelling):
-                        return label
-        return own
+        return self._values[column].label(text)
 
     def rank(self, column: str, text: str) -> tuple[int, float]:
         """Values stand in the order of `labels`, or of their file's codes."""
-        given, label = self._given.get(column, Label()).values, self.label_of(column, text)
-        place = next((i for i, own in enumerate(given.values()) if own == label), len(given))
-        books = (book for book in self._codebooks.get(column, ()) if not book["as_codes"])
-        codes = [float(code) for book in books for code in _codes(book["labels"], text)]
-        return place, min(codes, default=float("inf"))
+        return self._values[column].rank(text)
 
     def outcome(self, column: str, values: tuple[str, ...]) -> str:
         """With its event or level. Values with labels speak for a column that has none."""
@@ -62,29 +68,29 @@ class Names:
     def arm(self, arm: str) -> str:
         treatment = self._study.treatment
         value = self.value(treatment, str(getattr(self._study, arm)))
-        return value if _says_much(value) else f"{self.column(treatment)}={value}"
+        return value if _says_much(value) else self._pair(treatment, str(getattr(self._study, arm)))
 
     def subgroup(self, name: str) -> str:
+        return ", ".join(self._pair(*pair) for pair in self._split(name)) or "All patients"
+
+    def subgroup_rank(self, name: str) -> list[tuple[int, float]]:
+        return [self.rank(*pair) for pair in self._split(name)]
+
+    def _split(self, subgroup: str) -> list[tuple[str, str]]:
         by = self._study.by
-        found = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), name, re.DOTALL)
-        if not found:
-            return name
-        pairs = zip(by, found.groups(), strict=True)
-        return ", ".join(f"{self.column(c)}={self.value(c, value)}" for c, value in pairs)
+        found = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
+        return list(zip(by, found.groups(), strict=True)) if found else []
+
+    def _pair(self, column: str, text: str) -> str:
+        """As it is typed, unless it has labels. Age=<60 would read as at most 60."""
+        title, value = self.column(column), self.value(column, text)
+        as_typed = (title, value) == (column, text) and not value.startswith(("<", ">"))
+        return f"{title}{'=' if as_typed else ': '}{value}"
 
     def characteristic(self, row: Mapping[str, Any]) -> str:
         """Of a row of `balance`."""
         name, level = row["covariate"], row["level"]
         return self.column(name) + ("" if level is None else f": {self.value(name, level)}")
-
-
-def _codes(labels: Mapping[str, str], text: str) -> list[str]:
-    return [code for code, label in labels.items() if comparable(label) == comparable(text)]
-
-
-def _yes_or_no(text: str) -> str:
-    """A boolean column's true is the 1 of a setting."""
-    return str(truth(text)) if text in ("0", "1", "true", "false") else text
 
 
 def _says_much(value: str | None) -> bool:

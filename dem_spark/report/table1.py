@@ -23,12 +23,14 @@ def table1(content: Content, mask: Mask) -> Table:
     before = [mask.count(whole[f"n_{arm}"], mask.blurs_groups) for arm in ARMS]
     table = [
         ["Characteristic", *columns],
-        ["Patients, n", *before, "", *[mask.count(content.weight)] * 2, ""],
+        ["Patients, n", *before, "", *(mask.count(whole[f"matchable_{arm}"]) for arm in ARMS), ""],
+        ["Sum of weights", "", "", "", *[mask.count(content.weight)] * 2, ""],
         ["Effective sample size", "", "", "", *effective_sizes(content, mask), ""],
     ]
-    described = content.study.describe
-    for apart, rows in groupby(content.characteristics, lambda row: row["covariate"] in described):
-        table += [["Not matched on" if apart else "Matched on", *_EMPTY]] * bool(described)
+    matched = [row for row in content.characteristics if row["matched_on"] is not False]
+    others = [row for row in content.characteristics if row["matched_on"] is False]
+    for heading, rows in (("Matched on", matched), ("Not matched on", others)):
+        table += [[heading, *_EMPTY]] * bool(others)
         for name, own in groupby(rows, lambda row: row["covariate"]):
             table += _column(content, name, list(own), mask)
     return table
@@ -38,8 +40,8 @@ def note(content: Content) -> str:
     estimand = content.study.estimand
     return (
         f"After matching, the figures are weighted, and describe {WHOM[estimand]} ({estimand}). "
-        "Percentages are of the whole group, and means are of those with a value. SMD: the "
-        "standardized mean difference, divided by the pooled SD before matching."
+        "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
+        "value. SMD: the standardized mean difference, over the pooled SD before matching."
     )
 
 
@@ -52,7 +54,14 @@ def _column(content: Content, name: str, rows: list[Row], mask: Mask) -> Iterato
     values = [row["level"] for row in levels]
 
     def cells(row: Row) -> list[str]:
-        return _HIDDEN if mask.hides_row(row) else _cells(row, counts=not mask.blurs_groups)
+        if mask.hides_row(row):
+            return _HIDDEN
+        # A count, or its share, would give away a group's size that is rounded.
+        return (
+            _HIDDEN[:3] + _cells(row)[3:]
+            if mask.blurs_groups and row["level"] is not None
+            else _cells(row)
+        )
 
     if number and not labelled and len(levels) != 2 and values not in (["0"], ["1"]):
         yield [f"{title}, mean (SD)", *cells(number)]
@@ -69,8 +78,7 @@ def _column(content: Content, name: str, rows: list[Row], mask: Mask) -> Iterato
     yield from ([f"  {names.label_of(name, MISSING) or 'Missing'}", *cells(r)] for r in missing)
 
 
-def _cells(row: Row, counts: bool) -> list[str]:
-    """A count and its share give the group's size, which may be hidden."""
+def _cells(row: Row) -> list[str]:
     cells = []
     spread = max(row[f"sd_{arm}_before"] or 0 for arm in ARMS)
     for when in _WHEN:
@@ -80,10 +88,8 @@ def _cells(row: Row, counts: bool) -> list[str]:
                 cells.append(formats.NOT_DEFINED)
             elif row["level"] is None:
                 cells.append(f"{_rounded(mean, spread)} ({_rounded(sd, spread)})")
-            elif counts or when == "after":
-                cells.append(f"{count:,.{int(when == 'after')}f} ({_percent(mean)})")
             else:
-                cells.append(_percent(mean))
+                cells.append(f"{count:,.{int(when == 'after')}f} ({_percent(mean)})")
         smd = row[f"smd_{when}"]
         cells.append(formats.NOT_DEFINED if smd is None else f"{round(smd, 3) + 0.0:.3f}")
     return cells

@@ -22,7 +22,7 @@ TWO_UNCERTAINTIES = (
     "The interval is the sampling error. The range and the shares show only how much the choice "
     "of a single matching would matter."
 )
-_MEASURES = {
+MEASURES = {
     "difference": "Risk difference",
     "risk_ratio": "Risk ratio",
     "odds_ratio": "Odds ratio",
@@ -111,7 +111,7 @@ def effect_table(content: Content, finding: Finding, mask: Mask) -> Table:
     indent = "  " * bool(finding.when)
     rows += [[f"By {finding.when}", "", "", ""]] * bool(finding.when)
     for measure, row in finding.effects.items():
-        label = _MEASURES[measure] if finding.outcome.kind != "continuous" else "Mean difference"
+        label = MEASURES[measure] if finding.outcome.kind != "continuous" else "Mean difference"
         hidden = mask.hides(finding)
         crude = estimate(finding.crude[measure], finding.binary, interval=False)
         rows.append(
@@ -223,9 +223,9 @@ def luck(content: Content, finding: Finding, mask: Mask) -> str:
     return f"{sentence} The paper's chi-squared test{blind}: {formats.p_value(row['p_chi2'])}."
 
 
-def interaction(content: Content, finding: Finding, mask: Mask) -> str:
+def interaction(content: Content, finding: Finding, mask: Mask, measure: str = "") -> str:
     """Of a finding on all patients. The test would tell of the subgroups that are hidden."""
-    p = finding.effects[finding.measure]["p_interaction"]
+    p = finding.effects[measure or finding.measure]["p_interaction"]
     subgroups = content.subgroups(finding)
     if len(subgroups) < 2:
         return ""

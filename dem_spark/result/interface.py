@@ -176,12 +176,17 @@ class Result:
         return report_of(self._record)
 
     def plot(
-        self, kind: str = "distribution", *, outcome: str | None = None, level: str | None = None
+        self,
+        kind: str = "distribution",
+        *,
+        outcome: str | None = None,
+        level: str | None = None,
+        measure: str | None = None,
     ) -> Figure:
         """A figure of the report: distribution, survival, forest, balance, representation, flow."""
         from dem_spark.report.figures import plot
 
-        return plot(self._record.content(), kind, outcome, level)
+        return plot(self._record.content(), kind, outcome, level, measure=measure)
 
     def write(self, output: str | os.PathLike[str], overwrite: bool = False) -> Result:
         """Store the result in a folder, whole or not at all."""

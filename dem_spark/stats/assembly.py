@@ -127,7 +127,7 @@ def figures(
         *attrition_warnings(left_out, study),
         *balanced.warnings,
         *value_warnings(tallies, rows["crude"], layout),
-        *cautions.label_warnings(study),
+        *cautions.label_warnings(balanced.balance + balanced.levels, study),
         *cautions.group_warnings(balanced.balance, study),
         *cautions.match_warnings(rows["summary"]),
         *cautions.event_warnings(rows["crude"], study, values),

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from dem_spark.reading.cleaning.vocabulary import alike
 from dem_spark.stats.effects import NO_PAIRS
 from dem_spark.study.definition import ARMS, EMPTY, Study
 from dem_spark.study.words import Notice, listing, number_text, positions, suggest
@@ -100,12 +101,30 @@ def group_warnings(balance: Rows, study: Study) -> list[str]:
     return found
 
 
-def label_warnings(study: Study) -> list[str]:
-    """One codebook may serve several studies, so this stops nothing."""
-    unused = [name for name in study.labels if not positions(name, study.columns)]
-    hint = next(filter(None, (suggest(name, study.columns) for name in unused)), "")
-    said = f"`labels` names {listing(unused)}, which the study does not use."
-    return [Notice(said + (hint or " Check the spelling."))] if unused else []
+def label_warnings(levels: Rows, study: Study) -> Iterator[str]:
+    """One codebook may serve several studies, so these stop nothing. `levels` are of `balance`."""
+    if unused := [name for name in study.labels if not positions(name, study.columns)]:
+        hint = next(filter(None, (suggest(name, study.columns) for name in unused)), "")
+        said = f"`labels` names {listing(unused)}, which the study does not use."
+        yield Notice(said + (hint or " Check the spelling."))
+    held = defaultdict(set, {study.treatment: {study.treated, str(study.control)}})
+    for row in levels:
+        held[row["covariate"]] |= {row["level"]} - {None, EMPTY}
+    for column, values in held.items():
+        given = {v: text for v, text in study.label(column).values.items() if v != EMPTY}
+        if given and values:
+            known = {alike(value) for value in values}
+            used = {alike(value): text for value, text in given.items() if alike(value) in known}
+            if not used:
+                yield Notice(
+                    f"No patient has the values {listing(given)} that `labels` names for "
+                    f"'{column}'. Name them as the input has them."
+                )
+            elif len(set(used.values())) < len(used):
+                yield (
+                    f"`labels` gives several values of '{column}' one name, but they stay apart. "
+                    "Give each its own. To join a covariate's values, use `groups`."
+                )
 
 
 def _subjects(rows: Rows) -> list[str]:

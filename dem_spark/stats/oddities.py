@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -17,6 +17,7 @@ from dem_spark.study.layout import Layout, Status
 from dem_spark.study.words import UNKNOWN, counted, fold, is_slip, number_text, positions, truth
 
 _COMPARED_AT_MOST = 300
+_SILENCE = "If that is meant, list the column in `verbatim`."
 _BOUND = re.compile(r"[<>≤≥]=? ?[\d.,]+|[\d.,]+ ?(\+|or \w+|and \w+)|[\d.,]+ ?([-–]|to) ?[\d.,]+")
 
 
@@ -38,12 +39,38 @@ def value_warnings(tallies: Tallies, crude: list[dict[str, Any]], layout: Layout
             labels = study.groups.get(name, {})
             found += _odd_values(name, {v: int(n) for v, n in own.items() if v not in labels})
             found += _missed_by_na(name, own, study.na.given(name))
+    others = {own.name: own.levels for own in layout.described if own.kind == "text"}
+    if study.site and len(tallies.sites):
+        others[study.site] = tuple(
+            site for site in set(tallies.sites.site) if isinstance(site, str)
+        )
+    for name, values in others.items():
+        if name not in counts and not positions(name, study.verbatim):
+            found += _counted_apart(name, values)
     return found + list(_idle_bins(tallies, layout))
+
+
+def _counted_apart(name: str, values: Collection[str]) -> Iterator[str]:
+    """Of a column that is not matched on."""
+    folded = set(map(fold, values))
+    if len(folded) < len(values):
+        yield (
+            f"'{name}' has values that differ only in case or spaces. Typed input keeps its text "
+            f"as it is, so they count apart: clean the column. {_SILENCE}"
+        )
+    yield from _blank_text(name, sorted(folded))
+
+
+def _blank_text(name: str, folded: Iterable[str]) -> Iterator[str]:
+    for blank in [value for value in folded if not value or value in MISSING][:1]:
+        yield (
+            f"'{name}' holds the text '{blank.upper()}', which counts as a value. If it means "
+            f"missing, list it in `na`. {_SILENCE}"
+        )
 
 
 def _odd_values(name: str, counts: Mapping[str, int]) -> Iterator[str]:
     """A rare value may be one patient's, so none is quoted."""
-    silence = "If that is meant, list the column in `verbatim`."
     folded: Counter[str] = Counter()
     for value, count in counts.items():
         folded[fold(value)] += count
@@ -51,39 +78,34 @@ def _odd_values(name: str, counts: Mapping[str, int]) -> Iterator[str]:
         yield (
             f"'{name}' has values that differ only in case or spaces. Typed input keeps its text "
             "as it is, so they do not match: clean the column, or join them with `groups`. "
-            + silence
+            + _SILENCE
         )
-    blanks = [value for value in folded if not value or value in MISSING]
-    if blanks:
-        yield (
-            f"'{name}' holds the text '{blanks[0].upper()}', which counts as a value. If it means "
-            f"missing, list it in `na`. {silence}"
-        )
-    others = {value: count for value, count in folded.items() if value not in blanks}
+    yield from _blank_text(name, folded)
+    others = {value: count for value, count in folded.items() if value and value not in MISSING}
     meanings = [truth(value) for value in others]
     dates = [value for value in others if re.match(r"\d{4}-\d\d-\d\d", value)]
     if None not in meanings and len(set(meanings)) < len(meanings):
         yield (
             f"'{name}' spells yes or no in several ways, which do not match each other. Join them "
-            f"with `groups`. {silence}"
+            f"with `groups`. {_SILENCE}"
         )
     elif (
         dates and len(dates) < len(others) / 2 and any(map(_BOUND.fullmatch, others.keys() - dates))
     ):
         yield (
             f"'{name}' holds dates among ranges: a spreadsheet may have taken a range such as 1-5 "
-            f"for a date. Correct it, or name it with `groups`. {silence}"
+            f"for a date. Correct it, or name it with `groups`. {_SILENCE}"
         )
     elif strays := _among_numbers(others):
         yield (
             f"'{name}' holds numbers, but other text for {counted(strays, 'patient')}, who match "
             "only each other; `balance` lists it. Correct it, or list it in `na` or `groups`. "
-            + silence
+            + _SILENCE
         )
     elif len(others) <= _COMPARED_AT_MOST and (typo := _misspelt(others)):
         yield (
             f"'{name}' has a value that looks like a misspelling of '{typo[0]}', for "
-            f"{counted(typo[1], 'patient')}. Correct it, or join the two with `groups`. {silence}"
+            f"{counted(typo[1], 'patient')}. Correct it, or join the two with `groups`. {_SILENCE}"
         )
 
 

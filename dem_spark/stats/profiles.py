@@ -91,7 +91,10 @@ class _Covariates:
             distinct = int(summed.distinct_values.sum()) if len(summed) else len(listed)
             fractional = summed.fractional.any() if len(summed) else (listed.number % 1 != 0).any()
             found.warnings += _too_fine(name, distinct, bool(fractional), self._rows)
-            if distinct <= CODES_AT_MOST and not fractional:
+            most = (
+                limits.DESCRIBED_LEVELS if self._layout.study.label(name).values else CODES_AT_MOST
+            )
+            if distinct <= most and not fractional:
                 for row in listed.sort_values("number").to_dict("records"):
                     found.levels[number_text(row["number"])] = self._everyone.share(row)
         if sum(found.number[view].n for view in VIEWS[:2]) < present:
@@ -150,11 +153,11 @@ def _described(own: Described, table: pd.DataFrame, layout: Layout) -> Profile:
     levels = {level: everyone.share(counts[level]) for level in counts}
     listed = table[list(own.counts.values())].sum(axis=1).astype("int64")
     missing = table.patients - listed - table.get(f"{own.column}_finite", 0)
-    found = Profile(own.name, matched_on=False)
+    found = Profile(own.name, matched_on=own.name in layout.study.by)
     if missing.any():
         found.missing = everyone.share(weighting.counts(by_arm(missing)))
     if own.kind not in NUMERIC:
-        found.levels = dict(sorted(levels.items()))
+        found.levels = levels
         if own.kind == "text" and not positions(own.name, layout.study.verbatim):
             found.warnings += _numbers_as_text(own.name, counts)
         return found
@@ -170,6 +173,13 @@ def _described(own: Described, table: pd.DataFrame, layout: Layout) -> Profile:
     elif len(levels) <= CODES_AT_MOST:
         found.levels = levels
         found.two_values = list(levels.values()) if len(levels) == 2 else []
+    study = layout.study
+    coded = own.name == study.site or len(study.label(own.name).values) > 2
+    if coded and not found.levels:
+        found.warnings.append(
+            f"'{own.name}' in `describe` is shown by its mean. If its numbers are codes, list it "
+            "in `verbatim`, and it is shown by level."
+        )
     return found
 
 

@@ -214,6 +214,10 @@ class Study:
     def outcome(self, column: str) -> Outcome | None:
         return next((outcome for outcome in self.outcomes if outcome.name == column), None)
 
+    def label(self, column: str) -> Label:
+        found = positions(column, list(self.labels))
+        return list(self.labels.values())[found[0]] if found else Label()
+
     def settings(self) -> dict[str, Any]:
         """The study as plain values, which parse back to an equal study."""
         plain = {item.name: _plain(getattr(self, item.name)) for item in fields(self)}

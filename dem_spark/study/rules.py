@@ -166,6 +166,8 @@ def _recodings(study: Study) -> Iterator[str]:
         for column in columns:
             if column not in study.keys:
                 hint = suggest(column, study.keys) or " Add it to `covariates`, or remove it."
+                if column in study.describe:
+                    hint = " To describe it in classes, add a column with those to the input."
                 yield f"`{setting}` names '{column}', which is not a covariate.{hint}"
     for column in study.bins:
         if column in study.groups:

@@ -58,7 +58,7 @@ def test_every_row_equals_the_reference(result):
         "payer": ["<none>", 'it\'s "private"', "public", "(missing)"],
         "sex": ["Female", "Male"],
     }
-    assert list(rows.matched_on.all()) == [True] * 3 + [False] * 6
+    assert list(rows.matched_on.all()) == [True] * 3 + [False] * 5 + [True]
     assert result.levels.groupby("covariate").size().to_dict() == {
         "grade": 6,
         "smoker": 2,
@@ -142,10 +142,19 @@ def test_odd_columns_are_described_with_a_warning_also_if_nothing_matches(spark)
         flag=lambda f: f.smoker == 1,
         empty=None,
         own=lambda f: f.arm,
+        site=lambda f: f.site.where(f.id > 9, "a "),
     )
-    result = match(spark, patients, covariates=["own"], describe=["lab", "ratio", "flag", "empty"])
+    result = match(
+        spark,
+        patients,
+        covariates=["own"],
+        describe=["lab", "ratio", "flag", "empty"],
+        site="site",
+        outcomes=["death"],
+    )
     said = " ".join(result.warnings)
     assert "'lab' in `describe` is text" in said and "'ratio' in `describe` holds infinite" in said
+    assert "'site' has values that differ only in case or spaces" in said
     table = result.table1().set_index("Characteristic")
     assert table.loc["  true"].iloc[0].startswith(f"{patients.flag[patients.arm == 't'].sum()} (")
     assert list(table.iloc[-1, :4]) == [f"{n} (100.0%)" for n in result.summary.iloc[0, 3:5]] + [

@@ -6,7 +6,7 @@ import pytest
 import dem_spark as dem
 from dem_spark.cli.flags import parse
 from dem_spark.study.rules import parse_study
-from tests.cohorts import ARMS, match
+from tests.cohorts import ARMS, in_hospitals, match
 from tests.conftest import FORMAT_1
 from tests.report.test_report import HOSTILE, figure_texts, visible
 
@@ -45,9 +45,10 @@ def result(spark):
 def test_table_1_has_the_figures_of_a_manuscript(result):
     table = result.table1().set_index("Characteristic")
     assert list(table)[:4] == ["Valve, before", "$11-$25k, before", "SMD, before", "Valve, after"]
-    assert list(table.loc["Patients, n"]) == ["300", "300", "", "200", "200", ""]
+    assert list(table.loc["Patients, n"]) == ["300", "300", "", "300", "300", ""]
+    assert list(table.loc["Sum of weights"])[3:5] == ["200", "200"]
     assert list(table.loc["Effective sample size"])[3:5] == ["266.7", "266.7"]
-    assert list(table.index[2:7]) == [
+    assert list(table.index[3:8]) == [
         "Matched on",
         "Sex, n (%)",
         "  Men",
@@ -62,11 +63,12 @@ def test_table_1_has_the_figures_of_a_manuscript(result):
     assert table.loc["  rare"].iloc[0] == "2 (0.7%)"
 
 
-def test_the_reports_table_1_hides_a_rare_value_with_a_companion(result):
+def test_the_reports_table_1_hides_a_rare_value_with_enough_others(result):
     page, masked = visible(result.report()), result.table1(masked=True)
     assert "Men 200 (66.7%) 100 (33.3%)" in page
     assert "rare" not in page
-    assert list(masked.Characteristic[-4:]) == ["payer, n (%)", "  a", "  b", "  Other values"]
+    # With c alone, the 2 treated patients would follow from the rest.
+    assert list(masked.Characteristic[-3:]) == ["payer, n (%)", "  b", "  Other values"]
 
 
 def test_labels_stand_everywhere_and_stay_text(result):
@@ -74,7 +76,9 @@ def test_labels_stand_everywhere_and_stay_text(result):
     assert "<script" not in page + result._repr_html_()
     for text in (repr(result), visible(page), figures):
         assert (
-            "Death in hospital" in text and f"Sex={HOSTILE[0]}" in text and "Interaction: p" in text
+            "Death in hospital" in text
+            and f"Sex: {HOSTILE[0]}" in text
+            and "Interaction: p" in text
         )
     assert HOSTILE[2] in visible(page) and HOSTILE[2] in figures
     assert set(result.effects.subgroup) == {"all", "sex=0", "sex=1"}
@@ -116,7 +120,7 @@ def test_a_stata_file_brings_its_labels_and_the_setting_outranks_them(spark, tmp
     result = match(spark, tmp_path / "a.dta", **study)
     assert repr(result).startswith("DeM: Valve against Surgery\n\nDeath\n")
     names = ["Geschlecht, n (%)", "Not matched on", "Größe, n (%)", "  Low", "  mid", "  high"]
-    assert list(result.table1().Characteristic[3:]) == names
+    assert list(result.table1().Characteristic[4:]) == names
     assert (
         "`labels` names 'grad', which the study does not use. Did you mean 'grade'?"
         in result.warnings
@@ -163,3 +167,64 @@ def test_flags_give_the_settings_and_these_read_back():
 def test_bad_settings_say_what_to_type(settings, said):
     with pytest.raises(dem.DemError, match=said):
         parse_study({**ARMS, **STUDY, **settings})
+
+
+def test_table_1_does_not_undo_a_rounded_group_size(spark):
+    counts = [("t", "I", 30), ("t", "II", 40), ("t", "III", 33), ("t", "IV", 2)]
+    counts += [("c", "I", 50), ("c", "II", 60), ("c", "III", 70), ("c", "V", 40)]
+    patients = pd.DataFrame(counts, columns=["arm", "x", "n"])
+    table = match(spark, patients, covariates=["x"], count="n").table1(masked=True)
+    assert table.iloc[0, 1] == "about 100"
+    assert set(table.iloc[4:, 1]) == {"masked"}
+
+
+def test_the_forest_plot_draws_a_ratio_in_the_order_of_the_labels(result):
+    chart = result.plot("forest", measure="risk_ratio")
+    ratios = result.effects.query("estimand == 'atm' and measure == 'risk_ratio'")
+    texts = [text.get_text() for text in chart.texts]
+    assert texts[1:4] == [
+        f"Interaction: p = {ratios.p_interaction.iloc[0]:.2f}",
+        "All patients",
+        "Sex: Men",
+    ]
+    assert (chart.axes[0].get_xlabel(), chart.axes[0].get_xscale()) == ("Risk ratio", "log")
+    assert list(chart.axes[0].lines[-1].get_xdata()) == pytest.approx([0.275 / 0.2, 1.25, 1.5])
+    with pytest.raises(dem.DemError, match=r"no measure 'hazard_ratio'.*'odds_ratio'"):
+        result.plot("forest", measure="hazard_ratio")
+
+
+def test_labels_never_give_a_code_the_meaning_that_it_has_in_another_source(spark, tmp_path):
+    for name, codes in (("a", {0: "F", 1: "M"}), ("b", {0: "M", 1: "F"})):
+        PATIENTS.to_stata(tmp_path / f"{name}.dta", write_index=False, value_labels={"sex": codes})
+    by_code = {"sex": {"values": {0: "Women", 1: "Men"}}}
+    with pytest.raises(dem.DemError, match="a code has no one meaning"):
+        match(spark, tmp_path, **STUDY, labels=by_code)
+    a, b = (match(spark, tmp_path / f"{name}.dta", **STUDY, labels=by_code) for name in "ab")
+    with pytest.raises(
+        dem.DemError, match="differ for 'sex', so their codes may not mean the same"
+    ):
+        dem.merge([a, b], spark=spark)
+    with pytest.raises(dem.DemError, match="label the code 0 of 'sex' differently"):
+        dem.merge([a, b], spark=spark, labels=by_code)
+
+
+def test_codes_and_labels_that_would_mislead_get_a_warning(spark, tmp_path):
+    patients = in_hospitals(200).assign(ward=lambda f: f.id % 12, unit=lambda f: f.id % 12)
+    patients.loc[:5, "pulse"] = 999
+    patients.to_stata(tmp_path / "a.dta", value_labels={"pulse": {999: "Not measured"}})
+    labels = {name: {"values": {1: "A", 2: "B", 3: "C"}} for name in ("ward", "unit")}
+    labels |= {"sex": {"values": {"M": "Men"}}, "smoker": {"values": {0: "No", 1: "No"}}}
+    described = ["pulse", "ward", "unit", "smoker", "year"]
+    study = {"covariates": ["sex"], "by": ["year"], "describe": described, "verbatim": ["unit"]}
+    result = match(spark, tmp_path, **study, labels=labels)
+    said, names = " ".join(result.warnings), list(result.table1().Characteristic)
+    for part in (
+        "999 ('Not measured')",
+        "'ward' in `describe` is shown by its mean",
+        "the values 'M'",
+        "of 'smoker' one name",
+    ):
+        assert part in said
+    assert "'unit'" not in said
+    assert {"pulse, mean (SD)", "unit, n (%)", "  A", "  11"} <= set(names)
+    assert names.index("year, n (%)") < names.index("Not matched on")

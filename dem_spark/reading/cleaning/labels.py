@@ -85,7 +85,13 @@ def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study
         return comparable(study.treated) not in words and comparable(study.treated) in texts
     if _is_plain_yes_no(name, study):
         return set(texts) <= {"0", "1"} and any(truth(word) is None for word in words)
-    return False
+    return (
+        _only_described(name, study) and len(used) < len(texts) / 2
+    )  # a number, with a few labels
+
+
+def _only_described(name: str, study: Study) -> bool:
+    return name in study.describe and name not in study.analysed
 
 
 @dataclass
@@ -166,7 +172,9 @@ class _Column:
             if code in texts
             and (UNKNOWN.fullmatch(label) or (partly and code not in re.findall(r"\d+", label)))
         ]
-        if special and role == Role.MEASURE:
+        if special and (
+            role == Role.MEASURE or (partly and _only_described(self.name, self.study))
+        ):
             yield (
                 f"In {origin}, '{self.name}' has labelled codes that were taken as numbers: "
                 f"{listing(special, 4, quote='')}. If they mean missing, list them in `na`."

@@ -92,6 +92,11 @@ def comparable(text: str, keep_case: bool = False) -> str:
     return text if keep_case else text.casefold()
 
 
+def alike(text: str) -> str:
+    """The same, where true is also 1: for a setting that only names a value."""
+    return {"true": "1", "false": "0"}.get(comparable(text), comparable(text))
+
+
 def given_missing(column: str, study: Study) -> set[str]:
     """What `na` makes missing in a column, in any format."""
     words = set(map(comparable, study.na.given(column)))
