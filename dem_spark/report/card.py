@@ -8,6 +8,13 @@ from typing import NamedTuple
 from dem_spark.report import follow_up, formats, wording
 from dem_spark.report.content import Content, Section
 from dem_spark.report.masking import Mask
+from dem_spark.report.tables import (
+    Table,
+    effect_table,
+    outcome_table,
+    patient_table,
+    subgroup_table,
+)
 from dem_spark.report.templating import template
 from dem_spark.study.definition import ARMS
 from dem_spark.study.words import counted
@@ -19,7 +26,7 @@ _ROWS = 12
 
 class Block(NamedTuple):
     heading: str
-    tables: list[wording.Table]
+    tables: list[Table]
     notes: list[str]
 
 
@@ -48,9 +55,7 @@ def blocks(content: Content) -> list[Block]:
         if rest:
             more = f"{len(rest) - _ROWS:,} more are in `effects`." if len(rest) > _ROWS else ""
             found.append(
-                Block(
-                    heading, [wording.subgroup_table(content, rest[:_ROWS], mask)], [more, *notes]
-                )
+                Block(heading, [subgroup_table(content, rest[:_ROWS], mask)], [more, *notes])
             )
     notes = [wording.headline(content, mask)]
     if whole["pairs"]:
@@ -67,7 +72,7 @@ def blocks(content: Content) -> list[Block]:
     if rows["read"] > rows["cohort"]:
         left_out = rows["read"] - rows["cohort"]
         notes.append(f"Left out before matching: {left_out:,} of {counted(rows['read'], 'row')}.")
-    patients = wording.patient_table(content, mask)
+    patients = patient_table(content, mask)
     steps = content.rows("attrition")[:-1]
     by_group = [[step[f"removed_{arm}"] for step in steps] for arm in ARMS]
     if any(map(any, by_group)) and all(None not in own for own in by_group):
@@ -76,11 +81,11 @@ def blocks(content: Content) -> list[Block]:
     return [*found, Block("Who is matched", [patients], notes)]
 
 
-def section_tables(content: Content, section: Section, mask: Mask) -> list[wording.Table]:
+def section_tables(content: Content, section: Section, mask: Mask) -> list[Table]:
     """Of an outcome that is given in full, here and in the report."""
     if section.outcome.time:
         return follow_up.tables(content, section, mask)
-    return [t(content, section.lead, mask) for t in (wording.effect_table, wording.outcome_table)]
+    return [t(content, section.lead, mask) for t in (effect_table, outcome_table)]
 
 
 def _in_full(content: Content, section: Section, mask: Mask) -> Block:

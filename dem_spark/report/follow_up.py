@@ -8,7 +8,7 @@ from dem_spark.report import formats
 from dem_spark.report.content import Content, Finding, Section
 from dem_spark.report.masking import MASKED, Mask
 from dem_spark.report.steps import Shown
-from dem_spark.report.wording import Table, crude_events, effect_table
+from dem_spark.report.tables import Table, crude_events, effect_table
 from dem_spark.study.definition import ARMS, Outcome
 from dem_spark.study.words import listing
 

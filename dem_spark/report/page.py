@@ -14,6 +14,11 @@ from dem_spark.report.figures import plot
 from dem_spark.report.flow import flow
 from dem_spark.report.masking import MASKED, Mask
 from dem_spark.report.methods import CITATION, methods
+from dem_spark.report.tables import (
+    Table,
+    patient_table,
+    subgroup_table,
+)
 from dem_spark.report.templating import template
 from dem_spark.study.definition import Study
 
@@ -60,7 +65,7 @@ def render(content: Content) -> Report:
         whom=f"{wording.WHOM[study.estimand]} ({study.estimand})" if overall else "",
         warnings=[mask.text(text).replace("`", "") for text in content.warnings],
         stages=flow(content, mask),
-        patients=wording.patient_table(content, mask),
+        patients=patient_table(content, mask),
         rounds=_rounds(content, mask) if study.relax else [],
         has_pairs=bool(whole["pairs"]),
         # A small number of matchings gives the clusters' sizes away.
@@ -82,9 +87,7 @@ def render(content: Content) -> Report:
         forest=image("forest") if overall else "",
         forest_omits=len(content.findings) - len(findings),
         outcomes=[_in_full(content, own, findings, mask) for own in sections[:_OUTCOMES_IN_FULL]],
-        further=wording.subgroup_table(
-            content, further[: dots.MOST_ROWS - _OUTCOMES_IN_FULL], mask
-        ),
+        further=subgroup_table(content, further[: dots.MOST_ROWS - _OUTCOMES_IN_FULL], mask),
         table1=characteristics[:_TABLE_1_ROWS],
         table1_omits=len(characteristics[_TABLE_1_ROWS:]),
         table1_note=table1.note(content),
@@ -108,9 +111,7 @@ def _in_full(
     ratio = {} if mask.hides(lead) else lead.effects.get("risk_ratio", {})
     subgroups = []
     for finding in section.findings:
-        table = wording.subgroup_table(
-            content, [f for f in content.subgroups(finding) if f in shown], mask
-        )
+        table = subgroup_table(content, [f for f in content.subgroups(finding) if f in shown], mask)
         table[0][0] = finding.when and f"By {finding.when}"
         subgroups.append((table, wording.interaction(content, finding, mask)))
     return {
@@ -124,7 +125,7 @@ def _in_full(
     }
 
 
-def _rounds(content: Content, mask: Mask) -> wording.Table:
+def _rounds(content: Content, mask: Mask) -> Table:
     first = content.sections[0].lead if content.overall else None
     rows = [
         row
@@ -151,7 +152,7 @@ def _rounds(content: Content, mask: Mask) -> wording.Table:
     return table
 
 
-def _covariate_table(content: Content, covariates: list[Row]) -> wording.Table:
+def _covariate_table(content: Content, covariates: list[Row]) -> Table:
     table = [["", "Matchable", "No match"]]
     for row in covariates:
         show = formats.mean if row["level"] is None else formats.percent

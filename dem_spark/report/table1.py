@@ -9,7 +9,8 @@ from itertools import groupby
 from dem_spark.report import formats
 from dem_spark.report.content import Content, Row
 from dem_spark.report.masking import MASKED, Mask
-from dem_spark.report.wording import WHOM, Table, effective_sizes
+from dem_spark.report.tables import Table, effective_sizes
+from dem_spark.report.wording import WHOM
 from dem_spark.stats.balance import MISSING
 from dem_spark.study.definition import ARMS
 
