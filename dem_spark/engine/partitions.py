@@ -15,6 +15,7 @@ ROWS_PER_TASK = 50_000
 # A broadcast passes through the driver, so only a table of bounded size is sent that way.
 _BROADCAST_VALUES = 10_000_000
 _HELD_VALUES = 200_000_000  # Sail has no driver apart
+_BYTES_OF_A_TOTAL = 24  # in both phases of an aggregate, with room to grow
 
 
 def together(frame: DataFrame, key: str, rows: int | None) -> DataFrame:
@@ -28,6 +29,17 @@ def together(frame: DataFrame, key: str, rows: int | None) -> DataFrame:
         return frame
     fits = rows * (len(frame.columns) + 8) * 16 <= query_bytes()
     return frame.repartition(key).sortWithinPartitions(key) if fits else frame
+
+
+def slices(frame: DataFrame, keys: list[str], values: int) -> list[DataFrame]:
+    """Parts that share no key, so that an aggregate of each is held in memory whole.
+
+    Sail fails where it must spill one of many columns. `values` is the size of the whole aggregate.
+    """
+    count = 1 + _BYTES_OF_A_TOTAL * values // query_bytes() if is_sail(frame.sparkSession) else 1
+    if count == 1:
+        return [frame]
+    return [frame.where(f"pmod(xxhash64({', '.join(keys)}), {count}) = {i}") for i in range(count)]
 
 
 def broadcast_rows(spark: SparkSession, columns: int) -> int:

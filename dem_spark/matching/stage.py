@@ -10,14 +10,15 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from dem_spark.engine.keeping import Keeper
-from dem_spark.engine.partitions import narrowed, single_if_small, together
+from dem_spark.engine.partitions import narrowed, single_if_small, slices, together
 from dem_spark.matching import adding, clusters, described, follow_up, naming, reduction, sites
 from dem_spark.matching.cohort import cohort
-from dem_spark.matching.linking import relinked
+from dem_spark.matching.linking import link, relinked
 from dem_spark.matching.packing import packing_for, with_keys, without_keys
 from dem_spark.matching.tallies import Tallies
 from dem_spark.matching.timeline import Timeline
 from dem_spark.reading.source import Source
+from dem_spark.reading.stacking import union
 from dem_spark.study.layout import UNFORESEEN, Layout, Status
 
 
@@ -85,8 +86,10 @@ def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     rows = single_if_small(keeper.keep(_in_order(rows, layout, source)), source.rows)
     layout, warnings = described.profiled(rows, source.patients, layout)
     found = _from_rows(rows, source, layout, keeper)
-    totals = keeper.keep(narrowed(described.aggregate(rows, layout), 2 * found.patterns))
-    return replace(found, described=totals, warnings=warnings)
+    most = 2 * found.patterns
+    parts = slices(rows, layout.grouping, most * len(layout.described_totals))
+    totals = [keeper.keep(narrowed(described.aggregate(part, layout), most)) for part in parts]
+    return replace(found, described=union(totals), warnings=warnings)
 
 
 def _from_rows(rows: DataFrame, source: Source, layout: Layout, keeper: Keeper) -> Clusters:
@@ -124,7 +127,9 @@ def cluster_results(parts: Sequence[adding.Stored], layout: Layout, keeper: Keep
         found = replace(found, sites=keeper.keep(sites.added(cells, layout)))
     if layout.described:
         cells = relinked([adding.described_totals(p, layout) for p in parts], stacked, layout)
-        found = replace(found, described=keeper.keep(described.added(cells, layout)))
+        some = slices(cells, list(link(layout)), 2 * found.patterns * len(layout.described_totals))
+        totals = [keeper.keep(described.added(own, layout)) for own in some]
+        found = replace(found, described=union(totals))
     tables = [part.tables["follow_up"] for part in parts if "follow_up" in part.tables]
     return replace(found, follow_ups=follow_up.from_stored(tables, stacked, layout, keeper))
 

@@ -82,8 +82,9 @@ def test_row_order_changes_no_bit_of_values_of_many_sizes(spark):
     assert_balance(one, patients, weight)
 
 
-def test_parts_that_see_other_values_merge_to_one_run(spark, tmp_path):
+def test_parts_that_see_other_values_merge_to_one_run(spark, tmp_path, monkeypatch):
     """One has a few whole numbers, or none, where the other has many, and spells in capitals."""
+    monkeypatch.setattr("dem_spark.engine.partitions.query_bytes", lambda: 200_000)  # so in slices
     patients = in_hospitals()
     early = patients.year == 2013
     patients.loc[early, ["creatinine", "stage", "smoker"]] = None, 4, 2
@@ -95,6 +96,7 @@ def test_parts_that_see_other_values_merge_to_one_run(spark, tmp_path):
         study = {**STUDY, "estimand": "atm", "describe": [*further, *STUDY["describe"]]}
         match(spark, tmp_path / f"{name}.csv", **study, output=tmp_path / f"r{name}", weights=False)
     merged = dem.merge(tmp_path / "r*", spark=spark, quiet=True, estimand="att")
+    monkeypatch.undo()
     single = match(spark, tmp_path / "*.csv", **STUDY)
     assert_same_figures(merged, single, TABLES)
     assert "Not every result describes 'stay'" in " ".join(merged.warnings)
