@@ -1,9 +1,11 @@
 """One session for all tests. DEM_TEST_ENGINE picks it: sail (default), spark or connect."""
 
 import importlib
+import math
 import os
 import shutil
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -38,6 +40,18 @@ QUICK = {
     "spark.sql.adaptive.enabled": "false",
     "spark.sql.maxPlanStringLength": "100",
 }
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """With DEM_TEST_CASES, each test keeps about that many of its cases, evenly spread."""
+    most, cases = int(os.getenv("DEM_TEST_CASES", "0")), defaultdict(list)
+    for item in items if most else ():
+        cases[item.nodeid.partition("[")[0]].append(item)
+    kept = {item for own in cases.values() for item in own[:: math.ceil(len(own) / most)]}
+    if most:
+        config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+        items[:] = [item for item in items if item in kept]
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 from tests.follow_up_reference import SIZES
 
@@ -54,7 +54,8 @@ def with_sites(value, z, site, weight, plain, is_ratio):
     sums = pd.DataFrame({"z": z, "w": weight}).groupby(np.asarray(site)).sum().query("w > 0")
     error = max(np.sqrt(len(sums) / (len(sums) - 1) * (sums.z**2).sum()), plain)
     t = stats.t(sums.w.sum() ** 2 / (sums.w**2).sum() - 1)
-    low = value + t.ppf(0.025) * error
+    # Older SciPy gives t.ppf to 8 digits only.
+    low = value - optimize.brentq(lambda x: t.sf(x) - 0.025, 1, 20, xtol=1e-14) * error
     return {
         "std_error": error,
         "p_value": 2 * t.sf(abs(value) / error),
