@@ -99,7 +99,7 @@ def _number(own: Described) -> str:
 
 
 def _whole(own: Described) -> str:
-    value = _number(own)
+    value = own.column
     if own.kind != "integer":
         value = f"CASE WHEN abs({own.column}) < {double(_WHOLE_UP_TO)} THEN {own.column} END"
     return f"CAST({value} AS BIGINT)"

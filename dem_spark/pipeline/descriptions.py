@@ -24,7 +24,8 @@ def described_by_all(results: dict[str, Record]) -> tuple[str, ...]:
 
 def description_warnings(results: dict[str, Record]) -> Iterator[str]:
     some = dict.fromkeys(name for part in results.values() for name in part.layout.study.describe)
-    if lost := [name for name in some if name not in described_by_all(results)]:
+    common = described_by_all(results)
+    if lost := [name for name in some if name not in common]:
         yield (
             f"Not every result describes {listing(lost)}, so the merge does not. Run them all "
             "with the same `describe`."

@@ -69,9 +69,10 @@ def _follow_ups(clusters: Clusters) -> dict[str, FollowUp]:
         found[name] = own = FollowUp(departures, name, study)
         if len(influence := own.influence()):
             own.add_cluster_terms(timeline.cluster_terms(influence))
-        for crude in (False, True) if study.site else ():
-            if len(influence := own.influence(crude)):
-                own.add_site_terms(timeline.site_terms(influence, crude), crude)
+            if study.site:
+                own.add_site_terms(timeline.site_terms(influence, crude=False))
+        if study.site and len(influence := own.influence(crude=True)):
+            own.add_site_terms(timeline.site_terms(influence, crude=True), crude=True)
     return found
 
 

@@ -37,7 +37,7 @@ class Error(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def sampling_error(plain: float | None, sites: SiteSums | None, heavy: bool = False) -> Error:
+def sampling_error(plain: float, sites: SiteSums | None, heavy: bool = False) -> Error:
     """`plain` is the standard error without sites."""
     if heavy:
         return Error(notes=(HEAVY,))
@@ -49,7 +49,7 @@ def sampling_error(plain: float | None, sites: SiteSums | None, heavy: bool = Fa
             error = Error(plain, notes=(FEW_SITES,))
         else:
             between = math.sqrt(len(weights) / (len(weights) - 1) * sites.squares)
-            error = Error(max(between, plain or 0), freedom)
+            error = Error(max(between, plain), freedom)
     return error if error.value else Error(notes=(NO_VARIANCE,))
 
 
