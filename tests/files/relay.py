@@ -34,6 +34,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
                 link.request(self.command, self.path, body, dict(self.headers))
                 answer = link.getresponse()
                 status, headers, data = answer.status, answer.getheaders(), answer.read()
+        if fault == CUT and data.startswith(b"<") and not self.server.cuts_xml:
+            fault = None
         self.send_response_only(status)
         for name, value in headers:
             if name.lower() not in ("connection", "transfer-encoding"):
@@ -50,6 +52,7 @@ class Relay(http.server.ThreadingHTTPServer):
     """`fault` takes a request's method and path, and gives None, a status, CUT or SILENT."""
 
     request_queue_size = 64
+    cuts_xml = True
 
     def __init__(self, port):
         super().__init__(("127.0.0.1", 0), Handler)

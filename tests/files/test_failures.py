@@ -119,13 +119,9 @@ def test_azure_takes_a_key_or_a_token_and_shows_neither(bucket):
 def test_passing_faults_are_overcome(spark, bucket, relay):
     patients, numbers = registry(), itertools.count()
     bucket.put({"in/a.parquet": patients.to_parquet()})
-
-    def fault(method, path):
-        found = {3: 503, 20: 500, 40: CUT}.get(next(numbers) % 60)
-        # Arrow's client for Azure ends the process if a listing breaks off.
-        return 503 if found == CUT and "comp=list" in path else found
-
-    relay.fault = fault
+    # Arrow's client for Azure ends the process if a listing or an error's text breaks off.
+    relay.cuts_xml = bucket.server.name != "abfss"
+    relay.fault = lambda method, path: {3: 503, 20: 500, 40: CUT}.get(next(numbers) % 60)
     match(spark, bucket / "in", **STUDY, output=bucket / "out")
     assert_same_figures(dem.load(bucket / "out"), match(spark, patients, **STUDY))
     assert len(relay.requests) > 120
