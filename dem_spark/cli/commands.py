@@ -78,7 +78,8 @@ def _compute(parsed: argparse.Namespace, settings: dict[str, Any]) -> Result:
 
 
 def _announce(result: Result) -> None:
-    print(card_text(record_of(result).content(), with_notices=False), flush=True)
+    notices = result.manifest.get("notices", ())  # which change no figure
+    print(card_text(record_of(result).shown(masked=False), notices), flush=True)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if result.path:

@@ -17,6 +17,7 @@ from dem_spark.report.formats import printable
 
 # From Okabe and Ito's palette for colour-blind readers. Shape or hatching always says it too.
 BLUE, ORANGE, GREY, INK = "#0072B2", "#E69F00", "#B4B9BF", "#1F2933"
+MUTED = "#52606D"
 
 # Narrow, so that the type is still legible when a phone shrinks the figure to fit.
 WIDTH = 5.6
@@ -65,6 +66,10 @@ class Chart(Figure):
     def write(self, x: float, top: float, text: str, **options: Any) -> None:
         self.text(x / WIDTH, 1 - top / self.get_figheight(), text, **{"va": "center", **options})
 
+    def describe(self, text: str) -> None:
+        """A last line says whom the figure is about, so that it can stand alone."""
+        self.write(0.1, self.get_figheight() - 0.12, text, size=7.5, color=MUTED)
+
     def _repr_svg_(self) -> str:
         return self.svg()
 
@@ -76,13 +81,13 @@ class Chart(Figure):
         return stream.getvalue()
 
 
-def fitted(text: str, width: int) -> str:
-    """Users' text on at most two lines. The end is kept, since that is where labels differ."""
-    text = printable(text, 1000)
-    if len(text) > 2 * width - 8:
-        text = f"{text[: width - 5]}…{text[5 - width :]}"
-    lines = textwrap.wrap(text, width)
-    return "\n".join(lines if len(lines) <= 2 else [text[:width], text[width:]])
+def fitted(text: str, width: int, most: int = 2) -> str:
+    """Users' text on so many lines at most. The end is kept, since that is where labels differ."""
+    text, room = printable(text, 1000), most * width
+    if len(lines := textwrap.wrap(text, width)) > most:
+        text = text if len(text) <= room else f"{text[: room // 2 - 1]}…{text[-room // 2 + 1 :]}"
+        lines = [text[start : start + width] for start in range(0, len(text), width)]
+    return "\n".join(lines)
 
 
 def message(text: str) -> Chart:

@@ -1,13 +1,13 @@
-"""The summary card, as text and as HTML. It masks nothing and runs no query."""
+"""The summary card, as text and as HTML. Its record is not masked, and it runs no query."""
 
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Collection
 from typing import NamedTuple
 
 from dem_spark.report import follow_up, formats, wording
-from dem_spark.report.content import Content, Section
-from dem_spark.report.masking import Mask
+from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.report.tables import (
     Table,
     effect_table,
@@ -16,7 +16,6 @@ from dem_spark.report.tables import (
     subgroup_table,
 )
 from dem_spark.report.templating import template
-from dem_spark.study.definition import ARMS
 from dem_spark.study.words import counted
 
 _WIDTH = 88
@@ -30,91 +29,91 @@ class Block(NamedTuple):
     notes: list[str]
 
 
-def blocks(content: Content) -> list[Block]:
-    mask, whole, study = Mask(content, 0), content.whole, content.study
-    found = [Block(f"DeM: {wording.title(content)}", [], wording.context(content, mask))]
-    sections = content.sections if whole["pairs"] else []
-    found += [_in_full(content, section, mask) for section in sections[:_OUTCOMES_IN_FULL]]
-    further = [finding for own in sections[_OUTCOMES_IN_FULL:] for finding in own.findings]
-    first = [f for own in sections[:1] for f in dict.fromkeys([own.lead, own.findings[-1]])]
-    for heading, rest, notes in (
-        (
-            "Further outcomes",
-            further,
-            follow_up.further_notes(content, sections[_OUTCOMES_IN_FULL:]),
-        ),
-        *(
-            (
-                f"{f.title}, by subgroup",
-                content.subgroups(f),
-                [wording.interaction(content, f, mask)],
-            )
-            for f in first
-        ),
-    ):
-        if rest:
-            more = f"{len(rest) - _ROWS:,} more are in `effects`." if len(rest) > _ROWS else ""
-            found.append(
-                Block(heading, [subgroup_table(content, rest[:_ROWS], mask)], [more, *notes])
-            )
-    notes = [wording.headline(content, mask)]
-    if whole["pairs"]:
+def blocks(shown: Shown) -> list[Block]:
+    opening = [*wording.context(shown), wording.unbalanced(shown)]
+    sections = shown.sections if shown.has_pairs else []
+    found = [Block(f"DeM: {wording.title(shown)}", [], opening)]
+    found += [_in_full(shown, section) for section in sections[:_OUTCOMES_IN_FULL]]
+    if further := sections[_OUTCOMES_IN_FULL:]:
+        rows = [finding for section in further for finding in section.findings]
+        notes = follow_up.further_notes(shown, further)
+        found.append(_listed(shown, "Further outcomes", rows, notes))
+    if sections and shown.study.by:
+        first = list(dict.fromkeys([sections[0].lead, sections[0].findings[-1]]))
+        rest = "The other outcomes' subgroups" if sections[1:] else "Those at other times"
+        more = f"{rest} are in `effects`, and in plot('forest')." * (
+            len(shown.overall) > len(first)
+        )
+        for f in first:
+            notes = [wording.interaction(shown, f), more * (f is first[-1])]
+            found.append(_listed(shown, f"{f.title}, by subgroup", shown.subgroups(f), notes))
+    return [*found, _who_is_matched(shown, sections)]
+
+
+def _listed(shown: Shown, heading: str, findings: list[Finding], notes: list[str]) -> Block:
+    more = f"{len(findings) - _ROWS:,} more are in `effects`." * (len(findings) > _ROWS)
+    return Block(heading, [subgroup_table(shown, findings[:_ROWS])], [more, *notes])
+
+
+def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
+    own, study, notes = shown.patients, shown.study, [wording.headline(shown)]
+    if shown.has_pairs:
         notes = [
             f"Matched on {counted(len(study.covariates), 'covariate')}, in "
-            f"{counted(whole['matched_clusters'], 'cluster')}. Possible matchings: "
-            f"{formats.matchings(whole['log10_matchings'])}."
+            f"{counted(own.clusters or 0, 'cluster')}. Possible matchings: "
+            f"{formats.matchings(own.log10_matchings or 0)}."
         ]
     if sections:
-        notes.append(f"The effects describe {wording.WHOM[study.estimand]} ({study.estimand}).")
+        notes.append(f"The effects describe {wording.whom(study.estimand)}.")
+    if any(not section.outcome.time for section in sections):
+        notes.append(wording.of_the_pairs(shown))
     if any(section.lead.has_distribution for section in sections):
         notes.append(wording.TWO_UNCERTAINTIES)
-    rows = content.manifest["rows"]
-    if rows["read"] > rows["cohort"]:
-        left_out = rows["read"] - rows["cohort"]
-        notes.append(f"Left out before matching: {left_out:,} of {counted(rows['read'], 'row')}.")
-    patients = patient_table(content, mask)
-    steps = content.rows("attrition")[:-1]
-    by_group = [[step[f"removed_{arm}"] for step in steps] for arm in ARMS]
-    if any(map(any, by_group)) and all(None not in own for own in by_group):
-        patients.insert(1, ["Left out before", *(f"{sum(own):,}" for own in by_group)])
-    notes.append(f"Computed by {wording.engine(content)}.")
-    return [*found, Block("Who is matched", [patients], notes)]
+    if own.rows and own.rows[0]:
+        notes.append(f"Left out before matching: {own.rows[0]:,} of {counted(own.rows[1], 'row')}.")
+    patients = patient_table(shown)
+    if own.left_out:
+        patients.insert(1, ["Left out before", *own.left_out])
+    return Block("Who is matched", [patients], [*notes, f"Computed by {wording.engine(shown)}."])
 
 
-def section_tables(content: Content, section: Section, mask: Mask) -> list[Table]:
+def section_tables(shown: Shown, section: Section) -> list[Table]:
     """Of an outcome that is given in full, here and in the report."""
     if section.outcome.time:
-        return follow_up.tables(content, section, mask)
-    return [t(content, section.lead, mask) for t in (effect_table, outcome_table)]
+        return follow_up.tables(shown, section)
+    return [table(shown, section.lead) for table in (effect_table, outcome_table)]
 
 
-def _in_full(content: Content, section: Section, mask: Mask) -> Block:
+def _in_full(shown: Shown, section: Section) -> Block:
     if section.outcome.time:
-        notes = follow_up.notes(content, section.outcome)
+        notes = follow_up.notes(shown, section.outcome)
     else:
-        notes = [wording.luck(content, section.lead, mask)]
-    return Block(section.title, section_tables(content, section, mask), notes)
+        notes = [wording.luck(shown, section.lead)]
+    return Block(section.title, section_tables(shown, section), notes)
 
 
-def card_text(content: Content, with_notices: bool = True) -> str:
-    """The warnings that change how the figures read always stand on it."""
+def _warnings(shown: Shown) -> list[str]:
+    return list(filter(None, [wording.imbalance_warning(shown), *shown.warnings]))
+
+
+def card_text(shown: Shown, omitted: Collection[str] = ()) -> str:
+    """`omitted` are warnings that it need not repeat."""
     lines: list[str] = []
-    for number, block in enumerate(blocks(content)):
+    for number, block in enumerate(blocks(shown)):
         indent = "  " if number else ""
         lines += ["", formats.printable(block.heading)]
         for position, table in enumerate(block.tables):
             flush_left = 3 if "Crude" in table[0] and "Pairs" not in table[0] else 1
             lines += [""] * bool(position) + formats.columns(table, flush_left, indent)
         lines += [line for note in block.notes for line in _wrapped(note, indent)]
-    notices = () if with_notices else content.manifest.get("notices", ())
-    warnings = [text for text in content.warnings if text not in notices]
+    warnings = [text for text in _warnings(shown) if text not in omitted]
     if warnings:
         lines += ["", *(line for text in warnings for line in _wrapped(f"Warning: {text}", ""))]
     return "\n".join(lines[1:])
 
 
-def card_html(content: Content) -> str:
-    return template("card.html").render(blocks=blocks(content), warnings=content.warnings)
+def card_html(shown: Shown) -> str:
+    return template("card.html").render(blocks=blocks(shown), warnings=_warnings(shown))
 
 
 def _wrapped(text: str, indent: str) -> list[str]:

@@ -1,179 +1,121 @@
-"""Figures with one labelled row for each estimate: the forest plot and the balance plots."""
+"""Figures with one labelled row for each estimate, and the two balance plots."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
-from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, WIDTH, Chart, fitted, message
-from dem_spark.report.content import Content, Finding, Row
-from dem_spark.report.masking import MASKED, Mask
-from dem_spark.report.wording import MEASURES, estimate, interaction
+from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted, message
+from dem_spark.report.shown import Characteristic, Shown
+from dem_spark.report.wording import whom
+from dem_spark.stats.imbalance import LIMIT
+from dem_spark.study.definition import EMPTY
+
+Look = dict[str, Any]
 
 MOST_ROWS = 120
+FILLED: Look = {"marker": "o", "color": BLUE, "markersize": 5, "linestyle": ""}
+OPEN: Look = {**FILLED, "marker": "s", "color": ORANGE, "markerfacecolor": "white"}
 
-_LABEL_WIDTH = 30
-_FIGURES = 1.15  # inches, for the numbers beside a forest plot
-_FILLED: dict[str, Any] = {"marker": "o", "color": BLUE, "markersize": 5, "linestyle": ""}
-_OPEN: dict[str, Any] = {
-    "marker": "s",
-    "color": ORANGE,
-    "markerfacecolor": "white",
-    "markersize": 5,
-    "linestyle": "",
-}
+_LABEL_WIDTH, _LABEL_LINES, _LINE = 30, 6, 0.125
 
 
-def forest(content: Content, chosen: list[Finding], mask: Mask, wanted: str | None = None) -> Chart:
-    """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
-    panels: dict[tuple[str, Any], list[Finding]] = defaultdict(list)
-    for finding in shown_findings(chosen):
-        alone = content.study.by or finding.outcome.kind == "continuous"
-        panels[wanted or finding.measure, finding.variable if alone else None].append(finding)
-    chart = Chart(0.35 + sum(0.85 + 0.3 * len(rows) for rows in panels.values()))
-    _legend(chart, [(f"Matched, with {content.confidence} CI", _FILLED), ("Crude", _OPEN)])
-    top = 0.35
-    for (measure, _), rows in panels.items():
-        if content.study.by:
-            chart.write(0.1, top + 0.15, fitted(rows[0].title, 62), weight="bold")
-            tested = interaction(content, rows[0], mask, measure).rstrip(".")
-            chart.write(0.1, top + 0.65 + 0.3 * len(rows), tested, size=8.5)
-        _panel(chart, top + 0.3, rows, measure, bool(content.study.by), mask)
-        top += 0.85 + 0.3 * len(rows)
-    return chart
+class Rows:
+    """Labels down the left. A row grows with its label, and `middles` are in inches."""
+
+    def __init__(self, labels: Sequence[str], least: float) -> None:
+        self._labels = [fitted(label, _LABEL_WIDTH, _LABEL_LINES) for label in labels]
+        heights = [max(least, 0.06 + _LINE * (1 + own.count("\n"))) for own in self._labels]
+        self._ends = np.cumsum(heights)
+        self.middles, self.height = self._ends - np.array(heights) / 2, float(self._ends[-1])
+
+    def draw(self, chart: Chart, top: float, neutral: int = 0, right: float = 0.2) -> Axes:
+        widest = max(len(line) for label in self._labels for line in label.split("\n"))
+        left = 0.4 + 0.068 * max(10, widest)
+        axes = chart.panel(left, top, right, self.height)
+        axes.use_sticky_edges = False
+        axes.set(ylim=(self.height, 0), yticks=[])
+        axes.spines["left"].set_visible(False)
+        axes.xaxis.set_major_locator(MaxNLocator(4 if left + right > 3 else 5))
+        axes.axvline(neutral, color=INK, linewidth=0.8, zorder=1)
+        for middle, label in zip(self.middles, self._labels, strict=True):
+            chart.write(left - 0.1, top + middle, label, ha="right", size=8.5, linespacing=1)
+        across = axes.get_yaxis_transform()
+        axes.hlines(self._ends[:-1], 0, 1, transform=across, color=GREY, linewidth=0.3, zorder=0)
+        return axes
 
 
-def _panel(
-    chart: Chart, top: float, rows: list[Finding], measure: str, by: bool, mask: Mask
-) -> None:
-    labels = [f.subgroup_name if by else f.title if f.when else f.name for f in rows]
-    is_ratio, in_points = measure.endswith("ratio"), rows[0].binary and measure == "difference"
-    axes = _rows(chart, top, labels, 0.3, int(is_ratio), _FIGURES)
-    matched = [{} if mask.hides(f) else f.effects[measure] for f in rows]
-    crude = [{} if mask.hides_crude(f) else f.crude[measure] for f in rows]
-    for estimates, shift, look in ((crude, 0.17, _OPEN), (matched, -0.17, _FILLED)):
-        y, scale = np.arange(len(rows)) + shift, 100 if in_points else 1
-        low, middle, high = (
-            scale * _values(estimates, k) for k in ("ci_low", "estimate", "ci_high")
-        )
-        axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
-        axes.plot(middle, y, **look)
-    for place, (finding, row) in enumerate(zip(rows, matched, strict=True)):
-        said = estimate(row, finding.binary).replace(" points", "") if row else MASKED
-        said = said if not row or finding.summary["pairs"] else "no pairs"
-        text, middle = said.replace(" (", "\n("), top + 0.3 * (place + 0.5)
-        chart.write(WIDTH - 0.05, middle, text, ha="right", size=7.5, linespacing=1)
-    name = MEASURES[measure] + ", in points" * in_points
-    axes.set_xlabel("Difference in means" if rows[0].outcome.kind == "continuous" else name)
-    if is_ratio:
-        _as_ratios(axes)
-
-
-def _as_ratios(axes: Axes) -> None:
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    if high / low > 4:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
-    axes.xaxis.set_minor_locator(NullLocator())
-
-
-def shown_findings(findings: list[Finding]) -> list[Finding]:
-    """The whole study's first, then each outcome's subgroups, as far as a page can hold them."""
-    order = {f.variable: i for i, f in enumerate(findings) if f.subgroup == "all"}
-    ranked = sorted(findings, key=lambda f: (f.subgroup != "all", order[f.variable]))
-    return ranked[:MOST_ROWS]
-
-
-def shown_rows(rows: list[Row], by: str, mask: Mask) -> list[Row]:
-    """Where there are too many, those in which `by` is largest."""
-    rows = [row for row in rows if not mask.hides_row(row)]
-    worst = sorted(range(len(rows)), key=lambda i: -abs(rows[i][by] or 0))
-    return [rows[i] for i in sorted(worst[:MOST_ROWS])]
-
-
-def balance_rows(content: Content) -> list[Row]:
-    """The two levels of a flag say no more than its mean."""
-    levels = Counter(row["covariate"] for row in content.rows("levels"))
-    flags = {
-        (r["covariate"], r["level"]) for r in content.rows("levels") if levels[r["covariate"]] < 3
-    }
-    return [r for r in content.characteristics if (r["covariate"], r["level"]) not in flags]
-
-
-def balance(content: Content, mask: Mask) -> Chart:
-    rows = shown_rows(balance_rows(content), "smd_before", mask)
-    series = [("smd_before", "Before matching", _OPEN), ("smd_after", "After matching", _FILLED)]
-    return _differences(content, rows, series, "Standardized difference, treated minus control")
-
-
-def representation(content: Content, mask: Mask) -> Chart:
-    rows = shown_rows(content.rows("representation"), "smd", mask)
-    series = [("smd", "Matchable patients, against those with no match", _FILLED)]
-    return _differences(content, rows, series, "Standardized difference")
-
-
-def _differences(
-    content: Content, rows: list[Row], series: Sequence[tuple[str, str, dict[str, Any]]], label: str
-) -> Chart:
-    series = [item for item in series if any(row[item[0]] is not None for row in rows)]
-    if not series:
-        return message("There is nothing to draw: the differences are masked or not defined.")
-    labels = list(map(content.names.characteristic, rows))
-    pitch = 0.3 if max(map(len, labels)) > _LABEL_WIDTH else 0.19
-    chart = Chart(0.95 + pitch * len(rows))
-    _legend(chart, [(name, look) for _, name, look in series])
-    axes = _rows(chart, 0.4, labels, pitch)
-    axes.axvspan(-0.1, 0.1, color=GREY, alpha=0.25, linewidth=0)
-    for key, _, look in series:
-        axes.plot(_values(rows, key), range(len(rows)), **look)
-    axes.set_xlabel(label)
-    return chart
-
-
-def _rows(
-    chart: Chart, top: float, labels: list[str], pitch: float, neutral: int = 0, right: float = 0.2
-) -> Axes:
-    left = 0.4 + 0.066 * min(max(10, *map(len, labels)), _LABEL_WIDTH)
-    axes = chart.panel(left, top, right, pitch * len(labels))
-    axes.use_sticky_edges = False
-    axes.set(ylim=(len(labels) - 0.5, -0.5), yticks=[])
-    axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.axvline(neutral, color=INK, linewidth=0.8, zorder=1)
-    for row, label in enumerate(labels):
-        chart.write(
-            left - 0.1,
-            top + pitch * (row + 0.5),
-            fitted(label, _LABEL_WIDTH),
-            ha="right",
-            size=8.5,
-            linespacing=1,
-        )
-    axes.hlines(
-        np.arange(len(labels) - 1) + 0.5,
-        0,
-        1,
-        transform=axes.get_yaxis_transform(),
-        color=GREY,
-        linewidth=0.3,
-        zorder=0,
-    )
-    return axes
-
-
-def _legend(chart: Chart, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
+def legend(chart: Chart, entries: Iterable[tuple[str, Look]]) -> None:
     handles = [Line2D([], [], label=name, **look) for name, look in entries]
     chart.legend(handles=handles, loc="upper right", ncols=2, handletextpad=0.1)
 
 
-def _values(rows: Sequence[Row], key: str) -> Any:
-    return np.array([row.get(key) for row in rows], dtype=float)
+def _smd(row: Characteristic, part: str) -> float | None:
+    return (getattr(row, part) or {}).get("smd")
+
+
+def candidates(shown: Shown, parts: Sequence[str]) -> list[Characteristic]:
+    """The rows with a figure in one of these parts. A flag's levels say no more than its mean."""
+    numbers = {row.covariate: row for row in shown.characteristics if row.level is None}
+
+    def is_repeated(row: Characteristic) -> bool:
+        if row.covariate not in shown.flags or row.level == EMPTY:
+            return False
+        whole = all(getattr(numbers[row.covariate], part) for part in parts)
+        return row.level != (None if whole else "1")
+
+    return [
+        row
+        for row in shown.characteristics
+        if any(getattr(row, part) for part in parts) and not is_repeated(row)
+    ]
+
+
+def drawn(shown: Shown, parts: Sequence[str]) -> list[Characteristic]:
+    """Where there are too many, those that differ most."""
+    rows = candidates(shown, parts)
+    sizes = [max(abs(_smd(row, part) or 0) for part in parts) for row in rows]
+    if "after" in parts:
+        sizes = [
+            s + 1e6 * (abs(_smd(r, "after") or 0) > LIMIT) for s, r in zip(sizes, rows, strict=True)
+        ]
+    worst = sorted(range(len(rows)), key=lambda i: -sizes[i])[:MOST_ROWS]
+    known = any(_smd(row, part) is not None for row in rows for part in parts)
+    return [rows[i] for i in sorted(worst)] if known else []
+
+
+def balance(shown: Shown) -> Chart:
+    series = {"before": ("Before matching", OPEN), "after": ("After matching", FILLED)}
+    about = f"After matching: {whom(shown.study.estimand)}."
+    return _differences(shown, series, "Standardized difference, treated minus control", about)
+
+
+def representation(shown: Shown) -> Chart:
+    series = {"represented": ("Matchable patients, against those with no match", FILLED)}
+    return _differences(shown, series, "Standardized difference", "Both groups, with no weights.")
+
+
+def _differences(
+    shown: Shown, series: dict[str, tuple[str, Look]], label: str, about: str
+) -> Chart:
+    own = drawn(shown, list(series))
+    if not own:
+        return message("There is nothing to draw: the differences are masked or not defined.")
+    values = {part: np.array([_smd(row, part) for row in own], float) for part in series}
+    values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
+    rows = Rows([shown.names.characteristic(row.covariate, row.level) for row in own], 0.19)
+    chart = Chart(1.15 + rows.height)
+    chart.describe(about)
+    legend(chart, (series[part] for part in values))
+    axes = rows.draw(chart, 0.4)
+    axes.axvspan(-LIMIT, LIMIT, color=GREY, alpha=0.25, linewidth=0)
+    for part, smds in values.items():
+        # As in Table 1. Further digits would count patients.
+        axes.plot(smds.round(3) + 0.0 if shown.hides else smds, rows.middles, **series[part][1])
+    axes.set_xlabel(label)
+    return chart

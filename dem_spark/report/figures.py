@@ -1,4 +1,4 @@
-"""The figures by name. They are masked as the report is."""
+"""The figures by name. They are drawn from the report's record."""
 
 from __future__ import annotations
 
@@ -7,10 +7,9 @@ import logging
 from dem_spark.errors import DemError
 from dem_spark.report import dots
 from dem_spark.report.canvas import Chart, message, style
-from dem_spark.report.content import Content, Finding
-from dem_spark.report.flow import flow
 from dem_spark.report.flow_chart import flow_chart
-from dem_spark.report.masking import Mask
+from dem_spark.report.forest import forest
+from dem_spark.report.shown import Finding, Shown
 from dem_spark.report.signature import signature
 from dem_spark.report.survival import curves
 from dem_spark.study.words import listing, suggest
@@ -21,11 +20,10 @@ _LOG = logging.getLogger("dem_spark")
 
 
 def plot(
-    content: Content,
+    shown: Shown,
     kind: str,
     outcome: str | None = None,
     level: str | None = None,
-    mask: Mask | None = None,
     measure: str | None = None,
 ) -> Chart:
     if kind not in KINDS:
@@ -34,17 +32,16 @@ def plot(
         )
     if measure and kind != "forest":
         raise DemError(f"Only the plot 'forest' takes a `measure`. Leave it out for '{kind}'.")
-    mask = mask or Mask(content, content.study.min_cell)
     with style():
         if kind == "distribution":
-            return _distribution(content, mask, outcome, level)
+            return _distribution(shown, outcome, level)
         if kind == "survival":
-            return _survival(content, mask, outcome)
+            return _survival(shown, outcome)
         if kind == "forest":
-            return _forest(content, mask, outcome, level, measure)
+            return _forest(shown, outcome, level, measure)
         if kind == "flow":
-            return flow_chart(flow(content, mask))
-        return (dots.balance if kind == "balance" else dots.representation)(content, mask)
+            return flow_chart(shown.patients.flow)
+        return (dots.balance if kind == "balance" else dots.representation)(shown)
 
 
 def _chosen(findings: list[Finding], outcome: str | None, level: str | None) -> list[Finding]:
@@ -62,54 +59,52 @@ def _choices(findings: list[Finding]) -> str:
     return f": {listing(dict.fromkeys(typed))}" if findings else ""
 
 
-def _forest(
-    content: Content, mask: Mask, outcome: str | None, level: str | None, measure: str | None
-) -> Chart:
-    if not content.findings:
+def _forest(shown: Shown, outcome: str | None, level: str | None, measure: str | None) -> Chart:
+    if not shown.findings:
         return message("There is no outcome.")
-    chosen = _chosen(content.findings, outcome, level)
+    chosen = _chosen(shown.findings, outcome, level)
     if not chosen:
-        _LOG.warning("warning: No outcome fits, so all are drawn%s.", _choices(content.findings))
-    chosen = chosen or content.findings
+        _LOG.warning("warning: No outcome fits, so all are drawn%s.", _choices(shown.findings))
+    chosen = chosen or shown.findings
     measures = dict.fromkeys(name for finding in chosen for name in finding.effects)
     if measure and measure not in measures:
         raise DemError(
             f"There is no measure '{measure}' to draw. Choose one of {listing(measures)}."
         )
     having = [finding for finding in chosen if not measure or measure in finding.effects]
-    return dots.forest(content, having, mask, measure)
+    return forest(shown, having, measure)
 
 
-def _distribution(content: Content, mask: Mask, outcome: str | None, level: str | None) -> Chart:
-    counted = [finding for finding in content.overall if finding.has_distribution]
+def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart:
+    counted = [finding for finding in shown.overall if finding.has_distribution]
     chosen = _chosen(counted, outcome, level)
     if not chosen:
         choices = _choices(counted)
         timed = " For follow-up time, use plot('survival')." * any(
-            o.time for o in content.study.outcomes
+            o.time for o in shown.study.outcomes
         )
         raise DemError(
             f"This plot needs a binary or categorical outcome of the study{choices}.{timed}"
         )
-    if not content.whole["pairs"]:
+    if not shown.has_pairs:
         return message("Nothing matched, so there are no matchings to draw.")
-    if mask.hides(chosen[0]):
-        return _masked(mask)
-    return signature(content, chosen[0])
+    if chosen[0].masked:
+        return _masked(shown)
+    return signature(shown, chosen[0])
 
 
-def _survival(content: Content, mask: Mask, outcome: str | None) -> Chart:
-    timed = [section for section in content.sections if section.outcome.time]
+def _survival(shown: Shown, outcome: str | None) -> Chart:
+    timed = [section for section in shown.sections if section.outcome.time]
     chosen = next((own for own in timed if outcome in (None, own.outcome.name)), None)
     if not chosen:
         choices = f": {listing(own.outcome.name for own in timed)}" if timed else ""
         raise DemError(f"This plot needs an outcome of the study that has a `time`{choices}.")
-    if not content.whole["pairs"]:
+    if not shown.has_pairs:
         return message("Nothing matched, so there are no curves to draw.")
-    if mask.hides(chosen.findings[-1]):
-        return _masked(mask)
-    return curves(content, chosen, mask)
+    if chosen.outcome.name not in shown.curves:
+        return _masked(shown)
+    return curves(shown, chosen)
 
 
-def _masked(mask: Mask) -> Chart:
-    return message(f"Masked: it would reveal a count below {mask.min_cell} (`min_cell`).")
+def _masked(shown: Shown) -> Chart:
+    return message(f"Masked: it would reveal a count below {shown.min_cell} (`min_cell`).")

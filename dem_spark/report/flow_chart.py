@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from dem_spark.report.canvas import BLUE, GREY, INK, WIDTH, Chart, fitted
-from dem_spark.report.flow import Box, Stage
+from dem_spark.report.shown import Box, Stage
 
 _LINE, _PAD, _GAP, _SPINE = 0.18, 0.08, 0.14, 0.75
 _STAGE, _REMOVED = (0.1, 3.6), (1.6, 3.9)  # the left edge and the width, in inches

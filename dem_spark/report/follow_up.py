@@ -5,81 +5,65 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from dem_spark.report import formats
-from dem_spark.report.content import Content, Finding, Section
-from dem_spark.report.masking import MASKED, Mask
-from dem_spark.report.steps import Shown
-from dem_spark.report.tables import Table, crude_events, effect_table
+from dem_spark.report.shown import MASKED, Finding, Section, Shown
+from dem_spark.report.tables import Table, effect_table, marked
 from dem_spark.study.definition import ARMS, Outcome
 from dem_spark.study.words import listing
 
 
-def tables(content: Content, section: Section, mask: Mask) -> list[Table]:
+def tables(shown: Shown, section: Section) -> list[Table]:
     """The risks at the horizons come first."""
-    shown = Shown(content, section, mask)
-    heading = ["", *content.labels.values()]
+    curves, whom = shown.curves.get(section.outcome.name), marked(shown)
+    groups = list(curves.groups.values()) if curves else []
+    heading = ["", *shown.labels.values()]
     horizons = [finding for finding in section.findings if finding.time is not None]
     risks, details = [heading], [heading]
     for finding in horizons:
-        risks.append([f"Risk by {finding.when}", *_means(finding, "difference", mask)])
-        details.append(
-            [f"Restricted mean (RMST) to {finding.when}", *_means(finding, "rmst_difference", mask)]
-        )
-    for finding in (finding for finding in horizons if finding.known):
-        at_risk = (shown.at_risk(arm, finding.time or 0) for arm in ARMS)
-        details.append(
-            [
-                f"At risk at {finding.when}, weighted",
-                *([MASKED] * 2 if mask.hides(finding) else at_risk),
-            ]
-        )
-    totals = [content.survival("all", section.outcome.name, arm).totals for arm in ARMS]
-    hidden = shown.hides_totals()
+        risks.append([f"Risk by {finding.when}{whom}", *_means(finding, "difference")])
+        label = f"Restricted mean (RMST) to {finding.when}{whom}"
+        details.append([label, *_means(finding, "rmst_difference")])
+    for finding in (finding for finding in horizons if finding.known and groups):
+        at_risk = (own.at_risk[finding.time or 0] for own in groups)
+        details.append([f"At risk at {finding.when}, weighted{whom}", *at_risk])
+    totals = [own.totals for own in groups] or [[MASKED] * 3] * 2
     for label, *counts in zip(
         ("the event", "a competing event", "censoring"), *totals, strict=True
     ):
-        if label != "a competing event" or _competing(content, section.outcome):
-            details.append(
-                [f"Matchable, with {label}", *(MASKED if hidden else f"{n:,}" for n in counts)]
-            )
-    whole = section.findings[-1]
-    crude = [whole.crude["hazard_ratio"][f"events_{arm}"] for arm in ARMS]
-    unmatched = (events - own[0] for events, own in zip(crude, totals, strict=True))
-    reveals = hidden or mask.small(*unmatched)
-    details.append(
-        ["Crude events/patients", *([MASKED] * 2 if reveals else crude_events(whole, mask))]
-    )
-    first, *others = (effect_table(content, finding, mask) for finding in section.findings)
+        if label != "a competing event" or _competing(shown, section.outcome):
+            details.append([f"Matchable, with {label}", *counts])
+    details.append(["Crude events/patients", *section.findings[-1].crude_events])
+    first, *others = (effect_table(shown, finding) for finding in section.findings)
     effects = first + [row for table in others for row in table[1:]]
     return [*[risks] * bool(horizons), effects, details]
 
 
-def timing(content: Content, outcome: Outcome) -> tuple[str, str]:
+def timing(shown: Shown, outcome: Outcome) -> tuple[str, str]:
     """The names of `since`, if any, and of `time`."""
-    return content.names.column(outcome.since or ""), content.names.column(outcome.time or "")
+    return shown.names.column(outcome.since or ""), shown.names.column(outcome.time or "")
 
 
-def notes(content: Content, outcome: Outcome) -> list[str]:
-    since, time = timing(content, outcome)
+def notes(shown: Shown, outcome: Outcome) -> list[str]:
+    since, time = timing(shown, outcome)
     span = f"days from '{since}' to '{time}'" if since else f"'{time}'"
     found = [f"Time is {'counted in ' * bool(outcome.since)}{span}."]
-    if competing := _competing(content, outcome):
+    if competing := _competing(shown, outcome):
         found.append(f"Competing events: {competing}. The hazard ratio is cause-specific.")
     if not outcome.at:
         found.append("Give `at` for the risks at chosen times.")
     return [" ".join(found)]
 
 
-def further_notes(content: Content, sections: list[Section]) -> list[str]:
+def further_notes(shown: Shown, sections: list[Section]) -> list[str]:
     """For the outcomes that get only a row each."""
     timed = (section.outcome for section in sections if section.outcome.time)
-    return [f"{content.names.column(o.name)}: {note}" for o in timed for note in notes(content, o)]
+    return [f"{shown.names.column(o.name)}: {note}" for o in timed for note in notes(shown, o)]
 
 
-def method(content: Content, outcome: Outcome) -> Iterator[str]:
+def method(shown: Shown, outcome: Outcome) -> Iterator[str]:
     """The sentences of the methods paragraph."""
-    names, (since, time) = content.names, timing(content, outcome)
+    names, (since, time) = shown.names, timing(shown, outcome)
     span = f"counted in days from {since} to" if since else "taken from"
-    competing = _competing(content, outcome, quote="")
+    competing = _competing(shown, outcome, quote="")
     coding = ""
     if not outcome.is_yes_no:
         event, censored = (
@@ -108,13 +92,13 @@ def method(content: Content, outcome: Outcome) -> Iterator[str]:
     )
 
 
-def _means(finding: Finding, measure: str, mask: Mask) -> list[str]:
+def _means(finding: Finding, measure: str) -> list[str]:
     show = formats.percent if measure == "difference" else formats.mean
     means = (finding.effects[measure][f"mean_{arm}"] for arm in ARMS)
-    return [MASKED if mask.hides(finding) else show(mean) for mean in means]
+    return [MASKED if finding.masked else show(mean) for mean in means]
 
 
-def _competing(content: Content, outcome: Outcome, quote: str = "'") -> str:
-    values = content.manifest.get("competing", {}).get(outcome.name, [])
-    named = listing((content.names.value(outcome.name, v) for v in values if v), 10, quote)
+def _competing(shown: Shown, outcome: Outcome, quote: str = "'") -> str:
+    values = shown.facts.get("competing", {}).get(outcome.name, [])
+    named = listing((shown.names.value(outcome.name, v) for v in values if v), 10, quote)
     return " and ".join(filter(None, [named, "other values" * (None in values)]))

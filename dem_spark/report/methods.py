@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dem_spark.report import follow_up
-from dem_spark.report.content import Content
+from dem_spark.report.shown import Shown
 from dem_spark.report.wording import WHOM, engine
 from dem_spark.study.definition import Bins
 from dem_spark.study.words import number_text
@@ -19,19 +19,18 @@ _MISSING = {
 }
 
 
-def methods(content: Content) -> str:
-    study, versions = content.study, content.manifest["versions"]
-    (treated, control), named = content.labels.values(), content.names.column
-    conditions = dict.fromkeys(s["where"] for s in content.manifest["sources"] if s["where"])
+def methods(shown: Shown) -> str:
+    study, versions = shown.study, shown.facts["versions"]
+    (treated, control), named = shown.labels.values(), shown.names.column
     covariates, within = (
-        names and _joined([_covariate(name, content) for name in names])
+        names and _joined([_covariate(name, shown) for name in names])
         for names in (study.covariates, study.by)
     )
     sentences = [
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
         "Bestehorn and Kirches), which reports the exact mean over all possible 1:1 matchings in "
         "place of one drawn at random.",
-        f"The cohort was chosen by {_joined(list(conditions), 'or')}." if conditions else "",
+        f"The cohort was chosen by {_joined(shown.conditions, 'or')}." if shown.conditions else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
         _MISSING[study.missing],
     ]
@@ -48,41 +47,41 @@ def methods(content: Content) -> str:
             f"The analysis of {_joined([named(o.name) for o in study.outcomes])} excluded "
             f"patients who lacked {lacking}.",
             *(
-                f"For {named(o.name)}, {_values(content, o.name, o.event)} was the event, "
-                f"{_values(content, o.name, o.no_event)} was none, and any other value was missing."
+                f"For {named(o.name)}, {_values(shown, o.name, o.event)} was the event, "
+                f"{_values(shown, o.name, o.no_event)} was none, and any other value was missing."
                 for o in study.outcomes
                 if o.no_event
             ),
-            *(text for o in study.outcomes if o.time for text in follow_up.method(content, o)),
+            *(text for o in study.outcomes if o.time for text in follow_up.method(shown, o)),
             f"Effects describe {WHOM[study.estimand]} (estimand {study.estimand}), with "
-            f"{content.confidence} Wald intervals from a variance stratified by matched cluster.",
+            f"{shown.confidence} Wald intervals from a variance stratified by matched cluster.",
             "The intervals are for patients with this study's mix of covariates.",
-            _sites(content) if content.allows_for_sites else "",
+            _sites(shown) if shown.allows_for_sites else "",
             "Differences between subgroups were tested by Cochran's Q." if study.by else "",
         ]
     sentences.append(
         "Balance is given as standardized mean differences, divided by the pooled standard "
         f"deviation before matching. We used dem-spark {versions['dem_spark']} with "
-        f"{engine(content)}, Python {versions['python']} and SciPy "
+        f"{engine(shown)}, Python {versions['python']} and SciPy "
         f"{versions['scipy']}."
     )
     return " ".join(filter(None, sentences))
 
 
-def _sites(content: Content) -> str:
+def _sites(shown: Shown) -> str:
     return (
-        f"To allow for the {content.manifest['sites']['matched']:,} sites, we took the larger of "
+        f"To allow for the {shown.facts['sites']['matched']:,} sites, we took the larger of "
         "that variance and the one clustered by site, with Student's t on the effective number of "
         "sites less one."
     )
 
 
-def _values(content: Content, column: str, values: tuple[str, ...]) -> str:
-    return _joined([content.names.value(column, value) for value in values], "or")
+def _values(shown: Shown, column: str, values: tuple[str, ...]) -> str:
+    return _joined([shown.names.value(column, value) for value in values], "or")
 
 
-def _covariate(name: str, content: Content) -> str:
-    study, title = content.study, content.names.column(name)
+def _covariate(name: str, shown: Shown) -> str:
+    study, title = shown.study, shown.names.column(name)
     if name in study.bins:
         return f"{title} ({_bins(study.bins[name])})"
     merged = [

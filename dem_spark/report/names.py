@@ -71,12 +71,12 @@ class Names:
         return value if _says_much(value) else self._pair(treatment, str(getattr(self._study, arm)))
 
     def subgroup(self, name: str) -> str:
-        return ", ".join(self._pair(*pair) for pair in self._split(name)) or "All patients"
+        return ", ".join(self._pair(*pair) for pair in self.split(name)) or "All patients"
 
     def subgroup_rank(self, name: str) -> list[tuple[int, float]]:
-        return [self.rank(*pair) for pair in self._split(name)]
+        return [self.rank(*pair) for pair in self.split(name)]
 
-    def _split(self, subgroup: str) -> list[tuple[str, str]]:
+    def split(self, subgroup: str) -> list[tuple[str, str]]:
         by = self._study.by
         found = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
         return list(zip(by, found.groups(), strict=True)) if found else []
@@ -87,9 +87,7 @@ class Names:
         as_typed = (title, value) == (column, text) and not value.startswith(("<", ">"))
         return f"{title}{'=' if as_typed else ': '}{value}"
 
-    def characteristic(self, row: Mapping[str, Any]) -> str:
-        """Of a row of `balance`."""
-        name, level = row["covariate"], row["level"]
+    def characteristic(self, name: str, level: str | None) -> str:
         return self.column(name) + ("" if level is None else f": {self.value(name, level)}")
 
 

@@ -11,15 +11,14 @@ from matplotlib.ticker import MaxNLocator
 
 from dem_spark.report import wording
 from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted
-from dem_spark.report.content import Content, Finding
+from dem_spark.report.shown import Finding, Shown
 from dem_spark.stats.distribution import difference_histogram
-from dem_spark.study.definition import ARMS
 
 _BARS = 48
 
 
-def signature(content: Content, finding: Finding) -> Chart:
-    row, alpha = finding.summary, content.study.alpha
+def signature(shown: Shown, finding: Finding) -> Chart:
+    row, alpha = finding.summary, shown.study.alpha
     points = 100 / row["pairs"]
     mean = row["expected_treated"] - row["expected_control"]
     lowest = row["min_treated"] - row["max_control"]
@@ -28,10 +27,11 @@ def signature(content: Content, finding: Finding) -> Chart:
     first, last = max(lowest, math.floor(mean - reach)), min(highest, math.ceil(mean + reach))
     step = math.ceil((last - first + 1) / _BARS)
     edges = np.arange(first, last + step + 1, step)
-    treated, control = (content.distribution(finding, arm) for arm in ARMS)
+    treated, control = finding.distributions
     shares = difference_histogram(treated, control, edges, row["pairs"], alpha)
 
-    chart = Chart(4.25)
+    chart = Chart(4.5)
+    chart.describe(f"Describes {wording.whom('atm')}.")
     chart.write(
         0.1, 0.2, fitted(f"{finding.title}: what each matching would find", 62), weight="bold"
     )
@@ -67,7 +67,9 @@ def signature(content: Content, finding: Finding) -> Chart:
         )
         for text, c, h in kinds
     ]
-    chart.legend(handles=handles, loc="upper left", bbox_to_anchor=(0.005, 0.93), labelspacing=0.25)
+    chart.legend(
+        handles=handles, loc="upper left", bbox_to_anchor=(0.005, 0.925), labelspacing=0.25
+    )
     axes.axvline(mean * points, color=INK, linewidth=1.5)
     label = f"DeM {wording.amount(mean * points / 100, 'difference', True)}"
     axes.text(
@@ -88,7 +90,7 @@ def signature(content: Content, finding: Finding) -> Chart:
     axes.xaxis.set_major_locator(MaxNLocator(6))
     axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.set_xlabel(
-        fitted(f"Risk difference in points, {' minus '.join(content.labels.values())}", 66)
+        fitted(f"Risk difference in points, {' minus '.join(shown.labels.values())}", 66)
     )
     _full_range(
         chart.panel(0.65, 3.55, 0.2, 0.6),

@@ -7,93 +7,95 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from dem_spark.report import formats
-from dem_spark.report.content import Content, Row
-from dem_spark.report.masking import MASKED, Mask
-from dem_spark.report.tables import Table, effective_sizes
-from dem_spark.report.wording import WHOM
-from dem_spark.stats.balance import MISSING
-from dem_spark.study.definition import ARMS
+from dem_spark.report.shown import MASKED, Characteristic, Row, Shown
+from dem_spark.report.tables import Table
+from dem_spark.report.wording import whom
+from dem_spark.study.definition import ARMS, EMPTY
 
-_WHEN = ("before", "after")
-_EMPTY, _HIDDEN = [""] * 6, [MASKED, MASKED, ""] * 2
+SECTIONS = ("Matched on", "Not matched on")
+
+_BLANK, _HIDDEN = [""] * 6, [MASKED, MASKED, ""]
 
 
-def table1(content: Content, mask: Mask) -> Table:
-    whole = content.whole
-    columns = [f"{name}, {when}" for when in _WHEN for name in (*content.labels.values(), "SMD")]
-    before = [mask.count(whole[f"n_{arm}"], mask.blurs_groups) for arm in ARMS]
+def table1(shown: Shown) -> Table:
+    own, labels = shown.patients, shown.labels.values()
+    columns = [f"{name}, {when}" for when in ("before", "after") for name in (*labels, "SMD")]
+    groups = zip(own.cohort, own.matchable, own.few_unmatched, strict=True)
+    before = [matchable if few else cohort for cohort, matchable, few in groups]
+    few = [f"<{shown.min_cell}" if few else "" for few in own.few_unmatched]
     table = [
         ["Characteristic", *columns],
-        ["Patients, n", *before, "", *(mask.count(whole[f"matchable_{arm}"]) for arm in ARMS), ""],
-        ["Sum of weights", "", "", "", *[mask.count(content.weight)] * 2, ""],
-        ["Effective sample size", "", "", "", *effective_sizes(content, mask), ""],
+        ["Patients, n", *before, "", *own.matchable, ""],
+        *[["Left out, with no match", *few, *_BLANK[2:]]] * any(few),
+        ["Sum of weights", "", "", "", own.weight, own.weight, ""],
+        ["Effective sample size", "", "", "", *own.effective, ""],
     ]
-    matched = [row for row in content.characteristics if row["matched_on"] is not False]
-    others = [row for row in content.characteristics if row["matched_on"] is False]
-    for heading, rows in (("Matched on", matched), ("Not matched on", others)):
-        table += [[heading, *_EMPTY]] * bool(others)
-        for name, own in groupby(rows, lambda row: row["covariate"]):
-            table += _column(content, name, list(own), mask)
+    rows = {name: list(own) for name, own in groupby(shown.characteristics, lambda r: r.covariate)}
+    study = shown.study
+    names = [n for n in (*study.covariates, *study.describe) if n in rows or n in shown.unnamed]
+    others = [name for name in names if name not in study.keys]
+    for heading, section in zip(
+        SECTIONS, ([n for n in names if n in study.keys], others), strict=True
+    ):
+        table += [[heading, *_BLANK]] * bool(others)
+        for name in section:
+            table += _column(shown, name, rows.get(name, []))
     return table
 
 
-def note(content: Content) -> str:
-    estimand = content.study.estimand
+def note(shown: Shown) -> str:
+    few = (
+        f" Where fewer than {shown.min_cell} of a group have no match, the table and the balance "
+        "plots leave them out, also before matching, since the difference would describe them."
+    )
     return (
-        f"After matching, the figures are weighted, and describe {WHOM[estimand]} ({estimand}). "
+        f"After matching, the figures are weighted, and describe {whom(shown.study.estimand)}. "
         "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
         "value. SMD: the standardized mean difference, over the pooled SD before matching."
-    )
+    ) + few * any(shown.patients.few_unmatched)
 
 
-def _column(content: Content, name: str, rows: list[Row], mask: Mask) -> Iterator[list[str]]:
-    names, title = content.names, content.names.column(name)
-    number = next((row for row in rows if row["level"] is None), None)
-    missing = [row for row in rows if row["level"] == MISSING]
-    levels = [row for row in rows if row["level"] not in (None, MISSING)]
-    labelled = any(names.label_of(name, row["level"]) for row in levels)
-    values = [row["level"] for row in levels]
-
-    def cells(row: Row) -> list[str]:
-        if mask.hides_row(row):
-            return _HIDDEN
-        # A count, or its share, would give away a group's size that is rounded.
-        return (
-            _HIDDEN[:3] + _cells(row)[3:]
-            if mask.blurs_groups and row["level"] is not None
-            else _cells(row)
-        )
-
-    if number and not labelled and len(levels) != 2 and values not in (["0"], ["1"]):
-        yield [f"{title}, mean (SD)", *cells(number)]
-    if number and not labelled and values in (["0", "1"], ["1"]):
-        yield [f"{title}, n (%)", *cells(levels[-1])]
+def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[list[str]]:
+    names, title = shown.names, shown.names.column(name)
+    number = next((row for row in rows if row.level is None), None)
+    levels = {row.level: row for row in rows if row.level is not None and row.level != EMPTY}
+    plain = number and not any(names.label_of(name, value) for value in levels)
+    others = name in shown.unnamed
+    flag = plain and name in shown.flags
+    if number and plain and not flag and (others or len(levels) != 2):
+        yield [f"{title}, mean (SD)", *_cells(number)]
+    if flag and (others or "1" in levels):
+        yield [f"{title}, n (%)", *(_cells(levels["1"]) if "1" in levels else _HIDDEN * 2)]
     elif levels or not number:
-        yield [f"{title}, n (%)", *_EMPTY]
-        # A rare value may be one patient's, so a hidden one is not named.
-        shown = [row for row in levels if not mask.hides_row(row)]
-        for row in sorted(shown, key=lambda row: names.rank(name, row["level"])):
-            yield [f"  {names.value(name, row['level']) or '(blank)'}", *cells(row)]
-        if len(shown) < len(levels):
-            yield ["  Other values" if shown else "  All values", *_HIDDEN]
-    yield from ([f"  {names.label_of(name, MISSING) or 'Missing'}", *cells(r)] for r in missing)
+        yield [f"{title}, n (%)", *_BLANK]
+        for value in sorted(levels, key=lambda value: names.rank(name, value)):
+            yield [f"  {names.value(name, value) or '(blank)'}", *_cells(levels[value])]
+        if others:
+            yield ["  Other values" if levels else "  All values", *_HIDDEN * 2]
+    for row in (row for row in rows if row.level == EMPTY):
+        yield [f"  {names.label_of(name, EMPTY) or 'Missing'}", *_cells(row)]
 
 
-def _cells(row: Row) -> list[str]:
-    cells = []
-    spread = max(row[f"sd_{arm}_before"] or 0 for arm in ARMS)
-    for when in _WHEN:
+def _cells(row: Characteristic) -> list[str]:
+    spread = max((row.before or row.after or {}).get(f"sd_{arm}") or 0 for arm in ARMS)
+
+    def part(own: Row | None, places: int) -> list[str]:
+        if not own:
+            return _HIDDEN
+        cells = []
         for arm in ARMS:
-            mean, sd, count = (row[f"{what}_{arm}_{when}"] for what in ("mean", "sd", "count"))
+            mean, sd, count = (own[f"{what}_{arm}"] for what in ("mean", "sd", "count"))
             if mean is None:
                 cells.append(formats.NOT_DEFINED)
-            elif row["level"] is None:
+            elif row.level is None:
                 cells.append(f"{_rounded(mean, spread)} ({_rounded(sd, spread)})")
             else:
-                cells.append(f"{count:,.{int(when == 'after')}f} ({_percent(mean)})")
-        smd = row[f"smd_{when}"]
-        cells.append(formats.NOT_DEFINED if smd is None else f"{round(smd, 3) + 0.0:.3f}")
-    return cells
+                cells.append(f"{count:,.{places}f} ({_percent(mean)})")
+        if own.get("smd") is None:
+            return [*cells, formats.NOT_DEFINED if "smd" in own else MASKED]
+        return [*cells, f"{round(own['smd'], 3) + 0.0:.3f}"]
+
+    return part(row.before, 0) + part(row.after, 1)
 
 
 def _percent(share: float) -> str:

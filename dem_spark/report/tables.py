@@ -2,108 +2,95 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from dem_spark.report import formats
-from dem_spark.report.content import Content, Finding
-from dem_spark.report.masking import MASKED, Mask
+from dem_spark.report.shown import MASKED, Finding, Shown
 from dem_spark.report.wording import MEASURES, estimate
 from dem_spark.study.definition import ARMS
 
 Table = list[list[str]]
 
 
-def effect_table(content: Content, finding: Finding, mask: Mask) -> Table:
-    rows = [["", f"Matched ({content.confidence} CI)", "", "Crude"]]
+def _heading(shown: Shown, what: str) -> str:
+    return f"{what}{marked(shown, ', {}')} ({shown.confidence} CI)"
+
+
+def marked(shown: Shown, form: str = " ({})", estimand: str = "") -> str:
+    """Where the study's estimand is not that of the pairs, each figure names its own."""
+    return form.format(estimand or shown.study.estimand) * (shown.study.estimand != "atm")
+
+
+def _estimates(finding: Finding, measure: str) -> tuple[str, str]:
+    """The matched one, and the crude one."""
+    matched = estimate(finding.effects[measure], finding.binary)
+    crude = estimate(finding.crude[measure], finding.binary, interval=False)
+    return MASKED if finding.masked else matched, MASKED if finding.crude_masked else crude
+
+
+def effect_table(shown: Shown, finding: Finding) -> Table:
+    rows = [["", _heading(shown, "Matched"), "", "Crude"]]
     indent = "  " * bool(finding.when)
     rows += [[f"By {finding.when}", "", "", ""]] * bool(finding.when)
     for measure, row in finding.effects.items():
         label = MEASURES[measure] if finding.outcome.kind != "continuous" else "Mean difference"
-        hidden = mask.hides(finding)
-        crude = estimate(finding.crude[measure], finding.binary, interval=False)
-        rows.append(
-            [
-                indent + label,
-                MASKED if hidden else estimate(row, finding.binary),
-                "" if hidden or row["p_value"] is None else formats.p_value(row["p_value"]),
-                MASKED if mask.hides_crude(finding) else crude,
-            ]
-        )
+        matched, crude = _estimates(finding, measure)
+        p = "" if row["p_value"] is None else formats.p_value(row["p_value"])
+        rows.append([indent + label, matched, p, crude])
     return rows
 
 
-def patient_table(content: Content, mask: Mask) -> Table:
-    whole = content.whole
-
-    def matchable(arm: str) -> str:
-        count = mask.count(whole[f"matchable_{arm}"])
-        if mask.blurs_groups or mask.blurs_matchable or not whole[f"n_{arm}"]:
-            return count
-        return f"{count} ({formats.percent(whole[f'matchable_{arm}'] / whole[f'n_{arm}'])})"
-
+def patient_table(shown: Shown) -> Table:
+    own = shown.patients
+    matchable = [
+        count if share is None else f"{count} ({formats.percent(share)})"
+        for count, share in zip(own.matchable, own.shares, strict=True)
+    ]
     return [
-        ["", *content.labels.values()],
-        ["Patients", *(mask.count(whole[f"n_{arm}"], mask.blurs_groups) for arm in ARMS)],
-        ["Matchable", *map(matchable, ARMS)],
-        ["Pairs", *[mask.count(whole["pairs"])] * 2],
-        ["Effective sample size", *effective_sizes(content, mask)],
+        ["", *shown.labels.values()],
+        ["Patients", *own.cohort],
+        ["Matchable", *matchable],
+        ["Pairs", own.pairs, own.pairs],
+        [f"Effective sample size{marked(shown)}", *own.effective],
     ]
 
 
-def effective_sizes(content: Content, mask: Mask) -> list[str]:
-    whole = content.whole
-    if mask.blurs_matchable or mask.small(whole["pairs"]):
-        return [MASKED] * 2
-    return [f"{whole[f'ess_{arm}'] or 0:,.1f}" for arm in ARMS]
+def outcome_table(shown: Shown, finding: Finding) -> Table:
+    rows = [["", *shown.labels.values()]]
 
+    def add(label: str, text: Callable[[str], str]) -> None:
+        rows.append([label, *(MASKED if finding.masked else text(arm) for arm in ARMS)])
 
-def crude_events(finding: Finding, mask: Mask) -> list[str]:
-    """Over the patients of each group."""
-    if mask.hides_crude(finding) or mask.blurs_groups:
-        return [MASKED] * 2
-    row = finding.crude[finding.measure]
-    return [f"{row[f'events_{arm}']:,}/{finding.summary[f'n_{arm}']:,}" for arm in ARMS]
-
-
-def outcome_table(content: Content, finding: Finding, mask: Mask) -> Table:
-    row = finding.summary
-    if not row["pairs"]:
-        return []
-
-    def cells(label: str, texts: list[str], hidden: bool = False) -> list[str]:
-        return [label, *([MASKED] * 2 if hidden or mask.hides(finding) else texts)]
-
-    show = formats.percent if finding.binary else formats.mean
-    name = "Risk" if finding.binary else "Mean"
-    rows = [["", *content.labels.values()]]
+    show, name = (formats.percent, "Risk") if finding.binary else (formats.mean, "Mean")
+    atm, own, effect = marked(shown, estimand="atm"), finding.summary, finding.effects["difference"]
     if finding.binary:
-        rows.append(cells("Crude events/patients", crude_events(finding, mask)))
-        rows.append(cells("Expected events", [f"{row[f'expected_{arm}']:,.2f}" for arm in ARMS]))
-    rows.append(cells(f"{name} in the pairs", [show(row[f"mean_{arm}"]) for arm in ARMS]))
-    if content.study.estimand != "atm":
-        means = [show(finding.effects["difference"][f"mean_{arm}"]) for arm in ARMS]
-        rows.append(cells(f"{name} ({content.study.estimand})", means))
+        rows.append(["Crude events/patients", *finding.crude_events])
+    if atm:
+        add(name + marked(shown), lambda arm: show(effect[f"mean_{arm}"]))
     if finding.binary:
-        ends = [(row[f"min_{arm}"], row[f"max_{arm}"]) for arm in ARMS]
-        small = mask.small(*(n for pair in ends for end in pair for n in (end, row["pairs"] - end)))
-        rows.append(cells("Events over all matchings", [f"{a:,} to {b:,}" for a, b in ends], small))
+        add(f"Expected events{atm}", lambda arm: f"{own[f'expected_{arm}']:,.2f}")
+    add(f"{name} in the pairs{atm}", lambda arm: show(own[f"mean_{arm}"]))
+    if finding.binary:
+        label = f"Events over all matchings{atm}"
+        add(label, lambda arm: f"{own[f'min_{arm}']:,} to {own[f'max_{arm}']:,}")
     return rows
 
 
-def subgroup_table(content: Content, findings: list[Finding], mask: Mask) -> Table:
+def subgroup_table(shown: Shown, findings: list[Finding]) -> Table:
     measures = {finding.measure for finding in findings}
     what = "Estimate" if len(measures) > 1 else "Difference"
     what = "Hazard ratio" if measures == {"hazard_ratio"} else what
-    rows = [["", "Pairs", f"{what} ({content.confidence} CI)", "Crude"]]
-    for finding in findings:
-        hidden = mask.hides(finding)
-        crude = estimate(finding.crude[finding.measure], finding.binary, interval=False)
-        rows.append(
-            [
-                finding.title if finding.subgroup == "all" else finding.subgroup_name,
-                MASKED
-                if hidden and finding.subgroup != "all"
-                else mask.count(finding.summary["pairs"]),
-                MASKED if hidden else estimate(finding.effects[finding.measure], finding.binary),
-                MASKED if mask.hides_crude(finding) else crude,
-            ]
-        )
-    return rows
+    return [["", "Pairs", _heading(shown, what), "Crude"]] + [
+        [f.title if f.subgroup == "all" else f.subgroup_name, f.pairs, *_estimates(f, f.measure)]
+        for f in findings
+    ]
+
+
+def round_table(shown: Shown) -> Table:
+    first = next((f for f in shown.overall if f.variable == shown.rounds_of), None)
+    what = "so far" if first and first.measure == "hazard_ratio" else "difference so far"
+    table = [["Round", "Pairs added", f"{first.title}: {what}{marked(shown)}" if first else ""]]
+    for number, (pairs, row) in enumerate(shown.rounds):
+        so_far = "" if not first else estimate(row, first.binary) if row else MASKED
+        table.append([str(number) if number else "0 (exact)", pairs, so_far])
+    return table

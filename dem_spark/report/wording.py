@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dem_spark.report import formats
-from dem_spark.report.content import Content, Finding, Row
-from dem_spark.report.masking import MASKED, Mask
+from dem_spark.report.shown import MASKED, Finding, Row, Shown
+from dem_spark.stats import imbalance
 from dem_spark.stats.distribution import critical_chi2
 from dem_spark.stats.summary import chi2_statistic
 from dem_spark.study.words import counted, listing
@@ -28,57 +28,78 @@ MEASURES = {
 }
 
 
-def title(content: Content) -> str:
-    return f"{content.labels['treated']} against {content.labels['control']}"
+def title(shown: Shown) -> str:
+    return " against ".join(shown.labels.values())
 
 
-def engine(content: Content) -> str:
-    versions = content.manifest["versions"]
+def engine(shown: Shown) -> str:
+    versions = shown.facts["versions"]
     return f"{versions['engine'].title()} {versions[versions['engine']]}"
 
 
-def context(content: Content, mask: Mask) -> list[str]:
+def whom(estimand: str) -> str:
+    return f"{WHOM[estimand]} ({estimand})"
+
+
+def context(shown: Shown) -> list[str]:
     """What a reader must know before the figures: the source, a merge, relaxed rounds."""
-    study, sources = content.study, content.manifest["sources"]
-    names = list(dict.fromkeys(source["name"] for source in sources if source["name"]))
+    study, sources = shown.study, shown.facts["sources"]
+    names = list(dict.fromkeys(filter(None, sources)))
     lines = [f"Data: {listing(names, 4, quote='')}."] if names else []
     if len(sources) > 1:
-        shared = content.manifest["clusters_across_sources"]
-        by = list(map(content.names.column, study.by))
+        by = list(map(shown.names.column, study.by))
         within = f" within {' and '.join(by)}" if by else ""
         apart = " or ".join(by) if by else "their covariates"
         lines.append(
             f"Merged from {len(sources)} sources. "
             + (
                 f"Patients match across the sources{within}."
-                if shared
+                if shown.facts["clusters_across_sources"]
                 else f"Patients match only within their own source, kept apart by {apart}."
             )
         )
-    if content.manifest.get("may_share_patients"):
+    if shown.facts.get("may_share_patients"):
         lines.append(
             "Some sources read one input under different `where` conditions, and no `by` column "
             "or covariate keeps them apart, so shared patients cannot be ruled out. Make sure "
             "that the conditions exclude each other."
         )
     if study.relax:
-        added = list(pairs_by_round(content).values())
-        exact = MASKED if mask.small(*added) else f"{added[0]:,}"
         lines.append(
-            f"Relaxed matching: the figures cover all {len(added)} rounds, not the exact matches "
-            f"alone. Exact pairs: {exact}."
+            f"Relaxed matching: the figures cover all {len(shown.rounds)} rounds, not the exact "
+            f"matches alone. Exact pairs: {shown.rounds[0].pairs}."
         )
-    if study.site and content.whole["pairs"]:
-        sites = counted(content.manifest["sites"]["matched"], "site")
+    if study.site and shown.has_pairs:
+        sites = counted(shown.facts["sites"]["matched"], "site")
         lines.append(
-            f"The matched patients are from {sites} ({content.names.column(study.site)})."
-            + " The effects' intervals and p-values allow for that." * content.allows_for_sites
+            f"The matched patients are from {sites} ({shown.names.column(study.site)})."
+            + " The effects' intervals and p-values allow for that." * shown.allows_for_sites
         )
     return lines
 
 
-def pairs_by_round(content: Content) -> dict[int, int]:
-    return {row["round"]: row["pairs"] for row in content.rows("rounds")}
+def unbalanced(shown: Shown) -> str:
+    return imbalance.statement(shown.imbalance, shown.names.column) if shown.imbalance else ""
+
+
+def imbalance_warning(shown: Shown) -> str:
+    advice = imbalance.advice(shown.imbalance, shown.study, shown.names.column)
+    return f"{unbalanced(shown)} {advice}".strip()
+
+
+def balanced(shown: Shown) -> str:
+    """No more than Table 1 shows."""
+    unknown = "The groups may differ in anything that Table 1 does not show."
+    if shown.imbalance:
+        return unknown
+    return f"After matching, no SMD in Table 1 lies beyond ±{imbalance.LIMIT}. {unknown}"
+
+
+def of_the_pairs(shown: Shown) -> str:
+    """The paper's figures know only one estimand."""
+    estimand = shown.study.estimand
+    said = f"Figures marked atm describe {WHOM['atm']}, and not those of {estimand}."
+    return said * (estimand != "atm")
 
 
 def amount(value: float, measure: str, binary: bool) -> str:
@@ -123,12 +144,12 @@ def shares(finding: Finding, alpha: float) -> tuple[str, str]:
     )
 
 
-def luck(content: Content, finding: Finding, mask: Mask) -> str:
+def luck(shown: Shown, finding: Finding) -> str:
     """What single matchings would have said."""
     row = finding.summary
-    if not finding.has_distribution or not row["pairs"] or mask.hides(finding):
+    if not finding.has_distribution or not row:
         return ""
-    lower, higher = shares(finding, content.study.alpha)
+    lower, higher = shares(finding, shown.study.alpha)
     order = [(lower, "lower"), (higher, "higher")]
     if row["share_significant_higher"] > row["share_significant_lower"] or lower == "none":
         order.reverse()
@@ -139,34 +160,36 @@ def luck(content: Content, finding: Finding, mask: Mask) -> str:
     )
     if most == fewer == "none":
         sentence = "No matching finds a significant difference."
-    blind = ", which ignores the sites" * bool(content.study.site)
+    if shown.study.estimand != "atm":
+        sentence = f"In the 1:1 pairs (atm): {sentence}"
+    blind = ", which ignores the sites" * bool(shown.study.site)
     return f"{sentence} The paper's chi-squared test{blind}: {formats.p_value(row['p_chi2'])}."
 
 
-def interaction(content: Content, finding: Finding, mask: Mask, measure: str = "") -> str:
-    """Of a finding on all patients. The test would tell of the subgroups that are hidden."""
+def interaction(shown: Shown, finding: Finding, measure: str = "") -> str:
+    """Of a finding on all patients."""
     p = finding.effects[measure or finding.measure]["p_interaction"]
-    subgroups = content.subgroups(finding)
+    subgroups = shown.subgroups(finding)
     if len(subgroups) < 2:
         return ""
-    if any(map(mask.hides, subgroups)):
+    if any(own.masked for own in subgroups):
         return f"Interaction: {MASKED}."
     return f"Interaction: {'too few intervals' if p is None else formats.p_value(p)}."
 
 
-def headline(content: Content, mask: Mask) -> str:
+def headline(shown: Shown) -> str:
     """The first outcome's finding, in one sentence."""
-    whole, (treated, control) = content.whole, content.labels.values()
-    if not whole["pairs"]:
+    (treated, control), count = shown.labels.values(), shown.patients.pairs
+    if not shown.has_pairs:
         return "No patient has a match in the other group, so there is no estimate."
-    pairs = f"{mask.count(whole['pairs'])} pair{'' if mask.count(whole['pairs']) == '1' else 's'}"
-    if not content.overall:
+    pairs = f"{count} pair{'s' * (count != '1')}"
+    if not shown.overall:
         return f"Matching {treated} with {control} gives {pairs}; no outcome was analysed."
-    finding = content.sections[0].lead
-    if mask.hides(finding):
+    finding = shown.sections[0].lead
+    if finding.masked:
         return (
             f"Matching gives {pairs}, but the finding for {finding.title} is masked, because it "
-            f"would reveal a count below {mask.min_cell}."
+            f"would reveal a count below {shown.min_cell}."
         )
     row = finding.effects[finding.measure]
     if not finding.known:
@@ -178,14 +201,8 @@ def headline(content: Content, mask: Mask) -> str:
         for k in ("estimate", "ci_low", "ci_high")
         if row[k] is not None
     ]
-    interval = (
-        f"{content.confidence} CI {ends[1]} to {ends[2]}" if len(ends) == 3 else "no interval"
-    )
-    who = {"att": f"{treated} patients", "atc": f"{control} patients"}.get(
-        content.study.estimand, "patients"
-    )
-    kind = "a match, exact or relaxed," if content.study.relax else "an exact match"
-    among = f"Among {who} who have {kind} in the other group ({pairs})"
+    interval = f"{shown.confidence} CI {ends[1]} to {ends[2]}" if len(ends) == 3 else "no interval"
+    among = _among(shown, pairs)
     if finding.measure == "hazard_ratio":
         return (
             f"{among}, the hazard ratio of {finding.name}, {treated} against {control}, was "
@@ -196,3 +213,12 @@ def headline(content: Content, mask: Mask) -> str:
         f"{show(row['mean_treated'])} with {treated} and {show(row['mean_control'])} with "
         f"{control}: a difference of {ends[0]}{unit} ({interval})."
     )
+
+
+def _among(shown: Shown, pairs: str) -> str:
+    study, (treated, control) = shown.study, shown.labels.values()
+    who = {"att": f"{treated} patients", "atc": f"{control} patients"}.get(study.estimand)
+    kind = "a match" if study.bins or study.groups else "an exact match"
+    kind = "a match, exact or relaxed," if study.relax else kind
+    size = pairs if study.estimand == "atm" else f"n = {shown.patients.weight}; {study.estimand}"
+    return f"Among {who or 'patients'} who have {kind} in the other group ({size})"

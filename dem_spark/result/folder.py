@@ -60,7 +60,7 @@ def store(record: Record, destination: Destination) -> None:
 def report_of(record: Record) -> Report:
     from dem_spark.report.page import render  # Matplotlib is slow to import
 
-    return render(record.content())
+    return render(record.shown())
 
 
 def open_folder(path: Location, spark: SparkSession | None, run_settings: Study) -> Record:

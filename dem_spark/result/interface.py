@@ -14,7 +14,6 @@ from dem_spark.engine.fetch import text_as_objects
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.report.card import card_html, card_text
-from dem_spark.report.masking import Mask
 from dem_spark.report.table1 import table1
 from dem_spark.result.destination import Destination
 from dem_spark.result.folder import report_of, store
@@ -167,8 +166,7 @@ class Result:
 
     def table1(self, *, masked: bool = False) -> pd.DataFrame:
         """A paper's Table 1, as text. If `masked`, it hides small counts as the report does."""
-        content = self._record.content()
-        heading, *rows = table1(content, Mask(content, content.study.min_cell if masked else 0))
+        heading, *rows = table1(self._record.shown(masked))
         return pd.DataFrame(rows, columns=heading, dtype=object)
 
     def report(self) -> Report:
@@ -186,7 +184,7 @@ class Result:
         """A figure of the report: distribution, survival, forest, balance, representation, flow."""
         from dem_spark.report.figures import plot
 
-        return plot(self._record.content(), kind, outcome, level, measure=measure)
+        return plot(self._record.shown(), kind, outcome, level, measure)
 
     def write(self, output: str | os.PathLike[str], overwrite: bool = False) -> Result:
         """Store the result in a folder, whole or not at all."""
@@ -212,10 +210,10 @@ class Result:
         return self._record.large
 
     def __repr__(self) -> str:
-        return card_text(self._record.content())
+        return card_text(self._record.shown(masked=False))
 
     def _repr_html_(self) -> str:
-        return card_html(self._record.content())
+        return card_html(self._record.shown(masked=False))
 
 
 def record_of(result: Result) -> Record:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from dem_spark.report.content import Content
+from dem_spark.report.masking import mask
+from dem_spark.report.shown import Shown
 from dem_spark.result.manifest import Manifest
 from dem_spark.result.stored import LargeTables
 from dem_spark.study.layout import Layout
@@ -19,6 +20,7 @@ class Record:
     layout: Layout
     large: LargeTables
 
-    def content(self) -> Content:
-        """What the card and the report are made from."""
-        return Content(self.manifest, self.tables, self.layout.study)
+    def shown(self, masked: bool = True) -> Shown:
+        """What the report and the figures are made from, and without masking the card."""
+        study = self.layout.study
+        return mask(self.manifest, self.tables, study, study.min_cell if masked else 0)

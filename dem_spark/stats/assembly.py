@@ -17,6 +17,7 @@ from dem_spark.stats.distribution import Distribution, event_distribution, signi
 from dem_spark.stats.effects import crude_effects, effects
 from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.follow_up import FollowUp
+from dem_spark.stats.imbalance import imbalance_warnings
 from dem_spark.stats.interaction import add_interactions
 from dem_spark.stats.oddities import value_warnings
 from dem_spark.stats.schemas import SCHEMAS, table
@@ -129,7 +130,9 @@ def figures(
         *value_warnings(tallies, rows["crude"], layout),
         *cautions.label_warnings(balanced.balance + balanced.levels, study),
         *cautions.group_warnings(balanced.balance, study),
-        *cautions.match_warnings(rows["summary"]),
+        *imbalance_warnings(balanced.balance + balanced.levels, study),
+        *cautions.match_warnings(rows["summary"][0]),
+        *cautions.subgroup_warnings(rows["summary"]),
         *cautions.event_warnings(rows["crude"], study, values),
         *(text for timed in follow_ups.values() for text in timed.warnings()),
         *cautions.effect_warnings(rows["effects"], study),
@@ -184,6 +187,12 @@ def _effects(variable: _Variable, estimand: str, study: Study) -> list[Row]:
     ]
 
 
+def _events(variable: _Variable) -> Row:
+    """Of the matchable patients, with no weights."""
+    shapes = variable.shapes
+    return {f"events_{arm}": round(shapes.sum(shapes.sums[arm])) for arm in ARMS if shapes.binary}
+
+
 def _crude(variable: _Variable, study: Study) -> list[Row]:
     groups, binary = variable.groups, variable.shapes.binary
     totals: Row = {f"mean_{arm}": real(group.mean) for arm, group in groups.items()}
@@ -213,7 +222,7 @@ def _rounds(whole: _Part, follow_ups: Mapping[str, FollowUp], layout: Layout) ->
             | (
                 timed.so_far(number, own.shapes, own.site_weights(study.estimand))
                 if (timed := follow_ups.get(own.names["outcome"]))
-                else _effects(own, study.estimand, study)[0] | {"measure": None}
+                else _effects(own, study.estimand, study)[0] | {"measure": None} | _events(own)
             )
             for own in _variables(part, layout)
         ] or [counts]

@@ -11,10 +11,8 @@ from dem_spark.matching.tallies import Tallies
 from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.profiles import Profile, profiles
 from dem_spark.stats.views import VIEWS, Views
-from dem_spark.study.definition import ARMS
+from dem_spark.study.definition import ARMS, EMPTY
 from dem_spark.study.layout import Layout
-
-MISSING = "(missing)"
 
 Row = dict[str, Any]
 
@@ -33,16 +31,17 @@ def balance(tallies: Tallies, layout: Layout) -> Balance:
     for profile in profiles(tallies, layout):
         found.warnings += profile.warnings
         found.identifiers += [profile.name] * profile.is_identifier
-        apart = profile.number and (profile.matched_on or len(profile.levels) < 3)
+        is_covariate = profile.name in layout.study.covariates
+        apart = profile.number and (is_covariate or len(profile.levels) < 3)
         for level, views, own in _parts(profile):
             names = {"covariate": profile.name, "level": level}
             row = names | {"matched_on": profile.matched_on} | _balance(views, level is not None)
-            smallest = {"smallest_count": _smallest_count(views, level is not None, profile)}
+            represented = _representation(views, level is not None)
             if own and apart:
-                found.levels.append(row | smallest)
+                found.levels.append(row | represented)
             else:
                 found.balance.append(row)
-                represented = _representation(views, level is not None)
+                smallest = {"smallest_count": _smallest_count(views, level is not None, profile)}
                 found.representation.append(names | represented | smallest)
     return found
 
@@ -53,7 +52,7 @@ def _parts(profile: Profile) -> Iterator[tuple[str | None, Views, bool]]:
         yield None, profile.number, False
     yield from ((level, views, True) for level, views in profile.levels.items())
     if profile.missing:
-        yield MISSING, profile.missing, False
+        yield EMPTY, profile.missing, False
 
 
 def _standardised(one: Moments, other: Moments, views: Views) -> float | None:
@@ -85,7 +84,7 @@ def _balance(views: Views, is_level: bool) -> Row:
         )
         for (arm, own), variance in zip(groups.items(), variances, strict=True):
             row[f"mean_{arm}_{when}"] = real(own.mean)
-            row[f"sd_{arm}_{when}"] = None if variance is None else math.sqrt(variance)
+            row[f"sd_{arm}_{when}"] = _root(variance)
             row[f"count_{arm}_{when}"] = float(own.sum if is_level else own.n)
     return row
 
@@ -98,11 +97,17 @@ def _representation(views: Views, is_level: bool) -> Row:
         "mean_matchable": real(matchable.mean),
         "mean_unmatched": real(unmatched.mean),
         "smd": _standardised(matchable, unmatched, views),
+        **{f"mean_matchable_{arm}": real(views[f"matchable_{arm}"].mean) for arm in ARMS},
+        **{f"sd_matchable_{arm}": _root(views[f"matchable_{arm}"].variance) for arm in ARMS},
     }
 
 
+def _root(variance: float | None) -> float | None:
+    return None if variance is None else math.sqrt(variance)
+
+
 def _smallest_count(views: Views, is_level: bool, profile: Profile) -> int | None:
-    """The smallest count above 0 that the row's means give away, for the report to mask."""
+    """The smallest count above 0 that the row's means give away."""
 
     def groups(own: Views) -> list[Moments]:
         a, b, c, d = (own[view] for view in VIEWS[:4])
@@ -113,6 +118,6 @@ def _smallest_count(views: Views, is_level: bool, profile: Profile) -> int | Non
         counts += [
             int(part) for group in groups(views) for part in (group.sum, group.n - group.sum)
         ]
-    else:
-        counts += [int(group.sum) for own in profile.two_values for group in groups(own)]
+    elif len(profile.levels) == 2:  # then its mean is a share
+        counts += [int(group.sum) for own in profile.levels.values() for group in groups(own)]
     return min(filter(None, counts), default=None)

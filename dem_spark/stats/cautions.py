@@ -15,23 +15,29 @@ from dem_spark.study.words import Notice, listing, number_text, positions, sugge
 Rows = list[dict[str, Any]]
 
 # The paper's own registry, a third of which is matchable, stays above this.
-_FEW_MATCHES = 0.25
+_FEW_SHARE = 0.25
+FEW_MATCHES = "Few patients have an exact match"
 _ADVICE = (
     "`dem-spark diagnose RESULT` or result.diagnose() shows which covariate costs the matches; "
     "then use fewer covariates, wider `bins`, `groups` or `relax`."
 )
 
 
-def match_warnings(summary: Rows) -> list[str]:
-    whole = summary[0]
+def match_warnings(whole: Mapping[str, Any]) -> list[str]:
     if not whole["pairs"]:
         return [f"No patient has a match, so there are 0 pairs and no estimates. {_ADVICE}"]
+    if all(whole[f"matchable_{arm}"] < _FEW_SHARE * whole[f"n_{arm}"] for arm in ARMS):
+        return [
+            f"{FEW_MATCHES}: under a quarter of each group. The groups may differ "
+            f"systematically, and the result describes only the matchable. {_ADVICE}"
+        ]
+    return []
+
+
+def subgroup_warnings(summary: Rows) -> list[str]:
+    if not summary[0]["pairs"]:
+        return []
     found = []
-    if all(whole[f"matchable_{arm}"] < _FEW_MATCHES * whole[f"n_{arm}"] for arm in ARMS):
-        found.append(
-            "Few patients have an exact match: under a quarter of each group. The groups may "
-            f"differ systematically, and the result describes only the matchable. {_ADVICE}"
-        )
     empty = list(dict.fromkeys(row["subgroup"] for row in summary if not row["pairs"]))
     if empty:
         found.append(f"There are no pairs, and so no estimates, in {listing(empty, 3)}.")

@@ -105,8 +105,11 @@ class FollowUp:
         """For `rounds`: the risk difference at the last horizon with one, or the hazard ratio."""
         whole = enumerate(self._estimates.get(0, ()))
         known = [i for i, own in whole if own.measure == "difference" and own.value is not None]
-        rows = self.effects(self._departures.scopes.up_to(round_), sizes, site_weights)
-        return rows[max(known, default=-1)]
+        scope = self._departures.scopes.up_to(round_)
+        row = self.effects(scope, sizes, site_weights)[max(known, default=-1)]
+        own = self._compared.get(scope)
+        events = [k for k, _ in own.events(row["time"])] if own else [0, 0]
+        return row | {f"events_{arm}": k for arm, k in zip(ARMS, events, strict=True)}
 
     def crude(self, scope: int, site_weights: Array | None = None) -> Iterator[Row]:
         """The whole cohort, compared as though it were one cluster."""

@@ -22,12 +22,11 @@ class Profile:
     name: str
     matched_on: bool
     number: Views | None = None
-    # Of text, or of a number that has few values, all of them whole.
+    # Of text, or of a number that has two values, or a few whole ones.
     levels: dict[str, Views] = field(default_factory=dict)
     missing: Views | None = None
     warnings: list[str] = field(default_factory=list)
     is_identifier: bool = False
-    two_values: list[Views] = field(default_factory=list)  # then its mean is a share
 
 
 def profiles(tallies: Tallies, layout: Layout) -> Iterator[Profile]:
@@ -83,8 +82,6 @@ class _Covariates:
             totals = {arm: _totals(self._kept, measure, f"_{arm}") for arm in ARMS}
             found.number = self._weighting.views(totals)
         else:
-            if len(listed) == 2:
-                found.two_values = list(map(self._everyone.share, listed.to_dict("records")))
             listed = listed[listed.number.astype(float).abs() <= limits.MAGNITUDE]
             squared = self._squared_weights(position)
             found.number = of_summed(summed, squared) if len(summed) else of_listed(listed, squared)
@@ -94,7 +91,7 @@ class _Covariates:
             most = (
                 limits.DESCRIBED_LEVELS if self._layout.study.label(name).values else CODES_AT_MOST
             )
-            if distinct <= most and not fractional:
+            if distinct == 2 or (distinct <= most and not fractional):
                 for row in listed.sort_values("number").to_dict("records"):
                     found.levels[number_text(row["number"])] = self._everyone.share(row)
         if sum(found.number[view].n for view in VIEWS[:2]) < present:
@@ -172,7 +169,6 @@ def _described(own: Described, table: pd.DataFrame, layout: Layout) -> Profile:
         )
     elif len(levels) <= CODES_AT_MOST:
         found.levels = levels
-        found.two_values = list(levels.values()) if len(levels) == 2 else []
     study = layout.study
     coded = own.name == study.site or len(study.label(own.name).values) > 2
     if coded and not found.levels:

@@ -27,6 +27,7 @@ _BALANCE = (
     (_REAL, "sd_*_before sd_*_after count_*_before count_*_after"),
     (_REAL, "variance_ratio_before variance_ratio_after"),
 )
+_MATCHABLE = (_REAL, "mean_matchable_* sd_matchable_*")
 
 SCHEMAS = {
     "summary": _schema(
@@ -63,12 +64,13 @@ SCHEMAS = {
         (_TEXT, "subgroup outcome level arm"), (_COUNT, "events"), (_REAL, "probability")
     ),
     "balance": _schema(*_BALANCE),
-    "levels": _schema(*_BALANCE, (_COUNT, "smallest_count")),
+    "levels": _schema(*_BALANCE, (_COUNT, "n_* matchable_*"), _MATCHABLE),
     "representation": _schema(
         (_TEXT, "covariate level"),
         (_COUNT, "n_* matchable_*"),
         (_REAL, "mean_matchable mean_unmatched smd"),
         (_COUNT, "smallest_count"),
+        _MATCHABLE,
     ),
     "rounds": _schema(
         (_COUNT, "round pairs pairs_total matchable_*"),
@@ -77,6 +79,7 @@ SCHEMAS = {
         (_REAL, "mean_*"),
         (_TEXT, "measure"),
         (_REAL, "time"),
+        (_COUNT, "events_*"),
     ),
 }
 

@@ -8,7 +8,7 @@ import pytest
 
 import dem_spark as dem
 from dem_spark.report.figures import plot
-from dem_spark.report.masking import Mask
+from dem_spark.report.masking import mask
 from dem_spark.result.interface import record_of
 from tests.cohorts import match, row_of
 from tests.conftest import FORMAT_1
@@ -62,18 +62,18 @@ def test_no_two_shown_risks_differ_by_a_small_count(result):
 
 def test_numbers_at_risk_are_rounded_where_few_left_between_them(result):
     texts = [text.get_text() for text in result.plot("survival").texts]
-    assert {"~160", "170", "150"} <= set(texts) and "158" not in texts
+    assert {"200", "~160", "~170"} <= set(texts) and "158" not in texts
 
 
 def test_with_no_min_cell_every_step_is_drawn(result):
-    content = record_of(result).content()
-    (times, risks), _ = drawn(plot(content, "survival", mask=Mask(content, 0)))
+    (times, risks), _ = drawn(plot(record_of(result).shown(masked=False), "survival"))
     assert list(times[1:][np.diff(risks) > 0]) == TREATED
 
 
 def test_a_curve_of_too_few_events_is_not_drawn(result):
-    content = record_of(result).content()
-    assert "Masked" in plot(content, "survival", mask=Mask(content, 51)).svg()
+    record = record_of(result)
+    shown = mask(record.manifest, record.tables, record.layout.study, 51)
+    assert "Masked" in plot(shown, "survival").svg()
 
 
 def test_each_plot_names_the_outcome_that_it_needs(result):

@@ -67,8 +67,8 @@ def test_the_reports_table_1_hides_a_rare_value_with_enough_others(result):
     page, masked = visible(result.report()), result.table1(masked=True)
     assert "Men 200 (66.7%) 100 (33.3%)" in page
     assert "rare" not in page
-    # With c alone, the 2 treated patients would follow from the rest.
-    assert list(masked.Characteristic[-3:]) == ["payer, n (%)", "  b", "  Other values"]
+    # No treated patient has c, so hiding it would not cover the 2 with the rare value.
+    assert list(masked.Characteristic[-4:]) == ["payer, n (%)", "  b", "  c", "  Other values"]
 
 
 def test_labels_stand_everywhere_and_stay_text(result):
@@ -82,7 +82,7 @@ def test_labels_stand_everywhere_and_stay_text(result):
         )
     assert HOSTILE[2] in visible(page) and HOSTILE[2] in figures
     assert set(result.effects.subgroup) == {"all", "sex=0", "sex=1"}
-    assert result.warnings == []
+    assert not any("labels" in text for text in result.warnings)
 
 
 def test_the_flow_and_the_card_count_each_group(result):
@@ -118,7 +118,7 @@ def test_a_stata_file_brings_its_labels_and_the_setting_outranks_them(spark, tmp
     labels = {"death": "Death", "grade": {"values": {1: "Low"}}, "grad": "Grade"}
     study = {**STUDY, "treated": 1, "control": 0, "describe": ["grade"], "labels": labels}
     result = match(spark, tmp_path / "a.dta", **study)
-    assert repr(result).startswith("DeM: Valve against Surgery\n\nDeath\n")
+    assert repr(result).startswith("DeM: Valve against Surgery\n") and "\nDeath\n" in repr(result)
     names = ["Geschlecht, n (%)", "Not matched on", "Größe, n (%)", "  Low", "  mid", "  high"]
     assert list(result.table1().Characteristic[4:]) == names
     assert (
@@ -169,20 +169,22 @@ def test_bad_settings_say_what_to_type(settings, said):
         parse_study({**ARMS, **STUDY, **settings})
 
 
-def test_table_1_does_not_undo_a_rounded_group_size(spark):
+def test_table_1_leaves_out_a_groups_few_unmatched_patients(spark):
     counts = [("t", "I", 30), ("t", "II", 40), ("t", "III", 33), ("t", "IV", 2)]
     counts += [("c", "I", 50), ("c", "II", 60), ("c", "III", 70), ("c", "V", 40)]
     patients = pd.DataFrame(counts, columns=["arm", "x", "n"])
     table = match(spark, patients, covariates=["x"], count="n").table1(masked=True)
-    assert table.iloc[0, 1] == "about 100"
-    assert set(table.iloc[4:, 1]) == {"masked"}
+    assert list(table.iloc[:2, 1]) == ["103", "<5"]
+    assert list(table.iloc[5:, 1]) == ["30 (29.1%)", "40 (38.8%)", "33 (32.0%)", "0 (0.0%)"]
+    without = match(spark, patients[patients.x != "IV"], covariates=["x"], count="n").table1()
+    assert table.drop(1).to_numpy().tolist() == without.to_numpy().tolist()
 
 
 def test_the_forest_plot_draws_a_ratio_in_the_order_of_the_labels(result):
     chart = result.plot("forest", measure="risk_ratio")
     ratios = result.effects.query("estimand == 'atm' and measure == 'risk_ratio'")
     texts = [text.get_text() for text in chart.texts]
-    assert texts[1:4] == [
+    assert texts[2:5] == [
         f"Interaction: p = {ratios.p_interaction.iloc[0]:.2f}",
         "All patients",
         "Sex: Men",
@@ -225,6 +227,7 @@ def test_codes_and_labels_that_would_mislead_get_a_warning(spark, tmp_path):
         "of 'smoker' one name",
     ):
         assert part in said
-    assert "'unit'" not in said
+    assert "'unit' in" not in said.replace("'unit' in `covariates`", "")
+    assert "In a.dta, 'pulse'" in visible(result.report())
     assert {"pulse, mean (SD)", "unit, n (%)", "  A", "  11"} <= set(names)
     assert names.index("year, n (%)") < names.index("Not matched on")

@@ -110,5 +110,5 @@ def test_small_counts_are_masked_with_all_that_reveals_them(spark):
 def test_one_masked_subgroup_takes_the_next_smallest_with_it(spark):
     rows = [*site("a", (10, 190)), *site("b", (20, 180)), *site("c")]
     text = visible(counted(spark, rows, by=["site"], covariates=["x"], min_cell=11).report())
-    assert re.findall(r"site=(\w) masked", text) == ["a", "b"]
-    assert "site=c 200" in text
+    assert re.findall(r"site=(\w) 200 masked", text) == ["a", "b"]
+    assert "site=c 200 -2.50" in text

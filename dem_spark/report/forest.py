@@ -1,0 +1,115 @@
+"""The forest plot: each matched estimate beside the crude one."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from dem_spark.report.canvas import WIDTH, Chart, fitted
+from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend
+from dem_spark.report.shown import MASKED, Finding, Row, Shown
+from dem_spark.report.wording import MEASURES, estimate, interaction, whom
+from dem_spark.stats.shapes import Array
+
+_FIGURES = 1.15  # inches, for the numbers on the right
+_BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
+_ENDS = ("ci_low", "estimate", "ci_high")
+
+
+def shown_findings(findings: list[Finding]) -> list[Finding]:
+    """The whole study's first, then each outcome's subgroups, as far as a page can hold them."""
+    order = {f.variable: i for i, f in enumerate(findings) if f.subgroup == "all"}
+    ranked = sorted(findings, key=lambda f: (f.subgroup != "all", order[f.variable]))
+    return ranked[:MOST_ROWS]
+
+
+def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
+    """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
+    by = bool(shown.study.by)
+    panels: dict[tuple[str, Any], list[Finding]] = defaultdict(list)
+    for finding in shown_findings(chosen):
+        alone = by or finding.outcome.kind == "continuous"
+        panels[wanted or finding.measure, finding.variable if alone else None].append(finding)
+    rows = [
+        Rows([f.subgroup_name if by else f.title if f.when else f.name for f in own], 0.3)
+        for own in panels.values()
+    ]
+    entries = _entries(shown, panels)
+    top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.4 if by else 0.15, 0.5 + 0.15 * by
+    chart = Chart(top + sum(above + own.height + below for own in rows) + 0.35)
+    chart.describe(f"Matched: {whom(shown.study.estimand)}. Crude: all patients.")
+    legend(chart, entries.items())
+    for ((measure, _), findings), own in zip(panels.items(), rows, strict=True):
+        if by:
+            chart.write(0.1, top + 0.18, fitted(findings[0].title, 62), weight="bold")
+            tested = interaction(shown, findings[0], measure).rstrip(".")
+            chart.write(0.1, top + above + own.height + 0.53, tested, size=8.5)
+        _panel(shown, chart, top + above, own, findings, measure)
+        top += above + own.height + below
+    return chart
+
+
+def _entries(shown: Shown, panels: dict[tuple[str, Any], list[Finding]]) -> dict[str, Look]:
+    """The legend names only the marks that are drawn."""
+    found = {}
+    for name, part, look in (("Matched", "effects", FILLED), ("Crude", "crude", OPEN)):
+        rows = [getattr(f, part)[measure] for (measure, _), own in panels.items() for f in own]
+        bare = {_is_bare(row) for row in rows if row["estimate"] is not None}
+        if False in bare:
+            found[f"{name}, with {shown.confidence} CI"] = look
+        if True in bare:
+            found[f"{name}, no interval"] = look | _BARE
+    return found
+
+
+def _is_bare(row: Row) -> bool:
+    return row["ci_low"] is None or row["ci_high"] is None
+
+
+def _panel(
+    shown: Shown, chart: Chart, top: float, rows: Rows, findings: list[Finding], measure: str
+) -> None:
+    is_ratio, first = measure.endswith("ratio"), findings[0]
+    in_points = first.binary and measure == "difference"
+    axes = rows.draw(chart, top, int(is_ratio), _FIGURES)
+    matched, crude = (
+        [getattr(f, part)[measure] for f in findings] for part in ("effects", "crude")
+    )
+    for estimates, shift, look in ((crude, 0.05, OPEN), (matched, -0.05, FILLED)):
+        y, bare = rows.middles + shift, np.array([_is_bare(row) for row in estimates])
+        low, middle, high = (
+            _values(shown, estimates, k) * (100 if in_points else 1) for k in _ENDS
+        )
+        axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
+        if np.isfinite(middle[bare]).any():
+            axes.plot(np.where(bare, middle, np.nan), y, **look | _BARE)
+        axes.plot(np.where(bare, np.nan, middle), y, **look)
+    for middle, finding, row in zip(rows.middles, findings, matched, strict=True):
+        said = estimate(row, finding.binary).replace(" points", "").replace(" (", "\n(")
+        said = MASKED if finding.masked else "no pairs" if finding.pairs == "0" else said
+        chart.write(WIDTH - 0.05, top + middle, said, ha="right", size=7.5, linespacing=1)
+    name = MEASURES[measure] + ", in points" * in_points
+    axes.set_xlabel("Difference in means" if first.outcome.kind == "continuous" else name)
+    if is_ratio:
+        _as_ratios(axes)
+
+
+def _values(shown: Shown, rows: list[Row], key: str) -> Array:
+    """Beside a masked row, a mark lies no more exactly than the text says."""
+    values = np.array([row[key] for row in rows], float)
+    return np.array([float(f"{v:.3g}") for v in values]) if shown.masks_findings else values
+
+
+def _as_ratios(axes: Axes) -> None:
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    if high / low > 4:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 50 else (1,)))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+    axes.xaxis.set_minor_locator(NullLocator())

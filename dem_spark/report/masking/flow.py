@@ -1,0 +1,114 @@
+"""The numbers of patients, from rows read to pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dem_spark.report.masking.cells import Rule
+from dem_spark.report.masking.content import Content
+from dem_spark.report.shown import MASKED, Box, Patients, Row, Stage
+from dem_spark.study.definition import ARMS
+
+_REASONS = {
+    "outside_where": "outside the chosen cohort",
+    "missing_treatment": "with no treatment recorded",
+    "other_treatment": "with another treatment",
+    "missing_covariate": "lacking a covariate",
+    "missing_outcomes": "lacking every outcome",
+    "missing_some_outcomes": "lacking some outcomes",
+    "unmatched": "with no match in the other group",
+}
+
+
+@dataclass(frozen=True)
+class _Count:
+    """A known number, with some small ones added or taken away. Their sizes are forgotten."""
+
+    known: int = 0
+    added: int = 0
+    taken: int = 0
+
+    def __add__(self, other: _Count) -> _Count:
+        return _Count(self.known + other.known, self.added + other.added, self.taken + other.taken)
+
+    def text(self, rule: Rule) -> str:
+        if not self.added + self.taken:
+            return f"{self.known:,}"
+        if not self.known:
+            return f"<{self.added * rule.min_cell}"
+        return rule.about(self.known + (self.added - self.taken) * rule.min_cell / 2)
+
+
+def _count(number: int, rule: Rule) -> _Count:
+    return _Count(added=1) if rule.small(number) else _Count(int(number))
+
+
+def _group(size: int, matchable: int, rule: Rule) -> tuple[_Count, _Count, _Count]:
+    """Its patients, those with no match, and the matchable."""
+    without, with_ = _count(size - matchable, rule), _count(matchable, rule)
+    if with_.added and without.known:  # Table 1 needs the group's size
+        return _Count(size), _Count(size, taken=1), with_
+    return without + with_, without, with_
+
+
+def patients(content: Content, rule: Rule) -> Patients:
+    whole, lines = content.whole, content.manifest["rows"]
+    cohort, alone, matchable = zip(
+        *(_group(whole[f"n_{arm}"], whole[f"matchable_{arm}"], rule) for arm in ARMS), strict=True
+    )
+    steps = [step for step in content.rows("attrition")[1:-1] if step["patients_removed"]]
+    read = sum((_count(step["patients_removed"], rule) for step in steps), sum(cohort, _Count()))
+    pairs, few_pairs = rule.text(whole["pairs"]), rule.small(whole["pairs"])
+
+    def box(groups: Sequence[_Count], label: str) -> Box:
+        total = sum(groups, _Count())
+        texts = [own.text(rule) for own in groups]
+        return Box(total.text(rule), label, _named(content, texts) if total != _Count() else ())
+
+    rows = "patients in the rows read" if content.study.count else "rows read"
+    flow = [
+        Stage(Box(read.text(rule), rows), [_removed(content, rule, step) for step in steps]),
+        Stage(box(cohort, "patients in the two groups"), [box(alone, _REASONS["unmatched"])]),
+        Stage(box(matchable, "matchable patients")),
+        Stage(Box(pairs, f"pair{'s' * (pairs != '1')} in any one matching")),
+    ]
+    weights = {"att": matchable[0], "atc": matchable[1], "ate": sum(matchable, _Count())}
+    left_out = [[step[f"removed_{arm}"] for step in steps] for arm in ARMS]
+    told = not any(None in own or rule.small(*own) for own in left_out) and any(map(any, left_out))
+    return Patients(
+        flow,
+        left_out=[f"{sum(own):,}" for own in left_out] if told else (),
+        cohort=[own.text(rule) for own in cohort],
+        matchable=[own.text(rule) for own in matchable],
+        shares=[
+            None if n.added or part.added or not n.known else part.known / n.known
+            for n, part in zip(cohort, matchable, strict=True)
+        ],
+        effective=[MASKED if few_pairs else f"{size:,.1f}" for size in content.both("ess")],
+        few_unmatched=[bool(own.added) for own in alone],
+        pairs=pairs,
+        weight=weights.get(content.study.estimand, _count(whole["pairs"], rule)).text(rule),
+        log10_matchings=None if _gives_sizes(whole, rule) else whole["log10_matchings"],
+        clusters=whole["matched_clusters"] if rule.min_cell < 2 else None,
+        rows=(lines["read"] - lines["cohort"], lines["read"]) if rule.min_cell < 2 else None,
+    )
+
+
+def _gives_sizes(whole: Row, rule: Rule) -> bool:
+    """A small number of matchings can be factored into the clusters' sizes."""
+    return rule.min_cell > 1 and (whole["log10_matchings"] <= 9 or rule.small(whole["pairs"]))
+
+
+def _named(content: Content, texts: Sequence[str]) -> list[str]:
+    return [f"{content.names.arm(arm)}: {text}" for arm, text in zip(ARMS, texts, strict=True)]
+
+
+def _removed(content: Content, rule: Rule, step: Row) -> Box:
+    """Not by group if a part is small."""
+    total, groups = step["patients_removed"], [step[f"removed_{arm}"] for arm in ARMS]
+    box = Box(rule.text(total), _REASONS[step["step"]])
+    if None in groups or not any(groups) or rule.small(*groups, total - sum(groups)):
+        return box
+    neither = [f"neither: {total - sum(groups):,}"] * (total > sum(groups))
+    return box._replace(groups=_named(content, [f"{n:,}" for n in groups]) + neither)

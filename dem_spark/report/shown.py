@@ -1,0 +1,227 @@
+"""All that the card, the report and the figures know of a result. What is masked is not in it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from dem_spark.report.formats import moment
+from dem_spark.report.names import Names
+from dem_spark.stats.distribution import Distribution
+from dem_spark.stats.shapes import Array
+from dem_spark.study.definition import ARMS, Outcome, Study
+
+MASKED = "masked"
+
+Row = dict[str, Any]
+Variable = tuple[str, str | None, float | None]  # an outcome, its level and its horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """One outcome, or one level of it, in one subgroup.
+
+    A time outcome has one for each horizon, and then one for the hazard ratio.
+    """
+
+    outcome: Outcome
+    level: str | None
+    time: float | None
+    subgroup: str
+    names: Names
+    pairs: str
+    # By measure, and for the study's estimand. Where they are masked, every figure is None.
+    effects: dict[str, Row]
+    crude: dict[str, Row]
+    masked: bool
+    crude_masked: bool
+    # Only the whole study has these.
+    crude_events: Sequence[str] = ()
+    summary: Row = field(default_factory=dict)
+    distributions: Sequence[Distribution] = ()
+
+    @property
+    def binary(self) -> bool:
+        """Whether its means are risks."""
+        return "risk_ratio" in self.effects
+
+    @property
+    def has_distribution(self) -> bool:
+        return self.binary and not self.outcome.time
+
+    @property
+    def measure(self) -> str:
+        """The one that stands for it in a list."""
+        return "difference" if "difference" in self.effects else "hazard_ratio"
+
+    @property
+    def known(self) -> bool:
+        return self.effects[self.measure]["estimate"] is not None
+
+    @property
+    def subgroup_name(self) -> str:
+        return self.names.subgroup(self.subgroup)
+
+    @property
+    def variable(self) -> Variable:
+        return self.outcome.name, self.level, self.time
+
+    @property
+    def name(self) -> str:
+        values = self.outcome.event if self.level is None else (self.level,)
+        return self.names.outcome(self.outcome.name, values)
+
+    @property
+    def when(self) -> str:
+        unit = "day" if self.outcome.since else "time"
+        return "" if self.time is None else f"{unit} {moment(self.time)}"
+
+    @property
+    def title(self) -> str:
+        if not self.outcome.time:
+            return self.name
+        return f"{self.name} by {self.when}" if self.when else f"{self.name}, hazard ratio"
+
+
+class Section(NamedTuple):
+    """The whole study's findings on one outcome or level."""
+
+    findings: list[Finding]
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.findings[0].outcome
+
+    @property
+    def title(self) -> str:
+        return self.findings[0].name
+
+    @property
+    def lead(self) -> Finding:
+        """Of a time outcome, the last horizon with an estimate, or else the hazard ratio."""
+        known = [finding for finding in self.findings if finding.when and finding.known]
+        return (known or self.findings)[-1]
+
+
+class Curve(NamedTuple):
+    """One group's."""
+
+    times: Array  # the corners of its line
+    risks: Array
+    pooled: bool  # whether steps were taken together to hide a small count
+    at_risk: dict[float, str]  # at the ticks and the horizons
+    totals: Sequence[str]  # the patients with the event, with a competing one, and censored
+
+
+class Curves(NamedTuple):
+    groups: dict[str, Curve]
+    ticks: Array
+    end: float
+
+
+class Box(NamedTuple):
+    number: str
+    label: str
+    groups: Sequence[str] = ()  # the same by group, where that is known and may be shown
+
+
+class Stage(NamedTuple):
+    box: Box
+    removed: Sequence[Box] = ()  # on the way to the next stage
+
+
+class Patients(NamedTuple):
+    """Each sequence has a text for each group."""
+
+    flow: list[Stage]
+    left_out: Sequence[str]  # before matching; empty if none were, or it is not known
+    cohort: Sequence[str]
+    matchable: Sequence[str]
+    shares: Sequence[float | None]  # of the matchable
+    effective: Sequence[str]
+    few_unmatched: Sequence[bool]  # whom the characteristics leave out
+    pairs: str
+    weight: str  # what each group's weights add up to
+    log10_matchings: float | None
+    # Only where no count is masked.
+    clusters: int | None
+    rows: tuple[int, int] | None  # left out before matching, and read
+
+
+class Characteristic(NamedTuple):
+    """A column, or one level of it. A masked part is None."""
+
+    covariate: str
+    level: str | None
+    before: Row | None  # `smd`, and each group's `mean_*`, `sd_*` and `count_*`
+    after: Row | None  # the same, but that `smd` is left out if it is masked
+    represented: Row | None  # `mean_matchable`, `mean_unmatched` and `smd`
+
+
+class Round(NamedTuple):
+    pairs: str  # that it added
+    so_far: Row | None  # the first outcome's estimate, unless it is masked
+
+
+@dataclass(frozen=True)
+class Shown:
+    min_cell: int
+    hides: bool  # whether anything is masked
+    study: Study  # without `where` and `input`
+    names: Names
+    facts: Mapping[str, Any]  # of the manifest, those that say nothing of a patient
+    conditions: list[str]  # each source's `where`
+    settings: Row
+    warnings: list[str]
+    imbalance: dict[str, str]  # for each column that still differs, its figure if it has one
+    patients: Patients
+    findings: list[Finding]
+    curves: dict[str, Curves]  # of the time outcomes whose hazard ratio is not masked
+    rounds: list[Round]
+    rounds_of: Variable | None  # the finding that they follow
+    characteristics: list[Characteristic]
+    flags: frozenset[str]  # the columns of 0 and 1
+    unnamed: frozenset[str]  # the columns with levels of which nothing is shown, not even a name
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {arm: self.names.arm(arm) for arm in ARMS}
+
+    @property
+    def confidence(self) -> str:
+        return f"{100 * (1 - self.study.alpha):.10g}%"
+
+    @property
+    def has_pairs(self) -> bool:
+        return self.patients.pairs != "0"
+
+    @property
+    def allows_for_sites(self) -> bool:
+        """With too few of them, the intervals are the plain ones."""
+        return any(r["degrees_of_freedom"] for f in self.overall for r in f.effects.values())
+
+    @cached_property
+    def masks_findings(self) -> bool:
+        return any(finding.masked or finding.crude_masked for finding in self.findings)
+
+    @cached_property
+    def overall(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.subgroup == "all"]
+
+    @cached_property
+    def sections(self) -> list[Section]:
+        return [Section(list(own)) for _, own in groupby(self.overall, lambda f: f.variable[:2])]
+
+    def subgroups(self, finding: Finding) -> list[Finding]:
+        return self._subgroups[finding.variable]
+
+    @cached_property
+    def _subgroups(self) -> dict[Variable, list[Finding]]:
+        found: dict[Variable, list[Finding]] = defaultdict(list)
+        for finding in self.findings:
+            found[finding.variable] += [finding] * (finding.subgroup != "all")
+        return found

@@ -1,0 +1,65 @@
+"""The columns in which the groups still differ after matching, and what to try."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
+
+from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.words import listing
+
+LIMIT = 0.1  # the usual one; see Austin, Statistics in Medicine 28 (2009), 3083
+OPENING = "The groups still differ after matching"
+
+Row = Mapping[str, Any]
+
+
+def imbalances(rows: Iterable[Row]) -> dict[str, float]:
+    """Each such column's largest |SMD| among these rows of `balance` and `levels`."""
+    found: dict[str, float] = {}
+    for row in rows:
+        if (size := _size(row)) > LIMIT + 1e-12:
+            found[row["covariate"]] = max(size, found.get(row["covariate"], 0))
+    return found
+
+
+def _size(row: Row) -> float:
+    """Infinite where each group has one value, and not the same."""
+    if row["smd_after"] is not None:
+        return float(abs(row["smd_after"]))
+    means = [row[f"mean_{arm}_after"] for arm in ARMS]
+    return math.inf if None not in means and not math.isclose(*means) else 0.0
+
+
+def smd_text(size: float) -> str:
+    if size == math.inf:
+        return "no overlap"
+    return f"SMD {size:.{3 if size < LIMIT + 0.005 else 2}f}"
+
+
+def statement(figures: Mapping[str, str], title: Callable[[str], str]) -> str:
+    """`figures` has what is said of each column in brackets, if anything."""
+    named = (title(name) + f" ({said})" * bool(said) for name, said in figures.items())
+    return f"{OPENING} (|SMD| above {LIMIT}), which may bias the estimates: {', '.join(named)}."
+
+
+def advice(columns: Collection[str], study: Study, title: Callable[[str], str]) -> str:
+    loosened = {name for round_ in study.relax for name in (*round_.drop, *round_.bins)}
+    remedies = {
+        "Try narrower `bins` for {}.": set(study.bins),
+        "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
+        "Try matching on {} in `covariates`, if known before the treatment.": set(study.describe),
+    }
+    return " ".join(
+        text.format(listing(map(title, own), len(own), quote=""))
+        for text, concerned in remedies.items()
+        if (own := [name for name in columns if name in concerned])
+    )
+
+
+def imbalance_warnings(rows: Iterable[Row], study: Study) -> list[str]:
+    figures = {name: smd_text(size) for name, size in imbalances(rows).items()}
+    quoted = "'{}'".format
+    text = f"{statement(figures, quoted)} {advice(figures, study, quoted)}"
+    return [text.rstrip()] if figures else []
