@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dem_spark.report import formats, wording
-from dem_spark.report.shown import MASKED, Characteristic, Finding, Section, Shown
+from dem_spark.report.dots import SERIES
+from dem_spark.report.shown import Characteristic, Finding, Section, Shown
+from dem_spark.report.tables import estimates
 from dem_spark.study.words import counted
 
 _NAMED = 6
@@ -26,24 +28,25 @@ def distribution(shown: Shown, finding: Finding) -> str:
     return f"The risk difference for {finding.title} over all matchings. {said}"
 
 
-def forest(shown: Shown) -> str:
-    said = (
-        f"{f.title}: {MASKED if f.masked else wording.estimate(f.effects[f.measure], f.binary)}."
-        for f in shown.overall[:_NAMED]
-    )
-    rest = "The tables below give the other figures."
-    return " ".join(["Forest plot of the matched and crude estimates.", *said, rest])
+def forest(findings: list[Finding]) -> str:
+    def said(f: Finding) -> str:
+        matched, crude = estimates(f, f.measure)
+        return f"{f.title}, {f.subgroup_name}: {matched}, and crude {crude}."
+
+    rest = ["The tables below give the other rows."] * (len(findings) > _NAMED)
+    return " ".join(["Forest plot of the estimates.", *map(said, findings[:_NAMED]), *rest])
 
 
-def differences(shown: Shown, rows: list[Characteristic], parts: dict[str, str]) -> str:
-    """`parts` has the words for each part of the rows that is drawn."""
+def differences(shown: Shown, kind: str, rows: list[Characteristic]) -> str:
     sentences = [f"Standardized differences of {counted(len(rows), 'characteristic')}."]
-    for part, words in parts.items():
-        known = [(own, row) for row in rows if (own := (getattr(row, part) or {}).get("smd"))]
-        smd, row = max(known, key=lambda item: round(abs(item[0]), 3), default=(0, rows[0]))
-        name = shown.names.characteristic(row.covariate, row.level)
-        largest = (
-            f"the largest is {smd:.2f}, for {name}" if abs(smd) >= 0.005 else "none is above 0.01"
-        )
-        sentences.append(f"{words}, {largest}.")
+    for part, (words, _) in SERIES[kind].items():
+        smds = [(getattr(row, part) or {}).get("smd") for row in rows]
+        known = [
+            (round(smd, 2), row) for smd, row in zip(smds, rows, strict=True) if smd is not None
+        ]
+        if known:
+            smd, row = max(known, key=lambda item: abs(item[0]))
+            name = shown.names.characteristic(row.covariate, row.level)
+            largest = f"the largest is {smd:.2f}, for {name}" if smd else "all are 0.00"
+            sentences.append(f"{words}: {largest}.")
     return " ".join(sentences)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,12 +17,19 @@ from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.definition import EMPTY
 
 Look = dict[str, Any]
+_Item = TypeVar("_Item")
 
 MOST_ROWS = 120
 FILLED: Look = {"marker": "o", "color": BLUE, "markersize": 5, "linestyle": ""}
 OPEN: Look = {**FILLED, "marker": "s", "color": ORANGE, "markerfacecolor": "white"}
+# For each plot, the parts of a characteristic that it draws.
+SERIES = {
+    "balance": {"before": ("Before matching", OPEN), "after": ("After matching", FILLED)},
+    "representation": {"represented": ("Matchable patients, against those with no match", FILLED)},
+}
 
 _LABEL_WIDTH, _LABEL_LINES, _LINE = 30, 6, 0.125
+_SHEET = 7.8  # inches, for the rows
 
 
 class Rows:
@@ -31,7 +38,7 @@ class Rows:
     def __init__(self, labels: Sequence[str], least: float) -> None:
         self._labels = [fitted(label, _LABEL_WIDTH, _LABEL_LINES) for label in labels]
         heights = [max(least, 0.06 + _LINE * (1 + own.count("\n"))) for own in self._labels]
-        self._ends = np.cumsum(heights)
+        self.heights, self._ends = heights, np.cumsum(heights)
         self.middles, self.height = self._ends - np.array(heights) / 2, float(self._ends[-1])
 
     def draw(self, chart: Chart, top: float, neutral: int = 0, right: float = 0.2) -> Axes:
@@ -50,6 +57,19 @@ class Rows:
         return axes
 
 
+def sheets(items: Sequence[_Item], heights: Iterable[float]) -> list[list[_Item]]:
+    """In parts that each fit a printed page, which would shrink a longer figure."""
+    found: list[list[_Item]] = []
+    left = 0.0
+    for item, height in zip(items, heights, strict=True):
+        if height > left:
+            found.append([])
+            left = _SHEET
+        found[-1].append(item)
+        left -= height
+    return found
+
+
 def legend(chart: Chart, entries: Iterable[tuple[str, Look]]) -> None:
     handles = [Line2D([], [], label=name, **look) for name, look in entries]
     chart.legend(handles=handles, loc="upper right", ncols=2, handletextpad=0.1)
@@ -59,7 +79,7 @@ def _smd(row: Characteristic, part: str) -> float | None:
     return (getattr(row, part) or {}).get("smd")
 
 
-def candidates(shown: Shown, parts: Sequence[str]) -> list[Characteristic]:
+def candidates(shown: Shown, parts: Collection[str]) -> list[Characteristic]:
     """The rows with a figure in one of these parts. A flag's levels say no more than its mean."""
     numbers = {row.covariate: row for row in shown.characteristics if row.level is None}
 
@@ -76,7 +96,7 @@ def candidates(shown: Shown, parts: Sequence[str]) -> list[Characteristic]:
     ]
 
 
-def drawn(shown: Shown, parts: Sequence[str]) -> list[Characteristic]:
+def drawn(shown: Shown, parts: Collection[str]) -> list[Characteristic]:
     """Where there are too many, those that differ most."""
     rows = candidates(shown, parts)
     sizes = [max(abs(_smd(row, part) or 0) for part in parts) for row in rows]
@@ -89,33 +109,26 @@ def drawn(shown: Shown, parts: Sequence[str]) -> list[Characteristic]:
     return [rows[i] for i in sorted(worst)] if known else []
 
 
-def balance(shown: Shown) -> Chart:
-    series = {"before": ("Before matching", OPEN), "after": ("After matching", FILLED)}
-    about = f"After matching: {whom(shown.study.estimand)}."
-    return _differences(shown, series, "Standardized difference, treated minus control", about)
+def labelled(shown: Shown, rows: list[Characteristic]) -> Rows:
+    return Rows([shown.names.characteristic(row.covariate, row.level) for row in rows], 0.19)
 
 
-def representation(shown: Shown) -> Chart:
-    series = {"represented": ("Matchable patients, against those with no match", FILLED)}
-    return _differences(shown, series, "Standardized difference", "Both groups, with no weights.")
-
-
-def _differences(
-    shown: Shown, series: dict[str, tuple[str, Look]], label: str, about: str
-) -> Chart:
-    own = drawn(shown, list(series))
+def differences(shown: Shown, kind: str, own: list[Characteristic]) -> Chart:
+    """`kind` is one of `SERIES`."""
     if not own:
         return message("There is nothing to draw: the differences are masked or not defined.")
+    series, is_balance = SERIES[kind], kind == "balance"
     values = {part: np.array([_smd(row, part) for row in own], float) for part in series}
     values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
-    rows = Rows([shown.names.characteristic(row.covariate, row.level) for row in own], 0.19)
+    rows = labelled(shown, own)
     chart = Chart(1.15 + rows.height)
-    chart.describe(about)
+    weighted = f"After matching: {whom(shown.study.estimand)}."
+    chart.describe(weighted if "after" in values else "The patients of both groups, unweighted.")
     legend(chart, (series[part] for part in values))
     axes = rows.draw(chart, 0.4)
     axes.axvspan(-LIMIT, LIMIT, color=GREY, alpha=0.25, linewidth=0)
     for part, smds in values.items():
         # As in Table 1. Further digits would count patients.
         axes.plot(smds.round(3) + 0.0 if shown.hides else smds, rows.middles, **series[part][1])
-    axes.set_xlabel(label)
+    axes.set_xlabel("Standardized difference" + ", treated minus control" * is_balance)
     return chart

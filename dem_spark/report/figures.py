@@ -8,7 +8,7 @@ from dem_spark.errors import DemError
 from dem_spark.report import dots
 from dem_spark.report.canvas import Chart, message, style
 from dem_spark.report.flow_chart import flow_chart
-from dem_spark.report.forest import forest
+from dem_spark.report.forest import forest, shown_findings
 from dem_spark.report.shown import Finding, Shown
 from dem_spark.report.signature import signature
 from dem_spark.report.survival import curves
@@ -41,7 +41,7 @@ def plot(
             return _forest(shown, outcome, level, measure)
         if kind == "flow":
             return flow_chart(shown.patients.flow)
-        return (dots.balance if kind == "balance" else dots.representation)(shown)
+        return dots.differences(shown, kind, dots.drawn(shown, dots.SERIES[kind]))
 
 
 def _chosen(findings: list[Finding], outcome: str | None, level: str | None) -> list[Finding]:
@@ -72,7 +72,7 @@ def _forest(shown: Shown, outcome: str | None, level: str | None, measure: str |
             f"There is no measure '{measure}' to draw. Choose one of {listing(measures)}."
         )
     having = [finding for finding in chosen if not measure or measure in finding.effects]
-    return forest(shown, having, measure)
+    return forest(shown, shown_findings(having), measure)
 
 
 def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart:

@@ -10,13 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from dem_spark.report.canvas import WIDTH, Chart, fitted
-from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend
+from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend, sheets
 from dem_spark.report.shown import MASKED, Finding, Row, Shown
 from dem_spark.report.wording import MEASURES, estimate, interaction, whom
 from dem_spark.stats.shapes import Array
 
 _FIGURES = 1.15  # inches, for the numbers on the right
 _BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
+_Panels = dict[tuple[str, Any], list[Finding]]  # by measure, and outcome
 _ENDS = ("ci_low", "estimate", "ci_high")
 
 
@@ -27,17 +28,31 @@ def shown_findings(findings: list[Finding]) -> list[Finding]:
     return ranked[:MOST_ROWS]
 
 
-def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
+def _panels(shown: Shown, findings: list[Finding], wanted: str | None = None) -> _Panels:
     """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
-    by = bool(shown.study.by)
-    panels: dict[tuple[str, Any], list[Finding]] = defaultdict(list)
-    for finding in shown_findings(chosen):
-        alone = by or finding.outcome.kind == "continuous"
+    panels: _Panels = defaultdict(list)
+    for finding in findings:
+        alone = shown.study.by or finding.outcome.kind == "continuous"
         panels[wanted or finding.measure, finding.variable if alone else None].append(finding)
-    rows = [
-        Rows([f.subgroup_name if by else f.title if f.when else f.name for f in own], 0.3)
-        for own in panels.values()
-    ]
+    return panels
+
+
+def _rows(shown: Shown, findings: list[Finding]) -> Rows:
+    by = shown.study.by
+    return Rows([f.subgroup_name if by else f.title if f.when else f.name for f in findings], 0.3)
+
+
+def on_sheets(shown: Shown, findings: list[Finding]) -> list[list[Finding]]:
+    """A panel is divided only if it needs more than a page."""
+    panels = _panels(shown, findings).values()
+    parts = [part for own in panels for part in sheets(own, _rows(shown, own).heights)]
+    pages = sheets(parts, (_rows(shown, part).height + 0.9 for part in parts))
+    return [[finding for part in page for finding in part] for page in pages]
+
+
+def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
+    by, panels = bool(shown.study.by), _panels(shown, chosen, wanted)
+    rows = [_rows(shown, own) for own in panels.values()]
     entries = _entries(shown, panels)
     top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.4 if by else 0.15, 0.5 + 0.15 * by
     chart = Chart(top + sum(above + own.height + below for own in rows) + 0.35)
@@ -46,14 +61,16 @@ def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Ch
     for ((measure, _), findings), own in zip(panels.items(), rows, strict=True):
         if by:
             chart.write(0.1, top + 0.18, fitted(findings[0].title, 62), weight="bold")
-            tested = interaction(shown, findings[0], measure).rstrip(".")
+            tested = interaction(shown, findings[0], measure).rstrip(".") * (
+                findings[0].subgroup == "all"
+            )
             chart.write(0.1, top + above + own.height + 0.53, tested, size=8.5)
         _panel(shown, chart, top + above, own, findings, measure)
         top += above + own.height + below
     return chart
 
 
-def _entries(shown: Shown, panels: dict[tuple[str, Any], list[Finding]]) -> dict[str, Look]:
+def _entries(shown: Shown, panels: _Panels) -> dict[str, Look]:
     """The legend names only the marks that are drawn."""
     found = {}
     for name, part, look in (("Matched", "effects", FILLED), ("Crude", "crude", OPEN)):
@@ -75,7 +92,9 @@ def _panel(
 ) -> None:
     is_ratio, first = measure.endswith("ratio"), findings[0]
     in_points = first.binary and measure == "difference"
-    axes = rows.draw(chart, top, int(is_ratio), _FIGURES)
+    texts = [_text(finding, measure) for finding in findings]
+    widest = max(len(line) for text in texts for line in text.split("\n"))
+    axes = rows.draw(chart, top, int(is_ratio), max(_FIGURES, 0.15 + 0.062 * widest))
     matched, crude = (
         [getattr(f, part)[measure] for f in findings] for part in ("effects", "crude")
     )
@@ -88,14 +107,23 @@ def _panel(
         if np.isfinite(middle[bare]).any():
             axes.plot(np.where(bare, middle, np.nan), y, **look | _BARE)
         axes.plot(np.where(bare, np.nan, middle), y, **look)
-    for middle, finding, row in zip(rows.middles, findings, matched, strict=True):
-        said = estimate(row, finding.binary).replace(" points", "").replace(" (", "\n(")
-        said = MASKED if finding.masked else "no pairs" if finding.pairs == "0" else said
+    for middle, said in zip(rows.middles, texts, strict=True):
         chart.write(WIDTH - 0.05, top + middle, said, ha="right", size=7.5, linespacing=1)
     name = MEASURES[measure] + ", in points" * in_points
     axes.set_xlabel("Difference in means" if first.outcome.kind == "continuous" else name)
     if is_ratio:
         _as_ratios(axes)
+
+
+def _text(finding: Finding, measure: str) -> str:
+    said = estimate(finding.effects[measure], finding.binary).replace(" points", "")
+    return (
+        MASKED
+        if finding.masked
+        else "no pairs"
+        if finding.pairs == "0"
+        else said.replace(" (", "\n(")
+    )
 
 
 def _values(shown: Shown, rows: list[Row], key: str) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dem_spark.report import follow_up
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import WHOM, engine
+from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.definition import Bins
 from dem_spark.study.words import number_text
 
@@ -59,10 +60,12 @@ def methods(shown: Shown) -> str:
             _sites(shown) if shown.allows_for_sites else "",
             "Differences between subgroups were tested by Cochran's Q." if study.by else "",
         ]
+    differing = _joined([*map(named, shown.imbalance)] or [""])
+    remaining = f"After matching, they exceeded {LIMIT} for {differing}. "
     sentences.append(
         "Balance is given as standardized mean differences, divided by the pooled standard "
-        f"deviation before matching. We used dem-spark {versions['dem_spark']} with "
-        f"{engine(shown)}, Python {versions['python']} and SciPy "
+        f"deviation before matching. {remaining * bool(shown.imbalance)}We used dem-spark "
+        f"{versions['dem_spark']} with {engine(shown)}, Python {versions['python']} and SciPy "
         f"{versions['scipy']}."
     )
     return " ".join(filter(None, sentences))

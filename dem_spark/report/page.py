@@ -8,11 +8,13 @@ import json
 from typing import Any, NamedTuple
 
 from dem_spark.report import alternatives, dots, follow_up, formats, table1, wording
+from dem_spark.report.canvas import Chart, style
 from dem_spark.report.card import section_tables
-from dem_spark.report.figures import plot
-from dem_spark.report.forest import shown_findings
+from dem_spark.report.forest import forest, on_sheets, shown_findings
 from dem_spark.report.methods import CITATION, methods
 from dem_spark.report.shown import Characteristic, Finding, Section, Shown
+from dem_spark.report.signature import signature
+from dem_spark.report.survival import curves
 from dem_spark.report.tables import Table, patient_table, round_table, subgroup_table
 from dem_spark.report.templating import template
 
@@ -37,6 +39,7 @@ class _Image(NamedTuple):
     alternative: str
 
 
+@style()
 def render(shown: Shown) -> Report:
     characteristics = table1.table1(shown)
     page = template("report.html").render(
@@ -66,11 +69,9 @@ def render(shown: Shown) -> Report:
     return Report(page)
 
 
-def _image(shown: Shown, alternative: str, kind: str, *variable: str | None) -> _Image:
-    svg = plot(shown, kind, *variable).svg()
-    return _Image(
-        "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode(), alternative
-    )
+def _image(chart: Chart, alternative: str) -> _Image:
+    data = base64.b64encode(chart.svg().encode()).decode()
+    return _Image(f"data:image/svg+xml;base64,{data}", alternative)
 
 
 def _results(shown: Shown) -> dict[str, Any]:
@@ -83,7 +84,7 @@ def _results(shown: Shown) -> dict[str, Any]:
         "claim": wording.balanced(shown),
         "of_the_pairs": wording.of_the_pairs(shown) * any(not s.outcome.time for s in full),
         "curves": [
-            _image(shown, alternatives.curves(shown, own), "survival", own.outcome.name)
+            _image(curves(shown, own), alternatives.curves(shown, own))
             for own in full
             if own.outcome.name in shown.curves
         ],
@@ -94,13 +95,16 @@ def _results(shown: Shown) -> dict[str, Any]:
         "power": round(power) if power > 9 else 0,
         "signatures": [
             (
-                _image(shown, alternatives.distribution(shown, f), "distribution", *f.variable[:2]),
+                _image(signature(shown, f), alternatives.distribution(shown, f)),
                 wording.luck(shown, f),
             )
             for f in drawable[:_SIGNATURES]
         ],
         "signatures_omitted": len(drawable[_SIGNATURES:]),
-        "forest": _image(shown, alternatives.forest(shown), "forest"),
+        "forest": [
+            _image(forest(shown, own), alternatives.forest(own))
+            for own in on_sheets(shown, findings)
+        ],
         "forest_omits": len(shown.findings) - len(findings),
         "outcomes": [_in_full(shown, section, findings) for section in full],
         "further": _further(shown, further, findings),
@@ -142,17 +146,21 @@ def _further(
 
 
 def _balance(shown: Shown) -> dict[str, Any]:
-    def image(kind: str, parts: dict[str, str]) -> _Image | None:
-        rows = dots.drawn(shown, list(parts))
-        return _image(shown, alternatives.differences(shown, rows, parts), kind) if rows else None
-
-    parts = {"before": "Before matching", "after": "After matching"}
-    matchable = {"represented": "Between matchable and unmatched patients"}
+    rows = {kind: dots.drawn(shown, parts) for kind, parts in dots.SERIES.items()}
+    plots = {
+        kind: [
+            _image(dots.differences(shown, kind, part), alternatives.differences(shown, kind, part))
+            for part in (dots.sheets(own, dots.labelled(shown, own).heights) if own else [])
+        ]
+        for kind, own in rows.items()
+    }
     return {
-        "plot": image("balance", parts if shown.has_pairs else {"before": parts["before"]}),
-        "omitted": len(dots.candidates(shown, list(parts))[dots.MOST_ROWS :]),
-        "representation": image("representation", matchable),
-        "table": _represented(shown, dots.drawn(shown, list(matchable))),
+        "plots": plots["balance"],
+        "masks": {"before", "after"} & shown.masked_parts,
+        "omitted": len(dots.candidates(shown, dots.SERIES["balance"])[dots.MOST_ROWS :]),
+        "representation": plots["representation"],
+        "masks_represented": "represented" in shown.masked_parts,
+        "table": _represented(shown, rows["representation"]),
     }
 
 

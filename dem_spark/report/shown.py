@@ -184,6 +184,7 @@ class Shown:
     rounds: list[Round]
     rounds_of: Variable | None  # the finding that they follow
     characteristics: list[Characteristic]
+    masked_parts: frozenset[str]  # those that any characteristic lacks
     flags: frozenset[str]  # the columns of 0 and 1
     unnamed: frozenset[str]  # the columns with levels of which nothing is shown, not even a name
 

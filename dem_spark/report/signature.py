@@ -72,6 +72,7 @@ def signature(shown: Shown, finding: Finding) -> Chart:
     )
     axes.axvline(mean * points, color=INK, linewidth=1.5)
     label = f"DeM {wording.amount(mean * points / 100, 'difference', True)}"
+    label += " (atm)" * (shown.study.estimand != "atm")
     axes.text(
         mean * points,
         1.02,

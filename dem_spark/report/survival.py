@@ -13,7 +13,7 @@ from dem_spark.report.shown import Section, Shown
 from dem_spark.report.wording import whom
 
 _LOOKS = {"treated": (BLUE, "-"), "control": (ORANGE, (0, (4, 1.5)))}
-_LEFT, _RIGHT, _TOP, _HEIGHT = 1.35, 0.4, 0.85, 2.3
+_LEFT, _RIGHT, _TOP, _HEIGHT = 0.8, 0.4, 0.85, 2.3
 
 
 def curves(shown: Shown, section: Section) -> Chart:
@@ -32,16 +32,15 @@ def curves(shown: Shown, section: Section) -> Chart:
     chart.write(0.1, 0.2, fitted(f"{section.title}: risk over time", 62), weight="bold")
     axes = chart.panel(_LEFT, _TOP, _RIGHT, _HEIGHT)
     table = _TOP + _HEIGHT + 0.7
-    chart.write(0.1, table, "At risk", weight="bold", size=8.5)
     for row, (arm, (colour, dashes)) in enumerate(_LOOKS.items(), 1):
         own, label = groups[arm], shown.labels[arm]
         axes.plot(own.times, own.risks, color=colour, linestyle=dashes, clip_on=False)
-        top = table + 0.3 * row - 0.05
-        chart.write(0.1, top, fitted(label, 13), size=8, linespacing=1)
+        top = table + 0.4 * row - 0.22
+        chart.write(0.1, top - 0.18, fitted(f"At risk: {label}", 76, 1), weight="bold", size=7.5)
         for tick in ticks:
             x = _LEFT + (WIDTH - _LEFT - _RIGHT) * tick / end
             chart.write(x, top, own.at_risk[tick].replace("about ", "~"), ha="center", size=7.5)
-    labels = [fitted(shown.labels[arm], 30) for arm in _LOOKS]
+    labels = [fitted(shown.labels[arm], 28) for arm in _LOOKS]
     axes.legend(axes.lines, labels, loc="lower left", bbox_to_anchor=(-0.03, 1), ncols=2)
     highest = max(float(own.risks.max()) for own in groups.values())
     axes.set(xlim=(0, end), ylim=(0, min(1.08 * highest, 1) or 1))

@@ -13,7 +13,7 @@ Table = list[list[str]]
 
 
 def _heading(shown: Shown, what: str) -> str:
-    return f"{what}{marked(shown, ', {}')} ({shown.confidence} CI)"
+    return f"{what} ({shown.confidence} CI){marked(shown, ', {}')}"
 
 
 def marked(shown: Shown, form: str = " ({})", estimand: str = "") -> str:
@@ -21,7 +21,7 @@ def marked(shown: Shown, form: str = " ({})", estimand: str = "") -> str:
     return form.format(estimand or shown.study.estimand) * (shown.study.estimand != "atm")
 
 
-def _estimates(finding: Finding, measure: str) -> tuple[str, str]:
+def estimates(finding: Finding, measure: str) -> tuple[str, str]:
     """The matched one, and the crude one."""
     matched = estimate(finding.effects[measure], finding.binary)
     crude = estimate(finding.crude[measure], finding.binary, interval=False)
@@ -34,7 +34,7 @@ def effect_table(shown: Shown, finding: Finding) -> Table:
     rows += [[f"By {finding.when}", "", "", ""]] * bool(finding.when)
     for measure, row in finding.effects.items():
         label = MEASURES[measure] if finding.outcome.kind != "continuous" else "Mean difference"
-        matched, crude = _estimates(finding, measure)
+        matched, crude = estimates(finding, measure)
         p = "" if row["p_value"] is None else formats.p_value(row["p_value"])
         rows.append([indent + label, matched, p, crude])
     return rows
@@ -81,7 +81,7 @@ def subgroup_table(shown: Shown, findings: list[Finding]) -> Table:
     what = "Estimate" if len(measures) > 1 else "Difference"
     what = "Hazard ratio" if measures == {"hazard_ratio"} else what
     return [["", "Pairs", _heading(shown, what), "Crude"]] + [
-        [f.title if f.subgroup == "all" else f.subgroup_name, f.pairs, *_estimates(f, f.measure)]
+        [f.title if f.subgroup == "all" else f.subgroup_name, f.pairs, *estimates(f, f.measure)]
         for f in findings
     ]
 

@@ -83,14 +83,14 @@ def unbalanced(shown: Shown) -> str:
 
 
 def imbalance_warning(shown: Shown) -> str:
-    advice = imbalance.advice(shown.imbalance, shown.study, shown.names.column)
+    advice = imbalance.advice(shown.imbalance, shown.study)
     return f"{unbalanced(shown)} {advice}".strip()
 
 
 def balanced(shown: Shown) -> str:
     """No more than Table 1 shows."""
     unknown = "The groups may differ in anything that Table 1 does not show."
-    if shown.imbalance:
+    if shown.imbalance or not any(row.after for row in shown.characteristics):
         return unknown
     return f"After matching, no SMD in Table 1 lies beyond ±{imbalance.LIMIT}. {unknown}"
 

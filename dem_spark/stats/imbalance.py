@@ -38,13 +38,13 @@ def smd_text(size: float) -> str:
     return f"SMD {size:.{3 if size < LIMIT + 0.005 else 2}f}"
 
 
-def statement(figures: Mapping[str, str], title: Callable[[str], str]) -> str:
+def statement(figures: Mapping[str, str], title: Callable[[str], str] = "'{}'".format) -> str:
     """`figures` has what is said of each column in brackets, if anything."""
     named = (title(name) + f" ({said})" * bool(said) for name, said in figures.items())
     return f"{OPENING} (|SMD| above {LIMIT}), which may bias the estimates: {', '.join(named)}."
 
 
-def advice(columns: Collection[str], study: Study, title: Callable[[str], str]) -> str:
+def advice(columns: Collection[str], study: Study) -> str:
     loosened = {name for round_ in study.relax for name in (*round_.drop, *round_.bins)}
     remedies = {
         "Try narrower `bins` for {}.": set(study.bins),
@@ -52,7 +52,7 @@ def advice(columns: Collection[str], study: Study, title: Callable[[str], str]) 
         "Try matching on {} in `covariates`, if known before the treatment.": set(study.describe),
     }
     return " ".join(
-        text.format(listing(map(title, own), len(own), quote=""))
+        text.format(listing(own, len(own)))
         for text, concerned in remedies.items()
         if (own := [name for name in columns if name in concerned])
     )
@@ -60,6 +60,5 @@ def advice(columns: Collection[str], study: Study, title: Callable[[str], str]) 
 
 def imbalance_warnings(rows: Iterable[Row], study: Study) -> list[str]:
     figures = {name: smd_text(size) for name, size in imbalances(rows).items()}
-    quoted = "'{}'".format
-    text = f"{statement(figures, quoted)} {advice(figures, study, quoted)}"
+    text = f"{statement(figures)} {advice(figures, study)}"
     return [text.rstrip()] if figures else []

@@ -49,7 +49,7 @@ def test_a_column_that_still_differs_is_named_beside_the_finding(spark, settings
 def test_a_masked_row_that_still_differs_is_named_without_its_figure(spark):
     study = {"covariates": ["x", "frail"], "relax": [{"drop": ["frail"]}], "min_cell": 11}
     result = frail(spark, (200, 0), (0, 200), **study)
-    assert "frail (no overlap). Try keeping frail out of relax" in visible(result.report())
+    assert "frail (no overlap). Try keeping 'frail' out of relax" in visible(result.report())
     result = frail(spark, (100, 100), (10, 190), covariates=["x"], describe=["frail"], min_cell=11)
     assert "may bias the estimates: frail. Try" in visible(result.report())
     assert "frail (SMD 1.16)" in words(result)
@@ -67,7 +67,7 @@ def test_each_figure_says_whom_it_describes(spark):
     rows = [*site("a"), *site("b", (90, 310), (10, 90))]
     result = counted(spark, rows, estimand="att")
     for text in (words(result), visible(result.report())):
-        assert "Matched, att (95% CI)" in text
+        assert "Matched (95% CI), att" in text
         assert "Risk (att) 21.7% 14.2% Expected events (atm) 62.50 55.00" in text
         assert "Risk in the pairs (atm) 20.8% 18.3% Events over all matchings (atm)" in text
         assert "In the 1:1 pairs (atm):" in text

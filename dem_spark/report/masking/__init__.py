@@ -57,6 +57,7 @@ def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int
         rounds=steps,
         rounds_of=followed,
         characteristics=columns.shown,
+        masked_parts=columns.masked_parts,
         flags=columns.flags,
         unnamed=columns.unnamed,
     )

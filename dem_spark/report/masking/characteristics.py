@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,13 @@ from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import ARMS, EMPTY
 
 _FIGURES = ("mean", "sd", "count")
+_PARTS = ("before", "after", "represented")
 _BEFORE, _AFTER, _REPRESENTED = range(3)
 
 
 class Columns(NamedTuple):
     shown: list[Characteristic]
+    masked_parts: frozenset[str]
     flags: frozenset[str]
     unnamed: frozenset[str]
     imbalance: dict[str, str]
@@ -31,6 +33,7 @@ class Columns(NamedTuple):
 def characteristics(content: Content, rule: Rule) -> Columns:
     few = [a for a in ARMS if rule.small(content.whole[f"n_{a}"] - content.whole[f"matchable_{a}"])]
     shown, flags, unnamed, concerned, hidden_after = [], set(), set(), set(), set()
+    parts: set[str] = set()
     for name, group in groupby(content.characteristics, lambda row: str(row["covariate"])):
         rows = [_without_unmatched(content, row, few) for row in group]
         rows = [
@@ -40,6 +43,7 @@ def characteristics(content: Content, rule: Rule) -> Columns:
             continue
         flags |= {name} if _is_flag(rows) else set()
         for row, hidden in zip(rows, _hidden(content, rule, rows, bool(few)), strict=True):
+            parts |= set(compress(_PARTS, hidden))
             concerned |= {name} if hidden.any() else set()
             hidden_after |= {(name, row["level"])} if hidden[_AFTER] else set()
             if hidden.all() and row["level"] not in (None, EMPTY):
@@ -47,7 +51,15 @@ def characteristics(content: Content, rule: Rule) -> Columns:
             else:
                 shown.append(_copied(row, hidden))
     imbalance = _imbalance(content, shown, unnamed)
-    return Columns(shown, frozenset(flags), frozenset(unnamed), imbalance, concerned, hidden_after)
+    return Columns(
+        shown,
+        frozenset(parts),
+        frozenset(flags),
+        frozenset(unnamed),
+        imbalance,
+        concerned,
+        hidden_after,
+    )
 
 
 def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
@@ -143,7 +155,8 @@ def _copied(row: Row, hidden: Array) -> Characteristic:
     )
     if hidden[_BEFORE] and abs(after["smd"] or 0) > 1e-9:  # it is divided by the SD before
         del after["smd"]
-    represented = {key: row.get(key) for key in ("mean_matchable", "mean_unmatched", "smd")}
+    keys = ("mean_matchable", "mean_unmatched", "smd")
+    represented = {key: row[key] for key in keys} if keys[0] in row else None  # not in `levels`
     parts = (None if h else p for h, p in zip(hidden, (before, after, represented), strict=True))
     return Characteristic(row["covariate"], row["level"], *parts)
 

@@ -64,7 +64,12 @@ def _line(own: Survival, rule: Rule, horizons: list[float]) -> _Line:
         times = _grid(end, _GRID if pooled else _STEPS_AT_MOST, (1, 2, 5))
     candidates = sorted({*times[times <= end], *horizons})
     events, patients = {at: own.events_by(at) for at in candidates}, sum(own.totals)
-    candidates = [at for at in candidates if not rule.small(patients - events[at])]
+    # It ends early, so that the number of all events can be told.
+    candidates = [
+        at
+        for at in candidates
+        if at in horizons or not rule.small(patients - events[at], own.totals[0] - events[at])
+    ]
     corners, counts, skipped = [(0.0, 0.0)], [0], False
     firm = 1  # the corners up to the last rise or horizon
     for at in candidates:

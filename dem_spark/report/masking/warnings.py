@@ -14,6 +14,7 @@ from dem_spark.stats import cautions, imbalance
 _COUNT = re.compile(r"(?<![\d,.])(\d[\d,]*) (row|patient|pair|repeated id)s?\b")
 _TYPED = re.compile(r"^`where` names '(.*)', which no row has", re.DOTALL)
 _FOLDERS = re.compile(r"(?<!\S)(\w+://|/|[A-Z]:\\)[^,'`]*[/\\]")
+_NOTES = re.compile("; (?!choose |try )")  # which start a note's advice
 # The record says the first in its own words. Release 0.1 also stored the second.
 _LEFT_OUT = (imbalance.OPENING, "Only for other estimands")
 _OF_FINDINGS = ("For '", "There are no pairs")
@@ -48,7 +49,7 @@ def _of_shown(content: Content, findings: list[Finding]) -> list[str]:
     shown = [finding for finding in findings if not finding.masked]
     effects = [
         {"subgroup": f.subgroup, "outcome": f.outcome.name, "level": f.level, "time": f.time}
-        | {"estimand": content.study.estimand, "notes": [row["note"]]}
+        | {"estimand": content.study.estimand, "notes": _NOTES.split(row["note"])}
         for f in shown
         for row in f.effects.values()
         if row["note"]
