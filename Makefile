@@ -29,7 +29,6 @@ lint: .venv/installed
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/installed
-	$(BIN)/pip install --quiet duckdb
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
 # Downloads the wheels for the nodes' platform, so it works from any machine.

@@ -7,12 +7,11 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from dem_spark.engine.installed import require_engine
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.files.location import Location, one_spelling
 from dem_spark.pipeline.config import with_config
+from dem_spark.reading.held import is_in_memory
 from dem_spark.result import Result
 from dem_spark.result.finding import result_folders
 from dem_spark.result.folder import open_folder
@@ -37,9 +36,10 @@ def match(
 ) -> Result:
     """Match two groups exactly, and average over all possible 1:1 matchings.
 
-    `patients` is a Spark or pandas DataFrame, or what `input` takes. The settings are those of
-    docs/settings.md, and override the YAML file `config`. At least `treatment`, `treated` and
-    `covariates` are needed. With `output`, the result is also written.
+    `patients` is a table of Spark, pandas, Polars, DuckDB or Arrow, or what `input` takes. The
+    settings are those of docs/settings.md, and override the YAML file `config`. At least
+    `treatment`, `treated` and `covariates` are needed.
+    With `output`, the result is also written.
 
         dem.match(patients, treatment="therapy", treated="TF-AVI", control="SAVR",
                   covariates=["age", "sex"], bins={"age": [60, 70, 80]}, outcomes=["death"])
@@ -52,13 +52,13 @@ def run(
 ) -> Result:
     if isinstance(patients, (str, os.PathLike, list, tuple)) and "input" not in settings:
         patients, settings = None, {**settings, "input": patients}
-    elif patients is not None and not isinstance(patients, pd.DataFrame):
+    elif patients is not None and not is_in_memory(patients):
         if type(patients).__module__.startswith("pyspark.pandas"):
             patients = patients.to_spark()
         if not hasattr(patients, "sparkSession"):
             raise DemError(
                 f"The patients are a {type(patients).__name__}. Pass a Spark or pandas DataFrame, "
-                "or one path."
+                "or one path. A table of Polars, DuckDB or Arrow also serves; collect() a lazy one."
             )
         spark = patients.sparkSession
     given = with_config(config, settings)

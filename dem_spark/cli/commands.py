@@ -18,10 +18,13 @@ from dem_spark.demo import run_demo
 from dem_spark.engine.sail import ignore_pandas_warning
 from dem_spark.engine.session import as_command, one_command
 from dem_spark.errors import DemError
+from dem_spark.export import Request, export
 from dem_spark.report.card import card_text
 from dem_spark.report.listings import comparison_text, diagnosis_text
 from dem_spark.result import Result
 from dem_spark.result.interface import record_of
+from dem_spark.study.settings import ENGINE_SETTINGS
+from dem_spark.study.words import counted
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -59,6 +62,8 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
         _announce(_compute(parsed, settings))
     elif parsed.command == "show":
         _announce(api.load(parsed.result))
+    elif parsed.command == "export":
+        _export(parsed, settings)
     elif parsed.command == "diagnose":
         result = api.load(parsed.result, **settings)
         print(diagnosis_text(result.diagnose(), result.rounds), flush=True)
@@ -75,6 +80,17 @@ def _compute(parsed: argparse.Namespace, settings: dict[str, Any]) -> Result:
     if parsed.command == "run":
         return api.run(None, parsed.config, None, settings)
     return run_demo(parsed.rows, parsed.csv, settings)
+
+
+def _export(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
+    result = api.load(parsed.result, **{k: v for k, v in settings.items() if k in ENGINE_SETTINGS})
+    request = Request(
+        parsed.table_name, parsed.seed, parsed.ratio, parsed.long or None, parsed.masked or None
+    )
+    done = export(result, request, parsed.to, bool(parsed.overwrite), bool(parsed.quiet))
+    for warning in done.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(f"Wrote {counted(done.rows, 'row')} to {done.file}.", file=sys.stderr)
 
 
 def _announce(result: Result) -> None:

@@ -13,6 +13,7 @@ from dem_spark.study.words import suggest
 from dem_spark.version import __version__
 
 _SWITCHES = ("overwrite", "weights", "quiet")
+_EXPORT_SWITCHES = ("long", "masked")
 _REPEATED = (*LISTS, "input", "bins", "groups", "relax", "labels")
 
 
@@ -50,9 +51,24 @@ def _parser() -> _Parser:
     compare.add_argument("--bootstrap", type=int, default=10_000, help="samples (default: 10000)")
     compare.add_argument("--subgroup", default="all", help="such as year=2013 (default: all)")
     diagnose = command("diagnose", "show which covariate costs the matches", ENGINE_SETTINGS)
-    for sub in (compare, diagnose, command("show", "print a stored result's card", [])):
+    export = command(
+        "export", "write a table as one file", ("overwrite", "quiet", *ENGINE_SETTINGS)
+    )
+    _add_export_flags(export)
+    for sub in (compare, diagnose, export, command("show", "print a stored result's card", [])):
         sub.add_argument("result", metavar="RESULT", help="a result folder")
     return parser
+
+
+def _add_export_flags(export: argparse.ArgumentParser) -> None:
+    add, switch = export.add_argument, argparse.BooleanOptionalAction
+    add("--to", required=True, metavar="FILE", help="a .csv, .xlsx, .parquet or .dta file")
+    tables = "any of the result's, pairs or table1 (default: weights)"
+    add("--table", dest="table_name", default="weights", metavar="NAME", help=tables)
+    add("--seed", type=int, help="of the pairs (default: the study's)")
+    add("--ratio", type=int, metavar="K", help="of the pairs: up to K controls each (default: 1)")
+    add("--long", action=switch, help="the pairs as one row for each patient")
+    add("--masked", action=switch, help="table1 with small counts hidden, as in the report")
 
 
 def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:
@@ -72,7 +88,7 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
         arguments.insert(0, "run")
     parsed, unknown = _parser().parse_known_args(arguments)
     if unknown:
-        flags = ["--" + key.replace("_", "-") for key in vars(parsed)]
+        flags = ["--" + key.removesuffix("_name").replace("_", "-") for key in vars(parsed)]
         named = [word.partition("=")[0] for word in unknown if word.startswith("-")] or unknown[:1]
         hints = " ".join(f"`{parsed.command}` has no '{w}'.{suggest(w, flags)}" for w in named)
         raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
@@ -89,10 +105,10 @@ def _switch(argument: str) -> str:
         return argument
     flag = flag.replace("_", "-")
     key = flag[2:].removeprefix("no-")
-    if not equals or key not in _SWITCHES:
+    if not equals or key not in (*_SWITCHES, *_EXPORT_SWITCHES):
         return flag + equals + value
     try:
-        on = SETTINGS[key].read(value) != flag.startswith("--no-")
+        on = SETTINGS[key if key in _SWITCHES else "quiet"].read(value) != flag.startswith("--no-")
     except ValueError as problem:
         raise DemError(f"`{key}` {problem}.") from None
     return f"--{key}" if on else f"--no-{key}"

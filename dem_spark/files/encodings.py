@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
@@ -59,3 +59,23 @@ def unmarked_encoding(chunks: Iterable[bytes], location: Location) -> str:
             "set `encoding`."
         )
     return "cp1252"
+
+
+def legacy_decoder(
+    texts: Iterable[str], location: Location, given: str | None, warnings: list[str]
+) -> Callable[[str], str]:
+    """For a file that names no encoding, whose bytes have been read as Latin-1."""
+    data = "\n".join(texts).encode("latin-1", "replace")
+    try:
+        encoding = given or unmarked_encoding([data], location)
+        data.decode(encoding)
+    except (DemError, UnicodeError):
+        said = (
+            f"The text of {location.name} is not in {given or 'UTF-8 or Windows-1252'}, so letters "
+            "beyond ASCII may be wrong and may not match those of other files. Set `encoding`."
+        )
+        warnings += [said] * (said not in warnings)
+        return str
+    return lambda t: (
+        t if t.isascii() else t.encode("latin-1", "replace").decode(encoding, "replace")
+    )

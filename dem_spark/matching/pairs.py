@@ -1,4 +1,4 @@
-"""One real 1:1 matching, drawn uniformly from all of them."""
+"""One real matching, 1:1 or 1:k, drawn uniformly from all of them."""
 
 from __future__ import annotations
 
@@ -8,44 +8,70 @@ from pyspark.sql import functions as F
 from dem_spark.engine.kinds import as_text, comparable, kind_of
 from dem_spark.study.definition import ARMS, Study
 
+_PAIR = "concat(dem_cluster, '-', string(place)) AS dem_pair"
 
-def draw_pairs(weights: DataFrame, study: Study, seed: int, ids_repeat: bool) -> DataFrame:
+
+def draw_pairs(
+    weights: DataFrame, study: Study, seed: int, ids_repeat: bool, ratio: int, long: bool
+) -> DataFrame:
     """Shuffle each group of each cluster by a hash of seed and id, and pair by position.
 
-    Windows and the join sort on disk, so a huge cluster costs time and not memory.
+    Windows and the joins sort on disk, so a huge cluster costs time and not memory.
     """
-    position = weights.columns.index(str(study.id))
-    dtype = weights.schema.fields[position].dataType
+    own_id = f"c{study.columns.index(str(study.id))}"
+    kept = [f"c{i}" for i in range(len(study.columns))] if long else [own_id]
+    rows = _with_lots(weights, study, seed, ids_repeat, own_id, kept)
+    place = F.row_number().over(Window.partitionBy("dem_cluster").orderBy("lot", "id_text"))
+    treated, control = (
+        rows.where(F.col("dem_arm") == arm).select("dem_cluster", place.alias("place"), *kept)
+        for arm in ARMS
+    )
+    if ratio > 1 or long:
+        treated, control = _dealt(rows, treated, control, ratio)
+    if long:
+        treated, control = (
+            own.selectExpr(_PAIR, f"'{arm}' AS dem_arm", *kept)
+            for arm, own in zip(ARMS, (treated, control), strict=True)
+        )
+        return treated.union(control).toDF("dem_pair", "dem_arm", *study.columns)
+    treated, control = (
+        own.selectExpr("dem_cluster", "place", f"{own_id} AS dem_id_{arm}")
+        for arm, own in zip(ARMS, (treated, control), strict=True)
+    )
+    return treated.join(control, ["dem_cluster", "place"], "inner").selectExpr(
+        _PAIR, "dem_cluster", "dem_id_treated", "dem_id_control"
+    )
+
+
+def _with_lots(
+    weights: DataFrame, study: Study, seed: int, ids_repeat: bool, own_id: str, kept: list[str]
+) -> DataFrame:
     names = [name if i >= len(study.columns) else f"c{i}" for i, name in enumerate(weights.columns)]
     rows = weights.toDF(*names).where("dem_status = 'matched'")
+    dtype = weights.schema.fields[names.index(own_id)].dataType
     rows = rows.selectExpr(
         f"{'dem_match' if study.relax else 'dem_cluster'} AS dem_cluster",
         "dem_arm",
-        f"c{position} AS id",
-        f"{as_text(comparable(f'c{position}', dtype), kind_of(dtype) or 'text')} AS id_text",
+        *kept,
+        f"{as_text(comparable(own_id, dtype), kind_of(dtype) or 'text')} AS id_text",
     )
-    # Rows that share an id must not share a lot as well.
+    # Rows that share an id must not share a lot as well, nor get theirs by the rows' order.
     copy = F.row_number().over(
-        Window.partitionBy("dem_cluster", "dem_arm", "id_text").orderBy("id_text")
+        Window.partitionBy("dem_cluster", "dem_arm", "id_text").orderBy(*kept)
     )
-    rows = rows.withColumn("copy", copy if ids_repeat else F.lit(1))
-    lot = F.expr(
-        f"sha2(concat_ws('|', '{seed:d}', dem_cluster, dem_arm, string(copy), id_text), 256)"
-    )
-    order = Window.partitionBy("dem_cluster").orderBy("lot", "id_text")
-    treated, control = (
-        rows.where(F.col("dem_arm") == arm)
-        .withColumn("lot", lot)
-        .select(
-            "dem_cluster",
-            F.row_number().over(order).alias("place"),
-            F.col("id").alias(f"dem_id_{arm}"),
-        )
-        for arm in ARMS
-    )
-    return treated.join(control, ["dem_cluster", "place"], "inner").selectExpr(
-        "concat(dem_cluster, '-', string(place)) AS dem_pair",
-        "dem_cluster",
-        "dem_id_treated",
-        "dem_id_control",
+    lot = f"sha2(concat_ws('|', '{seed:d}', dem_cluster, dem_arm, string(copy), id_text), 256)"
+    return rows.withColumn("copy", copy if ids_repeat else F.lit(1)).withColumn("lot", F.expr(lot))
+
+
+def _dealt(
+    rows: DataFrame, treated: DataFrame, control: DataFrame, ratio: int
+) -> tuple[DataFrame, DataFrame]:
+    """Those in a set, whose number `place` becomes. Controls are dealt round like cards."""
+    sizes = [f"sum(CAST(dem_arm = '{arm}' AS BIGINT))" for arm in ARMS]
+    sets = rows.groupBy("dem_cluster").agg(F.expr(f"least({', '.join(sizes)}) AS sets"))
+    treated, control = (own.join(sets, "dem_cluster", "inner") for own in (treated, control))
+    control = control.where(f"place <= sets * {ratio:d}")
+    return (
+        treated.where("place <= sets"),
+        control.withColumn("place", F.expr("CAST((place - 1) % sets + 1 AS INT)")),
     )

@@ -7,7 +7,7 @@ from enum import Enum
 
 from dem_spark.errors import raise_problems
 from dem_spark.reading.where.syntax import parse
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import FILE_COLUMN, Study
 from dem_spark.study.words import listing, name_key, positions, suggest
 
 
@@ -43,7 +43,7 @@ def role(name: str, study: Study) -> Role:
 
 
 def is_verbatim(name: str, study: Study) -> bool:
-    return bool(positions(name, study.verbatim))
+    return bool(positions(name, (*study.verbatim, FILE_COLUMN)))
 
 
 def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dict[str, int]:
@@ -72,6 +72,10 @@ def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dic
 
 def missing_column(name: str, header: Sequence[str], origin: str) -> str:
     named = [column for column in header if column.strip()]
+    if positions(name, [FILE_COLUMN]):
+        return (
+            f"{origin} is no file, so it has no '{name}'. Give files as `input`, or add a column."
+        )
     before = name.partition("=")[0]
     if before != name and positions(before, header):
         return (

@@ -14,11 +14,13 @@ from dem_spark.files.location import Entry, Location
 from dem_spark.reading.commits import Folders, committed, table_format
 from dem_spark.reading.formats.catalog import by_content, by_ending
 from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.sas import CATALOG
 from dem_spark.study.words import listing, suggest
 
-_UNSUPPORTED = {".xls", ".xlsb", ".ods", ".sav", ".sas7bdat", ".xpt", ".rds", ".rdata", ".orc"}
+_UNSUPPORTED = {".xls", ".xlsb", ".ods", ".por", ".sd2", ".rds", ".rdata", ".orc"}
 _UNSUPPORTED |= {".avro", ".jsonl", ".feather", ".zip", ".bz2", ".xz", ".zst", ".7z"}
-_NOTES = (".md", ".pdf", ".html", ".yaml", ".yml", ".crc")
+_NOTES = (".md", ".pdf", ".html", ".yaml", ".yml", ".crc", CATALOG)
+_KINDS = "CSV, Parquet, Excel, Stata, SAS or SPSS"
 _COPIES = re.compile(r"\.(bak|backup|old|orig|copy|tmp|temp|part|crdownload|_copying_)$|~$")
 
 
@@ -63,7 +65,13 @@ def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iter
     if not known and ending in _UNSUPPORTED:
         raise DemError(
             f"{location} is a {ending} file, which cannot be read. Save it as CSV, Parquet, "
-            ".xlsx or .dta, or load it yourself and pass the DataFrame to dem.match."
+            ".xlsx, .dta, .sav or .sas7bdat, or load it yourself and pass the DataFrame to "
+            "dem.match."
+        )
+    if named and ending == CATALOG:
+        raise DemError(
+            f"{location} holds only labels. Name the .sas7bdat file, and its labels are taken "
+            "from the catalog beside it."
         )
     # Object stores, Hadoop and Hive mark folders and empty buckets with empty files.
     is_marker = not entry.size and (not ending or location.name.endswith("$folder$"))
@@ -91,7 +99,7 @@ def _is_result(folder: Location, seen: Folders) -> bool:
 def _nothing_at(address: str, exists: bool) -> str:
     location = Location.of(address)
     if exists:
-        return f"The `input` {location} holds no CSV, Parquet, Excel or Stata file. Check the path."
+        return f"The `input` {location} holds no {_KINDS} file. Check the path."
     hint = ""
     with contextlib.suppress(DemError):
         hint = suggest(location.name, [e.location.name for e in location.parent.entries()])

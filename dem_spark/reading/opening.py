@@ -18,10 +18,12 @@ from dem_spark.reading.binding import Binder
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.domains import joined
+from dem_spark.reading.file_names import with_names
 from dem_spark.reading.formats.catalog import FORMATS
 from dem_spark.reading.formats.decoded import Part
-from dem_spark.reading.formats.frames import from_pandas, snapshot
+from dem_spark.reading.formats.frames import from_frame, snapshot
 from dem_spark.reading.formats.tables import catalog_table
+from dem_spark.reading.held import is_in_memory
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.stacking import stack
@@ -32,6 +34,7 @@ class FileInput:
     """Everything that can be checked without an engine is checked on construction."""
 
     def __init__(self, listing: Listing, study: Study) -> None:
+        listing = replace(listing, files=with_names(listing.files, study))
         self._listing, self._study = listing, study
         self._decoded = [
             known.decode(files, study)
@@ -77,10 +80,11 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
     if study.input:
         return files.open(spark)
     rows, behind, table = None, [], None
-    if isinstance(patients, pd.DataFrame):
+    if is_in_memory(patients):
         table = snapshot(patients)
-        part = from_pandas(spark, table, study, whole=False)
-        facts, rows = {"dataframe": "pandas"}, len(patients)
+        part = from_frame(spark, table, study, whole=False)
+        kind = "pandas" if isinstance(table, pd.DataFrame) else "arrow"
+        facts, rows = {"dataframe": kind}, len(table)
     else:
         frame = catalog_table(spark, study.table) if study.table else patients
         part = Part("The input", frame(spark) if callable(frame) else frame, foreign=True)
@@ -88,7 +92,7 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
         behind = _files_behind(part.frame) if study.output else []
 
     def read_whole() -> Patients:
-        whole = part if table is None else from_pandas(spark, table, study, whole=True)
+        whole = part if table is None else from_frame(spark, table, study, whole=True)
         return _bound([whole], study, {}, True, rows)[0]
 
     bound, warnings = _bound([part], study, {}, False, rows)

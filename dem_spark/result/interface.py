@@ -110,10 +110,15 @@ class Result:
         with engine_failures():
             return self._large.patients(matched=False)
 
-    def pairs(self, seed: int | None = None) -> DataFrame:
-        """One 1:1 matching, uniform over all of them. `seed` defaults to the study's."""
+    def pairs(self, seed: int | None = None, ratio: int = 1, long: bool = False) -> DataFrame:
+        """One matching, uniform over all of them. `seed` defaults to the study's.
+
+        Each treated patient gets up to `ratio` controls. There is one row for each control or,
+        if `long`, one for each patient, with the study's columns.
+        """
         study = self._record.layout.study
         seed = _whole("seed", study.seed if seed is None else seed)
+        ratio = _whole("ratio", ratio, limits.RATIO, least=1)
         if not self._record.large.has("weights") and len(self._record.manifest["sources"]) > 1:
             raise DemError("pairs needs the patients, and a merged result has none. Use compare.")
         if study.count or not study.id:
@@ -124,9 +129,8 @@ class Result:
         patients = self._large.for_pairs()
         from dem_spark.matching.pairs import draw_pairs
 
-        return draw_pairs(
-            patients, study, seed, ids_repeat=any(self._record.manifest["ids"].values())
-        )
+        ids_repeat = any(self._record.manifest["ids"].values())
+        return draw_pairs(patients, study, seed, ids_repeat, ratio, bool(long))
 
     def compare(
         self,
@@ -221,7 +225,7 @@ def record_of(result: Result) -> Record:
     return result._record  # noqa: SLF001
 
 
-def _whole(name: str, value: Any, most: int = 2**63 - 1) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not 0 <= value <= most:
-        raise DemError(f"`{name}` must be a whole number from 0 to {most:,}.")
+def _whole(name: str, value: Any, most: int = 2**63 - 1, least: int = 0) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
+        raise DemError(f"`{name}` must be a whole number from {least} to {most:,}.")
     return int(value)

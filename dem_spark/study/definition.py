@@ -10,6 +10,7 @@ from dem_spark.study.words import positions, truth
 
 ARMS = ("treated", "control")
 ESTIMANDS = ("atm", "att", "atc", "ate")
+FILE_COLUMN = "dem_file"
 EMPTY = "(missing)"  # in `event`, `no_event` and `censored`, the empty cell
 
 

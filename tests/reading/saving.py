@@ -1,12 +1,14 @@
 """One table of patients, saved in each format."""
 
+import os
+
 import pandas as pd
 import pytest
 
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput, open_source
 from dem_spark.study.rules import parse_study
-from tests.conftest import as_large_text
+from tests.conftest import as_large_text, needs
 
 SHEETS = ("csv", "large", "xlsx", "dta")
 TYPED = ("parquet", "frame")
@@ -17,8 +19,11 @@ def saved(table, folder, format_, name="patients", **options):
     if format_ == "frame":
         return table
     path = folder / f"{name}.{'csv' if format_ == 'large' else format_}"
-    if format_ == "dta":
-        texts = {column: "" for column in table if table[column].dtype == object}
+    texts = {column: "" for column in table if table[column].dtype == object}
+    if format_ in ("sav", "xpt"):
+        write = getattr(needs("pyreadstat"), {"sav": "write_sav", "xpt": "write_xport"}[format_])
+        write(table, str(path), **options)
+    elif format_ == "dta":
         table.fillna(texts).to_stata(path, write_index=False, **{"version": 118, **options})
     else:
         writer = {"xlsx": table.to_excel, "parquet": table.to_parquet}.get(format_, table.to_csv)
@@ -32,7 +37,7 @@ def like_large(patch, format_):
 
 
 def opened(spark, patients, format_=None, **settings):
-    is_frame = isinstance(patients, pd.DataFrame) or hasattr(patients, "sparkSession")
+    is_frame = not isinstance(patients, (str, list, os.PathLike))
     given = {"treatment": "arm", "treated": "t", "covariates": ["x"], "id": "id", **settings}
     study = parse_study(given if is_frame else {**given, "input": patients}, has_patients=is_frame)
     with pytest.MonkeyPatch.context() as patch:

@@ -9,7 +9,9 @@ from dem_spark.files.location import Location
 from dem_spark.reading.formats.decoded import Decoded, InputFile
 from dem_spark.reading.formats.excel import excel_sheet
 from dem_spark.reading.formats.parquet import parquet_files
+from dem_spark.reading.formats.sas import sas_files
 from dem_spark.reading.formats.sheets import Sheet
+from dem_spark.reading.formats.spss import spss_sheet
 from dem_spark.reading.formats.stata import stata_sheet
 from dem_spark.reading.formats.tables import versioned_tables
 from dem_spark.reading.formats.text import text_files
@@ -33,6 +35,9 @@ FORMATS = {
     "text": Format(text_files, (".csv", ".tsv", ".tab", ".txt", ".psv", ".dat", ".gz", "")),
     "excel": Format(_each(excel_sheet), (".xlsx", ".xlsm"), (b"PK\x03\x04",)),
     "stata": Format(_each(stata_sheet), (".dta",), (b"<stata_dta>",)),
+    "spss": Format(_each(spss_sheet), (".sav", ".zsav"), (b"$FL2", b"$FL3")),
+    "sas": Format(sas_files, (".sas7bdat",), (bytes(12) + b"\xc2\xea\x81\x60",)),
+    "xport": Format(sas_files, (".xpt", ".xport"), (b"HEADER RECORD***",)),
     "delta": Format(versioned_tables),
     "iceberg": Format(versioned_tables),
     "hudi": Format(versioned_tables),

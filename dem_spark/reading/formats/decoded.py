@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from dem_spark.files.location import Location
 from dem_spark.reading.domains import Domain
+from dem_spark.study.definition import FILE_COLUMN
 
 if TYPE_CHECKING:
     from dem_spark.reading.formats.sheets import Sheet
@@ -28,16 +29,17 @@ class InputFile:
     format: str
     size: int
     modified: int | None = None
+    name: str | None = None  # for `dem_file`, if the study uses that
 
     @property
     def partitions(self) -> dict[str, str]:
-        """The values of Hive-style folders, such as year=2013/, on the way to the file."""
+        """The values of Hive-style folders, such as year=2013/, on the way, and `dem_file`."""
         parts = (name.partition("=") for name in self.location.parent.path.split("/"))
         return {
             unquote(key): "" if unquote(value) in _NULL_FOLDERS else unquote(value)
             for key, equals, value in parts
             if key and equals
-        }
+        } | ({FILE_COLUMN: self.name} if self.name else {})
 
     def record(self) -> dict[str, Any]:
         return {

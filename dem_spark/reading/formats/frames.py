@@ -1,6 +1,8 @@
-"""pandas DataFrames."""
+"""Tables in the caller's memory: of pandas, or from an Arrow stream."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -12,31 +14,40 @@ from dem_spark.reading.columns import Role, role
 from dem_spark.reading.domains import domains_of
 from dem_spark.reading.formats.conversion import plain, zones
 from dem_spark.reading.formats.decoded import Part
+from dem_spark.reading.formats.streams import is_duration, received, stream_column
 from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 
 
-def snapshot(patients: pd.DataFrame) -> pd.DataFrame:
+def snapshot(patients: Any) -> pd.DataFrame | pa.Table:
     """The caller may change the frame while a result still needs its other columns."""
+    if not isinstance(patients, pd.DataFrame):
+        return received(patients)
     indexes = [name for name in patients.index.names if name and name not in patients.columns]
     if indexes:
         return patients.reset_index(indexes)
     return patients.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # which copies on write
 
 
-def from_pandas(spark: SparkSession, patients: pd.DataFrame, study: Study, whole: bool) -> Part:
+def from_frame(
+    spark: SparkSession, patients: pd.DataFrame | pa.Table, study: Study, whole: bool
+) -> Part:
     """Unless `whole`, the columns that the study does not use are there by name only."""
     whole = whole or bool(study.where and not parse(study.where).tree)
-    names = [str(name) for name in patients.columns]
+    is_arrow = isinstance(patients, pa.Table)
+    names = patients.column_names if is_arrow else [str(name) for name in patients.columns]
+    types = patients.schema.types if is_arrow else list(patients.dtypes)
     columns, durations = [], []
-    for position, name in enumerate(names):
+    for position, (name, dtype) in enumerate(zip(names, types, strict=True)):
         used = bool(positions(name, study.columns)) or role(name, study) != Role.OTHER
-        series = patients.iloc[:, position]
-        columns.append(
-            _arrow_column(series, name, used) if used or whole else pa.nulls(len(series))
-        )
-        if used and patients.dtypes.iloc[position].kind == "m":
+        if not (used or whole):
+            columns.append(pa.nulls(len(patients)))
+        elif is_arrow:
+            columns.append(stream_column(patients.column(position), name, used))
+        else:
+            columns.append(_arrow_column(patients.iloc[:, position], name, used))
+        if used and (is_duration(dtype) if is_arrow else dtype.kind == "m"):
             durations.append(name)
     keys = {key: columns[i] for key in study.keys for i in positions(key, names)}
     return Part(
@@ -44,7 +55,7 @@ def from_pandas(spark: SparkSession, patients: pd.DataFrame, study: Study, whole
         from_arrow(spark, columns, names),
         foreign=True,
         durations=durations,
-        zones=zones(dict(zip(names, patients.dtypes, strict=True))),
+        zones=zones(dict(zip(names, types, strict=True))),
         domain=domains_of(keys),
     )
 

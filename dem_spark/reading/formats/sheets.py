@@ -1,4 +1,4 @@
-"""A table of text cells: a CSV file, a worksheet or a Stata file."""
+"""A table of text cells: a CSV file, a worksheet, or a file of Stata, SAS or SPSS."""
 
 from __future__ import annotations
 
@@ -83,14 +83,15 @@ class HeldSheet(Sheet):
 
     def cells(self, position: int) -> list[str]:
         if position >= self.width:
-            return [self.constants[position - self.width]] * len(self._rows)
+            return [self.constants[position - self.width]] * self.rows
         return [row[position] if position < len(row) else "" for _, row in self._rows]
 
     def counts(self, whole: bool) -> dict[str, Counter[str]]:
         return {name: Counter(self.cells(i)) for name, i in self.columns(whole).items()}
 
     def places(self, position: int) -> Iterator[tuple[str, str]]:
-        for (number, _), value in zip(self._rows, self.cells(position), strict=True):
+        numbers = [number for number, _ in self._rows] or range(1, self.rows + 1)
+        for number, value in zip(numbers, self.cells(position), strict=True):
             yield f"{self.origin}, {self._unit} {number}", value
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 from pandas.io.stata import StataReader
 
 from dem_spark.errors import DemError
-from dem_spark.files.encodings import unmarked_encoding
+from dem_spark.files.encodings import legacy_decoder
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.sheets import HeldSheet, Notes
 from dem_spark.study import limits
@@ -34,10 +34,10 @@ _LEAPS = sorted(
 
 
 def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
-    if file.size > limits.STATA_BYTES:
+    if file.size > limits.LABELLED_BYTES:
         raise DemError(
-            f"{file.location} is over {limits.STATA_BYTES >> 30} GB, the limit for a Stata file. "
-            "Save it as CSV or Parquet."
+            f"{file.location} is over {limits.LABELLED_BYTES >> 30} GB, the limit for a Stata "
+            "file. Save it as CSV or Parquet."
         )
     data = file.location.read()
     try:
@@ -64,8 +64,8 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
     )
     notes: list[str] = []
     decode: Callable[[str], str] = str
-    if not unicode:
-        decode = _decoder(texts, file, study, notes)
+    if not unicode:  # up to Stata 13, a file names no encoding
+        decode = legacy_decoder(texts, file.location, study.encoding, notes)
     elif any(item.category is UnicodeWarning for item in caught):  # old text in a new file
         decode = _from_windows
     changed = {text: new for text in texts if not text.isascii() and (new := decode(text)) != text}
@@ -119,24 +119,6 @@ def _date(value: float, unit: str) -> str:
         if moment >= leap:
             moment -= timedelta(seconds=1)
     return str(moment)
-
-
-def _decoder(
-    texts: Iterable[str], file: InputFile, study: Study, notes: list[str]
-) -> Callable[[str], str]:
-    """Up to Stata 13 a file names no encoding, and pandas hands its bytes on as Latin-1."""
-    data = "\n".join(texts).encode("latin-1", "replace")
-    try:
-        encoding = study.encoding or unmarked_encoding([data], file.location)
-        data.decode(encoding)
-    except (DemError, UnicodeError):
-        notes.append(
-            f"{file.location.name} is from Stata 13 or earlier, and its text is not in "
-            f"{study.encoding or 'UTF-8 or Windows-1252'}, so letters beyond ASCII may be wrong "
-            "and may not match those of other files. Set `encoding`."
-        )
-        return str
-    return lambda text: text.encode("latin-1", "replace").decode(encoding, "replace")
 
 
 def _from_windows(text: str) -> str:

@@ -1,0 +1,71 @@
+"""An Excel workbook of one sheet. It is held in memory, since a sheet has few enough rows."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dem_spark.errors import DemError
+from dem_spark.export.tables import Rows, held
+from dem_spark.export.values import dates_within, exact, largest, long_whole_numbers, simple
+
+ROWS, COLUMNS, CHARACTERS = (1 << 20) - 1, 1 << 14, (1 << 15) - 1
+
+_CALENDAR = datetime.date(1900, 3, 1), datetime.date.max
+# What XML cannot hold is written as _x0001_, so text of that form must be escaped too.
+_ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_ADVICE = "Export it as .csv or .parquet."
+
+
+def write_excel(rows: Rows, path: str) -> list[str]:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(rows.schema) > COLUMNS:
+        raise DemError(f"'{rows.name}' has over {COLUMNS:,} columns, Excel's limit. {_ADVICE}")
+    table = held(rows, ROWS, f"'{rows.name}' has over {ROWS:,} rows, Excel's limit. {_ADVICE}")
+    columns = list(map(_fitted, table.columns, table.column_names))
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet(rows.name)
+    sheet.freeze_panes = "A2"
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, float) and math.isinf(value):
+            value = str(value)
+        if isinstance(value, str):
+            own = WriteOnlyCell(sheet, _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", value))
+            own.data_type = "s"  # and not a formula or an error
+            return own
+        if isinstance(value, int) and abs(value) >= 10**11:
+            own = WriteOnlyCell(sheet, value)
+            own.number_format = "0"  # and not 1E+11
+            return own
+        return value
+
+    with open(path, "wb") as file:
+        sheet.append(list(map(cell, table.column_names)))
+        for row in _rows(columns, rows):
+            sheet.append(list(map(cell, row)))
+        book.save(file)
+    return []
+
+
+def _rows(columns: list[Any], rows: Rows) -> Iterator[tuple[Any, ...]]:
+    for start in range(0, len(columns[0]), 4096):
+        rows.reached(start)
+        yield from zip(*(own.slice(start, 4096).to_pylist() for own in columns), strict=True)
+
+
+def _fitted(column: Any, name: str) -> Any:
+    column = dates_within(exact(long_whole_numbers(simple(column)), 10**15), *_CALENDAR)
+    if column.type == pa.string() and largest(pc.utf8_length(column)) > CHARACTERS:
+        raise DemError(
+            f"Column '{name}' has text of over {CHARACTERS:,} characters, Excel's limit. {_ADVICE}"
+        )
+    return column

@@ -1,0 +1,93 @@
+"""A file for Stata 14 and later, through pandas, which needs the whole table in memory."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pandas.io.stata import StataParser
+
+from dem_spark.errors import DemError
+from dem_spark.export.tables import Rows, held
+from dem_spark.export.values import dates_within, exact, largest, simple
+from dem_spark.study import limits
+from dem_spark.study.words import listing
+
+_LONGEST, _LONGEST_LABEL, _LARGEST_LONG = 32, 80, 2_147_483_620
+_CALENDAR = datetime.date(1678, 1, 1), datetime.date(2261, 12, 31)  # that of older pandas
+_KEYWORDS = frozenset(StataParser().RESERVED_WORDS)  # which pandas would rename
+_RESERVED = re.compile(r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|str(\d+|L)|if|in|int|using|with")
+
+
+def write_stata(rows: Rows, path: str) -> list[str]:
+    most = limits.EXPORTED_STATA_CELLS
+    refusal = (
+        f"'{rows.name}' has over {most:,} cells, the limit for a .dta file. Export it as .csv, "
+        "which Stata reads with `import delimited`."
+    )
+    table = held(rows, most // len(rows.schema), refusal)
+    names = stata_names(table.column_names)
+    columns = dict(zip(names, map(_fitted, table.columns, table.column_names), strict=True))
+    dated = {n: own.type for n, own in columns.items() if pa.types.is_temporal(own.type)}
+    frame = pd.DataFrame({name: _series(column) for name, column in columns.items()})
+    changed = {new: old for new, old in zip(names, table.column_names, strict=True) if new != old}
+    with open(path, "wb") as file:
+        frame.to_stata(
+            file,
+            version=118 if len(names) < 1 << 15 else 119,
+            write_index=False,
+            convert_dates={n: "td" if pa.types.is_date(own) else "tc" for n, own in dated.items()},
+            variable_labels={new: old[:_LONGEST_LABEL] for new, old in changed.items()},
+        )
+    pairs = listing((f"'{old}' is {new}" for new, old in changed.items()), len(changed), quote="")
+    return [f"Stata cannot hold some names, so they are the labels: {pairs}."] * bool(changed)
+
+
+def stata_names(names: Sequence[str]) -> list[str]:
+    """A name that Stata can hold stays as it is."""
+    found, taken = [], {name for name in names if _valid(name) == name}
+    for name in names:
+        new, number = _valid(name), 1
+        while new in found or (new != name and new in taken):
+            number += 1
+            new = f"{_valid(name)[: _LONGEST - 1 - len(str(number))]}_{number}"
+        found.append(new)
+    return found
+
+
+def _valid(name: str) -> str:
+    # pandas takes no letter below 192, such as µ.
+    new = "".join(
+        c if (c.isascii() and c.isalnum()) or (c.isalpha() and c >= "À") else "_" for c in name
+    )
+    if not new or new[0].isdigit() or new in _KEYWORDS or _RESERVED.fullmatch(new):
+        new = f"_{new}"
+    # The end is kept, since that is where the names of the two groups differ.
+    return new if len(new) <= _LONGEST else f"{new[:15]}_{new[-16:]}"
+
+
+def _fitted(column: Any, name: str) -> Any:
+    column = dates_within(exact(simple(column), 2**53), *_CALENDAR)
+    if column.type == pa.float64() and largest(column) == math.inf:
+        raise DemError(
+            f"Column '{name}' holds infinite values, which Stata cannot. Export it as .csv or "
+            ".parquet."
+        )
+    if pa.types.is_integer(column.type) or column.type in (pa.bool_(), pa.null()):
+        column = column.cast(pa.int64())
+        fits = not column.null_count and largest(column) <= _LARGEST_LONG
+        return column.cast(pa.int32() if fits else pa.float64())
+    return column
+
+
+def _series(column: Any) -> pd.Series:
+    if column.type == pa.string():
+        return pd.Series(column.fill_null("").to_pylist(), dtype=object)
+    if pa.types.is_temporal(column.type):
+        column = column.cast(pa.timestamp("ns"))
+    return column.to_pandas()

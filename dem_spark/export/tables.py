@@ -1,0 +1,155 @@
+"""The rows to export, a batch at a time. Only the pairs need an engine."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dem_spark.errors import DemError
+from dem_spark.files.location import Location
+from dem_spark.result import Result
+from dem_spark.result.interface import record_of
+from dem_spark.result.manifest import LARGE_TABLES
+from dem_spark.result.record import Record
+from dem_spark.study.words import backticked, listing, suggest
+
+_BATCH = 1 << 16
+_OPTIONS = {"pairs": ("seed", "ratio", "long"), "table1": ("masked",)}
+_ABSENT = {
+    "weights": "it was merged, or run with `weights` off. Run the study with `weights` on",
+    "follow_up": "no outcome has a `time`. Choose another table",
+    "sites": "the study has no `site`. Choose another table",
+    "described": "the study has no `describe`. Choose another table",
+}
+
+
+class Request(NamedTuple):
+    table: str = "weights"
+    seed: int | None = None
+    ratio: int | None = None
+    long: bool | None = None
+    masked: bool | None = None
+
+
+class Rows(NamedTuple):
+    name: str
+    schema: pa.Schema
+    batches: Iterator[pa.Table]
+    total: int | None  # if it is known beforehand
+    reached: Callable[[int], None] = lambda rows: None  # tells the progress
+
+
+def held(rows: Rows, most: int, refusal: str) -> pa.Table:
+    """For a format that needs all rows at once."""
+    batches, count = [rows.schema.empty_table()], 0
+    if (rows.total or 0) <= most:
+        for batch in rows.batches:
+            batches.append(batch)
+            if (count := count + len(batch)) > most:
+                break
+    if max(rows.total or 0, count) > most:
+        raise DemError(refusal)
+    return pa.concat_tables(batches)
+
+
+def table_of(result: Result, request: Request) -> Rows:
+    record, name = record_of(result), request.table
+    names = [*record.tables, *LARGE_TABLES, *_OPTIONS]
+    if name not in names:
+        known = listing(names, len(names))
+        raise DemError(f"There is no table '{name}'.{suggest(name, names)} The tables are {known}.")
+    for owner, options in _OPTIONS.items():
+        given = [key for key in options if getattr(request, key) is not None]
+        if given and owner != name:
+            raise DemError(
+                f"--{given[0]} goes only with --table {owner}. Add that, or leave it out."
+            )
+    if name == "pairs":
+        return _pairs(result, request)
+    if name in LARGE_TABLES:
+        return _stored(record, name)
+    table = record.tables.get(name)
+    if table is None:
+        texts = result.table1(masked=bool(request.masked))
+        columns = [pa.array(list(own), pa.string()) for _, own in texts.items()]
+        table = pa.Table.from_arrays(columns, list(texts.columns))
+    return Rows(name, table.schema, iter([table]), len(table))
+
+
+def _files(record: Record, name: str) -> list[Location]:
+    if not record.large.has(name):
+        raise DemError(f"This result has no `{name}` table: {_ABSENT[name]}.")
+    assert record.large.folder
+    return [record.large.folder / name / file for file in record.manifest["tables"][name]["files"]]
+
+
+def _opened(stream: Any) -> Any:
+    return pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+
+
+def _schema(file: Location) -> pa.Schema:
+    """The same whichever engine wrote it."""
+    with file.open() as stream:
+        own = _opened(stream)
+        # Spark stores an instant in a form that does not say so.
+        instants = {column.name for column in own.schema if column.physical_type == "INT96"}
+        fields = list(own.schema_arrow)
+
+    def usual(field: pa.Field) -> pa.DataType:
+        if pa.types.is_timestamp(field.type):
+            return pa.timestamp("us", "UTC" if field.type.tz or field.name in instants else None)
+        kind = str(field.type).removeprefix("large_").removesuffix("_view")
+        return {"string": pa.string(), "binary": pa.binary()}.get(kind, field.type)
+
+    return pa.schema([(field.name, usual(field)) for field in fields])
+
+
+def _stored(record: Record, name: str) -> Rows:
+    files = _files(record, name)
+    schema = _schema(files[0])
+
+    def batches() -> Iterator[pa.Table]:
+        for file in files:
+            try:
+                with file.open() as stream:
+                    own = _opened(stream)
+                    # One at a time, or Arrow holds on to what it has read.
+                    for group in range(own.num_row_groups):
+                        for batch in own.iter_batches(_BATCH, [group]):
+                            yield pa.Table.from_batches([batch]).cast(schema)
+            except (pa.ArrowException, OSError):
+                raise DemError(
+                    f"{file} is damaged. Restore the result from a copy, or run the study again."
+                ) from None
+
+    return Rows(name, schema, batches(), record.manifest["tables"][name]["rows"])
+
+
+def _pairs(result: Result, request: Request) -> Rows:
+    """Set by set, with the treated patient first."""
+    ratio = 1 if request.ratio is None else request.ratio
+    frame, record = result.pairs(request.seed, ratio, bool(request.long)), record_of(result)
+    weights, own_id = _schema(_files(record, "weights")[0]), str(record.layout.study.id)
+    types = {field.name: field.type for field in weights}
+    types |= dict.fromkeys(("dem_id_treated", "dem_id_control"), types[own_id])
+    schema = pa.schema([(name, types.get(name, pa.string())) for name in frame.columns])
+    within = [frame.dem_arm.desc(), backticked(own_id)] if request.long else ["dem_id_control"]
+
+    def batches() -> Iterator[pa.Table]:
+        rows = frame.orderBy("dem_pair", *within).toLocalIterator()
+        while some := list(islice(rows, _BATCH)):
+            columns = map(_column, zip(*some, strict=True), schema.types)
+            yield pa.Table.from_arrays(list(columns), schema=schema)
+
+    return Rows("pairs", schema, batches(), None)
+
+
+def _column(values: tuple[Any, ...], dtype: pa.DataType) -> pa.Array:
+    if getattr(dtype, "tz", None):  # pyspark gives an instant on this machine's clock
+        return pa.array([v and v.astimezone(datetime.timezone.utc) for v in values], dtype)
+    return pa.array(values, dtype)

@@ -1,0 +1,25 @@
+"""Dates and times that a program stores as numbers, as text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+DAY = 86_400
+
+
+def since(epoch: datetime, seconds: int = 1, whole_days: bool = False) -> Callable[[float], str]:
+    """For numbers in units of so many `seconds`."""
+
+    def text(value: float) -> str:
+        passed = value * seconds // DAY * DAY if whole_days else round(value * seconds, 3)
+        return str(epoch + timedelta(seconds=passed))
+
+    return text
+
+
+def time_of_day(seconds: float) -> str:
+    """It may run past 24 hours."""
+    minutes, thousandths = divmod(round(abs(seconds) * 1000), 60_000)
+    text = f"{'-' * (seconds < 0)}{minutes // 60:02}:{minutes % 60:02}:{thousandths // 1000:02}"
+    return text + f".{thousandths % 1000:03}000" * bool(thousandths % 1000)
