@@ -46,7 +46,9 @@ def differences(shown: Shown, kind: str, rows: list[Characteristic]) -> str:
         ]
         if known:
             smd, row = max(known, key=lambda item: abs(item[0]))
-            name = shown.names.characteristic(row.covariate, row.level)
-            largest = f"the largest is {smd:.2f}, for {name}" if smd else "all are 0.00"
+            name = shown.row_name(row)
+            largest = (
+                f"the largest is {smd:.2f}, for {name}" if smd else "all that are drawn are 0.00"
+            )
             sentences.append(f"{words}: {largest}.")
     return " ".join(sentences)

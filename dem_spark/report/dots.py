@@ -84,8 +84,8 @@ def candidates(shown: Shown, parts: Collection[str]) -> list[Characteristic]:
     numbers = {row.covariate: row for row in shown.characteristics if row.level is None}
 
     def is_repeated(row: Characteristic) -> bool:
-        if row.covariate not in shown.flags or row.level == EMPTY:
-            return False
+        if row.covariate not in shown.flags or row.level == EMPTY or row.joined_with:
+            return bool(row.joined_with and row.covariate in shown.flags)
         whole = all(getattr(numbers[row.covariate], part) for part in parts)
         return row.level != (None if whole else "1")
 
@@ -110,7 +110,7 @@ def drawn(shown: Shown, parts: Collection[str]) -> list[Characteristic]:
 
 
 def labelled(shown: Shown, rows: list[Characteristic]) -> Rows:
-    return Rows([shown.names.characteristic(row.covariate, row.level) for row in rows], 0.19)
+    return Rows([shown.row_name(row) for row in rows], 0.19)
 
 
 def differences(shown: Shown, kind: str, own: list[Characteristic]) -> Chart:

@@ -71,7 +71,7 @@ class Names:
         return value if _says_much(value) else self._pair(treatment, str(getattr(self._study, arm)))
 
     def subgroup(self, name: str) -> str:
-        return ", ".join(self._pair(*pair) for pair in self.split(name)) or "All patients"
+        return ", ".join(self._pair(*pair) for pair in self.split(name)) or "Whole study"
 
     def subgroup_rank(self, name: str) -> list[tuple[int, float]]:
         return [self.rank(*pair) for pair in self.split(name)]
@@ -86,9 +86,6 @@ class Names:
         title, value = self.column(column), self.value(column, text)
         as_typed = (title, value) == (column, text) and not value.startswith(("<", ">"))
         return f"{title}{'=' if as_typed else ': '}{value}"
-
-    def characteristic(self, name: str, level: str | None) -> str:
-        return self.column(name) + ("" if level is None else f": {self.value(name, level)}")
 
 
 def _says_much(value: str | None) -> bool:

@@ -170,5 +170,5 @@ def _represented(shown: Shown, rows: list[Characteristic]) -> Table:
         share = row.level is not None or row.covariate in shown.flags
         means = ((row.represented or {})[key] for key in ("mean_matchable", "mean_unmatched"))
         texts = map(formats.percent if share else formats.mean, means)
-        table.append([shown.names.characteristic(row.covariate, row.level), *texts])
+        table.append([shown.row_name(row), *texts])
     return table

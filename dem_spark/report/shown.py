@@ -13,7 +13,7 @@ from dem_spark.report.formats import moment
 from dem_spark.report.names import Names
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS, Outcome, Study
+from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
 
 MASKED = "masked"
 
@@ -160,6 +160,8 @@ class Characteristic(NamedTuple):
     before: Row | None  # `smd`, and each group's `mean_*`, `sd_*` and `count_*`
     after: Row | None  # the same, but that `smd` is left out if it is masked
     represented: Row | None  # `mean_matchable`, `mean_unmatched` and `smd`
+    # A row of several masked levels says what else it holds. If none is common, `level` is EMPTY.
+    joined_with: str = ""
 
 
 class Round(NamedTuple):
@@ -195,6 +197,16 @@ class Shown:
     @property
     def confidence(self) -> str:
         return f"{100 * (1 - self.study.alpha):.10g}%"
+
+    def value_name(self, row: Characteristic) -> str:
+        if row.joined_with and row.level == EMPTY:
+            return "Other values"
+        name = self.names.value(row.covariate, row.level or "") or "(blank)"
+        return f"{name}, or {row.joined_with}" if row.joined_with else name
+
+    def row_name(self, row: Characteristic) -> str:
+        column = self.names.column(row.covariate)
+        return column if row.level is None else f"{column}: {self.value_name(row)}"
 
     @property
     def has_pairs(self) -> bool:

@@ -58,6 +58,8 @@ def note(shown: Shown) -> str:
 def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[list[str]]:
     names, title = shown.names, shown.names.column(name)
     number = next((row for row in rows if row.level is None), None)
+    rest = [row for row in rows if row.joined_with]
+    rows = [row for row in rows if not row.joined_with]
     levels = {row.level: row for row in rows if row.level is not None and row.level != EMPTY}
     plain = number and not any(names.label_of(name, value) for value in levels)
     others = name in shown.unnamed
@@ -69,8 +71,9 @@ def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[lis
     elif levels or not number:
         yield [f"{title}, n (%)", *_BLANK]
         for value in sorted(levels, key=lambda value: names.rank(name, value)):
-            yield [f"  {names.value(name, value) or '(blank)'}", *_cells(levels[value])]
-        if others:
+            yield [f"  {shown.value_name(levels[value])}", *_cells(levels[value])]
+        yield from ([f"  {shown.value_name(row)}", *_cells(row)] for row in rest)
+        if others and not rest:
             yield ["  Other values" if levels else "  All values", *_HIDDEN * 2]
     for row in (row for row in rows if row.level == EMPTY):
         yield [f"  {names.label_of(name, EMPTY) or 'Missing'}", *_cells(row)]

@@ -51,7 +51,7 @@ def test_a_masked_row_that_still_differs_is_named_without_its_figure(spark):
     result = frail(spark, (200, 0), (0, 200), **study)
     assert "frail (no overlap). Try keeping 'frail' out of relax" in visible(result.report())
     result = frail(spark, (100, 100), (10, 190), covariates=["x"], describe=["frail"], min_cell=11)
-    assert "may bias the estimates: frail. Try" in visible(result.report())
+    assert "may bias the estimates: frail (masked). Try" in visible(result.report())
     assert "frail (SMD 1.16)" in words(result)
 
 

@@ -274,3 +274,54 @@ def test_an_id_in_where_is_not_printed_even_with_no_min_cell(spark, tmp_path):
         assert "770123" not in visible(page) and "pulse > 55 AND a condition on nhs" in visible(
             page
         )
+
+
+def cells(spark, rows, **settings):
+    patients = pd.DataFrame(rows, columns=["arm", "x", "z", "death", "n"])
+    return match(spark, patients, **{"covariates": ["x"], "count": "n", **settings})
+
+
+def test_weights_for_all_matchable_patients_do_not_give_the_unmatched_away(spark):
+    matched = [
+        ("t", 1, "F", 0, 50),
+        ("c", 1, "F", 0, 80),
+        ("t", 1, "M", 0, 70),
+        ("c", 1, "M", 0, 99),
+    ]
+    alone = [("t", 2, "F", 0, 2), ("t", 2, "M", 0, 30), ("c", 3, "M", 0, 30)]
+    result = cells(spark, matched + alone, covariates=["x", "z"], estimand="ate")
+    assert "F masked masked 130.0 (43.5%)" in visible(result.report())
+
+
+@pytest.mark.parametrize(
+    ("values", "settings", "row"),
+    [
+        ((0, 1), {"covariates": ["x", "z"], "bins": {"z": [1]}}, "z, mean (SD) masked"),
+        ((2, 1), {"covariates": ["x", "z"], "bins": {"z": [2]}}, "z, mean (SD) masked"),
+        ((0, 12.5), {"describe": ["z"]}, "z, mean (SD) masked"),
+        ((0, 1), {"outcomes": {"z": "continuous"}}, "the finding for z is masked"),
+    ],
+)
+def test_the_mean_of_two_values_is_a_count(spark, values, settings, row):
+    usual, rare = values
+    rows = [
+        ("t", 1, usual, 0, 98),
+        ("t", 1, rare, 0, 2),
+        ("c", 1, usual, 0, 90),
+        ("c", 1, rare, 0, 30),
+    ]
+    assert row in visible(cells(spark, rows, **settings).report())
+
+
+def test_one_missing_value_does_not_cost_a_category(spark):
+    rows = [(arm, 1, sex, 0, n) for arm in "tc" for sex, n in (("F", 399), ("M", 600), (None, 1))]
+    page = visible(cells(spark, rows, describe=["z"]).report())
+    assert "M 600 (60.0%)" in page and "F, or missing 400 (40.0%) 400 (40.0%) 0.000" in page
+
+
+def test_the_claim_of_balance_goes_by_the_table_that_is_shown(spark):
+    rows = [("t", 1, z, 0, 50) for z in (0.5, 1.5, 2.5)] + [("t", 2, 90.5, 0, 2)]
+    rows += [("c", 1, z, 0, 50) for z in (0.3, 1.3, 2.3)]
+    result = cells(spark, rows, describe=["z"], outcomes=["death"])
+    assert abs(result.balance.smd_after).max() < 0.1
+    assert "z (SMD 0.24)" in visible(result.report()) and "no SMD" not in result.report()

@@ -68,7 +68,13 @@ def test_the_reports_table_1_hides_a_rare_value_with_enough_others(result):
     assert "Men 200 (66.7%) 100 (33.3%)" in page
     assert "rare" not in page
     # No treated patient has c, so hiding it would not cover the 2 with the rare value.
-    assert list(masked.Characteristic[-4:]) == ["payer, n (%)", "  b", "  c", "  Other values"]
+    assert list(masked.Characteristic[-4:]) == [
+        "payer, n (%)",
+        "  b",
+        "  c",
+        "  a, or another value",
+    ]
+    assert list(masked.iloc[-1, 1:3]) == ["102 (34.0%)", "40 (13.3%)"]
 
 
 def test_labels_stand_everywhere_and_stay_text(result):
@@ -186,7 +192,7 @@ def test_the_forest_plot_draws_a_ratio_in_the_order_of_the_labels(result):
     texts = [text.get_text() for text in chart.texts]
     assert texts[2:5] == [
         f"Interaction: p = {ratios.p_interaction.iloc[0]:.2f}",
-        "All patients",
+        "Whole study",
         "Sex: Men",
     ]
     assert (chart.axes[0].get_xlabel(), chart.axes[0].get_xscale()) == ("Risk ratio", "log")

@@ -57,9 +57,9 @@ def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int
         rounds=steps,
         rounds_of=followed,
         characteristics=columns.shown,
-        masked_parts=columns.masked_parts,
-        flags=columns.flags,
-        unnamed=columns.unnamed,
+        masked_parts=frozenset(columns.masked_parts),
+        flags=frozenset(columns.flags),
+        unnamed=frozenset(columns.unnamed),
     )
 
 

@@ -37,9 +37,9 @@ class Rule:
     def text(self, count: int) -> str:
         return f"<{self.min_cell}" if self.small(count) else f"{count:,}"
 
-    def about(self, count: float) -> str:
+    def about(self, count: float, least: int = 0) -> str:
         step = 10 * -(-self.min_cell // 5)
-        return f"about {max(round(count / step), 1) * step:,}"
+        return f"about {max(round(count / step), -(-least // step), 1) * step:,}"
 
     def enough(
         self, hidden: Array, cells: Array, sizes: Array, beside: Sequence[Beside] = ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import compress, groupby
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from dem_spark.report.masking.cells import Beside, Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import Characteristic, Row
+from dem_spark.report.masking.recounting import joined, with_higher_value, without_unmatched
+from dem_spark.report.shown import MASKED, Characteristic, Row
 from dem_spark.stats.imbalance import imbalances, smd_text
 from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import ARMS, EMPTY
@@ -22,9 +24,9 @@ _BEFORE, _AFTER, _REPRESENTED = range(3)
 
 class Columns(NamedTuple):
     shown: list[Characteristic]
-    masked_parts: frozenset[str]
-    flags: frozenset[str]
-    unnamed: frozenset[str]
+    masked_parts: set[str]
+    flags: set[str]
+    unnamed: set[str]
     imbalance: dict[str, str]
     concerned: set[str]  # the columns of which something is masked
     hidden_after: set[tuple[str, str]]  # levels, with their columns
@@ -32,47 +34,67 @@ class Columns(NamedTuple):
 
 def characteristics(content: Content, rule: Rule) -> Columns:
     few = [a for a in ARMS if rule.small(content.whole[f"n_{a}"] - content.whole[f"matchable_{a}"])]
-    shown, flags, unnamed, concerned, hidden_after = [], set(), set(), set(), set()
-    parts: set[str] = set()
+    sizes = np.array([content.whole[f"{'matchable' if a in few else 'n'}_{a}"] for a in ARMS])
+    found = Columns([], set(), set(), set(), {}, set(), set())
     for name, group in groupby(content.characteristics, lambda row: str(row["covariate"])):
-        rows = [_without_unmatched(content, row, few) for row in group]
-        rows = [
-            row for row in rows if row["level"] is None or content.both("n", row).any() or not few
-        ]
+        rows = [without_unmatched(content, row, few) for row in group]
+        rows = [r for r in rows if r["level"] is None or content.both("n", r).any() or not few]
         if not rows:
             continue
-        flags |= {name} if _is_flag(rows) else set()
-        for row, hidden in zip(rows, _hidden(content, rule, rows, bool(few)), strict=True):
-            parts |= set(compress(_PARTS, hidden))
-            concerned |= {name} if hidden.any() else set()
-            hidden_after |= {(name, row["level"])} if hidden[_AFTER] else set()
-            if hidden.all() and row["level"] not in (None, EMPTY):
-                unnamed.add(name)  # a rare value may be one patient's
-            else:
-                shown.append(_copied(row, hidden))
-    imbalance = _imbalance(content, shown, unnamed)
-    return Columns(
-        shown,
-        frozenset(parts),
-        frozenset(flags),
-        frozenset(unnamed),
-        imbalance,
-        concerned,
-        hidden_after,
-    )
+        hidden = _hidden(content, rule, rows, bool(few))
+        found.flags.update([name] * _is_flag(rows))
+        found.masked_parts.update(_PARTS[part] for part in np.nonzero(hidden)[1])
+        found.concerned.update([name] * bool(hidden.any()))
+        found.hidden_after.update((name, r["level"]) for r in compress(rows, hidden[:, _AFTER]))
+        # A rare value may be one patient's, so it is not named.
+        named = [
+            not h.all() or r["level"] in (None, EMPTY) for r, h in zip(rows, hidden, strict=True)
+        ]
+        found.shown.extend(map(_copied, compress(rows, named), hidden[named]))
+        if not all(named):
+            found.unnamed.add(name)
+            found.shown.extend(_the_rest(content, rule, rows, hidden, sizes))
+    found.imbalance.update(_imbalance(content, found.shown, found.unnamed))
+    return found
+
+
+def _the_rest(
+    content: Content, rule: Rule, rows: list[Row], hidden: Array, sizes: Array
+) -> Iterator[Characteristic]:
+    """The masked levels as one row, where it follows from the others anyway."""
+    levels = np.array([row["level"] is not None for row in rows])
+    gone, left = levels & hidden.all(axis=1), levels & ~hidden.all(axis=1)
+    still_hidden = hidden[left].any(axis=0) | [False, False, True]
+    if left.any() and not still_hidden.all():
+        members = list(compress(rows, gone))
+        common = [r["level"] for r in members if not rule.small(*content.both("n", r))]
+        level = common[0] if len(common) == 1 else EMPTY
+        rare = {
+            "missing" if r["level"] == EMPTY else "another value"
+            for r in members
+            if r["level"] != level
+        }
+        row = _copied(joined(members, sizes) | {"level": level}, still_hidden)
+        yield row._replace(joined_with=" or ".join(sorted(rare)))
 
 
 def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
     """For each row of one column, whether each of its three parts is masked."""
     everyone, matchable = (np.array([content.both(n, r) for r in rows]) for n in ("n", "matchable"))
-    unmatched = everyone - matchable
-    # The counts before matching, less those after it, are then the unmatched.
-    telling = unmatched * content.as_if_unweighted(rule.min_cell)
-    weighted = np.column_stack([matchable, [_pairs(content, row) for row in rows]])
+    telling = _telling(content, rule, rows, everyone, matchable)
     levels = np.array([row["level"] is not None for row in rows])
     values = np.array([row["level"] not in (None, EMPTY) for row in rows])
     family = levels & values.any()
     sizes = everyone.sum(axis=1)
+    is_number = not values.any() and not levels[0] and rows[0]["matched_on"] is not None
+    if is_number and (higher := with_higher_value(rows[0])) is not None:
+        everyone, matchable = (
+            np.hstack([own, np.outer(~levels, [*k, *(own[0] - k)])])
+            for own, k in zip((everyone, matchable), higher, strict=True)
+        )
+        telling = everyone - matchable
+    unmatched = everyone - matchable
+    weighted = np.column_stack([matchable, [_pairs(content, row) for row in rows]])
     if _is_flag(rows) and rows[1]["level"] == "0":
         sizes[1] = 0  # Table 1 has no row for it, so it costs least
 
@@ -99,6 +121,17 @@ def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
     return hidden | (rule.min_cell > 1 and rows[0]["covariate"] in content.manifest["identifiers"])
 
 
+def _telling(
+    content: Content, rule: Rule, rows: list[Row], everyone: Array, matchable: Array
+) -> Array:
+    """The unmatched of each group and of both, where counts before less weights after give them."""
+    weights = np.array([[row[f"count_{arm}_after"] or 0 for arm in ARMS] for row in rows])
+    alike = np.isclose(weights, matchable, rtol=1e-12) | content.as_if_unweighted(rule.min_cell)
+    unmatched = everyone - matchable
+    both = unmatched.sum(axis=1) * (content.study.estimand == "ate")
+    return np.column_stack([unmatched * alike, both])
+
+
 def _is_flag(rows: list[Row]) -> bool:
     levels = [row["level"] for row in rows if row["level"] != EMPTY]
     return levels in ([None, "0", "1"], [None, "0"], [None, "1"])
@@ -109,42 +142,6 @@ def _pairs(content: Content, row: Row) -> float:
     weight = row["count_treated_after"]
     counts = content.study.estimand == "atm" and row["covariate"] in content.study.keys
     return weight if counts and row["level"] is not None and weight % 1 == 0 else 0
-
-
-def _without_unmatched(content: Content, row: Row, few: list[str]) -> Row:
-    """As if these groups held only their matchable patients, or the others would show."""
-    if not few or row["matched_on"] is None:
-        return row
-    new = dict(row)
-    for arm in few:
-        new[f"n_{arm}"] = new[f"count_{arm}_before"] = row[f"matchable_{arm}"]
-        new |= {f"{what}_{arm}_before": row[f"{what}_matchable_{arm}"] for what in ("mean", "sd")}
-    others = [a for a in ARMS if a not in few and row[f"mean_{a}_before"] is not None]
-    if not others:
-        new["mean_unmatched"] = None
-    elif row.get("mean_matchable") is not None:
-        new["mean_unmatched"] = _mean_unmatched(content, row, others[0])
-    spreads = [new[f"sd_{arm}_before"] for arm in ARMS]
-    pooled = 0 if None in spreads else math.sqrt(sum(sd**2 for sd in spreads) / 2)
-    for key, one, other in (
-        ("smd_before", "mean_treated_before", "mean_control_before"),
-        ("smd_after", "mean_treated_after", "mean_control_after"),
-        ("smd", "mean_matchable", "mean_unmatched"),
-    ):
-        a, b = new.get(one), new.get(other)
-        if a is None or b is None:
-            new[key] = None
-        else:
-            new[key] = 0.0 if math.isclose(a, b) else (a - b) / pooled if pooled else None
-    return new
-
-
-def _mean_unmatched(content: Content, row: Row, arm: str) -> float | None:
-    everyone, matchable = row[f"n_{arm}"], row[f"matchable_{arm}"]
-    if row["level"] is not None:
-        everyone, matchable = content.whole[f"n_{arm}"], content.whole[f"matchable_{arm}"]
-    total = everyone * row[f"mean_{arm}_before"] - matchable * (row[f"mean_matchable_{arm}"] or 0)
-    return round(total, 9) / (everyone - matchable) + 0.0 if everyone > matchable else None
 
 
 def _copied(row: Row, hidden: Array) -> Characteristic:
@@ -158,7 +155,7 @@ def _copied(row: Row, hidden: Array) -> Characteristic:
     keys = ("mean_matchable", "mean_unmatched", "smd")
     represented = {key: row[key] for key in keys} if keys[0] in row else None  # not in `levels`
     parts = (None if h else p for h, p in zip(hidden, (before, after, represented), strict=True))
-    return Characteristic(row["covariate"], row["level"], *parts)
+    return Characteristic._make([row["covariate"], row["level"], *parts, ""])
 
 
 def _imbalance(content: Content, shown: list[Characteristic], unnamed: set[str]) -> dict[str, str]:
@@ -170,9 +167,10 @@ def _imbalance(content: Content, shown: list[Characteristic], unnamed: set[str])
         else:
             partial.add(own.covariate)
     sizes = imbalances(rows)
+    # Without a few unmatched patients, a row that is shown can differ where `balance` does not.
     return {
         name: smd_text(sizes[name]) + " or more" * (name in partial and sizes[name] < math.inf)
         if name in sizes
-        else ""
-        for name in imbalances(content.characteristics)
+        else MASKED * (name in partial)
+        for name in imbalances(content.characteristics) | sizes
     }

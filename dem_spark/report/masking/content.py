@@ -16,7 +16,7 @@ from dem_spark.report.shown import Row
 from dem_spark.stats.curves import SAME_TIME
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import ARMS, Outcome, Study
 
 # Under these estimands, each matchable patient of the group has a weight of 1.
 OWN_ESTIMAND = {"treated": "att", "control": "atc"}
@@ -100,11 +100,11 @@ class Content:
     def crude(self, row: Row, time: float | None) -> dict[str, Row]:
         return self._crude[_key(row), time]
 
-    def matchable_events(self, row: Row, time: float | None) -> list[int]:
-        """The real ones of each group, with no weights."""
-        if _key(row) in self._unweighted:
+    def matchable_events(self, row: Row, time: float | None) -> list[float]:
+        """The real ones of each group, with no weights. Of a continuous outcome, its sums."""
+        if not (self.study.outcome(row["outcome"]) or Outcome("")).time:
             means = self._unweighted[_key(row)]
-            return [round((means[arm] or 0) * row[f"matchable_{arm}"]) for arm in ARMS]
+            return [(means[arm] or 0) * row[f"matchable_{arm}"] for arm in ARMS]
         curves = (self.survival(row["subgroup"], row["outcome"], arm) for arm in ARMS)
         return [own.events_by(math.inf if time is None else time) for own in curves]
 
@@ -120,7 +120,7 @@ class Content:
     @cached_property
     def _unweighted(self) -> dict[Any, dict[str, float | None]]:
         table = self._tables["effects"]
-        table = table.filter(pc.equal(table["measure"], "odds_ratio"))
+        table = table.filter(pc.equal(table["measure"], "difference"))
         found: dict[Any, dict[str, float | None]] = defaultdict(dict)
         for arm, estimand in OWN_ESTIMAND.items():
             own = table.filter(pc.equal(table["estimand"], estimand))

@@ -84,10 +84,10 @@ def _hidden_sizes(
 def _counts(content: Content, outcome: Outcome, row: Row, time: float | None) -> list[Array]:
     """Of the matchable patients, and of all."""
     sizes = [content.both(what, row) for what in ("matchable", "n")]
-    if outcome.kind == "continuous":
-        return [np.concatenate([own, [0] * 4]) for own in sizes]
     crude = next(iter(content.crude(row, time).values()))
-    events = [np.array(content.matchable_events(row, time)), content.both("events", crude)]
+    is_sum = outcome.kind == "continuous"
+    everyones = content.both("mean", crude) * sizes[1] if is_sum else content.both("events", crude)
+    events = [np.array(content.matchable_events(row, time)), everyones]
     return [np.concatenate([n, k, n - k]) for n, k in zip(sizes, events, strict=True)]
 
 
@@ -102,6 +102,8 @@ def _of_outcome(
     if not grid[0]:  # a categorical outcome of an empty cohort
         return
     counts = np.array([[_counts(content, outcome, *cell) for cell in own] for own in grid])
+    if outcome.kind == "continuous":
+        counts = _as_counts(counts)
     matched, crude = _hidden(content, rule, outcome, counts, sizes, sizeless)
     for (subgroup, place), masked in np.ndenumerate(matched):
         (row, time), tested = grid[subgroup][place], not matched[:, place].any()
@@ -123,17 +125,28 @@ def _of_outcome(
             masked=bool(masked),
             crude_masked=bool(crude[subgroup, place]),
         )
-        yield subgroup, finding if subgroup else _in_full(content, rule, finding, row, counts[0])
+        yield (
+            subgroup,
+            finding if subgroup else _in_full(content, rule, finding, row, counts[0, place]),
+        )
+
+
+def _as_counts(sums: Array) -> Array:
+    """A continuous outcome has events too if it holds counts, and non-events if only 0 and 1."""
+    counts = sums.round()
+    if not np.allclose(sums, counts, rtol=0, atol=1e-6) or (counts[..., _EVENTS] < 0).any():
+        counts[..., _EVENTS] = counts[..., _NON_EVENTS] = 0
+    elif (counts[..., _NON_EVENTS] < 0).any():
+        counts[..., _NON_EVENTS] = 0
+    return counts
 
 
 def _hidden(
     content: Content, rule: Rule, outcome: Outcome, counts: Array, sizes: Array, sizeless: Array
 ) -> tuple[Array, Array]:
     """The matched estimates, and the crude ones."""
-    matchable, everyone = counts[:, :, 0].copy(), counts[:, :, 1].copy()
+    matchable, everyone = (counts[:, :, part].round() for part in (0, 1))
     unmatched = everyone - matchable
-    # The whole study's crude estimate gives them away only beside the real matched counts.
-    unmatched[0] *= np.tile(content.as_if_unweighted(rule.min_cell), 3)
     if outcome.time:
         matchable[0, -1, _NON_EVENTS] = everyone[0, -1, _NON_EVENTS] = unmatched[0, -1] = 0
     crude_cells = np.concatenate([everyone, unmatched], axis=2)
@@ -157,11 +170,10 @@ def _copied(row: Row, names: list[str], masked: object) -> Row:
 
 
 def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: Array) -> Finding:
-    """`counts` are those of all levels or horizons, since each level's follow from the others'."""
+    """Of the whole study."""
     if finding.outcome.kind != "continuous" and finding.time is None:
-        matchable, everyone = np.moveaxis(counts[-1:] if finding.outcome.time else counts, 1, 0)
-        hidden = finding.crude_masked or rule.small(*(everyone - matchable).flat)
-        hidden |= bool(finding.outcome.time) and rule.small(*everyone.flat)
+        matchable, everyone = counts
+        hidden = finding.crude_masked or rule.small(*everyone, *(everyone - matchable))
         events = content.both("events", content.crude(row, None)[finding.measure])
         texts = [f"{k:,}/{n:,}" for k, n in zip(events, content.both("n"), strict=True)]
         finding = replace(finding, crude_events=[MASKED] * 2 if hidden else texts)

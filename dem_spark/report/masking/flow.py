@@ -37,7 +37,8 @@ class _Count:
             return f"{self.known:,}"
         if not self.known:
             return f"<{self.added * rule.min_cell}"
-        return rule.about(self.known + (self.added - self.taken) * rule.min_cell / 2)
+        guess = self.known + (self.added - self.taken) * rule.min_cell / 2
+        return rule.about(guess, least=0 if self.taken else self.known)
 
 
 def _count(number: int, rule: Rule) -> _Count:
