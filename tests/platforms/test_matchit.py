@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
+from dem_spark import cli
 from tests.cohorts import row_of, rows
 from tests.conftest import needs, needs_program
 
@@ -65,3 +66,23 @@ def test_patients_weights_and_estimates_equal_matchits(spark, nhefs, matchit, es
     for outcome in ("death", "wt82_71"):
         row = row_of(result.effects, outcome=outcome, estimand=estimand, measure="difference")
         assert row.estimate == pytest.approx(matchit[f"{estimand} {outcome}"].iloc[0], rel=1e-9)
+
+
+def test_r_reproduces_the_estimate_from_the_exported_weights_of_an_spss_file(
+    spark, nhefs, tmp_path
+):
+    labels = {"qsmk": {0: "Smoked on", 1: "Quit"}}
+    needs("pyreadstat").write_sav(nhefs, str(tmp_path / "nhefs.sav"), variable_value_labels=labels)
+    study = {"treatment": "qsmk", "treated": "Quit", "covariates": ["sex", "age", "education"]}
+    result = dem.match(
+        tmp_path / "nhefs.sav", spark=spark, **study, outcomes=["death"], output=tmp_path / "out"
+    )
+    cli.task(["export", result.path, "--to", str(tmp_path / "weights.csv")])
+    model = 'lm(death ~ I(dem_arm == "treated"), read.csv("weights.csv"), weights = dem_weight)'
+    command = [
+        needs_program("Rscript", "R is not installed"),
+        "-e",
+        f"cat(format(coef({model})[[2]], digits = 15))",
+    ]
+    printed = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stdout
+    assert float(printed) == pytest.approx(result.effects.estimate[0], rel=1e-9)
