@@ -19,6 +19,7 @@ EXACT_TABLES = ("summary", "effects", "crude", "distribution", "balance", "attri
 TERMS = ("expected_treated", "expected_control", "variance_treated", "variance_control")
 
 only_spark = pytest.mark.skipif(ENGINE != "spark", reason="needs a classic Spark session")
+only_sail = pytest.mark.skipif(ENGINE != "sail", reason="the engine plays no part in it")
 
 
 def registry(rows=400, seed=1):

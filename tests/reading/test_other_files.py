@@ -159,8 +159,8 @@ def test_a_versioned_table_is_never_read_as_plain_parquet(spark, tmp_path, mark,
 
 
 def test_an_input_that_is_not_there_or_not_readable_is_named(spark, tmp_path):
-    save(tmp_path, "", "patients.sav")
-    with pytest.raises(dem.DemError, match=r"does not exist.*Did you mean 'patients\.sav'"):
-        match(spark, tmp_path / "patient.sav", **STUDY)
+    save(tmp_path, "", "patients.rds")
+    with pytest.raises(dem.DemError, match=r"does not exist.*Did you mean 'patients\.rds'"):
+        match(spark, tmp_path / "patient.rds", **STUDY)
     with pytest.raises(dem.DemError, match="Save it as CSV"):
         match(spark, tmp_path, **STUDY)

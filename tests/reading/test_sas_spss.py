@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
-from tests.cohorts import STUDY, assert_same_figures, match, registry, rows
+from tests.cohorts import STUDY, assert_same_figures, match, only_sail, registry, rows
 from tests.conftest import SHARED_DATA
 from tests.reading.saving import chosen, column_of, opened, saved, table
+
+pytestmark = only_sail
 
 
 @pytest.fixture

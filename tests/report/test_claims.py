@@ -5,8 +5,10 @@ import re
 import pandas as pd
 import pytest
 
-from tests.cohorts import match, registry, row_of
+from tests.cohorts import match, only_sail, registry, row_of
 from tests.report.test_report import counted, figure_texts, site, visible
+
+pytestmark = only_sail
 
 
 def words(result):

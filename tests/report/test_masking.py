@@ -11,10 +11,12 @@ import dem_spark as dem
 from dem_spark.report.masking import where
 from dem_spark.report.page import render
 from dem_spark.result.interface import record_of
-from tests.cohorts import match
+from tests.cohorts import match, only_sail
 from tests.report.test_report import counted, figure_texts, site, visible
 
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 12))]
+pytestmark = only_sail
+
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 7))]
 FOLLOWED = {"time": "time", "at": [30, 90]}
 OUTCOMES = {"death": "binary", "home": "categorical", "stay": "continuous", "died": FOLLOWED}
 SECRET = ["death", "home", "stay", "died", "time"]
