@@ -51,9 +51,7 @@ def _parser() -> _Parser:
     compare.add_argument("--bootstrap", type=int, default=10_000, help="samples (default: 10000)")
     compare.add_argument("--subgroup", default="all", help="such as year=2013 (default: all)")
     diagnose = command("diagnose", "show which covariate costs the matches", ENGINE_SETTINGS)
-    export = command(
-        "export", "write a table as one file", ("overwrite", "quiet", *ENGINE_SETTINGS)
-    )
+    export = command("export", "write a table as one file", ("quiet", *ENGINE_SETTINGS))
     _add_export_flags(export)
     for sub in (compare, diagnose, export, command("show", "print a stored result's card", [])):
         sub.add_argument("result", metavar="RESULT", help="a result folder")
@@ -65,6 +63,7 @@ def _add_export_flags(export: argparse.ArgumentParser) -> None:
     add("--to", required=True, metavar="FILE", help="a .csv, .xlsx, .parquet or .dta file")
     tables = "any of the result's, pairs or table1 (default: weights)"
     add("--table", dest="table_name", default="weights", metavar="NAME", help=tables)
+    add("--overwrite", action=switch, help="replace the file if it exists")
     add("--seed", type=int, help="of the pairs (default: the study's)")
     add("--ratio", type=int, metavar="K", help="of the pairs: up to K controls each (default: 1)")
     add("--long", action=switch, help="the pairs as one row for each patient")

@@ -8,9 +8,17 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dem_spark.errors import DemError
+from dem_spark.reading.formats.conversion import beyond_the_calendar
+
 
 def simple(column: Any) -> Any:
     """Bytes are hexadecimal text, NaN is missing, and a single-precision 6.1 stays 6.1."""
+    if beyond_the_calendar(column):
+        raise DemError(
+            "The table has a date outside the years 1 to 9999, such as infinity. Export it as "
+            ".parquet, or correct the input."
+        )
     if pa.types.is_binary(column.type):
         return pa.array([v if v is None else v.hex() for v in column.to_pylist()], pa.string())
     if column.type == pa.float32():

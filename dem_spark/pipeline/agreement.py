@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import posixpath
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -19,9 +20,10 @@ from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS, Outcome, Study
+from dem_spark.study.definition import ARMS, FILE_COLUMN, Outcome, Study
 from dem_spark.study.layout import NUMERIC, Layout, ordered_levels
 from dem_spark.study.settings import RUN_SETTINGS
+from dem_spark.study.words import positions
 
 _OF_ONE_RUN = ("input", "table", "where", "source", "id", "min_pairs", *RUN_SETTINGS)
 
@@ -189,3 +191,22 @@ def _merged_kind(column: str, results: dict[str, Record]) -> str:
         f"Column '{column}' is {kind} in {one}, but {other_kind} in {other}, so their clusters "
         "would never meet. Run both with one type for it (for dates in text, set `date_order`)."
     )
+
+
+def refuse_shared_file_names(sources: Sequence[tuple[str, dict[str, Any]]], study: Study) -> None:
+    """Each source comes with its result. One run would have told such files apart."""
+    if not positions(FILE_COLUMN, (*study.keys, study.site or "")):
+        return
+    seen: dict[str, tuple[str, set[tuple[str, str]]]] = {}
+    for result, source in sources:
+        files = defaultdict(set)
+        for path in source["inputs"]:
+            files[posixpath.basename(path)].add((source["name"], path))
+        for name, own in files.items():
+            first, theirs = seen.setdefault(name, (result, own))
+            if theirs != own:
+                raise DemError(
+                    f"{first} and {result} have different files called '{name}', which "
+                    f"`{FILE_COLUMN}` would take for one. Rename the files and run them again, or "
+                    "run them together."
+                )

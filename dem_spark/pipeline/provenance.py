@@ -18,7 +18,7 @@ from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.stage import Clusters
 from dem_spark.matching.statuses import status_warnings
 from dem_spark.matching.suspicions import nameable, outcome_values, scan_warnings
-from dem_spark.pipeline.agreement import merged_labels, unit_warnings
+from dem_spark.pipeline.agreement import merged_labels, refuse_shared_file_names, unit_warnings
 from dem_spark.pipeline.descriptions import description_warnings
 from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.source import Source
@@ -90,6 +90,7 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     named = [(name, s) for name, part in results.items() for s in _sources(part)]
     sources = [source for _, source in named]
     warnings = _refuse_repeats(named)
+    refuse_shared_file_names(named, parts[0].layout.study)
     warnings += [
         Notice(text) if text in part.manifest.get("notices", ()) else text
         for part in parts

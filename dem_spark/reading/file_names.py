@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
 from dem_spark.reading.formats.decoded import InputFile
-from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.listing import Listing
+from dem_spark.reading.where.syntax import EQUALITIES, Node, parse
 from dem_spark.study.definition import FILE_COLUMN, Study
-from dem_spark.study.words import positions
+from dem_spark.study.words import Notice, listing, positions
 
 
-def with_names(files: list[InputFile], study: Study) -> list[InputFile]:
+def with_names(found: Listing, study: Study) -> Listing:
     """Files of one name are told apart by as many of their folders as it takes."""
     if not positions(FILE_COLUMN, (*study.columns, *parse(study.where).names)):
-        return files
+        return found
     alike = defaultdict(list)
-    for file in files:
+    for file in found.files:
         alike[file.location.name].append(file)
     names: dict[InputFile, str] = {}
     for own in alike.values():
@@ -24,7 +26,28 @@ def with_names(files: list[InputFile], study: Study) -> list[InputFile]:
         while len({_end(file, depth) for file in own}) < len(own):
             depth += 1
         names |= {file: _end(file, depth) for file in own}
-    return [replace(file, name=names[file]) for file in files]
+    files = [replace(file, name=names[file]) for file in found.files]
+    return Listing(files, [*found.warnings, *_warnings(sorted(names.values()), study)])
+
+
+def _warnings(names: list[str], study: Study) -> Iterator[str]:
+    """A second file of one name changes what a condition on that name means."""
+    condition, longer = parse(study.where), [name for name in names if "/" in name]
+    if absent := [name for name in _named(condition.tree) if name not in names]:
+        yield (
+            f"`where` names the file {listing(absent)}, but `{FILE_COLUMN}` holds "
+            f"{listing(names)}. Check the spelling."
+        )
+    elif longer and positions(FILE_COLUMN, condition.names):
+        yield Notice(f"Files of one name are told apart in `{FILE_COLUMN}`: {listing(longer)}.")
+
+
+def _named(node: Node | None) -> Iterator[str]:
+    for arg in node.args if node else ():
+        yield from _named(arg)
+    if node and node.op in EQUALITIES:
+        columns = [arg.text for arg in node.args if arg.op == "column"]
+        yield from (a.text for a in node.args if a.op == "text" and positions(FILE_COLUMN, columns))
 
 
 def _end(file: InputFile, depth: int) -> str:

@@ -34,7 +34,7 @@ class FileInput:
     """Everything that can be checked without an engine is checked on construction."""
 
     def __init__(self, listing: Listing, study: Study) -> None:
-        listing = replace(listing, files=with_names(listing.files, study))
+        listing = with_names(listing, study)
         self._listing, self._study = listing, study
         self._decoded = [
             known.decode(files, study)

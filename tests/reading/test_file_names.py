@@ -31,6 +31,17 @@ def test_files_of_one_name_are_told_apart(spark, tmp_path, format_):
     assert chosen(source) == [1, 2, 4]
 
 
+def test_a_name_that_two_files_share_misleads_neither_where_nor_a_merge(spark, tmp_path):
+    for site in "ab":
+        (tmp_path / site).mkdir()
+        saved(registry(20, seed=site), tmp_path / site, "csv", "data")
+    source = opened(spark, tmp_path, covariates=["sex"], where="dem_file <> 'data.csv'")
+    assert "but `dem_file` holds 'a/data.csv', 'b/data.csv'" in source.warnings[0]
+    results = [match(spark, tmp_path / site, covariates=["sex"], by=["dem_file"]) for site in "ab"]
+    with pytest.raises(dem.DemError, match=r"different files called 'data\.csv'"):
+        dem.merge(results, spark=spark)
+
+
 def test_it_is_there_only_for_files_and_only_if_it_is_named(spark, tmp_path):
     source = opened(spark, saved(registry(4), tmp_path, "csv"), covariates=["sex"])
     assert "dem_file" not in source.read_whole().names

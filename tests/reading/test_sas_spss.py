@@ -116,6 +116,14 @@ def test_a_sas_format_says_what_a_number_is(spark, tmp_path, format_, number, sh
     assert (column_of(source, "day"), source.warnings) == ([shown, None], [])
 
 
+def test_a_yes_with_the_code_0_gets_a_warning(spark, tmp_path):
+    labels = {"death": {0: "Yes", 1: "No"}}
+    path = saved(table(death=[0, 1]), tmp_path, "sav", variable_value_labels=labels)
+    source = opened(spark, path, outcomes=["death"])
+    assert column_of(source, "death") == ["Yes", "No"]
+    assert "'Yes' for its code 0, which therefore counts as the event" in source.warnings[0]
+
+
 def test_a_transport_file_in_a_windows_encoding(spark, tmp_path):
     path = saved(table(town=["K#ln", "Bonn"]), tmp_path, "xpt")
     path.write_bytes(path.read_bytes().replace(b"K#ln", "Köln".encode("cp1252")))

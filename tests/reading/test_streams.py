@@ -53,6 +53,12 @@ def test_the_types_of_duckdb_keep_their_meaning(spark):
     assert (column_of(source, "x"), chosen(source)) == (["a", "b", None], [0])
 
 
+def test_an_infinite_date_is_refused(spark):
+    relation = needs("duckdb").sql("SELECT 1 AS id, 't' AS arm, DATE 'infinity' AS x")
+    with pytest.raises(dem.DemError, match="'x' has a date outside the years"):
+        opened(spark, relation)
+
+
 def test_only_the_studys_columns_are_converted(spark):
     beyond_any_calendar = pa.array([2**62] * 200, pa.time64("us"))
     table = pa.Table.from_pandas(registry(200)).append_column("odd", beyond_any_calendar)

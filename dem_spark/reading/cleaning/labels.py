@@ -145,8 +145,15 @@ class _Column:
                     "labels mean the same, join them with `groups`, or save the files alike."
                 )
                 break
-        for file in coded:
-            yield from self._about_codes(file, found.texts[file], role)
+        for file, table in self.tables.items():
+            if file in coded:
+                yield from self._about_codes(file, found.texts[file], role)
+            elif _is_plain_yes_no(self.name, self.study) and truth(table.get("0", "")):
+                yield (
+                    f"In {self.files[file].origin}, the outcome '{self.name}' has the label "
+                    f"'{table['0']}' for its code 0, which therefore counts as the event. Say "
+                    "which does with {event: LABEL}."
+                )
 
     def _grouped(self) -> set[str]:
         grouped = (

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 PER_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+_DAYS = range(-719_162, 2_932_897)  # since 1970, of the years 1 to 9999
 
 
 def plain(column: pa.Array, is_uuid: bool = False, period: str | None = None) -> pa.Array:
@@ -40,6 +41,16 @@ def plain(column: pa.Array, is_uuid: bool = False, period: str | None = None) ->
     if pa.types.is_float16(dtype):  # through text, so that 6.1 stays 6.1
         return pa.array(column.to_numpy(zero_copy_only=False).astype(str).astype(float))
     return column.cast(pa.date32(), safe=False) if pa.types.is_date64(dtype) else column
+
+
+def beyond_the_calendar(column: Any) -> bool:
+    """DuckDB and PostgreSQL have infinite dates, which Python cannot hold."""
+    if not (pa.types.is_date32(column.type) or pa.types.is_timestamp(column.type)):
+        return False
+    is_date = pa.types.is_date32(column.type)
+    ends = pc.min_max(column.cast(pa.int32() if is_date else pa.int64())).as_py().values()
+    per_day = 1 if is_date else PER_DAY[column.type.unit]
+    return any(end is not None and end // per_day not in _DAYS for end in ends)
 
 
 def zones(types: Mapping[str, Any]) -> dict[str, str]:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from dem_spark.engine.arrow import spark_type
 from dem_spark.errors import DemError
-from dem_spark.reading.formats.conversion import plain
+from dem_spark.reading.formats.conversion import beyond_the_calendar, plain
 
 
 def received(patients: Any) -> pa.Table:
@@ -24,7 +24,7 @@ def received(patients: Any) -> pa.Table:
         # The producer's own message can quote a value.
         raise DemError(
             f"The {name} did not hand over a table ({type(error).__name__}). It must have named "
-            "columns of Arrow's types, and be readable: try pyarrow.table() on it."
+            "columns, all of a type that Arrow has: drop or cast others, such as Polars' Int128."
         ) from None
 
 
@@ -33,6 +33,11 @@ def stream_column(column: pa.ChunkedArray, name: str, used: bool) -> pa.Array:
     is_uuid = getattr(column.type, "extension_name", "") == "arrow.uuid"
     chunks = [_plain(chunk, is_uuid) for chunk in column.chunks or [pa.array([], column.type)]]
     whole = pa.concat_arrays(chunks)
+    if used and beyond_the_calendar(whole):
+        raise DemError(
+            f"Column '{name}' has a date outside the years 1 to 9999, such as infinity. Put in "
+            "the real one, or null."
+        )
     if spark_type(whole.type) or (used and whole.type == pa.null()):
         return whole
     if used and not pa.types.is_decimal(whole.type):
