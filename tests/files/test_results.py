@@ -325,3 +325,13 @@ def test_a_run_that_stood_still_in_its_commit_spares_its_successor(spark, bucket
         new.write(bucket / "out", overwrite=True)
     assert patients_in(bucket / "out", spark) == 50
     assert_only_the_result(bucket)
+
+
+def test_an_export_goes_from_and_into_a_store(bucket):
+    bucket.put(OLD)
+    command = ["export", bucket / "out", "--to", bucket / "weights.csv"]
+    main(command)
+    with pytest.raises(SystemExit, match="2"):
+        main(command)
+    assert len(pd.read_csv(io.BytesIO(bucket.get("weights.csv")))) == 400
+    assert bucket.names() == {*OLD, "weights.csv"}

@@ -49,7 +49,8 @@ def test_each_further_study_gives_the_expected_figures(spark, rhc, name):
     for expected in study["rows"]:
         row = row_of(getattr(result, expected["table"]), **expected["keys"])
         assert dict(row[list(expected["figures"])]) == pytest.approx(expected["figures"], rel=1e-8)
-    assert len(result.warnings) == (name == "interaction")  # one of its subgroups is small
+    # One has a small subgroup, and one describes columns that stay unbalanced.
+    assert len(result.warnings) == (name in ("interaction", "describe"))
 
 
 def test_the_matched_rows_carry_every_column_with_its_type(result, rhc):

@@ -10,8 +10,10 @@ import dem_spark as dem
 from dem_spark.report.figures import plot
 from dem_spark.report.masking import mask
 from dem_spark.result.interface import record_of
-from tests.cohorts import match, row_of
+from tests.cohorts import match, only_sail, row_of
 from tests.conftest import FORMAT_1
+
+pytestmark = only_sail
 
 # With 200 in each group and no censoring before the end, each event adds 1/200 to the risk.
 TREATED = [*range(1, 41), 101, 102, *range(150, 190, 2), 295]

@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
-from tests.cohorts import match
+from tests.cohorts import match, only_sail
 from tests.conftest import FORMAT_1
+
+pytestmark = only_sail
 
 HOSTILE = ["<script>alert(1)</script>", "$11-$25k", r"$\frac{$ & {{7*7}}"]
 

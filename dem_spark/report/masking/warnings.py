@@ -13,7 +13,7 @@ from dem_spark.stats import cautions, imbalance
 # As `words.counted` writes them.
 _COUNT = re.compile(r"(?<![\d,.])(\d[\d,]*) (row|patient|pair|repeated id)s?\b")
 _TYPED = re.compile(r"^`where` names '(.*)', which no row has", re.DOTALL)
-_FOLDERS = re.compile(r"(?<!\S)(\w+://|/|[A-Z]:\\)[^,'`]*[/\\]")
+_FOLDERS = re.compile(r"(?<!\S)(\w+://|/|[A-Z]:\\)((?! and )[^,'`])*[/\\]")
 _NOTES = re.compile("; (?!choose |try )")  # which start a note's advice
 # The record says the first in its own words. Release 0.1 also stored the second.
 _LEFT_OUT = (imbalance.OPENING, "Only for other estimands")
