@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from dem_spark.cli.shorthand import LISTS, flag_value
 from dem_spark.errors import DemError
+from dem_spark.study import parsers
 from dem_spark.study.settings import ENGINE_SETTINGS, MERGE_SETTINGS, RUN_SETTINGS, SETTINGS
 from dem_spark.study.words import suggest
 from dem_spark.version import __version__
@@ -107,7 +108,7 @@ def _switch(argument: str) -> str:
     if not equals or key not in (*_SWITCHES, *_EXPORT_SWITCHES):
         return flag + equals + value
     try:
-        on = SETTINGS[key if key in _SWITCHES else "quiet"].read(value) != flag.startswith("--no-")
+        on = parsers.switch(value) != flag.startswith("--no-")
     except ValueError as problem:
         raise DemError(f"`{key}` {problem}.") from None
     return f"--{key}" if on else f"--no-{key}"

@@ -84,8 +84,7 @@ def table_of(result: Result, request: Request) -> Rows:
 def _files(record: Record, name: str) -> list[Location]:
     if not record.large.has(name):
         raise DemError(f"This result has no `{name}` table: {_ABSENT[name]}.")
-    assert record.large.folder
-    return [record.large.folder / name / file for file in record.manifest["tables"][name]["files"]]
+    return record.large.files(name)
 
 
 def _opened(stream: Any) -> Any:

@@ -84,8 +84,10 @@ def candidates(shown: Shown, parts: Collection[str]) -> list[Characteristic]:
     numbers = {row.covariate: row for row in shown.characteristics if row.level is None}
 
     def is_repeated(row: Characteristic) -> bool:
-        if row.covariate not in shown.flags or row.level == EMPTY or row.joined_with:
-            return bool(row.joined_with and row.covariate in shown.flags)
+        if row.covariate not in shown.flags:
+            return False
+        if row.joined_with or row.level == EMPTY:
+            return bool(row.joined_with)
         whole = all(getattr(numbers[row.covariate], part) for part in parts)
         return row.level != (None if whole else "1")
 

@@ -53,11 +53,13 @@ class LargeTables:
     def has(self, name: str) -> bool:
         return name in self._manifest["tables"]
 
-    def table(self, name: str) -> DataFrame:
+    def files(self, name: str) -> list[Location]:
         assert self.folder
+        return [self.folder / name / file for file in self._manifest["tables"][name]["files"]]
+
+    def table(self, name: str) -> DataFrame:
         if name not in self._read:
-            files = [self.folder / name / file for file in self._manifest["tables"][name]["files"]]
-            spark = self.spark
+            files, spark = self.files(name), self.spark
             with self.unchanged():
                 table = read_parquet(spark, files, None)
                 columns = table.columns  # only now does a Connect session look at the files

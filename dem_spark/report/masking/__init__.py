@@ -39,7 +39,7 @@ def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int
     steps, followed = rounds(content, rule, found)
     conditions = where.conditions(content, columns.shown)
     counts = patients(content, rule)
-    texts = warnings.warnings(content, rule, found, columns.concerned, conditions.values())
+    texts = warnings.warnings(content, rule, found, columns.concerned, conditions)
     return Shown(
         min_cell=min_cell,
         hides=rule.has_met_small,
@@ -47,7 +47,7 @@ def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int
         names=content.names,
         facts={key: manifest[key] for key in _FACTS if key in manifest}
         | {"sources": [source["name"] for source in manifest["sources"]]},
-        conditions=list(dict.fromkeys(conditions.values())),
+        conditions=conditions,
         settings=_settings(manifest["settings"], conditions),
         warnings=texts,
         imbalance=columns.imbalance,
@@ -63,11 +63,11 @@ def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int
     )
 
 
-def _settings(settings: Row, conditions: dict[str, str]) -> Row:
+def _settings(settings: Row, conditions: list[str]) -> Row:
     """Those that differ from the default. Paths and labels stay in the manifest."""
     defaults = Study().settings()
     return {
-        key: " or ".join(dict.fromkeys(conditions.values())) if key == "where" else value
+        key: " or ".join(conditions) if key == "where" else value
         for key, value in settings.items()
         if key not in ("input", "labels") and (value != defaults[key] or key in _ALWAYS_SET)
     }

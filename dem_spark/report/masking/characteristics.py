@@ -106,7 +106,7 @@ def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
 
     rare = enough(np.zeros(len(rows), bool), everyone)
     after = enough(rare | rule.small(content.whole["pairs"]), weighted)
-    nearly_all = (content.both("n") - content.both("matchable")).min() < rule.min_cell
+    nearly_all = content.nearly_all_matched(rule.min_cell)
     seed = rare | np.where(after, nearly_all, rule.small_rows(telling))
     before = enough(seed, everyone, Beside(after, telling))
     hidden = np.column_stack([before, after, enough(before | after, unmatched)])

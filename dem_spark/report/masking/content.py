@@ -88,6 +88,10 @@ class Content:
         sizes = {"atm": self.whole["pairs"], "att": a, "atc": b, "ate": a + b}
         return int(sizes[self.study.estimand])
 
+    def nearly_all_matched(self, min_cell: int) -> bool:
+        """Whether a group's crude counts are as good as its matchable ones."""
+        return bool((self.both("n") - self.both("matchable")).min() < min_cell)
+
     def as_if_unweighted(self, min_cell: int) -> Array:
         """For each group, whether its weighted figures give its real counts."""
         equal = np.isclose(self.both("ess"), self.both("matchable"), rtol=1e-9)

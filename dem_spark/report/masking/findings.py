@@ -105,8 +105,9 @@ def _of_outcome(
     if outcome.kind == "continuous":
         counts = _as_counts(counts)
     matched, crude = _hidden(content, rule, outcome, counts, sizes, sizeless)
+    untested = np.asarray(matched.any(axis=0))  # an interaction would tell of a masked subgroup
     for (subgroup, place), masked in np.ndenumerate(matched):
-        (row, time), tested = grid[subgroup][place], not matched[:, place].any()
+        (row, time), tested = grid[subgroup][place], not untested[place]
         finding = Finding(
             outcome,
             row["level"],
@@ -161,7 +162,7 @@ def _hidden(
     seed[0] = rule.small(content.whole["pairs"])
     matched = with_companions(seed, matchable)
     seed = matched.copy()
-    seed[0] &= (content.both("n") - content.both("matchable")).min() < rule.min_cell
+    seed[0] &= content.nearly_all_matched(rule.min_cell)
     return matched, with_companions(seed, crude_cells)
 
 

@@ -17,8 +17,8 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _HARMLESS = ("", "0", "1")
 
 
-def conditions(content: Content, rows: list[Characteristic]) -> dict[str, str]:
-    """Each source's condition, and what is shown of it."""
+def conditions(content: Content, rows: list[Characteristic]) -> list[str]:
+    """What is shown of the sources' conditions, each once."""
     sources = [source for source in content.manifest["sources"] if source["where"]]
     study, identifiers = content.study, {content.study.id, *content.manifest["identifiers"]}
     known = {row.covariate for row in rows} | {study.treatment, study.site, *study.by}
@@ -28,7 +28,7 @@ def conditions(content: Content, rows: list[Characteristic]) -> dict[str, str]:
     for source in sources:
         read, outside = source["read"][1], source["outside_where"][1]
         found.setdefault(source["where"], judge.shown(source["where"], read - outside, outside))
-    return found
+    return list(dict.fromkeys(found.values()))
 
 
 def _folded(names: set[str | None]) -> set[str]:
