@@ -1,23 +1,17 @@
-"""The `dem-spark` command. The card goes to standard output, everything else to standard error."""
+"""What each command does. The card goes to standard output, everything else to standard error."""
 
 from __future__ import annotations
 
 import argparse
-import contextlib
-import os
-import signal
 import sys
-import threading
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from dem_spark import api
 from dem_spark.cli import flags
 from dem_spark.demo import run_demo
-from dem_spark.engine.sail import ignore_pandas_warning
-from dem_spark.engine.session import as_command, one_command
-from dem_spark.errors import DemError
+from dem_spark.engine.installed import ignoring_pandas_warning
+from dem_spark.engine.session import as_command
 from dem_spark.export import Request, export
 from dem_spark.report.card import card_text
 from dem_spark.report.listings import comparison_text, diagnosis_text
@@ -27,33 +21,9 @@ from dem_spark.study.settings import ENGINE_SETTINGS
 from dem_spark.study.words import counted
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Returns on success, and exits with the documented code on failure."""
-    with contextlib.suppress(AttributeError):
-        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    if threading.current_thread() is threading.main_thread() and arguments is None:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stop cleans up
-    try:
-        with one_command():
-            task(arguments)
-    except DemError as error:
-        if os.getenv("DEM_SPARK_DEBUG"):
-            raise
-        print(f"error: {error}", file=sys.stderr)
-        raise SystemExit(error.exit_code) from None
-    except BrokenPipeError:  # the reader, such as `head`, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise SystemExit(1) from None
-    except KeyboardInterrupt:
-        print("error: The run was stopped.", file=sys.stderr)
-        raise SystemExit(1) from None
-
-
-def task(arguments: Sequence[str] | None = None) -> None:
-    """For a Databricks wheel task: it returns None or raises, and leaves the session running."""
-    parsed, settings = flags.parse(sys.argv[1:] if arguments is None else arguments)
-    with warnings.catch_warnings():
-        ignore_pandas_warning()
+def run_command(arguments: Sequence[str]) -> None:
+    parsed, settings = flags.parse(arguments)
+    with ignoring_pandas_warning():
         as_command(lambda: _perform(parsed, dict(settings)))
 
 

@@ -16,6 +16,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dem_spark.engine.abilities import is_sail, runs_here
+from dem_spark.engine.expansion import (
+    disguised,
+    is_expanded,
+    renamed_copy,
+    undisguised,
+    unreadable_name,
+)
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder
@@ -44,16 +51,14 @@ def readable(spark: SparkSession, files: Sequence[Location], ending: str = "") -
 
     Sail reads a format only from files that have its `ending`.
     """
-    stores = {(file.scheme, file.authority): file for file in files}
-    direct = {store: _reaches(spark, file) for store, file in stores.items()}
-    here = runs_here(spark)
+    direct, here = reached_directly(spark, files), runs_here(spark)
 
     def served(file: Location) -> Location:
         if file.name[0] in "._" and not here:
             raise DemError(f"Spark skips {file}, as its name starts with . or _. Rename it.")
         awkward = _is_awkward(spark, file) and here
         misnamed = is_sail(spark) and not file.name.endswith(ending)
-        if awkward or misnamed or not direct[file.scheme, file.authority]:
+        if awkward or misnamed or file not in direct:
             return _stand_in(file, ending)
         return file
 
@@ -61,15 +66,41 @@ def readable(spark: SparkSession, files: Sequence[Location], ending: str = "") -
     return [re.sub(r"([*?\[\]{}\\])", r"\\\1", text) for text in addresses]
 
 
+def reached_directly(spark: SparkSession, files: Sequence[Location]) -> set[Location]:
+    """Those that the engine reads where they lie. It gets a copy of the others."""
+    stores = {(file.scheme, file.authority): file for file in files}
+    direct = {store: _reaches(spark, file) for store, file in stores.items()}
+    return {file for file in files if direct[file.scheme, file.authority]}
+
+
 def read_parquet(
-    spark: SparkSession, files: Sequence[Location], schema: StructType | None
+    spark: SparkSession,
+    files: Sequence[Location],
+    schema: StructType | None,
+    users_names: Sequence[str] = (),
 ) -> DataFrame:
-    """Naming each file makes a later change to the folder an error, and not another answer."""
+    """Naming each file makes a later change to the folder an error, and not another answer.
+
+    `users_names` are those that the files' columns may be named after.
+    """
+    if name := next((name for name in users_names if is_expanded(spark, name)), None):
+        if not runs_here(spark):
+            raise unreadable_name(name, files[0])
+        frame = read_parquet(spark, [renamed_copy(file, disguised) for file in files], None)
+        return frame.toDF(*map(undisguised, frame.columns))
     reader = spark.read.option("ignoreMissingFiles", "false")
     return (reader.schema(schema) if schema else reader).parquet(*readable(spark, files))
 
 
 def write_parquet(frame: DataFrame, folder: Location) -> None:
+    names = [] if is_sail(frame.sparkSession) else frame.columns
+    if any(is_expanded(frame.sparkSession, name) for name in names):
+        _write(frame.toDF(*map(disguised, names)), folder)
+        for file in parquet_files(folder):
+            copy = renamed_copy(file, undisguised)
+            copy.copy_to(file)
+            copy.remove()
+        return
     _write(frame, folder)
     if is_sail(frame.sparkSession) and not parquet_files(folder):  # it writes none for no rows
         (folder / "empty.parquet").write(parquet_bytes(frame.limit(0).toArrow()))

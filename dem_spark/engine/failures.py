@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import logging
 import os
 import re
+import tempfile
 from collections.abc import Iterator
 
 from dem_spark.engine.installed import spark_problem
-from dem_spark.engine.sail import on_sail
+from dem_spark.engine.turns import on_sail
 from dem_spark.errors import DemError, EngineError, RefusedError
+from dem_spark.files.location import Location
 
 _BAD_INPUT = re.compile(
     r"CAST_\w+|CANNOT_PARSE_\w+|DIVIDE_BY_ZERO|ARITHMETIC_OVERFLOW|INVALID_ARRAY_INDEX\w*"
     r"|FAILED_READ_FILE[.\w]*|MALFORMED_\w+|PARQUET_\w+|EOFException|ZipException"
 )
-
-
 _OUT_OF_MEMORY = "OutOfMemory|Resources exhausted|Failed to allocate additional"
+# Why a disk takes no more. Java gives the system's words for it, and Sail also its number.
+_DISK_FAULTS = {
+    errno.ENOSPC: "No space left on device",
+    errno.EDQUOT: "Disk quota exceeded",
+    errno.EFBIG: "File too large",
+    errno.EROFS: "Read-only file system",
+}
 
 
 def is_engine_failure(error: BaseException) -> bool:
@@ -27,8 +35,13 @@ def is_engine_failure(error: BaseException) -> bool:
 
 def is_about_resources(error: BaseException) -> bool:
     """Whether a file, the memory or the disk failed, and no computation."""
-    signs = f"FILE|PARQUET|Parquet|EOF|Zip|No space left|{_OUT_OF_MEMORY}"
-    return bool(re.search(signs, str(error)))
+    signs = f"FILE|PARQUET|Parquet|EOF|Zip|{_OUT_OF_MEMORY}"
+    return bool(re.search(signs, str(error)) or _disk_fault(str(error)))
+
+
+def _disk_fault(text: str) -> str | None:
+    faults = _DISK_FAULTS.items()
+    return next((why for code, why in faults if why in text or f"(os error {code})" in text), None)
 
 
 def refusal(message: str, reason: str) -> DemError:
@@ -49,25 +62,28 @@ def failure_kind(error: BaseException) -> str:
 
 
 @contextlib.contextmanager
-def engine_failures() -> Iterator[None]:
+def engine_failures(output: Location | None = None) -> Iterator[None]:
     """Spark's messages quote the values that it choked on, so only their kind is passed on."""
     # pyspark 4 also logs each failed query, message and all, to standard error.
-    logs = _query_logs()
+    logs, drop = _query_logs(), _Drop()
     for log in logs:
-        log.addFilter(_drop)
+        log.addFilter(drop)
     try:
         yield
     except Exception as error:
         if not is_engine_failure(error):
             raise
-        raise _explain(error) from (error if os.getenv("DEM_SPARK_DEBUG") else None)
+        raise _explain(error, output) from (error if os.getenv("DEM_SPARK_DEBUG") else None)
     finally:
         for log in logs:
-            log.removeFilter(_drop)
+            log.removeFilter(drop)
 
 
-def _drop(record: logging.LogRecord) -> bool:
-    return False
+class _Drop(logging.Filter):
+    """Each block has its own, so that it does not remove another thread's."""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        return False
 
 
 def _query_logs() -> list[logging.Logger]:
@@ -78,8 +94,15 @@ def _query_logs() -> list[logging.Logger]:
     return [PySparkLogger.getLogger(f"{kind}QueryContextLogger") for kind in ("SQL", "DataFrame")]
 
 
-def _explain(error: Exception) -> DemError:
+def _explain(error: Exception, output: Location | None) -> DemError:
     text = str(error)
+    if fault := _disk_fault(text):  # which is no failure of the engine, and the other has it too
+        temporary = f"the temporary folder {tempfile.gettempdir()}, which TMPDIR moves"
+        places = f"the `output` {output}, or to {temporary}" if output else temporary
+        return DemError(
+            f"Cannot write to {places}: {fault}. Free some space, or choose a larger disk. With "
+            "`weights` off, a result is far smaller."
+        )
     bad_input = _BAD_INPUT.search(text)
     if bad_input and re.search("FILE|PARQUET|EOF|Zip", bad_input[0]):
         file = re.search(r"reading file (\S+?)\.?\s", text)
@@ -113,9 +136,8 @@ def _explain(error: Exception) -> DemError:
         )
     kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]|\b([A-Z]\w+(?:Exception|Error))\b", text)
     names = dict.fromkeys([type(error).__name__, *(code or name for code, name in kinds)])
-    space = " The disk is full." if "No space left" in text else ""
     failed = (
-        f"failed ({', '.join(list(names)[:5])}).{space} Its message may quote patients' values, "
+        f"failed ({', '.join(list(names)[:5])}). Its message may quote patients' values, "
         "so it is held back:"
     )
     if on_sail():

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
+import sys
+import threading
+from collections.abc import Iterator
 from importlib.util import find_spec
 
 from dem_spark.engine.java import java_problem
 from dem_spark.errors import EngineError
+from dem_spark.muting import muted
 from dem_spark.study.definition import Study
 
 _INSTALL_ALL = "pip install 'dem-spark[all]'"
 _SAIL_CLIENT = (4, 2)  # the pyspark that Sail understands
+_IMPORTING = threading.RLock()
 
 
 def require_engine(study: Study) -> None:
     for module in ("pysail", "pyspark") if study.engine == "sail" else ("pyspark",):
         try:
-            importlib.import_module(module)
+            with _IMPORTING:  # two threads that import pyspark at once may each see half of it
+                importlib.import_module(module)
         except ImportError:
             if study.engine == "auto":
                 raise EngineError(
@@ -53,6 +60,26 @@ def without_spark(problem: str, study: Study) -> str:
     causes = [f"`{name}`" for name in ("master", "memory") if getattr(study, name)]
     causes += ["`engine`"] * (study.engine == "spark")
     return f"{problem}\nOr run on Sail, which needs no Java: leave out {' and '.join(causes)}."
+
+
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """pyspark takes a program with no file, such as `python -c`, for its own tests, and exits."""
+    main = sys.modules["__main__"]
+    with _IMPORTING, ignoring_pandas_warning():
+        nameless = not hasattr(main, "__file__")
+        if nameless:
+            main.__file__ = ""
+        try:
+            yield
+        finally:
+            if nameless:
+                del main.__file__
+
+
+def ignoring_pandas_warning() -> contextlib.AbstractContextManager[None]:
+    """It is about parts of pyspark that dem-spark does not use."""
+    return muted("PySpark does not yet fully support pandas")
 
 
 def _pyspark() -> tuple[int, ...]:

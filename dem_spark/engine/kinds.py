@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 
 from pyspark.sql import Column
@@ -36,6 +36,14 @@ def kind_of(dtype: T.DataType) -> str | None:
 
 def double(value: float) -> str:
     return f"CAST('{value!r}' AS DOUBLE)".replace("inf", "Infinity")
+
+
+def balanced(terms: Sequence[str], operator: str) -> str:
+    """As a tree and not a chain, since hundreds of terms would overflow an engine's stack."""
+    if len(terms) == 1:
+        return terms[0]
+    left, right = terms[: len(terms) // 2], terms[len(terms) // 2 :]
+    return f"({balanced(left, operator)} {operator} {balanced(right, operator)})"
 
 
 def plain_real(column: str) -> str:

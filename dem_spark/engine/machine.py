@@ -12,6 +12,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
+from dem_spark.stopping import in_worker
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -26,15 +28,20 @@ def cores() -> int:
 
 def in_order(action: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """On several cores, with only a few items in memory at a time."""
-    threads = min(cores(), _THREADS_AT_MOST)
+    threads, work = min(cores(), _THREADS_AT_MOST), in_worker(action)
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[R]] = deque()
         for item in items:
-            running.append(pool.submit(action, item))
+            running.append(pool.submit(work, item))
             if len(running) > threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def query_bytes() -> int:
+    """What Sail's queries may hold."""
+    return memory_bytes() // 3
 
 
 def memory_bytes() -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dem_spark.engine.abilities import is_sail
-from dem_spark.engine.sail import query_bytes
+from dem_spark.engine.machine import query_bytes
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

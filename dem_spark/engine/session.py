@@ -5,16 +5,25 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from dem_spark.engine import sail
+from dem_spark.engine import sail, turns
 from dem_spark.engine.abilities import is_sail
-from dem_spark.engine.installed import has_sail, require_engine, spark_problem, without_spark
+from dem_spark.engine.cancelling import cancelled_on_interrupt
+from dem_spark.engine.installed import (
+    has_sail,
+    importing,
+    require_engine,
+    spark_problem,
+    without_spark,
+)
 from dem_spark.engine.spark import SHORT_RUN_BYTES, start_spark
 from dem_spark.errors import DemError, EngineError, RefusedError
+from dem_spark.stopping import Undo, is_stopping
 from dem_spark.study.definition import Study
 
 if TYPE_CHECKING:
@@ -27,7 +36,11 @@ class _Command:
     sail_failed: bool = False
 
 
-_started: list[SparkSession] = []
+_GIVEN_SESSION = ("DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE", "PYSPARK_GATEWAY_PORT")
+_CHOOSING = threading.RLock()
+_STOP_SECONDS = 7
+
+_started: list[Undo] = []  # each stops a session
 _command: ContextVar[_Command | None] = ContextVar("command", default=None)
 _stops_sessions = ContextVar("stops_sessions", default=False)
 _short_run = ContextVar("short_run", default=False)
@@ -44,9 +57,36 @@ def get_session(study: Study, given: SparkSession | None = None) -> SparkSession
     """A session that exists is used as it is. Otherwise the study says which to start."""
     if given is None:
         require_engine(study)
-        given = sail.sail_session() if study.engine == "sail" else _existing() or _new(study)
-    sail.attend(given)
+        given = sail.sail_session() if study.engine == "sail" else _chosen(study)
+    turns.attend(given)
     return given
+
+
+@contextlib.contextmanager
+def working(spark: SparkSession) -> Iterator[None]:
+    """Around all that builds or runs plans on the session."""
+    with turns.turn(spark), cancelled_on_interrupt(spark):
+        yield
+
+
+def _chosen(study: Study) -> SparkSession:
+    if _may_exist():
+        with turns.turn(None), _CHOOSING:
+            if existing := _existing():
+                return existing
+    if _takes_sail(study):
+        return sail.sail_session()
+    with turns.turn(None), _CHOOSING:  # another thread may have started one meanwhile
+        return _existing() or _new_spark(study)
+
+
+def _may_exist() -> bool:
+    """To ask pyspark for its session takes a turn, for which studies on Sail must wait."""
+    import pyspark
+
+    context = getattr(getattr(pyspark, "SparkContext", None), "_active_spark_context", None)
+    given = any(name in os.environ for name in _GIVEN_SESSION)
+    return bool(context or given or not turns.only_sail_uses_connect())
 
 
 def _existing() -> SparkSession | None:
@@ -54,9 +94,8 @@ def _existing() -> SparkSession | None:
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
-    sail.attend(None)
     with contextlib.suppress(PySparkException, ImportError):
-        with sail.importing():  # where pyspark is only a client, this loads it
+        with importing():  # where pyspark is only a client, this loads it
             active = SparkSession.active()
         if not is_sail(active):
             return active
@@ -65,25 +104,43 @@ def _existing() -> SparkSession | None:
     return submitted_session() if "PYSPARK_GATEWAY_PORT" in os.environ else None
 
 
-def _new(study: Study) -> SparkSession:
+def _takes_sail(study: Study) -> bool:
+    if study.engine != "auto" or study.master or study.table:
+        return False
+    if command := _command.get():
+        takes = not (study.memory or command.sail_failed) and has_sail()
+        command.chose_sail |= takes
+        return takes
+    return (sail.sail_runs() and not study.memory) or (has_sail() and bool(spark_problem()))
+
+
+def _new_spark(study: Study) -> SparkSession:
     from pyspark.sql import SparkSession
 
     if study.master and study.master.startswith("sc://"):
         builder = SparkSession.builder.remote(study.master)
         return builder.create() if sail.sail_runs() else builder.getOrCreate()
-    command = _command.get()
-    free = study.engine == "auto" and not (study.master or study.table)
-    if command and free and not (study.memory or command.sail_failed) and has_sail():
-        command.chose_sail = True
-        return sail.sail_session()
-    problem = spark_problem()
-    if not command and free and (has_sail() if problem else sail.sail_runs() and not study.memory):
-        return sail.sail_session()
-    if problem:
+    if problem := spark_problem():
         raise EngineError(without_spark(problem, study))
-    sail.leave_connect_mode()  # which a parent process may have handed down
-    _started.append(start_spark(study.master, study.memory, _short_run.get()))
-    return _started[-1]
+    turns.leave_connect_mode()  # which a parent process may have handed down
+    spark = start_spark(study.master, study.memory, _short_run.get())
+    if _stops_sessions.get():
+        _started.append(Undo(lambda: _stop(spark), first=True))
+    return spark
+
+
+def _stop(spark: SparkSession) -> None:
+    """A Spark that does not answer must not keep the command from ending."""
+
+    def stop() -> None:
+        with contextlib.suppress(Exception):
+            spark.stop()
+
+    if not is_stopping():
+        return stop()
+    stopper = threading.Thread(target=stop, daemon=True)
+    stopper.start()
+    return stopper.join(_STOP_SECONDS)
 
 
 def as_command(work: Callable[[], None]) -> None:
@@ -94,7 +151,7 @@ def as_command(work: Callable[[], None]) -> None:
         try:
             return work()
         except (EngineError, RefusedError) as error:
-            if not (command.chose_sail and sail.on_sail()) or spark_problem():
+            if not (command.chose_sail and turns.on_sail()) or spark_problem():
                 raise
             reason = error.reason
         print(f"dem-spark: Sail cannot do this job ({reason}), so Spark does it.", file=sys.stderr)
@@ -131,7 +188,7 @@ def submitted_session() -> SparkSession:
     except Exception as error:
         raise DemError("Spark did not start. Check the options given to spark-submit.") from error
     if not existed and "DATABRICKS_RUNTIME_VERSION" not in os.environ:
-        _started.append(spark)
+        _started.append(Undo(lambda: _stop(spark), first=True))
     return spark
 
 
@@ -145,7 +202,6 @@ def one_command() -> Iterator[None]:
         _stops_sessions.reset(token)
         _short_run.set(False)
         while len(_started) > earlier:
-            with contextlib.suppress(Exception):
-                _started.pop().stop()
+            _started.pop()()
         if not had_sail:
             sail.stop_sail()

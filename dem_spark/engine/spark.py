@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dem_spark.engine.machine import cores, memory_bytes
 from dem_spark.engine.variables import variables
 from dem_spark.errors import EngineError
-from dem_spark.files.temporary import temporary_folder
+from dem_spark.files.temporary import lasting_folder
+from dem_spark.stopping import Undo, signals_deferred, uninterrupted
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -30,7 +34,7 @@ def local_settings(memory: str | None = None, short_run: bool = False) -> dict[s
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.ui.explainMode": "simple",
         "spark.sql.constraintPropagation.enabled": "false",
-        "spark.local.dir": os.getenv("SPARK_LOCAL_DIRS") or temporary_folder().path,
+        "spark.local.dir": os.getenv("SPARK_LOCAL_DIRS") or lasting_folder().path,
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(2 * cores()),
         "spark.sql.execution.arrow.localRelationThreshold": "0",
@@ -50,9 +54,12 @@ def start_spark(
 
     settings = {"spark.app.name": "dem-spark"}
     environment = {}
+    is_alone = master is None or bool(re.fullmatch(r"local(\[.*\])?", master))
     if master is None or master.startswith("local"):
         settings |= local_settings(memory, short_run)
         environment["SPARK_LOCAL_IP"] = "127.0.0.1"
+        if is_alone:  # Spark then makes up a secret, without which its ports serve no one
+            settings["spark.authenticate"] = "true"
         # Python workers must be this very Python, and pyspark reads only the variable.
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     if master:
@@ -65,13 +72,26 @@ def start_spark(
     conf = pyspark.SparkConf(loadDefaults=False).setAll(list(settings.items()))
     quiet = {} if debug else {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     try:
-        with variables(environment):
-            gateway = pyspark.SparkContext._gateway or launch_gateway(conf, quiet)  # noqa: SLF001
-        return SparkSession(pyspark.SparkContext(conf=conf, gateway=gateway))
+        with signals_deferred():  # a context that is half started bars any other
+            gateway = pyspark.SparkContext._gateway  # noqa: SLF001
+            if not gateway:
+                with uninterrupted(), variables(environment):
+                    gateway = launch_gateway(conf, quiet)
+                    if is_alone:
+                        Undo(lambda: _kill(gateway.proc), first=True)
+            return SparkSession(pyspark.SparkContext(conf=conf, gateway=gateway))
     except Exception as error:
         raise EngineError(
             "Spark did not start. Check `master` and `memory`; DEM_SPARK_DEBUG=1 shows its log."
         ) from error
+
+
+def _kill(java: Any) -> None:
+    """When a command is stopped. All that this Java has written lies in our own folders."""
+    if java:
+        java.kill()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            java.wait(1)
 
 
 def _java_options(short_run: bool) -> str:
@@ -79,6 +99,9 @@ def _java_options(short_run: bool) -> str:
     options = ["-XX:+UseParallelGC", "-XX:-UsePerfData", "-XX:-DontCompileHugeMethods"]
     # With less inlining, the compiler leaves more of the cores to the query.
     options += ["-XX:InlineSmallCode=800", "-XX:MaxInlineLevel=6", "-XX:FreqInlineSize=120"]
+    own_files = lasting_folder()
+    own_files.make_folder()
+    options.append(f"-Djava.io.tmpdir={shlex.quote(own_files.path)}")
     if short_run:
         options.append("-XX:TieredStopAtLevel=1")  # the run ends before optimised code pays off
     if not os.getenv("DEM_SPARK_DEBUG"):

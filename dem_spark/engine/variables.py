@@ -1,4 +1,4 @@
-"""Both engines take their settings from this process's environment, and accept no other."""
+"""Spark and gRPC take some settings from this process's environment, and accept no other."""
 
 from __future__ import annotations
 

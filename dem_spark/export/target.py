@@ -11,6 +11,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.result.record import Record
+from dem_spark.stopping import Undo
 
 
 def check_target(target: Location, overwrite: bool, record: Record) -> None:
@@ -40,6 +41,7 @@ def replacing(target: Location, overwrite: bool) -> Iterator[str]:
     renames = not target.scheme and not target.on_databricks_mount
     draft = (target.parent if renames else temporary_folder()) / f".dem-export-{uuid.uuid4().hex}"
     draft.parent.make_folder()
+    remove_draft = Undo(draft.remove)
     try:
         yield draft.path
         _check_free(target, overwrite)  # again, since a long export leaves time to save one there
@@ -54,5 +56,5 @@ def replacing(target: Location, overwrite: bool) -> Iterator[str]:
             "also of the temporary folder."
         ) from None
     finally:
-        with contextlib.suppress(OSError):
-            os.remove(draft.path)
+        with contextlib.suppress(DemError):
+            remove_draft()

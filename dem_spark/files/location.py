@@ -15,6 +15,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.clients import SERVICES
 from dem_spark.files.remote import store_at
 from dem_spark.files.stores import Store
+from dem_spark.stopping import in_worker
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -164,6 +165,6 @@ def each(action: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Side by side, since a store takes longer to answer than to send. A failure ends the rest."""
     pool = ThreadPoolExecutor(16)
     try:
-        return list(pool.map(action, items))
+        return list(pool.map(in_worker(action), items))
     finally:
         pool.shutdown(cancel_futures=True)

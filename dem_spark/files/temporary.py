@@ -1,4 +1,4 @@
-"""A private folder that lives as long as this process."""
+"""Temporary files, in a private folder that lives no longer than this process."""
 
 from __future__ import annotations
 
@@ -10,20 +10,85 @@ import sys
 import tempfile
 import threading
 import uuid
+import weakref
 from collections.abc import Iterator
-from functools import lru_cache
+from contextvars import ContextVar
+from functools import lru_cache, partial
 from pathlib import Path
 
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.stopping import Undo, uninterrupted
 
 _PREFIX = "dem-spark-"
 _MARK = "in-use"
 _MAKING = threading.Lock()
+_REMOVALS = 3
+
+_in_use: ContextVar[Holding | None] = ContextVar("holding", default=None)
+_kept: set[Holding] = set()
+
+
+class Holding:
+    """A folder of files that frames read. It is removed when nothing refers to it any more."""
+
+    def __init__(self, within: Location | None = None) -> None:
+        self.folder = within / f"dem-scratch-{uuid.uuid4().hex}" if within else lasting_folder()
+        self._files: set[str] = set()
+        self._is_referred_to = False
+        self._remove = partial(_remove, self.folder, os.getpid())
+        self._on_stop = Undo(self._remove) if within else self._remove
+        weakref.finalize(self, self._on_stop)
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Within the block, `temporary_folder` gives names in this one."""
+        before, token = self._present(), _in_use.set(self)
+        try:
+            yield
+        finally:
+            _in_use.reset(token)
+        self._files = self._files | (self._present() - before)
+
+    def _present(self) -> set[str]:
+        walk = () if self.folder.scheme else os.walk(self.folder.path)
+        return {os.path.join(folder, name) for folder, _, names in walk for name in names}
+
+    def check(self) -> None:
+        if not all(map(os.path.lexists, self._files)):
+            raise DemError(
+                f"This result's files in {self.folder.parent} were removed, perhaps by a program "
+                "that clears old temporary files. Run the study again, and `write` it to keep it."
+            )
+
+    def keep_while_referred_to(self) -> None:
+        self._is_referred_to = True
+
+    def keep_until_released(self) -> None:
+        _kept.add(self)
+
+    def let_go(self) -> bool:
+        """As `release`, unless it is kept until then. Tells whether it was released."""
+        if self not in _kept:
+            self.release()
+        return self not in _kept
+
+    def release(self) -> None:
+        _kept.discard(self)
+        if not self._is_referred_to:
+            self._remove()
 
 
 def temporary_folder() -> Location:
-    """A fresh name inside it."""
+    """A fresh name, which goes with the `Holding` that is in use."""
+    holding = _in_use.get()
+    if holding and not holding.folder.scheme:
+        return holding.folder / uuid.uuid4().hex
+    return lasting_folder()
+
+
+def lasting_folder() -> Location:
+    """A fresh name, which goes with the process."""
     with _MAKING:
         return _root() / uuid.uuid4().hex
 
@@ -39,13 +104,26 @@ def writing_temporary() -> Iterator[None]:
         ) from error
 
 
+def _remove(folder: Location, owner: int) -> None:
+    """Never from a forked copy of the process. A thread may still be adding a file."""
+    if os.getpid() != owner:
+        return
+    if folder.scheme:
+        with contextlib.suppress(DemError):
+            folder.remove()
+        return
+    for _ in range(_REMOVALS):
+        shutil.rmtree(folder.path, ignore_errors=True)
+
+
 @lru_cache
 def _root() -> Location:
-    folder = tempfile.mkdtemp(prefix=_PREFIX)
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    with uninterrupted(), writing_temporary():
+        folder = Location.of(tempfile.mkdtemp(prefix=_PREFIX))
+        atexit.register(Undo(partial(_remove, folder, os.getpid())))
     if sys.platform != "win32":
-        _mark_and_sweep(Path(folder))
-    return Location.of(folder)
+        _mark_and_sweep(Path(folder.path))
+    return folder
 
 
 def _mark_and_sweep(folder: Path) -> None:

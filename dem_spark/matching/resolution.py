@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from dem_spark.engine.kinds import canonical, shown
 from dem_spark.errors import DemError, raise_problems
+from dem_spark.matching import fingerprint
 from dem_spark.matching.cohort import classified
 from dem_spark.matching.quantiles import quantile_cuts
 from dem_spark.matching.suspicions import watched
@@ -76,7 +77,8 @@ def resolve(source: Source, study: Study) -> Layout:
     study = _with_cut_points(source, study)
     kinds = {name: "text" if name in groups else patients.kind(name) for name in study.keys}
     cleaned = tuple(name for name in study.columns if source.vocabulary(name).merged)
-    return Layout(study, kinds, cleaned=cleaned, watched=watched(patients, study))
+    totals = fingerprint.watched(patients, study) if source.may_change_unseen else {}
+    return Layout(study, kinds, cleaned=cleaned, watched=watched(patients, study) | totals)
 
 
 def _as_held(name: str, label: Label, source: Source, study: Study) -> Label:

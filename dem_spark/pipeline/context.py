@@ -11,12 +11,14 @@ from pyspark.sql import SparkSession
 from dem_spark.engine.bridge import check_shared
 from dem_spark.engine.failures import engine_failures
 from dem_spark.engine.keeping import Keeper
-from dem_spark.engine.sail import batches_for
-from dem_spark.engine.session import get_session
+from dem_spark.engine.sail import one_call
+from dem_spark.engine.session import get_session, working
 from dem_spark.errors import TooFewPairsError
 from dem_spark.files.location import Location
+from dem_spark.files.temporary import Holding
 from dem_spark.pipeline.progress import Progress
 from dem_spark.result.destination import Destination
+from dem_spark.stopping import uninterrupted
 from dem_spark.study.definition import Study
 
 
@@ -25,6 +27,7 @@ class Run:
     study: Study
     progress: Progress
     keeper: Keeper
+    holding: Holding  # of the temporary files that the patients are read from
     destination: Destination | None
     inputs: list[Location]  # which no result may replace
     held: contextlib.ExitStack
@@ -32,7 +35,8 @@ class Run:
     def start_engine(self, given: SparkSession | None) -> SparkSession:
         """It takes seconds, so all that can be checked without it comes first."""
         spark = get_session(self.study, given)
-        self.held.enter_context(batches_for(spark, len(self.study.columns)))
+        self.held.enter_context(one_call(spark, len(self.study.columns)))
+        self.held.enter_context(working(spark))
         if self.destination:
             check_shared(spark, self.destination.staging)
         return spark
@@ -48,17 +52,24 @@ def running(study: Study, inputs: list[Location]) -> Iterator[Run]:
     """Check and lock the output folder. A failed run leaves nothing behind."""
     with contextlib.ExitStack() as stack:
         progress = stack.enter_context(Progress(study.quiet))
-        destination = None
+        destination = folder = None
         if study.output:
             folder = Location.of(study.output)
             destination = stack.enter_context(Destination(folder, study.overwrite, inputs))
-        stack.enter_context(engine_failures())
         scratch = Location.of(study.scratch) if study.scratch else None
         keeper = Keeper(scratch or (destination.staging if destination else None))
+        holding = Holding()
         try:
-            yield Run(study, progress, keeper, destination, list(inputs), stack)
+            with (
+                engine_failures(folder),
+                holding.in_use(),
+                contextlib.ExitStack() as held,
+            ):
+                yield Run(study, progress, keeper, holding, destination, list(inputs), held)
         except TooFewPairsError:
             raise  # its result still reads the cluster table
         except BaseException:
-            keeper.release()
+            with uninterrupted():
+                keeper.release()
+                holding.release()
             raise

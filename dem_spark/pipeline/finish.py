@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 
 from dem_spark.engine.abilities import engine_versions
-from dem_spark.errors import DemError, TooFewPairsError
+from dem_spark.errors import TooFewPairsError
+from dem_spark.files.watching import InputChangedError
 from dem_spark.matching.stage import Clusters
 from dem_spark.matching.tallies import CRUDE, Tallies
 from dem_spark.pipeline.context import Run
 from dem_spark.pipeline.provenance import Origin
 from dem_spark.reading.source import Source
 from dem_spark.result import Result
-from dem_spark.result.computed import ComputedTables
+from dem_spark.result.computed import ComputedTables, Recluster
 from dem_spark.result.folder import store
 from dem_spark.result.manifest import Manifest, new_manifest
 from dem_spark.result.record import Record
@@ -28,13 +29,17 @@ _RECOMPUTES = Notice(
 )
 
 
-def finish(run: Run, clusters: Clusters, origin: Origin, source: Source | None = None) -> Result:
+def finish(
+    run: Run, clusters: Clusters, origin: Origin, recluster: Recluster, source: Source | None = None
+) -> Result:
     run.progress.stage("statistics")
     timed = _follow_ups(clusters)
     tallies = clusters.tallies()
     _check_totals(tallies, clusters)
     found = figures(tallies, timed, clusters.layout, origin.left_out, origin.outcome_values)
-    large = ComputedTables(clusters, run.keeper, source)
+    if source:
+        source.patients.watch.check()
+    large = ComputedTables(clusters, source, recluster, run.keeper, run.holding)
     large.inputs = run.inputs
     manifest = _manifest(run, clusters, origin, found)
     if timed:
@@ -65,7 +70,7 @@ def _follow_ups(clusters: Clusters) -> dict[str, FollowUp]:
     study, found = clusters.layout.study, {}
     for name, timeline in clusters.timelines().items():
         departures = timeline.departures()
-        _check_total(f"The follow-up of '{name}'", departures.table.patients.sum(), clusters)
+        _check_total(f"the follow-up of '{name}'", departures.table.patients.sum(), clusters)
         found[name] = own = FollowUp(departures, name, study)
         if len(influence := own.influence()):
             own.add_cluster_terms(timeline.cluster_terms(influence))
@@ -87,10 +92,7 @@ def _check_totals(tallies: Tallies, clusters: Clusters) -> None:
 def _check_total(what: str, patients: float, clusters: Clusters) -> None:
     cohort = clusters.sizes.n_patients[clusters.sizes.status == Status.KEPT].sum()
     if not math.isclose(patients, cohort, rel_tol=1e-12):  # a double counts only up to 9e15
-        raise DemError(
-            f"{what} does not add up to the clusters, so the input changed during the run. Run "
-            "again on an input that stands still."
-        )
+        raise InputChangedError(f"{what} does not add up to the clusters")
 
 
 def _manifest(run: Run, clusters: Clusters, origin: Origin, found: Figures) -> Manifest:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from pyspark.sql import SparkSession
 
+from dem_spark.engine.keeping import Keeper
 from dem_spark.errors import raise_problems
 from dem_spark.matching.adding import Stored, have_common_patterns
-from dem_spark.matching.stage import cluster_results
+from dem_spark.matching.stage import Clusters, cluster_results
 from dem_spark.pipeline.agreement import differences, merged_layout
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import cut_from_one_input, origin_of_merge, share_clusters
+from dem_spark.reading.source import Source
 from dem_spark.result import Result
 from dem_spark.result.manifest import LARGE_TABLES
 from dem_spark.result.record import Record
@@ -31,17 +34,27 @@ def run_merge(
         spark = run.start_engine(spark)
 
         run.progress.stage("clustering")
-        tables = [_stored(part, spark) for part in parts]
-        with contextlib.ExitStack() as reading:
-            for part in parts:
-                reading.enter_context(part.large.unchanged())
+        with _read(parts, spark) as tables:
             clusters = cluster_results(tables, layout, run.keeper)
+            alike = ([tables[i] for i in numbers] for numbers in cut_from_one_input(parts))
+            may_share_patients = any(have_common_patterns(own, layout) for own in alike)
+
+        def recluster(source: Source | None, keeper: Keeper) -> Clusters:
+            with _read(parts, spark) as tables:
+                return cluster_results(tables, layout, keeper)
 
         origin.facts["clusters_across_sources"] = share_clusters(parts, clusters)
-        alike = ([tables[i] for i in numbers] for numbers in cut_from_one_input(parts))
-        if any(have_common_patterns(own, layout) for own in alike):
-            origin.facts["may_share_patients"] = True
-        return finish(run, clusters, origin)
+        origin.facts["may_share_patients"] |= may_share_patients
+        return finish(run, clusters, origin, recluster)
+
+
+@contextlib.contextmanager
+def _read(parts: list[Record], spark: SparkSession) -> Iterator[list[Stored]]:
+    tables = [_stored(part, spark) for part in parts]
+    with contextlib.ExitStack() as reading:
+        for part in parts:
+            reading.enter_context(part.large.unchanged())
+        yield tables
 
 
 def _stored(part: Record, spark: SparkSession) -> Stored:

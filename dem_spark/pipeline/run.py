@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from pyspark.sql import SparkSession
 
+from dem_spark.engine.keeping import Keeper
+from dem_spark.engine.lending import Guard
 from dem_spark.engine.session import expect_bytes
 from dem_spark.matching.checks import blaming_where, check_scan
 from dem_spark.matching.resolution import resolve
-from dem_spark.matching.stage import cluster_patients
+from dem_spark.matching.stage import Clusters, cluster_patients
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import origin_of_match
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput, open_source
+from dem_spark.reading.source import Source
 from dem_spark.result import Result
 from dem_spark.study.definition import Study
+from dem_spark.study.layout import Layout
 
 
 def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result:
@@ -30,11 +35,19 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
         run.progress.stage("reading")
         source = open_source(spark, files, patients, study)
         run.protect(source.files)
+        if not run.destination:  # the clusters then outlast the call
+            run.keeper.guard = Guard(spark, source.patients.watch)
 
-        with blaming_where(source.patients, study):
-            layout = resolve(source, study)
-            run.progress.stage("clustering")
-            clusters = cluster_patients(source, layout, run.keeper)
-        check_scan(clusters, source, control_given=study.control is not None)
+        with source.patients.watch.blamed():
+            with blaming_where(source.patients, study):
+                layout = resolve(source, study)
+                run.progress.stage("clustering")
+                clusters = cluster_patients(source, layout, run.keeper)
+            check_scan(clusters, source, control_given=study.control is not None)
+            origin = origin_of_match(source, clusters)
+            return finish(run, clusters, origin, partial(_reclustered, layout), source)
 
-        return finish(run, clusters, origin_of_match(source, clusters), source)
+
+def _reclustered(layout: Layout, source: Source | None, keeper: Keeper) -> Clusters:
+    assert source
+    return cluster_patients(source, layout, keeper)

@@ -20,6 +20,7 @@ from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import Doubt, Term
+from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
 from dem_spark.reading.where.verdict import UNFOLLOWED, Verdict, verdict
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
@@ -56,7 +57,7 @@ class Binder:
         derived = {"chosen": found.chosen, "doubt": found.doubt}
         for name, day in days.items():
             derived[day] = _day(self._term(name, part, fields, known), self._study)
-        rows = _renamed(part, [field.name for field in every_field], taken, derived)
+        rows = _renamed(part, taken, derived)
         columns = [
             self._cleaned(f"c{i}", part, fields[place], known.get(place, names[place]))
             for i, place in enumerate(taken)
@@ -178,9 +179,12 @@ def _day(term: Term | None, study: Study) -> str:
     return f"CAST({moment} AS DATE)"
 
 
-def _renamed(part: Part, names: list[str], taken: list[int], derived: dict[str, str]) -> DataFrame:
+def _renamed(part: Part, taken: list[int], derived: dict[str, str]) -> DataFrame:
     ours = [*(f"c{i}" for i in range(len(taken))), *derived]
-    rows = part.frame.select("*", *(F.expr(sql).alias(f"dem_{k}") for k, sql in derived.items()))
+    frame = with_plain_names(part.frame)
+    names = frame.columns
+    formulas = {f"dem_{name}": unexpanded(sql, frame) for name, sql in derived.items()}
+    rows = frame.select("*", *(F.expr(sql).alias(name) for name, sql in formulas.items()))
     distinct = len({name.lower() for name in names}) == len(names)
     if part.foreign and distinct and not is_sail(rows.sparkSession):
         # Spark's optimiser doubles a condition for each of its columns that is renamed, so

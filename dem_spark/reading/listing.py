@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.files.globs import expand, is_hidden
 from dem_spark.files.location import Entry, Location
+from dem_spark.files.watching import SeenTable
 from dem_spark.reading.commits import Folders, committed, table_format
 from dem_spark.reading.formats.catalog import by_content, by_ending
 from dem_spark.reading.formats.decoded import InputFile
@@ -54,7 +55,7 @@ def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iter
         children = seen.entries(location)
         table = table_format(location, seen)
         if table:
-            yield InputFile(location, table, 0)
+            yield InputFile(location, table, 0, log=SeenTable.at(location))
         elif named or not _is_result(location, seen):
             for child in children:
                 if not is_hidden(child.location.name):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -14,13 +15,14 @@ from pyspark.sql import DataFrame, SparkSession
 from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import raise_problems
 from dem_spark.files.location import Location
+from dem_spark.files.watching import Watch
 from dem_spark.reading.binding import Binder
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.domains import joined
 from dem_spark.reading.file_names import with_names
 from dem_spark.reading.formats.catalog import FORMATS
-from dem_spark.reading.formats.decoded import Part
+from dem_spark.reading.formats.decoded import Part, watch_over
 from dem_spark.reading.formats.frames import from_frame, snapshot
 from dem_spark.reading.formats.tables import catalog_table
 from dem_spark.reading.held import is_in_memory
@@ -34,18 +36,24 @@ class FileInput:
     """Everything that can be checked without an engine is checked on construction."""
 
     def __init__(self, listing: Listing, study: Study) -> None:
-        listing = with_names(listing, study)
-        self._listing, self._study = listing, study
-        self._decoded = [
-            known.decode(files, study)
-            for name, known in FORMATS.items()
-            if (files := [file for file in listing.files if file.format == name])
-        ]
-        self._exports = Exports([sheet for own in self._decoded for sheet in own.sheets], study)
-        if not any(own.large_sheets for own in self._decoded):
-            self._exports.decide(whole=False)
+        self._listed, self._study = listing, study
+        self._listing = listing = with_names(listing, study)
+        self._watch = watch_over(listing.files)
+        with self._watch.blamed():
+            self._decoded = [
+                known.decode(files, study)
+                for name, known in FORMATS.items()
+                if (files := [file for file in listing.files if file.format == name])
+            ]
+            self._exports = Exports([s for own in self._decoded for s in own.sheets], study)
+            if not any(own.large_sheets for own in self._decoded):
+                self._exports.decide(whole=False)
 
     def open(self, spark: SparkSession) -> Source:
+        with self._watch.unchanged():
+            return self._opened(spark)
+
+    def _opened(self, spark: SparkSession) -> Source:
         exports, listing, study = self._exports, self._listing, self._study
         for own in self._decoded:
             exports.sheets += own.large_sheets(spark, exports.listed) if own.large_sheets else []
@@ -65,6 +73,7 @@ class FileInput:
         return Source(
             patients,
             lambda: read(True)[0],
+            partial(_reopened, spark, self._listed, study),
             [{**file.record(), **details.get(file.location, {})} for file in listing.files],
             rows,
             [file.location for file in listing.files],
@@ -75,28 +84,49 @@ class FileInput:
         )
 
 
+def _reopened(spark: SparkSession, listing: Listing, study: Study) -> Source:
+    return FileInput(listing, study).open(spark)
+
+
 def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Study) -> Source:
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
     if study.input:
         return files.open(spark)
-    rows, behind, table = None, [], None
     if is_in_memory(patients):
-        table = snapshot(patients)
-        part = from_frame(spark, table, study, whole=False)
-        kind = "pandas" if isinstance(table, pd.DataFrame) else "arrow"
-        facts, rows = {"dataframe": kind}, len(table)
-    else:
-        frame = catalog_table(spark, study.table) if study.table else patients
-        part = Part("The input", frame(spark) if callable(frame) else frame, foreign=True)
-        facts = {"table": study.table} if study.table else {"dataframe": "spark"}
-        behind = _files_behind(part.frame) if study.output else []
+        return _from_memory(spark, snapshot(patients), study)
+    frame = catalog_table(spark, study.table) if study.table else patients
+    if callable(frame):  # the demo's, whose rows are the same each time
+        return _from_session(frame(spark), study, may_change=False)
+    return _from_session(frame, study, may_change=True)
 
-    def read_whole() -> Patients:
-        whole = part if table is None else from_frame(spark, table, study, whole=True)
-        return _bound([whole], study, {}, True, rows)[0]
 
-    bound, warnings = _bound([part], study, {}, False, rows)
-    return Source(bound, read_whole, [facts], rows, behind, warnings)
+def _from_memory(spark: SparkSession, table: Any, study: Study) -> Source:
+    def read(whole: bool) -> tuple[Patients, list[str]]:
+        return _bound([from_frame(spark, table, study, whole)], study, {}, whole, len(table))
+
+    patients, warnings = read(False)
+    return Source(
+        patients,
+        lambda: read(True)[0],
+        partial(_from_memory, spark, table, study),
+        [{"dataframe": "pandas" if isinstance(table, pd.DataFrame) else "arrow"}],
+        len(table),
+        warnings=warnings,
+    )
+
+
+def _from_session(frame: DataFrame, study: Study, may_change: bool) -> Source:
+    part = Part("The input", frame, foreign=True)
+    patients, warnings = _bound([part], study, {}, False, None)
+    return Source(
+        patients,
+        lambda: _bound([part], study, {}, True, None)[0],
+        partial(_from_session, frame, study, may_change),
+        [{"table": study.table} if study.table else {"dataframe": "spark"}],
+        files=_files_behind(frame) if study.output else [],
+        warnings=warnings,
+        may_change_unseen=may_change,
+    )
 
 
 def _bound(
@@ -113,6 +143,7 @@ def _bound(
     else:
         patients = binder.finished(stack([(part.origin, own) for part, own in bound]))
     raise_problems(binder.problems)
+    patients = replace(patients, watch=Watch(seen for part, _ in bound for seen in part.scanned))
     if not whole:
         patients = replace(
             patients,

@@ -11,6 +11,7 @@ from pyspark.sql import types as T
 
 from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.files.location import Location
+from dem_spark.files.watching import Watch
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.domains import Domain
 from dem_spark.reading.where.terms import Doubt
@@ -37,6 +38,7 @@ class Patients:
     domain: Callable[[str], Domain] = lambda key: None
     # For each of `Study.dates`, the column with its calendar day, which is null if it is no date.
     days: dict[str, str] = field(default_factory=dict)
+    watch: Watch = field(default_factory=Watch)  # over the input files that each scan reads
 
     def column(self, name: str) -> str:
         return f"c{self.places[name]}"
@@ -55,6 +57,7 @@ class Patients:
 class Source:
     patients: Patients  # with the study's columns
     read_whole: Callable[[], Patients]  # with all columns
+    reopen: Callable[[], Source]  # which holds nothing of this one, so that this can be freed
     inputs: list[dict[str, Any]]  # for the manifest
     rows: int | None = None  # if the reader knows, so that the scan can be checked
     files: list[Location] = field(default_factory=list)
@@ -62,6 +65,7 @@ class Source:
     vocabularies: dict[str, Vocabulary] = field(default_factory=dict)  # by column
     locate: Locate = lambda column, test: ""
     titles: dict[str, str] = field(default_factory=dict)  # the files' own labels of the columns
+    may_change_unseen: bool = False  # as a table or a DataFrame of the caller's may
 
     def vocabulary(self, column: str) -> Vocabulary:
         return self.vocabularies.get(column) or Vocabulary()

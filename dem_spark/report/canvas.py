@@ -5,15 +5,15 @@ from __future__ import annotations
 import contextlib
 import io
 import textwrap
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dem_spark.muting import muted
 from dem_spark.report.formats import printable
+from dem_spark.report.styling import defaults, drawing_with, validated
 
 # From Okabe and Ito's palette for colour-blind readers. Shape or hatching always says it too.
 BLUE, ORANGE, GREY, INK = "#0072B2", "#E69F00", "#B4B9BF", "#1F2933"
@@ -43,9 +43,10 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextlib.contextmanager
-def style() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+def style(ignore_callers: bool = False) -> Iterator[None]:
+    """What our style leaves open follows the caller's settings, or else Matplotlib's defaults."""
+    settings = (defaults() if ignore_callers else {}) | validated(_STYLE)
+    with drawing_with(settings), muted("Glyph .* missing|Matplotlib currently does not support"):
         yield
 
 

@@ -39,7 +39,7 @@ class _Image(NamedTuple):
     alternative: str
 
 
-@style()
+@style(ignore_callers=True)
 def render(shown: Shown) -> Report:
     characteristics = table1.table1(shown)
     page = template("report.html").render(

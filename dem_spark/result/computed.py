@@ -2,55 +2,159 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import contextlib
+from collections.abc import Callable, Iterator
 
 from pyspark.sql import DataFrame
 
+from dem_spark.engine.bridge import parquet_files, read_parquet
 from dem_spark.engine.keeping import Keeper
-from dem_spark.matching import naming, weights
+from dem_spark.engine.lending import Guard, lent
+from dem_spark.files.location import Location
+from dem_spark.files.temporary import Holding
+from dem_spark.files.watching import Watch
+from dem_spark.matching import fingerprint, naming, weights
 from dem_spark.matching.stage import Clusters
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result.stored import LargeTables
 
+# Makes the clusters once more, from the source if there is one.
+Recluster = Callable[[Source | None, Keeper], Clusters]
+
 
 class ComputedTables(LargeTables):
-    """A merge has no source, and so no patients. Once stored, the folder serves the tables."""
+    """A merge has no source, and so no patients. Once stored, the folder serves the tables.
 
-    def __init__(self, clusters: Clusters, keeper: Keeper, source: Source | None) -> None:
+    `release` drops the source and the clusters, and whichever is asked for then is made anew.
+    """
+
+    def __init__(
+        self,
+        clusters: Clusters,
+        source: Source | None,
+        recluster: Recluster,
+        keeper: Keeper,
+        holding: Holding,
+    ) -> None:
         super().__init__(clusters.frame.sparkSession, clusters.layout.study, clusters.layout)
-        self._clusters, self._keeper, self._source = clusters, keeper, source
+        self._own_holding, self._keeper, self._recluster = holding, keeper, recluster
+        self._reopen = source.reopen if source else None
+        self._names = set(clusters.published())
+        self._patterns = clusters.patterns, clusters.matched_patterns
+        self._first_scan = fingerprint.of_scan(clusters)
+        self._held_clusters: Clusters | None = clusters
+        self._held_source = source
+        self._held_whole: Patients | None = None
+        self._guards: dict[Watch, Guard] = {}
 
     def has(self, name: str) -> bool:
         if name == "weights":
-            return self._source is not None and self.layout.study.weights
-        return name in self._clusters.published()
+            return self._reopen is not None and self.layout.study.weights
+        return name in self._names
 
     def table(self, name: str) -> DataFrame:
         if self.folder:
             return super().table(name)
-        return self.for_pairs() if name == "weights" else self._clusters.published()[name]()
+        if name != "weights":
+            return self._clusters().published()[name]()
+        return self._weights(self._source().patients)
+
+    def lend(self, name: str) -> DataFrame:
+        if name == "weights" and not self.folder:
+            return self.for_pairs()
+        with self.at_work():
+            return self._lent(self.table(name), Watch())
 
     def for_pairs(self) -> DataFrame:
-        if self._source is None or (self.folder and self.has("weights")):
+        if self._reopen is None or (self.folder and self.has("weights")):
             return super().for_pairs()
-        patients = self._source.patients
-        return weights.weights_table(self._weighted(patients), patients, self.layout)
+        with self.at_work():
+            patients = self._source().patients
+            with patients.watch.blamed():
+                return self._lent(self._weights(patients), patients.watch)
 
     def patients(self, matched: bool) -> DataFrame:
-        if self._source is None:
+        if self._reopen is None:
             return super().patients(matched)
         pick = weights.matched_rows if matched else weights.unmatched_rows
-        return pick(self._weighted(self._whole), self._whole)
+        with self.at_work():
+            whole = self._whole()
+            with whole.watch.blamed():
+                return self._lent(pick(self._weighted(whole), whole), whole.watch)
+
+    @contextlib.contextmanager
+    def unchanged(self, patients: bool = False) -> Iterator[None]:
+        if self.folder:
+            with super().unchanged():
+                yield
+            return
+        self._clusters()
+        watch = self._held_source.patients.watch if self._held_source else Watch()
+        if patients:
+            watch.check()
+        for holding in self._holdings():
+            holding.check()
+        with watch.unchanged() if patients else watch.blamed():
+            yield
+
+    def confirm_weights(self, folder: Location) -> None:
+        if self._first_scan.total is not None and not self.folder:
+            study, patients = self.layout.study, self._source().patients
+            written = read_parquet(self.spark, parquet_files(folder), None, study.columns)
+            self._first_scan.confirm(fingerprint.of_weights(written, patients, study))
+
+    def let_go(self) -> None:
+        self._held_clusters = None
+        self._keeper.let_go()
 
     def release(self) -> None:
-        self._keeper.release()
+        with self._one_at_a_time:
+            self._held_clusters = self._held_source = self._held_whole = None
+            self._guards = {}
+            self._keeper.release()
+            super().release()
 
-    @cached_property
+    def _source(self) -> Source:
+        assert self._reopen
+        if not self._held_source:
+            with self._holding.in_use():
+                self._held_source = self._reopen()
+        return self._held_source
+
     def _whole(self) -> Patients:
-        assert self._source
-        return self._source.read_whole()
+        self._held_whole = self._held_whole or self._source().read_whole()
+        return self._held_whole
+
+    def _clusters(self) -> Clusters:
+        if not self._held_clusters:
+            source = self._source() if self._reopen else None
+            with (source.patients.watch if source else Watch()).unchanged():
+                clusters = self._recluster(source, self._keeper)
+            self._first_scan.confirm(fingerprint.of_scan(clusters))
+            self._held_clusters = clusters
+        return self._held_clusters
+
+    def _weights(self, patients: Patients) -> DataFrame:
+        return weights.weights_table(self._weighted(patients), patients, self.layout)
 
     def _weighted(self, patients: Patients) -> DataFrame:
         clusters = naming.adopt(self.table("clusters"), self.layout)
-        counts = self._clusters.patterns, self._clusters.matched_patterns
-        return weights.weighted_rows(patients, self.layout, clusters, *counts)
+        return weights.weighted_rows(patients, self.layout, clusters, *self._patterns)
+
+    def _holdings(self) -> list[Holding]:
+        kept = None if self.folder else self._keeper.holding
+        return [self._holding, *filter(None, [kept])]
+
+    def _lent(self, frame: DataFrame, watch: Watch) -> DataFrame:
+        """`watch` is over the input files that the frame reads."""
+        check_folder = self._folder_check()
+
+        def check() -> None:
+            watch.check()
+            check_folder()
+
+        if watch.seen:
+            watch.check()
+            frame = self._guards.setdefault(watch, Guard(self.spark, watch))(frame)
+        self._keeper.keep_cache_until_released()
+        return lent(frame, self._holdings(), check)

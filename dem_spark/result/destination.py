@@ -28,6 +28,7 @@ from dem_spark.result.ownership import (
     replaceable_files,
     write_journal,
 )
+from dem_spark.stopping import Undo, uninterrupted
 
 
 class Destination:
@@ -65,13 +66,13 @@ class Destination:
             names = [entry.location.name for entry in self.folder.entries()]
             if not any(name.startswith(INSIDE) for name in names):
                 self._replaceable()  # so that not even a lock is put among other people's files
-        parent = self._stem.parent
-        while not parent.scheme and not parent.exists():
-            self._created.append(parent)
-            parent = parent.parent
-        self._stem.parent.make_folder()
-        self._lock = locks.acquire(self._side("lock"), self.folder)
+        self._leaving = contextlib.ExitStack()
         try:
+            self._leaving.callback(Undo(self._remove_created))
+            self._create_parents()
+            self._lock = locks.acquire(self._side("lock"), self.folder)
+            self._leaving.callback(self._lock.release)
+            self._leaving.callback(Undo(self._remove_staging))
             if self._swaps:
                 restore(self.folder)
             self._replaceable()
@@ -85,23 +86,40 @@ class Destination:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        self._leave()
+
+    def _leave(self) -> None:
+        with uninterrupted():
+            self._leaving.close()
+
+    def _create_parents(self) -> None:
+        parent = self._stem.parent
+        while not parent.scheme and not parent.exists():
+            self._created.append(parent)
+            parent = parent.parent
+        self._stem.parent.make_folder()
+
+    def _remove_staging(self) -> None:
         with contextlib.suppress(DemError):
             self.staging.remove()
             if self._swaps:
                 restore(self.folder)
-        self._leave()
 
-    def _leave(self) -> None:
-        self._lock.release()
+    def _remove_created(self) -> None:
         for folder in self._created:
             with contextlib.suppress(OSError):
                 os.rmdir(folder.path)  # only if it is still empty
 
-    def commit(self) -> None:
+    def prepare(self) -> None:
         """Of the staging folder, only a result's own names count; the rest was scratch."""
         for entry in self.staging.entries():
             if entry.location.name not in OUR_NAMES:
                 entry.location.remove()
+        if self._swaps:
+            _flush(self.staging)
+
+    def commit(self) -> None:
+        """After `prepare`. It is the one step that a stop must wait for."""
         self._lock.confirm()
         old = self._replaceable()  # again, since a long run leaves time to save a file there
         if self._swaps:
@@ -116,7 +134,6 @@ class Destination:
             self._sweep(*self._leftovers, JOURNAL)
 
     def _swap(self) -> None:
-        _flush(self.staging)
         if self.folder.exists():
             self.folder.move_to(self._side("old"))
         self.staging.move_to(self.folder)

@@ -27,6 +27,7 @@ from dem_spark.result.manifest import (
 from dem_spark.result.record import Record
 from dem_spark.result.stored import LargeTables
 from dem_spark.stats.schemas import completed
+from dem_spark.stopping import uninterrupted
 from dem_spark.study.definition import Study
 
 if TYPE_CHECKING:
@@ -42,19 +43,25 @@ def store(record: Record, destination: Destination) -> None:
     staging, large, listed = destination.staging, record.large, {}
     counts = record.manifest["rows"]
     rows = {**counts, "weights": counts["read"]}
-    with ThreadPoolExecutor(1) as pool:
-        report = pool.submit(report_of, record)  # drawn while Spark writes
-        for name in filter(large.has, LARGE_TABLES):
+    pool = ThreadPoolExecutor(1)
+    report = pool.submit(report_of, record)  # drawn while Spark writes
+    pool.shutdown(wait=False)
+    for name in filter(large.has, LARGE_TABLES):
+        with large.unchanged(patients=name == "weights"):
             write_parquet(large.table(name), staging / name)
+            if name == "weights":
+                large.confirm_weights(staging / name)
             listed[name] = _describe_large(staging / name, rows[name])
-        (staging / REPORT).write(report.result().encode("utf-8", "replace"))
+    (staging / REPORT).write(report.result().encode("utf-8", "replace"))
     listed |= {name: _write_small(table, staging / name) for name, table in record.tables.items()}
     manifest = {**record.manifest, "tables": listed}
     (staging / MANIFEST).write(encode(manifest))
-    destination.commit()
-    record.manifest = manifest
-    large.stored_at(destination.folder, manifest)
-    large.release()
+    destination.prepare()
+    with uninterrupted():
+        destination.commit()
+        record.manifest = manifest
+        large.stored_at(destination.folder, manifest)
+    large.let_go()
 
 
 def report_of(record: Record) -> Report:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from dem_spark.engine.bridge import check_shared
-from dem_spark.engine.failures import engine_failures
 from dem_spark.engine.fetch import text_as_objects
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
@@ -74,41 +73,40 @@ class Result:
     @property
     def path(self) -> str | None:
         """The folder that it is stored in, if any."""
-        return str(self._record.large.folder) if self._record.large.folder else None
+        return str(self._large.folder) if self._large.folder else None
 
     @property
     def clusters(self) -> DataFrame:
         """One row for each covariate pattern, matched or not."""
-        return self._large.table("clusters")
+        return self._large.lend("clusters")
 
     @property
     def weights(self) -> DataFrame:
         """One row for each input row, with its cluster, weight and status."""
-        if not self._record.large.has("weights"):
+        if not self._large.has("weights"):
             raise DemError(
                 "This result has no `weights` table: it was merged, or run with `weights` off "
                 "(--no-weights). Run dem.match on the patients with `weights` on."
             )
-        return self._large.table("weights")
+        return self._large.lend("weights")
 
     @property
     def follow_up(self) -> DataFrame:
         """The patients by cluster, arm, time and status. Empty without a follow-up outcome."""
-        if not self._record.large.has("follow_up"):
-            return self._large.spark.range(0).selectExpr(*_NO_FOLLOW_UP)
-        return self._large.table("follow_up")
+        if not self._large.has("follow_up"):
+            with self._large.at_work() as spark:
+                return spark.range(0).selectExpr(*_NO_FOLLOW_UP)
+        return self._large.lend("follow_up")
 
     @property
     def matched(self) -> DataFrame:
         """The matched input rows, whole, with `dem_weight`."""
-        with engine_failures():
-            return self._large.patients(matched=True)
+        return self._large.patients(matched=True)
 
     @property
     def unmatched(self) -> DataFrame:
         """The cohort's input rows that found no match, whole."""
-        with engine_failures():
-            return self._large.patients(matched=False)
+        return self._large.patients(matched=False)
 
     def pairs(self, seed: int | None = None, ratio: int = 1, long: bool = False) -> DataFrame:
         """One matching, uniform over all of them. `seed` defaults to the study's.
@@ -119,7 +117,7 @@ class Result:
         study = self._record.layout.study
         seed = _whole("seed", study.seed if seed is None else seed)
         ratio = _whole("ratio", ratio, limits.RATIO, least=1)
-        if not self._record.large.has("weights") and len(self._record.manifest["sources"]) > 1:
+        if not self._large.has("weights") and len(self._record.manifest["sources"]) > 1:
             raise DemError("pairs needs the patients, and a merged result has none. Use compare.")
         if study.count or not study.id:
             raise DemError(
@@ -130,7 +128,8 @@ class Result:
         from dem_spark.matching.pairs import draw_pairs
 
         ids_repeat = any(self._record.manifest["ids"].values())
-        return draw_pairs(patients, study, seed, ids_repeat, ratio, bool(long))
+        with self._large.at_work():
+            return draw_pairs(patients, study, seed, ids_repeat, ratio, bool(long))
 
     def compare(
         self,
@@ -162,11 +161,11 @@ class Result:
 
     def diagnose(self) -> pd.DataFrame:
         """The exact matches that there would be without each covariate, the costliest first."""
-        with engine_failures():
-            clusters = self.clusters
+        with self._large.computing(), self._large.unchanged():
             from dem_spark.matching.diagnose import without_each
 
-            return without_each(clusters, self._record.layout)
+            clusters = self._record.manifest["rows"]["clusters"]
+            return without_each(self._large.table("clusters"), clusters, self._record.layout)
 
     def table1(self, *, masked: bool = False) -> pd.DataFrame:
         """A paper's Table 1, as text. If `masked`, it hides small counts as the report does."""
@@ -192,25 +191,27 @@ class Result:
 
     def write(self, output: str | os.PathLike[str], overwrite: bool = False) -> Result:
         """Store the result in a folder, whole or not at all."""
-        inputs = [*self._record.large.inputs, *filter(None, [self._record.large.folder])]
+        inputs = [*self._large.inputs, *filter(None, [self._large.folder])]
         folder = Location.of(output)
-        if folder == self._record.large.folder:
+        if folder == self._large.folder:
             raise DemError(
                 f"This result is already stored in {folder}, and reads its tables from there, so "
                 "not even `overwrite` replaces it. Choose another folder."
             )
-        with Destination(folder, overwrite, inputs) as destination, engine_failures():
-            check_shared(self._record.large.spark, destination.staging)
+        with (
+            Destination(folder, overwrite, inputs) as destination,
+            self._large.computing(folder) as spark,
+        ):
+            check_shared(spark, destination.staging)
             store(self._record, destination)
         return self
 
     def release(self) -> None:
-        """Free the cached cluster table. A result that has been written holds none."""
-        self._record.large.release()
+        """Free the cache and the temporary files. A large table is then computed anew."""
+        self._large.release()
 
     @property
     def _large(self) -> LargeTables:
-        self._record.large.attend()
         return self._record.large
 
     def __repr__(self) -> str:

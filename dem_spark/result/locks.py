@@ -14,6 +14,7 @@ from typing import Protocol
 from dem_spark.errors import DemError
 from dem_spark.files.faults import MissingError
 from dem_spark.files.location import Location
+from dem_spark.stopping import Undo, uninterrupted
 
 LEASE_SECONDS = 12.0
 
@@ -23,9 +24,9 @@ class BusyError(DemError):
 
 
 class Lock(Protocol):
-    def confirm(self) -> None: ...
+    release: Undo
 
-    def release(self) -> None: ...
+    def confirm(self) -> None: ...
 
 
 def acquire(stem: Location, folder: Location) -> Lock:
@@ -34,7 +35,7 @@ def acquire(stem: Location, folder: Location) -> Lock:
         f"Another run is writing to {folder}. Wait for it to end, or choose another `output`."
     )
     if not stem.scheme and not stem.on_databricks_mount:
-        with contextlib.suppress(ImportError, NotImplementedError):
+        with contextlib.suppress(ImportError, NotImplementedError), uninterrupted():
             return _FileLock(stem, busy)
     return _Lease(stem, folder, busy)
 
@@ -60,18 +61,19 @@ class _FileLock:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     os.close(self._descriptor)
                     raise busy from None
-                self.release()
+                self._release()
                 raise NotImplementedError from None  # some network drives have no locks
             # The last holder may have removed the file between our open and our lock.
             with contextlib.suppress(FileNotFoundError):
                 if os.path.samestat(os.fstat(self._descriptor), os.stat(self._path)):
+                    self.release = Undo(self._release)
                     return
             os.close(self._descriptor)
 
     def confirm(self) -> None:
         """A file lock cannot be lost."""
 
-    def release(self) -> None:
+    def _release(self) -> None:
         with contextlib.suppress(OSError):
             os.unlink(self._path)
         os.close(self._descriptor)
@@ -89,10 +91,12 @@ class _Lease:
         self._file = stem.parent / f"{stem.name}-{uuid.uuid4().hex}"
         self._state = b"waiting "
         self._done = threading.Event()
-        self._file.write(self._state)
         self._heart = threading.Thread(target=self._beat, daemon=True)
-        self._heart.start()
+        self.release = Undo(self._release)
         try:
+            with uninterrupted():
+                self._file.write(self._state)
+                self._heart.start()
             self._outwait_others()
         except BaseException:
             self.release()
@@ -137,8 +141,9 @@ class _Lease:
                 "stood still. Run this again if its result is the one you want there."
             )
 
-    def release(self) -> None:
+    def _release(self) -> None:
         self._done.set()
-        self._heart.join()
-        with contextlib.suppress(DemError):
-            self._file.remove()
+        if self._heart.ident:  # so the file was written
+            self._heart.join()
+            with contextlib.suppress(DemError):
+                self._file.remove()

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import os
+import threading
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from dem_spark.engine.bridge import read_parquet
-from dem_spark.engine.sail import attend
-from dem_spark.engine.session import get_session
+from dem_spark.engine.failures import engine_failures
+from dem_spark.engine.sail import one_call
+from dem_spark.engine.session import get_session, working
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.files.temporary import Holding
 from dem_spark.result.manifest import Manifest, read_manifest
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
@@ -28,16 +32,31 @@ class LargeTables:
         self.inputs: list[Location] = []  # which writing the result must not replace
         self._manifest: Manifest = {}
         self._read: dict[str, DataFrame] = {}
+        self._own_holding: Holding | None = None
+        self._one_at_a_time = threading.RLock()
 
     @property
     def spark(self) -> SparkSession:
         return get_session(self._run_settings, self._spark)
 
-    def attend(self) -> None:
-        """Before building on a table, as the caller may have used the other engine since."""
-        held = [self._spark, *(table.sparkSession for table in self._read.values())]
-        if any(held):
-            attend(next(filter(None, held)))
+    @property
+    def _holding(self) -> Holding:
+        self._own_holding = self._own_holding or Holding()
+        return self._own_holding
+
+    @contextlib.contextmanager
+    def at_work(self, output: Location | None = None) -> Iterator[SparkSession]:
+        """Around building on a table, as the caller may have used the other engine since."""
+        held = [self._spark, *(table.sparkSession for table in list(self._read.values()))]
+        spark = next(filter(None, held), None) or self.spark
+        with engine_failures(output), working(spark), self._one_at_a_time, self._holding.in_use():
+            yield spark
+
+    @contextlib.contextmanager
+    def computing(self, output: Location | None = None) -> Iterator[SparkSession]:
+        """As `at_work`, for a call that also runs what it builds."""
+        with self.at_work(output) as spark, one_call(spark):
+            yield spark
 
     def on(self, spark: SparkSession) -> LargeTables:
         """The same tables, read by this session if they are stored."""
@@ -61,7 +80,7 @@ class LargeTables:
         if name not in self._read:
             files, spark = self.files(name), self.spark
             with self.unchanged():
-                table = read_parquet(spark, files, None)
+                table = read_parquet(spark, files, None, self.layout.study.columns)
                 columns = table.columns  # only now does a Connect session look at the files
             layout = self.layout  # a table that an earlier release wrote lacks these
             later = [*layout.terms.values(), *(layout.totals[n] for n in layout.later_totals)]
@@ -71,9 +90,16 @@ class LargeTables:
             self._read[name] = table
         return self._read[name]
 
+    def lend(self, name: str) -> DataFrame:
+        """The table for the caller, who may keep it for longer than the result."""
+        with self.at_work():
+            from dem_spark.engine.lending import lent
+
+            return lent(self.table(name), [self._holding], self._folder_check())
+
     @contextlib.contextmanager
-    def unchanged(self) -> Iterator[None]:
-        """Around a read. Sail takes a file that is gone for one with no rows."""
+    def unchanged(self, patients: bool = False) -> Iterator[None]:
+        """Around a read, perhaps of the `patients`. Sail takes a file that is gone for empty."""
         try:
             yield
         except Exception:
@@ -84,6 +110,24 @@ class LargeTables:
     def _check_current(self) -> None:
         if self.folder and read_manifest(self.folder)["tables"] != self._manifest["tables"]:
             raise DemError(f"{self.folder} was replaced by another result. Load it again.")
+        self._folder_check()()
+
+    def _folder_check(self) -> Callable[[], None]:
+        """Of the files on a disk that have been read. It does not keep this result alive."""
+        folder = self.folder
+        on_disk = folder and not folder.scheme
+        paths = [file.path for name in list(self._read) if on_disk for file in self.files(name)]
+
+        def check() -> None:
+            if not all(map(os.path.exists, paths)):
+                raise DemError(
+                    f"{folder} was replaced by another result, moved or removed. Load it again."
+                )
+
+        return check
+
+    def confirm_weights(self, folder: Location) -> None:
+        """That the weights which were written there belong to the result's figures."""
 
     def for_pairs(self) -> DataFrame:
         if not self.has("weights"):
@@ -91,7 +135,7 @@ class LargeTables:
                 "pairs needs the patients, and this result was stored without them. Run "
                 "dem.match again, or store it with `weights` on."
             )
-        return self.table("weights")
+        return self.lend("weights")
 
     def patients(self, matched: bool) -> DataFrame:
         raise DemError(
@@ -100,5 +144,12 @@ class LargeTables:
             "input by `id`."
         )
 
+    def let_go(self) -> None:
+        """Free what only served to make the tables, now that they are stored."""
+
     def release(self) -> None:
-        """Free what the session holds for this result."""
+        """Free the caches and the temporary files."""
+        with self._one_at_a_time:
+            if self._own_holding:
+                self._own_holding.release()
+            self._read, self._own_holding = {}, None

@@ -103,7 +103,7 @@ class Layout:
     kinds: dict[str, str]  # of each key's values, before any binning
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each categorical outcome
     cleaned: tuple[str, ...] = ()  # columns whose spellings a reader has merged
-    # The least or greatest of some value of the rows, named min_... or max_..., for warnings.
+    # The least, greatest or total of some value of the rows: min_..., max_... or sum_...
     watched: dict[str, str] = field(default_factory=dict)
     packing: Packing = field(default_factory=Packing)
     described: tuple[Described, ...] = ()

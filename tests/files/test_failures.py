@@ -61,7 +61,9 @@ def test_a_wrong_endpoint_is_named(bucket, no_pauses):
 @only(*REMOTE)
 def test_the_command_ends_although_the_store_never_answers(bucket, relay, environment, tmp_path):
     relay.fault = lambda method, path: SILENT
-    script = "from dem_spark import cli, files\nfiles.faults.ANSWER_SECONDS = 1\ncli.main()"
+    script = (
+        "import dem_spark.cli as c, dem_spark.files.faults as f\nf.ANSWER_SECONDS = 1\nc.main()"
+    )
     command = [COMMAND[0], "-c", script, "show", bucket / "out"]
     done = subprocess.run(
         command, env=bucket.environment(environment), capture_output=True, text=True, timeout=60

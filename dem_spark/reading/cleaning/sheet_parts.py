@@ -116,4 +116,5 @@ def split_part(sheet: SplitSheet, wanted: Wanted) -> Part:
             text = large_values.trimmed(F.col(f"r{i}"))
             spelled[name] = F.when(column.isNotNull(), text).alias(f"w{i}")
     frame = rows.select(*columns, *(spelled[name] for name in wanted.written))
-    return Part(sheet.origin, frame.toDF(*wanted.names), written=wanted.written)
+    scanned = [file.seen for file in sheet.files]
+    return Part(sheet.origin, frame.toDF(*wanted.names), written=wanted.written, scanned=scanned)

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from pyspark.sql import DataFrame, SparkSession
 
 from dem_spark.files.location import Location
+from dem_spark.files.watching import Seen, SeenFile, SeenTable, Watch
 from dem_spark.reading.domains import Domain
 from dem_spark.study.definition import FILE_COLUMN
 
@@ -30,6 +31,11 @@ class InputFile:
     size: int
     modified: int | None = None
     name: str | None = None  # for `dem_file`, if the study uses that
+    log: SeenTable | None = None  # if it is the folder of a Delta, Iceberg or Hudi table
+
+    @property
+    def seen(self) -> Seen:
+        return self.log or SeenFile(self.location, self.size, self.modified)
 
     @property
     def partitions(self) -> dict[str, str]:
@@ -50,6 +56,10 @@ class InputFile:
         }
 
 
+def watch_over(files: Iterable[InputFile]) -> Watch:
+    return Watch(file.seen for file in files)
+
+
 @dataclass(frozen=True)
 class Part:
     """Rows of one schema, under the input's column names."""
@@ -63,6 +73,7 @@ class Part:
     # that holds the cells as they were written. Those come last.
     written: Mapping[str, str] | None = None
     domain: Callable[[str], Domain] = lambda key: None  # of a covariate or `by` column
+    scanned: Sequence[Seen] = ()  # what the frame reads each time, and not through a copy of ours
 
 
 @dataclass

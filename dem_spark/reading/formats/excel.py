@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 import zipfile
 from collections import defaultdict
 from datetime import time, timedelta
@@ -12,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 from dem_spark.errors import DemError
+from dem_spark.muting import muted
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.dialect import best_header, header_score
 from dem_spark.reading.formats.sheets import HeldSheet, Notes
@@ -43,8 +43,7 @@ def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
             unpacked = sum(item.file_size for item in archive.infolist())
         if unpacked > limits.WORKBOOK_UNPACKED_BYTES:
             raise too_large
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
+        with muted(module="openpyxl"):  # about styles and extensions, which do not matter
             return _read(file, _as_usual(data), study)
     except DemError:
         raise

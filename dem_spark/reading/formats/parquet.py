@@ -16,14 +16,16 @@ from pyspark.sql import types as T
 
 from dem_spark.engine.abilities import is_sail, runs_here
 from dem_spark.engine.arrow import from_arrow, spark_type
-from dem_spark.engine.bridge import readable
+from dem_spark.engine.bridge import reached_directly, readable
+from dem_spark.engine.expansion import is_expanded, unreadable_name
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location, each
-from dem_spark.files.temporary import temporary_folder
+from dem_spark.files.temporary import temporary_folder, writing_temporary
+from dem_spark.files.watching import Seen
 from dem_spark.reading.columns import Role, choose, role
 from dem_spark.reading.domains import Domain, span
 from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
-from dem_spark.reading.formats.decoded import Decoded, InputFile, Part
+from dem_spark.reading.formats.decoded import Decoded, InputFile, Part, watch_over
 from dem_spark.reading.formats.footer import Field, Footer, damaged, is_exotic, read_footer
 from dem_spark.reading.formats.parquet_domains import stated_domains
 from dem_spark.study import limits
@@ -37,10 +39,15 @@ _REAL = re.compile(r"-?[0-9]+([.][0-9]+)?")
 def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
     footers = dict(zip(files, each(read_footer, files), strict=True))
     _groups(footers, study, whole=False)  # which checks that every file has the study's columns
+
+    def parts(spark: SparkSession, whole: bool) -> list[Part]:
+        with watch_over(files).unchanged():
+            return list(_parts(spark, footers, study, whole))
+
     return Decoded(
         rows=sum(footer.rows for footer in footers.values()),
         details={file.location: {"rows": footer.rows} for file, footer in footers.items()},
-        parts=lambda spark, whole: _parts(spark, footers, study, whole),
+        parts=parts,
     )
 
 
@@ -56,10 +63,14 @@ def _parts(
         locations = [file.location for file in files]
         blank = frozenset.intersection(*(footer.blank for footer in own))
         lacking = [name for name, field in fields.items() if _lacks(spark, field, blank)]
-        if lacking and (runs_here(spark) or sum(f.rows for f in own) <= limits.CONVERTED_ROWS):
+        few = runs_here(spark) or sum(footer.rows for footer in own) <= limits.CONVERTED_ROWS
+        is_converted = bool(lacking) and few
+        if is_converted:
             frame = _converted(spark, locations, fields, blank)
         else:
             for name in lacking:
+                if is_expanded(spark, fields[name].name):
+                    raise unreadable_name(fields[name].name, locations[0])
                 if role(name, study) != Role.OTHER and not fields[name].brotli:
                     raise DemError(
                         f"Column '{name}' of {locations[0]} is of type {fields[name].type} (such "
@@ -83,7 +94,13 @@ def _parts(
             durations=durations,
             zones=named_zones,
             domain=stated_domains(locations, keys, folders),
+            scanned=[] if is_converted else _scanned(spark, files),
         )
+
+
+def _scanned(spark: SparkSession, files: Sequence[InputFile]) -> list[Seen]:
+    reached = reached_directly(spark, [file.location for file in files])
+    return [file.seen for file in files if file.location in reached]
 
 
 def _groups(
@@ -105,7 +122,7 @@ def _lacks(spark: SparkSession, field: Field, blank: frozenset[str]) -> bool:
     """Whether the engine cannot read this column rightly by itself."""
     if field.name in blank:
         return False
-    if field.period:
+    if field.period or is_expanded(spark, field.name):
         return True
     if is_sail(spark):
         return (
@@ -135,7 +152,7 @@ def _converted(
         return from_arrow(spark, list(flat.values()), list(flat))
     relay, first = temporary_folder() / "converted.parquet", next(batches)
     relay.parent.make_folder()
-    with pq.ParquetWriter(relay.path, first.schema) as writer:
+    with writing_temporary(), pq.ParquetWriter(relay.path, first.schema) as writer:
         for table in chain([first], batches):
             writer.write_table(table)
     footer = read_footer(InputFile(relay, "parquet", 0))

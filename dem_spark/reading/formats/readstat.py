@@ -12,7 +12,7 @@ from dem_spark.files.encodings import legacy_decoder
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.columns import Role, role
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.decoded import InputFile, watch_over
 from dem_spark.reading.formats.sheets import HeldSheet, Notes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
@@ -67,7 +67,7 @@ class ReadstatSheet(HeldSheet):
                 f"{program.name} file. Save it as CSV or Parquet, or in several files."
             )
         self.local = on_disk(file.location)
-        self._state = self.local.entry()
+        self._watch = watch_over([file] if self.local == file.location else [])
         self._cells: dict[int, list[str]] = {}
         self._notes: list[str] = []
         self.meta = self._described(study)
@@ -93,8 +93,10 @@ class ReadstatSheet(HeldSheet):
         return self._read(metadataonly=True)[1]
 
     def _read(self, **options: Any) -> tuple[Mapping[str, Any], Any]:
-        if self.local.entry() != self._state:
-            raise DemError(f"{self._file.location} has changed since the run. Run the study again.")
+        with self._watch.unchanged():
+            return self._read_as_it_is(**options)
+
+    def _read_as_it_is(self, **options: Any) -> tuple[Mapping[str, Any], Any]:
         try:
             return getattr(self._library, self._program.reader)(
                 self.local.path,

@@ -10,7 +10,7 @@ from typing import Any
 
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.decoded import InputFile, Listed
+from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
 from dem_spark.reading.formats.dialect import column_names
 from dem_spark.reading.formats.grammar import Dialect, records
 from dem_spark.study import limits
@@ -108,7 +108,8 @@ class LargeSheet(Sheet):
 
     def counts(self, whole: bool) -> dict[str, Counter[str]]:
         if whole not in self._counts:
-            self._counts[whole] = self._profile(whole)
+            with watch_over(self.files).unchanged():
+                self._counts[whole] = self._profile(whole)
         return self._counts[whole]
 
     def places(self, position: int) -> Iterator[tuple[str, str]]:

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from dem_spark.engine.machine import in_order
-from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder, writing_temporary
+from dem_spark.files.watching import InputChangedError
 from dem_spark.reading.columns import Role, role
 from dem_spark.reading.formats.blocks import column_blocks, distinct
-from dem_spark.reading.formats.decoded import InputFile, Listed
+from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, records
 from dem_spark.reading.formats.sheets import LargeSheet
@@ -35,7 +35,8 @@ class SpooledSheet(LargeSheet):
     def each_block(self, whole: bool, action: Callable[[list[pa.Array]], T]) -> Iterator[T]:
         """The wanted columns' cells, which are removed from the disk as they are handed over."""
         if whole not in self._blocks:
-            self._profile(whole)
+            with watch_over(self.files).unchanged():
+                self._profile(whole)
 
         def taken(file: Location) -> T:
             with pa.OSFile(file.path) as stream:
@@ -66,7 +67,7 @@ class SpooledSheet(LargeSheet):
                 raise self._too_many_values(max(counts, key=lambda name: len(counts[name])))
         rows = next(iter(counts.values())).total()
         if self._counts and rows != self.rows:
-            raise DemError(f"{self.origin} has changed since it was read. Run the study again.")
+            raise InputChangedError(f"{self.origin} was rewritten")
         self.rows, self._blocks[whole] = rows, blocks
         return counts
 

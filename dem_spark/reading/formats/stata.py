@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Any
@@ -14,6 +13,7 @@ from pandas.io.stata import StataReader
 
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import legacy_decoder
+from dem_spark.muting import muted
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.sheets import HeldSheet, Notes
 from dem_spark.study import limits
@@ -33,6 +33,18 @@ _LEAPS = sorted(
 )
 
 
+class _Reader(StataReader):
+    """pandas reads old text in a new file as Latin-1, and tells of it only by a warning."""
+
+    met_old_text = False
+
+    def _decode(self, s: bytes) -> str:
+        text = str(super()._decode(s))
+        if not text.isascii() and text.encode() != s.partition(b"\0")[0]:
+            self.met_old_text = True
+        return text
+
+
 def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
     if file.size > limits.LABELLED_BYTES:
         raise DemError(
@@ -41,11 +53,8 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
         )
     data = file.location.read()
     try:
-        with (
-            warnings.catch_warnings(record=True) as caught,
-            StataReader(io.BytesIO(data)) as reader,
-        ):
-            warnings.simplefilter("always")
+        # pandas gives its warnings in the name of its caller.
+        with muted(module=f"{__name__}|pandas.io.stata"), _Reader(io.BytesIO(data)) as reader:
             table = reader.read(convert_dates=False, convert_categoricals=False)
             sets = reader.value_labels()
             labels = [sets.get(name, {}) for name in _header(reader, "lbllist")]
@@ -66,7 +75,7 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
     decode: Callable[[str], str] = str
     if not unicode:  # up to Stata 13, a file names no encoding
         decode = legacy_decoder(texts, file.location, study.encoding, notes)
-    elif any(item.category is UnicodeWarning for item in caught):  # old text in a new file
+    elif reader.met_old_text:
         decode = _from_windows
     changed = {text: new for text in texts if not text.isascii() and (new := decode(text)) != text}
     if changed:

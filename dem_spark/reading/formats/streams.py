@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 import pyarrow as pa
@@ -20,12 +21,15 @@ def received(patients: Any) -> pa.Table:
         raise DemError(f"A {name} needs pyarrow 15 or later. Upgrade it, or pass a pandas frame.")
     try:
         return pa.RecordBatchReader.from_stream(patients).read_all()
-    except (pa.ArrowException, OSError) as error:
-        # The producer's own message can quote a value.
+    except MemoryError:
+        raise
+    except Exception as error:  # each producer has errors of its own, which can quote a value
         raise DemError(
-            f"The {name} did not hand over a table ({type(error).__name__}). It must have named "
-            "columns, all of a type that Arrow has: drop or cast others, such as Polars' Int128."
-        ) from None
+            f"The {name} did not hand over a table ({type(error).__name__}). Its message may "
+            "quote patients' values, so it is held back: run its query by itself to see it. The "
+            "table must have named columns, all of a type that Arrow has: drop or cast others, "
+            "such as Polars' Int128."
+        ) from (error if os.getenv("DEM_SPARK_DEBUG") else None)
 
 
 def stream_column(column: pa.ChunkedArray, name: str, used: bool) -> pa.Array:

@@ -12,7 +12,7 @@ from dem_spark.engine.bridge import address
 from dem_spark.engine.failures import is_engine_failure, refusal
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.decoded import Decoded, InputFile, Part
+from dem_spark.reading.formats.decoded import Decoded, InputFile, Part, watch_over
 from dem_spark.study.definition import FILE_COLUMN, Study
 from dem_spark.study.words import positions
 
@@ -35,13 +35,15 @@ def catalog_table(spark: SparkSession, name: str) -> DataFrame:
 def versioned_tables(tables: Sequence[InputFile], study: Study) -> Decoded:
     def parts(spark: SparkSession, whole: bool) -> Iterator[Part]:
         for table in tables:
-            frame, origin = _load(spark, table), str(table.location)
+            with watch_over([table]).unchanged():
+                frame, origin = _load(spark, table), str(table.location)
             if table.name and not positions(FILE_COLUMN, frame.columns):
                 frame = frame.withColumn(FILE_COLUMN, F.lit(table.name))
             names = frame.columns
             chosen = choose(names, study, origin, whole)
             frame = frame.toDF(*(f"c{i}" for i in range(len(names))))
-            yield Part(origin, frame.select(*(f"c{i}" for i in chosen.values())).toDF(*chosen))
+            frame = frame.select(*(f"c{i}" for i in chosen.values())).toDF(*chosen)
+            yield Part(origin, frame, scanned=[table.seen])
 
     return Decoded(rows=None, parts=parts)
 

@@ -17,6 +17,7 @@ from dem_spark.errors import DemError
 from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import Condition, parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS, Converter, Doubt, Stake, Term
+from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
 from dem_spark.study.definition import Study
 from dem_spark.study.words import listing, suggest
 
@@ -99,10 +100,10 @@ def _check(
     column: Callable[[str], Term | None],
 ) -> None:
     try:
-        test = F.expr(sql)
-        types = [field.dataType for field in frame.select(test).schema]
+        rows, test = with_plain_names(frame), F.expr(unexpanded(sql, frame))
+        types = [field.dataType for field in rows.select(test).schema]
         if types == [T.BooleanType()]:
-            _ = frame.where(test).schema  # which refuses an aggregate, for one
+            _ = rows.where(test).schema  # which refuses an aggregate, for one
     except Exception as error:
         if not is_engine_failure(error):
             raise

@@ -1,0 +1,181 @@
+"""The channel of our session, behind which one process of Sail follows another.
+
+Sail never frees what it needs to parse an expression (github.com/lakehq/sail/pull/2528), some 30 MB
+for each study. A DataFrame is only a plan, which any process can run. So the process is ended after
+each call, and the next request starts a new one with the same settings. A process in which the
+caller has left something, such as a view, is kept.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import grpc
+from pyspark.sql.connect import proto
+from pyspark.sql.connect.client import ChannelBuilder
+from pyspark.sql.connect.proto.base_pb2_grpc import SparkConnectServiceStub
+
+from dem_spark.engine.sail import plans
+from dem_spark.engine.sail.loans import Loans
+from dem_spark.engine.sail.server import Server, start_server
+
+# Plans of this size cost Sail about 100 MB. It bounds what the caller's own queries leave.
+_PLAN_BYTES_AT_MOST = 1 << 20
+_INTERRUPT_SECONDS = 10
+
+
+class Builder(ChannelBuilder):
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self._channel = channel
+
+    def toChannel(self) -> Any:
+        return self._channel
+
+    @property
+    def host(self) -> str:
+        return "localhost"
+
+
+class _Use:
+    """A process, and what has been asked of it."""
+
+    def __init__(self, server: Server) -> None:
+        self.server, self.stub = server, SparkConnectServiceStub(server.channel)
+        self.has_settings = False
+        self.options: dict[str, str] = {}
+        self.loans = Loans()
+        self.requests = self.plan_bytes = 0  # under way, and so far
+        self.holds_state = self.is_spent = False
+
+
+class Channel:
+    """Has the methods of `grpc.Channel` that pyspark calls."""
+
+    def __init__(self) -> None:
+        self.options: dict[str, str] = {}  # of DataFusion, which only SQL can set
+        self._settings: dict[str, str] = {}  # of the session
+        self._lock = threading.RLock()
+        self._use: _Use | None = None
+
+    def unary_unary(self, path: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
+        return partial(self._ask, path.rpartition("/")[2])
+
+    stream_unary = unary_unary
+
+    def unary_stream(self, path: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
+        return self._execute
+
+    def rest(self) -> None:
+        """End the process as soon as it is idle."""
+        with self._lock:
+            if self._use:
+                self._use.is_spent = True
+                self._end_if_spent(self._use)
+
+    def close(self) -> None:
+        with self._lock:
+            use, self._use = self._use, None
+            if use:
+                use.server.close()
+
+    def _ask(self, method: str, request: Any, **options: Any) -> Any:
+        if isinstance(request, proto.InterruptRequest) and not self._use:
+            return proto.InterruptResponse(session_id=request.session_id)
+        is_upload = isinstance(request, Iterator)
+        first = next(request) if is_upload else request
+        with self._serving(first) as use, use.loans.checked(first):
+            if is_upload:
+                use.holds_state, request = True, itertools.chain([first], request)
+            response = getattr(use.stub, method)(request, **options)
+            if isinstance(request, proto.ConfigRequest):
+                self._note(request.operation)
+            return response
+
+    def _execute(self, request: Any, **options: Any) -> Iterator[Any]:
+        request.operation_id = request.operation_id or str(uuid.uuid4())
+        with self._serving(request) as use, use.loans.checked(request):
+            if plans.leaves_state(request):
+                use.holds_state = True
+            call = use.stub.ExecutePlan(request, **options)
+            try:
+                for response in call:
+                    if plans.ran_a_statement(response):
+                        use.holds_state = True
+                    yield response
+            except grpc.RpcError:
+                # The other tasks of a write that has failed may not have ended yet.
+                use.is_spent |= plans.writes_files(request)
+                raise
+            except GeneratorExit:  # the garbage collector may be the caller, so nothing may wait
+                call.cancel()
+                raise
+            except BaseException:
+                call.cancel()
+                self._halt(use, request)
+                raise
+
+    def _halt(self, use: _Use, request: Any) -> None:
+        """Ending the process is the surer way, where that harms no one else."""
+        use.is_spent = True
+        if use.requests > 1 or use.holds_state:
+            interrupt = proto.InterruptRequest(
+                **_sender(request),
+                interrupt_type=proto.InterruptRequest.INTERRUPT_TYPE_OPERATION_ID,
+                operation_id=request.operation_id,
+            )
+            with contextlib.suppress(grpc.RpcError):
+                use.stub.Interrupt(interrupt, timeout=_INTERRUPT_SECONDS)
+
+    @contextlib.contextmanager
+    def _serving(self, request: Any) -> Iterator[_Use]:
+        use = None
+        try:
+            with self._lock:
+                if self._use and not self._use.server.is_running:
+                    self.close()
+                use = self._use = self._use or _Use(start_server())
+                use.requests += 1
+                use.plan_bytes += request.ByteSize()
+                use.is_spent |= use.plan_bytes > _PLAN_BYTES_AT_MOST
+                self._bring_up_to_date(use, request)
+            yield use
+        finally:
+            if use:
+                with self._lock:
+                    use.requests -= 1
+                    self._end_if_spent(use)
+
+    def _end_if_spent(self, use: _Use) -> None:
+        if use is self._use and use.is_spent and not (use.requests or use.holds_state):
+            self.close()
+
+    def _note(self, operation: Any) -> None:
+        with self._lock:
+            self._settings.update({pair.key: pair.value for pair in operation.set.pairs})
+            for key in operation.unset.keys:
+                self._settings.pop(key, None)
+
+    def _bring_up_to_date(self, use: _Use, request: Any) -> None:
+        use.server.follow_caller()
+        if self._settings and not use.has_settings:
+            config = proto.ConfigRequest(**_sender(request))
+            for key, value in self._settings.items():
+                config.operation.set.pairs.add(key=key, value=value)
+            use.stub.Config(config)
+        use.has_settings = True
+        for name, value in self.options.items() - use.options.items():
+            statement = proto.ExecutePlanRequest(**_sender(request))
+            statement.plan.command.sql_command.input.sql.query = f"SET {name}={value}"
+            list(use.stub.ExecutePlan(statement))
+            use.options[name] = value
+
+
+def _sender(request: Any) -> dict[str, Any]:
+    return {"session_id": request.session_id, "user_context": request.user_context}

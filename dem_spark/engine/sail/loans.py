@@ -1,0 +1,75 @@
+"""Frames that the caller holds. Sail takes a file that is gone for one with no rows, so we look.
+
+Such a frame carries a mark in its plan, and so does every frame that is derived from it. The mark
+keeps the frame's files for as long as any of those plans exists, and has them checked around each
+request.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import uuid
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from dem_spark.engine.sail import plans
+from dem_spark.errors import DemError
+
+_PREFIX = "dem_spark_loan_"
+
+
+class _Mark(str):
+    check: Callable[[], None]
+
+
+_marks: weakref.WeakValueDictionary[str, _Mark] = weakref.WeakValueDictionary()
+
+
+def marked(frame: DataFrame, check: Callable[[], None]) -> DataFrame:
+    """`check` raises if the frame is no longer whole. What it refers to lives as long as it."""
+    name = _PREFIX + uuid.uuid4().hex
+    mark = _marks[name] = _Mark(name)
+    mark.check = check
+    return frame.hint(mark)  # which Sail ignores
+
+
+class Loans:
+    """Also keeps the marks of frames that only the session still knows, as views or in SQL."""
+
+    def __init__(self) -> None:
+        self._views: dict[str, list[_Mark]] = {}
+        self._in_sql: set[_Mark] = set()
+
+    @contextlib.contextmanager
+    def checked(self, request: Any) -> Iterator[None]:
+        marks = self._marks_of(request)
+        for mark in marks:
+            mark.check()
+        try:
+            yield
+        except Exception:
+            for mark in marks:
+                mark.check()
+            raise
+        for mark in marks:
+            mark.check()
+        if view := plans.new_view(request):
+            self._views[view] = marks
+        elif plans.is_sql(request):
+            self._in_sql.update(marks)
+
+    def _marks_of(self, request: Any) -> list[_Mark]:
+        if not self._views and _PREFIX.encode() not in request.SerializeToString():
+            return []
+        marks = []
+        for step in plans.steps(request):
+            if step.hint.name.startswith(_PREFIX):
+                if not (mark := _marks.get(step.hint.name)):
+                    raise DemError("This frame's result is gone. Take the table from it anew.")
+                marks.append(mark)
+            for view, behind in list(self._views.items()):
+                marks += behind if plans.may_read(step, view) else []
+        return list(dict.fromkeys(marks))

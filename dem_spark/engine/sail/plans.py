@@ -1,0 +1,61 @@
+"""What a request to Sail reads, and whether it leaves anything in the session."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from google.protobuf.message import Message
+from pyspark.sql.connect import proto
+
+
+def steps(request: Message) -> Iterator[Any]:
+    """Every relation of a plan. An expression holds none, as a subquery's stand beside it."""
+    waiting = [request]
+    while waiting:
+        current = waiting.pop()
+        if isinstance(current, proto.Relation):
+            yield current
+        for field, value in current.ListFields():
+            kind = field.message_type
+            if kind and kind is not proto.Expression.DESCRIPTOR and not kind.GetOptions().map_entry:
+                waiting += [value] if isinstance(value, Message) else value
+
+
+def may_read(step: Any, view: str) -> bool:
+    name = rf"(global_temp\.)?`?{re.escape(view)}`?"
+    return bool(
+        re.fullmatch(name, step.read.named_table.unparsed_identifier, re.IGNORECASE)
+        or re.search(rf"(\bfrom|\bjoin|\btable|,)\s*{name}(?!\w)", step.sql.query, re.IGNORECASE)
+    )
+
+
+def new_view(request: Any) -> str:
+    return str(_command(request).create_dataframe_view.name).lower()
+
+
+def is_sql(request: Any) -> bool:
+    return bool(_command(request).HasField("sql_command"))
+
+
+def writes_files(request: Any) -> bool:
+    command = _command(request)
+    return command.HasField("write_operation") and not command.write_operation.HasField("table")
+
+
+def leaves_state(request: Any) -> bool:
+    """Such as a view, a table or a function. Of SQL text, only the answer tells."""
+    if request.plan.HasField("command"):
+        return not (is_sql(request) or writes_files(request))
+    return (request.plan.root.catalog.WhichOneof("cat_type") or "").startswith(("create", "set"))
+
+
+def ran_a_statement(response: Any) -> bool:
+    """Sail hands a query back as it came, and answers any other statement with its rows."""
+    return bool(response.sql_command_result.relation.HasField("local_relation"))
+
+
+def _command(request: Any) -> Any:
+    executes = isinstance(request, proto.ExecutePlanRequest)
+    return request.plan.command if executes else proto.Command()

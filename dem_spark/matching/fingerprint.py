@@ -1,0 +1,80 @@
+"""Whether two scans saw the same patients, for an input whose files cannot be watched.
+
+Each row gives a number between -1 and 1, and these are added up. Fractions enter smoothly and not
+through a hash, since the last bits of a sum in the caller's query may differ from run to run.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from pyspark.sql import DataFrame
+
+from dem_spark.engine.kinds import as_text, balanced, double
+from dem_spark.files.watching import InputChangedError
+from dem_spark.matching.stage import Clusters
+from dem_spark.reading.source import Patients
+from dem_spark.study.definition import Study
+from dem_spark.study.layout import Status
+
+_TOTAL = "sum_fingerprint"
+_TOLERANCE = 1e-10  # for each row
+_ANGLES = 1_000_003
+
+
+class Fingerprint(NamedTuple):
+    rows: int
+    total: float | None  # None where the input is watched
+    signature: int | None = None  # of the clusters
+
+    def confirm(self, later: Fingerprint) -> None:
+        same = self.rows == later.rows and later.signature in (None, self.signature)
+        if not same or abs((self.total or 0) - (later.total or 0)) > _TOLERANCE * self.rows:
+            raise InputChangedError(
+                "a second scan of the table or DataFrame gave other patients. It was written to "
+                "meanwhile, or its query has a random part, such as a sample or a limit. Save it "
+                "as Parquet first"
+            )
+
+
+def watched(patients: Patients, study: Study) -> dict[str, str]:
+    """For `Layout.watched`."""
+    return {_TOTAL: _of_row(patients, study)}
+
+
+def of_scan(clusters: Clusters) -> Fingerprint:
+    sizes = clusters.sizes
+    rows = sizes["n_rows" if clusters.layout.study.count else "n_patients"].sum()
+    total = math.fsum(sizes[_TOTAL]) if _TOTAL in sizes else None
+    return Fingerprint(
+        int(rows), total, sum(map(int, sizes.signature[sizes.status == Status.KEPT]))
+    )
+
+
+def of_weights(weights: DataFrame, patients: Patients, study: Study) -> Fingerprint:
+    """`weights` is the table as it was written, which starts with the study's columns."""
+    names = [patients.column(name) for name in study.columns]
+    chosen = f"dem_status <> '{Status.OUTSIDE_WHERE.label}' AS chosen"
+    rows = weights.toDF(*names, *weights.columns[len(names) :]).selectExpr(*names, chosen)
+    count, total = rows.selectExpr("count(1)", f"sum({_of_row(patients, study)})").collect()[0]
+    return Fingerprint(count, total or 0.0)
+
+
+def _of_row(patients: Patients, study: Study) -> str:
+    """The `id` is left out: it changes no total, and is often made up by the query."""
+    exact, fractions = ["CAST(chosen AS INT)"], []
+    for number, name in enumerate(study.columns):
+        kind, column = patients.kind(name), patients.column(name)
+        if kind == "void" or (name == study.id and name not in study.keys):
+            continue
+        if kind == "real":
+            value = f"CAST({column} AS DOUBLE)"
+            damped = f"signum({value}) * ln(1D + abs({value}))"
+            finite = f"abs({value}) < {double(1e300)}"
+            fractions.append(f"{double(math.sqrt(number + 2))} * IF({finite}, {damped}, 1000D)")
+        else:
+            value = patients.value(name)
+            exact.append(f"CAST({value} AS BIGINT)" if kind == "integer" else as_text(value, kind))
+    angle = f"xxhash64({', '.join(exact)}) % {_ANGLES} * {double(math.tau / _ANGLES)}"
+    return f"sin({balanced([angle, *fractions], '+')})"

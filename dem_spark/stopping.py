@@ -1,0 +1,116 @@
+"""What keeps a run that is stopped from leaving anything behind.
+
+In Python, a stop is an exception, and each `with` block cleans up. A command cannot count on that,
+since its main thread may be deep in a library for minutes. So whatever must not stay behind is
+also listed here as an `Undo`, for another thread to carry out.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from types import FrameType
+from typing import Any, NoReturn, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Handler = Callable[[int, FrameType | None], Any]
+
+SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+_pending: dict[Undo, Callable[[], object]] = {}
+_unbroken = threading.RLock()
+_stopped = threading.Event()
+
+
+class Undo:
+    """An action that runs once: when it is called, or when the command is stopped.
+
+    An engine is halted `first`, or it would write again what the other actions remove.
+    """
+
+    def __init__(self, action: Callable[[], object], first: bool = False) -> None:
+        self.first = first
+        _pending[self] = action
+
+    def __call__(self) -> None:
+        with uninterrupted():
+            if action := _pending.pop(self, None):
+                action()
+
+
+def undo_all() -> None:
+    """For the thread that ends the process. The latest is undone first."""
+    _unbroken.acquire()
+    _stopped.set()
+    latest_first = list(_pending)[::-1]
+    for undo in sorted(latest_first, key=lambda undo: not undo.first):
+        with contextlib.suppress(Exception):  # the others must still be done
+            undo()
+
+
+def is_stopping() -> bool:
+    return _stopped.is_set()
+
+
+def stand_still() -> NoReturn:
+    """Do nothing more while another thread ends the process."""
+    while True:
+        time.sleep(60)
+
+
+def in_worker(action: Callable[[T], R]) -> Callable[[T], R]:
+    """The action for a pool of threads. It has the caller's context, and starts after no stop."""
+    context = contextvars.copy_context()
+
+    def work(item: T) -> R:
+        if is_stopping():
+            stand_still()
+        return context.copy().run(action, item)
+
+    return work
+
+
+def on_main_thread() -> bool:
+    """Only that thread is ever interrupted, and only it may set a signal's handler."""
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextlib.contextmanager
+def handling(handlers: dict[int, Handler]) -> Iterator[None]:
+    """A handler that the block itself sets, as pyspark does, stays in place afterwards."""
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) is handler:
+                signal.signal(number, before[number])
+
+
+@contextlib.contextmanager
+def signals_deferred() -> Iterator[None]:
+    """A signal that arrives during the block reaches its handler afterwards."""
+    usual = {number: signal.getsignal(number) for number in SIGNALS if on_main_thread()}
+    handlers = {number: handler for number, handler in usual.items() if callable(handler)}
+    arrived: list[int] = []
+    try:
+        with handling(dict.fromkeys(handlers, lambda number, frame: arrived.append(number))):
+            yield
+    finally:
+        for number in dict.fromkeys(arrived):
+            handlers[number](number, None)
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """For a step that must not be left half done. A stop waits until it has ended."""
+    with signals_deferred(), _unbroken if on_main_thread() else contextlib.nullcontext():
+        yield
