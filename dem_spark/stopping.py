@@ -7,9 +7,12 @@ also listed here as an `Undo`, for another thread to carry out.
 
 from __future__ import annotations
 
+import _thread
 import contextlib
 import contextvars
+import queue
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -24,6 +27,8 @@ Handler = Callable[[int, FrameType | None], Any]
 SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
+
+_REPEAT_SECONDS = 0.05
 
 _pending: dict[Undo, Callable[[], object]] = {}
 _unbroken = threading.RLock()
@@ -78,9 +83,61 @@ def in_worker(action: Callable[[T], R]) -> Callable[[T], R]:
     return work
 
 
+def aside(action: Callable[[], R]) -> R:
+    """For a library that an exception at the wrong moment leaves locked. Only the wait is broken.
+
+    `threading` and `concurrent.futures` take locks in Python code, and so have that fault too.
+    """
+    if not on_main_thread():
+        return action()
+    outcome: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
+
+    def work() -> None:
+        try:
+            outcome.put((action(), None))
+        except BaseException as error:
+            outcome.put((None, error))
+
+    _thread.start_new_thread(work, ())
+    while True:
+        with contextlib.suppress(queue.Empty):  # a signal that another thread took wakes no one
+            value, error = outcome.get(timeout=0.1)
+            if error:
+                raise error
+            return value
+
+
 def on_main_thread() -> bool:
     """Only that thread is ever interrupted, and only it may set a signal's handler."""
     return threading.current_thread() is threading.main_thread()
+
+
+def interrupt_main_thread() -> None:
+    main = threading.main_thread().ident
+    if main and hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(main, signal.SIGINT)  # which also breaks off a wait
+    else:
+        _thread.interrupt_main()
+
+
+@contextlib.contextmanager
+def interrupts_repeated() -> Iterator[None]:
+    """Python drops a Ctrl-C that strikes while it collects garbage, as one in thirty does."""
+    usual = sys.unraisablehook
+
+    def repeat(lost: Any) -> None:
+        if lost.exc_type is KeyboardInterrupt:
+            threading.Timer(_REPEAT_SECONDS, interrupt_main_thread).start()
+        else:
+            usual(lost)
+
+    try:
+        if on_main_thread():
+            sys.unraisablehook = repeat
+        yield
+    finally:
+        if sys.unraisablehook is repeat:
+            sys.unraisablehook = usual
 
 
 @contextlib.contextmanager

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import _thread
 import contextlib
 import signal
 import threading
@@ -14,7 +13,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 from dem_spark.engine.abilities import is_connect
-from dem_spark.stopping import Handler, handling, on_main_thread
+from dem_spark.stopping import Handler, handling, interrupt_main_thread, on_main_thread
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -96,15 +95,7 @@ class _Interrupt:
         while not self._delivered.is_set():
             self.cancel_jobs()
             if not self._delivered.wait(_PAUSE_SECONDS):
-                _signal_main_thread()
-
-
-def _signal_main_thread() -> None:
-    main = threading.main_thread().ident
-    if main and hasattr(signal, "pthread_kill"):
-        signal.pthread_kill(main, signal.SIGINT)
-    else:
-        _thread.interrupt_main()
+                interrupt_main_thread()
 
 
 def _is_calling_java(frame: FrameType | None) -> bool:

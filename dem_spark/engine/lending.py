@@ -13,7 +13,7 @@ from pyspark.sql import types as T
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.bridge import readable
 from dem_spark.files.temporary import Holding
-from dem_spark.files.watching import InputChangedError, SeenFile, Watch
+from dem_spark.files.watching import SeenFile, Watch, input_changed
 
 _STATE = "concat_ws('|', path, length, unix_millis(modificationTime))"
 
@@ -72,5 +72,5 @@ class Guard:
 
 
 def _message() -> Column:
-    before, _, after = str(InputChangedError("\0 was rewritten")).partition("\0")
+    before, _, after = str(input_changed("\0 was rewritten")).partition("\0")
     return F.concat(F.lit(before), F.col("path"), F.lit(after))

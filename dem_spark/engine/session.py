@@ -23,7 +23,7 @@ from dem_spark.engine.installed import (
 )
 from dem_spark.engine.spark import SHORT_RUN_BYTES, start_spark
 from dem_spark.errors import DemError, EngineError, RefusedError
-from dem_spark.stopping import Undo, is_stopping
+from dem_spark.stopping import Undo, interrupts_repeated, is_stopping
 from dem_spark.study.definition import Study
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def get_session(study: Study, given: SparkSession | None = None) -> SparkSession
 @contextlib.contextmanager
 def working(spark: SparkSession) -> Iterator[None]:
     """Around all that builds or runs plans on the session."""
-    with turns.turn(spark), cancelled_on_interrupt(spark):
+    with turns.turn(spark), interrupts_repeated(), cancelled_on_interrupt(spark):
         yield
 
 

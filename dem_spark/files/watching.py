@@ -11,8 +11,6 @@ from dem_spark.errors import DemError
 from dem_spark.files.faults import MissingError
 from dem_spark.files.location import Location, each
 
-RUN_AGAIN = "Run the study again, on an input that stands still."
-
 # Where Delta, Iceberg and Hudi keep their logs, and the names of the commits in them.
 _LOGS = {
     "_delta_log": r"\d+\.json",
@@ -24,11 +22,14 @@ _SECOND = 10**9
 
 
 class InputChangedError(DemError):
-    def __init__(self, what: str) -> None:
-        super().__init__(f"The input changed since it was first read: {what}. {RUN_AGAIN}")
+    """A later read of the patients would not see what the first one saw."""
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return DemError, (str(self),)
+
+def input_changed(what: str) -> InputChangedError:
+    return InputChangedError(
+        f"The input changed since it was first read: {what}. Run the study again, on an input "
+        "that stands still."
+    )
 
 
 class SeenFile(NamedTuple):
@@ -86,7 +87,7 @@ class Watch:
         remote = any(item.location.scheme for item in self.seen)
         changes = (each if remote else map)(lambda item: item.change(), self.seen)
         if change := next(filter(None, changes), None):
-            raise InputChangedError(change)
+            raise input_changed(change)
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:

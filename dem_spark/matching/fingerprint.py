@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pyspark.sql import DataFrame
 
 from dem_spark.engine.kinds import as_text, balanced, double
-from dem_spark.files.watching import InputChangedError
+from dem_spark.files.watching import input_changed
 from dem_spark.matching.stage import Clusters
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import Study
@@ -31,7 +31,7 @@ class Fingerprint(NamedTuple):
     def confirm(self, later: Fingerprint) -> None:
         same = self.rows == later.rows and later.signature in (None, self.signature)
         if not same or abs((self.total or 0) - (later.total or 0)) > _TOLERANCE * self.rows:
-            raise InputChangedError(
+            raise input_changed(
                 "a second scan of the table or DataFrame gave other patients. It was written to "
                 "meanwhile, or its query has a random part, such as a sample or a limit. Save it "
                 "as Parquet first"

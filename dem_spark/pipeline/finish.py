@@ -6,7 +6,7 @@ import math
 
 from dem_spark.engine.abilities import engine_versions
 from dem_spark.errors import TooFewPairsError
-from dem_spark.files.watching import InputChangedError
+from dem_spark.files.watching import input_changed
 from dem_spark.matching.stage import Clusters
 from dem_spark.matching.tallies import CRUDE, Tallies
 from dem_spark.pipeline.context import Run
@@ -92,7 +92,7 @@ def _check_totals(tallies: Tallies, clusters: Clusters) -> None:
 def _check_total(what: str, patients: float, clusters: Clusters) -> None:
     cohort = clusters.sizes.n_patients[clusters.sizes.status == Status.KEPT].sum()
     if not math.isclose(patients, cohort, rel_tol=1e-12):  # a double counts only up to 9e15
-        raise InputChangedError(f"{what} does not add up to the clusters")
+        raise input_changed(f"{what} does not add up to the clusters")
 
 
 def _manifest(run: Run, clusters: Clusters, origin: Origin, found: Figures) -> Manifest:

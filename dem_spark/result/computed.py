@@ -60,7 +60,9 @@ class ComputedTables(LargeTables):
         return self._weights(self._source().patients)
 
     def lend(self, name: str) -> DataFrame:
-        if name == "weights" and not self.folder:
+        if self.folder:
+            return super().lend(name)
+        if name == "weights":
             return self.for_pairs()
         with self.at_work():
             return self._lent(self.table(name), Watch())

@@ -32,6 +32,7 @@ class LargeTables:
         self.inputs: list[Location] = []  # which writing the result must not replace
         self._manifest: Manifest = {}
         self._read: dict[str, DataFrame] = {}
+        self._lent_tables: dict[str, DataFrame] = {}
         self._own_holding: Holding | None = None
         self._one_at_a_time = threading.RLock()
 
@@ -67,7 +68,7 @@ class LargeTables:
         return other
 
     def stored_at(self, folder: Location, manifest: Manifest) -> None:
-        self.folder, self._manifest, self._read = folder, manifest, {}
+        self.folder, self._manifest, self._read, self._lent_tables = folder, manifest, {}, {}
 
     def has(self, name: str) -> bool:
         return name in self._manifest["tables"]
@@ -95,7 +96,9 @@ class LargeTables:
         with self.at_work():
             from dem_spark.engine.lending import lent
 
-            return lent(self.table(name), [self._holding], self._folder_check())
+            frame = lent(self.table(name), [self._holding], self._folder_check())
+            # The same frame each time, so that a join may name one of its columns.
+            return self._lent_tables.setdefault(name, frame)
 
     @contextlib.contextmanager
     def unchanged(self, patients: bool = False) -> Iterator[None]:
@@ -152,4 +155,4 @@ class LargeTables:
         with self._one_at_a_time:
             if self._own_holding:
                 self._own_holding.release()
-            self._read, self._own_holding = {}, None
+            self._read, self._lent_tables, self._own_holding = {}, {}, None

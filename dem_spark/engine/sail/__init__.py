@@ -64,8 +64,8 @@ def one_call(spark: SparkSession, columns: int = _BATCH_VALUES) -> Iterator[None
         channel.options["datafusion.execution.batch_size"] = str(rows)
 
     rows = min(max(_BATCH_VALUES // columns, _BATCH_ROWS), 8 * _BATCH_ROWS)
+    _batch_rows.append(rows)
     try:
-        _batch_rows.append(rows)
         set_batches()
         yield
     finally:

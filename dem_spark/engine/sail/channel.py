@@ -19,7 +19,6 @@ from typing import Any
 import grpc
 from pyspark.sql.connect import proto
 from pyspark.sql.connect.client import ChannelBuilder
-from pyspark.sql.connect.proto.base_pb2_grpc import SparkConnectServiceStub
 
 from dem_spark.engine.sail import plans
 from dem_spark.engine.sail.loans import Loans
@@ -47,11 +46,11 @@ class _Use:
     """A process, and what has been asked of it."""
 
     def __init__(self, server: Server) -> None:
-        self.server, self.stub = server, SparkConnectServiceStub(server.channel)
+        self.server = server
         self.has_settings = False
         self.options: dict[str, str] = {}
-        self.loans = Loans()
-        self.requests = self.plan_bytes = 0  # under way, and so far
+        self.requests: set[object] = set()  # that are under way
+        self.plan_bytes = 0
         self.holds_state = self.is_spent = False
 
 
@@ -61,6 +60,7 @@ class Channel:
     def __init__(self) -> None:
         self.options: dict[str, str] = {}  # of DataFusion, which only SQL can set
         self._settings: dict[str, str] = {}  # of the session
+        self._loans = Loans()
         self._lock = threading.RLock()
         self._use: _Use | None = None
 
@@ -90,58 +90,58 @@ class Channel:
             return proto.InterruptResponse(session_id=request.session_id)
         is_upload = isinstance(request, Iterator)
         first = next(request) if is_upload else request
-        with self._serving(first) as use, use.loans.checked(first):
+        with self._serving(first) as use, self._loans.checked(first):
             if is_upload:
                 use.holds_state, request = True, itertools.chain([first], request)
-            response = getattr(use.stub, method)(request, **options)
+            response = use.server.call(method, request, **options)
             if isinstance(request, proto.ConfigRequest):
                 self._note(request.operation)
             return response
 
     def _execute(self, request: Any, **options: Any) -> Iterator[Any]:
         request.operation_id = request.operation_id or str(uuid.uuid4())
-        with self._serving(request) as use, use.loans.checked(request):
+        with self._serving(request) as use, self._loans.checked(request):
             if plans.leaves_state(request):
                 use.holds_state = True
-            call = use.stub.ExecutePlan(request, **options)
             try:
-                for response in call:
+                for response in use.server.execute(request, **options):
                     if plans.ran_a_statement(response):
                         use.holds_state = True
                     yield response
             except grpc.RpcError:
-                # The other tasks of a write that has failed may not have ended yet.
-                use.is_spent |= plans.writes_files(request)
+                if plans.writes_files(request):  # its other tasks may not have ended yet
+                    self._halt(use, request)
                 raise
             except GeneratorExit:  # the garbage collector may be the caller, so nothing may wait
-                call.cancel()
                 raise
             except BaseException:
-                call.cancel()
                 self._halt(use, request)
                 raise
 
     def _halt(self, use: _Use, request: Any) -> None:
         """Ending the process is the surer way, where that harms no one else."""
         use.is_spent = True
-        if use.requests > 1 or use.holds_state:
+        if len(use.requests) > 1 or use.holds_state:
             interrupt = proto.InterruptRequest(
                 **_sender(request),
                 interrupt_type=proto.InterruptRequest.INTERRUPT_TYPE_OPERATION_ID,
                 operation_id=request.operation_id,
             )
             with contextlib.suppress(grpc.RpcError):
-                use.stub.Interrupt(interrupt, timeout=_INTERRUPT_SECONDS)
+                use.server.call("Interrupt", interrupt, timeout=_INTERRUPT_SECONDS)
+            with self._lock:
+                if plans.writes_files(request):
+                    use.server.settle()
 
     @contextlib.contextmanager
     def _serving(self, request: Any) -> Iterator[_Use]:
-        use = None
+        use, token = None, object()
         try:
             with self._lock:
                 if self._use and not self._use.server.is_running:
                     self.close()
                 use = self._use = self._use or _Use(start_server())
-                use.requests += 1
+                use.requests.add(token)
                 use.plan_bytes += request.ByteSize()
                 use.is_spent |= use.plan_bytes > _PLAN_BYTES_AT_MOST
                 self._bring_up_to_date(use, request)
@@ -149,7 +149,7 @@ class Channel:
         finally:
             if use:
                 with self._lock:
-                    use.requests -= 1
+                    use.requests.discard(token)
                     self._end_if_spent(use)
 
     def _end_if_spent(self, use: _Use) -> None:
@@ -168,12 +168,12 @@ class Channel:
             config = proto.ConfigRequest(**_sender(request))
             for key, value in self._settings.items():
                 config.operation.set.pairs.add(key=key, value=value)
-            use.stub.Config(config)
+            use.server.call("Config", config)
         use.has_settings = True
         for name, value in self.options.items() - use.options.items():
             statement = proto.ExecutePlanRequest(**_sender(request))
             statement.plan.command.sql_command.input.sql.query = f"SET {name}={value}"
-            list(use.stub.ExecutePlan(statement))
+            list(use.server.execute(statement))
             use.options[name] = value
 
 

@@ -23,6 +23,7 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
+_SETTLE_SECONDS, _GLANCE_SECONDS = 5.0, 0.1
 _SO_ATTACH_FILTER = 26
 _DROP_EVERY_PACKET = struct.pack("HBBI", 0x06, 0, 0, 0)  # one BPF instruction: return 0
 
@@ -54,8 +55,11 @@ def main() -> None:
         threading.Thread(target=_end_with_the_connection, args=[address], daemon=True).start()
     print(json.dumps(shut), file=answers)
 
-    for surroundings in orders:
-        _follow(surroundings)
+    for order in orders:
+        if order == "settle":
+            _settle()
+        else:
+            _follow(order)
         print(json.dumps(True), file=answers)
 
 
@@ -68,6 +72,15 @@ def _follow(surroundings: dict[str, Any]) -> None:
     for name in os.environ.keys() - variables.keys():
         del os.environ[name]
     os.environ.update({name: text for name, text in variables.items() if os.getenv(name) != text})
+
+
+def _settle() -> None:
+    """Wait until no task is running. One that was cancelled goes on until its next pause."""
+    for _ in range(int(_SETTLE_SECONDS / _GLANCE_SECONDS)):
+        before = time.process_time()
+        time.sleep(_GLANCE_SECONDS)
+        if time.process_time() - before < _GLANCE_SECONDS / 20:
+            return
 
 
 def _postpone_pyspark(version: str) -> None:

@@ -9,22 +9,26 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Generator, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import grpc
 import pyspark
+from pyspark.sql.connect.proto.base_pb2_grpc import SparkConnectServiceStub
 
 from dem_spark.engine.machine import query_bytes
 from dem_spark.engine.turns import CONNECT_MODE
 from dem_spark.engine.variables import variables
 from dem_spark.errors import DemError, EngineError
 from dem_spark.files.temporary import lasting_folder
-from dem_spark.stopping import Undo, signals_deferred, uninterrupted
+from dem_spark.stopping import Undo, aside, signals_deferred, uninterrupted
 
 _ATTEMPTS = 3
+_HEARTBEAT_SECONDS = 15
+_HEALTH = "/grpc.health.v1.Health/Check"
 _GRPC_FORKS = "GRPC_ENABLE_FORK_SUPPORT"
 _CHANNEL_OPTIONS = [
     ("grpc.enable_http_proxy", 0),  # a hospital's proxy must never see what we say to Sail
@@ -52,7 +56,8 @@ class Server:
         self._parent, self._spill = os.getpid(), lasting_folder()
         self._surroundings = self._current_surroundings()
         self._channel: grpc.Channel | None = None
-        self.stop = Undo(self._stop, first=True)
+        self._closed = threading.Event()
+        self._stop_once = Undo(self._stop, first=True)
         try:
             with uninterrupted(), _deaf_to_signals() as options:
                 self._process = subprocess.Popen(
@@ -63,17 +68,26 @@ class Server:
                     **options,
                 )
             start = {"spill": self._spill.path, "pyspark": pyspark.__version__}
-            self._channel = _connected(self._ask({**start, "surroundings": self._surroundings}))
-            if not self._ask("connected") and sys.platform == "linux":
+            port = self._order({**start, "surroundings": self._surroundings})
+            self._channel = aside(lambda: _connected(port))
+            self._stub = SparkConnectServiceStub(self._channel)
+            if not self._order("connected") and sys.platform == "linux":
                 _warn_of_open_port()
+            threading.Thread(target=self._beat, args=[self._channel], daemon=True).start()
         except BaseException:
             self.close()
             raise
 
-    @property
-    def channel(self) -> grpc.Channel:
-        assert self._channel
-        return self._channel
+    def call(self, method: str, request: Any, **options: Any) -> Any:
+        return aside(lambda: getattr(self._stub, method)(request, **options))
+
+    def execute(self, request: Any, **options: Any) -> Generator[Any, None, None]:
+        responses = self.call("ExecutePlan", request, **options)
+        try:
+            while response := aside(lambda: next(responses, None)):
+                yield response
+        finally:
+            responses.cancel()  # which does nothing to a call that has ended
 
     @property
     def is_running(self) -> bool:
@@ -83,16 +97,25 @@ class Server:
         """Pass on a change of the working folder, the environment or the module path."""
         surroundings = self._current_surroundings()
         if surroundings != self._surroundings:
-            # If the process has ended, the request that follows says so.
-            with signals_deferred(), contextlib.suppress(EOFError, BrokenPipeError):
-                self._ask(surroundings)
+            self._tell(surroundings)
             self._surroundings = surroundings
+
+    def settle(self) -> None:
+        """Wait a few seconds at most, until the tasks of a cancelled query have ended."""
+        self._tell("settle")
 
     def close(self) -> None:
         """Afterwards it writes nothing more, and all its memory is free."""
-        self.stop()
+        self._closed.set()
+        self._stop_once()
         if self._channel and os.getpid() == self._parent:
             self._channel.close()
+
+    def _beat(self, channel: grpc.Channel) -> None:
+        """After a quiet minute Sail pings, and hangs up if it is too busy to see the answer."""
+        while not self._closed.wait(_HEARTBEAT_SECONDS):
+            with contextlib.suppress(grpc.RpcError, ValueError):  # it was closed just now
+                channel.unary_unary(_HEALTH)(b"", timeout=_HEARTBEAT_SECONDS)
 
     def _stop(self) -> None:
         if os.getpid() != self._parent or not hasattr(self, "_process"):
@@ -106,7 +129,12 @@ class Server:
         with contextlib.suppress(DemError):
             self._spill.remove()
 
-    def _ask(self, order: object) -> Any:
+    def _tell(self, order: object) -> None:
+        """If the process has ended, the next request says so."""
+        with signals_deferred(), contextlib.suppress(EOFError, BrokenPipeError):
+            self._order(order)
+
+    def _order(self, order: object) -> Any:
         assert self._process.stdin and self._process.stdout
         self._process.stdin.write(json.dumps(order).encode() + b"\n")
         self._process.stdin.flush()
@@ -162,7 +190,7 @@ def _connected(port: int) -> grpc.Channel:
     with variables({_GRPC_FORKS: os.getenv(_GRPC_FORKS, "false")}):
         channel = grpc.insecure_channel(f"ipv4:127.0.0.1:{port}", _CHANNEL_OPTIONS)
         try:
-            channel.unary_unary("/grpc.health.v1.Health/Check")(b"")
+            channel.unary_unary(_HEALTH)(b"")
         except grpc.RpcError as error:
             channel.close()
             raise EOFError from error

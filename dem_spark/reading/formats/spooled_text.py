@@ -12,7 +12,7 @@ import pyarrow as pa
 from dem_spark.engine.machine import in_order
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder, writing_temporary
-from dem_spark.files.watching import InputChangedError
+from dem_spark.files.watching import input_changed
 from dem_spark.reading.columns import Role, role
 from dem_spark.reading.formats.blocks import column_blocks, distinct
 from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
@@ -67,7 +67,7 @@ class SpooledSheet(LargeSheet):
                 raise self._too_many_values(max(counts, key=lambda name: len(counts[name])))
         rows = next(iter(counts.values())).total()
         if self._counts and rows != self.rows:
-            raise InputChangedError(f"{self.origin} was rewritten")
+            raise input_changed(f"{self.origin} was rewritten")
         self.rows, self._blocks[whole] = rows, blocks
         return counts
 
