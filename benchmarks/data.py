@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -49,6 +51,16 @@ def patients(spark: SparkSession, name: str) -> DataFrame:
     names, one_in = extra.get(name, ([], 0))
     flags = (f"CAST(pmod(xxhash64('{c}', patient), {one_in}) = 0 AS INT) AS {c}" for c in names)
     return frame.selectExpr("*", *flags)
+
+
+def write_flags(file: Path, covariates: int) -> list[str]:
+    """100,000 patients with three conditions each on average, however many there are to have."""
+    draw, rows = np.random.default_rng(0), 100_000
+    columns = {"age": draw.integers(40, 90, rows), "region": draw.integers(0, 20, rows)}
+    for number in range(covariates - len(columns)):
+        columns[f"flag{number}"] = (draw.random(rows) < 3 / covariates).astype(np.int8)
+    pd.DataFrame({**columns, "therapy": draw.integers(0, 2, rows)}).to_parquet(file)
+    return list(columns)
 
 
 if __name__ == "__main__":

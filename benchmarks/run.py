@@ -11,6 +11,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -20,7 +21,8 @@ import pyarrow.csv
 import pyarrow.dataset
 
 import dem_spark as dem
-from benchmarks.data import COVARIATES, DESCRIBED, OUTCOMES, WIDE_COVARIATES
+from benchmarks.data import COVARIATES, DESCRIBED, OUTCOMES, WIDE_COVARIATES, write_flags
+from benchmarks.resident import resident_bytes
 from dem_spark.engine.spark import SHORT_RUN_BYTES, local_settings
 
 HERE = Path(__file__).parent
@@ -42,6 +44,7 @@ RATIOS = [
     ("20 described columns and 500 sites over neither", "paper", "large", "<= 2"),
     ("The 500 sites alone", "sites", "large", ""),
     ("The 20 described columns alone", "described", "large", ""),
+    ("diagnose with 300 covariates over 30", "diagnose300", "diagnose30", "<= 10"),
     ("Spark over Sail, 17,427 rows", "spark-small", "small", ">= 3"),
     ("Spark over its floor, 17,427 rows", "spark-small", "floor-small", "<= 2"),
     ("Spark over its floor, 10M rows", "spark-large", "floor-large", "<= 1.4"),
@@ -50,6 +53,9 @@ RATIOS = [
 CASES = list(dict.fromkeys(case for ratio in RATIOS for case in ratio[1:3]))
 
 _HEAP = "4g"
+_SAMPLE_SECONDS = 0.25
+_COMMAND = (sys.executable, "-m", "dem_spark")
+_DIAGNOSED = {"diagnose30": 30, "diagnose300": 300}
 _OUTCOMES = {
     "outcomes": ",".join(OUTCOMES),
     "time": "stroke=time:days;at:365,1825",
@@ -62,7 +68,7 @@ _ON_LARGE = ("weights", *_OUTCOMES, *_FURTHER, "csv", "matchit", "rds", "duckdb"
 
 class Measured(NamedTuple):
     seconds: float
-    gigabytes: float  # the peak of the process, which leaves out Spark's Java
+    gigabytes: float  # the peak of the process and its engine together
     pairs: int | None
 
 
@@ -99,12 +105,26 @@ def rds(source: Path) -> Path:
     return target
 
 
+def diagnosed(work: Path, covariates: int) -> Path:
+    """A stored result with so many covariates."""
+    result, source = work / f"flags{covariates}", work / f"flags{covariates}.parquet"
+    if not result.exists():
+        with ProcessPoolExecutor(1) as pool:
+            names = pool.submit(write_flags, source, covariates).result()
+        study = ["--treatment=therapy", "--treated=1", f"--covariates={','.join(names)}"]
+        arguments = [*_COMMAND, *study, f"--input={source}", f"--output={result}", "--no-weights"]
+        subprocess.run(arguments, check=True, capture_output=True)
+    return result
+
+
 def data_of(case: str) -> str:
     size = case.rpartition("-")[2]
     return "large" if size in _ON_LARGE else size
 
 
 def command(case: str, work: Path, output: Path) -> list[object]:
+    if case in _DIAGNOSED:
+        return [*_COMMAND, "diagnose", diagnosed(work, _DIAGNOSED[case])]
     kind, _, size = case.rpartition("-")
     source = data(work, data_of(case))
     covariates = ",".join(WIDE_COVARIATES if size == "wide" else COVARIATES)
@@ -117,7 +137,7 @@ def command(case: str, work: Path, output: Path) -> list[object]:
     if case == "duckdb":
         return [sys.executable, HERE / "counts.py", source, covariates, output]
     return [
-        *(sys.executable, "-m", "dem_spark", f"--output={output}", "--quiet"),
+        *(*_COMMAND, f"--output={output}", "--quiet"),
         *(("--engine=spark", f"--memory={_HEAP}") if kind else ()),
         f"--input={csv(source) if case == 'csv' else source}",
         *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--id=patient"),
@@ -131,16 +151,26 @@ def command(case: str, work: Path, output: Path) -> list[object]:
 def measure(arguments: list[object], output: Path) -> Measured:
     shutil.rmtree(output, ignore_errors=True)
     os.sync()
+    ended, sizes = threading.Event(), []
+
+    def sample(process: int) -> None:
+        while not ended.wait(_SAMPLE_SECONDS):
+            sizes.append(resident_bytes(process))
+
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
         with subprocess.Popen(list(map(str, arguments)), stdout=log, stderr=log) as process:
+            sampler = threading.Thread(target=sample, args=[process.pid])
+            sampler.start()
             _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
+            seconds = time.perf_counter() - began
+            ended.set()
+            sampler.join()
         log.seek(0)
         said = log.read()
     if status:
         raise SystemExit(f"{arguments} failed:\n{said[-3000:]}")
-    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    gigabytes = max([*sizes, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)]) / 1e9
     if (output / "manifest.json").exists():
         return Measured(seconds, gigabytes, int(dem.load(output).summary.pairs[0]))
     printed = re.search(r"^pairs (\d+)", said, re.MULTILINE)

@@ -39,6 +39,13 @@ def is_about_resources(error: BaseException) -> bool:
     return bool(re.search(signs, str(error)) or _disk_fault(str(error)))
 
 
+def sail_failed_on_parquet(error: BaseException) -> bool:
+    text = str(error)
+    return (
+        is_engine_failure(error) and on_sail() and "Parquet error" in text and not _disk_fault(text)
+    )
+
+
 def _disk_fault(text: str) -> str | None:
     faults = _DISK_FAULTS.items()
     return next((why for code, why in faults if why in text or f"(os error {code})" in text), None)
@@ -128,7 +135,7 @@ def _explain(error: Exception, output: Location | None) -> DemError:
             f"`weights` off. {_or_spark()}",
             "it needs more memory than this machine has",
         )
-    if on_sail() and "Parquet error" in text:
+    if sail_failed_on_parquet(error):
         return refusal(
             "Sail could not read a Parquet file. It is damaged, cut short or was changed during "
             "the run. Export it again.",

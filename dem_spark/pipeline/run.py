@@ -17,7 +17,7 @@ from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import origin_of_match
 from dem_spark.reading.listing import list_input
-from dem_spark.reading.opening import FileInput, open_source
+from dem_spark.reading.opening import FileInput, blaming_damage, open_source
 from dem_spark.reading.source import Source
 from dem_spark.result import Result
 from dem_spark.study.definition import Study
@@ -38,7 +38,7 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
         if not run.destination:  # the clusters then outlast the call
             run.keeper.guard = Guard(spark, source.patients.watch)
 
-        with source.patients.watch.blamed():
+        with source.patients.watch.blamed(), blaming_damage(listing):
             with blaming_where(source.patients, study):
                 layout = resolve(source, study)
                 run.progress.stage("clustering")

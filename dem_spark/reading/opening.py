@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from urllib.parse import unquote
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
+from dem_spark.engine.failures import sail_failed_on_parquet
 from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import raise_problems
 from dem_spark.files.location import Location
@@ -24,6 +25,7 @@ from dem_spark.reading.file_names import with_names
 from dem_spark.reading.formats.catalog import FORMATS
 from dem_spark.reading.formats.decoded import Part, watch_over
 from dem_spark.reading.formats.frames import from_frame, snapshot
+from dem_spark.reading.formats.parquet import read_through
 from dem_spark.reading.formats.tables import catalog_table
 from dem_spark.reading.held import is_in_memory
 from dem_spark.reading.listing import Listing
@@ -82,6 +84,18 @@ class FileInput:
             exports.locate,
             exports.titles(),
         )
+
+
+@contextlib.contextmanager
+def blaming_damage(listing: Listing) -> Iterator[None]:
+    """Sail names no file, and Spark would only fail on a damaged one too."""
+    try:
+        yield
+    except Exception as error:
+        for file in listing.files if sail_failed_on_parquet(error) else ():
+            if file.format == "parquet":
+                read_through(file.location)
+        raise
 
 
 def _reopened(spark: SparkSession, listing: Listing, study: Study) -> Source:

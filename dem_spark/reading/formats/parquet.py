@@ -161,7 +161,13 @@ def _converted(
     return _read(spark, [relay], relayed, footer.fields, empty)
 
 
-def _batches(file: Location, names: list[str]) -> Iterator[pa.RecordBatch]:
+def read_through(file: Location) -> None:
+    """Raises if the file is damaged."""
+    for _ in _batches(file, None):
+        pass
+
+
+def _batches(file: Location, names: list[str] | None) -> Iterator[pa.RecordBatch]:
     try:
         with file.open() as stream:
             yield from pq.ParquetFile(stream).iter_batches(1 << 18, columns=names)
