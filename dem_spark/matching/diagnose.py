@@ -24,7 +24,7 @@ from dem_spark.study.layout import Layout
 
 # What one query on Sail takes on. Spark spills by itself, and takes all at once.
 CELLS_AT_ONCE = 4_000_000
-_VALUES_AT_ONCE = 100_000_000
+VALUES_AT_ONCE = 100_000_000
 
 _FIGURES = {
     "pairs": "least(n_treated, n_control)",
@@ -65,7 +65,7 @@ def _gains(
     step = max(CELLS_AT_ONCE // max(clusters, 1), 1) if in_parts else len(dropped)
     batches = (dropped[start : start + step] for start in range(0, len(dropped), step))
     meeting = union([keeper.keep(_meeting(rows, batch)) for batch in batches])
-    parts = 1 + meeting.count() * width // _VALUES_AT_ONCE if in_parts else 1
+    parts = 1 + meeting.count() * width // VALUES_AT_ONCE if in_parts else 1
     some = (meeting.where(f"place % {parts} = {part}") for part in range(parts))
     return [fetch(_pooled(rows, part, width)) for part in some]
 

@@ -205,6 +205,25 @@ def test_a_wrong_value_or_role_is_an_error_that_names_the_fix(spark, settings, m
         match(spark, registry(), **{"covariates": ["sex", "grade"], **settings})
 
 
+@pytest.mark.reference
+def test_a_name_or_value_that_looks_like_a_variable_of_spark_stays_text(spark, tmp_path):
+    name, value = "c ${spark.app.name}", "${user.name}"
+    plain = registry().assign(home=lambda rows: rows.home.replace("care", value))
+    plain.rename(columns={"grade": name}).to_parquet(tmp_path / "a.parquet")
+    result = match(
+        spark,
+        tmp_path / "a.parquet",
+        covariates=[name],
+        where=f"`{name}` > 2 AND home = '{value}'",
+        output=tmp_path / "out",
+    )
+    chosen = plain[(plain.grade > 2) & (plain.home == value)]
+    sizes = chosen.groupby("grade").arm.value_counts().unstack()
+    assert (result.summary.pairs[0], len(sizes)) == (sizes.min(axis=1).sum(), 4)
+    assert sorted(pd.read_parquet(tmp_path / "out" / "weights")[name]) == sorted(plain.grade)
+    assert sorted(row[name] for row in result.clusters.collect()) == [3, 4, 5, 6]
+
+
 def test_awkward_column_names_work_everywhere(spark, tmp_path):
     names = {
         "id": "Fall-Nr.",

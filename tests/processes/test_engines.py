@@ -79,6 +79,25 @@ def test_sail_stops_with_advice_where_its_memory_ends(no_java, folder):
     assert not (folder / "out").exists()
 
 
+def test_a_disk_that_takes_no_more_is_no_failure_of_sail(environment, tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
+    program = f"{limit}\nfrom dem_spark.cli import main\nmain()"
+    command = [sys.executable, "-c", program, "demo", "--output=out", "--quiet"]
+    said = failing(command, environment, tmp_path)
+    assert said.startswith(f"error: Cannot write to the `output` {tmp_path / 'out'}")
+    assert ("File too large" in said, list(tmp_path.iterdir())) == (True, [])
+
+
+def test_a_damaged_file_is_named_and_is_no_failure_of_sail(environment, folder):
+    registry()[["arm", "sex", "grade"]].to_parquet(folder / "a.parquet")
+    with (folder / "a.parquet").open("r+b") as file:
+        file.seek(4)
+        file.write(b"\xff" * 60)
+    arguments = [*COMMAND, *STUDY[:1], "--input=a.parquet", *STUDY[2:], "--quiet"]
+    said = failing(arguments, environment, folder)
+    assert said.startswith(f"error: {folder / 'a.parquet'} is not a whole Parquet file")
+
+
 def test_a_reader_that_stops_early_gets_no_traceback(environment):
     arguments = [*COMMAND, "compare", FORMAT_1]
     with subprocess.Popen(arguments, env=environment, stdout=PIPE, stderr=PIPE) as process:

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import traceback
 
 import pyarrow as pa
 import pytest
@@ -51,6 +52,13 @@ def test_the_types_of_duckdb_keep_their_meaning(spark):
     first = ["a", decimal.Decimal("1.25"), "10:30:00", 1.5, datetime.date(2020, 2, 29)]
     assert [column_of(source, name)[0] for name in names] == first
     assert (column_of(source, "x"), chosen(source)) == (["a", "b", None], [0])
+
+
+def test_a_relation_that_fails_names_no_value(spark):
+    relation = needs("duckdb").sql("SELECT CAST(x AS INT) AS x FROM (VALUES ('Secret')) AS t(x)")
+    with pytest.raises(dem.DemError, match="ConversionException") as caught:
+        opened(spark, relation)
+    assert "Secret" not in "".join(traceback.format_exception(caught.value.with_traceback(None)))
 
 
 def test_an_infinite_date_is_refused(spark):

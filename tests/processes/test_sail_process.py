@@ -1,0 +1,59 @@
+"""Sail's process is replaced after each call, which a program must not notice."""
+
+import os
+import sys
+
+import pytest
+
+from tests.cohorts import registry
+from tests.conftest import ENGINE, ROOT
+from tests.processes.running import run
+
+pytestmark = pytest.mark.skipif(
+    ENGINE != "sail" or sys.platform != "linux", reason="starts the default engine, and reads /proc"
+)
+
+PROGRAM = """
+import os, signal, time
+import dem_spark as dem
+from benchmarks.resident import family
+from pyspark.sql import functions as F
+
+def study():
+    settings = dict(treatment="arm", treated="t", covariates=["sex"], engine="sail")
+    return dem.match(patients, **settings)
+
+def engines():
+    return family(os.getpid())[1:]
+
+patients = os.path.abspath("a.parquet")
+matched = study().matched
+spark = matched.sparkSession
+spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+study()
+assert not engines()
+assert spark.conf.get("spark.sql.session.timeZone") == "Asia/Tokyo"
+
+os.mkdir("elsewhere")
+os.chdir("elsewhere")
+matched.select(F.udf(lambda number: number + 1, "long")("id").alias("next")).write.parquet("next/")
+assert spark.read.parquet(os.path.abspath("next") + "/").groupBy().max().first()[0] == 401
+
+os.kill(*engines(), signal.SIGKILL)
+os.waitid(os.P_PID, *engines(), os.WEXITED | os.WNOWAIT)
+assert matched.count() == 400
+
+matched.createOrReplaceTempView("kept")
+queried = spark.sql("SELECT * FROM {rows}", rows=study().matched)
+del matched
+study()
+print(spark.table("kept").count(), queried.count())
+"""
+
+
+def test_settings_views_functions_and_the_working_folder_carry_over(environment, tmp_path):
+    registry().to_parquet(tmp_path / "a.parquet")
+    paths = os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), str(ROOT)]))
+    (tmp_path / "program.py").write_text(PROGRAM)
+    done = run([sys.executable, "program.py"], {**environment, "PYTHONPATH": paths}, tmp_path)
+    assert done.stdout == "400 400\n"
