@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import signal
+import sys
 import threading
 import time
 import traceback
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 _PATIENCE_SECONDS = 8.0
 _PAUSE_SECONDS = 0.05
-_ECHO_SECONDS = 1.0
 
 
 @contextlib.contextmanager
@@ -38,10 +38,7 @@ def cancelled_on_interrupt(spark: SparkSession) -> Iterator[None]:
     interrupt = _Interrupt(context, tag, usual)
     try:
         with handling({signal.SIGINT: interrupt.arrive}):
-            try:
-                yield
-            finally:
-                interrupt.finish()
+            yield
     except BaseException:
         interrupt.cancel_jobs()  # such as for the exception by which Airflow stops a task
         raise
@@ -53,51 +50,51 @@ def cancelled_on_interrupt(spark: SparkSession) -> Iterator[None]:
 class _Interrupt:
     """A call to Java that is broken off goes on there, and may write what Python has removed.
 
-    So the signal is put off, and the jobs are cancelled, until that call has returned.
+    So the jobs are cancelled, and the signal is put off until that call returns. A second one is
+    not put off.
     """
 
     def __init__(self, context: Any, tag: str, usual: Handler) -> None:
         self._context, self._tag, self._usual = context, tag, usual
-        self._canceller: threading.Thread | None = None
-        self._delivered = threading.Event()
-        self._deadline = 0.0
+        self._delivered: threading.Event | None = None  # while a signal is put off
 
     def arrive(self, number: int, frame: FrameType | None) -> None:
-        if self._delivered.is_set():
-            if time.monotonic() > self._deadline:  # by then it is no repeat of ours
-                self._usual(number, frame)
-            return
-        if not self._canceller:
-            self._deadline = time.monotonic() + _PATIENCE_SECONDS
-            self._canceller = threading.Thread(target=self._cancel_and_repeat, daemon=True)
-            self._canceller.start()
-        if not _is_calling_java(frame) or time.monotonic() > self._deadline:
+        call = _call_to_java(frame)
+        if self._delivered or not call:
             self._deliver()
+            return
 
-    def finish(self) -> None:
-        if self._canceller:
-            try:
+        def deliver_on_return(current: FrameType, event: str, value: object) -> None:
+            if current is call and event == "return":
                 self._deliver()
-            finally:
-                self._canceller.join(_PATIENCE_SECONDS)
+
+        self._delivered = threading.Event()
+        threading.Thread(target=self._cancel_until, args=[self._delivered], daemon=True).start()
+        sys.setprofile(deliver_on_return)
 
     def cancel_jobs(self) -> None:
         with contextlib.suppress(Exception):  # the session may have ended
             self._context.cancelJobsWithTag(self._tag)
 
     def _deliver(self) -> None:
-        if not self._delivered.is_set():
-            self._deadline = time.monotonic() + _ECHO_SECONDS
+        if self._delivered:
+            sys.setprofile(None)
             self._delivered.set()
-            self._usual(signal.SIGINT, None)
+            self._delivered = None
+        self._usual(signal.SIGINT, None)
 
-    def _cancel_and_repeat(self) -> None:
-        while not self._delivered.is_set():
-            self.cancel_jobs()
-            if not self._delivered.wait(_PAUSE_SECONDS):
+    def _cancel_until(self, delivered: threading.Event) -> None:
+        """Again and again, since the call may not have started its job yet."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not delivered.is_set():
+            if time.monotonic() > deadline:
                 interrupt_main_thread()
+                return
+            self.cancel_jobs()
+            delivered.wait(_PAUSE_SECONDS)
 
 
-def _is_calling_java(frame: FrameType | None) -> bool:
-    callers = traceback.walk_stack(frame) if frame else ()
-    return any(caller.f_globals.get("__package__") == "py4j" for caller, _ in callers)
+def _call_to_java(frame: FrameType | None) -> FrameType | None:
+    """The outermost frame of py4j, if this one lies within it."""
+    callers = [caller for caller, _ in traceback.walk_stack(frame)] if frame else []
+    return next((own for own in callers[::-1] if own.f_globals.get("__package__") == "py4j"), None)

@@ -79,7 +79,10 @@ def start_spark(
                     gateway = launch_gateway(conf, quiet)
                     if is_alone:
                         Undo(lambda: _kill(gateway.proc), first=True)
-            return SparkSession(pyspark.SparkContext(conf=conf, gateway=gateway))
+            context = pyspark.SparkContext._active_spark_context  # noqa: SLF001
+            context = context or pyspark.SparkContext(conf=conf, gateway=gateway)
+            with signals_deferred():  # again, since the context has set a handler of its own
+                return SparkSession(context)
     except Exception as error:
         raise EngineError(
             "Spark did not start. Check `master` and `memory`; DEM_SPARK_DEBUG=1 shows its log."

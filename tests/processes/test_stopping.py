@@ -130,12 +130,14 @@ import os, pathlib, signal, sys, threading, time
 import dem_spark as dem
 
 os.setpgid(0, 0)
+signal.signal(signal.SIGINT, signal.default_int_handler)
 study = dict(treatment="arm", treated="t", control="c", covariates=["sex"], quiet=True)
 first = dem.match("a.parquet", engine=sys.argv[1], **study)
 matched, spark = first.matched, first.clusters.sparkSession
 if "view" in sys.argv:
     matched.createOrReplaceTempView("kept")
-signal.signal(signal.SIGINT, signal.default_int_handler)  # as Jupyter does before each cell
+if "spark" in sys.argv:  # Jupyter removes pyspark's own handler before each cell
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def interrupted(work):
     press = threading.Timer(2, os.killpg, [0, signal.SIGINT])
