@@ -50,6 +50,9 @@ class Undo:
             if action := _pending.pop(self, None):
                 action()
 
+    def forget(self) -> None:
+        _pending.pop(self, None)
+
 
 def undo_all() -> None:
     """For the thread that ends the process. The latest is undone first."""
@@ -59,10 +62,6 @@ def undo_all() -> None:
     for undo in sorted(latest_first, key=lambda undo: not undo.first):
         with contextlib.suppress(Exception):  # the others must still be done
             undo()
-
-
-def is_stopping() -> bool:
-    return _stopped.is_set()
 
 
 def stand_still() -> NoReturn:
@@ -76,7 +75,7 @@ def in_worker(action: Callable[[T], R]) -> Callable[[T], R]:
     context = contextvars.copy_context()
 
     def work(item: T) -> R:
-        if is_stopping():
+        if _stopped.is_set():
             stand_still()
         return context.copy().run(action, item)
 

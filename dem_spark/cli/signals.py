@@ -8,6 +8,7 @@ import os
 import signal
 import socket
 import threading
+import time
 from collections.abc import Iterator
 
 from dem_spark.stopping import SIGNALS, handling, stand_still, undo_all
@@ -16,6 +17,7 @@ STOPPED = "error: The run was stopped."
 
 _CLEAR_LINE = "\r\x1b[K"
 _STDOUT, _STDERR = 1, 2
+_PATIENCE_SECONDS = 10
 
 
 @contextlib.contextmanager
@@ -28,9 +30,10 @@ def ending_on_signals() -> Iterator[None]:
     watcher = threading.Thread(target=_watch, args=(reader, numbers), daemon=True)
     watcher.start()
     before = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
-    with reader, writer, handling(dict.fromkeys(numbers, lambda number, frame: stand_still())):
+    with reader, writer:
         try:
-            yield
+            with handling(dict.fromkeys(numbers, lambda number, frame: stand_still())):
+                yield
         finally:
             signal.set_wakeup_fd(before)
             writer.shutdown(socket.SHUT_WR)
@@ -39,9 +42,18 @@ def ending_on_signals() -> Iterator[None]:
 
 
 def _watch(reader: socket.socket, numbers: list[int]) -> None:
+    """If cleaning up takes long, as on a store that does not answer, a further signal ends it."""
+    ending, began = None, 0.0
     while arrived := reader.recv(1):
-        if arrived[0] in numbers:
-            _end(arrived[0])
+        if arrived[0] not in numbers:
+            continue
+        if not ending:
+            ending, began = threading.Thread(target=_end, args=[arrived[0]]), time.monotonic()
+            ending.start()
+        elif time.monotonic() > began + _PATIENCE_SECONDS:
+            os._exit(128 + arrived[0])
+    if ending:
+        ending.join()
 
 
 def _end(number: int) -> None:

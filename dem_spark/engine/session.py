@@ -23,7 +23,7 @@ from dem_spark.engine.installed import (
 )
 from dem_spark.engine.spark import SHORT_RUN_BYTES, start_spark
 from dem_spark.errors import DemError, EngineError, RefusedError
-from dem_spark.stopping import Undo, interrupts_repeated, is_stopping
+from dem_spark.stopping import Undo, interrupts_repeated
 from dem_spark.study.definition import Study
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ _GIVEN_SESSION = ("DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE", "PYSPARK_GATEWAY
 _CHOOSING = threading.RLock()
 _STOP_SECONDS = 7
 
-_started: list[Undo] = []  # each stops a session
+_started: list[tuple[SparkSession, Undo]] = []
 _command: ContextVar[_Command | None] = ContextVar("command", default=None)
 _stops_sessions = ContextVar("stops_sessions", default=False)
 _short_run = ContextVar("short_run", default=False)
@@ -125,22 +125,18 @@ def _new_spark(study: Study) -> SparkSession:
     turns.leave_connect_mode()  # which a parent process may have handed down
     spark = start_spark(study.master, study.memory, _short_run.get())
     if _stops_sessions.get():
-        _started.append(Undo(lambda: _stop(spark), first=True))
+        _note_started(spark)
     return spark
 
 
-def _stop(spark: SparkSession) -> None:
-    """A Spark that does not answer must not keep the command from ending."""
+def _note_started(spark: SparkSession) -> None:
+    def stop_in_time() -> None:
+        """A Spark that does not answer must not keep a stopped command from ending."""
+        stopper = threading.Thread(target=spark.stop, daemon=True)
+        stopper.start()
+        stopper.join(_STOP_SECONDS)
 
-    def stop() -> None:
-        with contextlib.suppress(Exception):
-            spark.stop()
-
-    if not is_stopping():
-        return stop()
-    stopper = threading.Thread(target=stop, daemon=True)
-    stopper.start()
-    return stopper.join(_STOP_SECONDS)
+    _started.append((spark, Undo(stop_in_time, first=True)))
 
 
 def as_command(work: Callable[[], None]) -> None:
@@ -151,7 +147,7 @@ def as_command(work: Callable[[], None]) -> None:
         try:
             return work()
         except (EngineError, RefusedError) as error:
-            if not (command.chose_sail and turns.on_sail()) or spark_problem():
+            if not command.chose_sail or spark_problem():
                 raise
             reason = error.reason
         print(f"dem-spark: Sail cannot do this job ({reason}), so Spark does it.", file=sys.stderr)
@@ -188,7 +184,7 @@ def submitted_session() -> SparkSession:
     except Exception as error:
         raise DemError("Spark did not start. Check the options given to spark-submit.") from error
     if not existed and "DATABRICKS_RUNTIME_VERSION" not in os.environ:
-        _started.append(Undo(lambda: _stop(spark), first=True))
+        _note_started(spark)
     return spark
 
 
@@ -202,6 +198,9 @@ def one_command() -> Iterator[None]:
         _stops_sessions.reset(token)
         _short_run.set(False)
         while len(_started) > earlier:
-            _started.pop()()
+            spark, undo = _started.pop()
+            with contextlib.suppress(Exception):
+                spark.stop()
+            undo.forget()
         if not had_sail:
             sail.stop_sail()

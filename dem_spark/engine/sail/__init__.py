@@ -5,7 +5,6 @@ from __future__ import annotations
 import atexit
 import contextlib
 import threading
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, cast
 
 from dem_spark.engine import turns
@@ -17,16 +16,12 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _LOCK = threading.Lock()
-_BATCH_ROWS = 8_192
 _BATCH_VALUES = 1 << 22
 
 
 class _State:
     channel: Any = None
     session: Any = None
-
-
-_batch_rows: list[int] = []  # what each study that is running can take
 
 
 def sail_session() -> SparkSession:
@@ -48,30 +43,16 @@ def stop_sail() -> None:
     _State.channel = _State.session = None
 
 
-@contextlib.contextmanager
-def one_call(spark: SparkSession, columns: int = _BATCH_VALUES) -> Iterator[None]:
+def one_call(
+    spark: SparkSession, columns: int = _BATCH_VALUES
+) -> contextlib.AbstractContextManager[None]:
     """Afterwards Sail's process ends, which frees its memory.
 
     Meanwhile its batches are as large as rows of so many columns allow, which is quicker.
     """
-    channel = _State.channel
-    if not (is_sail(spark) and channel):
-        yield
-        return
-
-    def set_batches() -> None:
-        rows = min(_batch_rows, default=_BATCH_ROWS)
-        channel.options["datafusion.execution.batch_size"] = str(rows)
-
-    rows = min(max(_BATCH_VALUES // columns, _BATCH_ROWS), 8 * _BATCH_ROWS)
-    _batch_rows.append(rows)
-    try:
-        set_batches()
-        yield
-    finally:
-        _batch_rows.remove(rows)
-        set_batches()
-        channel.rest()
+    if not (is_sail(spark) and _State.channel):
+        return contextlib.nullcontext()
+    return _State.channel.one_call(_BATCH_VALUES // columns)
 
 
 def _start() -> SparkSession:
@@ -86,8 +67,6 @@ def _start() -> SparkSession:
             "it: pip install 'dem-spark[all]'"
         ) from error
     _State.channel = channel = Channel()
-    # The clusters are held once and the patients stream past, where both would be shuffled.
-    channel.options["datafusion.optimizer.repartition_joins"] = "false"
     spark = ConnectSession.builder.channelBuilder(cast("Any", Builder(channel))).create()
     SAIL_SESSIONS.add(spark)
     spark.release_session_on_close = False  # ending the process releases all

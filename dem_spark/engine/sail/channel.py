@@ -24,8 +24,8 @@ from dem_spark.engine.sail import plans
 from dem_spark.engine.sail.loans import Loans
 from dem_spark.engine.sail.server import Server, start_server
 
-# Plans of this size cost Sail about 100 MB. It bounds what the caller's own queries leave.
-_PLAN_BYTES_AT_MOST = 1 << 20
+_USUAL_BATCH_ROWS, _BATCH_ROWS_AT_MOST = 8_192, 65_536
+_CALLERS_REQUESTS = 50  # after which the process is ended too, since those leak as ours do
 _INTERRUPT_SECONDS = 10
 
 
@@ -50,7 +50,7 @@ class _Use:
         self.has_settings = False
         self.options: dict[str, str] = {}
         self.requests: set[object] = set()  # that are under way
-        self.plan_bytes = 0
+        self.callers_requests = 0
         self.holds_state = self.is_spent = False
 
 
@@ -58,7 +58,7 @@ class Channel:
     """Has the methods of `grpc.Channel` that pyspark calls."""
 
     def __init__(self) -> None:
-        self.options: dict[str, str] = {}  # of DataFusion, which only SQL can set
+        self._batch_rows: list[int] = []  # what each call that is under way can take
         self._settings: dict[str, str] = {}  # of the session
         self._loans = Loans()
         self._lock = threading.RLock()
@@ -72,12 +72,19 @@ class Channel:
     def unary_stream(self, path: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
         return self._execute
 
-    def rest(self) -> None:
-        """End the process as soon as it is idle."""
-        with self._lock:
-            if self._use:
-                self._use.is_spent = True
-                self._end_if_spent(self._use)
+    @contextlib.contextmanager
+    def one_call(self, batch_rows: int) -> Iterator[None]:
+        """Afterwards the process ends, as soon as it is idle."""
+        batch_rows = min(max(batch_rows, _USUAL_BATCH_ROWS), _BATCH_ROWS_AT_MOST)
+        self._batch_rows.append(batch_rows)
+        try:
+            yield
+        finally:
+            self._batch_rows.remove(batch_rows)
+            with self._lock:
+                if self._use:
+                    self._use.is_spent = True
+                    self._end_if_spent(self._use)
 
     def close(self) -> None:
         with self._lock:
@@ -142,8 +149,8 @@ class Channel:
                     self.close()
                 use = self._use = self._use or _Use(start_server())
                 use.requests.add(token)
-                use.plan_bytes += request.ByteSize()
-                use.is_spent |= use.plan_bytes > _PLAN_BYTES_AT_MOST
+                use.callers_requests += not self._batch_rows
+                use.is_spent |= use.callers_requests >= _CALLERS_REQUESTS
                 self._bring_up_to_date(use, request)
             yield use
         finally:
@@ -170,7 +177,14 @@ class Channel:
                 config.operation.set.pairs.add(key=key, value=value)
             use.server.call("Config", config)
         use.has_settings = True
-        for name, value in self.options.items() - use.options.items():
+        options = {
+            "datafusion.execution.batch_size": str(
+                min(self._batch_rows, default=_USUAL_BATCH_ROWS)
+            ),
+            # The clusters are held once and the patients stream past, where both would be shuffled.
+            "datafusion.optimizer.repartition_joins": "false",
+        }
+        for name, value in options.items() - use.options.items():  # which only SQL can set
             statement = proto.ExecutePlanRequest(**_sender(request))
             statement.plan.command.sql_command.input.sql.query = f"SET {name}={value}"
             list(use.server.execute(statement))
