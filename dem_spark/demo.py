@@ -15,6 +15,7 @@ from dem_spark.engine.partitions import single_if_small
 from dem_spark.engine.session import expect_bytes
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.files.replacing import replacing
 from dem_spark.result import Result
 from dem_spark.study.rules import parse_study
 
@@ -149,7 +150,9 @@ def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
     def patients(spark: SparkSession) -> DataFrame:
         frame = single_if_small(registry(spark, rows, study.seed), rows)
         if csv:
-            Location.of(csv).write(fetch(frame).to_csv(index=False).encode())
+            rows_held = fetch(frame)
+            with replacing(Location.of(csv), overwrite=True) as path:
+                rows_held.to_csv(path, index=False)
         return frame
 
     expect_bytes(10 * rows)

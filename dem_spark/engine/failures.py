@@ -110,6 +110,10 @@ def _explain(error: Exception, output: Location | None) -> DemError:
             f"Cannot write to {places}: {fault}. Free some space, or choose a larger disk. With "
             "`weights` off, a result is far smaller."
         )
+    if "NO_ACTIVE_SESSION" in text:
+        return EngineError(
+            "This result's session was stopped. Run the study again or, if it was stored, load it."
+        )
     bad_input = _BAD_INPUT.search(text)
     if bad_input and re.search("FILE|PARQUET|EOF|Zip", bad_input[0]):
         file = re.search(r"reading file (\S+?)\.?\s", text)

@@ -18,13 +18,14 @@ from dem_spark.files.watching import SeenFile, Watch, input_changed
 _STATE = "concat_ws('|', path, length, unix_millis(modificationTime))"
 
 
-def lent(frame: DataFrame, holdings: Sequence[Holding], check: Callable[[], None]) -> DataFrame:
-    """`holdings` are the temporary files that the frame reads. `check` looks at its other files."""
+def lent(
+    frame: DataFrame, holdings: Sequence[Holding], checks: Sequence[Callable[[], None]]
+) -> DataFrame:
+    """`holdings` are the temporary files that the frame reads. `checks` look at all else."""
 
     def check_all() -> None:
-        check()
-        for holding in holdings:
-            holding.check()
+        for check in (*checks, *(holding.check for holding in holdings)):
+            check()
 
     check_all()
     if not is_sail(frame.sparkSession):

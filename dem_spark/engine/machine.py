@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import os
+import subprocess
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -37,6 +39,11 @@ def in_order(action: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def reap_when_it_ends(process: subprocess.Popen[bytes]) -> None:
+    """A Jupyter kernel that shuts down waits for its children, and is killed if one lingers."""
+    threading.Thread(target=process.wait, daemon=True).start()
 
 
 def query_bytes() -> int:

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dem_spark.engine.machine import cores, memory_bytes
+from dem_spark.engine.machine import cores, memory_bytes, reap_when_it_ends
 from dem_spark.engine.variables import variables
 from dem_spark.errors import EngineError
 from dem_spark.files.temporary import lasting_folder
@@ -77,7 +77,8 @@ def start_spark(
             if not gateway:
                 with uninterrupted(), variables(environment):
                     gateway = launch_gateway(conf, quiet)
-                    if is_alone:
+                    if is_alone and gateway.proc:
+                        reap_when_it_ends(gateway.proc)
                         Undo(lambda: _kill(gateway.proc), first=True)
             context = pyspark.SparkContext._active_spark_context  # noqa: SLF001
             context = context or pyspark.SparkContext(conf=conf, gateway=gateway)
@@ -91,10 +92,9 @@ def start_spark(
 
 def _kill(java: Any) -> None:
     """When a command is stopped. All that this Java has written lies in our own folders."""
-    if java:
-        java.kill()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            java.wait(1)
+    java.kill()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        java.wait(1)
 
 
 def _java_options(short_run: bool) -> str:

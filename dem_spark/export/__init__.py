@@ -14,8 +14,9 @@ from dem_spark.export.excel import write_excel
 from dem_spark.export.plain import write_csv, write_parquet
 from dem_spark.export.stata import write_stata
 from dem_spark.export.tables import Request, table_of
-from dem_spark.export.target import check_target, replacing
+from dem_spark.export.target import check_target
 from dem_spark.files.location import Location
+from dem_spark.files.replacing import replacing
 from dem_spark.pipeline.progress import Progress
 from dem_spark.result import Result
 from dem_spark.result.interface import record_of

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 import re
+import tempfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +16,7 @@ import pyarrow.compute as pc
 from dem_spark.errors import DemError
 from dem_spark.export.tables import Rows, held
 from dem_spark.export.values import dates_within, exact, largest, long_whole_numbers, simple
+from dem_spark.files.temporary import temporary_folder
 
 ROWS, COLUMNS, CHARACTERS = (1 << 20) - 1, 1 << 14, (1 << 15) - 1
 
@@ -49,11 +52,29 @@ def write_excel(rows: Rows, path: str) -> list[str]:
         return value
 
     with open(path, "wb") as file:
-        sheet.append(list(map(cell, table.column_names)))
-        for row in _rows(columns, rows):
-            sheet.append(list(map(cell, row)))
-        book.save(file)
+        with _among_our_temporary_files():  # the first row opens a file for all of them
+            sheet.append(list(map(cell, table.column_names)))
+        try:
+            for row in _rows(columns, rows):
+                sheet.append(list(map(cell, row)))
+            book.save(file)
+        except OSError:
+            with contextlib.suppress(Exception):  # or it fails again at exit, with a traceback
+                sheet._writer.close()  # noqa: SLF001
+            raise
     return []
+
+
+@contextlib.contextmanager
+def _among_our_temporary_files() -> Iterator[None]:
+    """Those are removed also after a stop or a kill. openpyxl takes no folder as an argument."""
+    folder, usual = temporary_folder(), tempfile.tempdir
+    folder.make_folder()
+    try:
+        tempfile.tempdir = folder.path
+        yield
+    finally:
+        tempfile.tempdir = usual
 
 
 def _rows(columns: list[Any], rows: Rows) -> Iterator[tuple[Any, ...]]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from dem_spark.errors import DemError
 from dem_spark.files.faults import MissingError
-from dem_spark.files.location import Location, each
+from dem_spark.files.location import Entry, Location, each
 
 # Where Delta, Iceberg and Hudi keep their logs, and the names of the commits in them.
 _LOGS = {
@@ -54,13 +54,13 @@ class SeenTable(NamedTuple):
     """A folder that keeps a log of its versions."""
 
     location: Location
-    commits: frozenset[tuple[str, int]]
+    commits: frozenset[Entry]
 
     @classmethod
     def at(cls, folder: Location) -> SeenTable:
         present = {entry.location.name for entry in folder.entries()}
         commits = (
-            (entry.location.name, entry.size)
+            entry
             for log, commit in _LOGS.items()
             if log.partition("/")[0] in present
             for entry in (folder / log).entries()
@@ -73,7 +73,12 @@ class SeenTable(NamedTuple):
         if self.commits and not commits:
             return f"{self.location} was moved or removed"
         # Old commits are cleared away in time, which changes no row.
-        return None if commits <= self.commits else f"{self.location} has a new version"
+        same = commits <= self.commits and _newest(commits) == _newest(self.commits)
+        return None if same else f"{self.location} has a new version"
+
+
+def _newest(commits: Iterable[Entry]) -> Entry | None:
+    return max(commits, key=lambda entry: (entry.modified or 0, entry.location), default=None)
 
 
 Seen = SeenFile | SeenTable

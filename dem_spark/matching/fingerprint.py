@@ -32,9 +32,9 @@ class Fingerprint(NamedTuple):
         same = self.rows == later.rows and later.signature in (None, self.signature)
         if not same or abs((self.total or 0) - (later.total or 0)) > _TOLERANCE * self.rows:
             raise input_changed(
-                "a second scan of the table or DataFrame gave other patients. It was written to "
-                "meanwhile, or its query has a random part, such as a sample or a limit. Save it "
-                "as Parquet first"
+                "a second scan gave other patients. A table was written to meanwhile, or the "
+                "DataFrame's query or `where` depends on chance or on the clock, as a sample, a "
+                "limit or current_date does"
             )
 
 

@@ -11,6 +11,7 @@ from dem_spark.matching import fingerprint
 from dem_spark.matching.cohort import classified
 from dem_spark.matching.quantiles import quantile_cuts
 from dem_spark.matching.suspicions import watched
+from dem_spark.reading.clock import reads_the_clock
 from dem_spark.reading.source import Patients, Source
 from dem_spark.study import parsers
 from dem_spark.study.definition import EMPTY, Bins, Label, Study
@@ -77,7 +78,8 @@ def resolve(source: Source, study: Study) -> Layout:
     study = _with_cut_points(source, study)
     kinds = {name: "text" if name in groups else patients.kind(name) for name in study.keys}
     cleaned = tuple(name for name in study.columns if source.vocabulary(name).merged)
-    totals = fingerprint.watched(patients, study) if source.may_change_unseen else {}
+    may_change = source.may_change_unseen or reads_the_clock(study)
+    totals = fingerprint.watched(patients, study) if may_change else {}
     return Layout(study, kinds, cleaned=cleaned, watched=watched(patients, study) | totals)
 
 

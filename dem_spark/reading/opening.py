@@ -20,6 +20,7 @@ from dem_spark.files.watching import Watch
 from dem_spark.reading.binding import Binder
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
+from dem_spark.reading.clock import uses_zone
 from dem_spark.reading.domains import joined
 from dem_spark.reading.file_names import with_names
 from dem_spark.reading.formats.catalog import FORMATS
@@ -162,6 +163,7 @@ def _bound(
         patients = replace(
             patients,
             rows=single_if_small(patients.rows, rows),
+            uses_zone=any(uses_zone(part.frame, study) for part, _ in bound),
             domain=lambda key: joined(part.domain(key) for part, _ in bound),
         )
     return patients, list(dict.fromkeys(binder.warnings))

@@ -15,6 +15,7 @@ from dem_spark.files.temporary import Holding
 from dem_spark.files.watching import Watch
 from dem_spark.matching import fingerprint, naming, weights
 from dem_spark.matching.stage import Clusters
+from dem_spark.reading.clock import zone_check
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result.stored import LargeTables
 
@@ -46,6 +47,8 @@ class ComputedTables(LargeTables):
         self._held_source = source
         self._held_whole: Patients | None = None
         self._guards: dict[Watch, Guard] = {}
+        in_zone = source and source.patients.uses_zone
+        self._check_zone = zone_check(self.spark) if in_zone else lambda: None
 
     def has(self, name: str) -> bool:
         if name == "weights":
@@ -65,15 +68,15 @@ class ComputedTables(LargeTables):
         if name == "weights":
             return self.for_pairs()
         with self.at_work():
-            return self._lent(self.table(name), Watch())
+            return self._lent(self.table(name), None)
 
     def for_pairs(self) -> DataFrame:
         if self._reopen is None or (self.folder and self.has("weights")):
             return super().for_pairs()
         with self.at_work():
             patients = self._source().patients
-            with patients.watch.blamed():
-                return self._lent(self._weights(patients), patients.watch)
+            with self._blamed(patients):
+                return self._lent(self._weights(patients), patients)
 
     def patients(self, matched: bool) -> DataFrame:
         if self._reopen is None:
@@ -81,8 +84,8 @@ class ComputedTables(LargeTables):
         pick = weights.matched_rows if matched else weights.unmatched_rows
         with self.at_work():
             whole = self._whole()
-            with whole.watch.blamed():
-                return self._lent(pick(self._weighted(whole), whole), whole.watch)
+            with self._blamed(whole):
+                return self._lent(pick(self._weighted(whole), whole), whole)
 
     @contextlib.contextmanager
     def unchanged(self, patients: bool = False) -> Iterator[None]:
@@ -94,6 +97,7 @@ class ComputedTables(LargeTables):
         watch = self._held_source.patients.watch if self._held_source else Watch()
         if patients:
             watch.check()
+            self._check_zone()
         for holding in self._holdings():
             holding.check()
         with watch.unchanged() if patients else watch.blamed():
@@ -129,6 +133,7 @@ class ComputedTables(LargeTables):
 
     def _clusters(self) -> Clusters:
         if not self._held_clusters:
+            self._check_zone()
             source = self._source() if self._reopen else None
             with (source.patients.watch if source else Watch()).unchanged():
                 clusters = self._recluster(source, self._keeper)
@@ -147,16 +152,17 @@ class ComputedTables(LargeTables):
         kept = None if self.folder else self._keeper.holding
         return [self._holding, *filter(None, [kept])]
 
-    def _lent(self, frame: DataFrame, watch: Watch) -> DataFrame:
-        """`watch` is over the input files that the frame reads."""
-        check_folder = self._folder_check()
+    @contextlib.contextmanager
+    def _blamed(self, patients: Patients) -> Iterator[None]:
+        with patients.watch.blamed(), super().unchanged():
+            yield
 
-        def check() -> None:
-            watch.check()
-            check_folder()
-
-        if watch.seen:
-            watch.check()
+    def _lent(self, frame: DataFrame, patients: Patients | None) -> DataFrame:
+        """`patients` are those that the frame reads, if it reads any."""
+        checks = [self._folder_check()]
+        if patients:
+            watch = patients.watch
+            checks = [watch.check, self._check_zone, *checks]
             frame = self._guards.setdefault(watch, Guard(self.spark, watch))(frame)
         self._keeper.keep_cache_until_released()
-        return lent(frame, self._holdings(), check)
+        return lent(frame, self._holdings(), checks)

@@ -96,7 +96,7 @@ class LargeTables:
         with self.at_work():
             from dem_spark.engine.lending import lent
 
-            frame = lent(self.table(name), [self._holding], self._folder_check())
+            frame = lent(self.table(name), [self._holding], [self._folder_check()])
             # The same frame each time, so that a join may name one of its columns.
             return self._lent_tables.setdefault(name, frame)
 

@@ -1,7 +1,9 @@
 """A later read of the patients sees the same data, or stops and names the file."""
 
 import os
+import shutil
 
+import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
@@ -99,6 +101,38 @@ def test_a_commit_to_a_delta_table_stops_the_weights(spark, tmp_path):
     )
     with pytest.raises(dem.DemError, match=f"{CHANGED} has a new version"):
         result.write(tmp_path / "out")
+
+
+@only_sail
+def test_a_delta_table_that_is_built_anew_is_another_one(spark, tmp_path):
+    table = tmp_path / "patients"
+    spark.createDataFrame(registry()).write.format("delta").save(str(table))
+    result = match(spark, table, **STUDY)
+    shutil.rmtree(table)
+    flipped = registry().assign(death=lambda rows: 1 - rows.death)
+    spark.createDataFrame(flipped).write.format("delta").save(str(table))
+    with pytest.raises(dem.DemError, match=f"{CHANGED} has a new version"):
+        _ = result.matched
+
+
+def test_the_patients_are_not_read_again_in_another_time_zone(spark, conf, tmp_path):
+    start = pd.Timestamp("2020-12-31", tz="UTC")
+    patients = registry().assign(seen=lambda rows: start + pd.to_timedelta(rows.id % 48, unit="h"))
+    conf("spark.sql.session.timeZone", "UTC")
+    result = match(spark, patients, **STUDY, where="seen <= '2020-12-31'")
+    conf("spark.sql.session.timeZone", "Asia/Tokyo")
+    for read in (lambda: result.write(tmp_path / "out"), lambda: result.matched):
+        with pytest.raises(dem.DemError, match="zone UTC, and the session's is now Asia/Tokyo"):
+            read()
+    conf("spark.sql.session.timeZone", "UTC")
+    assert result.matched.count() == (patients.id % 48 < 24).sum()
+
+
+@only_sail
+def test_a_condition_on_the_clock_must_choose_the_same_rows_for_the_weights(spark, file, tmp_path):
+    coin = "pmod(xxhash64(id, unix_micros(current_timestamp())), 2) = 0"
+    with pytest.raises(dem.DemError, match="depends on chance or on the clock"):
+        match(spark, file, **STUDY, where=coin).write(tmp_path / "out")
 
 
 @only_sail

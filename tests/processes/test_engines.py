@@ -79,12 +79,20 @@ def test_sail_stops_with_advice_where_its_memory_ends(no_java, folder):
     assert not (folder / "out").exists()
 
 
-def test_a_disk_that_takes_no_more_is_no_failure_of_sail(environment, tmp_path):
+@pytest.mark.parametrize(
+    ("arguments", "start"),
+    [
+        (["demo", "--output=out"], "to the `output` {}/out"),
+        (["demo", "--csv=a.csv"], "{}/a.csv"),
+        (["export", FORMAT_1, "--to=a.xlsx"], "{}/a.xlsx"),
+    ],
+)
+def test_a_disk_that_takes_no_more_is_no_failure_of_sail(arguments, start, environment, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
     program = f"{limit}\nfrom dem_spark.cli import main\nmain()"
-    command = [sys.executable, "-c", program, "demo", "--output=out", "--quiet"]
+    command = [sys.executable, "-c", program, *arguments, "--quiet"]
     said = failing(command, environment, tmp_path)
-    assert said.startswith(f"error: Cannot write to the `output` {tmp_path / 'out'}")
+    assert said.startswith(f"error: Cannot write {start.format(tmp_path)}")
     assert ("File too large" in said, list(tmp_path.iterdir())) == (True, [])
 
 

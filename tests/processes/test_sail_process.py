@@ -39,15 +39,33 @@ os.chdir("elsewhere")
 matched.select(F.udf(lambda number: number + 1, "long")("id").alias("next")).write.parquet("next/")
 assert spark.read.parquet(os.path.abspath("next") + "/").groupBy().max().first()[0] == 401
 
-os.kill(*engines(), signal.SIGKILL)
-os.waitid(os.P_PID, *engines(), os.WEXITED | os.WNOWAIT)
+os.kill(*engines(), signal.SIGTERM)
+while engines():
+    time.sleep(0.01)
 assert matched.count() == 400
+
+if not os.fork():
+    try:
+        study()
+    except dem.EngineError as error:
+        print("spawn" in str(error), flush=True)
+    os._exit(0)
+os.wait()
 
 matched.createOrReplaceTempView("kept")
 queried = spark.sql("SELECT * FROM {rows}", rows=study().matched)
 del matched
 study()
 print(spark.table("kept").count(), queried.count())
+
+spark.sql("CREATE OR REPLACE TEMP VIEW further AS SELECT * FROM kept")
+os.remove(patients)
+try:
+    spark.table("further").count()
+except dem.DemError as error:
+    print("a.parquet was moved" in str(error))
+spark.sql("CREATE OR REPLACE TEMP VIEW further AS SELECT 1")
+print(spark.table("further").count())
 """
 
 
@@ -56,4 +74,4 @@ def test_settings_views_functions_and_the_working_folder_carry_over(environment,
     paths = os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), str(ROOT)]))
     (tmp_path / "program.py").write_text(PROGRAM)
     done = run([sys.executable, "program.py"], {**environment, "PYTHONPATH": paths}, tmp_path)
-    assert done.stdout == "400 400\n"
+    assert done.stdout == "True\n400 400\nTrue\n1\n"

@@ -30,7 +30,7 @@ import ctypes, pathlib
 from dem_spark import cli
 from dem_spark.result import destination
 
-def stuck(self):
+def stuck(*arguments):
     pathlib.Path("stuck").touch()
     mutex = ctypes.create_string_buffer(64)
     for _ in range(2):
@@ -116,6 +116,19 @@ def test_a_stopped_command_says_one_line_and_leaves_only_the_old_result(
     assert os.listdir(tmp_path / "results") == ["out"]
     assert dem.load(tmp_path / "results" / "out").manifest["rows"]["read"] == 400
     assert not os.listdir(tmp_path / "tmp")
+
+
+def test_a_stopped_export_to_excel_leaves_no_rows_behind(environment, tmp_path):
+    program = STUCK.replace(
+        "destination.Destination.prepare", "__import__('openpyxl').Workbook.save"
+    )
+    command = [sys.executable, "-c", program, "export", FORMAT_1, "--to=out/a.xlsx", "--quiet"]
+    (tmp_path / "out").mkdir()
+    with started(command, environment, tmp_path) as process:
+        wait_for(lambda: is_stuck(process, tmp_path), process)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(HANG_SECONDS) == 130
+    assert os.listdir(tmp_path / "out") == os.listdir(tmp_path / "tmp") == []
 
 
 def test_the_engine_ends_with_a_command_that_is_killed(environment, tmp_path):

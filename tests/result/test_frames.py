@@ -95,3 +95,6 @@ def test_a_stored_table_whose_folder_is_gone_is_not_taken_for_empty(spark, tmp_p
     shutil.rmtree(tmp_path / "out")
     with pytest.raises(dem.DemError, match="moved or removed"):
         held.count()
+    match(spark, registry(seed=2), **STUDY, output=tmp_path / "out")
+    with pytest.raises(dem.DemError, match="was replaced"):
+        _ = result.matched

@@ -56,7 +56,7 @@ class Loans:
             raise
         for mark in marks:
             mark.check()
-        if view := plans.new_view(request):
+        if view := plans.changed_view(request):
             self._views[view] = marks
         elif plans.is_sql(request):
             self._in_sql.update(marks)

@@ -9,6 +9,11 @@ from typing import Any
 from google.protobuf.message import Message
 from pyspark.sql.connect import proto
 
+_VIEW = re.compile(
+    r"\b(create|alter|drop)\s[\w\s]*?\bview\s+(if\s+(not\s+)?exists\s+)?(?P<name>([\w.]|`[^`]*`)+)",
+    re.IGNORECASE,
+)
+
 
 def steps(request: Message) -> Iterator[Any]:
     """Every relation of a plan. An expression holds none, as a subquery's stand beside it."""
@@ -24,15 +29,17 @@ def steps(request: Message) -> Iterator[Any]:
 
 
 def may_read(step: Any, view: str) -> bool:
-    name = rf"(global_temp\.)?`?{re.escape(view)}`?"
-    return bool(
-        re.fullmatch(name, step.read.named_table.unparsed_identifier, re.IGNORECASE)
-        or re.search(rf"(\bfrom|\bjoin|\btable|,)\s*{name}(?!\w)", step.sql.query, re.IGNORECASE)
-    )
+    """In SQL, any word that spells its name is taken for it."""
+    text = step.read.named_table.unparsed_identifier or _VIEW.sub("", step.sql.query)
+    return bool(re.search(rf"(?<!\w){re.escape(view)}(?!\w)", text, re.IGNORECASE))
 
 
-def new_view(request: Any) -> str:
-    return str(_command(request).create_dataframe_view.name).lower()
+def changed_view(request: Any) -> str:
+    """The view that the request creates, replaces or drops."""
+    texts = (step.sql.query for step in steps(request)) if is_sql(request) else ()
+    names = (statement["name"] for text in texts if (statement := _VIEW.search(text)))
+    name = next(names, _command(request).create_dataframe_view.name)
+    return str(name).rpartition(".")[2].strip("`").lower()
 
 
 def is_sql(request: Any) -> bool:

@@ -19,7 +19,7 @@ import grpc
 import pyspark
 from pyspark.sql.connect.proto.base_pb2_grpc import SparkConnectServiceStub
 
-from dem_spark.engine.machine import query_bytes
+from dem_spark.engine.machine import query_bytes, reap_when_it_ends
 from dem_spark.engine.turns import CONNECT_MODE
 from dem_spark.engine.variables import variables
 from dem_spark.errors import DemError, EngineError
@@ -41,6 +41,12 @@ _CHANNEL_OPTIONS = [
 
 def start_server() -> Server:
     """A process gives up if anyone else connects while it starts, and then another is tried."""
+    if _first_process() != os.getpid():  # gRPC would wait for threads that a fork does not have
+        raise EngineError(
+            "Sail cannot run in a fork of a process that has used it. Use threads, or "
+            'multiprocessing.get_context("spawn").',
+            "this process is a fork",
+        )
     for _ in range(_ATTEMPTS):
         with contextlib.suppress(EOFError, BrokenPipeError):
             return Server()
@@ -51,6 +57,11 @@ def start_server() -> Server:
     )
 
 
+@cache
+def _first_process() -> int:
+    return os.getpid()
+
+
 class Server:
     def __init__(self) -> None:
         self._parent, self._spill = os.getpid(), lasting_folder()
@@ -59,7 +70,7 @@ class Server:
         self._closed = threading.Event()
         self._stop_once = Undo(self._stop, first=True)
         try:
-            with uninterrupted(), _deaf_to_signals() as options:
+            with uninterrupted(), _deaf_to_ctrl_c() as options:
                 self._process = subprocess.Popen(
                     [sys.executable, Path(__file__).with_name("program.py")],
                     stdin=subprocess.PIPE,
@@ -67,6 +78,7 @@ class Server:
                     env=self._surroundings["variables"],
                     **options,
                 )
+            reap_when_it_ends(self._process)
             start = {"spill": self._spill.path, "pyspark": pyspark.__version__}
             port = self._order({**start, "surroundings": self._surroundings})
             self._channel = aside(lambda: _connected(port))
@@ -172,14 +184,14 @@ def _settings() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def _deaf_to_signals() -> Iterator[dict[str, Any]]:
+def _deaf_to_ctrl_c() -> Iterator[dict[str, Any]]:
     """Ctrl-C reaches a whole process group, and Sail would stop itself. Gives Popen's options."""
     if sys.platform == "win32":
         yield {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        yield {}  # a child inherits the blocked signals
+        yield {}  # a child inherits the blocked signal
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
