@@ -122,6 +122,7 @@ class ComputedTables(LargeTables):
 
     def _source(self) -> Source:
         assert self._reopen
+        self._check_zone()  # Spark fixes the zone in a plan when it is built, and plans are kept
         if not self._held_source:
             with self._holding.in_use():
                 self._held_source = self._reopen()
@@ -133,7 +134,6 @@ class ComputedTables(LargeTables):
 
     def _clusters(self) -> Clusters:
         if not self._held_clusters:
-            self._check_zone()
             source = self._source() if self._reopen else None
             with (source.patients.watch if source else Watch()).unchanged():
                 clusters = self._recluster(source, self._keeper)

@@ -115,17 +115,21 @@ def test_a_delta_table_that_is_built_anew_is_another_one(spark, tmp_path):
         _ = result.matched
 
 
-def test_the_patients_are_not_read_again_in_another_time_zone(spark, conf, tmp_path):
+@pytest.mark.parametrize("released", [False, True])
+def test_the_patients_are_not_read_again_in_another_time_zone(spark, conf, tmp_path, released):
     start = pd.Timestamp("2020-12-31", tz="UTC")
     patients = registry().assign(seen=lambda rows: start + pd.to_timedelta(rows.id % 48, unit="h"))
     conf("spark.sql.session.timeZone", "UTC")
     result = match(spark, patients, **STUDY, where="seen <= '2020-12-31'")
+    if released:
+        result.release()
     conf("spark.sql.session.timeZone", "Asia/Tokyo")
-    for read in (lambda: result.write(tmp_path / "out"), lambda: result.matched):
+    for read in (lambda: result.write(tmp_path / "out"), lambda: result.matched, result.pairs):
         with pytest.raises(dem.DemError, match="zone UTC, and the session's is now Asia/Tokyo"):
             read()
     conf("spark.sql.session.timeZone", "UTC")
-    assert result.matched.count() == (patients.id % 48 < 24).sum()
+    chosen = (patients.id % 48 < 24).sum()
+    assert result.matched.count() == result.weights.where("dem_weight > 0").count() == chosen
 
 
 @only_sail

@@ -38,7 +38,8 @@ def test_the_clusters_take_one_scan_and_one_shuffle_and_no_python(
     result = match(spark, tmp_path, **{**STUDY, "outcomes": outcomes}, by=["year"])
     for table, scans, shuffles in ((result.clusters, 1, 1), (result.weights, 2, 1)):
         text = plan(table)
-        assert (text.count("FileScan"), text.count("Exchange hash")) == (scans, shuffles)
+        assert (text.count("FileScan parquet"), text.count("Exchange hash")) == (scans, shuffles)
+        assert "content" not in text  # the watch over the files asks only for their size and time
         assert not re.search("Python|SortAggregate|SinglePartition", text)
 
 
