@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import dem_spark as dem
-from benchmarks.resident import resident_bytes
+from benchmarks.resident import family, resident_bytes
 from benchmarks.run import data
 from dem_spark.demo import SETTINGS
 
@@ -37,7 +37,7 @@ def main() -> None:
         result.matched.count()
         result.release()
         results.append(result)  # as a notebook would, to compare them afterwards
-        megabytes.append(resident_bytes(os.getpid()) / 1e6)
+        megabytes.append(_bytes_in_use(options.engine) / 1e6)
         files.append(sum(len(names) for _, _, names in os.walk(temporary)))
 
     growth = _slope(megabytes[options.warm_up :])
@@ -45,6 +45,19 @@ def main() -> None:
     print(f"{megabytes[options.warm_up]:.0f} MB after the warm-up, {megabytes[-1]:.0f} MB at last")
     print(f"{growth:.2f} MB a call   target < {_MEGABYTES_AT_MOST}   {verdict}")
     print(f"{_slope(files[options.warm_up :]):.2f} temporary files a call")
+
+
+def _bytes_in_use(engine: str) -> int:
+    """Java fills its heap before it collects garbage, so of that only what is left then counts."""
+    ours = resident_bytes(os.getpid())
+    if engine == "sail":
+        return ours
+    from pyspark import SparkContext
+
+    runtime = SparkContext._jvm.Runtime.getRuntime()  # type: ignore[union-attr]  # noqa: SLF001
+    runtime.gc()
+    java = sum(map(resident_bytes, family(os.getpid())[1:2]))
+    return int(ours - java + runtime.totalMemory() - runtime.freeMemory())
 
 
 def _slope(series: Sequence[float]) -> float:

@@ -33,6 +33,11 @@ def local_settings(memory: str | None = None, short_run: bool = False) -> dict[s
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.ui.explainMode": "simple",
+        # Spark keeps the history of a thousand queries for its web page, also where that is off.
+        "spark.sql.ui.retainedExecutions": "20",
+        "spark.ui.retainedJobs": "100",
+        "spark.ui.retainedStages": "100",
+        "spark.cleaner.periodicGC.interval": "5min",  # only then are a query's files removed
         "spark.sql.constraintPropagation.enabled": "false",
         "spark.local.dir": os.getenv("SPARK_LOCAL_DIRS") or lasting_folder().path,
         "spark.sql.session.timeZone": "UTC",
