@@ -12,26 +12,31 @@ import pytest
 import dem_spark as dem
 from dem_spark import demo
 from dem_spark.cli import main, task
+from tests.cohorts import only_sail
 from tests.conftest import ENGINE, FORMAT_1
 
 RUN_FLAGS = "output overwrite no-overwrite scratch engine master memory quiet no-quiet"
 FLAGS = {
     "run": f"{RUN_FLAGS} config input table where treatment treated control covariates bins groups "
     "outcomes missing missing-outcomes by id count estimand weights no-weights relax alpha seed "
-    "min-pairs min-cell source encoding separator decimal date-order sheet na verbatim",
+    "min-pairs min-cell source encoding separator decimal date-order sheet na verbatim "
+    "describe site labels first-year",
     "demo": f"{RUN_FLAGS} seed weights no-weights rows csv",
-    "merge": f"{RUN_FLAGS} estimand alpha seed min-pairs min-cell",
+    "merge": f"{RUN_FLAGS} estimand alpha seed min-pairs min-cell labels",
     "compare": "seed draws bootstrap subgroup",
     "diagnose": "engine master memory",
+    "export": "table to seed ratio long no-long masked no-masked overwrite no-overwrite engine "
+    "master memory quiet no-quiet",
     "show": "help",
 }
 SIGNATURES = {
     dem.match: "patients=None, *, config=None, spark=None, **settings",
     dem.load: "path, *, spark=None, **settings",
     dem.merge: "results, *, spark=None, **settings",
-    dem.Result.pairs: "self, seed=None",
+    dem.Result.pairs: "self, seed=None, ratio=1, long=False",
     dem.Result.compare: "self, draws=7, bootstrap=10000, seed=None, *, subgroup='all'",
-    dem.Result.plot: "self, kind='distribution', *, outcome=None, level=None",
+    dem.Result.plot: "self, kind='distribution', *, outcome=None, level=None, measure=None",
+    dem.Result.table1: "self, *, masked=False",
     dem.Result.write: "self, output, overwrite=False",
     demo.registry: "spark, rows=17427, seed=0",
     main: "arguments=None",
@@ -101,6 +106,37 @@ def test_every_member_of_a_result_answers(spark, tmp_path):
     assert caught.value.result.summary.pairs[0] == 2
 
 
+@only_sail
+def test_follow_up_sites_labels_and_sets_answer(spark):
+    patients = PATIENTS.assign(
+        start="2020-01-01",
+        end=[f"2020-01-{day}" for day in (11, 31, 11, 31, 31, 11)],
+        state=["dead", "alive", "dead", "alive", "alive", "dead"],
+        ward=list("ababab"),
+        pulse=[60, 60, 60, 90, 90, 90],
+    )
+    timed = {"time": "end", "since": "start", "event": "dead", "censored": "alive", "at": [20]}
+    result = dem.match(
+        patients,
+        spark=spark,
+        **{**STUDY, "outcomes": {"death": {"event": 1, "no_event": 0}, "state": timed}},
+        describe=["pulse"],
+        site="ward",
+        labels={"pulse": "Pulse at rest", "sex": {"label": "Sex", "values": {"f": "Women"}}},
+    )
+    at_20 = result.effects.query("estimand == 'atm' and time == 20 and measure == 'difference'")
+    assert list(at_20.estimate) == pytest.approx([1 / 2 - 1 / 3])
+    assert list(result.survival.groupby("arm").risk.max()) == pytest.approx([1 / 3, 1 / 2])
+    assert result.follow_up.toPandas().patients.sum() == 6
+    assert "pulse" in set(result.levels.covariate)
+    assert result.pairs(1, ratio=2, long=True).count() == 5
+    assert "Pulse at rest" in result.table1().to_csv()
+    assert not result.table1(masked=True).equals(result.table1())
+    for kind in ("distribution", "survival", "balance", "representation", "flow"):
+        assert "<svg" in result.plot(kind).svg()
+    assert result.plot("forest", outcome="death", measure="risk_ratio").axes
+
+
 @pytest.mark.parametrize("command", FLAGS)
 def test_each_command_keeps_its_flags(command, capsys):
     with pytest.raises(SystemExit, match="0"):
@@ -140,6 +176,10 @@ def test_every_command_runs_with_its_flags(spark, tmp_path, monkeypatch, capsys)
     assert "Merged from 2 sources" in printed("show all")
     assert "bootstrap" in printed("compare all --seed 1 --draws 2 --bootstrap 9 --subgroup all")
     assert "lv_function" in printed("diagnose all")
+    printed("export early --to weights.csv --no-overwrite --no-quiet")
+    assert "dem_weight" in pd.read_csv("weights.csv")
+    printed("export early --table table1 --masked --to table1.xlsx --overwrite --quiet")
+    assert "nyha" in pd.read_excel("table1.xlsx").to_csv()
 
 
 def test_the_module_the_script_and_the_task_are_where_they_were(environment):
