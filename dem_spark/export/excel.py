@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import datetime
+import io
 import math
 import re
 import tempfile
@@ -51,17 +52,19 @@ def write_excel(rows: Rows, path: str) -> list[str]:
             return own
         return value
 
+    zipped = io.BytesIO()  # since openpyxl leaves its archive open on a file that takes no more
     with open(path, "wb") as file:
         with _among_our_temporary_files():  # the first row opens a file for all of them
             sheet.append(list(map(cell, table.column_names)))
         try:
             for row in _rows(columns, rows):
                 sheet.append(list(map(cell, row)))
-            book.save(file)
+            book.save(zipped)
         except OSError:
             with contextlib.suppress(Exception):  # or it fails again at exit, with a traceback
                 sheet._writer.close()  # noqa: SLF001
             raise
+        file.write(zipped.getbuffer())
     return []
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import logging
+import multiprocessing.util
 import os
 import shutil
 import sys
@@ -24,6 +26,7 @@ _PREFIX = "dem-spark-"
 _MARK = "in-use"
 _MAKING = threading.Lock()
 _REMOVALS = 3
+_LOG = logging.getLogger("dem_spark")
 
 _in_use: ContextVar[Holding | None] = ContextVar("holding", default=None)
 _kept: set[Holding] = set()
@@ -120,10 +123,30 @@ def _remove(folder: Location, owner: int) -> None:
 def _root() -> Location:
     with uninterrupted(), writing_temporary():
         folder = Location.of(tempfile.mkdtemp(prefix=_PREFIX))
-        atexit.register(Undo(partial(_remove, folder, os.getpid())))
+        _at_exit(Undo(partial(_remove, folder, os.getpid())))
+    _warn_if_tmpdir_is_passed_over()
     if sys.platform != "win32":
         _mark_and_sweep(Path(folder.path))
     return folder
+
+
+def _at_exit(action: Undo) -> None:
+    """A forked worker of multiprocessing skips `atexit`, and runs only that library's own list."""
+    atexit.register(action)
+    if multiprocessing.parent_process():
+        multiprocessing.util.Finalize(None, action, exitpriority=-1)
+
+
+def _warn_if_tmpdir_is_passed_over() -> None:
+    wanted, used = os.getenv("TMPDIR"), tempfile.gettempdir()
+    if wanted and os.path.realpath(wanted) != os.path.realpath(used):
+        _LOG.warning(
+            "warning: Temporary files, which hold patient data, go to %s and not to TMPDIR (%s). "
+            "Python passes over a folder that is missing, full or read-only, and one that is "
+            "named after its start. Mend that, and start again.",
+            used,
+            wanted,
+        )
 
 
 def _mark_and_sweep(folder: Path) -> None:

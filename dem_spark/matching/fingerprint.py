@@ -32,9 +32,9 @@ class Fingerprint(NamedTuple):
         same = self.rows == later.rows and later.signature in (None, self.signature)
         if not same or abs((self.total or 0) - (later.total or 0)) > _TOLERANCE * self.rows:
             raise input_changed(
-                "a second scan gave other patients. A table was written to meanwhile, or the "
-                "DataFrame's query or `where` depends on chance or on the clock, as a sample, a "
-                "limit or current_date does"
+                "a second scan gave other patients. A table was written to or a view was replaced "
+                "meanwhile, or the DataFrame's query or `where` depends on chance or on the clock, "
+                "as a sample, a limit or current_date does"
             )
 
 
@@ -57,6 +57,15 @@ def of_weights(weights: DataFrame, patients: Patients, study: Study) -> Fingerpr
     names = [patients.column(name) for name in study.columns]
     chosen = f"dem_status <> '{Status.OUTSIDE_WHERE.label}' AS chosen"
     rows = weights.toDF(*names, *weights.columns[len(names) :]).selectExpr(*names, chosen)
+    return _of_rows(rows, patients, study)
+
+
+def of_input(patients: Patients, study: Study) -> Fingerprint:
+    """Scans the input as it is now."""
+    return _of_rows(patients.rows, patients, study)
+
+
+def _of_rows(rows: DataFrame, patients: Patients, study: Study) -> Fingerprint:
     count, total = rows.selectExpr("count(1)", f"sum({_of_row(patients, study)})").collect()[0]
     return Fingerprint(count, total or 0.0)
 

@@ -148,6 +148,13 @@ class ComputedTables(LargeTables):
         clusters = naming.adopt(self.table("clusters"), self.layout)
         return weights.weighted_rows(patients, self.layout, clusters, *self._patterns)
 
+    def _confirm_input(self) -> None:
+        """An input that cannot be watched is scanned, and compared with the first scan."""
+        if self._first_scan.total is not None:
+            patients = self._source().patients
+            patients.watch.check()
+            self._first_scan.confirm(fingerprint.of_input(patients, self.layout.study))
+
     def _holdings(self) -> list[Holding]:
         kept = None if self.folder else self._keeper.holding
         return [self._holding, *filter(None, [kept])]
@@ -161,6 +168,7 @@ class ComputedTables(LargeTables):
         """`patients` are those that the frame reads, if it reads any."""
         checks = [self._folder_check()]
         if patients:
+            self._confirm_input()
             watch = patients.watch
             checks = [watch.check, self._check_zone, *checks]
             frame = self._guards.setdefault(watch, Guard(self.spark, watch))(frame)

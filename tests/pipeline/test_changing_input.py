@@ -176,6 +176,9 @@ def test_a_callers_frame_that_gives_other_patients_is_not_stored(spark, tmp_path
     with pytest.raises(dem.DemError, match=r"The input changed.*a second scan"):
         result.write(tmp_path / "out")
     assert not (tmp_path / "out").exists()
+    for take in (lambda: result.matched, lambda: result.weights, result.pairs):
+        with pytest.raises(dem.DemError, match=r"The input changed.*a second scan"):
+            take()
 
 
 @pytest.mark.reference
@@ -193,3 +196,4 @@ def test_made_up_ids_and_the_last_bits_of_a_sum_are_no_change(spark, tmp_path):
     rounded = registry().assign(id=lambda r: r.id + 7, stay=lambda r: r.stay * (1 + 1e-15))
     in_place(tmp_path / "a.parquet", rounded)
     assert result.write(tmp_path / "out").manifest["tables"]["weights"]["rows"] == 400
+    assert result.matched.count() + result.unmatched.count() == (registry().stay > 5.005).sum()

@@ -96,6 +96,23 @@ def test_a_disk_that_takes_no_more_is_no_failure_of_sail(arguments, start, envir
     assert ("File too large" in said, list(tmp_path.iterdir())) == (True, [])
 
 
+def test_a_workbook_that_the_disk_refuses_gets_no_traceback(environment, tmp_path):
+    program = f"""
+import errno, io
+from dem_spark.cli import main
+from dem_spark.export import excel
+
+class Full(io.BytesIO):
+    def write(self, data):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+excel.open = lambda *arguments: Full()
+main(["export", {str(FORMAT_1)!r}, "--table=table1", "--to=a.xlsx", "--quiet"])
+"""
+    said = failing([sys.executable, "-c", program], environment, tmp_path)
+    assert "No space left" in said and len(said.splitlines()) == 1
+
+
 def test_a_damaged_file_is_named_and_is_no_failure_of_sail(environment, folder):
     registry()[["arm", "sex", "grade"]].to_parquet(folder / "a.parquet")
     with (folder / "a.parquet").open("r+b") as file:

@@ -69,6 +69,45 @@ print(spark.table("further").count())
 """
 
 
+VIEWS = """
+import dem_spark as dem
+
+def study(patients):
+    return dem.match(patients, treatment="arm", treated="t", covariates=["sex"], engine="sail")
+
+def count(frame):
+    try:
+        return frame().count()
+    except dem.DemError as error:
+        return "changed" if "The input changed" in str(error) else error
+
+def name(file, view):
+    spark.read.parquet(file).createOrReplaceTempView(view)
+
+spark = study("400.parquet").matched.sparkSession
+name("400.parquet", "year")
+name("400.parquet", "other")
+results = [study(spark.sql("SELECT * FROM year")), study(spark.table("year"))]
+held = [result.matched.select("id") for result in results]
+name("300.parquet", "other")
+print(*(frame.count() for frame in held))
+
+name("300.parquet", "year")
+print(study(spark.table("year")).matched.count())
+print(*(count(lambda: frame) for frame in held), *(count(lambda: r.weights) for r in results))
+
+name("400.parquet", "year")
+print(*(result.matched.count() for result in results))
+"""
+
+
+def test_a_view_that_is_replaced_gives_no_other_patients(environment, tmp_path):
+    for rows in (300, 400):
+        registry(rows).to_parquet(tmp_path / f"{rows}.parquet")
+    done = run([sys.executable, "-c", VIEWS], environment, tmp_path)
+    assert done.stdout.splitlines() == ["400 400", "300", " ".join(["changed"] * 4), "400 400"]
+
+
 def test_settings_views_functions_and_the_working_folder_carry_over(environment, tmp_path):
     registry().to_parquet(tmp_path / "a.parquet")
     paths = os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), str(ROOT)]))
