@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import uuid
 import weakref
 from collections.abc import Callable
@@ -15,8 +16,21 @@ from dem_spark.engine.abilities import is_sail
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import Holding
 
+
+class _Cache:
+    def __init__(self) -> None:
+        self.frames: list[DataFrame] = []
+        self._owner = os.getpid()
+
+    def free(self) -> None:
+        """Never from a fork, which must not speak on its parent's connection to Java."""
+        while self.frames and os.getpid() == self._owner:
+            with contextlib.suppress(Exception):  # the session may have ended
+                self.frames.pop().unpersist()
+
+
 # The garbage collector may strike in the middle of a call to Java, so it only lists these.
-_abandoned: list[list[DataFrame]] = []
+_abandoned: list[_Cache] = []
 
 
 class Keeper:
@@ -28,11 +42,11 @@ class Keeper:
         self.holding: Holding | None = None
         # Spark computes a cache again when it has lost it, and must then find the same input.
         self.guard: Callable[[DataFrame], DataFrame] = lambda frame: frame
-        self._cached: list[DataFrame] = []
-        self._abandon = weakref.finalize(self, _abandoned.append, self._cached)
+        self._cache = _Cache()
+        self._abandon = weakref.finalize(self, _abandoned.append, self._cache)
         with contextlib.suppress(IndexError):
             while True:
-                _uncache(_abandoned.pop())
+                _abandoned.pop().free()
 
     def keep(self, frame: DataFrame) -> DataFrame:
         spark = frame.sparkSession
@@ -41,7 +55,7 @@ class Keeper:
             # Spark reuses a cache for any equal plan, even after the files have changed.
             unique = self.guard(frame).withColumn("run", F.lit(int(token[:15], 16)))
             with contextlib.suppress(Exception):  # serverless refuses, in more than one way
-                self._cached.append(unique.persist())
+                self._cache.frames.append(unique.persist())
                 return unique.drop("run")
             if self._scratch is None:
                 self.recomputes = True
@@ -59,18 +73,12 @@ class Keeper:
 
     def let_go(self) -> None:
         """Free what no frame in the caller's hands needs."""
-        _uncache(self._cached)
+        self._cache.free()
         if self.holding and self.holding.let_go():
             self.holding = None
 
     def release(self) -> None:
-        _uncache(self._cached)
+        self._cache.free()
         if self.holding:
             self.holding.release()
             self.holding = None
-
-
-def _uncache(frames: list[DataFrame]) -> None:
-    while frames:
-        with contextlib.suppress(Exception):  # the session may have ended
-            frames.pop().unpersist()

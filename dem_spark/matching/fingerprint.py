@@ -2,6 +2,7 @@
 
 Each row gives a number between -1 and 1, and these are added up. Fractions enter smoothly and not
 through a hash, since the last bits of a sum in the caller's query may differ from run to run.
+What decides a patient's cluster always enters through the hash.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from pyspark.sql import DataFrame
 
 from dem_spark.engine.kinds import as_text, balanced, double
 from dem_spark.files.watching import input_changed
+from dem_spark.matching.bins import bin_index
 from dem_spark.matching.stage import Clusters
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import Study
@@ -79,6 +81,10 @@ def _of_row(patients: Patients, study: Study) -> str:
             continue
         if kind == "real":
             value = f"CAST({column} AS DOUBLE)"
+            if name in study.bins:
+                exact.append(bin_index(value, study.bins[name]))
+            elif name in study.keys:
+                exact.append(f"CAST({patients.value(name)} AS DOUBLE)")
             damped = f"signum({value}) * ln(1D + abs({value}))"
             finite = f"abs({value}) < {double(1e300)}"
             fractions.append(f"{double(math.sqrt(number + 2))} * IF({finite}, {damped}, 1000D)")

@@ -1,5 +1,6 @@
 """A later read of the patients sees the same data, or stops and names the file."""
 
+import math
 import os
 import shutil
 
@@ -179,6 +180,21 @@ def test_a_callers_frame_that_gives_other_patients_is_not_stored(spark, tmp_path
     for take in (lambda: result.matched, lambda: result.weights, result.pairs):
         with pytest.raises(dem.DemError, match=r"The input changed.*a second scan"):
             take()
+
+
+@pytest.mark.reference
+@pytest.mark.parametrize("bins", [{}, {"age": [70]}, {"age": {"width": 10}}], ids=str)
+def test_the_last_bit_counts_where_it_moves_a_patient_to_another_cluster(spark, tmp_path, bins):
+    def with_first_age(age):
+        return registry().assign(age=lambda rows: [age, *rows.age[1:].round(-1)])
+
+    in_place(tmp_path / "a.parquet", with_first_age(70.0))
+    patients = spark.read.parquet(str(tmp_path / "a.parquet"))
+    result = match(spark, patients, covariates=["age"], bins=bins)
+    assert result.weights.count() == 400
+    in_place(tmp_path / "a.parquet", with_first_age(math.nextafter(70, 0)))
+    with pytest.raises(dem.DemError, match=r"The input changed.*a second scan"):
+        result.write(tmp_path / "out")
 
 
 @pytest.mark.reference

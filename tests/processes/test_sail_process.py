@@ -87,7 +87,8 @@ def name(file, view):
 spark = study("400.parquet").matched.sparkSession
 name("400.parquet", "year")
 name("400.parquet", "other")
-results = [study(spark.sql("SELECT * FROM year")), study(spark.table("year"))]
+by_parameter = spark.sql("SELECT * FROM IDENTIFIER(:name)", args={"name": "year"})
+results = list(map(study, [spark.sql("SELECT * FROM year"), spark.table("year"), by_parameter]))
 held = [result.matched.select("id") for result in results]
 name("300.parquet", "other")
 print(*(frame.count() for frame in held))
@@ -105,7 +106,7 @@ def test_a_view_that_is_replaced_gives_no_other_patients(environment, tmp_path):
     for rows in (300, 400):
         registry(rows).to_parquet(tmp_path / f"{rows}.parquet")
     done = run([sys.executable, "-c", VIEWS], environment, tmp_path)
-    assert done.stdout.splitlines() == ["400 400", "300", " ".join(["changed"] * 4), "400 400"]
+    assert done.stdout.split() == [*["400"] * 3, "300", *["changed"] * 6, *["400"] * 3]
 
 
 def test_settings_views_functions_and_the_working_folder_carry_over(environment, tmp_path):

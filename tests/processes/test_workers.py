@@ -28,6 +28,19 @@ def in_a_fork():
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
         return pool.submit(study)
 """
+# A dropped result's cache is freed by the next study, but not by one in a fork.
+AFTER_SPARK = """
+import gc
+from py4j.java_gateway import GatewayClient
+
+dem.match("a.csv", treatment="arm", treated="t", covariates=["sex"], engine="spark")
+gc.collect()
+os.register_at_fork(
+    after_in_child=lambda: setattr(GatewayClient, "send_command", lambda *a, **k: os._exit(1))
+)
+print(repr(in_a_fork().exception()))
+print(study())
+"""
 
 
 @pytest.fixture
@@ -48,9 +61,10 @@ def test_a_forked_worker_leaves_no_patients_behind(environment, folder):
 @pytest.mark.both_engines
 def test_spark_refuses_a_fork_and_goes_on_in_the_parent(environment, folder):
     needs_program("java", "needs Java")
-    ending = "print(study(), repr(in_a_fork().exception()), study())"
-    said = run([sys.executable, "-c", STUDY + ending, "spark"], environment, folder).stdout
-    assert said.startswith("400 EngineError('Spark cannot run in a fork") and said.endswith("400\n")
+    said = run([sys.executable, "-c", STUDY + AFTER_SPARK, "spark"], environment, folder).stdout
+    refusal, *counts = said.splitlines()
+    assert refusal.startswith("EngineError('Spark cannot run in a fork")
+    assert counts == ["400"]
 
 
 def test_a_tmpdir_that_cannot_be_used_gets_a_warning(environment, folder):

@@ -29,8 +29,10 @@ def steps(request: Message) -> Iterator[Any]:
 
 
 def may_read(step: Any, view: str) -> bool:
-    """In SQL, any word that spells its name is taken for it."""
-    text = step.read.named_table.unparsed_identifier or _VIEW.sub("", step.sql.query)
+    """In SQL and its parameters, any word that spells its name is taken for it."""
+    parameters = (*step.sql.named_arguments.values(), *step.sql.pos_arguments)
+    sql = [_VIEW.sub("", step.sql.query), *(value.literal.string for value in parameters)]
+    text = step.read.named_table.unparsed_identifier or " ".join(sql)
     return bool(re.search(rf"(?<!\w){re.escape(view)}(?!\w)", text, re.IGNORECASE))
 
 
