@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from dem_spark.engine import sail, turns
+from dem_spark.engine import forks, sail, turns
 from dem_spark.engine.abilities import is_connect, is_sail
 from dem_spark.engine.cancelling import cancelled_on_interrupt
 from dem_spark.engine.installed import (
@@ -41,7 +41,6 @@ _CHOOSING = threading.RLock()
 _STOP_SECONDS = 7
 
 _started: list[tuple[SparkSession, Undo]] = []
-_users_of_java: set[int] = set()  # process ids, which a fork inherits
 _command: ContextVar[_Command | None] = ContextVar("command", default=None)
 _stops_sessions = ContextVar("stops_sessions", default=False)
 _short_run = ContextVar("short_run", default=False)
@@ -67,24 +66,13 @@ def get_session(study: Study, given: SparkSession | None = None) -> SparkSession
 def working(spark: SparkSession) -> Iterator[None]:
     """Around all that builds or runs plans on the session."""
     if not is_connect(spark):
-        _refuse_fork()
-        _users_of_java.add(os.getpid())
+        forks.claim("Spark")
     with turns.turn(spark), interrupts_repeated(), cancelled_on_interrupt(spark):
         yield
 
 
-def _refuse_fork() -> None:
-    """A fork shares its parent's connection to Java, and each would read the other's answers."""
-    if _users_of_java - {os.getpid()}:
-        raise EngineError(
-            "Spark cannot run in a fork of a process that has used it. Use threads, or "
-            'multiprocessing.get_context("spawn").',
-            "this process is a fork",
-        )
-
-
 def _chosen(study: Study) -> SparkSession:
-    _refuse_fork()
+    forks.refuse_fork("Spark")
     if _may_exist():
         with turns.turn(None), _CHOOSING:
             if existing := _existing():

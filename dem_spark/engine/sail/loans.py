@@ -46,7 +46,7 @@ class Loans:
     def __init__(self) -> None:
         self._views: dict[str, list[_Mark]] = {}
         self._in_sql: set[_Mark] = set()
-        self._replaced: dict[str, int] = {}  # the moment at which each view last was
+        self._replaced: dict[str, int] = {}  # The moment of each view's last replacement.
 
     @contextlib.contextmanager
     def checked(self, request: Any) -> Iterator[None]:

@@ -19,6 +19,7 @@ import grpc
 import pyspark
 from pyspark.sql.connect.proto.base_pb2_grpc import SparkConnectServiceStub
 
+from dem_spark.engine import forks
 from dem_spark.engine.machine import query_bytes, reap_when_it_ends
 from dem_spark.engine.turns import CONNECT_MODE
 from dem_spark.engine.variables import variables
@@ -41,12 +42,7 @@ _CHANNEL_OPTIONS = [
 
 def start_server() -> Server:
     """A process gives up if anyone else connects while it starts, and then another is tried."""
-    if _first_process() != os.getpid():  # gRPC would wait for threads that a fork does not have
-        raise EngineError(
-            "Sail cannot run in a fork of a process that has used it. Use threads, or "
-            'multiprocessing.get_context("spawn").',
-            "this process is a fork",
-        )
+    forks.claim("Sail")
     for _ in range(_ATTEMPTS):
         with contextlib.suppress(EOFError, BrokenPipeError):
             return Server()
@@ -55,11 +51,6 @@ def start_server() -> Server:
         "DEM_SPARK_DEBUG=1 shows its log. Or set `engine` to spark.",
         "it did not start",
     )
-
-
-@cache
-def _first_process() -> int:
-    return os.getpid()
 
 
 class Server:
