@@ -17,7 +17,8 @@ from dem_spark.matching.tallies import Departures, Scopes
 from dem_spark.stats.contrasts import AT_HORIZON, CROSSING
 from dem_spark.stats.follow_up import FollowUp
 from dem_spark.stats.shapes import Array, Sizes
-from dem_spark.study.definition import Outcome, Study
+from dem_spark.study.definition import Analysis
+from dem_spark.study.values import Outcome
 
 MEASURES = (*AT_HORIZON, "hazard_ratio")
 HORIZON, END = 3.0, 5.0
@@ -61,8 +62,8 @@ def estimates(
     patients = patients.assign(rows=1, patients=1, squares=w * w, within=apart * w * w * n / fewer)
     groups = patients.groupby(["time", "ending"])
     departures = Departures(groups.sum().reset_index().assign(subgroup=0, round=0), Scopes(0, 0))
-    study = Study(outcomes=(Outcome("y", "time", time="t", at=tuple(at)),), estimand=estimand)
-    fit = FollowUp(departures, "y", study)
+    analysis = Analysis(outcomes=(Outcome("y", "time", time="t", at=tuple(at)),), estimand=estimand)
+    fit = FollowUp(departures, "y", analysis)
     z = fit.influence().iloc[groups.ngroup(), 3:].mul(w, axis=0)
     unit = 2 * cluster + apart * control
     factor = pd.Series(np.where(apart, -1 / fewer, 1)).groupby(unit).max()

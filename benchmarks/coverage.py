@@ -16,7 +16,7 @@ from benchmarks import censored, sites
 from benchmarks.simulation import Score, matched_clusters
 from dem_spark.stats.effects import MEASURES, effects
 from dem_spark.stats.shapes import binary_shapes
-from dem_spark.study.definition import ESTIMANDS
+from dem_spark.study.values import ESTIMANDS
 
 
 class Scenario(NamedTuple):

@@ -16,7 +16,7 @@ from benchmarks.simulation import Score
 from dem_spark.stats.effects import effects
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.stats.sites import SiteOutcome
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 WAYS = ("ignored", "allowed for")
 

@@ -17,9 +17,9 @@ from dem_spark.result.finding import result_folders
 from dem_spark.result.folder import open_folder
 from dem_spark.result.interface import record_of
 from dem_spark.result.record import Record
-from dem_spark.study.definition import Study
-from dem_spark.study.rules import parse_study, read_settings
-from dem_spark.study.settings import ENGINE_SETTINGS, MERGE_SETTINGS
+from dem_spark.settings.catalog import ENGINE_SETTINGS, MERGE_SETTINGS
+from dem_spark.settings.parsing import parse_study, read_settings
+from dem_spark.study.definition import RunSettings, Study
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -68,7 +68,7 @@ def run(
 
 
 def match_study(study: Study, patients: Any, spark: SparkSession | None = None) -> Result:
-    require_engine(study)
+    require_engine(study.run)
     from dem_spark.pipeline.run import run_match
 
     return run_match(study, patients, spark)
@@ -82,7 +82,7 @@ def load(path: Address, *, spark: SparkSession | None = None, **settings: Any) -
     """
     chosen, problems = read_settings(settings, ENGINE_SETTINGS)
     raise_problems(problems)
-    return Result(open_folder(Location.of(path), spark, Study(**chosen)))
+    return Result(open_folder(Location.of(path), spark, RunSettings(**chosen)))
 
 
 def merge(
@@ -126,7 +126,7 @@ def combine(
                 spark = spark or record.large.spark
     if not named:
         raise DemError("There is nothing to merge. Name the result folders.")
-    require_engine(Study(**overrides))
+    require_engine(Study().changed(**overrides).run)
     from dem_spark.pipeline.merge import run_merge
 
     return run_merge(named, overrides, spark)

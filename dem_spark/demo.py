@@ -17,7 +17,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.replacing import replacing
 from dem_spark.result import Result
-from dem_spark.study.rules import parse_study
+from dem_spark.settings.parsing import parse_study
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -144,11 +144,11 @@ def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
         raise DemError(f"--csv saves up to {_CSV_ROWS_AT_MOST:,} rows. Lower --rows.")
     source = "a synthetic valve registry (no real patients)"
     study = parse_study({**SETTINGS, "source": source, **settings})
-    if csv and Location.of(csv).exists() and not study.overwrite:
+    if csv and Location.of(csv).exists() and not study.run.overwrite:
         raise DemError(f"{csv} exists. Name another file, or add --overwrite.")
 
     def patients(spark: SparkSession) -> DataFrame:
-        frame = single_if_small(registry(spark, rows, study.seed), rows)
+        frame = single_if_small(registry(spark, rows, study.report.seed), rows)
         if csv:
             rows_held = fetch(frame)
             with replacing(Location.of(csv), overwrite=True) as path:

@@ -10,9 +10,9 @@ import yaml
 
 from dem_spark import cli, demo
 from dem_spark.engine.fetch import fetch
+from dem_spark.settings.catalog import SETTINGS
+from dem_spark.settings.parsing import parse_study
 from dem_spark.stats.schemas import SCHEMAS
-from dem_spark.study.rules import parse_study
-from dem_spark.study.settings import SETTINGS
 from tests.conftest import ROOT
 
 pytestmark = [pytest.mark.slow, pytest.mark.both_engines]

@@ -12,12 +12,13 @@ from dem_spark.cli import flags
 from dem_spark.demo import run_demo
 from dem_spark.engine.installed import ignoring_pandas_warning
 from dem_spark.engine.session import as_command
-from dem_spark.export import Request, export
+from dem_spark.export import export
+from dem_spark.export.tables import Request
 from dem_spark.report.card import card_text
 from dem_spark.report.listings import comparison_text, diagnosis_text
 from dem_spark.result import Result
 from dem_spark.result.interface import record_of
-from dem_spark.study.settings import ENGINE_SETTINGS
+from dem_spark.settings.catalog import ENGINE_SETTINGS
 from dem_spark.study.words import counted
 
 

@@ -6,16 +6,16 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
-from dem_spark.cli.shorthand import LISTS, flag_value
+from dem_spark.cli.shorthand import flag_value
 from dem_spark.errors import DemError
+from dem_spark.settings.catalog import ENGINE_SETTINGS, MERGE_SETTINGS, SETTINGS
 from dem_spark.study import parsers
-from dem_spark.study.settings import ENGINE_SETTINGS, MERGE_SETTINGS, RUN_SETTINGS, SETTINGS
+from dem_spark.study.definition import RUN_SETTINGS
 from dem_spark.study.words import suggest
 from dem_spark.version import __version__
 
-_SWITCHES = ("overwrite", "weights", "quiet")
+_SWITCHES = [key for key, setting in SETTINGS.items() if setting.read is parsers.switch]
 _EXPORT_SWITCHES = ("long", "masked")
-_REPEATED = (*LISTS, "input", "bins", "groups", "relax", "labels")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -75,7 +75,7 @@ def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:
     flag, help_ = "--" + key.replace("_", "-"), SETTINGS[key].help
     if key in _SWITCHES:
         parser.add_argument(flag, action=argparse.BooleanOptionalAction, help=help_)
-    elif key in _REPEATED:
+    elif SETTINGS[key].repeats:
         parser.add_argument(flag, action="extend", nargs="+", metavar="...", help=help_)
     else:
         parser.add_argument(flag, metavar="X", help=help_)
@@ -94,7 +94,8 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
         raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
     given = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
     return parsed, {
-        key: flag_value(key, value) if key in _REPEATED else value for key, value in given.items()
+        key: flag_value(key, value) if SETTINGS[key].repeats else value
+        for key, value in given.items()
     }
 
 

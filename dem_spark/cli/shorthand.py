@@ -6,8 +6,8 @@ import re
 from typing import Any
 
 from dem_spark.errors import DemError
+from dem_spark.settings.catalog import SETTINGS
 from dem_spark.study.parsers import KINDS
-from dem_spark.study.settings import SETTINGS
 from dem_spark.study.yaml_text import parse_yaml
 
 LISTS = ("covariates", "by", "describe", "verbatim", "na", "outcomes")

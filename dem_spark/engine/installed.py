@@ -12,26 +12,26 @@ from importlib.util import find_spec
 from dem_spark.engine.java import java_problem
 from dem_spark.errors import EngineError
 from dem_spark.muting import muted
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import RunSettings
 
 _INSTALL_ALL = "pip install 'dem-spark[all]'"
 _SAIL_CLIENT = (4, 2)  # the pyspark that Sail understands
 _IMPORTING = threading.RLock()
 
 
-def require_engine(study: Study) -> None:
-    for module in ("pysail", "pyspark") if study.engine == "sail" else ("pyspark",):
+def require_engine(run: RunSettings) -> None:
+    for module in ("pysail", "pyspark") if run.engine == "sail" else ("pyspark",):
         try:
             with _IMPORTING:  # two threads that import pyspark at once may each see half of it
                 importlib.import_module(module)
         except ImportError:
-            if study.engine == "auto":
+            if run.engine == "auto":
                 raise EngineError(
                     f"No engine is installed. Type: {_INSTALL_ALL} (in a clone: pip install "
                     "'.[all]'). It needs no Java."
                 ) from None
             raise EngineError(
-                f"{module} is not installed. Install it: pip install 'dem-spark[{study.engine}]'"
+                f"{module} is not installed. Install it: pip install 'dem-spark[{run.engine}]'"
             ) from None
 
 
@@ -51,14 +51,15 @@ def spark_problem() -> str | None:
     return java_problem(17 if _pyspark() >= (4, 0) else 8)
 
 
-def without_spark(problem: str, study: Study) -> str:
+def without_spark(problem: str, run: RunSettings, needs_catalog: bool) -> str:
     """The message for a run that wants a Spark which cannot start."""
     if not has_sail():
         return f"{problem}\nOr run on Sail, which needs no Java: {_INSTALL_ALL}"
-    if study.table:
+    if needs_catalog:
         return f"{problem}\nOr run on Sail, which needs no Java: give `input` for `table`."
-    causes = [f"`{name}`" for name in ("master", "memory") if getattr(study, name)]
-    causes += ["`engine`"] * (study.engine == "spark")
+    causes = [f"`{name}`" for name in ("master", "memory") if getattr(run, name)]
+    if run.engine == "spark":
+        causes.append("`engine`")
     return f"{problem}\nOr run on Sail, which needs no Java: leave out {' and '.join(causes)}."
 
 

@@ -24,7 +24,7 @@ from dem_spark.engine.installed import (
 from dem_spark.engine.spark import SHORT_RUN_BYTES, start_spark
 from dem_spark.errors import DemError, EngineError, RefusedError
 from dem_spark.stopping import Undo, interrupts_repeated
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import RunSettings
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -53,11 +53,13 @@ def expect_bytes(size: int) -> None:
         _short_run.set(size < SHORT_RUN_BYTES)
 
 
-def get_session(study: Study, given: SparkSession | None = None) -> SparkSession:
-    """A session that exists is used as it is. Otherwise the study says which to start."""
+def get_session(
+    run: RunSettings, given: SparkSession | None = None, needs_catalog: bool = False
+) -> SparkSession:
+    """A session that exists is used as it is. Otherwise the settings say which to start."""
     if given is None:
-        require_engine(study)
-        given = sail.sail_session() if study.engine == "sail" else _chosen(study)
+        require_engine(run)
+        given = sail.sail_session() if run.engine == "sail" else _chosen(run, needs_catalog)
     turns.attend(given)
     return given
 
@@ -71,16 +73,16 @@ def working(spark: SparkSession) -> Iterator[None]:
         yield
 
 
-def _chosen(study: Study) -> SparkSession:
+def _chosen(run: RunSettings, needs_catalog: bool) -> SparkSession:
     forks.refuse_fork("Spark")
     if _may_exist():
         with turns.turn(None), _CHOOSING:
             if existing := _existing():
                 return existing
-    if _takes_sail(study):
+    if not needs_catalog and _takes_sail(run):
         return sail.sail_session()
     with turns.turn(None), _CHOOSING:  # another thread may have started one meanwhile
-        return _existing() or _new_spark(study)
+        return _existing() or _new_spark(run, needs_catalog)
 
 
 def _may_exist() -> bool:
@@ -107,26 +109,26 @@ def _existing() -> SparkSession | None:
     return submitted_session() if "PYSPARK_GATEWAY_PORT" in os.environ else None
 
 
-def _takes_sail(study: Study) -> bool:
-    if study.engine != "auto" or study.master or study.table:
+def _takes_sail(run: RunSettings) -> bool:
+    if run.engine != "auto" or run.master:
         return False
     if command := _command.get():
-        takes = not (study.memory or command.sail_failed) and has_sail()
+        takes = not (run.memory or command.sail_failed) and has_sail()
         command.chose_sail |= takes
         return takes
-    return (sail.sail_runs() and not study.memory) or (has_sail() and bool(spark_problem()))
+    return (sail.sail_runs() and not run.memory) or (has_sail() and bool(spark_problem()))
 
 
-def _new_spark(study: Study) -> SparkSession:
+def _new_spark(run: RunSettings, needs_catalog: bool) -> SparkSession:
     from pyspark.sql import SparkSession
 
-    if study.master and study.master.startswith("sc://"):
-        builder = SparkSession.builder.remote(study.master)
+    if run.master and run.master.startswith("sc://"):
+        builder = SparkSession.builder.remote(run.master)
         return builder.create() if sail.sail_runs() else builder.getOrCreate()
     if problem := spark_problem():
-        raise EngineError(without_spark(problem, study))
+        raise EngineError(without_spark(problem, run, needs_catalog))
     turns.leave_connect_mode()  # which a parent process may have handed down
-    spark = start_spark(study.master, study.memory, _short_run.get())
+    spark = start_spark(run.master, run.memory, _short_run.get())
     if _stops_sessions.get():
         _note_started(spark)
     return spark

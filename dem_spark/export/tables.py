@@ -133,7 +133,7 @@ def _pairs(result: Result, request: Request) -> Rows:
     """Set by set, with the treated patient first."""
     ratio = 1 if request.ratio is None else request.ratio
     frame, record = result.pairs(request.seed, ratio, bool(request.long)), record_of(result)
-    weights, own_id = _schema(_files(record, "weights")[0]), str(record.layout.study.id)
+    weights, own_id = _schema(_files(record, "weights")[0]), str(record.layout.analysis.id)
     types = {field.name: field.type for field in weights}
     types |= dict.fromkeys(("dem_id_treated", "dem_id_control"), types[own_id])
     schema = pa.schema([(name, types.get(name, pa.string())) for name in frame.columns])

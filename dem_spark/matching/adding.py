@@ -16,8 +16,8 @@ from dem_spark.reading.cleaning.large_values import respelled
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.reading.stacking import common_type, union
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Measure
+from dem_spark.study.values import ARMS
 
 
 class Stored(NamedTuple):
@@ -56,7 +56,7 @@ def _totals(number: int, table: DataFrame, own: Layout, merged: Layout) -> DataF
     columns = ["0 AS status", f"{number} AS part", "dem_cluster"]
     for name, key in merged.keys.items():
         value, kind = own.keys[name], merged.kinds[name]
-        if name not in merged.study.bins and own.kinds[name] != kind:
+        if name not in merged.analysis.bins and own.kinds[name] != kind:
             value = as_text(value, own.kinds[name]) if kind == "text" else value
             value = "NULL" if own.kinds[name] == "void" else value
         columns.append(f"{value} AS {key}")
@@ -71,7 +71,7 @@ def _in_merge(own: Layout, merged: Layout) -> dict[str, str]:
     for measure in merged.binned:
         for arm in ARMS:
             values |= _with_later_parts(values, measure, arm)
-    if "n_rows" in values and not own.study.count:
+    if "n_rows" in values and not own.study.analysis.count:
         values["n_rows"] = "n_treated + n_control"
     for slot in merged.slots:
         for arm in ARMS if slot.level is not None else ():
@@ -123,7 +123,7 @@ def described_totals(part: Stored, merged: Layout) -> DataFrame:
 
 
 def with_one_site_spelling(parts: Sequence[Stored], merged: Layout) -> list[Stored]:
-    if merged.study.site not in merged.cleaned:
+    if merged.analysis.site not in merged.cleaned:
         return list(parts)
     size = "dem_n_treated + dem_n_control AS n_patients"
     sites = union([part.tables["sites"].selectExpr("site", size) for part in parts])

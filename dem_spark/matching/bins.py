@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from dem_spark.engine.kinds import as_text, double
-from dem_spark.study.definition import Bins
+from dem_spark.study.values import Bins
 from dem_spark.study.words import number_text
 
 

@@ -19,14 +19,17 @@ from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import doubt_message
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.layout import Status
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import counted, listing, suggest, truth
 
 
 def check_scan(clusters: Clusters, source: Source, control_given: bool) -> None:
     sizes, study, patients = clusters.sizes, clusters.layout.study, source.patients
-    rows = sizes.groupby("status")["n_rows" if study.count else "n_patients"].sum().to_dict()
+    rows = (
+        sizes.groupby("status")["n_rows" if study.analysis.count else "n_patients"].sum().to_dict()
+    )
     read = int(sum(rows.values()))
     if source.rows is not None and read != source.rows:
         raise DemError(
@@ -40,7 +43,7 @@ def check_scan(clusters: Clusters, source: Source, control_given: bool) -> None:
         hint = ", and their case and spaces" if has_near_miss(sizes) else ""
         raise DemError(
             f"`where` leaves none of the {counted(read, 'row')}. Check the values that it gives "
-            f"for {listing(parse(study.where).names)}{hint}."
+            f"for {listing(parse(study.input.where).names)}{hint}."
         )
     problems = [
         _row_problem(status, int(count), study, source)
@@ -60,7 +63,7 @@ def blaming_where(patients: Patients, study: Study) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if not (study.where and is_engine_failure(error)) or is_about_resources(error):
+        if not (study.input.where and is_engine_failure(error)) or is_about_resources(error):
             raise
         try:
             patients.rows.selectExpr("max(CAST(chosen AS INT) + doubt)").collect()
@@ -68,7 +71,7 @@ def blaming_where(patients: Patients, study: Study) -> Iterator[None]:
             if not is_engine_failure(again):
                 raise
             raise refusal(
-                f"`where` cannot be computed for some values of {listing(parse(study.where).names)}"
+                f"`where` cannot be computed for some values of {listing(parse(study.input.where).names)}"
                 f" ({failure_kind(again)}). Use try_cast and try_divide, check a date's format "
                 "or a pattern, or list the values in `na`.",
                 "it cannot compute `where`",
@@ -86,18 +89,18 @@ def _row_problem(status: int, count: int, study: Study, source: Source) -> str:
         return doubt_message(doubt, rows + place)
     if status >= codes.LACKS_COVARIATE:
         return (
-            f"The covariate '{study.keys[status - codes.LACKS_COVARIATE]}' is missing in {rows}, "
+            f"The covariate '{study.analysis.keys[status - codes.LACKS_COVARIATE]}' is missing in {rows}, "
             "and `missing` is error. Fill it in, or set `missing` to match or drop."
         )
     if status == codes.LACKS_SITE:
         return (
-            f"The `site` '{study.site}' is missing in {rows}, and the intervals need every "
+            f"The `site` '{study.analysis.site}' is missing in {rows}, and the intervals need every "
             "patient's. Fill it in, leave those rows out with `where`, or run without `site`."
         )
     if status >= codes.BAD_TIME:
         return _time_problem(status, rows, study, source)
     if status >= codes.LACKS_OUTCOME:
-        lacking = study.outcomes[status - codes.LACKS_OUTCOME]
+        lacking = study.analysis.outcomes[status - codes.LACKS_OUTCOME]
         timing = listing(filter(None, (lacking.since, lacking.time)))
         return (
             f"The outcome '{lacking.name}'{timing and f', or its time ({timing}),'} is missing in "
@@ -106,10 +109,10 @@ def _row_problem(status: int, count: int, study: Study, source: Source) -> str:
         )
     if status == codes.BAD_COUNT:
         return (
-            f"The `count` column '{study.count}' is missing, negative, fractional or above "
+            f"The `count` column '{study.analysis.count}' is missing, negative, fractional or above "
             f"{limits.COUNT:,} in {rows}. Give each row a whole number of patients."
         )
-    outcome = study.outcomes[status - codes.BAD_OUTCOME]
+    outcome = study.analysis.outcomes[status - codes.BAD_OUTCOME]
     if outcome.kind == "continuous":
         return (
             f"The continuous outcome '{outcome.name}' is infinite, or beyond "
@@ -134,7 +137,7 @@ def _row_problem(status: int, count: int, study: Study, source: Source) -> str:
 
 def _time_problem(status: int, rows: str, study: Study, source: Source) -> str:
     if status >= codes.BAD_DATE:
-        name = study.dates[status - codes.BAD_DATE]
+        name = study.analysis.dates[status - codes.BAD_DATE]
         if source.patients.kind(name) in codes.NUMERIC:
             return (
                 f"Column '{name}' holds a number that is no date in {rows}, and `since` needs two "
@@ -146,7 +149,7 @@ def _time_problem(status: int, rows: str, study: Study, source: Source) -> str:
             f"Column '{name}' holds no clear date in {rows}{place}. Correct it, or list it in `na` "
             "if it means missing. Dates such as 01/02/13 need `date_order` and `first_year`."
         )
-    outcome = study.outcomes[status - codes.BAD_TIME]
+    outcome = study.analysis.outcomes[status - codes.BAD_TIME]
     if outcome.since:
         return (
             f"The follow-up of '{outcome.name}' ends before it starts in {rows}: '{outcome.time}' "
@@ -161,7 +164,7 @@ def _time_problem(status: int, rows: str, study: Study, source: Source) -> str:
 
 
 def _unclear_statuses(study: Study) -> Iterator[str]:
-    for outcome in study.outcomes:
+    for outcome in study.analysis.outcomes:
         if outcome.time and outcome.is_yes_no and outcome.event_is_yes is None:
             named = listing(outcome.listed)
             yield (
@@ -176,21 +179,23 @@ def _treatment_problems(
     absent = [arm for arm in ARMS if not chosen[f"n_{arm}"].sum()]
     if not absent and not third:
         return
-    column = f"column '{study.treatment}'" + (" (within `where`)" if study.where else "")
-    values = common_values(patients, study, "therapy", study.treatment, "chosen")
+    column = f"column '{study.analysis.treatment}'" + (
+        " (within `where`)" if study.input.where else ""
+    )
+    values = common_values(patients, study, "therapy", study.analysis.treatment, "chosen")
     held = f" It holds {listing(values, 10)}." if values else ""
     for arm in absent:
         if arm == "treated" or control_given:
-            wanted = getattr(study, arm)
+            wanted = getattr(study.analysis, arm)
             hint = suggest(wanted, values) or f" Set `{arm}` to one of its values."
             yield f"No patient has the `{arm}` value '{wanted}' in {column}.{held}{hint}"
         elif "treated" not in absent:
             yield (
-                f"No patient in {column} has a value other than '{study.treated}', so there is no "
+                f"No patient in {column} has a value other than '{study.analysis.treated}', so there is no "
                 "`control` group. Check the export, and `where`."
             )
     if third and "treated" not in absent:
         yield (
-            f"There is more than one value besides '{study.treated}' in {column}.{held} "
+            f"There is more than one value besides '{study.analysis.treated}' in {column}.{held} "
             "Set `control` to the one to compare with; the others are then left out."
         )

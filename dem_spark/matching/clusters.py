@@ -16,8 +16,8 @@ from dem_spark.errors import DemError
 from dem_spark.matching.patterns import label, packed_pattern, pattern
 from dem_spark.matching.sums import sums, with_parts
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import COMPETING, ENDS, EVENT, Layout, ordered_levels
+from dem_spark.study.values import ARMS
 
 
 def contributions(cohort: DataFrame, layout: Layout) -> DataFrame:
@@ -31,7 +31,7 @@ def contributions(cohort: DataFrame, layout: Layout) -> DataFrame:
         values.append(f"CASE WHEN {finite} THEN {raw} ELSE 0D END AS {measure.column}")
         values.append(f"CASE WHEN {finite} THEN 1 ELSE 0 END AS {measure.column}_finite")
     of_kept = [*layout.outcomes("categorical"), *site_key(layout)]
-    of_kept += [f"d{i}" for i in range(len(layout.study.describe))]
+    of_kept += [f"d{i}" for i in range(len(layout.analysis.describe))]
     values += [f"CASE WHEN status = 0 THEN {name} END AS {name}" for name in of_kept]
     values += [f"{value} AS {key}" for key, value in follow_up_keys(layout).items()]
     values += [f"{value} AS {name}" for name, value in layout.watched.items()]
@@ -60,7 +60,7 @@ def aggregate(rows: DataFrame, layout: Layout) -> DataFrame:
 
 
 def site_key(layout: Layout) -> list[str]:
-    return ["site"] if layout.study.site else []
+    return ["site"] if layout.analysis.site else []
 
 
 def follow_up_keys(layout: Layout) -> dict[str, str]:
@@ -134,16 +134,16 @@ def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:
         f"CASE WHEN {exact} THEN 0 END AS round",
         *(f"CASE WHEN {exact} THEN n_{arm} ELSE 0L END AS pool_{arm}" for arm in ARMS),
     )
-    if not layout.study.relax:
+    if not layout.analysis.relax:
         return clusters
     clusters = clusters.selectExpr("*", f"{pattern(layout)} AS own").withColumn(
         "pool", F.col("own")
     )
-    for number in range(1, len(layout.study.relax) + 1):
+    for number in range(1, len(layout.analysis.relax) + 1):
         coarser = f"CASE WHEN round IS NULL THEN {pattern(layout, number)} ELSE pool END"
         pools = Window.partitionBy("status", "round", "pool")
         sizes = {f"pool_{arm}": F.sum(f"n_{arm}").over(pools) for arm in ARMS}
-        if number == len(layout.study.relax):  # no pool changes after this round
+        if number == len(layout.analysis.relax):  # no pool changes after this round
             sizes |= {f"pool_{name}": F.sum(name).over(pools) for name in layout.term_totals}
         clusters = clusters.withColumn("pool", F.expr(coarser)).withColumns(
             {**sizes, "first": F.min("own").over(pools)}
@@ -161,6 +161,6 @@ def with_matches(clusters: DataFrame, layout: Layout) -> DataFrame:
 def matched_pools(clusters: DataFrame, layout: Layout) -> DataFrame:
     """One row for each matched cluster. Without `relax`, those are the matched patterns."""
     matched = clusters.where("round IS NOT NULL")
-    if not layout.study.relax:
+    if not layout.analysis.relax:
         return matched
     return matched.groupBy(*layout.by, "round", "pool").agg(*sums(layout.totals))

@@ -14,8 +14,9 @@ from dem_spark.reading.columns import is_verbatim
 from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC, Layout, Status
+from dem_spark.study.values import ARMS
 
 # Spark's optimiser would push a filter on the status down to the columns that it is made of, and
 # then double it for each that is renamed. Past this many, a generator bars the way.
@@ -27,16 +28,18 @@ def classified(patients: Patients, study: Study) -> DataFrame:
 
     The covariates become v0, v1, ..., the outcomes y0, y1, ... and `describe` d0, d1, ...
     """
-    values = [f"{patients.value(name)} AS v{i}" for i, name in enumerate(study.keys)]
-    values.append(f"{patients.value(study.treatment)} AS therapy")
-    values.append(f"{plain_real(patients.column(study.count)) if study.count else '1D'} AS size")
+    values = [f"{patients.value(name)} AS v{i}" for i, name in enumerate(study.analysis.keys)]
+    values.append(f"{patients.value(study.analysis.treatment)} AS therapy")
+    values.append(
+        f"{plain_real(patients.column(study.analysis.count)) if study.analysis.count else '1D'} AS size"
+    )
     values += outcomes.as_given(patients, study)
-    values += [f"{patients.value(study.site)} AS site"] if study.site else []
-    for i, name in enumerate(study.describe):
+    values += [f"{patients.value(study.analysis.site)} AS site"] if study.analysis.site else []
+    for i, name in enumerate(study.analysis.describe):
         value, is_number = patients.value(name), described_kind(patients, study, name) in NUMERIC
         values.append(f"{value if is_number else shown(value, patients.kind(name))} AS d{i}")
-    kind = patients.kind(study.treatment)
-    arms = {arm: is_among("therapy", kind, [getattr(study, arm)]) for arm in ARMS}
+    kind = patients.kind(study.analysis.treatment)
+    arms = {arm: is_among("therapy", kind, [getattr(study.analysis, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
     rows = patients.rows.selectExpr("*", *values).select(
         "*",
@@ -46,7 +49,9 @@ def classified(patients: Patients, study: Study) -> DataFrame:
         *outcomes.as_meant(patients, study),
     )
     status = _status(patients, study)
-    width = len(study.outcomes) + len(study.covariates) * (study.missing != "match")
+    width = len(study.analysis.outcomes) + len(study.analysis.covariates) * (
+        study.analysis.missing != "match"
+    )
     if width > _WIDE and infers_constraints(rows.sparkSession):
         status = f"explode(array({status}))"
     return rows.selectExpr("*", f"{status} AS status")
@@ -62,13 +67,17 @@ def cohort(patients: Patients, layout: Layout) -> DataFrame:
     """Add the pattern k0, k1, ... and its words. Rows that are left out share one grouping."""
     study = layout.study
     keys: list[Column] = []
-    for i, name in enumerate(study.keys):
+    for i, name in enumerate(study.analysis.keys):
         packed = f"k{i}" in layout.packing.keys
-        if name in study.groups:
+        if name in study.analysis.groups:
             key = _grouped(f"v{i}", patients.kind(name), study, name)
             keys.append((key if packed else F.when(F.col("status") == 0, key)).alias(f"k{i}"))
         else:
-            value = bin_index(f"v{i}", study.bins[name]) if name in study.bins else f"v{i}"
+            value = (
+                bin_index(f"v{i}", study.analysis.bins[name])
+                if name in study.analysis.bins
+                else f"v{i}"
+            )
             value = value if packed else f"CASE WHEN status = 0 THEN {value} END"
             keys.append(F.expr(f"{value} AS k{i}"))
     return with_words(classified(patients, study).select("*", *keys), layout.packing)
@@ -83,15 +92,15 @@ def _status(patients: Patients, study: Study) -> str:
         ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
         ("patients = 0", Status.ZERO_COUNT),
     ]
-    if study.missing != "match":
-        for i, name in enumerate(study.keys):
-            if name in study.covariates:
-                dropped = study.missing == "drop"
+    if study.analysis.missing != "match":
+        for i, name in enumerate(study.analysis.keys):
+            if name in study.analysis.covariates:
+                dropped = study.analysis.missing == "drop"
                 status = Status.MISSING_COVARIATE if dropped else codes.LACKS_COVARIATE + i
                 reasons.append((f"v{i} IS NULL", status))
     reasons += outcomes.reasons(patients, study)
-    if study.site:
-        blank = " OR trim(site) = ''" * (patients.kind(study.site) == "text")
+    if study.analysis.site:
+        blank = " OR trim(site) = ''" * (patients.kind(study.analysis.site) == "text")
         reasons.append((f"site IS NULL{blank}", codes.LACKS_SITE))
     cases = " ".join(f"WHEN {condition} THEN {int(status)}" for condition, status in reasons)
     return f"CASE {cases} ELSE 0 END"
@@ -100,6 +109,6 @@ def _status(patients: Patients, study: Study) -> str:
 def _grouped(column: str, kind: str, study: Study, name: str) -> Column:
     labels = [
         F.when(is_among(column, kind, members), F.lit(label))
-        for label, members in study.groups[name].items()
+        for label, members in study.analysis.groups[name].items()
     ]
     return F.coalesce(*labels, F.expr(shown(column, kind)))

@@ -16,10 +16,11 @@ from dem_spark.engine.kinds import double
 from dem_spark.matching.formulas import group_weight
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_parts
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CODES_AT_MOST, NUMERIC, Layout, Measure
 from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.packing import Digit
+from dem_spark.study.values import ARMS
 
 VALUES_AT_MOST = 20_000
 MANY_NUMBERS = 30
@@ -62,11 +63,11 @@ def covariate_values(
 
 def gaps(clusters: DataFrame, layout: Layout, listed: pd.DataFrame) -> pd.DataFrame:
     """A weighted variance needs the squared weights of those who have a value."""
-    study, totals = layout.study, []
+    analysis, totals = layout.analysis, []
     lacking = listed[listed.level.isna() & ~(listed.number.astype(float).abs() <= MAGNITUDE)]
     for place in sorted(set(lacking.covariate)):
-        name = study.covariates[place]
-        if layout.kinds[name] in NUMERIC and name not in study.bins:
+        name = analysis.covariates[place]
+        if layout.kinds[name] in NUMERIC and name not in analysis.bins:
             finite = f"abs(CAST({layout.keys[name]} AS DOUBLE)) <= {double(MAGNITUDE)}"
             totals += [f"sum(IF({finite}, 0L, n_{a})) AS lacking{place}_{a}" for a in ARMS]
     if not totals:
@@ -77,10 +78,10 @@ def gaps(clusters: DataFrame, layout: Layout, listed: pd.DataFrame) -> pd.DataFr
 
 def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     """One row for each covariate and value. `mass` is the weight that the value carries."""
-    study, counts = layout.study, _counts(layout)
+    analysis, counts = layout.analysis, _counts(layout)
     numbers, levels = {}, {}
     packed, digits = {}, {digit.key: digit for digit in layout.packing.digits}
-    for place, name in enumerate(study.covariates):
+    for place, name in enumerate(analysis.covariates):
         if layout.keys[name] in digits:
             packed[place] = digits[layout.keys[name]]
         elif layout.kinds[name] in NUMERIC:
@@ -88,7 +89,7 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
         else:
             levels[place] = readable(layout, name)
     weights = {
-        f"weight_{arm}": group_weight(study.estimand, arm, F.col(f"n_{arm}")) for arm in ARMS
+        f"weight_{arm}": group_weight(analysis.estimand, arm, F.col(f"n_{arm}")) for arm in ARMS
     }
     rows = clusters.where("status = 0").withColumns(weights)
     branches = [_by_chunk(rows, packed, counts)] if packed else []
@@ -106,7 +107,7 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
             )
         )
     values = reduce(lambda a, b: a.union(b), branches)
-    masses = [f"{_mass(arm, study)} AS mass_{arm}" for arm in ARMS]
+    masses = [f"{_mass(arm, analysis)} AS mass_{arm}" for arm in ARMS]
     return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
 
 
@@ -181,17 +182,17 @@ def _counts(layout: Layout) -> dict[str, str]:
         counts[f"n_{arm}"] = f"n_{arm}"
         counts[f"matchable_{arm}"] = f"CASE WHEN round IS NULL THEN 0L ELSE n_{arm} END"
         counts[f"whole_{arm}"] = f"CAST(rint({mass}) AS BIGINT)"
-        if layout.study.relax:  # only a part of a pool can carry a fraction
+        if layout.analysis.relax:  # only a part of a pool can carry a fraction
             counts[f"rest_{arm}"] = f"CAST(rint(({mass} - rint({mass})) * {_GRID}) AS BIGINT)"
     return counts
 
 
-def _mass(arm: str, study: Study) -> str:
-    if not study.relax:
+def _mass(arm: str, analysis: Analysis) -> str:
+    if not analysis.relax:
         return f"CAST(whole_{arm} AS DOUBLE)"
     mass = f"whole_{arm} + rest_{arm} / {_GRID}"
-    relaxed = {name for round_ in study.relax for name in (*round_.drop, *round_.bins)}
-    places = ", ".join(str(i) for i, name in enumerate(study.covariates) if name in relaxed)
+    relaxed = {name for round_ in analysis.relax for name in (*round_.drop, *round_.bins)}
+    places = ", ".join(str(i) for i, name in enumerate(analysis.covariates) if name in relaxed)
     # A value of a covariate that is never relaxed holds whole pools, so its fractions add up.
     return f"CASE WHEN covariate IN ({places or -1}) THEN {mass} ELSE rint({mass}) END"
 

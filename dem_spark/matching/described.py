@@ -24,7 +24,6 @@ from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.source import Patients
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import (
     CODES_AT_MOST,
     NUMERIC,
@@ -33,6 +32,7 @@ from dem_spark.study.layout import (
     Measure,
     ordered_levels,
 )
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import is_identifier
 
 _BITS = 64
@@ -43,7 +43,7 @@ def profiled(rows: DataFrame, patients: Patients, layout: Layout) -> tuple[Layou
     """The layout with `described`, and warnings. `rows` is what `clusters.contributions` gives."""
     columns = [
         Described(name, f"d{i}", described_kind(patients, layout.study, name))
-        for i, name in enumerate(layout.study.describe)
+        for i, name in enumerate(layout.analysis.describe)
     ]
     signs = [sign for own in columns for sign in _signs(own)]
     facts = rows.selectExpr("sum(patients) AS patients", *signs).collect()[0].asDict()
@@ -149,7 +149,7 @@ def _levels(rows: DataFrame, columns: list[Described]) -> dict[str, set[str]]:
 
 def aggregate(rows: DataFrame, layout: Layout) -> DataFrame:
     values, totals = ["treated > 0 AS is_treated", "patients"], {"patients": "sum(patients)"}
-    times = "patients * " if layout.study.count else ""
+    times = "patients * " if layout.analysis.count else ""
     measures = [own.measure for own in layout.described if own.measure]
     for own in layout.described:
         column = own.column

@@ -35,10 +35,10 @@ _FIGURES = {
 
 def without_each(stored: DataFrame, clusters: int, layout: Layout) -> pd.DataFrame:
     """The costliest covariate first. `stored` is the cluster table, and has so many rows."""
-    study, encoded = layout.study, tokens(layout)
-    places = {name: list(encoded).index(name) for name in study.covariates}
+    analysis, encoded = layout.analysis, tokens(layout)
+    places = {name: list(encoded).index(name) for name in analysis.covariates}
     # A covariate that is also in `by` goes on keeping patients apart.
-    dropped = [place for name, place in places.items() if name not in study.by]
+    dropped = [place for name, place in places.items() if name not in analysis.by]
     cells = (f"{token} AS t{place}" for place, token in enumerate(encoded.values()))
     rows = adopt(stored, layout).selectExpr(*cells, "n_treated", "n_control")
     totals = [f"coalesce(sum({formula}), 0L) AS {name}" for name, formula in _FIGURES.items()]

@@ -17,7 +17,7 @@ from dem_spark.files.watching import input_changed
 from dem_spark.matching.bins import bin_index
 from dem_spark.matching.stage import Clusters
 from dem_spark.reading.source import Patients
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import Status
 
 _TOTAL = "sum_fingerprint"
@@ -40,50 +40,50 @@ class Fingerprint(NamedTuple):
             )
 
 
-def watched(patients: Patients, study: Study) -> dict[str, str]:
+def watched(patients: Patients, analysis: Analysis) -> dict[str, str]:
     """For `Layout.watched`."""
-    return {_TOTAL: _of_row(patients, study)}
+    return {_TOTAL: _of_row(patients, analysis)}
 
 
 def of_scan(clusters: Clusters) -> Fingerprint:
     sizes = clusters.sizes
-    rows = sizes["n_rows" if clusters.layout.study.count else "n_patients"].sum()
+    rows = sizes["n_rows" if clusters.layout.analysis.count else "n_patients"].sum()
     total = math.fsum(sizes[_TOTAL]) if _TOTAL in sizes else None
     return Fingerprint(
         int(rows), total, sum(map(int, sizes.signature[sizes.status == Status.KEPT]))
     )
 
 
-def of_weights(weights: DataFrame, patients: Patients, study: Study) -> Fingerprint:
+def of_weights(weights: DataFrame, patients: Patients, analysis: Analysis) -> Fingerprint:
     """`weights` is the table as it was written, which starts with the study's columns."""
-    names = [patients.column(name) for name in study.columns]
+    names = [patients.column(name) for name in analysis.columns]
     chosen = f"dem_status <> '{Status.OUTSIDE_WHERE.label}' AS chosen"
     rows = weights.toDF(*names, *weights.columns[len(names) :]).selectExpr(*names, chosen)
-    return _of_rows(rows, patients, study)
+    return _of_rows(rows, patients, analysis)
 
 
-def of_input(patients: Patients, study: Study) -> Fingerprint:
+def of_input(patients: Patients, analysis: Analysis) -> Fingerprint:
     """Scans the input as it is now."""
-    return _of_rows(patients.rows, patients, study)
+    return _of_rows(patients.rows, patients, analysis)
 
 
-def _of_rows(rows: DataFrame, patients: Patients, study: Study) -> Fingerprint:
-    count, total = rows.selectExpr("count(1)", f"sum({_of_row(patients, study)})").collect()[0]
+def _of_rows(rows: DataFrame, patients: Patients, analysis: Analysis) -> Fingerprint:
+    count, total = rows.selectExpr("count(1)", f"sum({_of_row(patients, analysis)})").collect()[0]
     return Fingerprint(count, total or 0.0)
 
 
-def _of_row(patients: Patients, study: Study) -> str:
+def _of_row(patients: Patients, analysis: Analysis) -> str:
     """The `id` is left out: it changes no total, and is often made up by the query."""
     exact, fractions = ["CAST(chosen AS INT)"], []
-    for number, name in enumerate(study.columns):
+    for number, name in enumerate(analysis.columns):
         kind, column = patients.kind(name), patients.column(name)
-        if kind == "void" or (name == study.id and name not in study.keys):
+        if kind == "void" or (name == analysis.id and name not in analysis.keys):
             continue
         if kind == "real":
             value = f"CAST({column} AS DOUBLE)"
-            if name in study.bins:
-                exact.append(bin_index(value, study.bins[name]))
-            elif name in study.keys:
+            if name in analysis.bins:
+                exact.append(bin_index(value, analysis.bins[name]))
+            elif name in analysis.keys:
                 exact.append(f"CAST({patients.value(name)} AS DOUBLE)")
             damped = f"signum({value}) * ln(1D + abs({value}))"
             finite = f"abs({value}) < {double(1e300)}"

@@ -20,8 +20,8 @@ from dem_spark.matching.sites import site_as_text
 from dem_spark.reading.source import Patients
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import ENDS, Layout
+from dem_spark.study.values import ARMS
 
 
 def competing_values(
@@ -90,7 +90,7 @@ def publish(
                 "time",
                 f"CASE ending % {len(ENDS)} {status} END AS status",
                 "patients",
-                *([site_as_text(counts)] if layout.study.site else []),
+                *([site_as_text(counts)] if layout.analysis.site else []),
             )
             for name, counts in follow_ups.items()
         ]

@@ -10,8 +10,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.matching.sums import with_centred_moments
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout
+from dem_spark.study.values import ARMS
 
 
 def size(estimand: str, a: Column, b: Column) -> Column:
@@ -68,7 +68,7 @@ def with_terms(clusters: DataFrame, layout: Layout) -> DataFrame:
     """Add the columns of `Layout.terms`. A pool's terms stand with its first pattern."""
     if not layout.terms:
         return clusters
-    pool = "pool_" if layout.study.relax else ""
+    pool = "pool_" if layout.analysis.relax else ""
     clusters = with_centred_moments(clusters, layout.continuous, pool)
     counts = F.col("round").isNotNull() & (F.col("first") if pool else F.lit(True))
     m = size("atm", _pooled("treated"), _pooled("control"))

@@ -7,16 +7,17 @@ from pyspark.sql import functions as F
 
 from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.words import Notice, counted
 
 
 def id_counts(patients: Patients, study: Study, large: bool) -> dict[str, int]:
     """How many of the cohort's ids are repeated, in how many rows, in both groups, or missing."""
-    assert study.id
+    analysis = study.analysis
+    assert analysis.id
     kept = classified(patients, study).where("status = 0")
-    rows = kept.selectExpr(f"{patients.value(study.id)} AS id", "CAST(is_treated AS INT) AS t")
-    if patients.kind(study.id) == "integer" and large and _all_differ(rows):
+    rows = kept.selectExpr(f"{patients.value(analysis.id)} AS id", "CAST(is_treated AS INT) AS t")
+    if patients.kind(analysis.id) == "integer" and large and _all_differ(rows):
         return {"repeated": 0, "repeated_rows": 0, "missing": 0, "in_both_groups": 0}
     ids = rows.groupBy("id").agg(F.count("*").alias("count"), F.sum("t").alias("treated"))
     odd = ids.where("count > 1 OR id IS NULL").selectExpr(
@@ -37,21 +38,21 @@ def _all_differ(rows: DataFrame) -> bool:
     return not blocks.selectExpr("sum(n - coalesce(bit_count(seen), 0))").collect()[0][0]
 
 
-def id_warnings(ids: dict[str, int], study: Study) -> list[str]:
+def id_warnings(ids: dict[str, int], analysis: Analysis) -> list[str]:
     found = []
     if ids.get("repeated"):
         found.append(
-            f"The `id` column '{study.id}' has {counted(ids['repeated'], 'repeated id')}, in "
+            f"The `id` column '{analysis.id}' has {counted(ids['repeated'], 'repeated id')}, in "
             f"{counted(ids['repeated_rows'], 'row')}. Each row counts as a patient, so intervals "
             "are too narrow if they are the same people. Keep one row for each patient."
         )
     if ids.get("in_both_groups"):
         found.append(
-            f"The `id` column '{study.id}' has {counted(ids['in_both_groups'], 'repeated id')} in "
+            f"The `id` column '{analysis.id}' has {counted(ids['in_both_groups'], 'repeated id')} in "
             "both groups, so a patient can be their own control. Keep each patient's first "
             "therapy, or choose one row for each with `where`."
         )
     if ids.get("missing"):
         rows = counted(ids["missing"], "row")
-        found.append(Notice(f"The `id` column '{study.id}' is empty in {rows}."))
+        found.append(Notice(f"The `id` column '{analysis.id}' is empty in {rows}."))
     return found

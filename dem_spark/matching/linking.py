@@ -53,7 +53,7 @@ def partners(
         *linked(layout),
         "subgroup",
         "coalesce(round, -1) AS round",
-        *["pool"] * bool(layout.study.relax),
+        *["pool"] * bool(layout.analysis.relax),
         "CAST(pool_treated AS DOUBLE) AS a",
         "CAST(pool_control AS DOUBLE) AS b",
     )
@@ -65,7 +65,7 @@ def _numbered(
     """Add `subgroup`, a position in `subgroups`."""
     if not subgroups:
         return clusters.withColumn("subgroup", F.lit(0))
-    by = {f"by{i}": name for i, name in enumerate(layout.study.by)}
+    by = {f"by{i}": name for i, name in enumerate(layout.analysis.by)}
     texts = [
         pa.array(["" if value is None else f"={value}" for value in values], pa.string())
         for values in zip(*subgroups, strict=True)

@@ -10,20 +10,20 @@ from dem_spark.errors import raise_problems
 from dem_spark.matching import patterns
 from dem_spark.matching.formulas import group_weight, with_terms
 from dem_spark.matching.weights import ADDED, match_label
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout
+from dem_spark.study.values import ARMS
 
 
 def _columns(layout: Layout) -> list[tuple[str, str, str]]:
     """Each stored column's name, its name after `adopt`, and its formula."""
-    study = layout.study
+    analysis = layout.analysis
 
     def ours(name: str, formula: str) -> tuple[str, str, str]:
         return name, name, formula
 
     columns = [
         (name, f"{key}_label", patterns.readable(layout, name))
-        if name in study.bins
+        if name in analysis.bins
         else (name, key, key)
         for name, key in layout.keys.items()
     ]
@@ -35,17 +35,17 @@ def _columns(layout: Layout) -> list[tuple[str, str, str]]:
         ours("dem_cluster", "label"),
         *totals[:2],
         # A pool's pairs stand with its first pattern, so that the column adds up to the pairs.
-        ours("dem_pairs", f"CASE WHEN first THEN {pairs} ELSE 0L END" if study.relax else pairs),
+        ours("dem_pairs", f"CASE WHEN first THEN {pairs} ELSE 0L END" if analysis.relax else pairs),
         *(ours(f"dem_weight_{arm}", f"weight_{arm}") for arm in ARMS),
     ]
-    if study.relax:
+    if analysis.relax:
         columns += [ours("dem_round", "round"), ours("dem_match", match_label())]
     for measure in layout.continuous:
         for arm in ARMS:
             total = " + ".join(f"{part}_{arm}" for part in measure.sums)
             columns.append((f"dem_{measure.name}_sum_{arm}", f"{measure.column}_sum_{arm}", total))
     bins = [
-        (f"dem_{name}_bin", key, key) for name, key in layout.keys.items() if name in study.bins
+        (f"dem_{name}_bin", key, key) for name, key in layout.keys.items() if name in analysis.bins
     ]
     terms = [(stored, name, name) for name, stored in layout.terms.items()]
     return columns + totals[2:] + bins + terms + later
@@ -56,7 +56,7 @@ def check_names(layout: Layout) -> None:
     raise_problems(
         [
             f"Column '{name}' has the name of a column that the result adds. Rename it."
-            for name in layout.study.columns
+            for name in layout.analysis.columns
             if name.lower() in ADDED or stored[name.lower()] > 1
         ]
     )
@@ -64,7 +64,7 @@ def check_names(layout: Layout) -> None:
 
 def publish(clusters: DataFrame, layout: Layout) -> DataFrame:
     columns = _columns(layout)
-    weights = (group_weight(layout.study.estimand, arm).alias(f"weight_{arm}") for arm in ARMS)
+    weights = (group_weight(layout.analysis.estimand, arm).alias(f"weight_{arm}") for arm in ARMS)
     table = with_terms(clusters.where("status = 0").select("*", *weights), layout).selectExpr(
         *(f"{formula} AS {name}" for _, name, formula in columns)
     )

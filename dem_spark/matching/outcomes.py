@@ -12,13 +12,14 @@ from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.source import Patients
 from dem_spark.study import layout as codes
 from dem_spark.study import limits
-from dem_spark.study.definition import EMPTY, Outcome, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT, NUMERIC, Status
+from dem_spark.study.values import EMPTY, Outcome
 from dem_spark.study.words import NO, YES
 
 
 def as_given(patients: Patients, study: Study) -> Iterator[str]:
-    for i, outcome in enumerate(study.outcomes):
+    for i, outcome in enumerate(study.analysis.outcomes):
         continuous = outcome.kind == "continuous"
         value = plain_real(patients.column(outcome.name)) if continuous else None
         yield f"{value or patients.value(outcome.name)} AS o{i}"
@@ -31,7 +32,7 @@ def as_given(patients: Patients, study: Study) -> Iterator[str]:
 
 def as_meant(patients: Patients, study: Study) -> Iterator[Column]:
     """Null where the value is missing, and also where it is not valid."""
-    for i, outcome in enumerate(study.outcomes):
+    for i, outcome in enumerate(study.analysis.outcomes):
         column, kind = f"o{i}", patients.kind(outcome.name)
         meant = (
             _end(column, kind, outcome, study) if outcome.time else _value(column, kind, outcome)
@@ -41,12 +42,12 @@ def as_meant(patients: Patients, study: Study) -> Iterator[Column]:
 
 def reasons(patients: Patients, study: Study) -> Iterator[tuple[str, int]]:
     """Each condition under which the outcomes keep a row out, with its status, in their order."""
-    for j, name in enumerate(study.dates):
+    for j, name in enumerate(study.analysis.dates):
         value = patients.value(name)
         given = f"trim({value}) <> ''" if patients.kind(name) == "text" else f"{value} IS NOT NULL"
         yield f"{given} AND {patients.days[name]} IS NULL", codes.BAD_DATE + j
     lacks, invalid = [], []
-    for i, outcome in enumerate(study.outcomes):
+    for i, outcome in enumerate(study.analysis.outcomes):
         # Where the values are named, none is invalid, and an empty cell may have a meaning.
         named = outcome.event and not outcome.is_yes_no
         lacks.append(
@@ -59,7 +60,7 @@ def reasons(patients: Patients, study: Study) -> Iterator[tuple[str, int]]:
     if lacks:
         yield " AND ".join(lacks), Status.MISSING_OUTCOMES
     yield from invalid
-    dropped = study.missing_outcomes == "drop"
+    dropped = study.analysis.missing_outcomes == "drop"
     for i, lack in enumerate(lacks):
         yield lack, Status.MISSING_SOME_OUTCOMES if dropped else codes.LACKS_OUTCOME + i
 
@@ -83,7 +84,7 @@ def _end(column: str, kind: str, outcome: Outcome, study: Study) -> Column:
         yes = _yes_no(column, kind)
         return 1 - yes if outcome.event_is_yes is False else yes
     known = F.expr(f"trim({column}) <> ''") if kind == "text" else F.col(column).isNotNull()
-    unknown = sorted(set(map(comparable, study.na.given(outcome.name))))
+    unknown = sorted(set(map(comparable, study.input.na.given(outcome.name))))
     if unknown and EMPTY in outcome.listed:  # see `given_missing`
         known &= ~F.expr(f"lower(trim({shown(column, kind)}))").isin(unknown)
     return (

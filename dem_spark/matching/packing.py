@@ -32,11 +32,11 @@ def packing_for(source: Source, layout: Layout) -> Packing:
 
 
 def _digit(source: Source, layout: Layout, name: str) -> Digit | None:
-    study, key, kind = layout.study, layout.keys[name], source.patients.kind(name)
-    bins = study.bins.get(name)
+    analysis, key, kind = layout.analysis, layout.keys[name], source.patients.kind(name)
+    bins = analysis.bins.get(name)
     if bins and bins.width is None:
         return Digit(key, range(len(bins.cuts) + 1), "INT")
-    if kind == "boolean" and name not in study.groups:
+    if kind == "boolean" and name not in analysis.groups:
         return Digit(key, range(2), "BOOLEAN")
     domain = source.patients.domain(name)
     if isinstance(domain, Span) and kind in ("integer", "real"):
@@ -45,14 +45,14 @@ def _digit(source: Source, layout: Layout, name: str) -> Digit | None:
             return None
         # The division may have rounded across an edge.
         numbers = range(math.floor(low) - bool(bins), math.floor(high) + 1 + bool(bins))
-        if name not in study.groups:
+        if name not in analysis.groups:
             exact = kind == "integer" and not bins
             dtype = source.patients.dtype(name).simpleString() if exact else "DOUBLE"
             return Digit(key, numbers, dtype)
         domain = frozenset(map(str, numbers))
     elif kind != "text" or not isinstance(domain, frozenset):
         return None
-    return Digit(key, tuple(sorted({*domain, *study.groups.get(name, ())})), "STRING")
+    return Digit(key, tuple(sorted({*domain, *analysis.groups.get(name, ())})), "STRING")
 
 
 def with_words(rows: DataFrame, packing: Packing, status: str = "status") -> DataFrame:

@@ -6,21 +6,22 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from dem_spark.engine.kinds import as_text, comparable, kind_of
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import Analysis
+from dem_spark.study.values import ARMS
 
 _PAIR = "concat(dem_cluster, '-', string(place)) AS dem_pair"
 
 
 def draw_pairs(
-    weights: DataFrame, study: Study, seed: int, ids_repeat: bool, ratio: int, long: bool
+    weights: DataFrame, analysis: Analysis, seed: int, ids_repeat: bool, ratio: int, long: bool
 ) -> DataFrame:
     """Shuffle each group of each cluster by a hash of seed and id, and pair by position.
 
     Windows and the joins sort on disk, so a huge cluster costs time and not memory.
     """
-    own_id = f"c{study.columns.index(str(study.id))}"
-    kept = [f"c{i}" for i in range(len(study.columns))] if long else [own_id]
-    rows = _with_lots(weights, study, seed, ids_repeat, own_id, kept)
+    own_id = f"c{analysis.columns.index(str(analysis.id))}"
+    kept = [f"c{i}" for i in range(len(analysis.columns))] if long else [own_id]
+    rows = _with_lots(weights, analysis, seed, ids_repeat, own_id, kept)
     place = F.row_number().over(Window.partitionBy("dem_cluster").orderBy("lot", "id_text"))
     treated, control = (
         rows.where(F.col("dem_arm") == arm).select("dem_cluster", place.alias("place"), *kept)
@@ -33,7 +34,7 @@ def draw_pairs(
             own.selectExpr(_PAIR, f"'{arm}' AS dem_arm", *kept)
             for arm, own in zip(ARMS, (treated, control), strict=True)
         )
-        return treated.union(control).toDF("dem_pair", "dem_arm", *study.columns)
+        return treated.union(control).toDF("dem_pair", "dem_arm", *analysis.columns)
     treated, control = (
         own.selectExpr("dem_cluster", "place", f"{own_id} AS dem_id_{arm}")
         for arm, own in zip(ARMS, (treated, control), strict=True)
@@ -44,13 +45,20 @@ def draw_pairs(
 
 
 def _with_lots(
-    weights: DataFrame, study: Study, seed: int, ids_repeat: bool, own_id: str, kept: list[str]
+    weights: DataFrame,
+    analysis: Analysis,
+    seed: int,
+    ids_repeat: bool,
+    own_id: str,
+    kept: list[str],
 ) -> DataFrame:
-    names = [name if i >= len(study.columns) else f"c{i}" for i, name in enumerate(weights.columns)]
+    names = [
+        name if i >= len(analysis.columns) else f"c{i}" for i, name in enumerate(weights.columns)
+    ]
     rows = weights.toDF(*names).where("dem_status = 'matched'")
     dtype = weights.schema.fields[names.index(own_id)].dataType
     rows = rows.selectExpr(
-        f"{'dem_match' if study.relax else 'dem_cluster'} AS dem_cluster",
+        f"{'dem_match' if analysis.relax else 'dem_cluster'} AS dem_cluster",
         "dem_arm",
         *kept,
         f"{as_text(comparable(own_id, dtype), kind_of(dtype) or 'text')} AS id_text",

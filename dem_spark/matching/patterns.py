@@ -9,8 +9,8 @@ from __future__ import annotations
 from dem_spark.engine.kinds import as_text, shown
 from dem_spark.matching.bins import bin_index, bin_label, lower_edge
 from dem_spark.matching.packing import place_of
-from dem_spark.study.definition import Bins
 from dem_spark.study.layout import Layout
+from dem_spark.study.values import Bins
 
 # Written so, it means the same whether or not the session reads escapes in literals.
 _BACKSLASH = "chr(92)"
@@ -20,12 +20,12 @@ _FEW = 4
 
 def tokens(layout: Layout, rounds: int = 0) -> dict[str, str]:
     """The encoded value of each column that is still matched on after this many rounds."""
-    study = layout.study
-    dropped = {name for round_ in study.relax[:rounds] for name in round_.drop}
-    wider = {name: bins for round_ in study.relax[:rounds] for name, bins in round_.bins.items()}
+    analysis = layout.analysis
+    dropped = {name for round_ in analysis.relax[:rounds] for name in round_.drop}
+    wider = {name: bins for round_ in analysis.relax[:rounds] for name, bins in round_.bins.items()}
     return {
         name: f"coalesce({_token(layout, name, wider.get(name))}, {_MISSING})"
-        for name in sorted(study.keys, key=str.casefold)
+        for name in sorted(analysis.keys, key=str.casefold)
         if name not in dropped
     }
 
@@ -40,7 +40,7 @@ def packed_pattern(layout: Layout) -> str:
     digits, encoded = {digit.key: digit for digit in layout.packing.digits}, tokens(layout)
     for name in encoded:
         digit = digits.get(layout.keys[name])
-        plain = layout.kinds[name] == "integer" and name not in layout.study.bins
+        plain = layout.kinds[name] == "integer" and name not in layout.analysis.bins
         if digit and plain and isinstance(digit.values, range) and len(digit.values) <= _FEW:
             texts = ", ".join(f"'{value}'" for value in digit.values)
             encoded[name] = f"elt(CAST({place_of(digit)} AS INT) + 1, {_MISSING}, {texts})"
@@ -60,13 +60,13 @@ def label(encoded: str) -> str:
 
 
 def readable(layout: Layout, name: str) -> str:
-    bins = layout.study.bins.get(name)
+    bins = layout.analysis.bins.get(name)
     key = layout.keys[name]
     return bin_label(key, bins) if bins else shown(key, layout.kinds[name])
 
 
 def _token(layout: Layout, name: str, wider: Bins | None) -> str:
-    key, bins = layout.keys[name], layout.study.bins.get(name)
+    key, bins = layout.keys[name], layout.analysis.bins.get(name)
     if wider:
         # Wider bins are unions of the exact ones, so a bin goes where its lower edge goes.
         edge = lower_edge(key, bins) if bins else f"CAST({key} AS DOUBLE)"

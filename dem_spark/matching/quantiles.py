@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.kinds import double
 from dem_spark.matching.bins import bin_index
-from dem_spark.study.definition import Bins
+from dem_spark.study.values import Bins
 
 COLLECT_AT_MOST = 50_000
 

@@ -14,8 +14,8 @@ from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_centred_moments, with_parts
 from dem_spark.matching.tallies import Tallies
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout
+from dem_spark.study.values import ARMS
 
 _ROUND = "coalesce(round, -1) AS round"
 
@@ -36,7 +36,7 @@ def subgroups(clusters: DataFrame, layout: Layout) -> dict[tuple[str | None, ...
     return {
         row[width:]: ", ".join(
             f"{name}={'(missing)' if value is None else value}"
-            for name, value in zip(layout.study.by, row[width:], strict=True)
+            for name, value in zip(layout.analysis.by, row[width:], strict=True)
         )
         for row in rows
     }
@@ -105,4 +105,4 @@ def moments(pools: DataFrame, layout: Layout) -> DataFrame:
 
 
 def _by(layout: Layout) -> list[str]:
-    return [f"{readable(layout, name)} AS by{i}" for i, name in enumerate(layout.study.by)]
+    return [f"{readable(layout, name)} AS by{i}" for i, name in enumerate(layout.analysis.by)]

@@ -14,9 +14,10 @@ from dem_spark.matching.suspicions import watched
 from dem_spark.reading.clock import reads_the_clock
 from dem_spark.reading.source import Patients, Source
 from dem_spark.study import parsers
-from dem_spark.study.definition import EMPTY, Bins, Label, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
 from dem_spark.study.rules import cuts_problem, event_overlaps, group_overlaps, relax_problems
+from dem_spark.study.values import EMPTY, Bins, Label
 from dem_spark.study.words import positions
 
 
@@ -43,22 +44,23 @@ def resolve(source: Source, study: Study) -> Layout:
         return tuple(dict.fromkeys(found))
 
     def arm(setting: str, text: str) -> str:
-        first, *others = values(setting, study.treatment, [text])
+        first, *others = values(setting, study.analysis.treatment, [text])
         if others:
             problems.append(f"`{setting}` names a label that several codes share. Name one code.")
         return first
 
-    groups: dict[str, dict[str, tuple[str, ...]]] = {column: {} for column in study.groups}
-    for column, grouping in study.groups.items():
+    groups: dict[str, dict[str, tuple[str, ...]]] = {column: {} for column in study.analysis.groups}
+    for column, grouping in study.analysis.groups.items():
         for label, members in grouping.items():
             groups[column][label] = values("groups", column, members)
         problems += group_overlaps(column, groups[column])
-    study = replace(
-        study,
-        treated=arm("treated", study.treated),
-        control=None if study.control is None else arm("control", study.control),
+    study = study.changed(
+        treated=arm("treated", study.analysis.treated),
+        control=None if study.analysis.control is None else arm("control", study.analysis.control),
         groups=groups,
-        labels={name: _as_held(name, own, source, study) for name, own in study.labels.items()},
+        labels={
+            name: _as_held(name, own, source, study) for name, own in study.report.labels.items()
+        },
         outcomes=tuple(
             replace(
                 o,
@@ -66,29 +68,33 @@ def resolve(source: Source, study: Study) -> Layout:
                 no_event=values("no_event", o.name, o.no_event),
                 censored=values("censored", o.name, o.censored),
             )
-            for o in study.outcomes
+            for o in study.analysis.outcomes
         ),
     )
-    problems += [problem for outcome in study.outcomes for problem in event_overlaps(outcome)]
-    if study.treated == study.control:
+    problems += [
+        problem for outcome in study.analysis.outcomes for problem in event_overlaps(outcome)
+    ]
+    if study.analysis.treated == study.analysis.control:
         problems.append("`treated` and `control` are the same value. Give two different ones.")
     raise_problems(problems)
-    if study.control is None:
-        study = replace(study, control=_some_other_treatment(patients, study))
+    if study.analysis.control is None:
+        study = study.changed(control=_some_other_treatment(patients, study))
     study = _with_cut_points(source, study)
-    kinds = {name: "text" if name in groups else patients.kind(name) for name in study.keys}
-    cleaned = tuple(name for name in study.columns if source.vocabulary(name).merged)
+    kinds = {
+        name: "text" if name in groups else patients.kind(name) for name in study.analysis.keys
+    }
+    cleaned = tuple(name for name in study.analysis.columns if source.vocabulary(name).merged)
     may_change = source.may_change_unseen or reads_the_clock(study)
-    totals = fingerprint.watched(patients, study) if may_change else {}
+    totals = fingerprint.watched(patients, study.analysis) if may_change else {}
     return Layout(study, kinds, cleaned=cleaned, watched=watched(patients, study) | totals)
 
 
 def _as_held(name: str, label: Label, source: Source, study: Study) -> Label:
     """A code becomes its file's label, since it may mean something else in the next file."""
-    for place in positions(name, study.columns)[:1]:
-        column = study.columns[place]
+    for place in positions(name, study.analysis.columns)[:1]:
+        column = study.analysis.columns[place]
         if source.vocabulary(column).labels.pairs:
-            spell, groups = source.vocabulary(column).spell, study.groups.get(column, {})
+            spell, groups = source.vocabulary(column).spell, study.analysis.groups.get(column, {})
             values = {
                 held: text
                 for value, text in label.values.items()
@@ -101,14 +107,14 @@ def _as_held(name: str, label: Label, source: Source, study: Study) -> Label:
 def _some_other_treatment(patients: Patients, study: Study) -> str | None:
     """A peek at one row. The main scan then proves that there is no third value."""
     others = classified(patients, study).where("chosen AND therapy IS NOT NULL AND arm IS NULL")
-    rows = others.selectExpr(shown("therapy", patients.kind(study.treatment))).take(1)
+    rows = others.selectExpr(shown("therapy", patients.kind(study.analysis.treatment))).take(1)
     return rows[0][0] if rows else None
 
 
 def _with_cut_points(source: Source, study: Study) -> Study:
-    binnings = [study.bins, *(round_.bins for round_ in study.relax)]
+    binnings = [study.analysis.bins, *(round_.bins for round_ in study.analysis.relax)]
     found: dict[str, dict[int, Bins]] = {}
-    for i, name in enumerate(study.keys):
+    for i, name in enumerate(study.analysis.keys):
         wanted = {bins[name].quantiles or 0 for bins in binnings if name in bins} - {0}
         if wanted:
             kept = classified(source.patients, study).where("status = 0")
@@ -121,9 +127,9 @@ def _with_cut_points(source: Source, study: Study) -> Study:
             for name, own in bins.items()
         }
 
-    relax = tuple(replace(round_, bins=settled(round_.bins)) for round_ in study.relax)
-    study = replace(study, bins=settled(study.bins), relax=relax)
-    raise_problems(list(relax_problems(study)))
+    relax = tuple(replace(round_, bins=settled(round_.bins)) for round_ in study.analysis.relax)
+    study = study.changed(bins=settled(study.analysis.bins), relax=relax)
+    raise_problems(list(relax_problems(study.analysis)))
     return study
 
 

@@ -21,8 +21,8 @@ from dem_spark.matching.linking import joined, kept_with_link, labelled, link, p
 from dem_spark.matching.sums import sums
 from dem_spark.matching.tallies import CRUDE, SITE_GRID
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Measure
+from dem_spark.study.values import ARMS
 
 _WEIGHTINGS = ("atm", "att", "atc")  # the weights of `ate` are those of `att` plus `atc`
 
@@ -88,7 +88,7 @@ def tally(
     table = fetch(shapes.groupBy(*keys).agg(*totals).limit(limits.SITE_ROWS + 1))
     if len(table) > limits.SITE_ROWS:
         raise DemError(
-            f"The `site` '{layout.study.site}' has over {limits.SITE_ROWS:,} values, counted in "
+            f"The `site` '{layout.analysis.site}' has over {limits.SITE_ROWS:,} values, counted in "
             "each subgroup and round, which is the limit. Check that it is the column of the "
             "hospital, or use fewer subgroups in `by`."
         )

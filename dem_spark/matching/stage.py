@@ -81,7 +81,7 @@ def cluster_patients(source: Source, layout: Layout, keeper: Keeper) -> Clusters
 
 def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     rows = clusters.contributions(cohort(source.patients, layout), layout)
-    if not layout.study.describe:
+    if not layout.analysis.describe:
         return _from_rows(rows, source, layout, keeper)
     rows = single_if_small(keeper.keep(_in_order(rows, layout, source)), source.rows)
     layout, warnings = described.profiled(rows, source.patients, layout)
@@ -93,7 +93,7 @@ def _clustered(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
 
 
 def _from_rows(rows: DataFrame, source: Source, layout: Layout, keeper: Keeper) -> Clusters:
-    totals, site = clusters.aggregate(rows, layout), layout.study.site
+    totals, site = clusters.aggregate(rows, layout), layout.analysis.site
     if not (site or layout.outcomes("categorical", "time")):
         return match_totals(totals, layout, keeper, source.rows)
     cells = narrowed(totals, source.rows)
@@ -122,7 +122,7 @@ def cluster_results(parts: Sequence[adding.Stored], layout: Layout, keeper: Keep
     stacked = adding.stacked_totals(parts, layout, rows)
     found = match_totals(clusters.add_up(stacked, layout), layout, keeper, rows)
     parts = adding.with_one_site_spelling(parts, layout)
-    if layout.study.site:
+    if layout.analysis.site:
         cells = relinked([adding.site_totals(part, layout) for part in parts], stacked, layout)
         found = replace(found, sites=keeper.keep(sites.added(cells, layout)))
     if layout.described:

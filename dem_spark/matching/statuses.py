@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from dem_spark.matching.suspicions import nameable, unseen_values
-from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout, Status
+from dem_spark.study.values import ARMS, EMPTY, Outcome
 from dem_spark.study.words import UNKNOWN, fold, is_slip, listing, positions, suggest, truth
 
 _NO_EVENT = re.compile(
@@ -63,7 +64,7 @@ def _unseen(
 def _odd_causes(outcome: Outcome, others: Mapping[str, int], study: Study) -> Iterator[str]:
     listed = [fold(value) for value in outcome.listed]
     odd = [value for value in others if _is_odd(fold(value), listed)]
-    if odd and not positions(outcome.name, study.verbatim):
+    if odd and not positions(outcome.name, study.analysis.verbatim):
         named = [value for value in nameable(others, study) if value in odd]
         yield (
             f"In '{outcome.name}', {listing(named) or 'a value'} counts as a competing event, "

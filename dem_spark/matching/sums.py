@@ -18,8 +18,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.engine.kinds import double
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Measure
+from dem_spark.study.values import ARMS
 
 
 def sums(names: Iterable[str]) -> list[Column]:

@@ -15,8 +15,9 @@ from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
-from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout, Status
+from dem_spark.study.values import ARMS, EMPTY, Outcome
 from dem_spark.study.words import listing, suggest
 
 _NAMED_AT_MOST = 10
@@ -26,7 +27,7 @@ _WATCHED_AT_MOST = 50
 def watched(patients: Patients, study: Study) -> dict[str, str]:
     """For `Layout.watched`. The extremes of a hash tell whether there are several values."""
     found: dict[str, str] = {}
-    for i, outcome in enumerate(study.outcomes):
+    for i, outcome in enumerate(study.analysis.outcomes):
         if outcome.time:
             lost = f"{Status.MISSING_OUTCOMES:d}, {Status.MISSING_SOME_OUTCOMES:d}"
             untimed = f"status IN ({lost}) AND y{i} IS NOT NULL AND t{i} IS NULL"
@@ -72,7 +73,7 @@ def has_near_miss(sizes: pd.DataFrame) -> bool:
 
 def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> Iterator[str]:
     study, kept = layout.study, sizes[sizes.status == Status.KEPT]
-    names = listing(parse(study.where).names)
+    names = listing(parse(study.input.where).names)
     if has_near_miss(sizes):
         yield (
             f"`where` would choose other rows if case and spaces did not count in {names}, or "
@@ -85,7 +86,7 @@ def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> It
             f"`where` compares a year with numbers that look like dates, such as 20131231, in "
             f"{names}. Write a whole date in quotes, such as '2013-01-01', or year(COLUMN)."
         )
-    for i, outcome in enumerate(study.outcomes):
+    for i, outcome in enumerate(study.analysis.outcomes):
         if f"max_y{i}_unlisted" in sizes and sizes[f"max_y{i}_unlisted"].max() and _events(kept, i):
             yield from _unseen(sizes, patients, study, i)
         if f"min_y{i}" not in sizes or not _events(kept, i):
@@ -102,7 +103,7 @@ def scan_warnings(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> It
 
 
 def _unseen(sizes: pd.DataFrame, patients: Patients, study: Study, i: int) -> Iterator[str]:
-    outcome = study.outcomes[i]
+    outcome = study.analysis.outcomes[i]
     if unseen := unseen_values(sizes, f"y{i}", outcome):
         others = common_values(patients, study, f"o{i}", outcome.name, f"chosen AND y{i} IS NULL")
         yield (
@@ -116,7 +117,7 @@ def outcome_values(sizes: pd.DataFrame, patients: Patients, layout: Layout) -> d
     study, kept = layout.study, sizes[sizes.status == Status.KEPT]
     return {
         outcome.name: common_values(patients, study, f"o{i}", outcome.name, "chosen")
-        for i, outcome in enumerate(study.outcomes)
+        for i, outcome in enumerate(study.analysis.outcomes)
         if outcome.event and not outcome.time and not _events(kept, i)
     }
 
@@ -135,7 +136,7 @@ def common_values(
 def nameable(counts: Mapping[str, int], study: Study) -> list[str]:
     found = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
     many = len(found) > _NAMED_AT_MOST or (len(found) > 2 and found[0][1] == 1)
-    least = max(study.min_cell, 20) if many else 0
+    least = max(study.report.min_cell, 20) if many else 0
     return sorted(v for v, n in found[:_NAMED_AT_MOST] if n >= least and len(v) <= 40)
 
 

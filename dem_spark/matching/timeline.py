@@ -97,7 +97,7 @@ class Timeline:
 
     @property
     def _scopes(self) -> Scopes:
-        return Scopes(len(self.subgroups), len(self.layout.study.relax))
+        return Scopes(len(self.subgroups), len(self.layout.analysis.relax))
 
     @cached_property
     def _digits(self) -> int | None:
@@ -118,7 +118,7 @@ class Timeline:
         scaled = f"IF({places} >= 0, time * {power}, time / {power})"
         whole = f"CAST(ceil({scaled} - 1e-7D) AS DOUBLE)"
         rounded = f"IF({places} >= 0, {whole} / {power}, {whole} * {power})"
-        outcome = self.layout.study.outcome(self.outcome)
+        outcome = self.layout.analysis.outcome(self.outcome)
         horizons = map(double, outcome.at if outcome else ())
         caps = "".join(f", IF(time <= {at}, {at}, NULL)" for at in horizons)
         return F.expr(f"least({rounded}{caps})" if caps else rounded).alias("time")
@@ -135,7 +135,7 @@ class Timeline:
         return rows.withColumns(
             {
                 "time": self._time(self._digits),
-                "weight": formulas.weight(formulas.size(layout.study.estimand, a, b), n),
+                "weight": formulas.weight(formulas.size(layout.analysis.estimand, a, b), n),
                 "side": apart & treated,
                 "own_factor": formulas.factor_of_squares(apart, n),
                 "sum_factor": formulas.factor_of_squared_sum(apart, n),

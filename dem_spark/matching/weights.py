@@ -10,8 +10,8 @@ from dem_spark.matching.cohort import cohort
 from dem_spark.matching.linking import fits, joined, linked
 from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Status
+from dem_spark.study.values import ARMS
 
 ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
 
@@ -26,7 +26,7 @@ def weighted_rows(
     patients: Patients, layout: Layout, stored: DataFrame, clusters: int, matched: int
 ) -> DataFrame:
     """Every input row with our columns. `stored` is the cluster table, as `adopt` names it."""
-    packing, relaxed = layout.packing, ["dem_round", "dem_match"] if layout.study.relax else []
+    packing, relaxed = layout.packing, ["dem_round", "dem_match"] if layout.analysis.relax else []
     # To look a label up is quicker than to hash it again.
     lists_all = bool(packing.digits) and fits(stored.sparkSession, clusters, layout)
     loose = patterns.loose_pattern(layout)
@@ -65,7 +65,7 @@ def weighted_rows(
 
 
 def weights_table(rows: DataFrame, patients: Patients, layout: Layout) -> DataFrame:
-    used = [F.col(patients.column(name)).alias(name) for name in layout.study.columns]
+    used = [F.col(patients.column(name)).alias(name) for name in layout.analysis.columns]
     return rows.select(*used, *_ours(rows))
 
 

@@ -20,12 +20,10 @@ from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS, FILE_COLUMN, Outcome, Study
+from dem_spark.study.definition import AGREED_SETTINGS, RunSettings, Study
 from dem_spark.study.layout import NUMERIC, Layout, ordered_levels
-from dem_spark.study.settings import RUN_SETTINGS
+from dem_spark.study.values import ARMS, FILE_COLUMN, Outcome
 from dem_spark.study.words import positions
-
-_OF_ONE_RUN = ("input", "table", "where", "source", "id", "min_pairs", *RUN_SETTINGS)
 
 
 def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
@@ -37,15 +35,15 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
 
     settings = study.settings()
     return {
-        **{key: settings[key] for key in ("treatment", "bins", "missing", "missing_outcomes")},
+        **{key: settings[key] for key in AGREED_SETTINGS},
         **{key: sorted(settings[key]) for key in ("covariates", "by", "verbatim")},
-        **{arm: value(study.treatment, settings[arm]) for arm in ARMS},
+        **{arm: value(study.analysis.treatment, settings[arm]) for arm in ARMS},
         "groups": {
             column: {
                 label: sorted({str(value(column, m)) for m in members})
                 for label, members in g.items()
             }
-            for column, g in study.groups.items()
+            for column, g in study.analysis.groups.items()
         },
         "outcomes": {
             o.name: (
@@ -54,10 +52,9 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
                 o.since,
                 *({value(o.name, v) for v in s} for s in o.sides.values()),
             )
-            for o in study.outcomes
+            for o in study.analysis.outcomes
         },
         "relax": [{**round_, "drop": sorted(round_["drop"])} for round_ in settings["relax"]],
-        **{key: settings[key] for key in ("site", "estimand", "alpha")},
     }
 
 
@@ -116,7 +113,7 @@ def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], lis
 def unit_warnings(results: dict[str, Record]) -> Iterator[str]:
     """A day is a thirtieth of a month. Follow-ups of one study seldom differ so much."""
     study = next(iter(results.values())).layout.study
-    for outcome in (o for o in study.outcomes if o.time and not o.since):
+    for outcome in (o for o in study.analysis.outcomes if o.time and not o.since):
         curves = {name: part.tables["survival"].to_pandas() for name, part in results.items()}
         ends = {name: own.time[own.outcome == outcome.name].max() for name, own in curves.items()}
         known = sorted(end for end in ends.values() if end > 0)
@@ -130,15 +127,15 @@ def unit_warnings(results: dict[str, Record]) -> Iterator[str]:
 def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layout:
     layouts = [part.layout for part in results.values()]
     cleaned = tuple(dict.fromkeys(name for layout in layouts for name in layout.cleaned))
-    plain = Study()
-    study = replace(
-        layouts[0].study,
-        **{key: getattr(plain, key) for key in _OF_ONE_RUN},
-        count=next((layout.study.count for layout in layouts if layout.study.count), None),
-        min_cell=max(layout.study.min_cell for layout in layouts),
+    study = replace(layouts[0].study, run=RunSettings()).changed(
+        input=(),
+        **dict.fromkeys(("table", "where", "source", "id")),
+        min_pairs=0,
+        count=next((layout.analysis.count for layout in layouts if layout.analysis.count), None),
+        min_cell=max(layout.study.report.min_cell for layout in layouts),
         weights=False,
         describe=described_by_all(results),
-        outcomes=tuple(_with_all_horizons(o, layouts) for o in layouts[0].study.outcomes),
+        outcomes=tuple(_with_all_horizons(o, layouts) for o in layouts[0].analysis.outcomes),
     )
     levels = {}
     for outcome in layouts[0].levels:
@@ -156,15 +153,15 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
         names = commonest_spellings(counts).values() if outcome in cleaned else counts
         levels[outcome] = ordered_levels(set(names))
         check_levels(outcome, levels[outcome])
-    kinds = {name: _merged_kind(name, results) for name in study.keys}
+    kinds = {name: _merged_kind(name, results) for name in study.analysis.keys}
     labels = merged_label_settings(results, overrides.get("labels", {}))
-    study = replace(replace(study, **overrides), labels=labels)
+    study = study.changed(**overrides | {"labels": labels})
     described = tuple(merged_descriptions(results, cleaned))
     return Layout(study, kinds, levels, cleaned, described=described)
 
 
 def _with_all_horizons(outcome: Outcome, layouts: list[Layout]) -> Outcome:
-    same = (o for layout in layouts for o in layout.study.outcomes if o.name == outcome.name)
+    same = (o for layout in layouts for o in layout.analysis.outcomes if o.name == outcome.name)
     horizons = sorted({horizon for other in same for horizon in other.at})
     if len(horizons) > limits.HORIZONS:
         raise DemError(
@@ -195,7 +192,7 @@ def _merged_kind(column: str, results: dict[str, Record]) -> str:
 
 def refuse_shared_file_names(sources: Sequence[tuple[str, dict[str, Any]]], study: Study) -> None:
     """Each source comes with its result. One run would have told such files apart."""
-    if not positions(FILE_COLUMN, (*study.keys, study.site or "")):
+    if not positions(FILE_COLUMN, (*study.analysis.keys, study.analysis.site or "")):
         return
     seen: dict[str, tuple[str, set[tuple[str, str]]]] = {}
     for result, source in sources:

@@ -34,8 +34,8 @@ class Run:
 
     def start_engine(self, given: SparkSession | None) -> SparkSession:
         """It takes seconds, so all that can be checked without it comes first."""
-        spark = get_session(self.study, given)
-        self.held.enter_context(one_call(spark, len(self.study.columns)))
+        spark = get_session(self.study.run, given, needs_catalog=bool(self.study.input.table))
+        self.held.enter_context(one_call(spark, len(self.study.analysis.columns)))
         self.held.enter_context(working(spark))
         if self.destination:
             check_shared(spark, self.destination.staging)
@@ -51,12 +51,12 @@ class Run:
 def running(study: Study, inputs: list[Location]) -> Iterator[Run]:
     """Check and lock the output folder. A failed run leaves nothing behind."""
     with contextlib.ExitStack() as stack:
-        progress = stack.enter_context(Progress(study.quiet))
+        progress = stack.enter_context(Progress(study.run.quiet))
         destination = folder = None
-        if study.output:
-            folder = Location.of(study.output)
-            destination = stack.enter_context(Destination(folder, study.overwrite, inputs))
-        scratch = Location.of(study.scratch) if study.scratch else None
+        if study.run.output:
+            folder = Location.of(study.run.output)
+            destination = stack.enter_context(Destination(folder, study.run.overwrite, inputs))
+        scratch = Location.of(study.run.scratch) if study.run.scratch else None
         keeper = Keeper(scratch or (destination.staging if destination else None))
         holding = Holding()
         try:

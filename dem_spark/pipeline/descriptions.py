@@ -12,18 +12,20 @@ from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.numbers import is_plain_number
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
-from dem_spark.study.definition import Label
 from dem_spark.study.layout import NUMERIC, Described, Measure, ordered_levels
+from dem_spark.study.values import Label
 from dem_spark.study.words import listing
 
 
 def described_by_all(results: dict[str, Record]) -> tuple[str, ...]:
-    first, *others = (part.layout.study.describe for part in results.values())
+    first, *others = (part.layout.analysis.describe for part in results.values())
     return tuple(name for name in first if all(name in own for own in others))
 
 
 def description_warnings(results: dict[str, Record]) -> Iterator[str]:
-    some = dict.fromkeys(name for part in results.values() for name in part.layout.study.describe)
+    some = dict.fromkeys(
+        name for part in results.values() for name in part.layout.analysis.describe
+    )
     common = described_by_all(results)
     if lost := [name for name in some if name not in common]:
         yield (
@@ -92,7 +94,7 @@ def merged_label_settings(results: dict[str, Record], given: dict[str, Label]) -
             )
     found = {column: _by_file_label(column, label, results) for column, label in given.items()}
     for part in results.values():
-        for column, label in part.layout.study.labels.items():
+        for column, label in part.layout.study.report.labels.items():
             known = found.get(column, Label())
             further = {
                 value: text for value, text in label.values.items() if value not in known.values
@@ -105,7 +107,7 @@ def _labelled_twice(
     results: dict[str, Record],
 ) -> Iterator[tuple[str, str, dict[str, str], dict[str, str]]]:
     """Each two labellings of a column's values, after the words that say that they differ."""
-    labels = {name: part.layout.study.labels for name, part in results.items()}
+    labels = {name: part.layout.study.report.labels for name, part in results.items()}
     for (first, one), (second, other) in combinations(labels.items(), 2):
         for column in (column for column in one if column in other):
             a, b = (

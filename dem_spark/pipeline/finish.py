@@ -19,8 +19,8 @@ from dem_spark.result.manifest import Manifest, new_manifest
 from dem_spark.result.record import Record
 from dem_spark.stats.assembly import Figures, figures
 from dem_spark.stats.follow_up import FollowUp
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Status
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import Notice, counted
 
 _RECOMPUTES = Notice(
@@ -53,10 +53,10 @@ def finish(
         manifest["sites"] = {"cohort": sites.site.nunique(), "matched": matched.nunique()}
     record = Record(manifest, found.tables, clusters.layout, large)
     pairs = found.tables["summary"].column("pairs")[0].as_py()
-    if pairs < run.study.min_pairs:
+    if pairs < run.study.report.min_pairs:
         raise TooFewPairsError(
             f"Matching found {counted(pairs, 'pair')}, and `min_pairs` asks for "
-            f"{run.study.min_pairs:,}. Nothing was written. Use fewer covariates, wider `bins` or "
+            f"{run.study.report.min_pairs:,}. Nothing was written. Use fewer covariates, wider `bins` or "
             "`relax`; without `min_pairs`, diagnose shows which covariate costs the matches.",
             Result(record),
         )
@@ -71,12 +71,12 @@ def _follow_ups(clusters: Clusters) -> dict[str, FollowUp]:
     for name, timeline in clusters.timelines().items():
         departures = timeline.departures()
         _check_total(f"the follow-up of '{name}'", departures.table.patients.sum(), clusters)
-        found[name] = own = FollowUp(departures, name, study)
+        found[name] = own = FollowUp(departures, name, study.analysis)
         if len(influence := own.influence()):
             own.add_cluster_terms(timeline.cluster_terms(influence))
-            if study.site:
+            if study.analysis.site:
                 own.add_site_terms(timeline.site_terms(influence, crude=False))
-        if study.site and len(influence := own.influence(crude=True)):
+        if study.analysis.site and len(influence := own.influence(crude=True)):
             own.add_site_terms(timeline.site_terms(influence, crude=True), crude=True)
     return found
 

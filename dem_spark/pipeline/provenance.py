@@ -44,13 +44,13 @@ class Origin:
 def origin_of_match(source: Source, clusters: Clusters) -> Origin:
     sizes, layout, patients = clusters.sizes, clusters.layout, source.patients
     study = layout.study
-    ids = id_counts(patients, study, bool(layout.packing.digits)) if study.id else {}
-    left_out = removed(sizes, study)
+    ids = id_counts(patients, study, bool(layout.packing.digits)) if study.analysis.id else {}
+    left_out = removed(sizes, study.analysis)
     sources = [_source_facts(study, source.inputs, sizes, left_out)]
     labels = {
         name: [{"as_codes": own.held_as_codes, "labels": dict(own.pairs)}]
-        for name in study.columns
-        if (own := source.vocabulary(name).labels).pairs and name != study.id
+        for name in study.analysis.columns
+        if (own := source.vocabulary(name).labels).pairs and name != study.analysis.id
     }
     facts = {"inputs": source.inputs, "sources": sources, "ids": ids, "value_labels": labels}
     facts["column_labels"] = source.titles
@@ -60,7 +60,7 @@ def origin_of_match(source: Source, clusters: Clusters) -> Origin:
     warnings = [
         *source.warnings,
         *clusters.warnings,
-        *id_warnings(ids, study),
+        *id_warnings(ids, study.analysis),
         *scan_warnings(sizes, patients, layout),
         *status_warnings(sizes, clusters.competing, layout),
     ]
@@ -144,16 +144,16 @@ def _left_out(parts: Sequence[Record], sources: list[Facts]) -> Removed:
 def _source_facts(
     study: Study, inputs: list[Facts], sizes: pd.DataFrame, left_out: Removed
 ) -> Facts:
-    read = added([kept_counts(sizes, study), *left_out.values()])
+    read = added([kept_counts(sizes, study.analysis), *left_out.values()])
     kept = sizes[sizes.status == Status.KEPT]
     content = [sum(map(int, kept.signature)), *read[:2]]
     return {
-        "name": study.source,
+        "name": study.input.source,
         "inputs": [
             item.get("path") or item["table"].lower() for item in inputs if "dataframe" not in item
         ],
         "state": _digest([[item.get("bytes"), item.get("modified_ns")] for item in inputs]),
-        "where": study.where and " ".join(study.where.split()),
+        "where": study.input.where and " ".join(study.input.where.split()),
         "content": _digest(content),
         "read": list(read[:2]),
         "outside_where": list(left_out[_OUTSIDE][:2]),

@@ -26,7 +26,7 @@ from dem_spark.study.layout import Layout
 
 def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result:
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
-    listing = list_input(study.input)
+    listing = list_input(study.input.paths)
     expect_bytes(sum(file.size for file in listing.files))
     with running(study, [file.location for file in listing.files]) as run:
         files = FileInput(listing, study)
@@ -43,7 +43,7 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
                 layout = resolve(source, study)
                 run.progress.stage("clustering")
                 clusters = cluster_patients(source, layout, run.keeper)
-            check_scan(clusters, source, control_given=study.control is not None)
+            check_scan(clusters, source, control_given=study.analysis.control is not None)
             origin = origin_of_match(source, clusters)
             return finish(run, clusters, origin, partial(_reclustered, layout), source)
 

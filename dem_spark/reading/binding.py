@@ -35,7 +35,9 @@ class Binder:
         self._verdicts: dict[tuple[object, ...], Verdict] = {}
         self.problems: list[str] = []
         self.doubts: list[Doubt] = []
-        self.warnings = [UNFOLLOWED] if study.where and not parse(study.where).tree else []
+        self.warnings = (
+            [UNFOLLOWED] if study.input.where and not parse(study.input.where).tree else []
+        )
 
     def bind(self, part: Part) -> Patients:
         every_field = part.frame.schema.fields
@@ -53,7 +55,7 @@ class Binder:
             self._verdicts[alike] = self._verdict(part, fields, known)
         found = self._verdicts[alike]
         self.warnings += found.warnings
-        days = {name: f"day{i}" for i, name in enumerate(self._study.dates)}
+        days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.dates)}
         derived = {"chosen": found.chosen, "doubt": found.doubt}
         for name, day in days.items():
             derived[day] = _day(self._term(name, part, fields, known), self._study)
@@ -90,7 +92,7 @@ class Binder:
 
     def _find(self, names: list[str], origin: str) -> dict[str, int]:
         used = {}
-        for name in (*self._study.columns, *self._study.na.columns):
+        for name in (*self._study.analysis.columns, *self._study.input.na.columns):
             found = positions(name, names)
             if not found:
                 self.problems.append(missing_column(name, names, origin))
@@ -99,7 +101,7 @@ class Binder:
                     f"{origin} has {len(found)} columns called '{name}'. Rename or drop all "
                     "but one."
                 )
-            if found and name in self._study.columns:
+            if found and name in self._study.analysis.columns:
                 used[name] = found[0]
         return used
 
@@ -112,7 +114,7 @@ class Binder:
         is_duration = field.name in part.durations or isinstance(
             field.dataType, T.DayTimeIntervalType
         )
-        if is_duration and name in self._study.durations:
+        if is_duration and name in self._study.analysis.durations:
             self.warnings.append(Notice(f"The duration '{name}' was read in days, as is `at`."))
         elif is_duration and use in (Role.MEASURE, Role.FILTER):
             self.warnings.append(
@@ -201,17 +203,19 @@ def _renamed(part: Part, taken: list[int], derived: dict[str, str]) -> DataFrame
 
 
 def _type_problems(patients: Patients, study: Study) -> Iterator[str]:
-    numeric = dict.fromkeys(study.binned_ever, "has `bins`")
-    numeric |= {o.name: "is a continuous outcome" for o in study.outcomes if o.kind == "continuous"}
-    numeric |= dict.fromkeys(study.durations, "is a follow-up `time`")
-    if study.count:
-        numeric[study.count] = "is the `count`"
+    numeric = dict.fromkeys(study.analysis.binned_ever, "has `bins`")
+    numeric |= {
+        o.name: "is a continuous outcome" for o in study.analysis.outcomes if o.kind == "continuous"
+    }
+    numeric |= dict.fromkeys(study.analysis.durations, "is a follow-up `time`")
+    if study.analysis.count:
+        numeric[study.analysis.count] = "is the `count`"
     for name in patients.places:
         held = patients.dtype(name).simpleString()
         if patients.kind(name) == "nested":
             yield f"Column '{name}' is of type {held}. Turn it into text or a number first."
         elif name in numeric and patients.kind(name) not in (*NUMERIC, "void"):
             fix = "Cast it to a number"
-            if name in study.durations:
+            if name in study.analysis.durations:
                 fix += " or, if it is a date, name the column of the start date in `since`"
             yield f"Column '{name}' {numeric[name]}, but is of type {held}. {fix}."

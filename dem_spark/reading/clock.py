@@ -23,7 +23,7 @@ def reads_the_clock(study: Study) -> bool:
 
 
 def uses_zone(frame: DataFrame, study: Study) -> bool:
-    read = (*study.columns, *parse(study.where).names)
+    read = (*study.analysis.columns, *parse(study.input.where).names)
     instants = (field.name for field in frame.schema if field.dataType == T.TimestampType())
     return (
         any(positions(name, read) for name in instants)
@@ -52,5 +52,7 @@ def _zone(spark: SparkSession) -> str:
 
 
 def _has_word(study: Study, pattern: re.Pattern[str]) -> bool:
-    words = (token.text.lower() for token in tokenize(study.where or "") if token.kind == "word")
+    words = (
+        token.text.lower() for token in tokenize(study.input.where or "") if token.kind == "word"
+    )
     return any(map(pattern.fullmatch, words))

@@ -7,7 +7,8 @@ from enum import Enum
 
 from dem_spark.errors import raise_problems
 from dem_spark.reading.where.syntax import parse
-from dem_spark.study.definition import FILE_COLUMN, Study
+from dem_spark.study.definition import Study
+from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import listing, name_key, positions, suggest
 
 
@@ -33,25 +34,37 @@ class UnclearValueError(Exception):
 def role(name: str, study: Study) -> Role:
     if is_verbatim(name, study):
         return Role.VERBATIM
-    continuous = [outcome.name for outcome in study.outcomes if outcome.kind == "continuous"]
-    if name in (*study.binned_ever, *continuous, *study.durations, study.count):
+    continuous = [
+        outcome.name for outcome in study.analysis.outcomes if outcome.kind == "continuous"
+    ]
+    if name in (
+        *study.analysis.binned_ever,
+        *continuous,
+        *study.analysis.durations,
+        study.analysis.count,
+    ):
         return Role.MEASURE
-    if name in study.analysed:
-        return Role.ID if name == study.id else Role.KEY
-    read = name in study.describe or positions(name, parse(study.where).names)
+    if name in study.analysis.analysed:
+        return Role.ID if name == study.analysis.id else Role.KEY
+    read = name in study.analysis.describe or positions(name, parse(study.input.where).names)
     return Role.FILTER if read else Role.OTHER
 
 
 def is_verbatim(name: str, study: Study) -> bool:
-    return bool(positions(name, (*study.verbatim, FILE_COLUMN)))
+    return bool(positions(name, (*study.analysis.verbatim, FILE_COLUMN)))
 
 
 def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dict[str, int]:
     """The position of each wanted column, in the file's order and under the study's names."""
     chosen: dict[int, str] = {}
     problems = []
-    required = (*study.columns, *study.verbatim, *study.na.columns)
-    for name in (*study.columns, *study.verbatim, *parse(study.where).names, *study.na.columns):
+    required = (*study.analysis.columns, *study.analysis.verbatim, *study.input.na.columns)
+    for name in (
+        *study.analysis.columns,
+        *study.analysis.verbatim,
+        *parse(study.input.where).names,
+        *study.input.na.columns,
+    ):
         found = positions(name, header)
         if len(found) > 1:
             problems.append(f"{origin} has {len(found)} columns called '{name}'. Keep one.")

@@ -9,13 +9,14 @@ from dataclasses import replace
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.where.syntax import EQUALITIES, Node, parse
-from dem_spark.study.definition import FILE_COLUMN, Study
+from dem_spark.study.definition import Study
+from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import Notice, listing, positions
 
 
 def with_names(found: Listing, study: Study) -> Listing:
     """Files of one name are told apart by as many of their folders as it takes."""
-    if not positions(FILE_COLUMN, (*study.columns, *parse(study.where).names)):
+    if not positions(FILE_COLUMN, (*study.analysis.columns, *parse(study.input.where).names)):
         return found
     alike = defaultdict(list)
     for file in found.files:
@@ -32,7 +33,7 @@ def with_names(found: Listing, study: Study) -> Listing:
 
 def _warnings(names: list[str], study: Study) -> Iterator[str]:
     """A second file of one name changes what a condition on that name means."""
-    condition, longer = parse(study.where), [name for name in names if "/" in name]
+    condition, longer = parse(study.input.where), [name for name in names if "/" in name]
     if absent := [name for name in _named(condition.tree) if name not in names]:
         yield (
             f"`where` names the file {listing(absent)}, but `{FILE_COLUMN}` holds "

@@ -105,11 +105,11 @@ def _reopened(spark: SparkSession, listing: Listing, study: Study) -> Source:
 
 def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Study) -> Source:
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
-    if study.input:
+    if study.input.paths:
         return files.open(spark)
     if is_in_memory(patients):
         return _from_memory(spark, snapshot(patients), study)
-    frame = catalog_table(spark, study.table) if study.table else patients
+    frame = catalog_table(spark, study.input.table) if study.input.table else patients
     if callable(frame):  # the demo's, whose rows are the same each time
         return _from_session(frame(spark), study, may_change=False)
     return _from_session(frame, study, may_change=True)
@@ -137,8 +137,8 @@ def _from_session(frame: DataFrame, study: Study, may_change: bool) -> Source:
         patients,
         lambda: _bound([part], study, {}, True, None)[0],
         partial(_from_session, frame, study, may_change),
-        [{"table": study.table} if study.table else {"dataframe": "spark"}],
-        files=_files_behind(frame) if study.output else [],
+        [{"table": study.input.table} if study.input.table else {"dataframe": "spark"}],
+        files=_files_behind(frame) if study.run.output else [],
         warnings=warnings,
         may_change_unseen=may_change,
     )

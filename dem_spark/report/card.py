@@ -38,7 +38,7 @@ def blocks(shown: Shown) -> list[Block]:
         rows = [finding for section in further for finding in section.findings]
         notes = follow_up.further_notes(shown, further)
         found.append(_listed(shown, "Further outcomes", rows, notes))
-    if sections and shown.study.by:
+    if sections and shown.analysis.by:
         first = list(dict.fromkeys([sections[0].lead, sections[0].findings[-1]]))
         rest = "The other outcomes' subgroups" if sections[1:] else "Those at other times"
         more = f"{rest} are in `effects`, and in plot('forest')." * (
@@ -59,12 +59,12 @@ def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
     own, study, notes = shown.patients, shown.study, [wording.headline(shown)]
     if shown.has_pairs:
         notes = [
-            f"Matched on {counted(len(study.covariates), 'covariate')}, in "
+            f"Matched on {counted(len(study.analysis.covariates), 'covariate')}, in "
             f"{counted(own.clusters or 0, 'cluster')}. Possible matchings: "
             f"{formats.matchings(own.log10_matchings or 0)}."
         ]
     if sections:
-        notes.append(f"The effects describe {wording.whom(study.estimand)}.")
+        notes.append(f"The effects describe {wording.whom(study.analysis.estimand)}.")
     if any(not section.outcome.time for section in sections):
         notes.append(wording.of_the_pairs(shown))
     if any(section.lead.has_distribution for section in sections):

@@ -14,7 +14,7 @@ from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted, mess
 from dem_spark.report.shown import Characteristic, Shown
 from dem_spark.report.wording import whom
 from dem_spark.stats.imbalance import LIMIT
-from dem_spark.study.definition import EMPTY
+from dem_spark.study.values import EMPTY
 
 Look = dict[str, Any]
 _Item = TypeVar("_Item")
@@ -124,7 +124,7 @@ def differences(shown: Shown, kind: str, own: list[Characteristic]) -> Chart:
     values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
     rows = labelled(shown, own)
     chart = Chart(1.15 + rows.height)
-    weighted = f"After matching: {whom(shown.study.estimand)}."
+    weighted = f"After matching: {whom(shown.analysis.estimand)}."
     chart.describe(weighted if "after" in values else "The patients of both groups, unweighted.")
     legend(chart, (series[part] for part in values))
     axes = rows.draw(chart, 0.4)

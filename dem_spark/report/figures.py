@@ -81,7 +81,7 @@ def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart
     if not chosen:
         choices = _choices(counted)
         timed = " For follow-up time, use plot('survival')." * any(
-            o.time for o in shown.study.outcomes
+            o.time for o in shown.analysis.outcomes
         )
         raise DemError(
             f"This plot needs a binary or categorical outcome of the study{choices}.{timed}"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dem_spark.report import formats
 from dem_spark.report.shown import MASKED, Finding, Section, Shown
 from dem_spark.report.tables import Table, effect_table, marked
-from dem_spark.study.definition import ARMS, Outcome
+from dem_spark.study.values import ARMS, Outcome
 from dem_spark.study.words import listing
 
 

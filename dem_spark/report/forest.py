@@ -32,13 +32,13 @@ def _panels(shown: Shown, findings: list[Finding], wanted: str | None = None) ->
     """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
     panels: _Panels = defaultdict(list)
     for finding in findings:
-        alone = shown.study.by or finding.outcome.kind == "continuous"
+        alone = shown.analysis.by or finding.outcome.kind == "continuous"
         panels[wanted or finding.measure, finding.variable if alone else None].append(finding)
     return panels
 
 
 def _rows(shown: Shown, findings: list[Finding]) -> Rows:
-    by = shown.study.by
+    by = shown.analysis.by
     return Rows([f.subgroup_name if by else f.title if f.when else f.name for f in findings], 0.3)
 
 
@@ -51,12 +51,12 @@ def on_sheets(shown: Shown, findings: list[Finding]) -> list[list[Finding]]:
 
 
 def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
-    by, panels = bool(shown.study.by), _panels(shown, chosen, wanted)
+    by, panels = bool(shown.analysis.by), _panels(shown, chosen, wanted)
     rows = [_rows(shown, own) for own in panels.values()]
     entries = _entries(shown, panels)
     top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.4 if by else 0.15, 0.5 + 0.15 * by
     chart = Chart(top + sum(above + own.height + below for own in rows) + 0.35)
-    chart.describe(f"Matched: {whom(shown.study.estimand)}. Crude: all patients.")
+    chart.describe(f"Matched: {whom(shown.analysis.estimand)}. Crude: all patients.")
     legend(chart, entries.items())
     for ((measure, _), findings), own in zip(panels.items(), rows, strict=True):
         if by:

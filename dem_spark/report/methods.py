@@ -6,7 +6,7 @@ from dem_spark.report import follow_up
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import WHOM, engine
 from dem_spark.stats.imbalance import LIMIT
-from dem_spark.study.definition import Bins
+from dem_spark.study.values import Bins
 from dem_spark.study.words import number_text
 
 CITATION = (
@@ -25,7 +25,7 @@ def methods(shown: Shown) -> str:
     (treated, control), named = shown.labels.values(), shown.names.column
     covariates, within = (
         names and _joined([_covariate(name, shown) for name in names])
-        for names in (study.covariates, study.by)
+        for names in (study.analysis.covariates, study.analysis.by)
     )
     sentences = [
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
@@ -33,32 +33,39 @@ def methods(shown: Shown) -> str:
         "place of one drawn at random.",
         f"The cohort was chosen by {_joined(shown.conditions, 'or')}." if shown.conditions else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
-        _MISSING[study.missing],
+        _MISSING[study.analysis.missing],
     ]
-    for number, round_ in enumerate(study.relax, 1):
+    for number, round_ in enumerate(study.analysis.relax, 1):
         changes = [f"without {_joined(list(map(named, round_.drop)))}"] if round_.drop else []
         changes += [f"with {named(name)} {_bins(bins)}" for name, bins in round_.bins.items()]
         sentences.append(
             f"In round {number}, those still unmatched were matched {_joined(changes)}."
         )
-    if study.outcomes:
-        lacking = "any outcome" if study.missing_outcomes == "drop" else "every outcome"
-        lacking = lacking if len(study.outcomes) > 1 else "it"
+    if study.analysis.outcomes:
+        lacking = "any outcome" if study.analysis.missing_outcomes == "drop" else "every outcome"
+        lacking = lacking if len(study.analysis.outcomes) > 1 else "it"
         sentences += [
-            f"The analysis of {_joined([named(o.name) for o in study.outcomes])} excluded "
+            f"The analysis of {_joined([named(o.name) for o in study.analysis.outcomes])} excluded "
             f"patients who lacked {lacking}.",
             *(
                 f"For {named(o.name)}, {_values(shown, o.name, o.event)} was the event, "
                 f"{_values(shown, o.name, o.no_event)} was none, and any other value was missing."
-                for o in study.outcomes
+                for o in study.analysis.outcomes
                 if o.no_event
             ),
-            *(text for o in study.outcomes if o.time for text in follow_up.method(shown, o)),
-            f"Effects describe {WHOM[study.estimand]} (estimand {study.estimand}), with "
+            *(
+                text
+                for o in study.analysis.outcomes
+                if o.time
+                for text in follow_up.method(shown, o)
+            ),
+            f"Effects describe {WHOM[study.analysis.estimand]} (estimand {study.analysis.estimand}), with "
             f"{shown.confidence} Wald intervals from a variance stratified by matched cluster.",
             "The intervals are for patients with this study's mix of covariates.",
             _sites(shown) if shown.allows_for_sites else "",
-            "Differences between subgroups were tested by Cochran's Q." if study.by else "",
+            "Differences between subgroups were tested by Cochran's Q."
+            if study.analysis.by
+            else "",
         ]
     differing = _joined([*map(named, shown.imbalance)] or [""])
     remaining = f"After matching, they exceeded {LIMIT} for {differing}. "
@@ -85,10 +92,11 @@ def _values(shown: Shown, column: str, values: tuple[str, ...]) -> str:
 
 def _covariate(name: str, shown: Shown) -> str:
     study, title = shown.study, shown.names.column(name)
-    if name in study.bins:
-        return f"{title} ({_bins(study.bins[name])})"
+    if name in study.analysis.bins:
+        return f"{title} ({_bins(study.analysis.bins[name])})"
     merged = [
-        f"{label}: {', '.join(values)}" for label, values in study.groups.get(name, {}).items()
+        f"{label}: {', '.join(values)}"
+        for label, values in study.analysis.groups.get(name, {}).items()
     ]
     return f"{title} (grouped as {'; '.join(merged)})" if merged else title
 

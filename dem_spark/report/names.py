@@ -41,7 +41,7 @@ class _Values:
 class Names:
     def __init__(self, manifest: Mapping[str, Any], study: Study) -> None:
         self._study, books = study, manifest.get("value_labels", {})
-        given = {name: study.label(name) for name in study.columns}
+        given = {name: study.report.label(name) for name in study.analysis.columns}
         self._titles = dict(manifest.get("column_labels", {}))
         self._titles |= {name: label.text for name, label in given.items() if label.text}
         self._values = {n: _Values(label.values, books.get(n, ())) for n, label in given.items()}
@@ -66,9 +66,13 @@ class Names:
         return title if not values else named if speak else f"{title} = {named}"
 
     def arm(self, arm: str) -> str:
-        treatment = self._study.treatment
-        value = self.value(treatment, str(getattr(self._study, arm)))
-        return value if _says_much(value) else self._pair(treatment, str(getattr(self._study, arm)))
+        treatment = self._study.analysis.treatment
+        value = self.value(treatment, str(getattr(self._study.analysis, arm)))
+        return (
+            value
+            if _says_much(value)
+            else self._pair(treatment, str(getattr(self._study.analysis, arm)))
+        )
 
     def subgroup(self, name: str) -> str:
         return ", ".join(self._pair(*pair) for pair in self.split(name)) or "Whole study"
@@ -77,7 +81,7 @@ class Names:
         return [self.rank(*pair) for pair in self.split(name)]
 
     def split(self, subgroup: str) -> list[tuple[str, str]]:
-        by = self._study.by
+        by = self._study.analysis.by
         found = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
         return list(zip(by, found.groups(), strict=True)) if found else []
 

@@ -80,7 +80,7 @@ def _results(shown: Shown) -> dict[str, Any]:
     drawable = [finding for finding in shown.overall if finding.distributions]
     power = shown.patients.log10_matchings or 0
     return {
-        "whom": wording.whom(shown.study.estimand),
+        "whom": wording.whom(shown.analysis.estimand),
         "claim": wording.balanced(shown),
         "of_the_pairs": wording.of_the_pairs(shown) * any(not s.outcome.time for s in full),
         "curves": [

@@ -13,7 +13,8 @@ from dem_spark.report.formats import moment
 from dem_spark.report.names import Names
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS, EMPTY, Outcome, Study
+from dem_spark.study.definition import Analysis, Study
+from dem_spark.study.values import ARMS, EMPTY, Outcome
 
 MASKED = "masked"
 
@@ -191,12 +192,16 @@ class Shown:
     unnamed: frozenset[str]  # the columns with levels of which nothing is shown, not even a name
 
     @property
+    def analysis(self) -> Analysis:
+        return self.study.analysis
+
+    @property
     def labels(self) -> dict[str, str]:
         return {arm: self.names.arm(arm) for arm in ARMS}
 
     @property
     def confidence(self) -> str:
-        return f"{100 * (1 - self.study.alpha):.10g}%"
+        return f"{100 * (1 - self.analysis.alpha):.10g}%"
 
     def value_name(self, row: Characteristic) -> str:
         if row.joined_with and row.level == EMPTY:

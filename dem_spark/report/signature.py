@@ -18,7 +18,7 @@ _BARS = 48
 
 
 def signature(shown: Shown, finding: Finding) -> Chart:
-    row, alpha = finding.summary, shown.study.alpha
+    row, alpha = finding.summary, shown.analysis.alpha
     points = 100 / row["pairs"]
     mean = row["expected_treated"] - row["expected_control"]
     lowest = row["min_treated"] - row["max_control"]
@@ -72,7 +72,7 @@ def signature(shown: Shown, finding: Finding) -> Chart:
     )
     axes.axvline(mean * points, color=INK, linewidth=1.5)
     label = f"DeM {wording.amount(mean * points / 100, 'difference', True)}"
-    label += " (atm)" * (shown.study.estimand != "atm")
+    label += " (atm)" * (shown.analysis.estimand != "atm")
     axes.text(
         mean * points,
         1.02,

@@ -28,7 +28,7 @@ def curves(shown: Shown, section: Section) -> Chart:
             "before fewer are at risk."
         )
     chart = Chart(_TOP + _HEIGHT + 2.1)
-    chart.describe(f"Describes {whom(shown.study.estimand)}.")
+    chart.describe(f"Describes {whom(shown.analysis.estimand)}.")
     chart.write(0.1, 0.2, fitted(f"{section.title}: risk over time", 62), weight="bold")
     axes = chart.panel(_LEFT, _TOP, _RIGHT, _HEIGHT)
     table = _TOP + _HEIGHT + 0.7

@@ -10,7 +10,7 @@ from dem_spark.report import formats
 from dem_spark.report.shown import MASKED, Characteristic, Row, Shown
 from dem_spark.report.tables import Table
 from dem_spark.report.wording import whom
-from dem_spark.study.definition import ARMS, EMPTY
+from dem_spark.study.values import ARMS, EMPTY
 
 SECTIONS = ("Matched on", "Not matched on")
 
@@ -32,10 +32,14 @@ def table1(shown: Shown) -> Table:
     ]
     rows = {name: list(own) for name, own in groupby(shown.characteristics, lambda r: r.covariate)}
     study = shown.study
-    names = [n for n in (*study.covariates, *study.describe) if n in rows or n in shown.unnamed]
-    others = [name for name in names if name not in study.keys]
+    names = [
+        n
+        for n in (*study.analysis.covariates, *study.analysis.describe)
+        if n in rows or n in shown.unnamed
+    ]
+    others = [name for name in names if name not in study.analysis.keys]
     for heading, section in zip(
-        SECTIONS, ([n for n in names if n in study.keys], others), strict=True
+        SECTIONS, ([n for n in names if n in study.analysis.keys], others), strict=True
     ):
         table += [[heading, *_BLANK]] * bool(others)
         for name in section:
@@ -49,7 +53,7 @@ def note(shown: Shown) -> str:
         "plots leave them out, also before matching, since the difference would describe them."
     )
     return (
-        f"After matching, the figures are weighted, and describe {whom(shown.study.estimand)}. "
+        f"After matching, the figures are weighted, and describe {whom(shown.analysis.estimand)}. "
         "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
         "value. SMD: the standardized mean difference, over the pooled SD before matching."
     ) + few * any(shown.patients.few_unmatched)

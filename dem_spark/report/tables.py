@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dem_spark.report import formats
 from dem_spark.report.shown import MASKED, Finding, Shown
 from dem_spark.report.wording import MEASURES, estimate
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 Table = list[list[str]]
 
@@ -18,7 +18,7 @@ def _heading(shown: Shown, what: str) -> str:
 
 def marked(shown: Shown, form: str = " ({})", estimand: str = "") -> str:
     """Where the study's estimand is not that of the pairs, each figure names its own."""
-    return form.format(estimand or shown.study.estimand) * (shown.study.estimand != "atm")
+    return form.format(estimand or shown.analysis.estimand) * (shown.analysis.estimand != "atm")
 
 
 def estimates(finding: Finding, measure: str) -> tuple[str, str]:

@@ -47,7 +47,7 @@ def context(shown: Shown) -> list[str]:
     names = list(dict.fromkeys(filter(None, sources)))
     lines = [f"Data: {listing(names, 4, quote='')}."] if names else []
     if len(sources) > 1:
-        by = list(map(shown.names.column, study.by))
+        by = list(map(shown.names.column, study.analysis.by))
         within = f" within {' and '.join(by)}" if by else ""
         apart = " or ".join(by) if by else "their covariates"
         lines.append(
@@ -64,15 +64,15 @@ def context(shown: Shown) -> list[str]:
             "or covariate keeps them apart, so shared patients cannot be ruled out. Make sure "
             "that the conditions exclude each other."
         )
-    if study.relax:
+    if study.analysis.relax:
         lines.append(
             f"Relaxed matching: the figures cover all {len(shown.rounds)} rounds, not the exact "
             f"matches alone. Exact pairs: {shown.rounds[0].pairs}."
         )
-    if study.site and shown.has_pairs:
+    if study.analysis.site and shown.has_pairs:
         sites = counted(shown.facts["sites"]["matched"], "site")
         lines.append(
-            f"The matched patients are from {sites} ({shown.names.column(study.site)})."
+            f"The matched patients are from {sites} ({shown.names.column(study.analysis.site)})."
             + " The effects' intervals and p-values allow for that." * shown.allows_for_sites
         )
     return lines
@@ -83,7 +83,7 @@ def unbalanced(shown: Shown) -> str:
 
 
 def imbalance_warning(shown: Shown) -> str:
-    advice = imbalance.advice(shown.imbalance, shown.study)
+    advice = imbalance.advice(shown.imbalance, shown.analysis)
     return f"{unbalanced(shown)} {advice}".strip()
 
 
@@ -97,7 +97,7 @@ def balanced(shown: Shown) -> str:
 
 def of_the_pairs(shown: Shown) -> str:
     """The paper's figures know only one estimand."""
-    estimand = shown.study.estimand
+    estimand = shown.analysis.estimand
     said = f"Figures marked atm describe {WHOM['atm']}, and not those of {estimand}."
     return said * (estimand != "atm")
 
@@ -149,7 +149,7 @@ def luck(shown: Shown, finding: Finding) -> str:
     row = finding.summary
     if not finding.has_distribution or not row:
         return ""
-    lower, higher = shares(finding, shown.study.alpha)
+    lower, higher = shares(finding, shown.analysis.alpha)
     order = [(lower, "lower"), (higher, "higher")]
     if row["share_significant_higher"] > row["share_significant_lower"] or lower == "none":
         order.reverse()
@@ -160,9 +160,9 @@ def luck(shown: Shown, finding: Finding) -> str:
     )
     if most == fewer == "none":
         sentence = "No matching finds a significant difference."
-    if shown.study.estimand != "atm":
+    if shown.analysis.estimand != "atm":
         sentence = f"In the 1:1 pairs (atm): {sentence}"
-    blind = ", which ignores the sites" * bool(shown.study.site)
+    blind = ", which ignores the sites" * bool(shown.analysis.site)
     return f"{sentence} The paper's chi-squared test{blind}: {formats.p_value(row['p_chi2'])}."
 
 
@@ -217,8 +217,12 @@ def headline(shown: Shown) -> str:
 
 def _among(shown: Shown, pairs: str) -> str:
     study, (treated, control) = shown.study, shown.labels.values()
-    who = {"att": f"{treated} patients", "atc": f"{control} patients"}.get(study.estimand)
-    kind = "a match" if study.bins or study.groups else "an exact match"
-    kind = "a match, exact or relaxed," if study.relax else kind
-    size = pairs if study.estimand == "atm" else f"n = {shown.patients.weight}; {study.estimand}"
+    who = {"att": f"{treated} patients", "atc": f"{control} patients"}.get(study.analysis.estimand)
+    kind = "a match" if study.analysis.bins or study.analysis.groups else "an exact match"
+    kind = "a match, exact or relaxed," if study.analysis.relax else kind
+    size = (
+        pairs
+        if study.analysis.estimand == "atm"
+        else f"n = {shown.patients.weight}; {study.analysis.estimand}"
+    )
     return f"Among {who or 'patients'} who have {kind} in the other group ({size})"

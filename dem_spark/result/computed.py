@@ -37,7 +37,7 @@ class ComputedTables(LargeTables):
         keeper: Keeper,
         holding: Holding,
     ) -> None:
-        super().__init__(clusters.frame.sparkSession, clusters.layout.study, clusters.layout)
+        super().__init__(clusters.frame.sparkSession, clusters.layout.study.run, clusters.layout)
         self._own_holding, self._keeper, self._recluster = holding, keeper, recluster
         self._reopen = source.reopen if source else None
         self._names = set(clusters.published())
@@ -52,7 +52,7 @@ class ComputedTables(LargeTables):
 
     def has(self, name: str) -> bool:
         if name == "weights":
-            return self._reopen is not None and self.layout.study.weights
+            return self._reopen is not None and self.layout.study.report.weights
         return name in self._names
 
     def table(self, name: str) -> DataFrame:
@@ -106,8 +106,8 @@ class ComputedTables(LargeTables):
     def confirm_weights(self, folder: Location) -> None:
         if self._first_scan.total is not None and not self.folder:
             study, patients = self.layout.study, self._source().patients
-            written = read_parquet(self.spark, parquet_files(folder), None, study.columns)
-            self._first_scan.confirm(fingerprint.of_weights(written, patients, study))
+            written = read_parquet(self.spark, parquet_files(folder), None, study.analysis.columns)
+            self._first_scan.confirm(fingerprint.of_weights(written, patients, study.analysis))
 
     def let_go(self) -> None:
         self._held_clusters = None
@@ -153,7 +153,7 @@ class ComputedTables(LargeTables):
         if self._first_scan.total is not None:
             patients = self._source().patients
             patients.watch.check()
-            self._first_scan.confirm(fingerprint.of_input(patients, self.layout.study))
+            self._first_scan.confirm(fingerprint.of_input(patients, self.layout.analysis))
 
     def _holdings(self) -> list[Holding]:
         kept = None if self.folder else self._keeper.holding

@@ -28,7 +28,7 @@ from dem_spark.result.record import Record
 from dem_spark.result.stored import LargeTables
 from dem_spark.stats.schemas import completed
 from dem_spark.stopping import uninterrupted
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import RunSettings
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -70,7 +70,7 @@ def report_of(record: Record) -> Report:
     return render(record.shown())
 
 
-def open_folder(path: Location, spark: SparkSession | None, run_settings: Study) -> Record:
+def open_folder(path: Location, spark: SparkSession | None, run_settings: RunSettings) -> Record:
     while True:
         folder = readable_folder(path)
         manifest = read_manifest(folder)

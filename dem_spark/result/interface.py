@@ -115,11 +115,11 @@ class Result:
         if `long`, one for each patient, with the study's columns.
         """
         study = self._record.layout.study
-        seed = _whole("seed", study.seed if seed is None else seed)
+        seed = _whole("seed", study.report.seed if seed is None else seed)
         ratio = _whole("ratio", ratio, limits.RATIO, least=1)
         if not self._large.has("weights") and len(self._record.manifest["sources"]) > 1:
             raise DemError("pairs needs the patients, and a merged result has none. Use compare.")
-        if study.count or not study.id:
+        if study.analysis.count or not study.analysis.id:
             raise DemError(
                 "pairs needs one row for each patient, and their identifiers. Run with `id`, and "
                 "without `count`."
@@ -129,7 +129,7 @@ class Result:
 
         ids_repeat = any(self._record.manifest["ids"].values())
         with self._large.at_work():
-            return draw_pairs(patients, study, seed, ids_repeat, ratio, bool(long))
+            return draw_pairs(patients, study.analysis, seed, ids_repeat, ratio, bool(long))
 
     def compare(
         self,
@@ -155,7 +155,7 @@ class Result:
             distribution[distribution.subgroup == subgroup],
             _whole("draws", draws, limits.DRAWS),
             _whole("bootstrap", bootstrap, limits.BOOTSTRAP),
-            _whole("seed", self._record.layout.study.seed if seed is None else seed),
+            _whole("seed", self._record.layout.study.report.seed if seed is None else seed),
         )
         return text_as_objects(table)
 

@@ -15,9 +15,10 @@ import scipy
 from dem_spark.errors import DemError
 from dem_spark.files.faults import MissingError
 from dem_spark.files.location import Location
+from dem_spark.settings.catalog import SETTINGS
+from dem_spark.settings.parsing import parse_study
+from dem_spark.study.definition import RUN_SETTINGS
 from dem_spark.study.layout import Described, Layout, Measure
-from dem_spark.study.rules import parse_study
-from dem_spark.study.settings import RUN_SETTINGS
 from dem_spark.version import __version__
 
 FORMAT_VERSION = 1
@@ -37,7 +38,7 @@ def new_manifest(layout: Layout, engine: dict[str, str], **facts: Any) -> Manife
     settings = layout.study.settings()
     return {
         "format_version": FORMAT_VERSION,
-        "settings": {key: value for key, value in settings.items() if key not in RUN_SETTINGS},
+        "settings": {key: settings[key] for key in SETTINGS if key not in RUN_SETTINGS},
         **facts,
         "layout": {
             "kinds": layout.kinds,
@@ -60,7 +61,7 @@ def layout_of(manifest: Manifest) -> Layout:
     study = parse_study(settings)
     described = tuple(
         _described(name, f"d{i}", stored["described"][name])
-        for i, name in enumerate(study.describe)
+        for i, name in enumerate(study.analysis.describe)
     )
     cleaned = tuple(stored["cleaned"])
     return Layout(study, stored["kinds"], stored["levels"], cleaned, described=described)

@@ -23,4 +23,4 @@ class Record:
     def shown(self, masked: bool = True) -> Shown:
         """What the report and the figures are made from, and without masking the card."""
         study = self.layout.study
-        return mask(self.manifest, self.tables, study, study.min_cell if masked else 0)
+        return mask(self.manifest, self.tables, study, study.report.min_cell if masked else 0)

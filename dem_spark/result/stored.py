@@ -16,7 +16,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import Holding
 from dem_spark.result.manifest import Manifest, read_manifest
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import RunSettings
 from dem_spark.study.layout import Layout
 
 if TYPE_CHECKING:
@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 class LargeTables:
     """Reads them from the folder, and starts Spark only when one is asked for."""
 
-    def __init__(self, spark: SparkSession | None, run_settings: Study, layout: Layout) -> None:
+    def __init__(
+        self, spark: SparkSession | None, run_settings: RunSettings, layout: Layout
+    ) -> None:
         self._spark, self._run_settings, self.layout = spark, run_settings, layout
         self.folder: Location | None = None
         self.inputs: list[Location] = []  # which writing the result must not replace
@@ -81,7 +83,7 @@ class LargeTables:
         if name not in self._read:
             files, spark = self.files(name), self.spark
             with self.unchanged():
-                table = read_parquet(spark, files, None, self.layout.study.columns)
+                table = read_parquet(spark, files, None, self.layout.analysis.columns)
                 columns = table.columns  # only now does a Connect session look at the files
             layout = self.layout  # a table that an earlier release wrote lacks these
             later = [*layout.terms.values(), *(layout.totals[n] for n in layout.later_totals)]

@@ -31,8 +31,9 @@ from dem_spark.stats.shapes import (
 )
 from dem_spark.stats.sites import SiteOutcome, Sites
 from dem_spark.stats.summary import matching_figures, outcome_figures
-from dem_spark.study.definition import ARMS, ESTIMANDS, Study
+from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout, Status
+from dem_spark.study.values import ARMS, ESTIMANDS
 
 Row = dict[str, Any]
 
@@ -94,7 +95,9 @@ def figures(
             summary = {**matching, **names, **outcome_figures(shapes, tested=not timed)}
             if timed:
                 rows["summary"].append(summary)
-                matched = timed.effects(scope, shapes, variable.site_weights(study.estimand))
+                matched = timed.effects(
+                    scope, shapes, variable.site_weights(study.analysis.estimand)
+                )
                 crude = timed.crude(scope, variable.site_weights(CRUDE))
                 rows["effects"] += [{**names, **row} for row in matched]
                 rows["crude"] += [{**names, **row} for row in crude]
@@ -103,7 +106,7 @@ def figures(
             if shapes.binary and matching["pairs"]:
                 counts = [event_distribution(shapes, arm) for arm in ARMS]
                 higher, lower = significant_shares(
-                    counts[0], counts[1], matching["pairs"], study.alpha
+                    counts[0], counts[1], matching["pairs"], study.analysis.alpha
                 )
                 summary |= {"share_significant_higher": higher, "share_significant_lower": lower}
                 distributions += map(_distribution, [names, names], ARMS, counts)
@@ -111,11 +114,11 @@ def figures(
             for estimand in ESTIMANDS:
                 rows["effects"] += [{**names, **row} for row in _effects(variable, estimand, study)]
             rows["crude"] += [{**names, **row} for row in _crude(variable, study)]
-    if study.by:
+    if study.analysis.by:
         add_interactions(rows["effects"])
     balanced = balance(tallies, layout)
     rows |= {
-        "attrition": attrition(tallies.sizes, study, left_out),
+        "attrition": attrition(tallies.sizes, study.analysis, left_out),
         "balance": balanced.balance,
         "levels": balanced.levels,
         "representation": balanced.representation,
@@ -125,12 +128,12 @@ def figures(
     tables["distribution"] = pa.concat_tables(distributions).combine_chunks()
     tables["survival"] = pa.concat_tables(curves).combine_chunks()
     warnings = [
-        *attrition_warnings(left_out, study),
+        *attrition_warnings(left_out, study.analysis),
         *balanced.warnings,
         *value_warnings(tallies, rows["crude"], layout),
         *cautions.label_warnings(balanced.balance + balanced.levels, study),
         *cautions.group_warnings(balanced.balance, study),
-        *imbalance_warnings(balanced.balance + balanced.levels, study),
+        *imbalance_warnings(balanced.balance + balanced.levels, study.analysis),
         *cautions.match_warnings(rows["summary"][0]),
         *cautions.subgroup_warnings(rows["summary"]),
         *cautions.event_warnings(rows["crude"], study, values),
@@ -152,12 +155,12 @@ def _subgroups(whole: _Part, names: list[str]) -> Iterator[tuple[str, _Part]]:
 
 def _matching(part: _Part, study: Study) -> Row:
     everyone = {f"n_{arm}": int(part.sizes[f"n_{arm}"].sum()) for arm in ARMS}
-    return {**everyone, **matching_figures(matched_sizes(part.sizes), study.estimand)}
+    return {**everyone, **matching_figures(matched_sizes(part.sizes), study.analysis.estimand)}
 
 
 def _variables(part: _Part, layout: Layout) -> Iterator[_Variable]:
     sites = Sites(part.sites) if len(part.sites) else None
-    for outcome in layout.study.outcomes:
+    for outcome in layout.analysis.outcomes:
         for number, slot in enumerate(layout.slots):
             if slot.outcome == outcome.name:
                 groups = {
@@ -183,7 +186,7 @@ def _effects(variable: _Variable, estimand: str, study: Study) -> list[Row]:
     means = {f"mean_{arm}": shapes.weighted_sum(estimand, arm) / size for arm in ARMS if size}
     return [
         {"estimand": estimand, **row, **means, "note": "; ".join(row["notes"]) or None}
-        for row in effects(shapes, estimand, study.alpha, variable.site_outcome(estimand))
+        for row in effects(shapes, estimand, study.analysis.alpha, variable.site_outcome(estimand))
     ]
 
 
@@ -198,7 +201,7 @@ def _crude(variable: _Variable, study: Study) -> list[Row]:
     totals: Row = {f"mean_{arm}": real(group.mean) for arm, group in groups.items()}
     if binary:
         totals |= {f"events_{arm}": int(group.sum) for arm, group in groups.items()}
-    rows = crude_effects(groups, binary, study.alpha, variable.site_outcome(CRUDE))
+    rows = crude_effects(groups, binary, study.analysis.alpha, variable.site_outcome(CRUDE))
     return [{**row, **totals} for row in rows]
 
 
@@ -211,7 +214,7 @@ def _distribution(names: Row, arm: str, counts: Distribution) -> pa.Table:
 
 def _rounds(whole: _Part, follow_ups: Mapping[str, FollowUp], layout: Layout) -> Iterator[Row]:
     study, before = layout.study, 0
-    for number in range(len(study.relax) + 1):
+    for number in range(len(study.analysis.relax) + 1):
         part = _Part(*(rows[rows["round"] <= number] if len(rows) else rows for rows in whole))
         matching = _matching(part, study)
         total = matching["pairs"]
@@ -220,9 +223,11 @@ def _rounds(whole: _Part, follow_ups: Mapping[str, FollowUp], layout: Layout) ->
         yield from [
             {**counts, **own.names}
             | (
-                timed.so_far(number, own.shapes, own.site_weights(study.estimand))
+                timed.so_far(number, own.shapes, own.site_weights(study.analysis.estimand))
                 if (timed := follow_ups.get(own.names["outcome"]))
-                else _effects(own, study.estimand, study)[0] | {"measure": None} | _events(own)
+                else _effects(own, study.analysis.estimand, study)[0]
+                | {"measure": None}
+                | _events(own)
             )
             for own in _variables(part, layout)
         ] or [counts]

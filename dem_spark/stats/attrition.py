@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import Status
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import counted
 
 READ, UNMATCHED = "read", "unmatched"
@@ -45,19 +46,21 @@ def stored_counts(table: pa.Table) -> Removed:
     return {row["step"]: Counts(*(row[name] for name in names)) for row in table.to_pylist()}
 
 
-def removed(sizes: pd.DataFrame, study: Study) -> Removed:
+def removed(sizes: pd.DataFrame, analysis: Analysis) -> Removed:
     """What each reason left out."""
-    return {s.label: _counts(sizes[sizes.status == s], study) for s in Status if s != Status.KEPT}
+    return {
+        s.label: _counts(sizes[sizes.status == s], analysis) for s in Status if s != Status.KEPT
+    }
 
 
-def kept_counts(sizes: pd.DataFrame, study: Study) -> Counts:
-    return _counts(sizes[sizes.status == Status.KEPT], study)
+def kept_counts(sizes: pd.DataFrame, analysis: Analysis) -> Counts:
+    return _counts(sizes[sizes.status == Status.KEPT], analysis)
 
 
-def attrition(sizes: pd.DataFrame, study: Study, left_out: Removed) -> list[dict[str, Any]]:
+def attrition(sizes: pd.DataFrame, analysis: Analysis, left_out: Removed) -> list[dict[str, Any]]:
     kept = sizes[sizes.status == Status.KEPT]
-    left = added([kept_counts(sizes, study), *left_out.values()])
-    steps = {READ: added([]), **left_out, UNMATCHED: _counts(kept[kept["round"] < 0], study)}
+    left = added([kept_counts(sizes, analysis), *left_out.values()])
+    steps = {READ: added([]), **left_out, UNMATCHED: _counts(kept[kept["round"] < 0], analysis)}
     table = []
     for step, gone in steps.items():
         left = left.less(gone)
@@ -75,10 +78,10 @@ def attrition(sizes: pd.DataFrame, study: Study, left_out: Removed) -> list[dict
     return table
 
 
-def attrition_warnings(left_out: Removed, study: Study) -> list[str]:
+def attrition_warnings(left_out: Removed, analysis: Analysis) -> list[str]:
     reasons = {
-        Status.MISSING_TREATMENT: f"for lack of the treatment '{study.treatment}'",
-        Status.OTHER_TREATMENT: f"as '{study.treatment}' is neither treated nor control",
+        Status.MISSING_TREATMENT: f"for lack of the treatment '{analysis.treatment}'",
+        Status.OTHER_TREATMENT: f"as '{analysis.treatment}' is neither treated nor control",
         Status.MISSING_OUTCOMES: "for lack of every outcome",
         Status.MISSING_SOME_OUTCOMES: "of every outcome's cohort, for lack of some outcomes",
     }
@@ -89,7 +92,7 @@ def attrition_warnings(left_out: Removed, study: Study) -> list[str]:
     ]
 
 
-def _counts(sizes: pd.DataFrame, study: Study) -> Counts:
+def _counts(sizes: pd.DataFrame, analysis: Analysis) -> Counts:
     patients = int(sizes["n_patients"].sum())
-    rows = int(sizes["n_rows"].sum()) if study.count else patients
+    rows = int(sizes["n_rows"].sum()) if analysis.count else patients
     return Counts(rows, patients, *(int(sizes[f"n_{arm}"].sum()) for arm in ARMS))

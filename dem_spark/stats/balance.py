@@ -11,8 +11,8 @@ from dem_spark.matching.tallies import Tallies
 from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.profiles import Profile, profiles
 from dem_spark.stats.views import VIEWS, Views
-from dem_spark.study.definition import ARMS, EMPTY
 from dem_spark.study.layout import Layout
+from dem_spark.study.values import ARMS, EMPTY
 
 Row = dict[str, Any]
 
@@ -31,7 +31,7 @@ def balance(tallies: Tallies, layout: Layout) -> Balance:
     for profile in profiles(tallies, layout):
         found.warnings += profile.warnings
         found.identifiers += [profile.name] * profile.is_identifier
-        is_covariate = profile.name in layout.study.covariates
+        is_covariate = profile.name in layout.analysis.covariates
         apart = profile.number and (is_covariate or len(profile.levels) < 3)
         for level, views, own in _parts(profile):
             names = {"covariate": profile.name, "level": level}

@@ -9,7 +9,8 @@ from typing import Any
 
 from dem_spark.reading.cleaning.vocabulary import alike
 from dem_spark.stats.effects import NO_PAIRS
-from dem_spark.study.definition import ARMS, EMPTY, Study
+from dem_spark.study.definition import Study
+from dem_spark.study.values import ARMS, EMPTY
 from dem_spark.study.words import Notice, listing, number_text, positions, suggest
 
 Rows = list[dict[str, Any]]
@@ -53,7 +54,7 @@ def effect_warnings(effects: Rows, study: Study) -> list[str]:
     """For the study's own estimand. The others' notes stand in `effects` alone."""
     concerned: dict[str, Rows] = defaultdict(list)
     for row in effects:
-        for note in row["notes"] if row["estimand"] == study.estimand else ():
+        for note in row["notes"] if row["estimand"] == study.analysis.estimand else ():
             if note != NO_PAIRS:
                 concerned[note].append(row)
     return [f"For {who}, {note}." for note, rows in concerned.items() for who in _subjects(rows)]
@@ -67,7 +68,9 @@ def event_warnings(crude: Rows, study: Study, values: Mapping[str, list[str]]) -
         if row["subgroup"] == "all"
     }
     found = []
-    for outcome in (outcome for outcome in study.outcomes if outcome.event and not outcome.time):
+    for outcome in (
+        outcome for outcome in study.analysis.outcomes if outcome.event and not outcome.time
+    ):
         if risks[outcome.name] <= {0}:
             held = values.get(outcome.name, [])
             found.append(
@@ -90,7 +93,7 @@ def group_warnings(balance: Rows, study: Study) -> list[str]:
         return re.sub("[^a-z0-9.-]", "", text.lower())
 
     found = []
-    for column, grouping in study.groups.items():
+    for column, grouping in study.analysis.groups.items():
         levels = {row["level"] for row in balance if row["covariate"] == column}
         apart = {letters(level) for level in levels - {None, *grouping}} - {""}
         missed = [
@@ -109,15 +112,19 @@ def group_warnings(balance: Rows, study: Study) -> list[str]:
 
 def label_warnings(levels: Rows, study: Study) -> Iterator[str]:
     """One codebook may serve several studies, so these stop nothing. `levels` are of `balance`."""
-    if unused := [name for name in study.labels if not positions(name, study.columns)]:
-        hint = next(filter(None, (suggest(name, study.columns) for name in unused)), "")
+    if unused := [
+        name for name in study.report.labels if not positions(name, study.analysis.columns)
+    ]:
+        hint = next(filter(None, (suggest(name, study.analysis.columns) for name in unused)), "")
         said = f"`labels` names {listing(unused)}, which the study does not use."
         yield Notice(said + (hint or " Check the spelling."))
-    held = defaultdict(set, {study.treatment: {study.treated, str(study.control)}})
+    held = defaultdict(
+        set, {study.analysis.treatment: {study.analysis.treated, str(study.analysis.control)}}
+    )
     for row in levels:
         held[row["covariate"]] |= {row["level"]} - {None, EMPTY}
     for column, values in held.items():
-        given = {v: text for v, text in study.label(column).values.items() if v != EMPTY}
+        given = {v: text for v, text in study.report.label(column).values.items() if v != EMPTY}
         if given and values:
             known = {alike(value) for value in values}
             used = {alike(value): text for value, text in given.items() if alike(value) in known}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dem_spark.stats.summary import chi2_test
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 
 def comparison(

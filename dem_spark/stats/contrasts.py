@@ -12,8 +12,8 @@ from dem_spark.stats.cox import log_hazard_ratio
 from dem_spark.stats.curves import SAME_TIME, Curve, still_there
 from dem_spark.stats.effects import NO_EVENTS
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import CENSORED, ENDS, EVENT
+from dem_spark.study.values import ARMS
 
 AT_HORIZON = ("difference", "risk_ratio", "rmst_difference")
 

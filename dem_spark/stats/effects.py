@@ -12,7 +12,7 @@ from dem_spark.stats.exact import Moments
 from dem_spark.stats.shapes import Shapes, Sizes
 from dem_spark.stats.sites import SiteOutcome
 from dem_spark.stats.variance import Error, sampling_error, wald
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 MEASURES = ("difference", "risk_ratio", "odds_ratio")
 

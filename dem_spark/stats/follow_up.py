@@ -18,8 +18,9 @@ from dem_spark.stats.odd_times import time_warnings
 from dem_spark.stats.schemas import SCHEMAS
 from dem_spark.stats.shapes import Array, Sizes
 from dem_spark.stats.variance import Error, SiteSums, sampling_error, wald
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import Notice
 
 Row = dict[str, Any]
@@ -32,9 +33,9 @@ _CLEAR_CROSSING, _CLEAR_IN_SUBGROUP = 3.0, 3.5
 class FollowUp:
     """Hand `influence()` to the engine, and add the terms that it gives, before `effects`."""
 
-    def __init__(self, departures: Departures, name: str, study: Study) -> None:
-        self._departures, self._study = departures, study
-        (self._outcome,) = (outcome for outcome in study.outcomes if outcome.name == name)
+    def __init__(self, departures: Departures, name: str, analysis: Analysis) -> None:
+        self._departures, self._analysis = departures, analysis
+        (self._outcome,) = (outcome for outcome in analysis.outcomes if outcome.name == name)
         table, scopes = departures.table, departures.scopes
         self.rows = int(table["rows"].sum())
         columns = {name: table[name].to_numpy() for name in table.columns}
@@ -79,7 +80,7 @@ class FollowUp:
 
     def effects(self, scope: int, sizes: Sizes, site_weights: Array | None = None) -> list[Row]:
         """For the study's estimand. `sizes` are the scope's matched clusters."""
-        estimand, rows = self._study.estimand, []
+        estimand, rows = self._analysis.estimand, []
         if scope not in self._compared:
             absent = (Estimate(*own) for own in measures(self._outcome.at))
             rows = [{**self._row(own, Error()), "notes": [effects.NO_PAIRS]} for own in absent]
@@ -166,7 +167,7 @@ class FollowUp:
         row: Row = {"measure": estimate.measure, "time": estimate.time}
         row |= {f"mean_{arm}": mean for arm, mean in zip(ARMS, estimate.means, strict=True)}
         if estimate.value is not None:
-            row |= wald(estimate.measure, estimate.value, error, self._study.alpha)
+            row |= wald(estimate.measure, estimate.value, error, self._analysis.alpha)
         return row
 
 

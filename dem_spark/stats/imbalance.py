@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
-from dem_spark.study.definition import ARMS, Study
+from dem_spark.study.definition import Analysis
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import listing
 
 LIMIT = 0.1  # the usual one; see Austin, Statistics in Medicine 28 (2009), 3083
@@ -44,12 +45,14 @@ def statement(figures: Mapping[str, str], title: Callable[[str], str] = "'{}'".f
     return f"{OPENING} (|SMD| above {LIMIT}), which may bias the estimates: {', '.join(named)}."
 
 
-def advice(columns: Collection[str], study: Study) -> str:
-    loosened = {name for round_ in study.relax for name in (*round_.drop, *round_.bins)}
+def advice(columns: Collection[str], analysis: Analysis) -> str:
+    loosened = {name for round_ in analysis.relax for name in (*round_.drop, *round_.bins)}
     remedies = {
-        "Try narrower `bins` for {}.": set(study.bins),
+        "Try narrower `bins` for {}.": set(analysis.bins),
         "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
-        "Try matching on {} in `covariates`, if known before the treatment.": set(study.describe),
+        "Try matching on {} in `covariates`, if known before the treatment.": set(
+            analysis.describe
+        ),
     }
     return " ".join(
         text.format(listing(own, len(own)))
@@ -58,7 +61,7 @@ def advice(columns: Collection[str], study: Study) -> str:
     )
 
 
-def imbalance_warnings(rows: Iterable[Row], study: Study) -> list[str]:
+def imbalance_warnings(rows: Iterable[Row], analysis: Analysis) -> list[str]:
     figures = {name: smd_text(size) for name, size in imbalances(rows).items()}
-    text = f"{statement(figures)} {advice(figures, study)}"
+    text = f"{statement(figures)} {advice(figures, analysis)}"
     return [text.rstrip()] if figures else []

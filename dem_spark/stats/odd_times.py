@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from dem_spark.study.definition import Outcome
+from dem_spark.study.values import Outcome
 
 _GAP_YEARS = 15
 _CODES = [10.0**digits - 1 for digits in range(2, 9)]

@@ -12,8 +12,8 @@ from dem_spark.matching.tallies import Tallies
 from dem_spark.reading.cleaning.numbers import is_number, looks_like_code
 from dem_spark.reading.cleaning.vocabulary import MISSING
 from dem_spark.stats.shapes import measure_moments
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Layout, Status
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import UNKNOWN, counted, fold, is_slip, number_text, positions, truth
 
 _COMPARED_AT_MOST = 300
@@ -25,9 +25,9 @@ def value_warnings(tallies: Tallies, crude: list[dict[str, Any]], layout: Layout
     study = layout.study
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for row in tallies.values.dropna(subset="level").itertuples():
-        counts[study.covariates[row.covariate]][row.level] += row.n_treated + row.n_control
+        counts[study.analysis.covariates[row.covariate]][row.level] += row.n_treated + row.n_control
     kept = tallies.sizes[tallies.sizes.status == Status.KEPT]
-    for i, name in enumerate(study.by):
+    for i, name in enumerate(study.analysis.by):
         counts[name] = Counter(kept.groupby(f"by{i}").n_patients.sum().to_dict())
     for row in crude:
         if (row["subgroup"], row["measure"]) == ("all", "difference") and row.get("level"):
@@ -35,17 +35,21 @@ def value_warnings(tallies: Tallies, crude: list[dict[str, Any]], layout: Layout
     found: list[str] = []
     for name, own in counts.items():
         is_text = layout.kinds.get(name, "text") == "text"
-        if is_text and name not in study.bins and not positions(name, study.verbatim):
-            labels = study.groups.get(name, {})
+        if (
+            is_text
+            and name not in study.analysis.bins
+            and not positions(name, study.analysis.verbatim)
+        ):
+            labels = study.analysis.groups.get(name, {})
             found += _odd_values(name, {v: int(n) for v, n in own.items() if v not in labels})
-            found += _missed_by_na(name, own, study.na.given(name))
+            found += _missed_by_na(name, own, study.input.na.given(name))
     others = {own.name: own.levels for own in layout.described if own.kind == "text"}
-    if study.site and len(tallies.sites):
-        others[study.site] = tuple(
+    if study.analysis.site and len(tallies.sites):
+        others[study.analysis.site] = tuple(
             site for site in set(tallies.sites.site) if isinstance(site, str)
         )
     for name, values in others.items():
-        if name not in counts and not positions(name, study.verbatim):
+        if name not in counts and not positions(name, study.analysis.verbatim):
             found += _counted_apart(name, values)
     return found + list(_idle_bins(tallies, layout))
 
@@ -157,10 +161,10 @@ def _letters(value: str) -> str:
 def _idle_bins(tallies: Tallies, layout: Layout) -> Iterator[str]:
     study, kept = layout.study, tallies.sizes[tallies.sizes.status == Status.KEPT]
     for measure in layout.binned:
-        name, cuts = measure.name, study.bins[measure.name].cuts
-        rows = tallies.values[tallies.values.covariate == study.covariates.index(name)].dropna(
-            subset="number"
-        )
+        name, cuts = measure.name, study.analysis.bins[measure.name].cuts
+        rows = tallies.values[
+            tallies.values.covariate == study.analysis.covariates.index(name)
+        ].dropna(subset="number")
         sizes = dict(zip(rows.number, rows.n_treated + rows.n_control, strict=True))
         treated, control = (measure_moments(kept, measure, arm) for arm in ARMS)
         everyone = treated + control

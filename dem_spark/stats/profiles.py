@@ -12,8 +12,8 @@ from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.stats.shapes import Array, matched_sizes
 from dem_spark.stats.views import VIEWS, Views, Weighting, counted, of_listed, of_summed
 from dem_spark.study import limits
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import CODES_AT_MOST, NUMERIC, Described, Layout, Measure, Status
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import is_identifier, number_text, positions
 
 
@@ -31,7 +31,7 @@ class Profile:
 
 def profiles(tallies: Tallies, layout: Layout) -> Iterator[Profile]:
     covariates = _Covariates(tallies, layout)
-    yield from map(covariates.profile, range(len(layout.study.covariates)))
+    yield from map(covariates.profile, range(len(layout.analysis.covariates)))
     yield from (_described(own, tallies.described, layout) for own in layout.described)
 
 
@@ -39,17 +39,17 @@ class _Covariates:
     def __init__(self, tallies: Tallies, layout: Layout) -> None:
         self._tallies, self._layout, study = tallies, layout, layout.study
         self._kept = kept = tallies.sizes[tallies.sizes.status == Status.KEPT]
-        self._weighting = Weighting(kept.pool_treated, kept.pool_control, study.estimand)
+        self._weighting = Weighting(kept.pool_treated, kept.pool_control, study.analysis.estimand)
         sizes = matched_sizes(kept)
         patients = {arm: kept[f"n_{arm}"].to_numpy(float) for arm in ARMS}
         counts = self._weighting.counts(patients)
-        counts |= {f"mass_{arm}": sizes.sum(sizes.h(study.estimand)) for arm in ARMS}
+        counts |= {f"mass_{arm}": sizes.sum(sizes.h(study.analysis.estimand)) for arm in ARMS}
         self._everyone = counted(counts, self._weighting.squares(patients))
-        self._rows = int(kept["n_rows" if study.count else "n_patients"].sum())
+        self._rows = int(kept["n_rows" if study.analysis.count else "n_patients"].sum())
         self._values = dict(list(tallies.values.groupby("covariate")))
 
     def profile(self, position: int) -> Profile:
-        name = self._layout.study.covariates[position]
+        name = self._layout.analysis.covariates[position]
         found = Profile(name, matched_on=True)
         listed = self._values.get(position, self._tallies.values.iloc[:0])
         missing = listed.level.isna() & listed.number.isna()
@@ -89,7 +89,9 @@ class _Covariates:
             fractional = summed.fractional.any() if len(summed) else (listed.number % 1 != 0).any()
             found.warnings += _too_fine(name, distinct, bool(fractional), self._rows)
             most = (
-                limits.DESCRIBED_LEVELS if self._layout.study.label(name).values else CODES_AT_MOST
+                limits.DESCRIBED_LEVELS
+                if self._layout.study.report.label(name).values
+                else CODES_AT_MOST
             )
             if distinct == 2 or (distinct <= most and not fractional):
                 for row in listed.sort_values("number").to_dict("records"):
@@ -105,7 +107,7 @@ class _Covariates:
         everyone, gaps = self._everyone.squared_weights, self._tallies.gaps
         if f"lacking{position}_treated" not in gaps:
             return everyone
-        weighting = Weighting(gaps.pool_treated, gaps.pool_control, self._layout.study.estimand)
+        weighting = Weighting(gaps.pool_treated, gaps.pool_control, self._layout.analysis.estimand)
         lost = weighting.squares({a: gaps[f"lacking{position}_{a}"].to_numpy(float) for a in ARMS})
         return {arm: everyone[arm] - lost[arm] for arm in ARMS}
 
@@ -134,7 +136,7 @@ def _identifier_warning(name: str) -> str:
 
 
 def _described(own: Described, table: pd.DataFrame, layout: Layout) -> Profile:
-    weighting = Weighting(table.a, table.b, layout.study.estimand)
+    weighting = Weighting(table.a, table.b, layout.analysis.estimand)
     sides = {
         "treated": table.is_treated.to_numpy(bool),
         "control": ~table.is_treated.to_numpy(bool),
@@ -150,12 +152,12 @@ def _described(own: Described, table: pd.DataFrame, layout: Layout) -> Profile:
     levels = {level: everyone.share(counts[level]) for level in counts}
     listed = table[list(own.counts.values())].sum(axis=1).astype("int64")
     missing = table.patients - listed - table.get(f"{own.column}_finite", 0)
-    found = Profile(own.name, matched_on=own.name in layout.study.by)
+    found = Profile(own.name, matched_on=own.name in layout.analysis.by)
     if missing.any():
         found.missing = everyone.share(weighting.counts(by_arm(missing)))
     if own.kind not in NUMERIC:
         found.levels = levels
-        if own.kind == "text" and not positions(own.name, layout.study.verbatim):
+        if own.kind == "text" and not positions(own.name, layout.analysis.verbatim):
             found.warnings += _numbers_as_text(own.name, counts)
         return found
     rows = [{"number": float(level), **counts[level]} for level in counts]
@@ -170,7 +172,7 @@ def _described(own: Described, table: pd.DataFrame, layout: Layout) -> Profile:
     elif len(levels) <= CODES_AT_MOST:
         found.levels = levels
     study = layout.study
-    coded = own.name == study.site or len(study.label(own.name).values) > 2
+    coded = own.name == study.analysis.site or len(study.report.label(own.name).values) > 2
     if coded and not found.levels:
         found.warnings.append(
             f"'{own.name}' in `describe` is shown by its mean. If its numbers are codes, list it "

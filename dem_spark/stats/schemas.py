@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 
 def _schema(*groups: tuple[pa.DataType, str]) -> pa.Schema:

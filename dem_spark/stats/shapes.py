@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dem_spark.stats.exact import Moments, exact_total, total
-from dem_spark.study.definition import ARMS
 from dem_spark.study.layout import Measure
+from dem_spark.study.values import ARMS
 
 Array = NDArray[Any]
 

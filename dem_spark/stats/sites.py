@@ -11,7 +11,7 @@ from dem_spark.matching.tallies import SITE_GRID
 from dem_spark.stats.exact import total
 from dem_spark.stats.shapes import Array
 from dem_spark.stats.variance import SiteSums
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betaln
 
 from dem_spark.stats.shapes import Shapes, Sizes
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 
 def matching_figures(sizes: Sizes, estimand: str) -> dict[str, Any]:

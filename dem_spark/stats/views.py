@@ -12,7 +12,7 @@ import pandas as pd
 
 from dem_spark.stats.exact import Moments, exact_total, total, weighted_total
 from dem_spark.stats.shapes import Array, Sizes
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 VIEWS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARMS]
 

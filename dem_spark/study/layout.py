@@ -11,9 +11,10 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from dem_spark.study.definition import ARMS, Bins, Outcome, Study
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.packing import Packing
+from dem_spark.study.values import ARMS, Bins, Outcome
 
 NUMERIC = ("integer", "real", "decimal")
 CODES_AT_MOST = 10  # so few whole numbers may stand for categories
@@ -108,9 +109,13 @@ class Layout:
     packing: Packing = field(default_factory=Packing)
     described: tuple[Described, ...] = ()
 
+    @property
+    def analysis(self) -> Analysis:
+        return self.study.analysis
+
     @cached_property
     def keys(self) -> dict[str, str]:
-        return {name: f"k{i}" for i, name in enumerate(self.study.keys)}
+        return {name: f"k{i}" for i, name in enumerate(self.analysis.keys)}
 
     @property
     def grouping(self) -> list[str]:
@@ -120,15 +125,17 @@ class Layout:
 
     @property
     def by(self) -> list[str]:
-        return [self.keys[name] for name in self.study.by]
+        return [self.keys[name] for name in self.analysis.by]
 
     def outcomes(self, *kinds: str) -> dict[str, Outcome]:
-        return {f"y{i}": item for i, item in enumerate(self.study.outcomes) if item.kind in kinds}
+        return {
+            f"y{i}": item for i, item in enumerate(self.analysis.outcomes) if item.kind in kinds
+        }
 
     @cached_property
     def slots(self) -> list[Slot]:
         slots = []
-        for i, outcome in enumerate(self.study.outcomes):
+        for i, outcome in enumerate(self.analysis.outcomes):
             if outcome.kind in ("binary", "time"):
                 slots.append(Slot(outcome.name, None, f"y{i}_events"))
             for j, level in enumerate(self.levels.get(outcome.name, ()), 1):
@@ -143,22 +150,22 @@ class Layout:
     def binned(self) -> list[Measure]:
         """Balance measures a binned covariate on its raw values."""
         return [
-            Measure(name, f"x{i}", _scale(self.study.bins[name]))
-            for i, name in enumerate(self.study.keys)
-            if name in self.study.bins and name in self.study.covariates
+            Measure(name, f"x{i}", _scale(self.analysis.bins[name]))
+            for i, name in enumerate(self.analysis.keys)
+            if name in self.analysis.bins and name in self.analysis.covariates
         ]
 
     @cached_property
     def totals(self) -> dict[str, str]:
         """Every column that adds up across files, years and sites, with its stored name."""
-        users = {f"y{i}": outcome.name for i, outcome in enumerate(self.study.outcomes)}
+        users = {f"y{i}": outcome.name for i, outcome in enumerate(self.analysis.outcomes)}
         users |= {measure.column: measure.name for measure in self.binned}
         stems = [slot.column for slot in self.slots]
         for measure in self.continuous + self.binned:
             stems += measure.sums + measure.squares
         stems += [f"{measure.column}_finite" for measure in self.binned]
         names = {f"n_{arm}": f"dem_n_{arm}" for arm in ARMS}
-        if self.study.count:
+        if self.analysis.count:
             names["n_rows"] = "dem_rows"
         for stem in stems:
             column, _, total = stem.partition("_")
@@ -194,7 +201,7 @@ class Layout:
         """Each cluster's terms of the paper's sums, with their stored names."""
         return {
             f"y{i}_{term}_{arm}": f"dem_{outcome.name}_{term}_{arm}"
-            for i, outcome in enumerate(self.study.outcomes)
+            for i, outcome in enumerate(self.analysis.outcomes)
             if outcome.kind != "categorical"
             for term in ("expected", "variance")
             for arm in ARMS

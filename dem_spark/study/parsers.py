@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any
 
 from dem_spark.study import limits
-from dem_spark.study.definition import EMPTY, Bins, Missing, Outcome, Round
+from dem_spark.study.values import EMPTY, Bins, Missing, Outcome, Round
 from dem_spark.study.words import fold, listing, number_text, suggest, truth
 
 KINDS = ("binary", "categorical", "continuous")

@@ -9,7 +9,7 @@ import pytest
 
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput
-from dem_spark.study.rules import parse_study
+from dem_spark.settings.parsing import parse_study
 from tests.conftest import as_large_text
 
 HEADER = ["id", "arm", "age", "site", "code", "dose", "day", "death"]
@@ -107,7 +107,7 @@ def source(spark, paths, large=False, **settings):
     with pytest.MonkeyPatch.context() as patch:
         if large:
             as_large_text(patch)
-        return FileInput(list_input(study.input), study).open(spark)
+        return FileInput(list_input(study.input.paths), study).open(spark)
 
 
 def frame_of(opened):

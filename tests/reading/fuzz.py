@@ -22,7 +22,7 @@ from dem_spark.reading.opening import FileInput
 from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import Converter, Term
-from dem_spark.study.rules import parse_study
+from dem_spark.settings.parsing import parse_study
 from tests.reading.exported import FORMS, SETTINGS
 from tests.reading.saving import saved, table
 from tests.reading.test_where import CORE, FURTHER
@@ -54,7 +54,7 @@ def damaged(data, draw):
 
 def read(path, **settings):
     study = parse_study({"input": path, **settings}, has_patients=False)
-    FileInput(list_input(study.input), study)
+    FileInput(list_input(study.input.paths), study)
 
 
 def main(rounds, seed):

@@ -7,7 +7,7 @@ import pytest
 
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput, open_source
-from dem_spark.study.rules import parse_study
+from dem_spark.settings.parsing import parse_study
 from tests.conftest import as_large_text, needs
 
 SHEETS = ("csv", "large", "xlsx", "dta")
@@ -42,7 +42,7 @@ def opened(spark, patients, format_=None, **settings):
     study = parse_study(given if is_frame else {**given, "input": patients}, has_patients=is_frame)
     with pytest.MonkeyPatch.context() as patch:
         like_large(patch, format_)
-        return open_source(spark, FileInput(list_input(study.input), study), patients, study)
+        return open_source(spark, FileInput(list_input(study.input.paths), study), patients, study)
 
 
 def column_of(source, name):

@@ -9,10 +9,10 @@ import dem_spark as dem
 from dem_spark.cli.shorthand import flag_value
 from dem_spark.errors import DemError
 from dem_spark.matching.statuses import status_warnings
+from dem_spark.settings.parsing import parse_study
 from dem_spark.stats.odd_times import time_warnings
-from dem_spark.study.definition import Outcome
 from dem_spark.study.layout import Layout
-from dem_spark.study.rules import parse_study
+from dem_spark.study.values import Outcome
 from tests.cohorts import ARMS, assert_same_figures, followed, match
 from tests.conftest import as_large_text
 

@@ -5,7 +5,7 @@ import pytest
 
 import dem_spark as dem
 from dem_spark.cli.flags import parse
-from dem_spark.study.rules import parse_study
+from dem_spark.settings.parsing import parse_study
 from tests.cohorts import ARMS, in_hospitals, match
 from tests.conftest import FORMAT_1
 from tests.report.test_report import HOSTILE, figure_texts, visible
@@ -151,7 +151,7 @@ def test_flags_give_the_settings_and_these_read_back():
         "b={values: {1: x=y}}",
     ]
     study = parse_study({**ARMS, **STUDY, **parse(words)[1]})
-    assert (study.describe, study.site) == (("a", "b"), "h")
+    assert (study.analysis.describe, study.analysis.site) == (("a", "b"), "h")
     assert study.settings()["labels"] == {
         "a": "Age: years, at entry",
         "b": {"values": {"1": "x=y"}},

@@ -5,9 +5,10 @@ import pytest
 import dem_spark as dem
 from dem_spark.cli import flags
 from dem_spark.pipeline.config import with_config
-from dem_spark.study.definition import Bins, Outcome, Round, Study
-from dem_spark.study.rules import parse_study
-from dem_spark.study.settings import SETTINGS
+from dem_spark.settings.catalog import SETTINGS
+from dem_spark.settings.parsing import parse_study
+from dem_spark.study.definition import Study
+from dem_spark.study.values import Bins, Outcome, Round
 
 BASE = {"treatment": "arm", "treated": "t", "covariates": ["age", "sex"]}
 YAML = """\
@@ -29,7 +30,7 @@ weights: no
 min_pairs: 3
 where:
 """
-EXPECTED = Study(
+EXPECTED = Study().changed(
     treatment="arm",
     treated="Yes",
     control="007",
@@ -96,17 +97,18 @@ def test_na_and_events_survive_the_manifest(na):
     outcomes = {"y": {"event": [1, 2], "no_event": "a, b"}}
     study = parse_study({**BASE, "na": na, "outcomes": outcomes})
     assert parse_study(study.settings()) == study
-    assert study.outcomes == (Outcome("y", "binary", ("1", "2"), ("a, b",)),)
+    assert study.analysis.outcomes == (Outcome("y", "binary", ("1", "2"), ("a, b",)),)
 
 
 def test_a_study_survives_its_manifest():
     assert parse_study(EXPECTED.settings()) == EXPECTED
-    assert list(SETTINGS) == list(EXPECTED.settings())
+    assert sorted(SETTINGS) == sorted(EXPECTED.settings())
 
 
 def test_overrides_win_and_retire_the_bins_of_a_dropped_covariate(tmp_path):
     study = from_file(tmp_path, YAML, covariates=["sex"], relax=[], treated="x")
-    assert (study.covariates, study.bins, study.treated) == (("sex",), {}, "x")
+    analysis = study.analysis
+    assert (analysis.covariates, analysis.bins, analysis.treated) == (("sex",), {}, "x")
 
 
 def test_a_relative_input_is_also_found_beside_the_config(tmp_path):

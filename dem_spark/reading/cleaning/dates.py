@@ -53,14 +53,14 @@ def read_dates(
         {
             raw: found
             for raw, text in values.items()
-            if (found := written_date(text, study.first_year, must_read))
+            if (found := written_date(text, study.input.first_year, must_read))
         }
         for values in files
     ]
     orders: dict[int, str] = {}
     try:
         return [
-            _read(file, dates, study.date_order, orders) for file, dates in enumerate(written)
+            _read(file, dates, study.input.date_order, orders) for file, dates in enumerate(written)
         ], orders
     except UnclearValueError:
         dates = {

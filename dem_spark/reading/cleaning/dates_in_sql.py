@@ -41,14 +41,14 @@ def _iso(text: str, form: re.Pattern[str], study: Study) -> str:
     def number(name: str) -> str:
         return f"try_cast(concat('0', {part(name)}) AS INT)"
 
-    year, first = number("year"), study.first_year
+    year, first = number("year"), study.input.first_year
     short = f"{first} + pmod({year} - {first}, 100)" if first else "NULL"
     year = f"CASE WHEN length({part('year')}) = 4 THEN {year} ELSE {short} END"
     if "first" in form.groupindex:
         a, b = number("first"), number("other")
         # With no order given, only a date that has one reading is read.
         day, month = {"dmy": (a, b), "mdy": (b, a)}.get(
-            study.date_order or "",
+            study.input.date_order or "",
             (
                 f"CASE WHEN {a} = {b} OR greatest({a}, {b}) > 12 THEN greatest({a}, {b}) END",
                 f"least({a}, {b})",

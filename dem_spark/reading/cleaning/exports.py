@@ -67,7 +67,7 @@ class Exports:
             name: title
             for sheet in reversed(self.sheets)
             for name, position in sheet.columns(whole=False).items()
-            if (title := tidy(sheet.notes[position].title)) and name in self._study.columns
+            if (title := tidy(sheet.notes[position].title)) and name in self._study.analysis.columns
         }
 
     def locate(self, name: str, test: Callable[[str], bool]) -> str:
@@ -122,7 +122,7 @@ class Exports:
     def _role(self, name: str) -> Role:
         """A code counts with its label and its spelling, so no stand-in may take its place."""
         usual = role(name, self._study)
-        coded = name in self._labelled or positions(name, parse(self._study.where).coded)
+        coded = name in self._labelled or positions(name, parse(self._study.input.where).coded)
         return Role.KEY if usual == Role.FILTER and coded else usual
 
     def _wanted(self, sheet: Sheet, whole: bool) -> Wanted:
@@ -133,8 +133,10 @@ class Exports:
             )
             for name in names
         }
-        read = {names[i] for n in parse(study.where).names for i in positions(n, names)}
-        read |= {n for n in study.dates if n in columns and columns[n].cleaned.vocabulary.zoned}
+        read = {names[i] for n in parse(study.input.where).names for i in positions(n, names)}
+        read |= {
+            n for n in study.analysis.dates if n in columns and columns[n].cleaned.vocabulary.zoned
+        }
         kept = sorted(name for name in read if self._role(name) != Role.VERBATIM)
         return Wanted(columns, {name: f"dem_written_{i}" for i, name in enumerate(kept)}, whole)
 

@@ -11,7 +11,8 @@ from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.cleaning.vocabulary import Cells, Labels, comparable
 from dem_spark.reading.columns import Role
-from dem_spark.study.definition import Outcome, Study
+from dem_spark.study.definition import Study
+from dem_spark.study.values import Outcome
 from dem_spark.study.words import UNKNOWN, listing, tidy, truth
 
 Table = dict[str, str]  # from code to label
@@ -68,7 +69,7 @@ def read_labels(
 
 
 def _is_plain_yes_no(name: str, study: Study) -> bool:
-    outcome = study.outcome(name)
+    outcome = study.analysis.outcome(name)
     return bool(outcome and outcome.is_yes_no and not outcome.listed)
 
 
@@ -81,8 +82,11 @@ def _gone(raw: str, table: Table, missing: set[str]) -> bool:
 def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study) -> bool:
     """Whether the study speaks of this column in codes, where its labels would not fit."""
     words = {comparable(used.get(code, code)) for code in texts}
-    if name == study.treatment:
-        return comparable(study.treated) not in words and comparable(study.treated) in texts
+    if name == study.analysis.treatment:
+        return (
+            comparable(study.analysis.treated) not in words
+            and comparable(study.analysis.treated) in texts
+        )
     if _is_plain_yes_no(name, study):
         return set(texts) <= {"0", "1"} and any(truth(word) is None for word in words)
     return (
@@ -91,7 +95,7 @@ def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study
 
 
 def _only_described(name: str, study: Study) -> bool:
-    return name in study.describe and name not in study.analysed
+    return name in study.analysis.describe and name not in study.analysis.analysed
 
 
 @dataclass
@@ -127,7 +131,7 @@ class _Column:
                     f"{said}, and the study uses the codes. Save the files with the same codes, "
                     "or name the values by their labels."
                 )
-        outcome = self.study.outcome(self.name) or Outcome(self.name)
+        outcome = self.study.analysis.outcome(self.name) or Outcome(self.name)
         events, named = set(map(comparable, outcome.event)), set(map(comparable, outcome.listed))
         for said, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
@@ -157,15 +161,19 @@ class _Column:
 
     def _grouped(self) -> set[str]:
         grouped = (
-            value for group in self.study.groups.get(self.name, {}).values() for value in group
+            value
+            for group in self.study.analysis.groups.get(self.name, {}).values()
+            for value in group
         )
-        arms = (self.study.treated, self.study.control or "") * (self.name == self.study.treatment)
+        arms = (self.study.analysis.treated, self.study.analysis.control or "") * (
+            self.name == self.study.analysis.treatment
+        )
         return set(map(comparable, (*grouped, *arms)))
 
     def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[str]:
         origin, table = self.files[file].origin, self.tables[file]
         if _is_plain_yes_no(self.name, self.study) and "1" in texts:
-            timed = any(o.time and o.name == self.name for o in self.study.outcomes)
+            timed = any(o.time and o.name == self.name for o in self.study.analysis.outcomes)
             setting = "{event: LABEL, censored: LABEL}" if timed else "{event: LABEL}"
             yield (
                 f"In {origin}, the outcome '{self.name}' has value labels. Its code 1, "

@@ -93,7 +93,7 @@ def spooled_part(spark: SparkSession, sheet: SpooledSheet, wanted: Wanted) -> Pa
             for name in wanted.written
         }
         cells = [each_cell(raw[name], own) for name, own in (*found.items(), *spelled.items())]
-        return relay(cells), {key: domain_of(found[key]) for key in sheet.study.keys}
+        return relay(cells), {key: domain_of(found[key]) for key in sheet.study.analysis.keys}
 
     blocks = list(sheet.each_block(wanted.whole, relayed))
     all_types = [*types.values(), *[pa.string()] * len(wanted.written)]

@@ -131,7 +131,7 @@ class _Column:
             if not numbers.is_number(other)
         )
         fix = "Correct it or, if it means missing, list it in `na`."
-        if self.name in self.study.durations and written_date(text):
+        if self.name in self.study.analysis.durations and written_date(text):
             fix = "For a `time` that is a date, name the column of the start date in `since`."
         return f"holds text where the study needs a number ({counted(rows, 'row')} in all). {fix}"
 
@@ -171,8 +171,8 @@ class _Column:
         cells = self.files[file]
         typed = {raw: t for raw, t in self.present[file].items() if raw not in cells.notes.numbers}
         texts = typed.values()
-        if self.study.decimal:
-            return self.study.decimal
+        if self.study.input.decimal:
+            return self.study.input.decimal
         own = numbers.decimal_marks(texts)
         unclear = {numbers.unclear_mark(text): raw for raw, text in typed.items()}
         marks = own or set(cells.file_marks) or ({"."} if cells.point_is_usual else set())
@@ -195,7 +195,7 @@ class _Column:
 
     def _trailing_zeros(self) -> list[str]:
         for cells, values in zip(self.files, self.present, strict=True):
-            if self.name in self.study.analysed and _twins(values):
+            if self.name in self.study.analysis.analysed and _twins(values):
                 return [
                     f"In {cells.origin}, '{self.name}' has values that differ only in trailing "
                     "zeros, as the codes 410.1 and 410.10 do. They were read as one number. If "
@@ -205,8 +205,8 @@ class _Column:
 
     def _words(self) -> Cleaned:
         cleaned = Cleaned("string", [])
-        compared = bool(positions(self.name, parse(self.study.where).compared))
-        compared |= self.name in self.study.dates
+        compared = bool(positions(self.name, parse(self.study.input.where).compared))
+        compared |= self.name in self.study.analysis.dates
         dates, orders = read_dates(self.present, self.study, must_read=compared)
         for file, order in orders.items():
             cleaned.detected[file]["date_order"] = order
@@ -228,7 +228,7 @@ class _Column:
                 )
             )
         read = (own[raw] for own, days in zip(self.present, dates, strict=True) for raw in days)
-        if not self.study.first_year and compared and any(map(has_short_year, read)):
+        if not self.study.input.first_year and compared and any(map(has_short_year, read)):
             cleaned.warnings.append(
                 f"The two-digit years in '{self.name}' were read as 1950 to 2029. Set `first_year` "
                 "to the earliest year that they can mean."

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning import numbers
-from dem_spark.study.definition import EMPTY, Study
+from dem_spark.study.definition import Study
+from dem_spark.study.values import EMPTY
 from dem_spark.study.words import tidy
 
 if TYPE_CHECKING:
@@ -99,8 +100,8 @@ def alike(text: str) -> str:
 
 def given_missing(column: str, study: Study) -> set[str]:
     """What `na` makes missing in a column, in any format."""
-    words = set(map(comparable, study.na.given(column)))
-    outcome = study.outcome(column)
+    words = set(map(comparable, study.input.na.given(column)))
+    outcome = study.analysis.outcome(column)
     if outcome and outcome.sides[outcome.other_side] and EMPTY in outcome.listed:
         # Here the empty cell has a meaning, and a code for unknown must not share it. Left as it
         # is, that code is in neither list, and the cohort takes it for a missing outcome.
@@ -110,7 +111,11 @@ def given_missing(column: str, study: Study) -> set[str]:
 
 def missing_words(column: str, study: Study) -> set[str]:
     """What is missing in a column that people typed."""
-    return {"", *(MISSING if study.na.everywhere is None else ()), *given_missing(column, study)}
+    return {
+        "",
+        *(MISSING if study.input.na.everywhere is None else ()),
+        *given_missing(column, study),
+    }
 
 
 def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:

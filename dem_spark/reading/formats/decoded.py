@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Seen, SeenFile, SeenTable, Watch
 from dem_spark.reading.domains import Domain
-from dem_spark.study.definition import FILE_COLUMN
+from dem_spark.study.values import FILE_COLUMN
 
 if TYPE_CHECKING:
     from dem_spark.reading.formats.sheets import Sheet

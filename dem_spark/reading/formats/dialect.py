@@ -26,7 +26,7 @@ def detect(location: Location, study: Study, thorough: bool) -> Dialect:
     with open_bytes(location) as stream:
         head = stream.read(_HEAD_BYTES)
         # A file's own mark outranks the setting, which may be meant for its neighbours.
-        encoding = marked_encoding(head) or study.encoding
+        encoding = marked_encoding(head) or study.input.encoding
         if encoding is None:
             stream.seek(0)
             chunks = iter(lambda: stream.read(_HEAD_BYTES), b"") if thorough else [head]
@@ -39,7 +39,7 @@ def detect(location: Location, study: Study, thorough: bool) -> Dialect:
     candidates = [
         (separator, *row)
         for start in range(min(len(lines), limits.TITLE_ROWS + 1))
-        for separator in study.separator or _SEPARATORS
+        for separator in study.input.separator or _SEPARATORS
         if (row := _row_at(lines, start, separator))
     ]
     separator, end, header = candidates[
@@ -50,7 +50,9 @@ def detect(location: Location, study: Study, thorough: bool) -> Dialect:
 
 
 def header_score(row: Sequence[str], study: Study) -> int:
-    return len({loose_key(name) for name in study.columns} & {loose_key(cell) for cell in row})
+    return len(
+        {loose_key(name) for name in study.analysis.columns} & {loose_key(cell) for cell in row}
+    )
 
 
 def best_header(rows: Sequence[Sequence[str]], study: Study, origin: str) -> int:
@@ -59,7 +61,7 @@ def best_header(rows: Sequence[Sequence[str]], study: Study, origin: str) -> int
     if max(scores, default=0) < 1:
         # The first row may be a patient's, so it is not quoted.
         raise DemError(
-            f"{origin} has none of the columns {listing(study.columns)} in its first "
+            f"{origin} has none of the columns {listing(study.analysis.columns)} in its first "
             f"{limits.TITLE_ROWS} rows. Check the names, that the file has a header, and "
             "`separator` and `encoding`."
         )

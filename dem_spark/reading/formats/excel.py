@@ -113,11 +113,11 @@ def _opened(data: bytes, values: bool) -> Any:
 
 def _choose_page(pages: list[Any], study: Study, file: InputFile) -> Any:
     titles = [page.title for page in pages]
-    if study.sheet:
-        found = positions(study.sheet, titles)
+    if study.input.sheet:
+        found = positions(study.input.sheet, titles)
         if not found:
             raise DemError(
-                f"{file.location} has no sheet '{study.sheet}'. Set `sheet` to one of "
+                f"{file.location} has no sheet '{study.input.sheet}'. Set `sheet` to one of "
                 f"{listing(titles)}."
             )
         return pages[found[0]]

@@ -34,13 +34,13 @@ def from_frame(
     spark: SparkSession, patients: pd.DataFrame | pa.Table, study: Study, whole: bool
 ) -> Part:
     """Unless `whole`, the columns that the study does not use are there by name only."""
-    whole = whole or bool(study.where and not parse(study.where).tree)
+    whole = whole or bool(study.input.where and not parse(study.input.where).tree)
     is_arrow = isinstance(patients, pa.Table)
     names = patients.column_names if is_arrow else [str(name) for name in patients.columns]
     types = patients.schema.types if is_arrow else list(patients.dtypes)
     columns, durations = [], []
     for position, (name, dtype) in enumerate(zip(names, types, strict=True)):
-        used = bool(positions(name, study.columns)) or role(name, study) != Role.OTHER
+        used = bool(positions(name, study.analysis.columns)) or role(name, study) != Role.OTHER
         if not (used or whole):
             columns.append(pa.nulls(len(patients)))
         elif is_arrow:
@@ -49,7 +49,7 @@ def from_frame(
             columns.append(_arrow_column(patients.iloc[:, position], name, used))
         if used and (is_duration(dtype) if is_arrow else dtype.kind == "m"):
             durations.append(name)
-    keys = {key: columns[i] for key in study.keys for i in positions(key, names)}
+    keys = {key: columns[i] for key in study.analysis.keys for i in positions(key, names)}
     return Part(
         "The input",
         from_arrow(spark, columns, names),

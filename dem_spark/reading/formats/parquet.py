@@ -83,7 +83,7 @@ def _parts(
         ]
         durations = [name for name, field in fields.items() if pa.types.is_duration(field.type)]
         named_zones = zones({name: field.type for name, field in fields.items()})
-        keys = {name: field for name, field in fields.items() if name in study.keys}
+        keys = {name: field for name, field in fields.items() if name in study.analysis.keys}
         folders = {
             name: _folder_domain(value, folder_values[name_key(key)], role(name, study))
             for name, (key, value) in partitions

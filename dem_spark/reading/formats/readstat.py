@@ -87,7 +87,7 @@ class ReadstatSheet(HeldSheet):
         with contextlib.suppress(_MisdeclaredError):
             meta = self._read(metadataonly=True)[1]
             declared = (meta.file_encoding or "").upper()
-            if declared and (declared == "UTF-8" or not study.encoding):
+            if declared and (declared == "UTF-8" or not study.input.encoding):
                 return meta
         self._encoding = BYTES_AS_THEY_ARE
         return self._read(metadataonly=True)[1]
@@ -116,7 +116,7 @@ class ReadstatSheet(HeldSheet):
     def _decoded(self, texts: Iterable[str], study: Study) -> Callable[[str], str]:
         if not self._encoding:
             return str
-        return legacy_decoder(texts, self._file.location, study.encoding, self._notes)
+        return legacy_decoder(texts, self._file.location, study.input.encoding, self._notes)
 
     def code(self, position: int, value: Any) -> str:
         """The text of a cell, or of a code that has a label."""

@@ -74,7 +74,7 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
     notes: list[str] = []
     decode: Callable[[str], str] = str
     if not unicode:  # up to Stata 13, a file names no encoding
-        decode = legacy_decoder(texts, file.location, study.encoding, notes)
+        decode = legacy_decoder(texts, file.location, study.input.encoding, notes)
     elif reader.met_old_text:
         decode = _from_windows
     changed = {text: new for text in texts if not text.isascii() and (new := decode(text)) != text}

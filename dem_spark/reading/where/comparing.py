@@ -116,7 +116,7 @@ class Comparison:
         values, given = self._values, self._given
         if any(term.kind in DATES for term in self.terms):
             return True
-        first_year = self.convert.study.first_year
+        first_year = self.convert.study.input.first_year
         dates = [written_date(text, first_year, usual=True) for text in given]
         if any(term.vocabulary.dates for term in values):
             return (
@@ -180,10 +180,12 @@ class Comparison:
         text = re.sub("^([12][0-9]{3})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", text)
         text = re.sub("^([12][0-9]{3})$", r"\1-01-01", text)
         text = re.sub(r"^([0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2})$", r"\1:00", text)
-        found = written_date(text, study.first_year, usual=True)
+        found = written_date(text, study.input.first_year, usual=True)
         readings = {} if not found or found.short_year else found.readings
         options = (
-            {readings[study.date_order]} if study.date_order in readings else set(readings.values())
+            {readings[study.input.date_order]}
+            if study.input.date_order in readings
+            else set(readings.values())
         )
         if len(options) != 1:
             fix = "Write it as '2013-12-31', in quotes" + ", or set `date_order`" * bool(options)

@@ -47,16 +47,16 @@ def verdict(
     doubts: list[Doubt],
 ) -> Verdict:
     """`doubts` gains those of this part."""
-    if study.where is None:
+    if study.input.where is None:
         return Verdict()
-    if _RANDOM.search(study.where):
+    if _RANDOM.search(study.input.where):
         raise DemError("`where` uses a random function, so no two runs would agree. Remove it.")
     sail = is_sail(frame.sparkSession)
-    condition, convert = parse(study.where), Converter(study, sail)
-    sql = loose = study.where
+    condition, convert = parse(study.input.where), Converter(study, sail)
+    sql = loose = study.input.where
     if condition.tree:
-        sql = Rewriter(study.where, column, convert, False).condition(condition.tree).sql
-        lenient = Rewriter(study.where, column, Converter(study, sail), True)
+        sql = Rewriter(study.input.where, column, convert, False).condition(condition.tree).sql
+        lenient = Rewriter(study.input.where, column, Converter(study, sail), True)
         loose = lenient.condition(condition.tree).sql
     _check(frame, origin, sql, condition, column)
     if sail and (convert.unchecked or not condition.tree):

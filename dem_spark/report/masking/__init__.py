@@ -43,7 +43,7 @@ def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int
     return Shown(
         min_cell=min_cell,
         hides=rule.has_met_small,
-        study=replace(study, where=None, input=()),
+        study=study.changed(where=None, input=()),
         names=content.names,
         facts={key: manifest[key] for key in _FACTS if key in manifest}
         | {"sources": [source["name"] for source in manifest["sources"]]},

@@ -15,7 +15,7 @@ from dem_spark.report.masking.recounting import joined, with_higher_value, witho
 from dem_spark.report.shown import MASKED, Characteristic, Row
 from dem_spark.stats.imbalance import imbalances, smd_text
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS, EMPTY
+from dem_spark.study.values import ARMS, EMPTY
 
 _FIGURES = ("mean", "sd", "count")
 _PARTS = ("before", "after", "represented")
@@ -128,7 +128,7 @@ def _telling(
     weights = np.array([[row[f"count_{arm}_after"] or 0 for arm in ARMS] for row in rows])
     alike = np.isclose(weights, matchable, rtol=1e-12) | content.as_if_unweighted(rule.min_cell)
     unmatched = everyone - matchable
-    both = unmatched.sum(axis=1) * (content.study.estimand == "ate")
+    both = unmatched.sum(axis=1) * (content.analysis.estimand == "ate")
     return np.column_stack([unmatched * alike, both])
 
 
@@ -140,7 +140,7 @@ def _is_flag(rows: list[Row]) -> bool:
 def _pairs(content: Content, row: Row) -> float:
     """The weight of a level that was matched on counts its pairs."""
     weight = row["count_treated_after"]
-    counts = content.study.estimand == "atm" and row["covariate"] in content.study.keys
+    counts = content.analysis.estimand == "atm" and row["covariate"] in content.analysis.keys
     return weight if counts and row["level"] is not None and weight % 1 == 0 else 0
 
 

@@ -16,7 +16,8 @@ from dem_spark.report.shown import Row
 from dem_spark.stats.curves import SAME_TIME
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS, Outcome, Study
+from dem_spark.study.definition import Study
+from dem_spark.study.values import ARMS, Outcome
 
 # Under these estimands, each matchable patient of the group has a weight of 1.
 OWN_ESTIMAND = {"treated": "att", "control": "atc"}
@@ -63,6 +64,7 @@ class Survival(NamedTuple):
 class Content:
     def __init__(self, manifest: Row, tables: dict[str, pa.Table], study: Study) -> None:
         self.manifest, self._tables, self.study = manifest, tables, study
+        self.analysis = study.analysis
         self.names = Names(manifest, study)
 
     def rows(self, table: str) -> list[Row]:
@@ -86,7 +88,7 @@ class Content:
         """What each group's weights add up to."""
         a, b = self.both("matchable")
         sizes = {"atm": self.whole["pairs"], "att": a, "atc": b, "ate": a + b}
-        return int(sizes[self.study.estimand])
+        return int(sizes[self.analysis.estimand])
 
     def nearly_all_matched(self, min_cell: int) -> bool:
         """Whether a group's crude counts are as good as its matchable ones."""
@@ -106,7 +108,7 @@ class Content:
 
     def matchable_events(self, row: Row, time: float | None) -> list[float]:
         """The real ones of each group, with no weights. Of a continuous outcome, its sums."""
-        if not (self.study.outcome(row["outcome"]) or Outcome("")).time:
+        if not (self.analysis.outcome(row["outcome"]) or Outcome("")).time:
             means = self._unweighted[_key(row)]
             return [(means[arm] or 0) * row[f"matchable_{arm}"] for arm in ARMS]
         curves = (self.survival(row["subgroup"], row["outcome"], arm) for arm in ARMS)
@@ -115,7 +117,7 @@ class Content:
     @cached_property
     def _effects(self) -> dict[Any, dict[str, Row]]:
         table = self._tables["effects"]
-        return _by_measure(table.filter(pc.equal(table["estimand"], self.study.estimand)))
+        return _by_measure(table.filter(pc.equal(table["estimand"], self.analysis.estimand)))
 
     @cached_property
     def _crude(self) -> dict[Any, dict[str, Row]]:

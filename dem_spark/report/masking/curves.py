@@ -11,7 +11,7 @@ from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content, Survival
 from dem_spark.report.shown import MASKED, Curve, Curves, Finding
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS, Outcome
+from dem_spark.study.values import ARMS, Outcome
 
 _STEPS_AT_MOST = 1_000
 _GRID = 200
@@ -28,7 +28,7 @@ class _Line(NamedTuple):
 def curves(content: Content, rule: Rule, findings: list[Finding]) -> dict[str, Curves]:
     """The whole study's."""
     found = {}
-    for outcome in content.study.outcomes:
+    for outcome in content.analysis.outcomes:
         own = [f for f in findings if f.subgroup == "all" and f.outcome == outcome]
         if outcome.time and content.whole["pairs"] and not own[-1].masked:
             horizons = [f.time for f in own if f.time is not None and f.known]

@@ -14,7 +14,7 @@ from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.shown import MASKED, Finding, Row
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS, Outcome
+from dem_spark.study.values import ARMS, Outcome
 
 
 def _columns(names: str) -> list[str]:
@@ -46,7 +46,7 @@ def findings(content: Content, rule: Rule, levels: Collection[tuple[str, str]]) 
         for row, hidden in zip(firsts, sizeless, strict=True)
     ]
     found: list[list[Finding]] = [[] for _ in subgroups]
-    for outcome in content.study.outcomes:
+    for outcome in content.analysis.outcomes:
         times = (*outcome.at, None)
         grid = [
             [(row, time) for row in own if row["outcome"] == outcome.name for time in times]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.shown import MASKED, Box, Patients, Row, Stage
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 _REASONS = {
     "outside_where": "outside the chosen cohort",
@@ -67,7 +67,7 @@ def patients(content: Content, rule: Rule) -> Patients:
         texts = [own.text(rule) for own in groups]
         return Box(total.text(rule), label, _named(content, texts) if total != _Count() else ())
 
-    rows = "patients in the rows read" if content.study.count else "rows read"
+    rows = "patients in the rows read" if content.analysis.count else "rows read"
     flow = [
         Stage(Box(read.text(rule), rows), [_removed(content, rule, step) for step in steps]),
         Stage(box(cohort, "patients in the two groups"), [box(alone, _REASONS["unmatched"])]),
@@ -89,7 +89,7 @@ def patients(content: Content, rule: Rule) -> Patients:
         effective=[MASKED if few_pairs else f"{size:,.1f}" for size in content.both("ess")],
         few_unmatched=[bool(own.added) for own in alone],
         pairs=pairs,
-        weight=weights.get(content.study.estimand, _count(whole["pairs"], rule)).text(rule),
+        weight=weights.get(content.analysis.estimand, _count(whole["pairs"], rule)).text(rule),
         log10_matchings=None if _gives_sizes(whole, rule) else whole["log10_matchings"],
         clusters=whole["matched_clusters"] if rule.min_cell < 2 else None,
         rows=(lines["read"] - lines["cohort"], lines["read"]) if rule.min_cell < 2 else None,

@@ -9,7 +9,7 @@ import numpy as np
 from dem_spark.report.masking.content import Content
 from dem_spark.report.shown import Row
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import ARMS
+from dem_spark.study.values import ARMS
 
 _WHEN = ("before", "after")
 

@@ -15,7 +15,7 @@ _ESTIMATE = ("measure", "estimate", "ci_low", "ci_high")
 def rounds(
     content: Content, rule: Rule, findings: list[Finding]
 ) -> tuple[list[Round], Variable | None]:
-    if not content.study.relax:
+    if not content.analysis.relax:
         return [], None
     rows, first = content.rows("rounds"), None
     if findings:

@@ -39,7 +39,9 @@ def warnings(
     shown = []
     for text in texts:
         if not (text.startswith(_OF_EVENTS) and rule.small(*content.both("n"))):
-            concerned = any(f"'{name}'" in text for name in (*columns, *untold, *content.study.by))
+            concerned = any(
+                f"'{name}'" in text for name in (*columns, *untold, *content.analysis.by)
+            )
             text = _without_value(_counts(text, rule, concerned), conditions)
             shown.append(_FOLDERS.sub("", text) if rule.min_cell else text)
     return list(dict.fromkeys(shown))
@@ -49,7 +51,7 @@ def _of_shown(content: Content, findings: list[Finding]) -> list[str]:
     shown = [finding for finding in findings if not finding.masked]
     effects = [
         {"subgroup": f.subgroup, "outcome": f.outcome.name, "level": f.level, "time": f.time}
-        | {"estimand": content.study.estimand, "notes": _NOTES.split(row["note"])}
+        | {"estimand": content.analysis.estimand, "notes": _NOTES.split(row["note"])}
         for f in shown
         for row in f.effects.values()
         if row["note"]

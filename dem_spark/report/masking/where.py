@@ -20,9 +20,13 @@ _HARMLESS = ("", "0", "1")
 def conditions(content: Content, rows: list[Characteristic]) -> list[str]:
     """What is shown of the sources' conditions, each once."""
     sources = [source for source in content.manifest["sources"] if source["where"]]
-    study, identifiers = content.study, {content.study.id, *content.manifest["identifiers"]}
-    known = {row.covariate for row in rows} | {study.treatment, study.site, *study.by}
-    known |= {outcome.name for outcome in study.outcomes}
+    study, identifiers = content.study, {content.analysis.id, *content.manifest["identifiers"]}
+    known = {row.covariate for row in rows} | {
+        study.analysis.treatment,
+        study.analysis.site,
+        *study.analysis.by,
+    }
+    known |= {outcome.name for outcome in study.analysis.outcomes}
     judge = Judge(_folded(identifiers), _folded(known - identifiers))
     found: dict[str, str] = {}
     for source in sources:

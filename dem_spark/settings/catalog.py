@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from dem_spark.settings.labels import labels
 from dem_spark.study import parsers
-from dem_spark.study.definition import ESTIMANDS
-from dem_spark.study.labels import labels
+from dem_spark.study.definition import RUN_SETTINGS
+from dem_spark.study.values import ESTIMANDS
 
 
 class Setting(NamedTuple):
     read: Callable[[Any], Any]
     help: str
+    repeats: bool = False  # whether its flag takes several words, and may be given again
 
 
 SETTINGS = {
-    "input": Setting(parsers.paths, "a file, folder or glob; repeat the flag for more"),
+    "input": Setting(
+        parsers.paths, "a file, folder or glob; repeat the flag for more", repeats=True
+    ),
     "table": Setting(parsers.name, "a catalog table, in place of input"),
     "where": Setting(parsers.name, "a Spark SQL condition that picks the cohort"),
     "output": Setting(parsers.name, "the result folder"),
@@ -24,13 +28,18 @@ SETTINGS = {
     "treatment": Setting(parsers.name, "the column that holds the therapy"),
     "treated": Setting(parsers.text, "its value for the treated group"),
     "control": Setting(parsers.text, "its value for the control group (default: the other one)"),
-    "covariates": Setting(parsers.names, "the columns to match on: age,sex,nyha"),
-    "bins": Setting(parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats"),
-    "groups": Setting(parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats"),
+    "covariates": Setting(parsers.names, "the columns to match on: age,sex,nyha", repeats=True),
+    "bins": Setting(
+        parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats", repeats=True
+    ),
+    "groups": Setting(
+        parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats", repeats=True
+    ),
     "outcomes": Setting(
         parsers.outcomes,
         "death,stay=continuous,grade=categorical,'end=event:dead;no_event:alive',"
         "'died=time:days;at:30,365'",
+        repeats=True,
     ),
     "missing": Setting(
         parsers.choice("match", "drop", "error"), "missing covariates: match (default), drop, error"
@@ -38,15 +47,21 @@ SETTINGS = {
     "missing_outcomes": Setting(
         parsers.choice("error", "drop"), "rows that lack some outcomes: error (default) or drop"
     ),
-    "by": Setting(parsers.names, "columns to match within and report by"),
-    "describe": Setting(parsers.names, "columns that are not matched on, for balance and Table 1"),
+    "by": Setting(parsers.names, "columns to match within and report by", repeats=True),
+    "describe": Setting(
+        parsers.names, "columns that are not matched on, for balance and Table 1", repeats=True
+    ),
     "site": Setting(parsers.name, "the column of the hospital, for intervals that allow for it"),
-    "labels": Setting(labels, "'age=Age in years' or 'sex={values: {1: Male}}'; repeats"),
+    "labels": Setting(
+        labels, "'age=Age in years' or 'sex={values: {1: Male}}'; repeats", repeats=True
+    ),
     "id": Setting(parsers.name, "the column that identifies a patient"),
     "count": Setting(parsers.name, "a column of frequencies, for aggregated input"),
     "estimand": Setting(parsers.choice(*ESTIMANDS), "atm (default), att, atc or ate"),
     "weights": Setting(parsers.switch, "write the patient-level table (default: yes)"),
-    "relax": Setting(parsers.relax, "one more round: '{drop: [nyha], bins: {age: [70]}}'; repeats"),
+    "relax": Setting(
+        parsers.relax, "one more round: '{drop: [nyha], bins: {age: [70]}}'; repeats", repeats=True
+    ),
     "alpha": Setting(parsers.alpha, "the significance level (default: 0.05)"),
     "seed": Setting(parsers.whole, "the default seed of pairs and compare (default: 0)"),
     "min_pairs": Setting(parsers.whole, "fail with exit code 3 below this many pairs"),
@@ -60,16 +75,16 @@ SETTINGS = {
     "first_year": Setting(parsers.year, "the earliest year that two digits can mean, such as 1930"),
     "sheet": Setting(parsers.name, "the sheet of a workbook (default: the one with the columns)"),
     "na": Setting(
-        parsers.na, "what is missing, in place of NA, NULL, ...; smoker=9 adds to one column"
+        parsers.na,
+        "what is missing, in place of NA, NULL, ...; smoker=9 adds to one column",
+        repeats=True,
     ),
-    "verbatim": Setting(parsers.names, "columns that get no cleaning at all"),
+    "verbatim": Setting(parsers.names, "columns that get no cleaning at all", repeats=True),
     "engine": Setting(parsers.choice("auto", "spark", "sail"), "auto (default), spark or sail"),
     "master": Setting(parsers.name, "a Spark master or sc:// address (default: this machine)"),
     "memory": Setting(parsers.memory, "the heap of a local Spark, such as 4g"),
     "quiet": Setting(parsers.switch, "show no progress"),
 }
 
-# The settings that say how and where to run, and not what to estimate.
-RUN_SETTINGS = ("output", "overwrite", "scratch", "engine", "master", "memory", "quiet")
 ENGINE_SETTINGS = ("engine", "master", "memory")
 MERGE_SETTINGS = (*RUN_SETTINGS, "estimand", "alpha", "seed", "min_pairs", "min_cell", "labels")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from dem_spark.study.definition import Label
 from dem_spark.study.parsers import name, per_column, text
+from dem_spark.study.values import Label
 
 
 def labels(value: Any) -> dict[str, Label]:

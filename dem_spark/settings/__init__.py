@@ -1,0 +1,1 @@
+"""Takes plain settings, from YAML, arguments or flags, and gives a checked `Study`."""

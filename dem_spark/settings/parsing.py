@@ -1,0 +1,50 @@
+"""Turn plain settings into a study, or say everything that is wrong with them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from dem_spark.errors import raise_problems
+from dem_spark.settings.catalog import SETTINGS
+from dem_spark.study.definition import Study
+from dem_spark.study.rules import contradictions
+from dem_spark.study.words import suggest
+
+_REQUIRED = {
+    "treatment": "the column that holds the therapy",
+    "treated": "the value of the treatment column that marks the treated group",
+    "covariates": "the columns to match on",
+}
+
+
+def read_settings(
+    given: Mapping[str, Any], known: Collection[str] = SETTINGS
+) -> tuple[dict[str, Any], list[str]]:
+    """The values that could be read, and a problem for each of the others."""
+    parsed, problems = {}, []
+    for key, value in given.items():
+        if key not in known:
+            hint = suggest(key, known) or f" The settings are: {', '.join(known)}."
+            problems.append(f"There is no setting '{key}'.{hint}")
+        elif value is not None:
+            try:
+                parsed[key] = SETTINGS[key].read(value)
+            except ValueError as problem:
+                problems.append(f"`{key}` {problem}" + ("" if str(problem)[-1] == "?" else "."))
+    return parsed, problems
+
+
+def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study:
+    parsed, problems = read_settings(given)
+    for key, meaning in _REQUIRED.items():
+        if given.get(key) is None or parsed.get(key) == ():
+            problems.append(f"`{key}` is not set. Give {meaning}.")
+    sources = has_patients + bool(parsed.get("input")) + bool(parsed.get("table"))
+    if sources > 1:
+        problems.append("Give the patients once: as a DataFrame, as `input` or as `table`.")
+    elif not sources and not given.get("input"):
+        problems.append("No patients are given. Set `input` to a file, folder or glob, or `table`.")
+    study = Study().changed(**parsed)
+    raise_problems([*problems, *contradictions(study)])
+    return study
