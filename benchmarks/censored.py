@@ -13,14 +13,15 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from benchmarks.simulation import Score, matched_clusters
-from dem_spark.matching.tallies import Departures, Scopes
-from dem_spark.stats.contrasts import AT_HORIZON, CROSSING
-from dem_spark.stats.follow_up import FollowUp
+from dem_spark.outcomes.time.contrasts import AT_HORIZON, CROSSING, HAZARD_RATIO
+from dem_spark.outcomes.time.estimator import TimeEstimator
+from dem_spark.outcomes.time.outcome import TimeOutcome
 from dem_spark.stats.shapes import Array, Sizes
 from dem_spark.study.definition import Analysis
-from dem_spark.study.values import Outcome
+from dem_spark.study.estimands import ESTIMANDS
+from dem_spark.totals.tallies import EventTable, Scopes
 
-MEASURES = (*AT_HORIZON, "hazard_ratio")
+MEASURES = [measure.name for measure in (*AT_HORIZON, HAZARD_RATIO)]
 HORIZON, END = 3.0, 5.0
 
 
@@ -57,20 +58,20 @@ def estimates(
     a, b = (np.bincount(cluster, group) for group in (1 - control, control))
     sizes = Sizes(np.ones(len(a)), {"treated": a, "control": b})
     n, apart = np.where(control, b[cluster], a[cluster]), sizes.m[cluster] >= 2
-    w, fewer = sizes.h(estimand)[cluster] / n, np.maximum(n - 1, 1)
+    w, fewer = sizes.h(ESTIMANDS[estimand])[cluster] / n, np.maximum(n - 1, 1)
     patients = pd.DataFrame({"time": time, "ending": status + 3 * control, "weight": w})
     patients = patients.assign(rows=1, patients=1, squares=w * w, within=apart * w * w * n / fewer)
     groups = patients.groupby(["time", "ending"])
-    departures = Departures(groups.sum().reset_index().assign(subgroup=0, round=0), Scopes(0, 0))
-    analysis = Analysis(outcomes=(Outcome("y", "time", time="t", at=tuple(at)),), estimand=estimand)
-    fit = FollowUp(departures, "y", analysis)
+    events = EventTable(groups.sum().reset_index().assign(subgroup=0, round=0), Scopes(0, 0))
+    analysis = Analysis(estimand=ESTIMANDS[estimand])
+    fit = TimeEstimator(events, TimeOutcome("y", time="t", at=tuple(at)), analysis)
     z = fit.influence().iloc[groups.ngroup(), 3:].mul(w, axis=0)
     unit = 2 * cluster + apart * control
     factor = pd.Series(np.where(apart, -1 / fewer, 1)).groupby(unit).max()
-    fit.add_cluster_terms((z.groupby(unit).sum() ** 2).mul(factor, axis=0).sum().to_frame().T)
+    fit.cluster_terms = (z.groupby(unit).sum() ** 2).mul(factor, axis=0).sum().to_frame().T
     if site is None:
         return fit.effects(0, sizes)
-    fit.add_site_terms((z.groupby(site).sum() ** 2).sum().to_frame().T)
+    fit.site_terms = (z.groupby(site).sum() ** 2).sum().to_frame().T
     return fit.effects(0, sizes, np.bincount(site, w))
 
 
@@ -95,7 +96,7 @@ def coverage(
         sizes = Sizes(np.ones(len(a)), {"treated": a, "control": b})
         for estimand in estimands:
             rows = estimates(cluster, control, np.minimum(fails, seen), status, estimand, [HORIZON])
-            truths = _truths(scenario, sizes.h(estimand), event, competing)
+            truths = _truths(scenario, sizes.h(ESTIMANDS[estimand]), event, competing)
             score.add_intervals(estimand, rows, truths)
             score.add(estimand, "crossing", CROSSING in rows[-1]["notes"])
     return score.shares()

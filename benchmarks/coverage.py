@@ -6,7 +6,7 @@ With `risks`, `times` or `sites` after it, that prints only one table.
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,10 @@ from scipy.special import expit, logit
 
 from benchmarks import censored, sites
 from benchmarks.simulation import Score, matched_clusters
-from dem_spark.stats.effects import MEASURES, effects
+from dem_spark.outcomes.binary import RISK_MEASURES
+from dem_spark.stats.effects import effects
 from dem_spark.stats.shapes import binary_shapes
-from dem_spark.study.values import ESTIMANDS
+from dem_spark.study.estimands import ATE, ESTIMANDS
 
 
 class Scenario(NamedTuple):
@@ -33,10 +34,11 @@ SCENARIOS = {
     "small": Scenario(100, 3, 0.3, 0.5),
     "lopsided": Scenario(60, 100, 0.1, 3.5),
 }
+MEASURES = [measure.name for measure in RISK_MEASURES]
 
 
 def coverage(
-    scenario: Scenario, runs: int, estimands: Sequence[str] = ESTIMANDS, seed: int = 0
+    scenario: Scenario, runs: int, estimands: Iterable[str] = ESTIMANDS, seed: int = 0
 ) -> dict[tuple[str, str], tuple[float, float]]:
     """For each estimand and measure: the share of intervals that cover, and of runs with one.
 
@@ -51,9 +53,14 @@ def coverage(
         events = draw.binomial(a, treated), draw.binomial(b, control)
         shapes = binary_shapes(np.ones(len(a)), a, b, *events)
         for estimand in estimands:
-            t, c = (np.average(risk, weights=shapes.h(estimand)) for risk in (treated, control))
+            t, c = (
+                np.average(risk, weights=shapes.h(ESTIMANDS[estimand]))
+                for risk in (treated, control)
+            )
             truths = t - c, t / c, np.exp(logit(t) - logit(c))
-            score.add_intervals(estimand, effects(shapes, estimand, 0.05), truths)
+            score.add_intervals(
+                estimand, effects(shapes, RISK_MEASURES, ESTIMANDS[estimand], 0.05), truths
+            )
     return {key: (share, score.tries[key] / runs) for key, share in score.shares().items()}
 
 
@@ -64,9 +71,9 @@ def of_population(runs: int, seed: int = 0) -> dict[tuple[str, str], float]:
     for _ in range(runs):
         a, b = draw.poisson(100, (2, 20))
         shapes = binary_shapes(np.ones(20), a, b, *draw.binomial([a, b], risks))
-        own = np.average(risks[0] - risks[1], weights=shapes.h("ate"))
+        own = np.average(risks[0] - risks[1], weights=shapes.h(ATE))
         for whom, truth in (("this study's mix", own), ("the population", 0)):
-            score.add_intervals(whom, effects(shapes, "ate", 0.05)[:1], [truth])
+            score.add_intervals(whom, effects(shapes, RISK_MEASURES, ATE, 0.05)[:1], [truth])
     return score.shares()
 
 

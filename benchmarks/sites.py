@@ -13,9 +13,11 @@ from scipy.special import expit
 
 from benchmarks import censored
 from benchmarks.simulation import Score
+from dem_spark.outcomes.binary import RISK_MEASURES
 from dem_spark.stats.effects import effects
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.stats.sites import SiteOutcome
+from dem_spark.study.estimands import ATM
 from dem_spark.study.values import ARMS
 
 WAYS = ("ignored", "allowed for")
@@ -63,7 +65,7 @@ def coverage(
         )
         patients = cluster, control.astype(int), np.ceil(52 * np.minimum(fails, 1)), event * 1
         for way, allowed in zip(WAYS, (False, True), strict=True):
-            rows = effects(shapes, "atm", 0.05, sums if allowed else None)
+            rows = effects(shapes, RISK_MEASURES, ATM, 0.05, sums if allowed else None)
             if timed:
                 rows += censored.estimates(*patients, "atm", [], site if allowed else None)
             score.add_intervals(way, rows, [0, 1, 1, 1][: len(rows)])

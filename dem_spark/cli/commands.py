@@ -65,9 +65,7 @@ def _export(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
 
 
 def _announce(result: Result) -> None:
-    record = record_of(result)
-    notices = record.manifest.get("notices", ())  # which change no figure
-    print(card_text(record.shown(masked=False), notices), flush=True)
+    print(card_text(record_of(result).shown(masked=False), notices=False), flush=True)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if result.path:

@@ -6,15 +6,18 @@ import re
 from typing import Any
 
 from dem_spark.errors import DemError
+from dem_spark.outcomes.catalog import KINDS
 from dem_spark.settings.catalog import SETTINGS
-from dem_spark.study.parsers import KINDS
 from dem_spark.study.yaml_text import parse_yaml
 
 LISTS = ("covariates", "by", "describe", "verbatim", "na", "outcomes")
 
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
-_TIMING = re.compile(r"([^=]*;)?\s*(time|since|at|event|censored)\s*:")
-_OUTCOME = re.compile(rf"=(?=\s*(?:(?:{'|'.join(KINDS)})\s*$|\w+\s*:|\{{))", re.IGNORECASE)
+_WORDS = "|".join(form for kind in KINDS for form in kind.forms if form.isalpha())
+_KEYS = "|".join(key for kind in KINDS for key in kind.readers)
+_FIRST_KEYS = "|".join(next(iter(kind.readers)) for kind in KINDS if kind.readers)
+_KEYED = re.compile(rf"([^=]*;)?\s*({_KEYS})\s*:")
+_OUTCOME = re.compile(rf"=(?=\s*(?:(?:{_WORDS})\s*$|\w+\s*:|\{{))", re.IGNORECASE)
 
 
 def flag_value(key: str, given: list[str]) -> Any:
@@ -57,12 +60,12 @@ def _words(text: str) -> list[str]:
 def _with_horizons(words: list[str]) -> list[str]:
     """The comma of at:30,365 starts no new outcome."""
     joined: list[str] = []
-    timed = any(re.search(r"[=;]\s*time\s*:", word) for word in words)
+    keyed = any(re.search(rf"[=;]\s*({_FIRST_KEYS})\s*:", word) for word in words)
     for word in words:
         in_list = joined and re.search(r"[=;]\s*at\s*:[^;]*$", _outside(joined[-1]))
         if in_list and re.match(r"-?[\d.]+\s*(;|$)", word):
             joined[-1] += f",{word}"
-        elif timed and joined and _OUTCOME.search(joined[-1]) and _TIMING.match(word):
+        elif keyed and joined and _OUTCOME.search(joined[-1]) and _KEYED.match(word):
             raise DemError(
                 f"In --outcomes, a comma starts the next outcome, and '{word}' is none. Join keys "
                 "with ';', and repeat a key for a list: event:stroke;event:dead."

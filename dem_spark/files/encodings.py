@@ -6,6 +6,8 @@ import codecs
 import re
 from collections.abc import Callable, Iterable
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 
@@ -62,7 +64,7 @@ def unmarked_encoding(chunks: Iterable[bytes], location: Location) -> str:
 
 
 def legacy_decoder(
-    texts: Iterable[str], location: Location, given: str | None, warnings: list[str]
+    texts: Iterable[str], location: Location, given: str | None, warnings: list[Diagnostic]
 ) -> Callable[[str], str]:
     """For a file that names no encoding, whose bytes have been read as Latin-1."""
     data = "\n".join(texts).encode("latin-1", "replace")
@@ -70,11 +72,11 @@ def legacy_decoder(
         encoding = given or unmarked_encoding([data], location)
         data.decode(encoding)
     except (DemError, UnicodeError):
-        said = (
-            f"The text of {location.name} is not in {given or 'UTF-8 or Windows-1252'}, so letters "
-            "beyond ASCII may be wrong and may not match those of other files. Set `encoding`."
+        warning = catalog.WRONG_ENCODING(
+            file=location.name, encoding=given or "UTF-8 or Windows-1252"
         )
-        warnings += [said] * (said not in warnings)
+        if warning not in warnings:
+            warnings.append(warning)
         return str
     return lambda t: (
         t if t.isascii() else t.encode("latin-1", "replace").decode(encoding, "replace")

@@ -1,7 +1,6 @@
-"""The paper's steps, in built-in functions only: takes a `Source`, gives `Clusters` and `Tallies`.
+"""Takes a `Source`, and gives each row its status, group, pattern and outcomes: the cohort.
 
-`stage.py` joins the steps, and `formulas.py` holds the paper's formulas.
-
-Expressions that repeat for each covariate are SQL text over our own column names: a Column
-object costs a round trip to the engine for each operator. Users' text enters only through `lit`.
+Here and in `designs/` and `totals/`, expressions are SQL text over our own column names, since a
+Column object costs a round trip to the engine for each operator. Users' text enters only as a
+literal.
 """

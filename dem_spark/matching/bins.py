@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import pairwise
 
-from dem_spark.engine.kinds import as_text, double
+from dem_spark.engine.sql import as_text, double
 from dem_spark.study.values import Bins
 from dem_spark.study.words import number_text
 

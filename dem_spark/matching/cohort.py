@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame
 
 from dem_spark.engine.abilities import infers_constraints
-from dem_spark.engine.kinds import is_among, plain_real, shown
-from dem_spark.matching import outcomes
+from dem_spark.engine.sql import first_of, is_among, literal, named, plain_real, shown
 from dem_spark.matching.bins import bin_index
+from dem_spark.matching.faults import Fault
 from dem_spark.matching.packing import with_words
+from dem_spark.matching.screening import screening
 from dem_spark.reading.columns import is_verbatim
 from dem_spark.reading.source import Patients
-from dem_spark.study import layout as codes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.layout import NUMERIC, Layout, Status
+from dem_spark.study.layout import FIRST_FAULT, NUMERIC, Layout
 from dem_spark.study.values import ARMS
 
 # Spark's optimiser would push a filter on the status down to the columns that it is made of, and
@@ -26,31 +25,39 @@ _WIDE = 6
 def classified(patients: Patients, study: Study) -> DataFrame:
     """Add `status`, `arm`, `patients` and `site`.
 
-    The covariates become v0, v1, ..., the outcomes y0, y1, ... and `describe` d0, d1, ...
+    The covariates become v0, v1, ... and `describe` d0, d1, ... Each outcome names its own columns.
     """
-    values = [f"{patients.value(name)} AS v{i}" for i, name in enumerate(study.analysis.keys)]
-    values.append(f"{patients.value(study.analysis.treatment)} AS therapy")
-    values.append(
-        f"{plain_real(patients.column(study.analysis.count)) if study.analysis.count else '1D'} AS size"
-    )
-    values += outcomes.as_given(patients, study)
-    values += [f"{patients.value(study.analysis.site)} AS site"] if study.analysis.site else []
-    for i, name in enumerate(study.analysis.describe):
+    analysis = study.analysis
+    size = plain_real(patients.column(analysis.count)) if analysis.count else "1D"
+    given = {f"v{i}": patients.value(name) for i, name in enumerate(analysis.keys)}
+    given |= {"therapy": patients.value(analysis.treatment), "size": size}
+    for outcome in analysis.outcomes:
+        given |= outcome.as_given(patients)
+    if analysis.site:
+        given["site"] = patients.value(analysis.site)
+    for i, name in enumerate(analysis.describe):
         value, is_number = patients.value(name), described_kind(patients, study, name) in NUMERIC
-        values.append(f"{value if is_number else shown(value, patients.kind(name))} AS d{i}")
-    kind = patients.kind(study.analysis.treatment)
-    arms = {arm: is_among("therapy", kind, [getattr(study.analysis, arm)]) for arm in ARMS}
+        given[f"d{i}"] = value if is_number else shown(value, patients.kind(name))
+    kind = patients.kind(analysis.treatment)
+    arms = {arm: is_among("therapy", kind, [getattr(analysis, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
-    rows = patients.rows.selectExpr("*", *values).select(
-        "*",
-        F.when(arms["treated"], "treated").when(arms["control"], "control").alias("arm"),
-        *(test.alias(f"is_{arm}") for arm, test in arms.items()),  # quicker than the text
-        F.expr(f"CASE WHEN {whole} THEN CAST(size AS BIGINT) END AS patients"),
-        *outcomes.as_meant(patients, study),
+    meant = {
+        "arm": first_of((test, f"'{arm}'") for arm, test in arms.items()),
+        **{f"is_{arm}": test for arm, test in arms.items()},  # quicker than the text
+        "patients": f"CASE WHEN {whole} THEN CAST(size AS BIGINT) END",
+        **{outcome.column: outcome.as_meant(patients, study) for outcome in analysis.outcomes},
+    }
+    rows = patients.rows.selectExpr("*", *named(given)).selectExpr("*", *named(meant))
+    cases = enumerate(screening(patients, study), FIRST_FAULT)
+    status = first_of(
+        (
+            (why.condition, i) if isinstance(why, Fault) else (why[0], int(why[1]))
+            for i, why in cases
+        ),
+        otherwise=0,
     )
-    status = _status(patients, study)
-    width = len(study.analysis.outcomes) + len(study.analysis.covariates) * (
-        study.analysis.missing != "match"
+    width = len(analysis.outcomes) + (
+        len(analysis.covariates) if analysis.missing != "match" else 0
     )
     if width > _WIDE and infers_constraints(rows.sparkSession):
         status = f"explode(array({status}))"
@@ -65,50 +72,17 @@ def described_kind(patients: Patients, study: Study, name: str) -> str:
 
 def cohort(patients: Patients, layout: Layout) -> DataFrame:
     """Add the pattern k0, k1, ... and its words. Rows that are left out share one grouping."""
-    study = layout.study
-    keys: list[Column] = []
-    for i, name in enumerate(study.analysis.keys):
-        packed = f"k{i}" in layout.packing.keys
-        if name in study.analysis.groups:
-            key = _grouped(f"v{i}", patients.kind(name), study, name)
-            keys.append((key if packed else F.when(F.col("status") == 0, key)).alias(f"k{i}"))
-        else:
-            value = (
-                bin_index(f"v{i}", study.analysis.bins[name])
-                if name in study.analysis.bins
-                else f"v{i}"
-            )
-            value = value if packed else f"CASE WHEN status = 0 THEN {value} END"
-            keys.append(F.expr(f"{value} AS k{i}"))
-    return with_words(classified(patients, study).select("*", *keys), layout.packing)
-
-
-def _status(patients: Patients, study: Study) -> str:
-    reasons: list[tuple[str, int]] = [
-        *((f"doubt = {i + 1}", codes.DOUBTFUL + i) for i in range(len(patients.doubts))),
-        ("NOT chosen", Status.OUTSIDE_WHERE),
-        ("patients IS NULL", codes.BAD_COUNT),
-        ("therapy IS NULL", Status.MISSING_TREATMENT),
-        ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
-        ("patients = 0", Status.ZERO_COUNT),
-    ]
-    if study.analysis.missing != "match":
-        for i, name in enumerate(study.analysis.keys):
-            if name in study.analysis.covariates:
-                dropped = study.analysis.missing == "drop"
-                status = Status.MISSING_COVARIATE if dropped else codes.LACKS_COVARIATE + i
-                reasons.append((f"v{i} IS NULL", status))
-    reasons += outcomes.reasons(patients, study)
-    if study.analysis.site:
-        blank = " OR trim(site) = ''" * (patients.kind(study.analysis.site) == "text")
-        reasons.append((f"site IS NULL{blank}", codes.LACKS_SITE))
-    cases = " ".join(f"WHEN {condition} THEN {int(status)}" for condition, status in reasons)
-    return f"CASE {cases} ELSE 0 END"
-
-
-def _grouped(column: str, kind: str, study: Study, name: str) -> Column:
-    labels = [
-        F.when(is_among(column, kind, members), F.lit(label))
-        for label, members in study.analysis.groups[name].items()
-    ]
-    return F.coalesce(*labels, F.expr(shown(column, kind)))
+    analysis, keys = layout.analysis, {}
+    for i, (name, key) in enumerate(layout.keys.items()):
+        value, kind = f"v{i}", patients.kind(name)
+        if name in analysis.groups:
+            groups = analysis.groups[name].items()
+            labels = ((is_among(value, kind, members), literal(label)) for label, members in groups)
+            value = first_of(labels, otherwise=shown(value, kind))
+        elif name in analysis.bins:
+            value = bin_index(value, analysis.bins[name])
+        keys[key] = (
+            value if key in layout.packing.keys else f"CASE WHEN status = 0 THEN {value} END"
+        )
+    rows = classified(patients, layout.study).selectExpr("*", *named(keys))
+    return with_words(rows, layout.packing)

@@ -10,15 +10,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import pandas as pd
 from pyspark.sql import DataFrame
 
-from dem_spark.engine.kinds import as_text, balanced, double
+from dem_spark.engine.sql import as_text, balanced, double
 from dem_spark.files.watching import input_changed
 from dem_spark.matching.bins import bin_index
-from dem_spark.matching.stage import Clusters
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import Status
+from dem_spark.study.layout import Sign, Status
 
 _TOTAL = "sum_fingerprint"
 _TOLERANCE = 1e-10  # for each row
@@ -40,14 +40,14 @@ class Fingerprint(NamedTuple):
             )
 
 
-def watched(patients: Patients, analysis: Analysis) -> dict[str, str]:
-    """For `Layout.watched`."""
-    return {_TOTAL: _of_row(patients, analysis)}
+def signs(patients: Patients, analysis: Analysis) -> dict[str, Sign]:
+    """For `Layout.signs`."""
+    return {_TOTAL: Sign("sum", _of_row(patients, analysis))}
 
 
-def of_scan(clusters: Clusters) -> Fingerprint:
-    sizes = clusters.sizes
-    rows = sizes["n_rows" if clusters.layout.analysis.count else "n_patients"].sum()
+def of_scan(sizes: pd.DataFrame, analysis: Analysis) -> Fingerprint:
+    """`sizes` is `Tallies.sizes`."""
+    rows = sizes["n_rows" if analysis.count else "n_patients"].sum()
     total = math.fsum(sizes[_TOTAL]) if _TOTAL in sizes else None
     return Fingerprint(
         int(rows), total, sum(map(int, sizes.signature[sizes.status == Status.KEPT]))

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients
-from dem_spark.study.definition import Analysis, Study
-from dem_spark.study.words import Notice, counted
+from dem_spark.study.definition import Study
 
 
 def id_counts(patients: Patients, study: Study, large: bool) -> dict[str, int]:
@@ -38,21 +41,11 @@ def _all_differ(rows: DataFrame) -> bool:
     return not blocks.selectExpr("sum(n - coalesce(bit_count(seen), 0))").collect()[0][0]
 
 
-def id_warnings(ids: dict[str, int], analysis: Analysis) -> list[str]:
-    found = []
+def id_warnings(ids: dict[str, int], column: str | None) -> Iterator[Diagnostic]:
     if ids.get("repeated"):
-        found.append(
-            f"The `id` column '{analysis.id}' has {counted(ids['repeated'], 'repeated id')}, in "
-            f"{counted(ids['repeated_rows'], 'row')}. Each row counts as a patient, so intervals "
-            "are too narrow if they are the same people. Keep one row for each patient."
-        )
+        rows = Count(ids["repeated_rows"], "row")
+        yield catalog.REPEATED_IDS(column, ids=Count(ids["repeated"], "repeated id"), rows=rows)
     if ids.get("in_both_groups"):
-        found.append(
-            f"The `id` column '{analysis.id}' has {counted(ids['in_both_groups'], 'repeated id')} in "
-            "both groups, so a patient can be their own control. Keep each patient's first "
-            "therapy, or choose one row for each with `where`."
-        )
+        yield catalog.IDS_IN_BOTH_GROUPS(column, ids=Count(ids["in_both_groups"], "repeated id"))
     if ids.get("missing"):
-        rows = counted(ids["missing"], "row")
-        found.append(Notice(f"The `id` column '{analysis.id}' is empty in {rows}."))
-    return found
+        yield catalog.MISSING_IDS(column, rows=Count(ids["missing"], "row"))

@@ -15,6 +15,8 @@ from dem_spark.matching.patterns import loose_pattern, readable
 from dem_spark.reading.stacking import union
 from dem_spark.study.layout import Layout
 
+Subgroups = Sequence[tuple[str | None, ...]]  # each one's values of the `by` columns
+
 
 def link(layout: Layout) -> dict[str, str]:
     """Columns with no null that tell the patterns apart, and their formulas."""
@@ -27,41 +29,19 @@ def linked(layout: Layout) -> list[str]:
 
 
 def kept_with_link(cells: DataFrame, layout: Layout, *columns: str) -> DataFrame:
-    """Of an aggregate by `Layout.grouping`, the cohort's rows."""
+    """The cohort's rows of an aggregate by `Layout.grouping`, with the link and these columns."""
     kept = with_keys(cells, layout.packing).where("status = 0")
     return kept.selectExpr(*linked(layout), *columns)
 
 
-def labelled(rows: DataFrame, clusters: DataFrame, patterns: int, layout: Layout) -> DataFrame:
-    """The rows, with their pattern's `label`."""
-    labels = clusters.where("status = 0").selectExpr(*linked(layout), "label")
-    return joined(labels, patterns, rows, layout)
-
-
 def relinked(tables: Sequence[DataFrame], stacked: DataFrame, layout: Layout) -> DataFrame:
-    """Tables that have `dem_cluster`, one of each result in `adding.stacked_totals`, as one."""
+    """Tables that have `dem_cluster`, one of each result in `stacked`, as one."""
     stored = union([table.withColumn("part", F.lit(i)) for i, table in enumerate(tables)])
     patterns = stacked.selectExpr("part", "dem_cluster", *linked(layout))
     return patterns.join(stored, ["part", "dem_cluster"], "inner")
 
 
-def partners(
-    clusters: DataFrame, layout: Layout, subgroups: Sequence[tuple[str | None, ...]]
-) -> DataFrame:
-    """For `joined`: each pattern's `subgroup`, `round`, `pool`, and its cluster's `a` and `b`."""
-    return _numbered(clusters, layout, subgroups).selectExpr(
-        *linked(layout),
-        "subgroup",
-        "coalesce(round, -1) AS round",
-        *["pool"] * bool(layout.analysis.relax),
-        "CAST(pool_treated AS DOUBLE) AS a",
-        "CAST(pool_control AS DOUBLE) AS b",
-    )
-
-
-def _numbered(
-    clusters: DataFrame, layout: Layout, subgroups: Sequence[tuple[str | None, ...]]
-) -> DataFrame:
+def with_subgroup(clusters: DataFrame, layout: Layout, subgroups: Subgroups) -> DataFrame:
     """Add `subgroup`, a position in `subgroups`."""
     if not subgroups:
         return clusters.withColumn("subgroup", F.lit(0))

@@ -9,11 +9,10 @@ then starts again without packing.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 
-from dem_spark.engine.kinds import literal
+from dem_spark.engine.sql import balanced, literal
 from dem_spark.reading.domains import VALUES_AT_MOST, Span
 from dem_spark.reading.source import Source
 from dem_spark.study.layout import UNFORESEEN, Layout
@@ -74,7 +73,7 @@ def with_words(rows: DataFrame, packing: Packing, status: str = "status") -> Dat
             fits.append(f"({key}_place IS NOT NULL OR {key} IS NULL)")
     named = (f"{place} AS {key}_place" for place, key in zip(places, packing.keys, strict=True))
     # A missing value makes its test null, and fits.
-    fit = f"{status} = 0 AND ({_tree(fits or ['true'], 'AND')}) IS NOT FALSE"
+    fit = f"{status} = 0 AND ({balanced(fits or ['true'], 'AND')}) IS NOT FALSE"
     rows = rows.selectExpr("*", *named).selectExpr("*", f"{fit} AS fits")
     words: list[str] = []
     for word in packing.words:
@@ -114,8 +113,8 @@ def _word(digits: list[Digit]) -> str:
         placed = f"shiftleft(coalesce(CAST({place} AS INT), -1), {digit.shift - start})"
         lanes.setdefault(start, []).append(placed)
         offset += 1 << digit.shift  # a missing value is -1 so far
-    terms = (f"shiftleft(CAST({_tree(own, '+')} AS BIGINT), {at})" for at, own in lanes.items())
-    return _tree([*terms, f"{offset}L"], "+")
+    terms = (f"shiftleft(CAST({balanced(own, '+')} AS BIGINT), {at})" for at, own in lanes.items())
+    return balanced([*terms, f"{offset}L"], "+")
 
 
 def _value(digit: Digit) -> str:
@@ -124,11 +123,3 @@ def _value(digit: Digit) -> str:
         return f"CAST(nullif({place}, 0L) + {digit.values[0] - 1}L AS {digit.type})"
     cases = " ".join(f"WHEN {i}L THEN {literal(text)}" for i, text in enumerate(digit.values, 1))
     return f"CASE {place} {cases} END"
-
-
-def _tree(terms: Sequence[str], operator: str) -> str:
-    """Balanced, since an engine walks a long chain by recursion."""
-    if len(terms) == 1:
-        return terms[0]
-    middle = len(terms) // 2
-    return f"({_tree(terms[:middle], operator)} {operator} {_tree(terms[middle:], operator)})"

@@ -6,7 +6,7 @@ backslash before them, and a missing value is `\\N`, so two patterns never share
 
 from __future__ import annotations
 
-from dem_spark.engine.kinds import as_text, shown
+from dem_spark.engine.sql import as_text, shown
 from dem_spark.matching.bins import bin_index, bin_label, lower_edge
 from dem_spark.matching.packing import place_of
 from dem_spark.study.layout import Layout

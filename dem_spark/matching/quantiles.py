@@ -10,7 +10,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.engine.kinds import double
+from dem_spark.engine.sql import double
 from dem_spark.matching.bins import bin_index
 from dem_spark.study.values import Bins
 

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from dem_spark.engine.kinds import canonical, shown
+from dem_spark.engine.sql import canonical, shown
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching import fingerprint
 from dem_spark.matching.cohort import classified
 from dem_spark.matching.quantiles import quantile_cuts
-from dem_spark.matching.suspicions import watched
+from dem_spark.matching.scan import signs
 from dem_spark.reading.clock import reads_the_clock
 from dem_spark.reading.source import Patients, Source
 from dem_spark.study import parsers
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
-from dem_spark.study.rules import cuts_problem, event_overlaps, group_overlaps, relax_problems
-from dem_spark.study.values import EMPTY, Bins, Label
+from dem_spark.study.rules import cuts_problem, group_overlaps, relax_problems
+from dem_spark.study.values import Bins, Label
 from dem_spark.study.words import positions
 
 
@@ -27,11 +27,8 @@ def resolve(source: Source, study: Study) -> Layout:
     problems: list[str] = []
 
     def values(setting: str, column: str, texts: Iterable[str]) -> tuple[str, ...]:
-        found = []
+        spellings = []
         for text in texts:
-            if text == EMPTY and setting in ("event", "no_event", "censored"):
-                found.append(text)
-                continue
             for spelled in source.vocabulary(column).spell(text):
                 known = canonical(spelled, patients.kind(column))
                 if known is None:
@@ -40,8 +37,8 @@ def resolve(source: Source, study: Study) -> Layout:
                         f"it is of type {patients.dtype(column).simpleString()}. Give one of its "
                         "values."
                     )
-                found.append(text if known is None else known)
-        return tuple(dict.fromkeys(found))
+                spellings.append(text if known is None else known)
+        return tuple(dict.fromkeys(spellings))
 
     def arm(setting: str, text: str) -> str:
         first, *others = values(setting, study.analysis.treatment, [text])
@@ -59,21 +56,12 @@ def resolve(source: Source, study: Study) -> Layout:
         control=None if study.analysis.control is None else arm("control", study.analysis.control),
         groups=groups,
         labels={
-            name: _as_held(name, own, source, study) for name, own in study.report.labels.items()
+            name: _as_held(name, label, source, study)
+            for name, label in study.report.labels.items()
         },
-        outcomes=tuple(
-            replace(
-                o,
-                event=values("event", o.name, o.event),
-                no_event=values("no_event", o.name, o.no_event),
-                censored=values("censored", o.name, o.censored),
-            )
-            for o in study.analysis.outcomes
-        ),
+        outcomes=tuple(outcome.respelled(values) for outcome in study.analysis.outcomes),
     )
-    problems += [
-        problem for outcome in study.analysis.outcomes for problem in event_overlaps(outcome)
-    ]
+    problems += [problem for outcome in study.analysis.outcomes for problem in outcome.overlaps()]
     if study.analysis.treated == study.analysis.control:
         problems.append("`treated` and `control` are the same value. Give two different ones.")
     raise_problems(problems)
@@ -85,8 +73,8 @@ def resolve(source: Source, study: Study) -> Layout:
     }
     cleaned = tuple(name for name in study.analysis.columns if source.vocabulary(name).merged)
     may_change = source.may_change_unseen or reads_the_clock(study)
-    totals = fingerprint.watched(patients, study.analysis) if may_change else {}
-    return Layout(study, kinds, cleaned=cleaned, watched=watched(patients, study) | totals)
+    totals = fingerprint.signs(patients, study.analysis) if may_change else {}
+    return Layout(study, kinds, cleaned=cleaned, signs=signs(patients, study.analysis) | totals)
 
 
 def _as_held(name: str, label: Label, source: Source, study: Study) -> Label:
@@ -113,18 +101,20 @@ def _some_other_treatment(patients: Patients, study: Study) -> str | None:
 
 def _with_cut_points(source: Source, study: Study) -> Study:
     binnings = [study.analysis.bins, *(round_.bins for round_ in study.analysis.relax)]
-    found: dict[str, dict[int, Bins]] = {}
+    by_quantiles: dict[str, dict[int, Bins]] = {}
     for i, name in enumerate(study.analysis.keys):
         wanted = {bins[name].quantiles or 0 for bins in binnings if name in bins} - {0}
         if wanted:
             kept = classified(source.patients, study).where("status = 0")
             values = kept.selectExpr(f"CAST(v{i} AS DOUBLE) AS value", "patients AS weight")
-            found[name] = quantile_cuts(values, sorted(wanted))
+            by_quantiles[name] = quantile_cuts(values, sorted(wanted))
 
     def settled(bins: dict[str, Bins]) -> dict[str, Bins]:
         return {
-            name: found[name][own.quantiles] if own.quantiles else _by_code(name, own, source)
-            for name, own in bins.items()
+            name: by_quantiles[name][binning.quantiles]
+            if binning.quantiles
+            else _by_code(name, binning, source)
+            for name, binning in bins.items()
         }
 
     relax = tuple(replace(round_, bins=settled(round_.bins)) for round_ in study.analysis.relax)

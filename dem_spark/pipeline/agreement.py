@@ -9,8 +9,10 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Address, Diagnostic, Place
 from dem_spark.errors import DemError
-from dem_spark.matching.clusters import check_levels
+from dem_spark.outcomes.base import Outcome
 from dem_spark.pipeline.descriptions import (
     described_by_all,
     merged_descriptions,
@@ -19,11 +21,14 @@ from dem_spark.pipeline.descriptions import (
 from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
+from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import limits
-from dem_spark.study.definition import AGREED_SETTINGS, RunSettings, Study
-from dem_spark.study.layout import NUMERIC, Layout, ordered_levels
-from dem_spark.study.values import ARMS, FILE_COLUMN, Outcome
+from dem_spark.study.definition import RunSettings, Study, agreed_fields
+from dem_spark.study.layout import NUMERIC, Layout
+from dem_spark.study.values import ARMS, FILE_COLUMN
 from dem_spark.study.words import positions
+
+_SIDES = ("event", "no_event")
 
 
 def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
@@ -35,7 +40,7 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
 
     settings = study.settings()
     return {
-        **{key: settings[key] for key in AGREED_SETTINGS},
+        **{key: settings[key] for key in agreed_fields(layout.analysis)},
         **{key: sorted(settings[key]) for key in ("covariates", "by", "verbatim")},
         **{arm: value(study.analysis.treatment, settings[arm]) for arm in ARMS},
         "groups": {
@@ -46,13 +51,15 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
             for column, g in study.analysis.groups.items()
         },
         "outcomes": {
-            o.name: (
-                o.kind,
-                o.time,
-                o.since,
-                *({value(o.name, v) for v in s} for s in o.sides.values()),
+            outcome.name: (
+                type(outcome),
+                {key: getattr(outcome, key) for key in agreed_fields(outcome)}
+                | {
+                    side: {value(outcome.name, v) for v in getattr(outcome, side)}
+                    for side in _SIDES
+                },
             )
-            for o in study.analysis.outcomes
+            for outcome in layout.outcomes
         },
         "relax": [{**round_, "drop": sorted(round_["drop"])} for round_ in settings["relax"]],
     }
@@ -79,12 +86,12 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
             )
 
 
-def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], list[str]]:
+def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], list[Diagnostic]]:
     """Each column's different sets of value labels, and warnings. Stops if they contradict."""
     found: dict[str, list[tuple[str, Any]]] = defaultdict(list)
     warnings = []
     for name, part in results.items():
-        for column, sets in part.manifest.get("value_labels", {}).items():
+        for column, sets in part.manifest["value_labels"].items():
             known = [own for _, own in found[column]]
             found[column] += [(name, own) for own in sets if own not in known]
     for column, sets in found.items():
@@ -97,10 +104,14 @@ def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], lis
                     "the values by their labels."
                 )
             if reworded(a, b):
-                warnings.append(f"{said}. If two labels mean the same, run both with `groups`.")
+                warnings.append(
+                    catalog.RESULTS_LABEL_APART(
+                        column, result=Address(first), other=Address(second)
+                    )
+                )
         labelled = next((name for name, own in sets if not own["as_codes"]), None)
         for name, part in results.items():
-            plain = column not in part.manifest.get("value_labels", {})
+            plain = column not in part.manifest["value_labels"]
             if labelled and plain and part.layout.kinds.get(column) in NUMERIC:
                 raise DemError(
                     f"Column '{column}' holds labels in {labelled}, but codes in {name}, so "
@@ -110,18 +121,18 @@ def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], lis
     return {column: [own for _, own in sets] for column, sets in found.items()}, warnings
 
 
-def unit_warnings(results: dict[str, Record]) -> Iterator[str]:
+def unit_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
     """A day is a thirtieth of a month. Follow-ups of one study seldom differ so much."""
-    study = next(iter(results.values())).layout.study
-    for outcome in (o for o in study.analysis.outcomes if o.time and not o.since):
-        curves = {name: part.tables["survival"].to_pandas() for name, part in results.items()}
-        ends = {name: own.time[own.outcome == outcome.name].max() for name, own in curves.items()}
-        known = sorted(end for end in ends.values() if end > 0)
-        if known and known[-1] > 20 * known[0]:
-            yield (
-                f"'{outcome.time}' runs over 20 times as far in one source as in another. Check "
-                "that all give it in the same unit."
-            )
+    lengths: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for part in results.values():
+        tables = SmallTables(part.tables)
+        for outcome in part.layout.outcomes:
+            for column, length in outcome.follow_up_lengths(tables).items():
+                if length > 0:
+                    lengths[outcome.name, column].append(length)
+    for (_, column), known in lengths.items():
+        if max(known) > 20 * min(known):
+            yield catalog.RESULTS_TIME_APART(column)
 
 
 def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layout:
@@ -135,40 +146,33 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
         min_cell=max(layout.study.report.min_cell for layout in layouts),
         weights=False,
         describe=described_by_all(results),
-        outcomes=tuple(_with_all_horizons(o, layouts) for o in layouts[0].analysis.outcomes),
+        outcomes=tuple(_merged_outcome(o, results, o.name in cleaned) for o in layouts[0].outcomes),
     )
-    levels = {}
-    for outcome in layouts[0].levels:
-        counts: Counter[str] = Counter()
-        for part in results.values():
-            crude = (
-                part.tables["crude"]
-                .to_pandas()
-                .query("subgroup == 'all' and measure == 'difference'")
-            )
-            crude = crude[crude.outcome == outcome]
-            counts.update(
-                dict(zip(crude.level, crude.events_treated + crude.events_control, strict=True))
-            )
-        names = commonest_spellings(counts).values() if outcome in cleaned else counts
-        levels[outcome] = ordered_levels(set(names))
-        check_levels(outcome, levels[outcome])
     kinds = {name: _merged_kind(name, results) for name in study.analysis.keys}
     labels = merged_label_settings(results, overrides.get("labels", {}))
     study = study.changed(**overrides | {"labels": labels})
     described = tuple(merged_descriptions(results, cleaned))
-    return Layout(study, kinds, levels, cleaned, described=described)
+    return Layout(study, kinds, cleaned, described=described)
 
 
-def _with_all_horizons(outcome: Outcome, layouts: list[Layout]) -> Outcome:
-    same = (o for layout in layouts for o in layout.analysis.outcomes if o.name == outcome.name)
-    horizons = sorted({horizon for other in same for horizon in other.at})
+def _merged_outcome(outcome: Outcome, results: dict[str, Record], cleaned: bool) -> Outcome:
+    """With every result's horizons and levels."""
+    horizons: set[float] = set()
+    counts: Counter[str] = Counter()
+    for part in results.values():
+        theirs, tables = part.layout.analysis.outcome(outcome.name), SmallTables(part.tables)
+        assert theirs
+        horizons.update(theirs.at)
+        for level in theirs.levels:
+            row, *_ = tables.estimates("crude", None, Place("all", outcome.name, level)).values()
+            counts[level] += both("events", row).sum()
     if len(horizons) > limits.HORIZONS:
         raise DemError(
             f"Together, the results have over {limits.HORIZONS} times in `at` of "
             f"'{outcome.name}', which is the limit. Run them with the same `at`."
         )
-    return replace(outcome, at=tuple(horizons))
+    levels = commonest_spellings(counts).values() if cleaned else counts
+    return replace(outcome, at=tuple(sorted(horizons))).with_levels(levels)
 
 
 def _merged_kind(column: str, results: dict[str, Record]) -> str:

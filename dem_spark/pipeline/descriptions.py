@@ -6,15 +6,17 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
-from dem_spark.matching.described import check_described
 from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.numbers import is_plain_number
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
-from dem_spark.study.layout import NUMERIC, Described, Measure, ordered_levels
+from dem_spark.study.layout import NUMERIC, Described, Quantity, ordered_levels
 from dem_spark.study.values import Label
 from dem_spark.study.words import listing
+from dem_spark.totals.profiling import check_described
 
 
 def described_by_all(results: dict[str, Record]) -> tuple[str, ...]:
@@ -22,22 +24,16 @@ def described_by_all(results: dict[str, Record]) -> tuple[str, ...]:
     return tuple(name for name in first if all(name in own for own in others))
 
 
-def description_warnings(results: dict[str, Record]) -> Iterator[str]:
+def description_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
     some = dict.fromkeys(
         name for part in results.values() for name in part.layout.analysis.describe
     )
     common = described_by_all(results)
     if lost := [name for name in some if name not in common]:
-        yield (
-            f"Not every result describes {listing(lost)}, so the merge does not. Run them all "
-            "with the same `describe`."
-        )
+        yield catalog.RESULTS_DESCRIBE_APART(columns=listing(lost))
     unlike = (column for _, column, a, b in _labelled_twice(results) if reworded(a, b))
     if columns := list(dict.fromkeys(unlike)):
-        yield (
-            f"The results' `labels` give a value of {listing(columns)} different names. Check "
-            "that it means the same in all."
-        )
+        yield catalog.RESULTS_NAME_APART(columns=listing(columns))
 
 
 def merged_descriptions(results: dict[str, Record], cleaned: tuple[str, ...]) -> list[Described]:
@@ -64,9 +60,9 @@ def _merged(name: str, column: str, results: dict[str, Record], cleaned: bool) -
             if row["covariate"] == name and row["level"] in counts:
                 counts[row["level"]] += row["count_treated_before"] + row["count_control_before"]
     levels = ordered_levels(set(commonest_spellings(counts).values() if cleaned else counts))
-    summed = [own.measure.whole for own in parts.values() if own.measure]
-    measure = Measure(name, column, whole=all(summed)) if summed else None
-    return Described(name, column, kind, tuple(levels), measure)
+    summed = [own.quantity.whole for own in parts.values() if own.quantity]
+    quantity = Quantity(name, column, whole=all(summed)) if summed else None
+    return Described(name, column, kind, tuple(levels), quantity)
 
 
 def _kind(name: str, parts: dict[str, Described]) -> str:
@@ -74,7 +70,7 @@ def _kind(name: str, parts: dict[str, Described]) -> str:
     if len(kinds) == 1 or kinds <= set(NUMERIC):
         return "real" if len(kinds) > 1 else kinds.pop()
     # One year's stray word makes a column of codes text, as it would in a single run.
-    if all(not own.measure and any(map(is_plain_number, own.levels)) for own in parts.values()):
+    if all(not own.quantity and any(map(is_plain_number, own.levels)) for own in parts.values()):
         return "text"
     (one, own), *rest = parts.items()
     other, its = next(item for item in rest if item[1].kind != own.kind)
@@ -121,7 +117,7 @@ def _by_file_label(column: str, label: Label, results: dict[str, Record]) -> Lab
     books = [
         book["labels"]
         for part in results.values()
-        for book in part.manifest.get("value_labels", {}).get(column, ())
+        for book in part.manifest["value_labels"].get(column, ())
         if not book["as_codes"]
     ]
     values = {}

@@ -10,16 +10,17 @@ from pyspark.sql import SparkSession
 
 from dem_spark.engine.keeping import Keeper
 from dem_spark.errors import raise_problems
-from dem_spark.matching.adding import Stored, have_common_patterns
-from dem_spark.matching.stage import Clusters, cluster_results
 from dem_spark.pipeline.agreement import differences, merged_layout
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import cut_from_one_input, origin_of_merge, share_clusters
 from dem_spark.reading.source import Source
-from dem_spark.result import Result
+from dem_spark.result import Result, migrations
 from dem_spark.result.manifest import LARGE_TABLES
 from dem_spark.result.record import Record
+from dem_spark.totals.base import Stored
+from dem_spark.totals.clusters import ClusterTotals
+from dem_spark.totals.stage import Clusters, cluster_results
 
 
 def run_merge(
@@ -37,13 +38,15 @@ def run_merge(
         with _read(parts, spark) as tables:
             clusters = cluster_results(tables, layout, run.keeper)
             alike = ([tables[i] for i in numbers] for numbers in cut_from_one_input(parts))
-            may_share_patients = any(have_common_patterns(own, layout) for own in alike)
+            may_share_patients = any(
+                ClusterTotals(layout).have_common_patterns(some) for some in alike
+            )
 
         def recluster(source: Source | None, keeper: Keeper) -> Clusters:
             with _read(parts, spark) as tables:
                 return cluster_results(tables, layout, keeper)
 
-        origin.facts["clusters_across_sources"] = share_clusters(parts, clusters)
+        origin.facts["clusters_across_sources"] = share_clusters(parts, clusters.matched)
         origin.facts["may_share_patients"] |= may_share_patients
         return finish(run, clusters, origin, recluster)
 
@@ -61,4 +64,5 @@ def _stored(part: Record, spark: SparkSession) -> Stored:
     large = part.large.on(spark)
     names = (name for name in LARGE_TABLES if name != "weights" and large.has(name))
     tables = {name: large.table(name) for name in names}
+    tables["clusters"] = migrations.addable(tables["clusters"], part.layout)
     return Stored(tables, part.manifest["rows"]["clusters"], part.layout)

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import pandas as pd
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Address, Diagnostic, distinct
 from dem_spark.errors import DemError
 from dem_spark.files.location import one_spelling
 from dem_spark.matching.identifiers import id_counts, id_warnings
-from dem_spark.matching.stage import Clusters
-from dem_spark.matching.statuses import status_warnings
-from dem_spark.matching.suspicions import nameable, outcome_values, scan_warnings
+from dem_spark.matching.scan import Scan
 from dem_spark.pipeline.agreement import merged_labels, refuse_shared_file_names, unit_warnings
 from dem_spark.pipeline.descriptions import description_warnings
 from dem_spark.reading.cleaning.vocabulary import comparable
-from dem_spark.reading.source import Source
 from dem_spark.result.record import Record
 from dem_spark.stats.attrition import Counts, Removed, added, kept_counts, removed, stored_counts
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Status
-from dem_spark.study.words import Notice, listing
+from dem_spark.study.words import listing
+from dem_spark.totals.matched import Matched
 
 Facts = dict[str, Any]
 
@@ -37,51 +37,53 @@ _OUTSIDE = Status.OUTSIDE_WHERE.label
 class Origin:
     facts: Facts  # for the manifest
     left_out: Removed
-    warnings: list[str]  # about the input, so a later merge repeats them
-    outcome_values: dict[str, list[str]] = field(default_factory=dict)  # see `figures`
+    warnings: list[Diagnostic]  # about the input, so a later merge repeats them
+    # Reads the commonest values of an outcome. A merge has no patients, and so gives none.
+    values_of: Callable[[str], Mapping[str, int]] = lambda outcome: {}
 
 
-def origin_of_match(source: Source, clusters: Clusters) -> Origin:
-    sizes, layout, patients = clusters.sizes, clusters.layout, source.patients
-    study = layout.study
+def origin_of_match(scan: Scan, warnings: list[Diagnostic]) -> Origin:
+    """`warnings` are those that came up while the patients were added up."""
+    source, sizes, layout = scan.source, scan.sizes, scan.layout
+    study, patients = layout.study, source.patients
     ids = id_counts(patients, study, bool(layout.packing.digits)) if study.analysis.id else {}
     left_out = removed(sizes, study.analysis)
     sources = [_source_facts(study, source.inputs, sizes, left_out)]
     labels = {
-        name: [{"as_codes": own.held_as_codes, "labels": dict(own.pairs)}]
+        name: [{"as_codes": book.held_as_codes, "labels": dict(book.pairs)}]
         for name in study.analysis.columns
-        if (own := source.vocabulary(name).labels).pairs and name != study.analysis.id
+        if (book := source.vocabulary(name).labels).pairs and name != study.analysis.id
     }
     facts = {"inputs": source.inputs, "sources": sources, "ids": ids, "value_labels": labels}
     facts["column_labels"] = source.titles
+    competing = {name: counts for name, counts in scan.competing.items() if counts}
+    nameable = {name: scan.nameable(counts) for name, counts in competing.items()}
+    # None stands for the values that may not be named.
     facts["competing"] = {
-        name: _named(counts, study) for name, counts in clusters.competing.items() if counts
+        name: [*values, None] if len(values) < len(competing[name]) else list(values)
+        for name, values in nameable.items()
     }
-    warnings = [
-        *source.warnings,
-        *clusters.warnings,
-        *id_warnings(ids, study.analysis),
-        *scan_warnings(sizes, patients, layout),
-        *status_warnings(sizes, clusters.competing, layout),
-    ]
-    return Origin(facts, left_out, warnings, outcome_values(sizes, patients, layout))
+    facts["competing_patients"] = nameable
+    warnings = [*source.warnings, *warnings, *id_warnings(ids, study.analysis.id), *scan.warnings()]
+    outcomes = {outcome.name: outcome for outcome in layout.outcomes}
+    return Origin(facts, left_out, warnings, lambda name: scan.values_of(outcomes[name]))
 
 
-def _named(counts: dict[str, int], study: Study) -> list[str | None]:
-    """None stands for the values that may not be named."""
-    names = nameable(counts, study)
-    return [*names, *[None] * (len(names) < len(counts))]
-
-
-def _merged_competing(parts: Sequence[Record]) -> dict[str, list[str | None]]:
-    found: dict[str, dict[str | None, str | None]] = defaultdict(dict)
+def _merged_competing(parts: Sequence[Record]) -> Facts:
+    spellings: dict[str, dict[str | None, str | None]] = defaultdict(dict)
+    patients: dict[str, Counter[str]] = defaultdict(Counter)
     for part in parts:
-        for name, values in part.manifest.get("competing", {}).items():
+        for name, values in part.manifest["competing"].items():
+            counts = part.manifest["competing_patients"].get(name, {})
             for value in values:
-                found[name].setdefault(value and comparable(value), value)
+                if first := spellings[name].setdefault(value and comparable(value), value):
+                    patients[name][first] += counts.get(value, 0)
     return {
-        name: sorted(values.values(), key=lambda value: (value is None, value))
-        for name, values in found.items()
+        "competing": {
+            name: sorted(values.values(), key=lambda value: (value is None, value))
+            for name, values in spellings.items()
+        },
+        "competing_patients": {name: dict(counts) for name, counts in patients.items()},
     }
 
 
@@ -91,33 +93,33 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     sources = [source for _, source in named]
     warnings = _refuse_repeats(named)
     refuse_shared_file_names(named, parts[0].layout.study)
-    warnings += [
-        Notice(text) if text in part.manifest.get("notices", ()) else text
-        for part in parts
-        for text in part.manifest["input_warnings"]
-    ]
+    warnings += [warning for part in parts for warning in part.diagnostics if warning.of_input]
     facts: Facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
     facts["value_labels"], doubts = merged_labels(results)
     facts["may_share_patients"] = any(part.manifest.get("may_share_patients") for part in parts)
-    facts["competing"] = _merged_competing(parts)
-    titles = (part.manifest.get("column_labels", {}) for part in reversed(parts))
-    facts["column_labels"] = {name: title for own in titles for name, title in own.items()}
+    facts |= _merged_competing(parts)
+    titles = (part.manifest["column_labels"] for part in reversed(parts))
+    facts["column_labels"] = {name: title for some in titles for name, title in some.items()}
     warnings += [*doubts, *unit_warnings(results), *description_warnings(results)]
-    return Origin(facts, _left_out(parts, sources), list(dict.fromkeys(warnings)))
+    return Origin(facts, _left_out(parts, sources), distinct(warnings))
 
 
 def cut_from_one_input(parts: Sequence[Record]) -> list[list[int]]:
-    """The sets of results that read one input, each under a `where` of its own."""
+    """The sets of results that read one input, each under a `where` of its numbers."""
     readers: dict[str, set[int]] = defaultdict(set)
     for number, part in enumerate(parts):
         for source in _sources(part):
             # Of a DataFrame, only the size is known.
             for name in source["inputs"] or [source["read"]] if source["where"] else ():
                 readers[str(name)].add(number)
-    return [list(own) for own in {tuple(sorted(own)) for own in readers.values()} if len(own) > 1]
+    return [
+        list(numbers)
+        for numbers in {tuple(sorted(numbers)) for numbers in readers.values()}
+        if len(numbers) > 1
+    ]
 
 
-def share_clusters(parts: Sequence[Record], merged: Clusters) -> bool:
+def share_clusters(parts: Sequence[Record], merged: Matched) -> bool:
     """Whether any patient can match one from another source."""
     manifests = [part.manifest for part in parts]
     patterns = sum(manifest["rows"]["clusters"] for manifest in manifests)
@@ -162,7 +164,7 @@ def _source_facts(
     }
 
 
-def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[str]:
+def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[Diagnostic]:
     """Each source comes with the result that holds it. Returns warnings about the doubtful."""
     doubtful = []
     for (one_result, one), (other_result, other) in combinations(sources, 2):
@@ -177,12 +179,11 @@ def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[str]:
             raise DemError(
                 f"{one_result} and {other_result} both hold the rows of {what}, so that source "
                 "would count twice. Leave one out. If they are different data, give each run "
-                "its own `source` name."
+                "its numbers `source` name."
             )
         if alike and not shared:
             doubtful.append(
-                f"{one_result} and {other_result} have identical clusters. If one input is a copy "
-                "of the other, its patients count twice."
+                catalog.RESULTS_ALIKE(result=Address(one_result), other=Address(other_result))
             )
     return doubtful
 
@@ -195,7 +196,7 @@ def _outside_where(sources: Sequence[Facts]) -> Counts:
         readers[json.dumps(same) if source["inputs"] else number].append(source)
 
     def counts(source: Facts, key: str) -> Counts:
-        return Counts(*source[key], *source.get(f"{key}_by_group", ()))
+        return Counts(*source[key], *source[f"{key}_by_group"])
 
     totals = []
     for group in readers.values():

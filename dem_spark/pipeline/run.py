@@ -12,7 +12,7 @@ from dem_spark.engine.lending import Guard
 from dem_spark.engine.session import expect_bytes
 from dem_spark.matching.checks import blaming_where, check_scan
 from dem_spark.matching.resolution import resolve
-from dem_spark.matching.stage import Clusters, cluster_patients
+from dem_spark.matching.scan import Scan
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import origin_of_match
@@ -22,6 +22,7 @@ from dem_spark.reading.source import Source
 from dem_spark.result import Result
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
+from dem_spark.totals.stage import Clusters, cluster_patients
 
 
 def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result:
@@ -43,8 +44,10 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
                 layout = resolve(source, study)
                 run.progress.stage("clustering")
                 clusters = cluster_patients(source, layout, run.keeper)
-            check_scan(clusters, source, control_given=study.analysis.control is not None)
-            origin = origin_of_match(source, clusters)
+            matched = clusters.matched
+            scan = Scan(source, matched.layout, matched.sizes, clusters.competing)
+            check_scan(scan, control_given=study.analysis.control is not None)
+            origin = origin_of_match(scan, clusters.warnings)
             return finish(run, clusters, origin, partial(_reclustered, layout), source)
 
 

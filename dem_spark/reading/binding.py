@@ -9,8 +9,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from dem_spark.checks import catalog
 from dem_spark.engine.abilities import is_sail
-from dem_spark.engine.kinds import as_text, comparable, kind_of, literal
+from dem_spark.engine.kinds import comparable, kind_of
+from dem_spark.engine.sql import as_text, literal
 from dem_spark.errors import DemError, RefusedError
 from dem_spark.reading.cleaning import typed
 from dem_spark.reading.cleaning.dates_in_sql import moment_sql
@@ -21,10 +23,10 @@ from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import Doubt, Term
 from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
-from dem_spark.reading.where.verdict import UNFOLLOWED, Verdict, verdict
+from dem_spark.reading.where.verdict import Verdict, verdict
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
-from dem_spark.study.words import Notice, backticked, positions
+from dem_spark.study.words import backticked, positions
 
 
 class Binder:
@@ -35,9 +37,8 @@ class Binder:
         self._verdicts: dict[tuple[object, ...], Verdict] = {}
         self.problems: list[str] = []
         self.doubts: list[Doubt] = []
-        self.warnings = (
-            [UNFOLLOWED] if study.input.where and not parse(study.input.where).tree else []
-        )
+        where = study.input.where
+        self.warnings = [catalog.WHERE_UNFOLLOWED()] if where and not parse(where).tree else []
 
     def bind(self, part: Part) -> Patients:
         every_field = part.frame.schema.fields
@@ -115,12 +116,9 @@ class Binder:
             field.dataType, T.DayTimeIntervalType
         )
         if is_duration and name in self._study.analysis.durations:
-            self.warnings.append(Notice(f"The duration '{name}' was read in days, as is `at`."))
+            self.warnings.append(catalog.TIME_AS_DURATION(name))
         elif is_duration and use in (Role.MEASURE, Role.FILTER):
-            self.warnings.append(
-                f"'{name}' is a duration, and was read in days. Give its `bins` and `where` in "
-                "days, or save it as a number in your own unit."
-            )
+            self.warnings.append(catalog.DURATION_IN_DAYS(name))
         return typed.cleaned(sql, field.dataType, name, use, self._study)
 
     def _term(
@@ -203,13 +201,7 @@ def _renamed(part: Part, taken: list[int], derived: dict[str, str]) -> DataFrame
 
 
 def _type_problems(patients: Patients, study: Study) -> Iterator[str]:
-    numeric = dict.fromkeys(study.analysis.binned_ever, "has `bins`")
-    numeric |= {
-        o.name: "is a continuous outcome" for o in study.analysis.outcomes if o.kind == "continuous"
-    }
-    numeric |= dict.fromkeys(study.analysis.durations, "is a follow-up `time`")
-    if study.analysis.count:
-        numeric[study.analysis.count] = "is the `count`"
+    numeric = study.analysis.numbers
     for name in patients.places:
         held = patients.dtype(name).simpleString()
         if patients.kind(name) == "nested":

@@ -34,15 +34,7 @@ class UnclearValueError(Exception):
 def role(name: str, study: Study) -> Role:
     if is_verbatim(name, study):
         return Role.VERBATIM
-    continuous = [
-        outcome.name for outcome in study.analysis.outcomes if outcome.kind == "continuous"
-    ]
-    if name in (
-        *study.analysis.binned_ever,
-        *continuous,
-        *study.analysis.durations,
-        study.analysis.count,
-    ):
+    if name in study.analysis.numbers:
         return Role.MEASURE
     if name in study.analysis.analysed:
         return Role.ID if name == study.analysis.id else Role.KEY
@@ -92,8 +84,8 @@ def missing_column(name: str, header: Sequence[str], origin: str) -> str:
     before = name.partition("=")[0]
     if before != name and positions(before, header):
         return (
-            f"{origin} has no column '{name}'. After '{before}=', an outcome takes binary, "
-            "categorical, continuous, event:VALUE or time:COLUMN."
+            f"{origin} has no column '{name}'. After '{before}=', an outcome takes its kind, "
+            "such as categorical, continuous, event:VALUE or time:COLUMN."
         )
     hint = suggest(name, named) or f" Its columns are {listing(named, 30)}. Use one, or add it."
     return f"{origin} has no column '{name}'.{hint}"

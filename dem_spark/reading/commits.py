@@ -10,11 +10,13 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from urllib.parse import unquote
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Address, Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.faults import unless_closed
 from dem_spark.files.location import Entry, Location
 from dem_spark.reading.formats.decoded import InputFile
-from dem_spark.study.words import Notice, counted
+from dem_spark.study.words import counted
 
 _STREAM_LOG = "_spark_metadata"
 _TRANSACTION = re.compile(r"-tid-(\d+)-")
@@ -49,7 +51,9 @@ def table_format(folder: Location, seen: Folders) -> str | None:
     return "iceberg" if iceberg else None
 
 
-def committed(files: Sequence[InputFile], seen: Folders) -> tuple[list[InputFile], list[str]]:
+def committed(
+    files: Sequence[InputFile], seen: Folders
+) -> tuple[list[InputFile], list[Diagnostic]]:
     """The files without those of lost attempts, and warnings."""
     folders: dict[Location, list[InputFile]] = defaultdict(list)
     for file in files:
@@ -57,7 +61,7 @@ def committed(files: Sequence[InputFile], seen: Folders) -> tuple[list[InputFile
     versioned = cache(lambda folder: table_format(folder, seen))
     streamed, logged = cache(lambda folder: seen.child(folder, _STREAM_LOG)), cache(_stream_files)
     lost: dict[str, set[Location]] = defaultdict(set)
-    warnings: list[str] = []
+    warnings: list[Diagnostic] = []
     for folder, own in folders.items():
         locations = [file.location for file in own]
         table = any(file.format == "parquet" for file in own) and _above(folder, versioned)
@@ -84,7 +88,7 @@ def committed(files: Sequence[InputFile], seen: Folders) -> tuple[list[InputFile
     ]
     if gone and len(gone) == len(files):
         raise DemError(f"The `input` holds only {reasons[0]}. Let the job that writes it finish.")
-    warnings += [Notice(f"Not read: {reason}.") for reason in reasons]
+    warnings += [catalog.UNCOMMITTED_FILES(reason=reason) for reason in reasons]
     return [file for file in files if file.location not in gone], warnings
 
 
@@ -118,7 +122,9 @@ def _plain(path: str) -> str:
     return unquote(unquote(path))  # once for the address, and once for a partition's value
 
 
-def _uncommitted(files: list[Location], seen: Folders, warnings: list[str]) -> Iterator[Location]:
+def _uncommitted(
+    files: list[Location], seen: Folders, warnings: list[Diagnostic]
+) -> Iterator[Location]:
     """By Databricks' markers in the one folder that holds these files."""
     folder, names = files[0].parent, set()
     with unless_closed():
@@ -146,8 +152,7 @@ def _uncommitted(files: list[Location], seen: Folders, warnings: list[str]) -> I
             unlisted += 1
     if unlisted:  # VACUUM removes old markers, and Databricks goes on reading their files
         warnings.append(
-            f"{folder} has {counted(unlisted, 'file')} with no _committed_ marker, which were "
-            "read. That is right after a VACUUM. Otherwise give the catalog name as `table`."
+            catalog.UNMARKED_FILES(folder=Address(str(folder)), files=counted(unlisted, "file"))
         )
 
 

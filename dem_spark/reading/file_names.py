@@ -6,12 +6,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.where.syntax import EQUALITIES, Node, parse
 from dem_spark.study.definition import Study
 from dem_spark.study.values import FILE_COLUMN
-from dem_spark.study.words import Notice, listing, positions
+from dem_spark.study.words import listing, positions
 
 
 def with_names(found: Listing, study: Study) -> Listing:
@@ -31,16 +33,13 @@ def with_names(found: Listing, study: Study) -> Listing:
     return Listing(files, [*found.warnings, *_warnings(sorted(names.values()), study)])
 
 
-def _warnings(names: list[str], study: Study) -> Iterator[str]:
+def _warnings(names: list[str], study: Study) -> Iterator[Diagnostic]:
     """A second file of one name changes what a condition on that name means."""
     condition, longer = parse(study.input.where), [name for name in names if "/" in name]
     if absent := [name for name in _named(condition.tree) if name not in names]:
-        yield (
-            f"`where` names the file {listing(absent)}, but `{FILE_COLUMN}` holds "
-            f"{listing(names)}. Check the spelling."
-        )
+        yield catalog.WHERE_NAMES_NO_FILE(FILE_COLUMN, absent=listing(absent), names=listing(names))
     elif longer and positions(FILE_COLUMN, condition.names):
-        yield Notice(f"Files of one name are told apart in `{FILE_COLUMN}`: {listing(longer)}.")
+        yield catalog.FILES_OF_ONE_NAME(FILE_COLUMN, names=listing(longer))
 
 
 def _named(node: Node | None) -> Iterator[str]:

@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.files.globs import expand, is_hidden
 from dem_spark.files.location import Entry, Location
@@ -28,7 +30,7 @@ _COPIES = re.compile(r"\.(bak|backup|old|orig|copy|tmp|temp|part|crdownload|_cop
 @dataclass
 class Listing:
     files: list[InputFile] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
 
 
 def list_input(addresses: Sequence[str]) -> Listing:
@@ -45,7 +47,7 @@ def list_input(addresses: Sequence[str]) -> Listing:
     raise_problems(problems)
     files, warnings = committed(sorted(found.values(), key=lambda file: file.location), seen)
     if skipped:
-        warnings.append(f"Not read, because they are not tables: {listing(skipped)}.")
+        warnings.append(catalog.NOT_TABLES(files=listing(skipped)))
     return Listing(files, warnings)
 
 

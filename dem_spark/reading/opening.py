@@ -12,6 +12,7 @@ from urllib.parse import unquote
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
+from dem_spark.checks.diagnostic import Diagnostic, distinct
 from dem_spark.engine.failures import sail_failed_on_parquet
 from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import raise_problems
@@ -64,7 +65,7 @@ class FileInput:
         counts = [*(own.rows for own in self._decoded), *(sheet.rows for sheet in exports.sheets)]
         rows = None if None in counts else sum(filter(None, counts))
 
-        def read(whole: bool) -> tuple[Patients, list[str]]:
+        def read(whole: bool) -> tuple[Patients, list[Diagnostic]]:
             parts = [part for own in self._decoded for part in own.parts(spark, whole)]
             return _bound([*parts, *exports.parts(spark, whole)], study, vocabularies, whole, rows)
 
@@ -116,7 +117,7 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
 
 
 def _from_memory(spark: SparkSession, table: Any, study: Study) -> Source:
-    def read(whole: bool) -> tuple[Patients, list[str]]:
+    def read(whole: bool) -> tuple[Patients, list[Diagnostic]]:
         return _bound([from_frame(spark, table, study, whole)], study, {}, whole, len(table))
 
     patients, warnings = read(False)
@@ -150,7 +151,7 @@ def _bound(
     vocabularies: dict[str, Vocabulary],
     whole: bool,
     rows: int | None,
-) -> tuple[Patients, list[str]]:
+) -> tuple[Patients, list[Diagnostic]]:
     binder = Binder(study, vocabularies, whole)
     bound = [(part, binder.bind(part)) for part in parts]
     if bound[0][0].foreign:
@@ -166,7 +167,7 @@ def _bound(
             uses_zone=any(uses_zone(part.frame, study) for part, _ in bound),
             domain=lambda key: joined(part.domain(key) for part, _ in bound),
         )
-    return patients, list(dict.fromkeys(binder.warnings))
+    return patients, distinct(binder.warnings)
 
 
 def _files_behind(frame: DataFrame) -> list[Location]:

@@ -9,6 +9,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Watch
@@ -62,7 +63,7 @@ class Source:
     inputs: list[dict[str, Any]]  # for the manifest
     rows: int | None = None  # if the reader knows, so that the scan can be checked
     files: list[Location] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     vocabularies: dict[str, Vocabulary] = field(default_factory=dict)  # by column
     locate: Locate = lambda column, test: ""
     titles: dict[str, str] = field(default_factory=dict)  # the files' own labels of the columns

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dem_spark.report import formats, wording
+from dem_spark.report import wording
 from dem_spark.report.dots import SERIES
 from dem_spark.report.shown import Characteristic, Finding, Section, Shown
 from dem_spark.report.tables import estimates
+from dem_spark.study import formats
 from dem_spark.study.words import counted
 
 _NAMED = 6
@@ -13,9 +14,9 @@ _NAMED = 6
 
 def curves(shown: Shown, section: Section) -> str:
     ends = (
-        f"{formats.percent(float(own.risks[-1]))} by {'day' if section.outcome.since else 'time'} "
-        f"{formats.moment(own.times[-1])} with {shown.labels[arm]}"
-        for arm, own in shown.curves[section.outcome.name].groups.items()
+        f"{formats.percent(float(curve.risks[-1]))} by "
+        f"{section.outcome.moment(curve.times[-1])} with {shown.labels[arm]}"
+        for arm, curve in shown.curves[section.outcome.name].groups.items()
     )
     return (
         f"Cumulative incidence of {section.title} in the two matched groups, with the numbers at "
@@ -33,7 +34,7 @@ def forest(findings: list[Finding]) -> str:
         matched, crude = estimates(f, f.measure)
         return f"{f.title}, {f.subgroup_name}: {matched}, and crude {crude}."
 
-    rest = ["The tables below give the other rows."] * (len(findings) > _NAMED)
+    rest = ["The tables below give the other rows."] if findings[_NAMED:] else []
     return " ".join(["Forest plot of the estimates.", *map(said, findings[:_NAMED]), *rest])
 
 

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dem_spark.muting import muted
-from dem_spark.report.formats import printable
 from dem_spark.report.styling import defaults, drawing_with, validated
+from dem_spark.study.formats import printable
 
 # From Okabe and Ito's palette for colour-blind readers. Shape or hatching always says it too.
 BLUE, ORANGE, GREY, INK = "#0072B2", "#E69F00", "#B4B9BF", "#1F2933"

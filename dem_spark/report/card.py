@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Collection
 from typing import NamedTuple
 
-from dem_spark.report import follow_up, formats, wording
+from dem_spark.checks.diagnostic import Severity
+from dem_spark.report import wording
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.report.tables import (
+    EffectTable,
     Table,
-    effect_table,
-    outcome_table,
     patient_table,
+    section_tables,
     subgroup_table,
 )
 from dem_spark.report.templating import template
+from dem_spark.study import formats
 from dem_spark.study.words import counted
 
 _WIDTH = 88
@@ -32,82 +33,79 @@ class Block(NamedTuple):
 def blocks(shown: Shown) -> list[Block]:
     opening = [*wording.context(shown), wording.unbalanced(shown)]
     sections = shown.sections if shown.has_pairs else []
-    found = [Block(f"DeM: {wording.title(shown)}", [], opening)]
-    found += [_in_full(shown, section) for section in sections[:_OUTCOMES_IN_FULL]]
+    parts = [Block(f"DeM: {wording.title(shown)}", [], opening)]
+    parts += [_in_full(shown, section) for section in sections[:_OUTCOMES_IN_FULL]]
     if further := sections[_OUTCOMES_IN_FULL:]:
         rows = [finding for section in further for finding in section.findings]
-        notes = follow_up.further_notes(shown, further)
-        found.append(_listed(shown, "Further outcomes", rows, notes))
+        notes = wording.further_notes(shown, further)
+        parts.append(_listed(shown, "Further outcomes", rows, notes))
     if sections and shown.analysis.by:
         first = list(dict.fromkeys([sections[0].lead, sections[0].findings[-1]]))
         rest = "The other outcomes' subgroups" if sections[1:] else "Those at other times"
-        more = f"{rest} are in `effects`, and in plot('forest')." * (
-            len(shown.overall) > len(first)
+        has_more = len(shown.overall) > len(first)
+        more = (
+            f"{rest} are in {_tables_of(shown.overall)}, and in plot('forest')." if has_more else ""
         )
         for f in first:
-            notes = [wording.interaction(shown, f), more * (f is first[-1])]
-            found.append(_listed(shown, f"{f.title}, by subgroup", shown.subgroups(f), notes))
-    return [*found, _who_is_matched(shown, sections)]
+            notes = [wording.interaction(shown, f), more if f is first[-1] else ""]
+            parts.append(_listed(shown, f"{f.title}, by subgroup", shown.subgroups(f), notes))
+    return [*parts, _who_is_matched(shown, sections)]
 
 
 def _listed(shown: Shown, heading: str, findings: list[Finding], notes: list[str]) -> Block:
-    more = f"{len(findings) - _ROWS:,} more are in `effects`." * (len(findings) > _ROWS)
+    rest = findings[_ROWS:]
+    more = f"{len(rest):,} more are in {_tables_of(rest)}." if rest else ""
     return Block(heading, [subgroup_table(shown, findings[:_ROWS])], [more, *notes])
 
 
+def _tables_of(findings: list[Finding]) -> str:
+    return " and ".join(dict.fromkeys(f"`{finding.outcome.table}`" for finding in findings))
+
+
 def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
-    own, study, notes = shown.patients, shown.study, [wording.headline(shown)]
+    counts, notes = shown.patients, [wording.headline(shown)]
     if shown.has_pairs:
         notes = [
-            f"Matched on {counted(len(study.analysis.covariates), 'covariate')}, in "
-            f"{counted(own.clusters or 0, 'cluster')}. Possible matchings: "
-            f"{formats.matchings(own.log10_matchings or 0)}."
+            f"Matched on {counted(len(shown.analysis.covariates), 'covariate')}, in "
+            f"{counted(counts.clusters or 0, 'cluster')}. Possible matchings: "
+            f"{formats.matchings(counts.log10_matchings or 0)}."
         ]
     if sections:
-        notes.append(f"The effects describe {wording.whom(study.analysis.estimand)}.")
-    if any(not section.outcome.time for section in sections):
+        notes.append(f"The effects describe {wording.whom(shown.estimand)}.")
+    if wording.mentions_pairs(shown, sections):
         notes.append(wording.of_the_pairs(shown))
-    if any(section.lead.has_distribution for section in sections):
+    if any(section.outcome.has_distribution for section in sections):
         notes.append(wording.TWO_UNCERTAINTIES)
-    if own.rows and own.rows[0]:
-        notes.append(f"Left out before matching: {own.rows[0]:,} of {counted(own.rows[1], 'row')}.")
+    if counts.rows and counts.rows[0]:
+        notes.append(
+            f"Left out before matching: {counts.rows[0]:,} of {counted(counts.rows[1], 'row')}."
+        )
     patients = patient_table(shown)
-    if own.left_out:
-        patients.insert(1, ["Left out before", *own.left_out])
+    if counts.left_out:
+        patients.insert(1, ["Left out before", *counts.left_out])
     return Block("Who is matched", [patients], [*notes, f"Computed by {wording.engine(shown)}."])
 
 
-def section_tables(shown: Shown, section: Section) -> list[Table]:
-    """Of an outcome that is given in full, here and in the report."""
-    if section.outcome.time:
-        return follow_up.tables(shown, section)
-    return [table(shown, section.lead) for table in (effect_table, outcome_table)]
-
-
 def _in_full(shown: Shown, section: Section) -> Block:
-    if section.outcome.time:
-        notes = follow_up.notes(shown, section.outcome)
-    else:
-        notes = [wording.luck(shown, section.lead)]
+    notes = [*section.outcome.notes(shown.names), wording.luck(shown, section.lead)]
     return Block(section.title, section_tables(shown, section), notes)
 
 
-def _warnings(shown: Shown) -> list[str]:
-    return list(filter(None, [wording.imbalance_warning(shown), *shown.warnings]))
+def _warnings(shown: Shown, notices: bool = True) -> list[str]:
+    texts = (text for text, severity in shown.warnings if notices or severity != Severity.NOTICE)
+    return list(filter(None, [wording.imbalance_warning(shown), *texts]))
 
 
-def card_text(shown: Shown, omitted: Collection[str] = ()) -> str:
-    """`omitted` are warnings that it need not repeat."""
+def card_text(shown: Shown, notices: bool = True) -> str:
     lines: list[str] = []
     for number, block in enumerate(blocks(shown)):
         indent = "  " if number else ""
         lines += ["", formats.printable(block.heading)]
         for position, table in enumerate(block.tables):
-            flush_left = 3 if "Crude" in table[0] and "Pairs" not in table[0] else 1
-            lines += [""] * bool(position) + formats.columns(table, flush_left, indent)
+            lines += [""] if position else []
+            lines += formats.columns(table, 3 if isinstance(table, EffectTable) else 1, indent)
         lines += [line for note in block.notes for line in _wrapped(note, indent)]
-    warnings = [text for text in _warnings(shown) if text not in omitted]
-    if warnings:
+    if warnings := _warnings(shown, notices):
         lines += ["", *(line for text in warnings for line in _wrapped(f"Warning: {text}", ""))]
     return "\n".join(lines[1:])
 

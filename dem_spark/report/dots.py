@@ -124,7 +124,7 @@ def differences(shown: Shown, kind: str, own: list[Characteristic]) -> Chart:
     values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
     rows = labelled(shown, own)
     chart = Chart(1.15 + rows.height)
-    weighted = f"After matching: {whom(shown.analysis.estimand)}."
+    weighted = f"After matching: {whom(shown.estimand)}."
     chart.describe(weighted if "after" in values else "The patients of both groups, unweighted.")
     legend(chart, (series[part] for part in values))
     axes = rows.draw(chart, 0.4)

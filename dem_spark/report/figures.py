@@ -54,7 +54,7 @@ def _chosen(findings: list[Finding], outcome: str | None, level: str | None) -> 
 
 
 def _choices(findings: list[Finding]) -> str:
-    """As they are typed, and not by their labels."""
+    """The outcomes as they are typed, and not by their labels."""
     typed = (" = ".join(filter(None, finding.variable[:2])) for finding in findings)
     return f": {listing(dict.fromkeys(typed))}" if findings else ""
 
@@ -66,23 +66,22 @@ def _forest(shown: Shown, outcome: str | None, level: str | None, measure: str |
     if not chosen:
         _LOG.warning("warning: No outcome fits, so all are drawn%s.", _choices(shown.findings))
     chosen = chosen or shown.findings
-    measures = dict.fromkeys(name for finding in chosen for name in finding.effects)
+    measures = dict.fromkeys(one.name for finding in chosen for one in finding.effects)
     if measure and measure not in measures:
         raise DemError(
             f"There is no measure '{measure}' to draw. Choose one of {listing(measures)}."
         )
-    having = [finding for finding in chosen if not measure or measure in finding.effects]
+    having = [finding for finding in chosen if finding.measure_named(measure or None)]
     return forest(shown, shown_findings(having), measure)
 
 
 def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart:
-    counted = [finding for finding in shown.overall if finding.has_distribution]
+    counted = [finding for finding in shown.overall if finding.outcome.has_distribution]
     chosen = _chosen(counted, outcome, level)
     if not chosen:
         choices = _choices(counted)
-        timed = " For follow-up time, use plot('survival')." * any(
-            o.time for o in shown.analysis.outcomes
-        )
+        has_curves = any(outcome.has_curves for outcome in shown.analysis.outcomes)
+        timed = " For follow-up time, use plot('survival')." if has_curves else ""
         raise DemError(
             f"This plot needs a binary or categorical outcome of the study{choices}.{timed}"
         )
@@ -94,10 +93,10 @@ def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart
 
 
 def _survival(shown: Shown, outcome: str | None) -> Chart:
-    timed = [section for section in shown.sections if section.outcome.time]
-    chosen = next((own for own in timed if outcome in (None, own.outcome.name)), None)
+    timed = [section for section in shown.sections if section.outcome.has_curves]
+    chosen = next((section for section in timed if outcome in (None, section.outcome.name)), None)
     if not chosen:
-        choices = f": {listing(own.outcome.name for own in timed)}" if timed else ""
+        choices = f": {listing(section.outcome.name for section in timed)}" if timed else ""
         raise DemError(f"This plot needs an outcome of the study that has a `time`{choices}.")
     if not shown.has_pairs:
         return message("Nothing matched, so there are no curves to draw.")

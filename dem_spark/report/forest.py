@@ -11,13 +11,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from dem_spark.report.canvas import WIDTH, Chart, fitted
 from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend, sheets
-from dem_spark.report.shown import MASKED, Finding, Row, Shown
-from dem_spark.report.wording import MEASURES, estimate, interaction, whom
+from dem_spark.report.shown import MASKED, Finding, Shown
+from dem_spark.report.wording import interaction, whom
+from dem_spark.stats.measure import Measure
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 
 _FIGURES = 1.15  # inches, for the numbers on the right
 _BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
-_Panels = dict[tuple[str, Any], list[Finding]]  # by measure, and outcome
+_Panels = dict[tuple[Measure, Any], list[Finding]]  # by measure, and outcome
 _ENDS = ("ci_low", "estimate", "ci_high")
 
 
@@ -32,8 +34,9 @@ def _panels(shown: Shown, findings: list[Finding], wanted: str | None = None) ->
     """Risks share a panel; with subgroups, or on a scale of its own, an outcome has its own."""
     panels: _Panels = defaultdict(list)
     for finding in findings:
-        alone = shown.analysis.by or finding.outcome.kind == "continuous"
-        panels[wanted or finding.measure, finding.variable if alone else None].append(finding)
+        measure = finding.measure_named(wanted) or finding.measure
+        alone = shown.analysis.by or not measure.shares_axis
+        panels[measure, finding.variable if alone else None].append(finding)
     return panels
 
 
@@ -45,42 +48,44 @@ def _rows(shown: Shown, findings: list[Finding]) -> Rows:
 def on_sheets(shown: Shown, findings: list[Finding]) -> list[list[Finding]]:
     """A panel is divided only if it needs more than a page."""
     panels = _panels(shown, findings).values()
-    parts = [part for own in panels for part in sheets(own, _rows(shown, own).heights)]
+    parts = [part for panel in panels for part in sheets(panel, _rows(shown, panel).heights)]
     pages = sheets(parts, (_rows(shown, part).height + 0.9 for part in parts))
     return [[finding for part in page for finding in part] for page in pages]
 
 
 def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
     by, panels = bool(shown.analysis.by), _panels(shown, chosen, wanted)
-    rows = [_rows(shown, own) for own in panels.values()]
+    rows = [_rows(shown, panel) for panel in panels.values()]
     entries = _entries(shown, panels)
     top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.4 if by else 0.15, 0.5 + 0.15 * by
-    chart = Chart(top + sum(above + own.height + below for own in rows) + 0.35)
-    chart.describe(f"Matched: {whom(shown.analysis.estimand)}. Crude: all patients.")
+    chart = Chart(top + sum(above + labels.height + below for labels in rows) + 0.35)
+    chart.describe(f"Matched: {whom(shown.estimand)}. Crude: all patients.")
     legend(chart, entries.items())
-    for ((measure, _), findings), own in zip(panels.items(), rows, strict=True):
+    for ((measure, _), findings), labels in zip(panels.items(), rows, strict=True):
         if by:
             chart.write(0.1, top + 0.18, fitted(findings[0].title, 62), weight="bold")
-            tested = interaction(shown, findings[0], measure).rstrip(".") * (
-                findings[0].subgroup == "all"
+            tested = (
+                interaction(shown, findings[0], measure).rstrip(".")
+                if findings[0].subgroup == "all"
+                else ""
             )
-            chart.write(0.1, top + above + own.height + 0.53, tested, size=8.5)
-        _panel(shown, chart, top + above, own, findings, measure)
-        top += above + own.height + below
+            chart.write(0.1, top + above + labels.height + 0.53, tested, size=8.5)
+        _panel(shown, chart, top + above, labels, findings, measure)
+        top += above + labels.height + below
     return chart
 
 
 def _entries(shown: Shown, panels: _Panels) -> dict[str, Look]:
     """The legend names only the marks that are drawn."""
-    found = {}
+    entries = {}
     for name, part, look in (("Matched", "effects", FILLED), ("Crude", "crude", OPEN)):
-        rows = [getattr(f, part)[measure] for (measure, _), own in panels.items() for f in own]
+        rows = [getattr(f, part)[measure] for (measure, _), panel in panels.items() for f in panel]
         bare = {_is_bare(row) for row in rows if row["estimate"] is not None}
         if False in bare:
-            found[f"{name}, with {shown.confidence} CI"] = look
+            entries[f"{name}, with {shown.confidence} CI"] = look
         if True in bare:
-            found[f"{name}, no interval"] = look | _BARE
-    return found
+            entries[f"{name}, no interval"] = look | _BARE
+    return entries
 
 
 def _is_bare(row: Row) -> bool:
@@ -88,42 +93,34 @@ def _is_bare(row: Row) -> bool:
 
 
 def _panel(
-    shown: Shown, chart: Chart, top: float, rows: Rows, findings: list[Finding], measure: str
+    shown: Shown, chart: Chart, top: float, rows: Rows, findings: list[Finding], measure: Measure
 ) -> None:
-    is_ratio, first = measure.endswith("ratio"), findings[0]
-    in_points = first.binary and measure == "difference"
     texts = [_text(finding, measure) for finding in findings]
     widest = max(len(line) for text in texts for line in text.split("\n"))
-    axes = rows.draw(chart, top, int(is_ratio), max(_FIGURES, 0.15 + 0.062 * widest))
+    axes = rows.draw(chart, top, int(measure.is_ratio), max(_FIGURES, 0.15 + 0.062 * widest))
     matched, crude = (
         [getattr(f, part)[measure] for f in findings] for part in ("effects", "crude")
     )
     for estimates, shift, look in ((crude, 0.05, OPEN), (matched, -0.05, FILLED)):
         y, bare = rows.middles + shift, np.array([_is_bare(row) for row in estimates])
-        low, middle, high = (
-            _values(shown, estimates, k) * (100 if in_points else 1) for k in _ENDS
-        )
+        low, middle, high = (_values(shown, estimates, k) * measure.unit.factor for k in _ENDS)
         axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
         if np.isfinite(middle[bare]).any():
             axes.plot(np.where(bare, middle, np.nan), y, **look | _BARE)
         axes.plot(np.where(bare, np.nan, middle), y, **look)
     for middle, said in zip(rows.middles, texts, strict=True):
         chart.write(WIDTH - 0.05, top + middle, said, ha="right", size=7.5, linespacing=1)
-    name = MEASURES[measure] + ", in points" * in_points
-    axes.set_xlabel("Difference in means" if first.outcome.kind == "continuous" else name)
-    if is_ratio:
+    axes.set_xlabel(measure.axis or measure.label)
+    if measure.is_ratio:
         _as_ratios(axes)
 
 
-def _text(finding: Finding, measure: str) -> str:
-    said = estimate(finding.effects[measure], finding.binary).replace(" points", "")
-    return (
-        MASKED
-        if finding.masked
-        else "no pairs"
-        if finding.pairs == "0"
-        else said.replace(" (", "\n(")
-    )
+def _text(finding: Finding, measure: Measure) -> str:
+    if finding.masked:
+        return MASKED
+    if finding.lacks_pairs:
+        return "no pairs"
+    return measure.text(finding.effects[measure], unit=False).replace(" (", "\n(")
 
 
 def _values(shown: Shown, rows: list[Row], key: str) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from dem_spark.report import formats
+from dem_spark.study import formats
 
 
 def comparison_text(table: pd.DataFrame) -> str:

@@ -7,16 +7,22 @@ import html
 import json
 from typing import Any, NamedTuple
 
-from dem_spark.report import alternatives, dots, follow_up, formats, table1, wording
+from dem_spark.report import alternatives, dots, table1, wording
 from dem_spark.report.canvas import Chart, style
-from dem_spark.report.card import section_tables
 from dem_spark.report.forest import forest, on_sheets, shown_findings
 from dem_spark.report.methods import CITATION, methods
 from dem_spark.report.shown import Characteristic, Finding, Section, Shown
 from dem_spark.report.signature import signature
 from dem_spark.report.survival import curves
-from dem_spark.report.tables import Table, patient_table, round_table, subgroup_table
+from dem_spark.report.tables import (
+    Table,
+    patient_table,
+    round_table,
+    section_tables,
+    subgroup_table,
+)
 from dem_spark.report.templating import template
+from dem_spark.study import formats
 
 _OUTCOMES_IN_FULL = 6
 _SIGNATURES = 3
@@ -47,7 +53,7 @@ def render(shown: Shown) -> Report:
         headline=wording.headline(shown),
         imbalance=wording.imbalance_warning(shown).replace("`", ""),
         context=[line.replace("`", "") for line in wording.context(shown)],
-        warnings=[text.replace("`", "") for text in shown.warnings],
+        warnings=[text.replace("`", "") for text, _ in shown.warnings],
         stages=shown.patients.flow,
         patients=patient_table(shown),
         rounds=round_table(shown),
@@ -80,18 +86,20 @@ def _results(shown: Shown) -> dict[str, Any]:
     drawable = [finding for finding in shown.overall if finding.distributions]
     power = shown.patients.log10_matchings or 0
     return {
-        "whom": wording.whom(shown.analysis.estimand),
+        "whom": wording.whom(shown.estimand),
         "claim": wording.balanced(shown),
-        "of_the_pairs": wording.of_the_pairs(shown) * any(not s.outcome.time for s in full),
+        "of_the_pairs": wording.of_the_pairs(shown) if wording.mentions_pairs(shown, full) else "",
         "curves": [
-            _image(curves(shown, own), alternatives.curves(shown, own))
-            for own in full
-            if own.outcome.name in shown.curves
+            _image(curves(shown, section), alternatives.curves(shown, section))
+            for section in full
+            if section.outcome.name in shown.curves
         ],
         "curves_masked": [
-            own.title for own in full if own.outcome.time and own.outcome.name not in shown.curves
+            section.title
+            for section in full
+            if section.outcome.has_curves and section.outcome.name not in shown.curves
         ],
-        "has_risks": any(finding.has_distribution for finding in shown.overall),
+        "has_risks": any(finding.outcome.has_distribution for finding in shown.overall),
         "power": round(power) if power > 9 else 0,
         "signatures": [
             (
@@ -102,10 +110,11 @@ def _results(shown: Shown) -> dict[str, Any]:
         ],
         "signatures_omitted": len(drawable[_SIGNATURES:]),
         "forest": [
-            _image(forest(shown, own), alternatives.forest(own))
-            for own in on_sheets(shown, findings)
+            _image(forest(shown, sheet), alternatives.forest(sheet))
+            for sheet in on_sheets(shown, findings)
         ],
         "forest_omits": len(shown.findings) - len(findings),
+        "tables": " or ".join(dict.fromkeys(section.outcome.table for section in shown.sections)),
         "outcomes": [_in_full(shown, section, findings) for section in full],
         "further": _further(shown, further, findings),
     }
@@ -116,13 +125,13 @@ def _subgroups(
 ) -> tuple[Table, str]:
     table = subgroup_table(shown, [f for f in shown.subgroups(finding) if f in drawn])
     table[0][0] = title
-    return table, wording.interaction(shown, finding) * (len(table) > 1)
+    return table, wording.interaction(shown, finding) if len(table) > 1 else ""
 
 
 def _in_full(shown: Shown, section: Section, drawn: list[Finding]) -> dict[str, Any]:
     lead, outcome = section.lead, section.outcome
-    notes = follow_up.notes(shown, outcome) if outcome.time else []
-    ratio = lead.effects.get("risk_ratio", {})
+    notes = outcome.notes(shown.names)
+    ratio = next((row for measure, row in lead.effects.items() if measure.has_e_value), {})
     return {
         "title": section.title,
         "tables": section_tables(shown, section),
@@ -140,7 +149,7 @@ def _further(
     shown: Shown, sections: list[Section], drawn: list[Finding]
 ) -> list[tuple[Table, str]]:
     rows = [finding for section in sections for finding in section.findings if finding in drawn]
-    notes = " ".join(follow_up.further_notes(shown, sections)).replace("`", "")
+    notes = " ".join(wording.further_notes(shown, sections)).replace("`", "")
     subgroups = [_subgroups(shown, finding, drawn, finding.title) for finding in rows]
     return [(subgroup_table(shown, rows), notes), *subgroups] if rows else []
 
@@ -150,9 +159,9 @@ def _balance(shown: Shown) -> dict[str, Any]:
     plots = {
         kind: [
             _image(dots.differences(shown, kind, part), alternatives.differences(shown, kind, part))
-            for part in (dots.sheets(own, dots.labelled(shown, own).heights) if own else [])
+            for part in (dots.sheets(drawn, dots.labelled(shown, drawn).heights) if drawn else [])
         ]
-        for kind, own in rows.items()
+        for kind, drawn in rows.items()
     }
     return {
         "plots": plots["balance"],

@@ -9,16 +9,19 @@ from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from dem_spark.report.formats import moment
-from dem_spark.report.names import Names
+from dem_spark.checks.diagnostic import Severity
+from dem_spark.outcomes.base import Outcome
+from dem_spark.reading.names import Names
 from dem_spark.stats.distribution import Distribution
+from dem_spark.stats.measure import Measure
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import Analysis, Study
-from dem_spark.study.values import ARMS, EMPTY, Outcome
+from dem_spark.study.estimands import Estimand
+from dem_spark.study.values import ARMS, EMPTY
 
 MASKED = "masked"
 
-Row = dict[str, Any]
 Variable = tuple[str, str | None, float | None]  # an outcome, its level and its horizon
 
 
@@ -35,9 +38,10 @@ class Finding:
     subgroup: str
     names: Names
     pairs: str
+    lacks_pairs: bool  # whether it is shown to have none
     # By measure, and for the study's estimand. Where they are masked, every figure is None.
-    effects: dict[str, Row]
-    crude: dict[str, Row]
+    effects: dict[Measure, Row]
+    crude: dict[Measure, Row]
     masked: bool
     crude_masked: bool
     # Only the whole study has these.
@@ -46,18 +50,13 @@ class Finding:
     distributions: Sequence[Distribution] = ()
 
     @property
-    def binary(self) -> bool:
-        """Whether its means are risks."""
-        return "risk_ratio" in self.effects
-
-    @property
-    def has_distribution(self) -> bool:
-        return self.binary and not self.outcome.time
-
-    @property
-    def measure(self) -> str:
+    def measure(self) -> Measure:
         """The one that stands for it in a list."""
-        return "difference" if "difference" in self.effects else "hazard_ratio"
+        return next(iter(self.effects))
+
+    def measure_named(self, name: str | None) -> Measure | None:
+        """With no name, it is `measure`."""
+        return next((measure for measure in self.effects if name in (None, measure.name)), None)
 
     @property
     def known(self) -> bool:
@@ -78,14 +77,13 @@ class Finding:
 
     @property
     def when(self) -> str:
-        unit = "day" if self.outcome.since else "time"
-        return "" if self.time is None else f"{unit} {moment(self.time)}"
+        return "" if self.time is None else self.outcome.moment(self.time)
 
     @property
     def title(self) -> str:
-        if not self.outcome.time:
-            return self.name
-        return f"{self.name} by {self.when}" if self.when else f"{self.name}, hazard ratio"
+        if self.when:
+            return f"{self.name} by {self.when}"
+        return f"{self.name}, {self.measure.label.lower()}" if self.measure.is_ratio else self.name
 
 
 class Section(NamedTuple):
@@ -103,18 +101,26 @@ class Section(NamedTuple):
 
     @property
     def lead(self) -> Finding:
-        """Of a time outcome, the last horizon with an estimate, or else the hazard ratio."""
+        """The finding at the last horizon that has an estimate, or else the last finding."""
         known = [finding for finding in self.findings if finding.when and finding.known]
         return (known or self.findings)[-1]
 
 
+class AtRisk(NamedTuple):
+    number: str
+    is_rounded: bool = False
+
+    def text(self, about: str = "about ") -> str:
+        return about + self.number if self.is_rounded else self.number
+
+
 class Curve(NamedTuple):
-    """One group's."""
+    """One group's curve."""
 
     times: Array  # the corners of its line
     risks: Array
     pooled: bool  # whether steps were taken together to hide a small count
-    at_risk: dict[float, str]  # at the ticks and the horizons
+    at_risk: dict[float, AtRisk]  # at the ticks and the horizons
     totals: Sequence[str]  # the patients with the event, with a competing one, and censored
 
 
@@ -122,6 +128,7 @@ class Curves(NamedTuple):
     groups: dict[str, Curve]
     ticks: Array
     end: float
+    totals_masked: bool
 
 
 class Box(NamedTuple):
@@ -146,6 +153,7 @@ class Patients(NamedTuple):
     effective: Sequence[str]
     few_unmatched: Sequence[bool]  # whom the characteristics leave out
     pairs: str
+    pairs_in_words: str
     weight: str  # what each group's weights add up to
     log10_matchings: float | None
     # Only where no count is masked.
@@ -165,6 +173,11 @@ class Characteristic(NamedTuple):
     joined_with: str = ""
 
 
+class ShownWarning(NamedTuple):
+    text: str
+    severity: Severity
+
+
 class Round(NamedTuple):
     pairs: str  # that it added
     so_far: Row | None  # the first outcome's estimate, unless it is masked
@@ -179,9 +192,10 @@ class Shown:
     facts: Mapping[str, Any]  # of the manifest, those that say nothing of a patient
     conditions: list[str]  # each source's `where`
     settings: Row
-    warnings: list[str]
+    warnings: list[ShownWarning]
     imbalance: dict[str, str]  # for each column that still differs, its figure if it has one
     patients: Patients
+    has_pairs: bool
     findings: list[Finding]
     curves: dict[str, Curves]  # of the time outcomes whose hazard ratio is not masked
     rounds: list[Round]
@@ -214,8 +228,8 @@ class Shown:
         return column if row.level is None else f"{column}: {self.value_name(row)}"
 
     @property
-    def has_pairs(self) -> bool:
-        return self.patients.pairs != "0"
+    def estimand(self) -> Estimand:
+        return self.analysis.estimand
 
     @property
     def allows_for_sites(self) -> bool:
@@ -232,14 +246,15 @@ class Shown:
 
     @cached_property
     def sections(self) -> list[Section]:
-        return [Section(list(own)) for _, own in groupby(self.overall, lambda f: f.variable[:2])]
+        return [Section(list(same)) for _, same in groupby(self.overall, lambda f: f.variable[:2])]
 
     def subgroups(self, finding: Finding) -> list[Finding]:
         return self._subgroups[finding.variable]
 
     @cached_property
     def _subgroups(self) -> dict[Variable, list[Finding]]:
-        found: dict[Variable, list[Finding]] = defaultdict(list)
+        subgroups: dict[Variable, list[Finding]] = defaultdict(list)
         for finding in self.findings:
-            found[finding.variable] += [finding] * (finding.subgroup != "all")
-        return found
+            if finding.subgroup != "all":
+                subgroups[finding.variable].append(finding)
+        return subgroups

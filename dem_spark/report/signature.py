@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from dem_spark.outcomes.binary import RISK_DIFFERENCE
 from dem_spark.report import wording
 from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted
 from dem_spark.report.shown import Finding, Shown
 from dem_spark.stats.distribution import difference_histogram
+from dem_spark.study.estimands import ATM
 
 _BARS = 48
 
@@ -31,16 +33,16 @@ def signature(shown: Shown, finding: Finding) -> Chart:
     shares = difference_histogram(treated, control, edges, row["pairs"], alpha)
 
     chart = Chart(4.5)
-    chart.describe(f"Describes {wording.whom('atm')}.")
+    chart.describe(f"Describes {wording.whom(ATM)}.")
     chart.write(
         0.1, 0.2, fitted(f"{finding.title}: what each matching would find", 62), weight="bold"
     )
     axes = chart.panel(0.65, 1.2, 0.2, 1.6)
     lower, higher = wording.shares(finding, alpha)
     kinds = [
-        (f"Significantly lower risk: {lower} of matchings", BLUE, ""),
+        (f"Significantly lower risk: {lower} of the matchings", BLUE, ""),
         ("No significant difference", GREY, ""),
-        (f"Significantly higher risk: {higher} of matchings", ORANGE, "////"),
+        (f"Significantly higher risk: {higher} of the matchings", ORANGE, "////"),
     ]
     bounds, base = (edges - 0.5) * points, np.zeros(len(edges) - 1)
     for share, (_, colour, hatch) in zip(shares, kinds, strict=True):
@@ -63,7 +65,7 @@ def signature(shown: Shown, finding: Finding) -> Chart:
             hatch=h,
             edgecolor=INK,
             linewidth=0,
-            label=text.replace(" of matchings", " of the matchings"),
+            label=text,
         )
         for text, c, h in kinds
     ]
@@ -71,8 +73,8 @@ def signature(shown: Shown, finding: Finding) -> Chart:
         handles=handles, loc="upper left", bbox_to_anchor=(0.005, 0.925), labelspacing=0.25
     )
     axes.axvline(mean * points, color=INK, linewidth=1.5)
-    label = f"DeM {wording.amount(mean * points / 100, 'difference', True)}"
-    label += " (atm)" * (shown.analysis.estimand != "atm")
+    label = f"DeM {RISK_DIFFERENCE.amount(mean * points / 100)}"
+    label += "" if shown.estimand.is_of_pairs else " (atm)"
     axes.text(
         mean * points,
         1.02,
@@ -115,9 +117,7 @@ def _full_range(
         (lowest, lowest, "lowest", "left"),
         (lowest + span, highest, "highest", "right"),
     ):
-        axes.text(
-            x, -0.4, f"{name} {wording.amount(value / 100, 'difference', True)}", ha=side, va="top"
-        )
+        axes.text(x, -0.4, f"{name} {RISK_DIFFERENCE.amount(value / 100)}", ha=side, va="top")
     if lowest < 0 < highest:
         axes.plot([0], [0], color=INK, marker="|", markersize=10)
         if 0.24 < -lowest / span < 0.76:

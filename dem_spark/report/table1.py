@@ -6,10 +6,11 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
-from dem_spark.report import formats
-from dem_spark.report.shown import MASKED, Characteristic, Row, Shown
+from dem_spark.report.shown import MASKED, Characteristic, Shown
 from dem_spark.report.tables import Table
 from dem_spark.report.wording import whom
+from dem_spark.stats.schemas import Row
+from dem_spark.study import formats
 from dem_spark.study.values import ARMS, EMPTY
 
 SECTIONS = ("Matched on", "Not matched on")
@@ -53,7 +54,7 @@ def note(shown: Shown) -> str:
         "plots leave them out, also before matching, since the difference would describe them."
     )
     return (
-        f"After matching, the figures are weighted, and describe {whom(shown.analysis.estimand)}. "
+        f"After matching, the figures are weighted, and describe {whom(shown.estimand)}. "
         "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
         "value. SMD: the standardized mean difference, over the pooled SD before matching."
     ) + few * any(shown.patients.few_unmatched)

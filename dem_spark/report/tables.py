@@ -2,84 +2,117 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
-from dem_spark.report import formats
-from dem_spark.report.shown import MASKED, Finding, Shown
-from dem_spark.report.wording import MEASURES, estimate
+from dem_spark.outcomes.binary import RISK_DIFFERENCE
+from dem_spark.outcomes.time.contrasts import RMST_DIFFERENCE
+from dem_spark.report.shown import MASKED, Finding, Section, Shown
+from dem_spark.stats.measure import Measure
+from dem_spark.study import formats
+from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.values import ARMS
 
 Table = list[list[str]]
+
+
+class EffectTable(Table):
+    """Its estimates and p-values are set flush left, like its labels."""
 
 
 def _heading(shown: Shown, what: str) -> str:
     return f"{what} ({shown.confidence} CI){marked(shown, ', {}')}"
 
 
-def marked(shown: Shown, form: str = " ({})", estimand: str = "") -> str:
+def marked(shown: Shown, form: str = " ({})", estimand: Estimand | None = None) -> str:
     """Where the study's estimand is not that of the pairs, each figure names its own."""
-    return form.format(estimand or shown.analysis.estimand) * (shown.analysis.estimand != "atm")
+    return "" if shown.estimand.is_of_pairs else form.format((estimand or shown.estimand).name)
 
 
-def estimates(finding: Finding, measure: str) -> tuple[str, str]:
-    """The matched one, and the crude one."""
-    matched = estimate(finding.effects[measure], finding.binary)
-    crude = estimate(finding.crude[measure], finding.binary, interval=False)
+def estimates(finding: Finding, measure: Measure) -> tuple[str, str]:
+    """The matched estimate, and the crude one."""
+    matched = measure.text(finding.effects[measure])
+    crude = measure.text(finding.crude[measure], interval=False)
     return MASKED if finding.masked else matched, MASKED if finding.crude_masked else crude
 
 
 def effect_table(shown: Shown, finding: Finding) -> Table:
-    rows = [["", _heading(shown, "Matched"), "", "Crude"]]
-    indent = "  " * bool(finding.when)
-    rows += [[f"By {finding.when}", "", "", ""]] * bool(finding.when)
+    rows = EffectTable([["", _heading(shown, "Matched"), "", "Crude"]])
+    indent = "  " if finding.when else ""
+    if finding.when:
+        rows.append([f"By {finding.when}", "", "", ""])
     for measure, row in finding.effects.items():
-        label = MEASURES[measure] if finding.outcome.kind != "continuous" else "Mean difference"
         matched, crude = estimates(finding, measure)
         p = "" if row["p_value"] is None else formats.p_value(row["p_value"])
-        rows.append([indent + label, matched, p, crude])
+        rows.append([indent + measure.label, matched, p, crude])
     return rows
 
 
 def patient_table(shown: Shown) -> Table:
-    own = shown.patients
+    patients = shown.patients
     matchable = [
         count if share is None else f"{count} ({formats.percent(share)})"
-        for count, share in zip(own.matchable, own.shares, strict=True)
+        for count, share in zip(patients.matchable, patients.shares, strict=True)
     ]
     return [
         ["", *shown.labels.values()],
-        ["Patients", *own.cohort],
+        ["Patients", *patients.cohort],
         ["Matchable", *matchable],
-        ["Pairs", own.pairs, own.pairs],
-        [f"Effective sample size{marked(shown)}", *own.effective],
+        ["Pairs", patients.pairs, patients.pairs],
+        [f"Effective sample size{marked(shown)}", *patients.effective],
     ]
 
 
 def outcome_table(shown: Shown, finding: Finding) -> Table:
     rows = [["", *shown.labels.values()]]
-
-    def add(label: str, text: Callable[[str], str]) -> None:
-        rows.append([label, *(MASKED if finding.masked else text(arm) for arm in ARMS)])
-
-    show, name = (formats.percent, "Risk") if finding.binary else (formats.mean, "Mean")
-    atm, own, effect = marked(shown, estimand="atm"), finding.summary, finding.effects["difference"]
-    if finding.binary:
+    if finding.crude_events:
         rows.append(["Crude events/patients", *finding.crude_events])
-    if atm:
-        add(name + marked(shown), lambda arm: show(effect[f"mean_{arm}"]))
-    if finding.binary:
-        add(f"Expected events{atm}", lambda arm: f"{own[f'expected_{arm}']:,.2f}")
-    add(f"{name} in the pairs{atm}", lambda arm: show(own[f"mean_{arm}"]))
-    if finding.binary:
-        label = f"Events over all matchings{atm}"
-        add(label, lambda arm: f"{own[f'min_{arm}']:,} to {own[f'max_{arm}']:,}")
+    for line in finding.outcome.lines(shown.estimand):
+        row = finding.summary if line.of_pairs else finding.effects[finding.measure]
+        label = line.label + marked(shown, estimand=ATM if line.of_pairs else None)
+        rows.append([label, *(MASKED if finding.masked else line.text(row, arm) for arm in ARMS)])
     return rows
 
 
+def curve_tables(shown: Shown, section: Section) -> list[Table]:
+    """For an outcome that has curves: its risks at the horizons, its effects, and the details."""
+    curves, whom = shown.curves.get(section.outcome.name), marked(shown)
+    groups = list(curves.groups.values()) if curves else []
+    heading = ["", *shown.labels.values()]
+    horizons = [finding for finding in section.findings if finding.time is not None]
+    risks, details = [heading], [heading]
+    for finding in horizons:
+        risks.append([f"Risk by {finding.when}{whom}", *_compared(finding, RISK_DIFFERENCE)])
+        label = f"Restricted mean (RMST) to {finding.when}{whom}"
+        details.append([label, *_compared(finding, RMST_DIFFERENCE)])
+    for finding in (finding for finding in horizons if finding.known and groups):
+        at_risk = (group.at_risk[finding.time or 0].text() for group in groups)
+        details.append([f"At risk at {finding.when}, weighted{whom}", *at_risk])
+    totals = [group.totals for group in groups] or [[MASKED] * 3] * 2
+    event, competing, censoring = zip(*totals, strict=True)
+    details.append(["Matchable, with the event", *event])
+    if shown.names.competing(section.outcome.name):
+        details.append(["Matchable, with a competing event", *competing])
+    details.append(["Matchable, with censoring", *censoring])
+    details.append(["Crude events/patients", *section.findings[-1].crude_events])
+    first, *others = (effect_table(shown, finding) for finding in section.findings)
+    effects = EffectTable(first + [row for table in others for row in table[1:]])
+    return [risks, effects, details] if horizons else [effects, details]
+
+
+def _compared(finding: Finding, measure: Measure) -> list[str]:
+    figure, row = measure.compares, finding.effects[measure]
+    assert figure
+    return [MASKED if finding.masked else figure.text(row[f"{figure.column}_{a}"]) for a in ARMS]
+
+
+def section_tables(shown: Shown, section: Section) -> list[Table]:
+    """The tables of an outcome that is given in full."""
+    if section.outcome.has_curves:
+        return curve_tables(shown, section)
+    return [table(shown, section.lead) for table in (effect_table, outcome_table)]
+
+
 def subgroup_table(shown: Shown, findings: list[Finding]) -> Table:
-    measures = {finding.measure for finding in findings}
-    what = "Estimate" if len(measures) > 1 else "Difference"
-    what = "Hazard ratio" if measures == {"hazard_ratio"} else what
+    kinds = {f.measure.label if f.measure.is_ratio else "Difference" for f in findings}
+    what = kinds.pop() if len(kinds) == 1 else "Estimate"
     return [["", "Pairs", _heading(shown, what), "Crude"]] + [
         [f.title if f.subgroup == "all" else f.subgroup_name, f.pairs, *estimates(f, f.measure)]
         for f in findings
@@ -88,9 +121,9 @@ def subgroup_table(shown: Shown, findings: list[Finding]) -> Table:
 
 def round_table(shown: Shown) -> Table:
     first = next((f for f in shown.overall if f.variable == shown.rounds_of), None)
-    what = "so far" if first and first.measure == "hazard_ratio" else "difference so far"
+    what = "so far" if first and first.measure.is_ratio else "difference so far"
     table = [["Round", "Pairs added", f"{first.title}: {what}{marked(shown)}" if first else ""]]
     for number, (pairs, row) in enumerate(shown.rounds):
-        so_far = "" if not first else estimate(row, first.binary) if row else MASKED
+        so_far = "" if not first else first.measure.text(row) if row else MASKED
         table.append([str(number) if number else "0 (exact)", pairs, so_far])
     return table

@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-from dem_spark.report import formats
-from dem_spark.report.shown import MASKED, Finding, Row, Shown
+from dem_spark.report.shown import MASKED, Finding, Section, Shown
 from dem_spark.stats import imbalance
 from dem_spark.stats.distribution import critical_chi2
+from dem_spark.stats.measure import Measure
 from dem_spark.stats.summary import chi2_statistic
+from dem_spark.study import formats
+from dem_spark.study.estimands import ATM, Estimand
+from dem_spark.study.values import ARMS
 from dem_spark.study.words import counted, listing
 
-WHOM = {
-    "atm": "matchable patients, weighted as in 1:1 pairs",
-    "att": "matchable treated patients",
-    "atc": "matchable control patients",
-    "ate": "all matchable patients",
-}
 TWO_UNCERTAINTIES = (
     "The interval is the sampling error. The range and the shares show only how much the choice "
     "of a single matching would matter."
 )
-MEASURES = {
-    "difference": "Risk difference",
-    "risk_ratio": "Risk ratio",
-    "odds_ratio": "Odds ratio",
-    "rmst_difference": "RMST difference",
-    "hazard_ratio": "Hazard ratio",
-}
 
 
 def title(shown: Shown) -> str:
@@ -37,17 +27,17 @@ def engine(shown: Shown) -> str:
     return f"{versions['engine'].title()} {versions[versions['engine']]}"
 
 
-def whom(estimand: str) -> str:
-    return f"{WHOM[estimand]} ({estimand})"
+def whom(estimand: Estimand) -> str:
+    return f"{estimand.whom} ({estimand.name})"
 
 
 def context(shown: Shown) -> list[str]:
     """What a reader must know before the figures: the source, a merge, relaxed rounds."""
-    study, sources = shown.study, shown.facts["sources"]
+    analysis, sources = shown.analysis, shown.facts["sources"]
     names = list(dict.fromkeys(filter(None, sources)))
     lines = [f"Data: {listing(names, 4, quote='')}."] if names else []
     if len(sources) > 1:
-        by = list(map(shown.names.column, study.analysis.by))
+        by = list(map(shown.names.column, analysis.by))
         within = f" within {' and '.join(by)}" if by else ""
         apart = " or ".join(by) if by else "their covariates"
         lines.append(
@@ -64,16 +54,20 @@ def context(shown: Shown) -> list[str]:
             "or covariate keeps them apart, so shared patients cannot be ruled out. Make sure "
             "that the conditions exclude each other."
         )
-    if study.analysis.relax:
+    if analysis.relax:
         lines.append(
             f"Relaxed matching: the figures cover all {len(shown.rounds)} rounds, not the exact "
             f"matches alone. Exact pairs: {shown.rounds[0].pairs}."
         )
-    if study.analysis.site and shown.has_pairs:
+    if analysis.site and shown.has_pairs:
         sites = counted(shown.facts["sites"]["matched"], "site")
         lines.append(
-            f"The matched patients are from {sites} ({shown.names.column(study.analysis.site)})."
-            + " The effects' intervals and p-values allow for that." * shown.allows_for_sites
+            f"The matched patients are from {sites} ({shown.names.column(analysis.site)})."
+            + (
+                " The effects' intervals and p-values allow for that."
+                if shown.allows_for_sites
+                else ""
+            )
         )
     return lines
 
@@ -88,7 +82,7 @@ def imbalance_warning(shown: Shown) -> str:
 
 
 def balanced(shown: Shown) -> str:
-    """No more than Table 1 shows."""
+    """A claim about the balance that goes no further than Table 1 shows."""
     unknown = "The groups may differ in anything that Table 1 does not show."
     if shown.imbalance or not any(row.after for row in shown.characteristics):
         return unknown
@@ -97,31 +91,9 @@ def balanced(shown: Shown) -> str:
 
 def of_the_pairs(shown: Shown) -> str:
     """The paper's figures know only one estimand."""
-    estimand = shown.analysis.estimand
-    said = f"Figures marked atm describe {WHOM['atm']}, and not those of {estimand}."
-    return said * (estimand != "atm")
-
-
-def amount(value: float, measure: str, binary: bool) -> str:
-    if measure.endswith("ratio"):
-        return f"{value:.2f}" if 0.1 <= value < 100 else formats.significant(value)
-    if binary and measure == "difference":
-        return formats.significant(100 * value, 2 if abs(value) < 0.01 else 3, "+")
-    return formats.significant(value, 3, "+")
-
-
-def estimate(row: Row, binary: bool, interval: bool = True) -> str:
-    measure = row.get("measure") or "difference"
-    if row["estimate"] is None:
-        return "not defined"
-    text = amount(row["estimate"], measure, binary)
-    text += " points" if binary and measure == "difference" else ""
-    if not interval:
-        return text
-    if row["ci_low"] is None or row["ci_high"] is None:
-        return f"{text} (no interval)"
-    low, high = (amount(row[end], measure, binary) for end in ("ci_low", "ci_high"))
-    return f"{text} ({low} to {high})"
+    if shown.estimand.is_of_pairs:
+        return ""
+    return f"Figures marked atm describe {ATM.whom}, and not those of {shown.estimand.name}."
 
 
 def shares(finding: Finding, alpha: float) -> tuple[str, str]:
@@ -147,7 +119,7 @@ def shares(finding: Finding, alpha: float) -> tuple[str, str]:
 def luck(shown: Shown, finding: Finding) -> str:
     """What single matchings would have said."""
     row = finding.summary
-    if not finding.has_distribution or not row:
+    if not finding.outcome.has_distribution or not row:
         return ""
     lower, higher = shares(finding, shown.analysis.alpha)
     order = [(lower, "lower"), (higher, "higher")]
@@ -160,29 +132,28 @@ def luck(shown: Shown, finding: Finding) -> str:
     )
     if most == fewer == "none":
         sentence = "No matching finds a significant difference."
-    if shown.analysis.estimand != "atm":
+    if not shown.estimand.is_of_pairs:
         sentence = f"In the 1:1 pairs (atm): {sentence}"
-    blind = ", which ignores the sites" * bool(shown.analysis.site)
+    blind = ", which ignores the sites" if shown.analysis.site else ""
     return f"{sentence} The paper's chi-squared test{blind}: {formats.p_value(row['p_chi2'])}."
 
 
-def interaction(shown: Shown, finding: Finding, measure: str = "") -> str:
-    """Of a finding on all patients."""
+def interaction(shown: Shown, finding: Finding, measure: Measure | None = None) -> str:
+    """The test of whether a finding on all patients differs between its subgroups."""
     p = finding.effects[measure or finding.measure]["p_interaction"]
     subgroups = shown.subgroups(finding)
     if len(subgroups) < 2:
         return ""
-    if any(own.masked for own in subgroups):
+    if any(part.masked for part in subgroups):
         return f"Interaction: {MASKED}."
     return f"Interaction: {'too few intervals' if p is None else formats.p_value(p)}."
 
 
 def headline(shown: Shown) -> str:
     """The first outcome's finding, in one sentence."""
-    (treated, control), count = shown.labels.values(), shown.patients.pairs
+    (treated, control), pairs = shown.labels.values(), shown.patients.pairs_in_words
     if not shown.has_pairs:
         return "No patient has a match in the other group, so there is no estimate."
-    pairs = f"{count} pair{'s' * (count != '1')}"
     if not shown.overall:
         return f"Matching {treated} with {control} gives {pairs}; no outcome was analysed."
     finding = shown.sections[0].lead
@@ -191,38 +162,46 @@ def headline(shown: Shown) -> str:
             f"Matching gives {pairs}, but the finding for {finding.title} is masked, because it "
             f"would reveal a count below {shown.min_cell}."
         )
-    row = finding.effects[finding.measure]
+    measure, row = finding.measure, finding.effects[finding.measure]
     if not finding.known:
         return f"Matching gives {pairs}, but no estimate for {finding.name}: {row['note']}."
-    show = formats.percent if finding.binary else formats.mean
-    unit = " percentage points" if finding.binary else ""
-    ends = [
-        amount(row[k], finding.measure, finding.binary)
-        for k in ("estimate", "ci_low", "ci_high")
-        if row[k] is not None
-    ]
+    ends = [measure.amount(row[k]) for k in ("estimate", "ci_low", "ci_high") if row[k] is not None]
     interval = f"{shown.confidence} CI {ends[1]} to {ends[2]}" if len(ends) == 3 else "no interval"
-    among = _among(shown, pairs)
-    if finding.measure == "hazard_ratio":
+    among, figure = _among(shown), measure.compares
+    if not figure:
         return (
-            f"{among}, the hazard ratio of {finding.name}, {treated} against {control}, was "
-            f"{ends[0]} ({interval})."
+            f"{among}, the {measure.label.lower()} of {finding.name}, {treated} against {control}, "
+            f"was {ends[0]} ({interval})."
         )
+    first, second = (figure.text(row[f"{figure.column}_{arm}"]) for arm in ARMS)
+    what, contrast = (finding.name, "ratio") if measure.is_ratio else (finding.title, "difference")
     return (
-        f"{among}, the {'risk of' if finding.binary else 'mean of'} {finding.title} was "
-        f"{show(row['mean_treated'])} with {treated} and {show(row['mean_control'])} with "
-        f"{control}: a difference of {ends[0]}{unit} ({interval})."
+        f"{among}, the {figure.noun} of {what} was {first}{figure.unit} with {treated} and "
+        f"{second} with {control}: a {contrast} of {ends[0]}{measure.unit.long} ({interval})."
     )
 
 
-def _among(shown: Shown, pairs: str) -> str:
-    study, (treated, control) = shown.study, shown.labels.values()
-    who = {"att": f"{treated} patients", "atc": f"{control} patients"}.get(study.analysis.estimand)
-    kind = "a match" if study.analysis.bins or study.analysis.groups else "an exact match"
-    kind = "a match, exact or relaxed," if study.analysis.relax else kind
+def _among(shown: Shown) -> str:
+    analysis, estimand, patients = shown.analysis, shown.estimand, shown.patients
+    who = (
+        f"{shown.labels[estimand.groups[0]]} patients" if len(estimand.groups) == 1 else "patients"
+    )
+    kind = "a match" if analysis.bins or analysis.groups else "an exact match"
+    kind = "a match, exact or relaxed," if analysis.relax else kind
     size = (
-        pairs
-        if study.analysis.estimand == "atm"
-        else f"n = {shown.patients.weight}; {study.analysis.estimand}"
+        patients.pairs_in_words
+        if estimand.is_of_pairs
+        else f"n = {patients.weight}; {estimand.name}"
     )
-    return f"Among {who or 'patients'} who have {kind} in the other group ({size})"
+    return f"Among {who} who have {kind} in the other group ({size})"
+
+
+def further_notes(shown: Shown, sections: list[Section]) -> list[str]:
+    """The notes of the outcomes that get only a row each."""
+    outcomes, names = dict.fromkeys(section.outcome for section in sections), shown.names
+    return [f"{names.column(o.name)}: {note}" for o in outcomes for note in o.notes(names)]
+
+
+def mentions_pairs(shown: Shown, sections: list[Section]) -> bool:
+    """Whether any of their tables has a figure of the 1:1 pairs."""
+    return any(line.of_pairs for s in sections for line in s.outcome.lines(shown.estimand))

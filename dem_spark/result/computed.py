@@ -7,17 +7,19 @@ from collections.abc import Callable, Iterator
 
 from pyspark.sql import DataFrame
 
+from dem_spark.designs import weights
 from dem_spark.engine.bridge import parquet_files, read_parquet
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.lending import Guard, lent
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import Holding
 from dem_spark.files.watching import Watch
-from dem_spark.matching import fingerprint, naming, weights
-from dem_spark.matching.stage import Clusters
+from dem_spark.matching import fingerprint
 from dem_spark.reading.clock import zone_check
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result.stored import LargeTables
+from dem_spark.totals.clusters import ClusterTotals
+from dem_spark.totals.stage import Clusters
 
 # Makes the clusters once more, from the source if there is one.
 Recluster = Callable[[Source | None, Keeper], Clusters]
@@ -37,12 +39,13 @@ class ComputedTables(LargeTables):
         keeper: Keeper,
         holding: Holding,
     ) -> None:
-        super().__init__(clusters.frame.sparkSession, clusters.layout.study.run, clusters.layout)
+        matched = clusters.matched
+        super().__init__(matched.frame.sparkSession, matched.layout.study.run, matched.layout)
         self._own_holding, self._keeper, self._recluster = holding, keeper, recluster
         self._reopen = source.reopen if source else None
-        self._names = set(clusters.published())
-        self._patterns = clusters.patterns, clusters.matched_patterns
-        self._first_scan = fingerprint.of_scan(clusters)
+        self._names = clusters.names
+        self._patterns = matched.patterns, matched.matched_patterns
+        self._first_scan = fingerprint.of_scan(clusters.matched.sizes, self.layout.analysis)
         self._held_clusters: Clusters | None = clusters
         self._held_source = source
         self._held_whole: Patients | None = None
@@ -59,7 +62,7 @@ class ComputedTables(LargeTables):
         if self.folder:
             return super().table(name)
         if name != "weights":
-            return self._clusters().published()[name]()
+            return self._clusters().published(name)
         return self._weights(self._source().patients)
 
     def lend(self, name: str) -> DataFrame:
@@ -137,7 +140,9 @@ class ComputedTables(LargeTables):
             source = self._source() if self._reopen else None
             with (source.patients.watch if source else Watch()).unchanged():
                 clusters = self._recluster(source, self._keeper)
-            self._first_scan.confirm(fingerprint.of_scan(clusters))
+            self._first_scan.confirm(
+                fingerprint.of_scan(clusters.matched.sizes, self.layout.analysis)
+            )
             self._held_clusters = clusters
         return self._held_clusters
 
@@ -145,7 +150,7 @@ class ComputedTables(LargeTables):
         return weights.weights_table(self._weighted(patients), patients, self.layout)
 
     def _weighted(self, patients: Patients) -> DataFrame:
-        clusters = naming.adopt(self.table("clusters"), self.layout)
+        clusters = ClusterTotals(self.layout).adopted(self.table("clusters"))
         return weights.weighted_rows(patients, self.layout, clusters, *self._patterns)
 
     def _confirm_input(self) -> None:

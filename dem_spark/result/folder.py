@@ -13,6 +13,7 @@ from dem_spark.engine.bridge import is_table_file, parquet_bytes, parquet_files,
 from dem_spark.errors import DemError
 from dem_spark.files.faults import UnreachableError
 from dem_spark.files.location import Location, each
+from dem_spark.result import migrations
 from dem_spark.result.destination import Destination
 from dem_spark.result.finding import readable_folder
 from dem_spark.result.manifest import (
@@ -26,7 +27,6 @@ from dem_spark.result.manifest import (
 )
 from dem_spark.result.record import Record
 from dem_spark.result.stored import LargeTables
-from dem_spark.stats.schemas import completed
 from dem_spark.stopping import uninterrupted
 from dem_spark.study.definition import RunSettings
 
@@ -75,7 +75,9 @@ def open_folder(path: Location, spark: SparkSession | None, run_settings: RunSet
         folder = readable_folder(path)
         manifest = read_manifest(folder)
         try:
-            layout, tables = layout_of(manifest), _read_tables(folder, manifest)
+            layout = layout_of(manifest)
+            tables = migrations.migrated_tables(_read_tables(folder, manifest))
+            migrated = migrations.migrated_manifest(manifest, tables)
             break
         except (KeyError, TypeError, AttributeError):
             raise DemError(
@@ -90,7 +92,7 @@ def open_folder(path: Location, spark: SparkSession | None, run_settings: RunSet
                 raise
     large = LargeTables(spark, run_settings, layout)
     large.stored_at(folder, manifest)
-    return Record(manifest, completed(tables), layout, large)
+    return Record(migrated, tables, layout, large, migrations.stand_ins(tables, layout))
 
 
 def _write_small(table: pa.Table, folder: Location) -> dict[str, Any]:

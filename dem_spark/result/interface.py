@@ -125,11 +125,14 @@ class Result:
                 "without `count`."
             )
         patients = self._large.for_pairs()
-        from dem_spark.matching.pairs import draw_pairs
+        from dem_spark.designs.catalog import design_of
+        from dem_spark.designs.pairs import Draw
 
         ids_repeat = any(self._record.manifest["ids"].values())
         with self._large.at_work():
-            return draw_pairs(patients, study.analysis, seed, ids_repeat, ratio, bool(long))
+            return design_of(self._record.layout).draw(
+                patients, Draw(seed, ratio, bool(long), ids_repeat)
+            )
 
     def compare(
         self,
@@ -162,7 +165,7 @@ class Result:
     def diagnose(self) -> pd.DataFrame:
         """The exact matches that there would be without each covariate, the costliest first."""
         with self._large.computing(), self._large.unchanged():
-            from dem_spark.matching.diagnose import without_each
+            from dem_spark.totals.diagnose import without_each
 
             clusters = self._record.manifest["rows"]["clusters"]
             return without_each(self._large.table("clusters"), clusters, self._record.layout)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import platform
+from dataclasses import replace
 from typing import Any
 
 import numpy
@@ -12,13 +13,14 @@ import pandas
 import pyarrow
 import scipy
 
+from dem_spark.checks.diagnostic import Diagnostic, Severity
 from dem_spark.errors import DemError
 from dem_spark.files.faults import MissingError
 from dem_spark.files.location import Location
 from dem_spark.settings.catalog import SETTINGS
 from dem_spark.settings.parsing import parse_study
 from dem_spark.study.definition import RUN_SETTINGS
-from dem_spark.study.layout import Described, Layout, Measure
+from dem_spark.study.layout import Described, Layout, Quantity
 from dem_spark.version import __version__
 
 FORMAT_VERSION = 1
@@ -34,17 +36,23 @@ class NoResultError(DemError):
     """The folder has no manifest."""
 
 
-def new_manifest(layout: Layout, engine: dict[str, str], **facts: Any) -> Manifest:
+def new_manifest(
+    layout: Layout, engine: dict[str, str], warnings: list[Diagnostic], **facts: Any
+) -> Manifest:
     settings = layout.study.settings()
     return {
         "format_version": FORMAT_VERSION,
         "settings": {key: settings[key] for key in SETTINGS if key not in RUN_SETTINGS},
         **facts,
+        "warnings": [warning.text() for warning in warnings],
+        "input_warnings": [warning.text() for warning in warnings if warning.of_input],
+        "notices": [warning.text() for warning in warnings if warning.severity == Severity.NOTICE],
+        "diagnostics": [warning.stored() for warning in warnings],
         "layout": {
             "kinds": layout.kinds,
-            "levels": layout.levels,
+            "levels": {o.name: list(o.levels) for o in layout.outcomes if o.has_levels},
             "cleaned": list(layout.cleaned),
-            "described": {own.name: _described_facts(own) for own in layout.described},
+            "described": {column.name: _described_facts(column) for column in layout.described},
         },
         "versions": {
             "dem_spark": __version__,
@@ -59,22 +67,25 @@ def layout_of(manifest: Manifest) -> Layout:
     settings = {**manifest["settings"], "input": None, "table": None}
     stored = manifest["layout"]
     study = parse_study(settings)
+    levels = stored["levels"]
+    outcomes = (replace(o, levels=tuple(levels.get(o.name, ()))) for o in study.analysis.outcomes)
+    study = study.changed(outcomes=tuple(outcomes))
     described = tuple(
         _described(name, f"d{i}", stored["described"][name])
         for i, name in enumerate(study.analysis.describe)
     )
     cleaned = tuple(stored["cleaned"])
-    return Layout(study, stored["kinds"], stored["levels"], cleaned, described=described)
+    return Layout(study, stored["kinds"], cleaned, described=described)
 
 
-def _described_facts(own: Described) -> dict[str, Any]:
-    parts = len(own.measure.sums) if own.measure else 0
-    return {"kind": own.kind, "levels": list(own.levels), "parts": parts}
+def _described_facts(column: Described) -> dict[str, Any]:
+    parts = len(column.quantity.sums) if column.quantity else 0
+    return {"kind": column.kind, "levels": list(column.levels), "parts": parts}
 
 
 def _described(name: str, column: str, facts: dict[str, Any]) -> Described:
-    measure = Measure(name, column, whole=facts["parts"] == 1) if facts["parts"] else None
-    return Described(name, column, facts["kind"], tuple(facts["levels"]), measure)
+    quantity = Quantity(name, column, whole=facts["parts"] == 1) if facts["parts"] else None
+    return Described(name, column, facts["kind"], tuple(facts["levels"]), quantity)
 
 
 def encode(manifest: Manifest) -> bytes:

@@ -16,6 +16,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import Holding
 from dem_spark.result.manifest import Manifest, read_manifest
+from dem_spark.result.migrations import migrated_clusters
 from dem_spark.study.definition import RunSettings
 from dem_spark.study.layout import Layout
 
@@ -84,12 +85,9 @@ class LargeTables:
             files, spark = self.files(name), self.spark
             with self.unchanged():
                 table = read_parquet(spark, files, None, self.layout.analysis.columns)
-                columns = table.columns  # only now does a Connect session look at the files
-            layout = self.layout  # a table that an earlier release wrote lacks these
-            later = [*layout.terms.values(), *(layout.totals[n] for n in layout.later_totals)]
-            if name == "clusters" and (lacking := [own for own in later if own not in columns]):
-                nulls = ["CAST(NULL AS DOUBLE)"] * len(lacking)
-                table = table.selectExpr("*", *nulls).toDF(*columns, *lacking)
+                _ = table.columns  # Only now does a Connect session look at the files.
+            if name == "clusters":
+                table = migrated_clusters(table, self.layout)
             self._read[name] = table
         return self._read[name]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from dem_spark.outcomes.catalog import KINDS, read_outcomes
 from dem_spark.settings.labels import labels
 from dem_spark.study import parsers
 from dem_spark.study.definition import RUN_SETTINGS
-from dem_spark.study.values import ESTIMANDS
 
 
 class Setting(NamedTuple):
@@ -36,9 +36,8 @@ SETTINGS = {
         parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats", repeats=True
     ),
     "outcomes": Setting(
-        parsers.outcomes,
-        "death,stay=continuous,grade=categorical,'end=event:dead;no_event:alive',"
-        "'died=time:days;at:30,365'",
+        read_outcomes,
+        "death," + ",".join(example for kind in KINDS for example in kind.examples),
         repeats=True,
     ),
     "missing": Setting(
@@ -57,7 +56,7 @@ SETTINGS = {
     ),
     "id": Setting(parsers.name, "the column that identifies a patient"),
     "count": Setting(parsers.name, "a column of frequencies, for aggregated input"),
-    "estimand": Setting(parsers.choice(*ESTIMANDS), "atm (default), att, atc or ate"),
+    "estimand": Setting(parsers.estimand, "atm (default), att, atc or ate"),
     "weights": Setting(parsers.switch, "write the patient-level table (default: yes)"),
     "relax": Setting(
         parsers.relax, "one more round: '{drop: [nyha], bins: {age: [70]}}'; repeats", repeats=True

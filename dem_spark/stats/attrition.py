@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import Status
 from dem_spark.study.values import ARMS
-from dem_spark.study.words import counted
 
 READ, UNMATCHED = "read", "unmatched"
 
@@ -78,7 +79,7 @@ def attrition(sizes: pd.DataFrame, analysis: Analysis, left_out: Removed) -> lis
     return table
 
 
-def attrition_warnings(left_out: Removed, analysis: Analysis) -> list[str]:
+def attrition_warnings(left_out: Removed, analysis: Analysis) -> list[Diagnostic]:
     reasons = {
         Status.MISSING_TREATMENT: f"for lack of the treatment '{analysis.treatment}'",
         Status.OTHER_TREATMENT: f"as '{analysis.treatment}' is neither treated nor control",
@@ -86,7 +87,7 @@ def attrition_warnings(left_out: Removed, analysis: Analysis) -> list[str]:
         Status.MISSING_SOME_OUTCOMES: "of every outcome's cohort, for lack of some outcomes",
     }
     return [
-        f"Left out {reason}: {counted(left_out[status.label].rows, 'row')}."
+        catalog.LEFT_OUT(reason=reason, rows=Count(left_out[status.label].rows, "row"))
         for status, reason in reasons.items()
         if left_out[status.label].rows
     ]

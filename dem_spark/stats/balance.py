@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
-from dem_spark.matching.tallies import Tallies
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.profiles import Profile, profiles
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.views import VIEWS, Views
 from dem_spark.study.layout import Layout
 from dem_spark.study.values import ARMS, EMPTY
-
-Row = dict[str, Any]
+from dem_spark.totals.tallies import Tallies
 
 
 @dataclass
@@ -22,7 +21,7 @@ class Balance:
     balance: list[Row] = field(default_factory=list)
     representation: list[Row] = field(default_factory=list)
     levels: list[Row] = field(default_factory=list)  # of the numbers that have none in `balance`
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     identifiers: list[str] = field(default_factory=list)
 
 

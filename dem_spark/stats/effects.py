@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from dem_spark.stats.exact import Moments
+from dem_spark.stats.measure import MeanMeasure
 from dem_spark.stats.shapes import Shapes, Sizes
 from dem_spark.stats.sites import SiteOutcome
-from dem_spark.stats.variance import Error, sampling_error, wald
+from dem_spark.stats.variance import StandardError, sampling_error, wald
+from dem_spark.study.estimands import Estimand
 from dem_spark.study.values import ARMS
-
-MEASURES = ("difference", "risk_ratio", "odds_ratio")
 
 # Why a figure is null, or what makes it doubtful. They stand in the column `note`.
 NO_PAIRS = "there are no pairs"
 NO_EVENTS = "a group has no events, so the ratios are not defined"
-ALL_EVENTS = "everyone in a group has the event, so the odds ratio is not defined"
 SMALL_ESS = "a group's effective sample size is under 100, so the interval may be too narrow"
 UNEVEN = (
     "a group's effective sample size is under a quarter of its matchable patients, so the "
@@ -31,14 +30,17 @@ _LOPSIDED = 10
 
 
 def effects(
-    shapes: Shapes, estimand: str, alpha: float, sites: SiteOutcome | None = None
+    shapes: Shapes,
+    measures: Sequence[MeanMeasure],
+    estimand: Estimand,
+    alpha: float,
+    sites: SiteOutcome | None = None,
 ) -> list[dict[str, Any]]:
     """One row for each measure, with a list of `notes`."""
-    measures = MEASURES if shapes.binary else MEASURES[:1]
     h = shapes.h(estimand)
     size = shapes.sum(h)
     if not size:
-        return [{"measure": measure, "notes": [NO_PAIRS]} for measure in measures]
+        return [{"measure": measure.name, "notes": [NO_PAIRS]} for measure in measures]
     mean = {arm: shapes.weighted_sum(estimand, arm) / size for arm in ARMS}
     difference = shapes.sum(h * shapes.difference) / size
     heavy = is_heavy(shapes, estimand)
@@ -48,7 +50,7 @@ def effects(
     for measure in measures:
         undefined = _undefined(measure, mean)
         if undefined:
-            rows.append({"measure": measure, "notes": [undefined]})
+            rows.append({"measure": measure.name, "notes": [undefined]})
             continue
         value, slope = _linearised(measure, mean, difference)
         terms = _cluster_variance(shapes, mean, slope, value, measure)
@@ -62,13 +64,16 @@ def effects(
 
 
 def crude_effects(
-    groups: dict[str, Moments], binary: bool, alpha: float, sites: SiteOutcome | None = None
+    groups: dict[str, Moments],
+    measures: Sequence[MeanMeasure],
+    alpha: float,
+    sites: SiteOutcome | None = None,
 ) -> list[dict[str, Any]]:
     """The whole cohort, compared as though it were one cluster."""
     treated, control = groups["treated"].mean, groups["control"].mean
     rows = []
-    for measure in MEASURES if binary else MEASURES[:1]:
-        row: dict[str, Any] = {"measure": measure}
+    for measure in measures:
+        row: dict[str, Any] = {"measure": measure.name}
         if treated is not None and control is not None:
             mean = {"treated": float(treated), "control": float(control)}
             if not _undefined(measure, mean):
@@ -81,39 +86,38 @@ def crude_effects(
                     math.sqrt(variance), sites.of_measure(slope) if sites else None
                 )
                 enough = all(group.n >= 10 for group in groups.values())
-                row = wald(measure, value, error if enough else Error(), alpha)
+                row = wald(measure, value, error if enough else StandardError(), alpha)
         rows.append(row)
     return rows
 
 
-def _undefined(measure: str, mean: dict[str, float]) -> str | None:
-    if measure != "difference" and min(mean.values()) <= 0:
-        return NO_EVENTS
-    return ALL_EVENTS if measure == "odds_ratio" and max(mean.values()) >= 1 else None
+def _undefined(measure: MeanMeasure, mean: dict[str, float]) -> str | None:
+    return next(filter(None, map(measure.undefined, sorted(mean.values()))), None)
 
 
 def _linearised(
-    measure: str, mean: dict[str, float], difference: float
+    measure: MeanMeasure, mean: dict[str, float], difference: float
 ) -> tuple[float, dict[str, float]]:
     """The measure, on the log scale for a ratio, and its slope in each group's mean."""
-    t, c = mean["treated"], mean["control"]
-    if measure == "difference":
-        return difference, dict.fromkeys(ARMS, 1.0)
-    if measure == "risk_ratio":
-        return math.log(t) - math.log(c), {arm: 1 / mu for arm, mu in mean.items()}
-    logits = math.log(t / (1 - t)) - math.log(c / (1 - c))
-    return logits, {arm: 1 / (mu * (1 - mu)) for arm, mu in mean.items()}
+    slopes = {arm: measure.slope(mu) for arm, mu in mean.items()}
+    if not measure.is_ratio:  # The clusters' own differences keep more digits than the means.
+        return difference, slopes
+    return measure.link(mean["treated"]) - measure.link(mean["control"]), slopes
 
 
 def _cluster_variance(
-    shapes: Shapes, mean: dict[str, float], slope: dict[str, float], value: float, measure: str
+    shapes: Shapes,
+    mean: dict[str, float],
+    slope: dict[str, float],
+    value: float,
+    measure: MeanMeasure,
 ) -> Any:
     within = sum(
         slope[arm] ** 2 * shapes.deviations[arm] / (n * np.maximum(n - 1, 1))
         for arm, n in shapes.n.items()
     )
     # A lone patient has no sample variance, so the cluster's distance from the whole stands in.
-    if measure == "difference":
+    if not measure.is_ratio:
         residual, scale = shapes.difference - value, abs(value)
     else:
         t, c = (slope[arm] * (shapes.mean(arm) - mean[arm]) for arm in ARMS)
@@ -135,23 +139,28 @@ def _pooled_variance(shapes: Shapes, mean: dict[str, float], slope: dict[str, fl
     return within * patients / (patients - 1)
 
 
-def is_heavy(sizes: Sizes, estimand: str) -> bool:
+def is_heavy(sizes: Sizes, estimand: Estimand) -> bool:
     h = sizes.h(estimand)
     size = sizes.sum(h)
     return any((10 * h > sizes.n[arm] * size).any() for arm in ARMS)
 
 
 def doubts_about(
-    sizes: Sizes, estimand: str, events: Mapping[str, tuple[float, float]]
+    sizes: Sizes, estimand: Estimand, events: Mapping[str, tuple[float, float]]
 ) -> list[str]:
     """`events` has each group's number of events and their share of its weight, if any."""
-    found = []
+    doubts = []
     for arm in ARMS:
         ess = sizes.ess(estimand, arm) or 0
         if ess < 100:
-            found.append(SMALL_ESS)
+            doubts.append(SMALL_ESS)
         if ess < sizes.sum(sizes.n[arm]) / 4:
-            found.append(UNEVEN)
+            doubts.append(UNEVEN)
         if events and min(events[arm][0], ess * events[arm][1]) < 10 - 1e-9:
-            found.append(FEW_EVENTS)
-    return list(dict.fromkeys(found))
+            doubts.append(FEW_EVENTS)
+    return list(dict.fromkeys(doubts))
+
+
+def unless_noise(variance: float, size: float) -> float:
+    """The variance, or 0 where terms of this size left only their rounding errors."""
+    return variance if variance > 1e-12 * size else 0.0

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.study.definition import Analysis
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import listing
@@ -61,7 +63,7 @@ def advice(columns: Collection[str], analysis: Analysis) -> str:
     )
 
 
-def imbalance_warnings(rows: Iterable[Row], analysis: Analysis) -> list[str]:
+def imbalance_warnings(rows: Iterable[Row], analysis: Analysis) -> list[Diagnostic]:
     figures = {name: smd_text(size) for name, size in imbalances(rows).items()}
     text = f"{statement(figures)} {advice(figures, analysis)}"
-    return [text.rstrip()] if figures else []
+    return [catalog.IMBALANCE(text=text.rstrip())] if figures else []

@@ -6,22 +6,22 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
-from dem_spark.matching.tallies import Tallies
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.reading.cleaning.numbers import is_number, looks_like_code
 from dem_spark.reading.cleaning.vocabulary import MISSING
-from dem_spark.stats.shapes import measure_moments
+from dem_spark.stats.shapes import quantity_moments
 from dem_spark.study.layout import Layout, Status
 from dem_spark.study.values import ARMS
-from dem_spark.study.words import UNKNOWN, counted, fold, is_slip, number_text, positions, truth
+from dem_spark.study.words import UNKNOWN, fold, is_slip, number_text, positions, truth
+from dem_spark.totals.tallies import Tallies
 
 _COMPARED_AT_MOST = 300
-_SILENCE = "If that is meant, list the column in `verbatim`."
 _BOUND = re.compile(r"[<>≤≥]=? ?[\d.,]+|[\d.,]+ ?(\+|or \w+|and \w+)|[\d.,]+ ?([-–]|to) ?[\d.,]+")
 
 
-def value_warnings(tallies: Tallies, crude: list[dict[str, Any]], layout: Layout) -> list[str]:
+def value_warnings(tallies: Tallies, layout: Layout) -> list[Diagnostic]:
     study = layout.study
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for row in tallies.values.dropna(subset="level").itertuples():
@@ -29,11 +29,11 @@ def value_warnings(tallies: Tallies, crude: list[dict[str, Any]], layout: Layout
     kept = tallies.sizes[tallies.sizes.status == Status.KEPT]
     for i, name in enumerate(study.analysis.by):
         counts[name] = Counter(kept.groupby(f"by{i}").n_patients.sum().to_dict())
-    for row in crude:
-        if (row["subgroup"], row["measure"]) == ("all", "difference") and row.get("level"):
-            counts[row["outcome"]][row["level"]] = row["events_treated"] + row["events_control"]
-    found: list[str] = []
-    for name, own in counts.items():
+    for outcome, level, total, *_ in layout.indicators:
+        if level:
+            counts[outcome][level] = sum(kept[f"{total}_{arm}"].sum() for arm in ARMS)
+    warnings: list[Diagnostic] = []
+    for name, column in counts.items():
         is_text = layout.kinds.get(name, "text") == "text"
         if (
             is_text
@@ -41,86 +41,61 @@ def value_warnings(tallies: Tallies, crude: list[dict[str, Any]], layout: Layout
             and not positions(name, study.analysis.verbatim)
         ):
             labels = study.analysis.groups.get(name, {})
-            found += _odd_values(name, {v: int(n) for v, n in own.items() if v not in labels})
-            found += _missed_by_na(name, own, study.input.na.given(name))
-    others = {own.name: own.levels for own in layout.described if own.kind == "text"}
+            warnings += _odd_values(name, {v: int(n) for v, n in column.items() if v not in labels})
+            warnings += _missed_by_na(name, column, study.input.na.given(name))
+    others = {column.name: column.levels for column in layout.described if column.kind == "text"}
     if study.analysis.site and len(tallies.sites):
         others[study.analysis.site] = tuple(
             site for site in set(tallies.sites.site) if isinstance(site, str)
         )
     for name, values in others.items():
         if name not in counts and not positions(name, study.analysis.verbatim):
-            found += _counted_apart(name, values)
-    return found + list(_idle_bins(tallies, layout))
+            warnings += _counted_apart(name, values)
+    return warnings + list(_idle_bins(tallies, layout))
 
 
-def _counted_apart(name: str, values: Collection[str]) -> Iterator[str]:
+def _counted_apart(name: str, values: Collection[str]) -> Iterator[Diagnostic]:
     """Of a column that is not matched on."""
     folded = set(map(fold, values))
     if len(folded) < len(values):
-        yield (
-            f"'{name}' has values that differ only in case or spaces. Typed input keeps its text "
-            f"as it is, so they count apart: clean the column. {_SILENCE}"
-        )
+        yield catalog.CASE_COUNTS_APART(name)
     yield from _blank_text(name, sorted(folded))
 
 
-def _blank_text(name: str, folded: Iterable[str]) -> Iterator[str]:
+def _blank_text(name: str, folded: Iterable[str]) -> Iterator[Diagnostic]:
     for blank in [value for value in folded if not value or value in MISSING][:1]:
-        yield (
-            f"'{name}' holds the text '{blank.upper()}', which counts as a value. If it means "
-            f"missing, list it in `na`. {_SILENCE}"
-        )
+        yield catalog.BLANK_TEXT(name, blank=blank.upper())
 
 
-def _odd_values(name: str, counts: Mapping[str, int]) -> Iterator[str]:
-    """A rare value may be one patient's, so none is quoted."""
+def _odd_values(name: str, counts: Mapping[str, int]) -> Iterator[Diagnostic]:
     folded: Counter[str] = Counter()
     for value, count in counts.items():
         folded[fold(value)] += count
     if len(folded) < len(counts):
-        yield (
-            f"'{name}' has values that differ only in case or spaces. Typed input keeps its text "
-            "as it is, so they do not match: clean the column, or join them with `groups`. "
-            + _SILENCE
-        )
+        yield catalog.CASE_KEEPS_APART(name)
     yield from _blank_text(name, folded)
     others = {value: count for value, count in folded.items() if value and value not in MISSING}
     meanings = [truth(value) for value in others]
     dates = [value for value in others if re.match(r"\d{4}-\d\d-\d\d", value)]
     if None not in meanings and len(set(meanings)) < len(meanings):
-        yield (
-            f"'{name}' spells yes or no in several ways, which do not match each other. Join them "
-            f"with `groups`. {_SILENCE}"
-        )
+        yield catalog.YES_NO_SPELLINGS(name)
     elif (
         dates and len(dates) < len(others) / 2 and any(map(_BOUND.fullmatch, others.keys() - dates))
     ):
-        yield (
-            f"'{name}' holds dates among ranges: a spreadsheet may have taken a range such as 1-5 "
-            f"for a date. Correct it, or name it with `groups`. {_SILENCE}"
-        )
+        yield catalog.DATES_AMONG_RANGES(name)
     elif strays := _among_numbers(others):
-        yield (
-            f"'{name}' holds numbers, but other text for {counted(strays, 'patient')}, who match "
-            "only each other; `balance` lists it. Correct it, or list it in `na` or `groups`. "
-            + _SILENCE
-        )
+        yield catalog.TEXT_AMONG_NUMBERS(name, patients=Count(strays, "patient"))
     elif len(others) <= _COMPARED_AT_MOST and (typo := _misspelt(others)):
-        yield (
-            f"'{name}' has a value that looks like a misspelling of '{typo[0]}', for "
-            f"{counted(typo[1], 'patient')}. Correct it, or join the two with `groups`. {_SILENCE}"
+        yield catalog.MISSPELLING(
+            name, values={typo[0]: others[typo[0]]}, patients=Count(typo[1], "patient")
         )
 
 
-def _missed_by_na(name: str, values: Collection[str], words: Sequence[str]) -> Iterator[str]:
+def _missed_by_na(name: str, values: Collection[str], words: Sequence[str]) -> Iterator[Diagnostic]:
     for word in map(fold, words):
         padded = any(word.isdigit() and value.lstrip("0") == word for value in values)
         if padded or any(is_slip(fold(value), word) for value in values if len(word) > 4):
-            yield (
-                f"`na` lists '{word}', but '{name}' has a value spelt a little differently, which "
-                "is not missing. List it as `balance` spells it."
-            )
+            yield catalog.MISSED_BY_NA(name, word=word)
 
 
 def _among_numbers(counts: Mapping[str, int]) -> int:
@@ -158,15 +133,15 @@ def _letters(value: str) -> str:
     return re.sub(r"[.,;:!?'\"`_ ](?!\d)|(?<!\d)[_ ]|(?<=[^\W\d])-(?=[^\W\d])", "", value)
 
 
-def _idle_bins(tallies: Tallies, layout: Layout) -> Iterator[str]:
+def _idle_bins(tallies: Tallies, layout: Layout) -> Iterator[Diagnostic]:
     study, kept = layout.study, tallies.sizes[tallies.sizes.status == Status.KEPT]
-    for measure in layout.binned:
-        name, cuts = measure.name, study.analysis.bins[measure.name].cuts
+    for quantity in layout.binned.values():
+        name, cuts = quantity.name, study.analysis.bins[quantity.name].cuts
         rows = tallies.values[
             tallies.values.covariate == study.analysis.covariates.index(name)
         ].dropna(subset="number")
         sizes = dict(zip(rows.number, rows.n_treated + rows.n_control, strict=True))
-        treated, control = (measure_moments(kept, measure, arm) for arm in ARMS)
+        treated, control = (quantity_moments(kept, quantity, arm) for arm in ARMS)
         everyone = treated + control
         if not sizes or not everyone.deviations:
             continue
@@ -175,9 +150,6 @@ def _idle_bins(tallies: Tallies, layout: Layout) -> Iterator[str]:
         small = len(cuts) == 1 and 1 < cuts[0] <= min(20 if sizes.get(0, 0) == 0 else 10, mean / 3)
         if len(sizes) == 1 or (small and sizes.get(0, 0) < 0.1 * sum(sizes.values())):
             example = number_text(cuts[0]) if len(cuts) == 1 and cuts[0] > 0 else "5"
-            yield (
-                f"The `bins` of '{name}' put {'' if len(sizes) == 1 else 'nearly '}everyone into "
-                f"one bin, so the groups are not matched on it. Numbers are cut points, in the "
-                f"column's own unit: for bands write {name}=width:{example}, and for quartiles "
-                f"{name}=quantiles:4."
+            yield catalog.IDLE_BINS(
+                name, who="everyone" if len(sizes) == 1 else "nearly everyone", width=example
             )

@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from dem_spark.study.values import ARMS
 
+Row = dict[str, Any]
+
 
 def _schema(*groups: tuple[pa.DataType, str]) -> pa.Schema:
     fields = []
@@ -84,19 +86,7 @@ SCHEMAS = {
 }
 
 
-def completed(stored: dict[str, pa.Table]) -> dict[str, pa.Table]:
-    """What an earlier release did not write is empty or null."""
-    tables = dict(stored)
-    for name, schema in SCHEMAS.items():
-        own = tables.get(name, schema.empty_table())
-        for field in schema:
-            if field.name not in own.column_names:
-                own = own.append_column(field, pa.nulls(len(own), field.type))
-        tables[name] = own
-    return tables
-
-
-def table(name: str, rows: list[dict[str, Any]]) -> pa.Table:
+def table(name: str, rows: list[Row]) -> pa.Table:
     """A figure that a row lacks is null."""
     schema = SCHEMAS[name]
     columns = [

@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dem_spark.stats.exact import Moments, exact_total, total
-from dem_spark.study.layout import Measure
+from dem_spark.study.estimands import Estimand
+from dem_spark.study.layout import Quantity
 from dem_spark.study.values import ARMS
 
 Array = NDArray[Any]
@@ -27,23 +28,22 @@ class Sizes:
     def m(self) -> Array:
         return np.minimum(self.n["treated"], self.n["control"])
 
-    def h(self, estimand: str) -> Array:
+    def h(self, estimand: Estimand) -> Array:
         """The size that an estimand gives each cluster."""
-        a, b = self.n["treated"], self.n["control"]
-        return {"atm": self.m, "att": a, "atc": b, "ate": a + b}[estimand]
+        return np.asarray(estimand.size(self.n["treated"], self.n["control"], self.m))
 
     def sum(self, term: Any) -> float:
-        """Over all clusters."""
+        """The sum of a term over all clusters."""
         return total(self.clusters * term)
 
-    def ess(self, estimand: str, arm: str) -> float | None:
+    def ess(self, estimand: Estimand, arm: str) -> float | None:
         h = self.h(estimand)
         return self.sum(h) ** 2 / self.sum(h * h / self.n[arm]) if len(h) else None
 
 
 @dataclass(frozen=True)
 class Shapes(Sizes):
-    """With one outcome. Each field is the mean over the clusters that an entry stands for."""
+    """Sizes with an outcome. Each field is the mean over the clusters that an entry stands for."""
 
     sums: dict[str, Array]
     deviations: dict[str, Array]  # the sum of squared deviations within an arm
@@ -54,7 +54,7 @@ class Shapes(Sizes):
     def mean(self, arm: str) -> Array:
         return self.sums[arm] / self.n[arm]
 
-    def weighted_sum(self, estimand: str, arm: str) -> float:
+    def weighted_sum(self, estimand: Estimand, arm: str) -> float:
         return self.sum(self.h(estimand) * self.sums[arm] / self.n[arm])
 
 
@@ -76,17 +76,17 @@ def binary_shapes(
     )
 
 
-def slot_shapes(rows: pd.DataFrame) -> Shapes:
+def indicator_shapes(rows: pd.DataFrame) -> Shapes:
     names = ("clusters", "n_treated", "n_control", "events_treated", "events_control")
     return binary_shapes(*(rows[name] for name in names))
 
 
-def continuous_shapes(rows: pd.DataFrame, measure: Measure) -> Shapes:
+def continuous_shapes(rows: pd.DataFrame, quantity: Quantity) -> Shapes:
     count = rows["clusters"].to_numpy(float)
     differences = [
         Moments(exact_total(n), exact_total(sums), exact_total(squares))
         for n, sums, squares in zip(
-            count, rows[measure.sums].to_numpy(), rows[measure.squares].to_numpy(), strict=True
+            count, rows[quantity.sums].to_numpy(), rows[quantity.squares].to_numpy(), strict=True
         )
     ]
 
@@ -96,8 +96,8 @@ def continuous_shapes(rows: pd.DataFrame, measure: Measure) -> Shapes:
     return Shapes(
         count,
         {arm: rows[f"n_{arm}"].to_numpy(float) for arm in ARMS},
-        {arm: per_cluster([f"{part}_{arm}" for part in measure.sums]) for arm in ARMS},
-        {arm: per_cluster([f"{measure.column}_{arm}_ss"]) for arm in ARMS},
+        {arm: per_cluster([f"{part}_{arm}" for part in quantity.sums]) for arm in ARMS},
+        {arm: per_cluster([f"{quantity.column}_{arm}_ss"]) for arm in ARMS},
         np.array([float(moments.sum / moments.n) for moments in differences]),
         np.array([moments.deviations for moments in differences]) / count,
         binary=False,
@@ -110,10 +110,10 @@ def matched_sizes(sizes: pd.DataFrame) -> Sizes:
     return Sizes(clusters, {arm: matched[f"pool_{arm}"].to_numpy(float) for arm in ARMS})
 
 
-def measure_moments(sizes: pd.DataFrame, measure: Measure, arm: str) -> Moments:
-    """Of the raw values of the patients whom these rows of `Tallies.sizes` cover."""
+def quantity_moments(sizes: pd.DataFrame, quantity: Quantity, arm: str) -> Moments:
+    """The moments of the values of the patients whom these rows of `Tallies.sizes` cover."""
     return Moments(
-        exact_total(sizes.get(f"{measure.column}_finite_{arm}", sizes[f"n_{arm}"])),
-        exact_total(sizes[[f"{part}_{arm}" for part in measure.sums]]),
-        exact_total(sizes[[f"{part}_{arm}" for part in measure.squares]]),
+        exact_total(sizes.get(f"{quantity.finite}_{arm}", sizes[f"n_{arm}"])),
+        exact_total(sizes[[f"{part}_{arm}" for part in quantity.sums]]),
+        exact_total(sizes[[f"{part}_{arm}" for part in quantity.squares]]),
     )

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.special import betaln
 
 from dem_spark.stats.shapes import Shapes, Sizes
+from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.values import ARMS
 
 
-def matching_figures(sizes: Sizes, estimand: str) -> dict[str, Any]:
+def matching_figures(sizes: Sizes, estimand: Estimand) -> dict[str, Any]:
     m, larger = sizes.m, np.maximum(*sizes.n.values())
     # The beta function keeps its digits for one patient against billions; factorials do not.
     log_choices = np.where(m == larger, 0, -np.log1p(larger) - betaln(larger - m + 1, m + 1))
@@ -34,7 +35,7 @@ def outcome_figures(shapes: Shapes, tested: bool = True) -> dict[str, Any]:
     for arm in ARMS:
         n, k = shapes.n[arm], shapes.sums[arm]
         left_out = (n - m) / np.maximum(n - 1, 1)
-        figures[f"expected_{arm}"] = shapes.weighted_sum("atm", arm)
+        figures[f"expected_{arm}"] = shapes.weighted_sum(ATM, arm)
         figures[f"mean_{arm}"] = figures[f"expected_{arm}"] / pairs
         figures[f"variance_{arm}"] = shapes.sum(m * shapes.deviations[arm] / n * left_out)
         if shapes.binary:

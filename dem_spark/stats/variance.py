@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from scipy.special import betainc, betaincinv
 
 from dem_spark.stats.exact import total
+from dem_spark.stats.measure import Measure
 from dem_spark.stats.shapes import Array
 from dem_spark.stats.summary import two_sided_p
 
@@ -29,47 +30,47 @@ class SiteSums(NamedTuple):
     squares: float  # Σ(Σz)² over the sites
 
 
-class Error(NamedTuple):
-    """On the log scale for a ratio. Without degrees of freedom, the interval is normal."""
+class StandardError(NamedTuple):
+    """It is on the log scale for a ratio. Without degrees of freedom, the interval is normal."""
 
     value: float | None = None
     freedom: float | None = None
     notes: tuple[str, ...] = ()
 
 
-def sampling_error(plain: float, sites: SiteSums | None, heavy: bool = False) -> Error:
+def sampling_error(plain: float, sites: SiteSums | None, heavy: bool = False) -> StandardError:
     """`plain` is the standard error without sites."""
     if heavy:
-        return Error(notes=(HEAVY,))
-    error = Error(plain)
+        return StandardError(notes=(HEAVY,))
+    error = StandardError(plain)
     if sites:
         weights = sites.weights[sites.weights > 0]
         freedom = total(weights) ** 2 / total(weights**2) - 1
         if freedom < 1 - 1e-12:
-            error = Error(plain, notes=(FEW_SITES,))
+            error = StandardError(plain, notes=(FEW_SITES,))
         else:
             between = math.sqrt(len(weights) / (len(weights) - 1) * sites.squares)
-            error = Error(max(between, plain), freedom)
-    return error if error.value else Error(notes=(NO_VARIANCE,))
+            error = StandardError(max(between, plain), freedom)
+    return error if error.value else StandardError(notes=(NO_VARIANCE,))
 
 
-def wald(measure: str, value: float, error: Error, alpha: float) -> dict[str, Any]:
+def wald(measure: Measure, value: float, error: StandardError, alpha: float) -> dict[str, Any]:
     """`value` is on the log scale for a ratio."""
 
     def back(point: float) -> float | None:
-        if measure.endswith("difference"):
+        if not measure.is_ratio:
             return point
         return math.exp(point) if point < 700 else None
 
-    row: dict[str, Any] = {"measure": measure, "estimate": back(value), "theta": value}
-    if measure == "risk_ratio":
+    row: dict[str, Any] = {"measure": measure.name, "estimate": back(value), "theta": value}
+    if measure.has_e_value:
         row["e_value"] = _e_value(abs(value))
     if error.value:
         margin = _quantile(alpha, error.freedom) * error.value
         row |= {"std_error": error.value, "p_value": _p(value / error.value, error.freedom)}
         row |= {"ci_low": back(value - margin), "ci_high": back(value + margin)}
         row["degrees_of_freedom"] = error.freedom
-        if measure == "risk_ratio":
+        if measure.has_e_value:
             row["e_value_limit"] = _e_value(max(abs(value) - margin, 0))
     return row
 

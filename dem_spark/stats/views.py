@@ -12,6 +12,7 @@ import pandas as pd
 
 from dem_spark.stats.exact import Moments, exact_total, total, weighted_total
 from dem_spark.stats.shapes import Array, Sizes
+from dem_spark.study.estimands import Estimand
 from dem_spark.study.values import ARMS
 
 VIEWS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARMS]
@@ -38,7 +39,7 @@ class Views:
 class Weighting:
     """Of rows that each stand for matched clusters of one shape, or with sizes of 0 for others."""
 
-    def __init__(self, a: Any, b: Any, estimand: str) -> None:
+    def __init__(self, a: Any, b: Any, estimand: Estimand) -> None:
         sizes = Sizes(
             np.ones(len(a)), {"treated": np.array(a, float), "control": np.array(b, float)}
         )

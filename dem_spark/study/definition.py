@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import Field, dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dem_spark.study.values import Bins, Label, Missing, Outcome, Round, plain
+from dem_spark.study.estimands import ATM, Estimand
+from dem_spark.study.values import Bins, Label, Missing, Round, plain
 from dem_spark.study.words import positions
 
-# The results of a merge must agree on every field of `Analysis` that does not have this mark.
-_FREE = {"free": True}
+if TYPE_CHECKING:
+    from dem_spark.outcomes.base import Outcome
+
+# The results of a merge must agree on every field of the analysis, and of an outcome, that does
+# not have this mark.
+FREE = {"free": True}
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,11 @@ class Analysis:
     missing: str = "match"
     missing_outcomes: str = "error"
     by: tuple[str, ...] = ()
-    describe: tuple[str, ...] = field(default=(), metadata=_FREE)
+    describe: tuple[str, ...] = field(default=(), metadata=FREE)
     site: str | None = None
-    id: str | None = field(default=None, metadata=_FREE)
-    count: str | None = field(default=None, metadata=_FREE)
-    estimand: str = "atm"
+    id: str | None = field(default=None, metadata=FREE)
+    count: str | None = field(default=None, metadata=FREE)
+    estimand: Estimand = ATM
     relax: tuple[Round, ...] = ()
     alpha: float = 0.05
     verbatim: tuple[str, ...] = ()
@@ -65,20 +70,27 @@ class Analysis:
     @property
     def analysed(self) -> tuple[str, ...]:
         """The columns that the study uses for more than `describe`."""
-        outcomes = (name for o in self.outcomes for name in (o.name, o.since, o.time))
+        outcomes = (name for outcome in self.outcomes for name in outcome.columns)
         names = (self.id, self.treatment, *self.keys, *outcomes, self.count, self.site)
         return tuple(dict.fromkeys(name for name in names if name))
 
     @property
     def durations(self) -> tuple[str, ...]:
         """The columns that hold a follow-up time as a number."""
-        return tuple(o.time for o in self.outcomes if o.time and not o.since)
+        return tuple(name for outcome in self.outcomes for name in outcome.durations)
 
     @property
     def dates(self) -> tuple[str, ...]:
         """The columns that hold the start or the end of a follow-up."""
-        ends = (name for o in self.outcomes if o.since for name in (o.since, o.time))
-        return tuple(dict.fromkeys(filter(None, ends)))
+        return tuple(dict.fromkeys(name for outcome in self.outcomes for name in outcome.dates))
+
+    @property
+    def numbers(self) -> dict[str, str]:
+        """The columns that must hold numbers, each with the words that say why."""
+        reasons = dict.fromkeys(self.binned_ever, "has `bins`")
+        for outcome in self.outcomes:
+            reasons |= outcome.numbers
+        return reasons | ({self.count: "is the `count`"} if self.count else {})
 
     @property
     def binned_ever(self) -> tuple[str, ...]:
@@ -142,9 +154,12 @@ class Study:
         return values | {"outcomes": {o.name: o.setting() for o in self.analysis.outcomes}}
 
 
+def agreed_fields(record: Analysis | Outcome) -> list[str]:
+    return [item.name for item in fields(record) if not item.metadata.get("free")]
+
+
 def _setting(item: Field[Any]) -> str:
     return str(item.metadata.get("setting", item.name))
 
 
 RUN_SETTINGS = tuple(item.name for item in fields(RunSettings))
-AGREED_SETTINGS = tuple(item.name for item in fields(Analysis) if not item.metadata.get("free"))

@@ -6,15 +6,19 @@ no user's column name is ever parsed as SQL. `Layout` maps those to the stored n
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.packing import Packing
-from dem_spark.study.values import ARMS, Bins, Outcome
+from dem_spark.study.values import ARMS, Bins
+
+if TYPE_CHECKING:
+    from dem_spark.outcomes.base import Outcome
 
 NUMERIC = ("integer", "real", "decimal")
 CODES_AT_MOST = 10  # so few whole numbers may stand for categories
@@ -37,29 +41,32 @@ class Status(IntEnum):
         return self.name.lower()
 
 
-# Rows that stop the run get a status too, so that the one scan finds them. The position of
-# the column at fault is added to these.
-BAD_COUNT, BAD_OUTCOME, LACKS_OUTCOME, LACKS_COVARIATE = 100, 1_000, 2_000, 10_000
-BAD_TIME, BAD_DATE = 3_000, 4_000  # plus the position of the outcome, and in `Study.dates`
-LACKS_SITE = 5_000
-DOUBTFUL = 100_000  # plus the number of the doubt about `where`
-UNFORESEEN = 99  # a value that the packing has no place for
-
+UNFORESEEN = 99  # the status of a value that the packing has no place for
+FIRST_FAULT = 100  # Rows that stop the run get a status from here on, so that the scan finds them.
 
 # How a follow-up ends. An `ending` is the position here, plus 3 for a control.
 ENDS = ("censored", "event", "competing")
 CENSORED, EVENT, COMPETING = range(len(ENDS))
 
 
-class Slot(NamedTuple):
-    """One 0/1 variable: a binary outcome, a level of a categorical one, or an event at any time."""
+class Sign(NamedTuple):
+    """A value of each row, whose least, greatest or total the scan keeps for a check."""
+
+    aggregate: str  # min, max or sum
+    formula: str
+
+
+class Indicator(NamedTuple):
+    """A 0/1 variable, whose ones are counted for each group of a pattern."""
 
     outcome: str
     level: str | None
-    column: str  # the stem of its totals
+    column: str  # our name
+    stored: str  # what stands between dem_ and the group in the stored name
+    by_site: bool = True  # whether it is also counted for each site
 
 
-class Measure(NamedTuple):
+class Quantity(NamedTuple):
     """A number whose sums and squares are kept, each in several parts (see matching/sums.py)."""
 
     name: str
@@ -67,14 +74,33 @@ class Measure(NamedTuple):
     scale: float = 0.0  # up to this size, all values are cut on one grid
     bounded: bool = False  # whether no value is larger
     whole: bool = False  # whole numbers so small that they add up exactly in one part
+    auxiliary: bool = False  # It serves only a variance, and has no squares and no sums by site.
 
     @property
     def sums(self) -> list[str]:
-        return [f"{self.column}_sum{i}" for i in range(1, 2 if self.whole else 4)]
+        return list(self._parts("sum", 3))
 
     @property
     def squares(self) -> list[str]:
-        return [f"{self.column}_square{i}" for i in range(1, 2 if self.whole else 6)]
+        return [] if self.auxiliary else list(self._parts("square", 5))
+
+    @property
+    def finite(self) -> str:
+        """The total of the patients who have a finite value."""
+        return f"{self.column}_finite"
+
+    @property
+    def stored(self) -> dict[str, str]:
+        """Each part, with what stands between dem_ and the group in its stored name."""
+        return self._parts("sum", 3) | ({} if self.auxiliary else self._parts("square", 5))
+
+    def total(self, arm: str) -> str:
+        """SQL for the sum of a group's values, from its parts."""
+        return " + ".join(f"{part}_{arm}" for part in self.sums)
+
+    def _parts(self, what: str, count: int) -> dict[str, str]:
+        numbers = range(1, 2 if self.whole else count + 1)
+        return {f"{self.column}_{what}{i}": f"{self.name}_{what}{i}" for i in numbers}
 
 
 class Described(NamedTuple):
@@ -84,7 +110,7 @@ class Described(NamedTuple):
     column: str
     kind: str
     levels: tuple[str, ...] = ()
-    measure: Measure | None = None
+    quantity: Quantity | None = None
 
     @property
     def counts(self) -> dict[str, str]:
@@ -92,26 +118,30 @@ class Described(NamedTuple):
         return {level: f"{self.column}_level{j}" for j, level in enumerate(self.levels, 1)}
 
     @property
-    def totals(self) -> list[str]:
-        own = self.measure
-        summed = [f"{self.column}_finite", *own.sums, *own.squares] if own else []
-        return [*self.counts.values(), *summed]
+    def totals(self) -> dict[str, str]:
+        """Each with its stored name, less the dem_."""
+        names = {name: f"{self.name}_level{j}" for j, name in enumerate(self.counts.values(), 1)}
+        if self.quantity:
+            names |= {self.quantity.finite: f"{self.name}_finite", **self.quantity.stored}
+        return names
 
 
 @dataclass(frozen=True)
 class Layout:
     study: Study
     kinds: dict[str, str]  # of each key's values, before any binning
-    levels: dict[str, list[str]] = field(default_factory=dict)  # of each categorical outcome
     cleaned: tuple[str, ...] = ()  # columns whose spellings a reader has merged
-    # The least, greatest or total of some value of the rows: min_..., max_... or sum_...
-    watched: dict[str, str] = field(default_factory=dict)
+    signs: dict[str, Sign] = field(default_factory=dict)
     packing: Packing = field(default_factory=Packing)
     described: tuple[Described, ...] = ()
 
     @property
     def analysis(self) -> Analysis:
         return self.study.analysis
+
+    @property
+    def outcomes(self) -> tuple[Outcome, ...]:
+        return self.analysis.outcomes
 
     @cached_property
     def keys(self) -> dict[str, str]:
@@ -127,92 +157,78 @@ class Layout:
     def by(self) -> list[str]:
         return [self.keys[name] for name in self.analysis.by]
 
-    def outcomes(self, *kinds: str) -> dict[str, Outcome]:
+    @property
+    def site_key(self) -> list[str]:
+        return ["site"] if self.analysis.site else []
+
+    @cached_property
+    def indicators(self) -> list[Indicator]:
+        return [indicator for outcome in self.outcomes for indicator in outcome.indicators]
+
+    @cached_property
+    def quantities(self) -> list[Quantity]:
+        """Those of the outcomes."""
+        return [quantity for outcome in self.outcomes for quantity in outcome.quantities]
+
+    @property
+    def averaged(self) -> list[Quantity]:
+        """The quantities whose mean over all matchings `summary` gives."""
+        return [o.variable for o in self.outcomes if isinstance(o.variable, Quantity)]
+
+    @cached_property
+    def binned(self) -> dict[str, Quantity]:
+        """Balance measures a binned covariate on its raw values. They go by their row's column."""
         return {
-            f"y{i}": item for i, item in enumerate(self.analysis.outcomes) if item.kind in kinds
+            f"v{i}": Quantity(name, f"x{i}", _scale(self.analysis.bins[name]))
+            for i, name in enumerate(self.analysis.keys)
+            if name in self.analysis.bins and name in self.analysis.covariates
         }
 
     @cached_property
-    def slots(self) -> list[Slot]:
-        slots = []
-        for i, outcome in enumerate(self.analysis.outcomes):
-            if outcome.kind in ("binary", "time"):
-                slots.append(Slot(outcome.name, None, f"y{i}_events"))
-            for j, level in enumerate(self.levels.get(outcome.name, ()), 1):
-                slots.append(Slot(outcome.name, level, f"y{i}_level{j}"))
-        return slots
-
-    @cached_property
-    def continuous(self) -> list[Measure]:
-        return [Measure(o.name, stem) for stem, o in self.outcomes("continuous").items()]
-
-    @cached_property
-    def binned(self) -> list[Measure]:
-        """Balance measures a binned covariate on its raw values."""
-        return [
-            Measure(name, f"x{i}", _scale(self.analysis.bins[name]))
-            for i, name in enumerate(self.analysis.keys)
-            if name in self.analysis.bins and name in self.analysis.covariates
-        ]
+    def summed(self) -> dict[str, str]:
+        """What is added up for each group, besides its patients, with the stored names' middle."""
+        names = {indicator.column: indicator.stored for indicator in self.indicators}
+        for quantity in (*self.quantities, *self.binned.values()):
+            names |= quantity.stored
+        return names | {binned.finite: f"{binned.name}_finite" for binned in self.binned.values()}
 
     @cached_property
     def totals(self) -> dict[str, str]:
         """Every column that adds up across files, years and sites, with its stored name."""
-        users = {f"y{i}": outcome.name for i, outcome in enumerate(self.analysis.outcomes)}
-        users |= {measure.column: measure.name for measure in self.binned}
-        stems = [slot.column for slot in self.slots]
-        for measure in self.continuous + self.binned:
-            stems += measure.sums + measure.squares
-        stems += [f"{measure.column}_finite" for measure in self.binned]
-        names = {f"n_{arm}": f"dem_n_{arm}" for arm in ARMS}
-        if self.analysis.count:
-            names["n_rows"] = "dem_rows"
-        for stem in stems:
-            column, _, total = stem.partition("_")
-            names |= {f"{stem}_{arm}": f"dem_{users[column]}_{total}_{arm}" for arm in ARMS}
-        return names
+        rows = {"n_rows": "dem_rows"} if self.analysis.count else {}
+        return for_each_group({"n": "n"}) | rows | for_each_group(self.summed)
 
     @property
-    def later_totals(self) -> list[str]:
-        """Those that a table of release 0.1 lacks: it cut binned values into fewer parts."""
-        stems = [part for own in self.binned for part in own.sums[2:] + own.squares[3:]]
-        return [f"{stem}_{arm}" for stem in stems for arm in ARMS]
-
-    @property
-    def site_totals(self) -> dict[str, str]:
-        """Those of `totals` that are also kept for each site within a cluster."""
-        timed = self.outcomes("time")
-        stems = [slot.column for slot in self.slots if slot.column.partition("_")[0] not in timed]
-        stems += [part for measure in self.continuous for part in measure.sums]
-        names = (f"{stem}_{arm}" for stem in ("n", *stems) for arm in ARMS)
-        return {name: self.totals[name] for name in names}
-
-    @property
-    def described_totals(self) -> dict[str, str]:
-        """What is kept of `describe` for each group of a cluster, with the stored names."""
-        return {"patients": "dem_patients"} | {
-            total: f"dem_{own.name}_{total.partition('_')[2]}"
-            for own in self.described
-            for total in own.totals
-        }
+    def finest_totals(self) -> list[str]:
+        """The last parts of the binned covariates' sums, which stand last in the stored table."""
+        parts = (part for q in self.binned.values() for part in q.sums[2:] + q.squares[3:])
+        return [f"{part}_{arm}" for part in parts for arm in ARMS]
 
     @cached_property
     def terms(self) -> dict[str, str]:
         """Each cluster's terms of the paper's sums, with their stored names."""
-        return {
-            f"y{i}_{term}_{arm}": f"dem_{outcome.name}_{term}_{arm}"
-            for i, outcome in enumerate(self.analysis.outcomes)
-            if outcome.kind != "categorical"
-            for term in ("expected", "variance")
-            for arm in ARMS
-        }
+        return for_each_group(
+            {
+                f"{outcome.column}_{term}": f"{outcome.name}_{term}"
+                for outcome in self.outcomes
+                if outcome.variable
+                for term in ("expected", "variance")
+            }
+        )
 
     @property
     def term_totals(self) -> list[str]:
         """The totals that those terms are made of."""
-        stems = [f"{stem}_events" for stem in self.outcomes("binary", "time")]
-        stems += [part for measure in self.continuous for part in measure.sums + measure.squares]
+        stems = [o.variable.column for o in self.outcomes if isinstance(o.variable, Indicator)]
+        stems += [part for quantity in self.averaged for part in quantity.stored]
         return [f"{stem}_{arm}" for stem in stems for arm in ARMS]
+
+
+def for_each_group(names: Mapping[str, str]) -> dict[str, str]:
+    """From the middle of our names and of the stored ones, the whole of both."""
+    return {
+        f"{ours}_{arm}": f"dem_{stored}_{arm}" for ours, stored in names.items() for arm in ARMS
+    }
 
 
 def _scale(bins: Bins) -> float:

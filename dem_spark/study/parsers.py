@@ -7,15 +7,14 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 from dem_spark.study import limits
-from dem_spark.study.values import EMPTY, Bins, Missing, Outcome, Round
+from dem_spark.study.estimands import ESTIMANDS, Estimand
+from dem_spark.study.values import Bins, Missing, Round
 from dem_spark.study.words import fold, listing, number_text, suggest, truth
 
-KINDS = ("binary", "categorical", "continuous")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "pipe": "|"}
 
 
@@ -189,10 +188,10 @@ def bins(value: Any) -> dict[str, Bins]:
 def _one_grouping(value: Any) -> dict[str, tuple[str, ...]]:
     if not isinstance(value, Mapping) or not value:
         raise ValueError("takes {label: [values]}")
-    return {name(label): _one_or_more(members) for label, members in value.items()}
+    return {name(label): one_or_more(members) for label, members in value.items()}
 
 
-def _one_or_more(value: Any) -> tuple[str, ...]:
+def one_or_more(value: Any) -> tuple[str, ...]:
     """A comma in a single value belongs to it."""
     return (text(value),) if isinstance(value, str) or value is None else texts(value)
 
@@ -212,69 +211,6 @@ def groups(value: Any) -> dict[str, dict[str, tuple[str, ...]]]:
     return per_column(value, _one_grouping, "{nyha: {mild: [1, 2]}}")
 
 
-def _one_outcome(value: Any) -> Outcome:
-    if not isinstance(value, Mapping):
-        if fold(text(value)) in KINDS:
-            return Outcome("", fold(text(value)))
-    elif set(value) & {"time", "since", "at", "censored"}:
-        return _time_outcome(value)
-    elif "event" in value and set(value) <= {"event", "no_event"}:
-        sides = {key: _one_or_more(values) for key, values in value.items()}
-        if all(sides.values()):
-            no_event = tuple(word or EMPTY for word in sides.get("no_event", ()))
-            return Outcome("", "binary", sides["event"], no_event)
-    raise ValueError(
-        "takes binary, categorical, continuous, {event: VALUE}, {event: VALUE, no_event: VALUE} "
-        "or {time: COLUMN}"
-    )
-
-
-def _time_outcome(value: Mapping[Any, Any]) -> Outcome:
-    readers: dict[str, Callable[[Any], Any]] = {
-        "time": name,
-        "since": name,
-        "at": _horizons,
-        "event": _statuses,
-        "censored": _statuses,
-    }
-    read: dict[str, Any] = {}
-    for key, item in value.items():
-        if key not in readers:
-            hint = " Name those values in `censored`" if key == "no_event" else ""
-            said = f"knows {listing(readers)} for follow-up time, not '{key}'."
-            raise ValueError((said + (hint or suggest(str(key), readers))).rstrip("."))
-        try:
-            read |= {} if item is None else {key: readers[key](item)}
-        except ValueError as problem:
-            raise ValueError(f"`{key}` {problem}") from None
-    if "time" not in read:
-        raise ValueError("needs `time`: the column of the follow-up time, or of its last day")
-    return Outcome("", "time", **read)
-
-
-def _statuses(value: Any) -> tuple[str, ...]:
-    return tuple(word or EMPTY for word in _one_or_more(value))
-
-
-def _horizons(value: Any) -> tuple[float, ...]:
-    found = sorted({number(part) for item in items(value) for part in items(item)})
-    if not all(0 <= horizon <= limits.MAGNITUDE for horizon in found):
-        raise ValueError("takes times from 0 up, in the unit of `time`")
-    if len(found) > limits.HORIZONS:
-        raise ValueError(f"takes up to {limits.HORIZONS} times; `survival` has the risk at all")
-    return tuple(found)
-
-
-def outcomes(value: Any) -> tuple[Outcome, ...]:
-    found: list[Outcome] = []
-    for entry in [value] if isinstance(value, Mapping) else items(value):
-        declared = entry if isinstance(entry, Mapping) else {name(entry): "binary"}
-        kinds = per_column(declared, _one_outcome, "{death: binary}")
-        found += [replace(outcome, name=column) for column, outcome in kinds.items()]
-    names([outcome.name for outcome in found])
-    return tuple(found)
-
-
 def relax(value: Any) -> tuple[Round, ...]:
     rounds = []
     for entry in [value] if isinstance(value, Mapping) else items(value):
@@ -286,3 +222,23 @@ def relax(value: Any) -> tuple[Round, ...]:
                 raise ValueError(f"knows 'drop' and 'bins', not '{key}'.{hint}".rstrip("."))
         rounds.append(Round(names(entry.get("drop") or ()), bins(entry.get("bins") or {})))
     return tuple(rounds)
+
+
+def estimand(value: Any) -> Estimand:
+    return ESTIMANDS[choice(*ESTIMANDS)(value)]
+
+
+def keyed(
+    value: Mapping[Any, Any], readers: Mapping[str, Callable[[Any], Any]], what: str
+) -> dict[str, Any]:
+    """The keys of a nested setting, each through its reader. `what` names the setting."""
+    read: dict[str, Any] = {}
+    for key, item in value.items():
+        if key not in readers:
+            message = f"knows {listing(readers)} for {what}, not '{key}'."
+            raise ValueError((message + suggest(str(key), readers)).rstrip("."))
+        try:
+            read |= {} if item is None else {key: readers[key](item)}
+        except ValueError as problem:
+            raise ValueError(f"`{key}` {problem}") from None
+    return read

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
 
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
-from dem_spark.study.values import Bins, Outcome
+from dem_spark.study.values import Bins
 from dem_spark.study.words import listing, name_key, suggest
 
 _UNLABELLED = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
@@ -15,8 +14,11 @@ _UNLABELLED = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
 
 def contradictions(study: Study) -> Iterator[str]:
     analysis = study.analysis
-    for rule in (_roles, _time_roles, _shared_roles, _sizes, _events):
-        yield from rule(analysis)
+    yield from _roles(analysis)
+    for outcome in analysis.outcomes:
+        yield from outcome.contradictions(analysis)
+    yield from _shared_roles(analysis)
+    yield from _sizes(analysis)
     yield from _cuts(study)
     if analysis.covariates:
         yield from _recodings(analysis)
@@ -27,7 +29,7 @@ def _cuts(study: Study) -> Iterator[str]:
     """A word can be a value label, unless the input is of a kind that has none."""
     if all(path.lower().endswith(_UNLABELLED) for path in study.input.paths):
         for bins in (study.analysis.bins, *(round_.bins for round_ in study.analysis.relax)):
-            yield from (cuts_problem(name, own) for name, own in bins.items() if own.named)
+            yield from (cuts_problem(name, cuts) for name, cuts in bins.items() if cuts.named)
 
 
 def _roles(analysis: Analysis) -> Iterator[str]:
@@ -55,31 +57,6 @@ def _roles(analysis: Analysis) -> Iterator[str]:
         yield f"`treated` and `control` are both '{analysis.treated}'. Give two different values."
 
 
-def _time_roles(analysis: Analysis) -> Iterator[str]:
-    """Outcomes may share their times, and a start date may be matched on."""
-    for outcome in (outcome for outcome in analysis.outcomes if outcome.time):
-        taken: dict[Any, str] = {analysis.treatment: "the treatment", analysis.id: "`id`"}
-        taken[analysis.count] = "`count`"
-        for other in analysis.outcomes:
-            if outcome.since or other.kind != "continuous":
-                taken[other.name] = "its status" if other is outcome else "an outcome"
-        of_time = taken | dict.fromkeys(analysis.keys, "matched on") | {outcome.since: "`since`"}
-        of_time |= dict.fromkeys(
-            analysis.durations if outcome.since else (), "a time with no `since`"
-        )
-        of_since = taken | dict.fromkeys(analysis.durations, "a time with no `since`")
-        for key, column, roles in (
-            ("time", outcome.time, of_time),
-            ("since", outcome.since, of_since),
-        ):
-            same = [c for c in analysis.columns if column and name_key(c) == name_key(column)]
-            start = f"Column '{column}' is the `{key}` of '{outcome.name}', and also"
-            if role := next((roles[c] for c in same if c in roles), None):
-                yield f"{start} {role}. Name another column for one of the two."
-            elif len(same) > 1:
-                yield f"{start} used in another spelling. Spell {listing(same)} alike."
-
-
 def _shared_roles(analysis: Analysis) -> Iterator[str]:
     """A site may be matched on, and a site, a time or a `by` column may be described."""
     taken = {analysis.treatment: "the treatment", analysis.count: "`count`"}
@@ -94,22 +71,14 @@ def _shared_roles(analysis: Analysis) -> Iterator[str]:
         for column in columns:
             same = [other for other in analysis.columns if name_key(other) == name_key(column)]
             if role := next((roles[other] for other in same if other in roles), None):
-                shown = " Covariates are described anyway." * (role == "a covariate")
+                shown = (
+                    " Covariates are described anyway."
+                    if set(same) & set(analysis.covariates)
+                    else ""
+                )
                 yield f"Column '{column}' is both {role} and {setting}. Keep it in one.{shown}"
             elif len(same) > 1:
                 yield f"Column '{column}' is used in two spellings. Spell {listing(same)} alike."
-
-
-def _events(analysis: Analysis) -> Iterator[str]:
-    for outcome in analysis.outcomes:
-        yield from event_overlaps(outcome)
-
-
-def event_overlaps(outcome: Outcome) -> Iterator[str]:
-    other = outcome.other_side
-    for value in outcome.event:
-        if value in outcome.sides[other]:
-            yield f"'{value}' is both `event` and `{other}` of '{outcome.name}'. Keep it in one."
 
 
 def cuts_problem(column: str, bins: Bins) -> str:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from dem_spark.study.words import positions, truth
+from dem_spark.study.words import positions
 
 ARMS = ("treated", "control")
-ESTIMANDS = ("atm", "att", "atc", "ate")
 FILE_COLUMN = "dem_file"
 EMPTY = "(missing)"  # in `event`, `no_event` and `censored`, the empty cell
 
@@ -40,54 +39,6 @@ class Bins:
             return self.width is None and set(self.cuts) <= set(earlier.cuts)
         edges = self.cuts if self.width is None else (self.width,)
         return all(Fraction(repr(edge)) % Fraction(repr(earlier.width)) == 0 for edge in edges)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """With the kind `time`, `name` is the column of the status."""
-
-    name: str
-    kind: str = "binary"
-    event: tuple[str, ...] = ()
-    no_event: tuple[str, ...] = ()
-    censored: tuple[str, ...] = ()
-    time: str | None = None
-    since: str | None = None
-    at: tuple[float, ...] = ()
-
-    @property
-    def sides(self) -> dict[str, tuple[str, ...]]:
-        return {"event": self.event, "no_event": self.no_event, "censored": self.censored}
-
-    @property
-    def other_side(self) -> str:
-        """The setting that names the values with no event."""
-        return "censored" if self.time else "no_event"
-
-    @property
-    def listed(self) -> tuple[str, ...]:
-        """Every value that the settings name."""
-        return self.event + self.sides[self.other_side]
-
-    @property
-    def is_yes_no(self) -> bool:
-        """Whether the column must hold 0/1, true/false or yes/no."""
-        if self.time:
-            return not (self.event and self.censored)
-        return self.kind == "binary" and not self.event
-
-    @property
-    def event_is_yes(self) -> bool | None:
-        """Of a yes/no status. None where the values that are named do not tell."""
-        said = {truth(word) for word in self.event}
-        said |= {None if truth(word) is None else not truth(word) for word in self.censored}
-        return None if len(said) > 1 else next(iter(said), True)
-
-    def setting(self) -> Any:
-        sides = {k: v[0] if len(v) == 1 else list(v) for k, v in self.sides.items() if v}
-        at = [int(horizon) if horizon.is_integer() else horizon for horizon in self.at]
-        timing = {k: v for k, v in (("time", self.time), ("since", self.since), ("at", at)) if v}
-        return {**timing, **sides} or self.kind
 
 
 @dataclass(frozen=True)

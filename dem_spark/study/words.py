@@ -30,10 +30,6 @@ _PLAIN_FORMS = {
 }
 
 
-class Notice(str):
-    """A warning that does not change how the figures read, so the command's card omits it."""
-
-
 def tidy(text: str) -> str:
     """Trim and normalise. NFC and not NFKC, which would read 10² as 102."""
     text = text.strip(BLANKS)
@@ -101,7 +97,6 @@ def listing(names: Iterable[object], most: int = 8, quote: str = "'") -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """`3 rows`. The report finds counts in warnings by this form, to mask small ones."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
@@ -125,3 +120,8 @@ def is_slip(common: str, other: str) -> bool:
     while a and b and a[-1] == b[-1]:
         a, b = a[:-1], b[:-1]
     return max(len(a), len(b)) == 1 or (len(a) == 2 and a == b[::-1])
+
+
+def enumerated(items: Sequence[str], last: str = "and") -> str:
+    """As a sentence lists them: a, b and c."""
+    return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

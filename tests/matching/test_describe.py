@@ -122,7 +122,7 @@ def test_a_large_text_file_with_counts_and_a_decimal_comma(spark, tmp_path, monk
 @pytest.mark.thorough
 def test_a_covariate_with_too_many_values_to_list_keeps_its_figures(spark, monkeypatch):
     patients, study = in_hospitals(), {"covariates": ["pulse", "stage"], "describe": ["smoker"]}
-    monkeypatch.setattr("dem_spark.matching.covariates.VALUES_AT_MOST", 20)
+    monkeypatch.setattr("dem_spark.totals.covariates.VALUES_AT_MOST", 20)
     result = match(spark, patients, **study)
     assert_balance(result, patients, reference.weights(patients, "atm", study["covariates"]))
     assert (result.levels.covariate == "stage").sum() == 4

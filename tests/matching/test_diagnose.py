@@ -5,7 +5,7 @@ import random
 import pandas as pd
 import pytest
 
-from dem_spark.matching import diagnose
+from dem_spark.totals import diagnose
 from tests.cohorts import match
 
 COVARIATES = [f"x{i}" for i in range(7)]

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
-from dem_spark.matching import clusters, patterns
+from dem_spark.designs import exact
+from dem_spark.matching import patterns
 from tests.cohorts import STUDY, assert_same_figures, match, registry, row_of, rows
 
 pytestmark = pytest.mark.reference
@@ -261,7 +262,7 @@ def test_awkward_column_names_work_everywhere(spark, tmp_path):
 def test_a_hash_never_decides_a_match(spark, conf, plain, monkeypatch):
     """Every row gets the same partition, and every cluster the same label."""
     conf("spark.sql.shuffle.partitions", "1")
-    for module in (patterns, clusters):
+    for module in (patterns, exact):
         monkeypatch.setattr(module, "label", lambda encoded: f"substring({encoded}, 1, 0)")
     weak = match(spark, registry(), covariates=["sex", "grade"], outcomes=["death"], id="id")
     assert_same_figures(weak, plain)

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
-from dem_spark.matching import covariates, quantiles
+from dem_spark.matching import quantiles
+from dem_spark.totals import covariates
 from tests.cohorts import STUDY, assert_same_figures, match, only_spark, registry, row_of, rows
 
 pytestmark = pytest.mark.reference

@@ -8,11 +8,9 @@ import pytest
 import dem_spark as dem
 from dem_spark.cli.shorthand import flag_value
 from dem_spark.errors import DemError
-from dem_spark.matching.statuses import status_warnings
+from dem_spark.outcomes.time.oddities import is_odd_cause, time_warnings
 from dem_spark.settings.parsing import parse_study
-from dem_spark.stats.odd_times import time_warnings
-from dem_spark.study.layout import Layout
-from dem_spark.study.values import Outcome
+from dem_spark.totals.tallies import EventTable, Scopes
 from tests.cohorts import ARMS, assert_same_figures, followed, match
 from tests.conftest import as_large_text
 
@@ -201,11 +199,7 @@ def test_a_status_that_is_one_or_blank_gets_a_warning(spark):
     ],
 )
 def test_a_competing_event_that_does_not_read_like_one_gets_a_warning(cause, warned):
-    layout = Layout(study({"s": {"time": "t", "event": "yes", "censored": "no"}}), {})
-    sizes = pd.DataFrame(
-        [dict.fromkeys([*layout.totals, "status", "n_patients", "max_y0_untimed"], 0)]
-    )
-    assert len(list(status_warnings(sizes, {"s": {cause: 9}}, layout))) == warned
+    assert is_odd_cause(cause, ["yes", "no"]) == warned
 
 
 @pytest.mark.parametrize(
@@ -221,7 +215,7 @@ def test_a_competing_event_that_does_not_read_like_one_gets_a_warning(cause, war
 def test_placeholders_among_the_times_get_a_warning(odd, since, words):
     leaving = dict.fromkeys(range(3000), 3) | odd
     table = pd.DataFrame(leaving.items(), columns=["time", "patients"])
-    said = list(time_warnings(table, Outcome("s", "time", time="t", since=since)))
+    said = [one.text() for one in time_warnings(EventTable(table, Scopes(0, 0)), "s", "t", since)]
     assert [words in text for text in said] == [True] * bool(words)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks import censored
-from dem_spark.stats import contrasts, effects, variance
-from dem_spark.stats.cox import log_hazard_ratio
+from dem_spark.outcomes.time import contrasts
+from dem_spark.outcomes.time.cox import log_hazard_ratio
+from dem_spark.stats import effects, variance
 from tests import follow_up_reference as reference
 
 
@@ -43,14 +44,14 @@ def test_a_curve_worked_by_hand():
         (
             [(0, 1), (1, 0)],
             [(1, 1), (4, 0)],
-            " ".join(contrasts.AT_HORIZON),
+            "difference risk_ratio rmst_difference",
             contrasts.PAST_FOLLOW_UP,
         ),
         ([(0, 1), (1, 1)], [(2, 1), (4, 0)], "hazard_ratio", contrasts.NO_OVERLAP),
         (
             [(0, 0), (0, 1)],
             [(0, 1), (0, 0)],
-            " ".join(contrasts.AT_HORIZON),
+            "difference risk_ratio rmst_difference",
             contrasts.PAST_FOLLOW_UP,
         ),
     ],
@@ -58,7 +59,7 @@ def test_a_curve_worked_by_hand():
 )
 def test_what_is_not_defined_is_null_with_a_note(treated, control, undefined, note):
     rows = compared(treated, control)
-    assert {name: row["note"] for name, row in rows.items() if "estimate" not in row} == (
+    assert {name: "; ".join(row["notes"]) for name, row in rows.items() if "estimate" not in row} == (
         dict.fromkeys(undefined.split(), note)
     )
 
@@ -67,7 +68,7 @@ def test_a_curve_that_has_ended_goes_on_and_has_no_variance():
     row = compared([(0.1, 1), (0.7, 1), (1, 1)], [(0.3, 1), (1.1, 1), (1.3, 1)], at=[9])[
         "difference"
     ]
-    assert (row["estimate"], row["mean_treated"], row["note"]) == (0, 1, variance.NO_VARIANCE)
+    assert (row["estimate"], row["mean_treated"], "; ".join(row["notes"])) == (0, 1, variance.NO_VARIANCE)
 
 
 def test_times_that_differ_by_a_rounding_error_are_tied():

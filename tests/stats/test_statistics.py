@@ -10,17 +10,18 @@ from scipy import stats
 
 from benchmarks import sites
 from benchmarks.coverage import SCENARIOS, coverage
+from dem_spark.outcomes.binary import ALL_EVENTS, RISK_MEASURES, RISK_RATIO
 from dem_spark.stats import effects as notes
 from dem_spark.stats.distribution import (
     difference_histogram,
     event_distribution,
     significant_shares,
 )
-from dem_spark.stats.effects import effects
 from dem_spark.stats.interaction import add_interactions
 from dem_spark.stats.shapes import binary_shapes
 from dem_spark.stats.summary import chi2_test, matching_figures, outcome_figures
-from dem_spark.stats.variance import HEAVY, NO_VARIANCE, Error, wald
+from dem_spark.stats.variance import HEAVY, NO_VARIANCE, StandardError, wald
+from dem_spark.study.estimands import ATM, ESTIMANDS
 from tests import reference
 
 group = st.lists(st.integers(0, 1), min_size=1, max_size=5)
@@ -31,6 +32,10 @@ def shapes_of(groups):
     return binary_shapes(
         *zip(*((1, len(t), len(c), sum(t), sum(c)) for t, c in groups), strict=True)
     )
+
+
+def effects(clusters, estimand, alpha):
+    return notes.effects(clusters, RISK_MEASURES, ESTIMANDS[estimand], alpha)
 
 
 def shapes(*rows):
@@ -54,9 +59,7 @@ def test_the_chi_squared_test_gives_the_p_values_of_the_papers_table(savr, tavi,
 def test_figures_distribution_and_shares_equal_the_enumeration(groups, alpha):
     truth, own = reference.over_matchings(groups), shapes_of(groups)
     figures = outcome_figures(own)
-    assert 10 ** matching_figures(own, "atm")["log10_matchings"] == pytest.approx(
-        truth["matchings"]
-    )
+    assert 10 ** matching_figures(own, ATM)["log10_matchings"] == pytest.approx(truth["matchings"])
     found = {arm: event_distribution(own, arm) for arm in ("treated", "control")}
     for arm, counts in found.items():
         for name in (f"expected_{arm}", f"variance_{arm}", f"min_{arm}", f"max_{arm}"):
@@ -103,7 +106,7 @@ def test_a_million_varied_clusters_have_the_closed_form_moments():
     ("rows", "estimand", "measure", "note", "has_estimate"),
     [
         ([(200, 2, 2, 0, 1)], "atm", "risk_ratio", notes.NO_EVENTS, False),
-        ([(200, 2, 2, 2, 1)], "atm", "odds_ratio", notes.ALL_EVENTS, False),
+        ([(200, 2, 2, 2, 1)], "atm", "odds_ratio", ALL_EVENTS, False),
         ([(200, 2, 2, 0, 0)], "atm", "difference", NO_VARIANCE, True),
         ([(300, 1, 3, 1, 1)], "atm", "difference", NO_VARIANCE, True),
         ([(200, 2, 2, 1, 1), (1, 5000, 1, 9, 1)], "att", "difference", HEAVY, True),
@@ -145,9 +148,9 @@ def test_the_e_value_of_a_risk_ratio_of_3_9(events):
 
 def test_the_e_value_of_the_limit_nearer_to_1():
     """VanderWeele and Ding's example, 3.9 (1.8 to 8.7), gives 3.0."""
-    error = Error(math.log(3.9 / 1.8) / 1.959963984540054)
+    error = StandardError(math.log(3.9 / 1.8) / 1.959963984540054)
     limits = [
-        wald("risk_ratio", math.log(x), error, 0.05)["e_value_limit"] for x in (3.9, 1 / 3.9, 2)
+        wald(RISK_RATIO, math.log(x), error, 0.05)["e_value_limit"] for x in (3.9, 1 / 3.9, 2)
     ]
     assert limits == pytest.approx([3, 3, 1])
 

@@ -4,11 +4,12 @@ import pytest
 
 import dem_spark as dem
 from dem_spark.cli import flags
+from dem_spark.outcomes.binary import BinaryOutcome
 from dem_spark.pipeline.config import with_config
 from dem_spark.settings.catalog import SETTINGS
 from dem_spark.settings.parsing import parse_study
 from dem_spark.study.definition import Study
-from dem_spark.study.values import Bins, Outcome, Round
+from dem_spark.study.values import Bins, Round
 
 BASE = {"treatment": "arm", "treated": "t", "covariates": ["age", "sex"]}
 YAML = """\
@@ -37,7 +38,7 @@ EXPECTED = Study().changed(
     covariates=("age", "sex"),
     bins={"age": Bins((60, 70.5))},
     groups={"sex": {"other": ("No", "1.10")}},
-    outcomes=(Outcome("death"), Outcome("end", event=("Off",))),
+    outcomes=(BinaryOutcome("death"), BinaryOutcome("end", 1, event=("Off",))),
     relax=(Round(("sex",)), Round((), {"age": Bins((60,))})),
     weights=False,
     min_pairs=3,
@@ -97,7 +98,7 @@ def test_na_and_events_survive_the_manifest(na):
     outcomes = {"y": {"event": [1, 2], "no_event": "a, b"}}
     study = parse_study({**BASE, "na": na, "outcomes": outcomes})
     assert parse_study(study.settings()) == study
-    assert study.analysis.outcomes == (Outcome("y", "binary", ("1", "2"), ("a, b",)),)
+    assert study.analysis.outcomes == (BinaryOutcome("y", event=("1", "2"), no_event=("a, b",)),)
 
 
 def test_a_study_survives_its_manifest():

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import raise_problems
 from dem_spark.reading.cleaning import block_values, large_values
 from dem_spark.reading.cleaning.numbers import decimal_marks
@@ -52,9 +53,9 @@ class Exports:
         values = block_values if isinstance(cells, pa.Array) else large_values
         return values.profiled(cells, self._role(name), missing_words(name, self._study))
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Diagnostic]:
         cleaned = (column.warnings for column, _ in self.decide(whole=False).values())
-        return [text for texts in (*(s.warnings for s in self.sheets), *cleaned) for text in texts]
+        return [one for some in (*(s.warnings for s in self.sheets), *cleaned) for one in some]
 
     def vocabularies(self) -> dict[str, Vocabulary]:
         decided = self.decide(whole=False)

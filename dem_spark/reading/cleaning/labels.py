@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Address, Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.cleaning.vocabulary import Cells, Labels, comparable
 from dem_spark.reading.columns import Role
 from dem_spark.study.definition import Study
-from dem_spark.study.values import Outcome
-from dem_spark.study.words import UNKNOWN, listing, tidy, truth
+from dem_spark.study.words import UNKNOWN, tidy, truth
 
 Table = dict[str, str]  # from code to label
 
@@ -23,7 +24,7 @@ class Labelled:
     texts: list[dict[str, str]]  # for each file: the text that stands for each cell with a value
     labels: Labels = field(default_factory=Labels)
     missing: set[str] = field(default_factory=set)  # the codes and labels of the other cells
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
 
 
 def read_labels(
@@ -105,8 +106,8 @@ class _Column:
     tables: dict[int, Table]  # of the files that have labels
     study: Study
 
-    def _pairs(self, among: Sequence[int]) -> Iterator[tuple[str, Table, Table]]:
-        """Each two different labellings, after the words that say so."""
+    def _pairs(self, among: Sequence[int]) -> Iterator[tuple[tuple[str, str], Table, Table]]:
+        """Each two different labellings, after the names of their files."""
         distinct = {
             tuple(
                 (code, comparable(label)) for code, label in sorted(self.tables[file].items())
@@ -114,50 +115,53 @@ class _Column:
             for file in reversed(among)
         }
         for (one, first), (other, second) in combinations(reversed(distinct.items()), 2):
-            files = f"{self.files[first].origin} and {self.files[second].origin}"
-            yield f"{files} label the codes of '{self.name}' differently", dict(one), dict(other)
+            yield (self.files[first].origin, self.files[second].origin), dict(one), dict(other)
+
+    def _differing(self, files: tuple[str, str]) -> str:
+        return f"{' and '.join(files)} label the codes of '{self.name}' differently"
 
     def clash(self) -> str:
         pairs = self._pairs(list(self.tables))
-        return next((said for said, a, b in pairs if moved(a, b) or reworded(a, b)), "")
+        return next(
+            (self._differing(files) for files, a, b in pairs if moved(a, b) or reworded(a, b)), ""
+        )
 
     def check(
         self, found: Labelled, coded: list[int], role: Role, missing: set[str]
-    ) -> Iterator[str]:
+    ) -> Iterator[Diagnostic]:
         """Stops where the files' labels contradict the study, and warns where they might."""
-        for said, one, other in self._pairs(coded):
+        for files, one, other in self._pairs(coded):
             if moved(one, other):
                 raise DemError(
-                    f"{said}, and the study uses the codes. Save the files with the same codes, "
-                    "or name the values by their labels."
+                    f"{self._differing(files)}, and the study uses the codes. Save the files with "
+                    "the same codes, or name the values by their labels."
                 )
-        outcome = self.study.analysis.outcome(self.name) or Outcome(self.name)
-        events, named = set(map(comparable, outcome.event)), set(map(comparable, outcome.listed))
-        for said, one, other in self._pairs(list(self.tables)):
+        outcome = self.study.analysis.outcome(self.name)
+        events = set(map(comparable, outcome.event if outcome else ()))
+        named = set(map(comparable, outcome.listed if outcome else ()))
+        for files, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
                 if one[code] != other[code] and moved(one, other):
                     raise found.labels.refuse_codes()
             codes = reworded(one, other)
-            if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in codes):
+            if outcome and any(
+                {one[c], other[c]} & events and {one[c], other[c]} - named for c in codes
+            ):
                 raise DemError(
-                    f"{said}, and only one of them knows the `event`. List each file's label in "
-                    f"`event` or in `{outcome.other_side}`."
+                    f"{self._differing(files)}, and only one of them knows the `event`. List each "
+                    f"file's label in `event` or in `{outcome.other_side}`."
                 )
             if any({one[code], other[code]} - named - self._grouped() for code in codes):
-                yield (
-                    f"{said}, and were matched by their {'codes' if coded else 'labels'}. If two "
-                    "labels mean the same, join them with `groups`, or save the files alike."
-                )
+                file_one, file_other = map(Address, files)
+                key = "codes" if coded else "labels"
+                yield catalog.LABELS_DIFFER(self.name, file=file_one, other=file_other, key=key)
                 break
         for file, table in self.tables.items():
             if file in coded:
                 yield from self._about_codes(file, found.texts[file], role)
             elif _is_plain_yes_no(self.name, self.study) and truth(table.get("0", "")):
-                yield (
-                    f"In {self.files[file].origin}, the outcome '{self.name}' has the label "
-                    f"'{table['0']}' for its code 0, which therefore counts as the event. Say "
-                    "which does with {event: LABEL}."
-                )
+                origin = Address(self.files[file].origin)
+                yield catalog.ZERO_IS_EVENT(self.name, file=origin, label=table["0"])
 
     def _grouped(self) -> set[str]:
         grouped = (
@@ -170,34 +174,30 @@ class _Column:
         )
         return set(map(comparable, (*grouped, *arms)))
 
-    def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[str]:
-        origin, table = self.files[file].origin, self.tables[file]
-        if _is_plain_yes_no(self.name, self.study) and "1" in texts:
-            timed = any(o.time and o.name == self.name for o in self.study.analysis.outcomes)
-            setting = "{event: LABEL, censored: LABEL}" if timed else "{event: LABEL}"
-            yield (
-                f"In {origin}, the outcome '{self.name}' has value labels. Its code 1, "
-                f"'{table.get('1', '1')}', counts as the event; {setting} says which does."
+    def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[Diagnostic]:
+        origin, table = Address(self.files[file].origin), self.tables[file]
+        outcome = self.study.analysis.outcome(self.name)
+        if outcome and _is_plain_yes_no(self.name, self.study) and "1" in texts:
+            setting = outcome.naming_values
+            yield catalog.ONE_IS_EVENT(
+                self.name, file=origin, label=table.get("1", "1"), setting=setting
             )
         # Among plain numbers, a label that does not repeat its number marks a special code.
         partly = not texts.keys() <= table.keys()
-        special = [
-            f"{code} ('{label}')"
+        special = {
+            f"{code} ('{label}')": self.files[file].counts[code]
             for code, label in table.items()
             if code in texts
             and (UNKNOWN.fullmatch(label) or (partly and code not in re.findall(r"\d+", label)))
-        ]
+        }
         if special and (
             role == Role.MEASURE or (partly and _only_described(self.name, self.study))
         ):
-            yield (
-                f"In {origin}, '{self.name}' has labelled codes that were taken as numbers: "
-                f"{listing(special, 4, quote='')}. If they mean missing, list them in `na`."
-            )
+            yield catalog.CODES_AS_NUMBERS(self.name, file=origin, values=special)
 
     def borrow(
         self, file: int, texts: dict[str, str], found: Labelled, role: Role
-    ) -> Iterator[str]:
+    ) -> Iterator[Diagnostic]:
         """A cell that its own file does not label goes by the other files' labels."""
         labels, own, borrowed = found.labels, self.tables.get(file, {}), False
         codes = {comparable(label): code for code, label in labels.pairs}
@@ -219,9 +219,8 @@ class _Column:
                 texts[raw], borrowed = labels.of(key)[0], True
         if borrowed:
             lender = next(self.files[other].origin for other in self.tables if other != file)
-            yield (
-                f"{self.files[file].origin} has codes in '{self.name}' with no labels, so those of "
-                f"{lender} were used. If its codes mean something else, label them."
+            yield catalog.LABELS_BORROWED(
+                self.name, file=Address(self.files[file].origin), other=Address(lender)
             )
 
 

@@ -6,6 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Address, Count, Diagnostic
 from dem_spark.reading.cleaning import numbers
 from dem_spark.reading.cleaning.dates import (
     has_short_year,
@@ -25,7 +27,7 @@ from dem_spark.reading.cleaning.vocabulary import (
 from dem_spark.reading.columns import Role, UnclearValueError
 from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
-from dem_spark.study.words import Notice, counted, positions
+from dem_spark.study.words import counted, positions
 
 # What a spreadsheet leaves in a text export where a formula failed.
 _ERRORS = ("#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!")
@@ -36,7 +38,7 @@ _ERRORS_IN_GERMAN = ("#BEZUG!", "#WERT!", "#ZAHL!")
 class Cleaned:
     type: str  # long, double, date, string, or void if there is no value at all
     values: list[dict[str, str | None]]  # for each file: what each spelling becomes, as text
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     detected: dict[int, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
 
@@ -193,14 +195,10 @@ class _Column:
     def twins(self) -> frozenset[str]:
         return frozenset(text for values in self.present for text in _twins(values))
 
-    def _trailing_zeros(self) -> list[str]:
+    def _trailing_zeros(self) -> list[Diagnostic]:
         for cells, values in zip(self.files, self.present, strict=True):
             if self.name in self.study.analysis.analysed and _twins(values):
-                return [
-                    f"In {cells.origin}, '{self.name}' has values that differ only in trailing "
-                    "zeros, as the codes 410.1 and 410.10 do. They were read as one number. If "
-                    "they are different codes, list the column in `verbatim`."
-                ]
+                return [catalog.TRAILING_ZEROS(self.name, file=Address(cells.origin))]
         return []
 
     def _words(self) -> Cleaned:
@@ -221,18 +219,10 @@ class _Column:
         spellings = commonest_spellings(counts)
         if len(spellings) < len(counts):
             rows = counts.total() - sum(counts[text] for text in spellings.values())
-            cleaned.warnings.append(
-                Notice(
-                    f"Spellings of '{self.name}' that differ only in case were merged, in "
-                    f"{counted(rows, 'row')}. If they are different values, list it in `verbatim`."
-                )
-            )
+            cleaned.warnings.append(catalog.MERGED_SPELLINGS(self.name, rows=Count(rows, "row")))
         read = (own[raw] for own, days in zip(self.present, dates, strict=True) for raw in days)
         if not self.study.input.first_year and compared and any(map(has_short_year, read)):
-            cleaned.warnings.append(
-                f"The two-digit years in '{self.name}' were read as 1950 to 2029. Set `first_year` "
-                "to the earliest year that they can mean."
-            )
+            cleaned.warnings.append(catalog.TWO_DIGIT_YEARS(self.name))
         cleaned.values = [
             {raw: spellings[comparable(text)] for raw, text in values.items()} for values in plain
         ]

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from pyspark.sql import types as T
 
-from dem_spark.engine.kinds import as_text, comparable, double, kind_of, literal, shown
+from dem_spark.engine.kinds import comparable, kind_of
+from dem_spark.engine.sql import as_text, double, literal, shown
 from dem_spark.reading.cleaning.dates import moments_among
 from dem_spark.reading.cleaning.dates_in_sql import moment_sql
 from dem_spark.reading.cleaning.numbers import is_plain_number

@@ -10,6 +10,8 @@ from datetime import time, timedelta
 from itertools import islice
 from typing import Any
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Count
 from dem_spark.errors import DemError
 from dem_spark.muting import muted
 from dem_spark.reading.formats.decoded import InputFile
@@ -17,7 +19,7 @@ from dem_spark.reading.formats.dialect import best_header, header_score
 from dem_spark.reading.formats.sheets import HeldSheet, Notes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.words import BLANKS, counted, listing, number_text, positions
+from dem_spark.study.words import BLANKS, listing, number_text, positions
 
 _ROWS_AT_MOST = 1 << 20  # Excel's own limit
 # Strict OOXML is the usual format under other namespaces.
@@ -94,10 +96,8 @@ def _read(file: InputFile, data: bytes, study: Study) -> HeldSheet:
         _refuse_uncomputed(page, formulas, top, used, origin, bool(stale))
     hidden = set(map(int, _HIDDEN.findall(xml))).intersection(number for number, _ in body)
     if hidden:
-        sheet.warnings.append(
-            f"{file.location.name} has {counted(len(hidden), 'row')} hidden by a filter or by "
-            "hand. Hidden rows are read like all others: choose the cohort with `where`."
-        )
+        rows_hidden = Count(len(hidden), "row")
+        sheet.warnings.append(catalog.HIDDEN_ROWS(file=file.location.name, rows=rows_hidden))
     return sheet
 
 

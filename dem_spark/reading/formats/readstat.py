@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import legacy_decoder
 from dem_spark.files.location import Location
@@ -69,7 +70,7 @@ class ReadstatSheet(HeldSheet):
         self.local = on_disk(file.location)
         self._watch = watch_over([file] if self.local == file.location else [])
         self._cells: dict[int, list[str]] = {}
-        self._notes: list[str] = []
+        self._notes: list[Diagnostic] = []
         self.meta = self._described(study)
         names = list(map(self._decoded(self.meta.column_names, study), self.meta.column_names))
         super().__init__(file, names, [], study, "observation")

@@ -10,6 +10,8 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Address
 from dem_spark.errors import DemError
 from dem_spark.files.faults import unless_closed
 from dem_spark.files.location import Location
@@ -17,7 +19,7 @@ from dem_spark.reading.formats.clocks import DAY, since, time_of_day
 from dem_spark.reading.formats.decoded import Decoded, InputFile
 from dem_spark.reading.formats.readstat import Display, Program, ReadstatSheet, library, on_disk
 from dem_spark.study.definition import Study
-from dem_spark.study.words import Notice, listing
+from dem_spark.study.words import listing
 
 CATALOG = ".sas7bcat"
 
@@ -114,9 +116,8 @@ class _Catalogs:
                 unknown += [sheet.header[position]] * (labels is None and position in used)
         if unknown:
             sheet.warnings.append(
-                Notice(
-                    f"In {sheet.origin}, the formats of {listing(unknown)} are in no {CATALOG} "
-                    "beside it, so the codes were read. For their labels, put the catalog there."
+                catalog.NO_FORMAT_CATALOG(
+                    file=Address(sheet.origin), columns=listing(unknown), catalog=CATALOG
                 )
             )
 

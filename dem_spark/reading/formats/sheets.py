@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
 from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
@@ -41,7 +42,7 @@ class Sheet(ABC):
         self.files, self.study = files, study
         self.origin = str(files[0].location)
         self.detected: dict[str, Any] = {}
-        self.warnings: list[str] = []
+        self.warnings: list[Diagnostic] = []
         self.notes: dict[int, Notes] = defaultdict(Notes)  # by position
         self.width = len(header)
         names = column_names(header)

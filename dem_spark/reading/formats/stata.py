@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from pandas.io.stata import StataReader
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import legacy_decoder
 from dem_spark.muting import muted
@@ -71,7 +72,7 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
     texts.update(
         *(own for own, dtype in zip(columns, table.dtypes, strict=True) if dtype.kind == "O")
     )
-    notes: list[str] = []
+    notes: list[Diagnostic] = []
     decode: Callable[[str], str] = str
     if not unicode:  # up to Stata 13, a file names no encoding
         decode = legacy_decoder(texts, file.location, study.input.encoding, notes)

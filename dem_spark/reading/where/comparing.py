@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from dem_spark.engine.kinds import literal
+from dem_spark.engine.sql import literal
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning import numbers
 from dem_spark.reading.cleaning.dates import has_zone, written_date

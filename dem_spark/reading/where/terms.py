@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
-from dem_spark.engine.kinds import as_text, double, literal
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.engine.sql import as_text, double, literal
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.dates_in_sql import is_date_sql, moment_sql
 from dem_spark.reading.cleaning.vocabulary import Vocabulary, comparable
@@ -63,7 +65,7 @@ class Converter:
     def __init__(self, study: Study, on_sail: bool = False) -> None:
         self.study, self.on_sail = study, on_sail
         self.unchecked: list[str] = []  # see on_sail.py
-        self.warnings: list[str] = []
+        self.warnings: list[Diagnostic] = []
         self.by_year: list[str] = []  # SQL of the numbers that are compared with a year
         self.failures: list[tuple[str, Stake, Doubt]] = []
 
@@ -84,10 +86,7 @@ class Converter:
         for value in values:
             word = comparable(value)
             if word not in known and any(is_slip(other, word) for other in known):
-                self.warnings.append(
-                    f"`where` names '{value}', which no row has in '{term.column}', although one "
-                    "spelt nearly so occurs. Check its spelling."
-                )
+                self.warnings.append(catalog.WHERE_MISSPELT(term.column, values={value: 0}))
 
     def number(self, term: Term, stake: Stake, lenient: bool = False, long: bool = False) -> Term:
         """`lenient` is for an equality, to which a word is simply another value."""

@@ -10,6 +10,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.failures import is_engine_failure, refusal
 from dem_spark.engine.session import leave_to_spark
@@ -24,11 +26,6 @@ from dem_spark.study.words import listing, suggest
 _RANDOM = re.compile(r"\b(rand|randn|random|uuid|shuffle|uniform|monotonically_\w+)\s*\(", re.I)
 _EXAMPLE = "Write it as in SQL, such as year >= 2013 AND site = 'Kiel'."
 
-UNFOLLOWED = (
-    "`where` has syntax that dem-spark cannot follow, so it ran as plain SQL: NaN, labels, and "
-    "numbers or dates in text got no care. Check the rows left in `attrition`, or simplify it."
-)
-
 
 class Verdict(NamedTuple):
     """SQL over the part's own columns. `Patients` says what the two mean."""
@@ -36,7 +33,7 @@ class Verdict(NamedTuple):
     chosen: str = "true"
     doubt: str = "0"
     has_hints: bool = False
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 def verdict(
@@ -62,11 +59,8 @@ def verdict(
     if sail and (convert.unchecked or not condition.tree):
         leave_to_spark("it may compute `where` otherwise")
     if convert.unchecked:
-        convert.warnings.append(
-            f"`where` uses {listing(dict.fromkeys(convert.unchecked))} in a way that Sail may "
-            "compute otherwise than Spark SQL. Check the rows left in `attrition`, or set "
-            "`engine` to spark."
-        )
+        functions = listing(dict.fromkeys(convert.unchecked))
+        convert.warnings.append(catalog.WHERE_ON_SAIL(functions=functions))
     sql = f"({sql}\n)"  # it may end in a comment
     cases = []
     for failed, stake, doubt in dict.fromkeys(convert.failures):

@@ -6,6 +6,7 @@ give no small count away. docs/report.md states what is promised.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pyarrow as pa
@@ -17,29 +18,38 @@ from dem_spark.report.masking.curves import curves
 from dem_spark.report.masking.findings import findings
 from dem_spark.report.masking.flow import patients
 from dem_spark.report.masking.rounds import rounds
-from dem_spark.report.shown import MASKED, Row, Shown
+from dem_spark.report.shown import MASKED, Shown
+from dem_spark.stats.schemas import Row
+from dem_spark.stats.tables import SmallTables
 from dem_spark.study.definition import Study
 
-_FACTS = ("versions", "sites", "competing", "clusters_across_sources", "may_share_patients")
+_FACTS = ("versions", "sites", "clusters_across_sources", "may_share_patients")
 _ALWAYS_SET = ("estimand", "alpha", "missing")
 
 
-def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int) -> Shown:
+def mask(
+    manifest: Row,
+    tables: Mapping[str, pa.Table],
+    study: Study,
+    min_cell: int,
+    stand_ins: Mapping[str, list[Row]] | None = None,
+) -> Shown:
     """With a `min_cell` of 0 it hides no count, which is how the card uses it."""
-    content, rule = Content(manifest, tables, study), Rule(min_cell)
+    rule = Rule(min_cell)
+    content = Content(manifest, SmallTables(tables, stand_ins), study, rule)
     columns = characteristics.characteristics(content, rule)
-    found = findings(content, rule, columns.hidden_after)
-    drawn = curves(content, rule, found)
+    estimates = findings(content, rule, columns.hidden_after)
+    drawn = curves(content, rule, estimates)
     # The crude events less those of a curve are the ones that the curve holds back.
-    untold = {name for name, own in drawn.items() if MASKED in own.groups["treated"].totals}
-    found = [
+    untold = {name for name, pair in drawn.items() if pair.totals_masked}
+    estimates = [
         replace(f, crude_events=[MASKED] * 2) if f.crude_events and f.outcome.name in untold else f
-        for f in found
+        for f in estimates
     ]
-    steps, followed = rounds(content, rule, found)
+    steps, followed = rounds(content, rule, estimates)
     conditions = where.conditions(content, columns.shown)
     counts = patients(content, rule)
-    texts = warnings.warnings(content, rule, found, columns.concerned, conditions)
+    texts = warnings.warnings(content, rule, estimates, columns, conditions)
     return Shown(
         min_cell=min_cell,
         hides=rule.has_met_small,
@@ -52,7 +62,8 @@ def mask(manifest: Row, tables: dict[str, pa.Table], study: Study, min_cell: int
         warnings=texts,
         imbalance=columns.imbalance,
         patients=counts,
-        findings=found,
+        has_pairs=bool(content.whole["pairs"]),
+        findings=estimates,
         curves=drawn,
         rounds=steps,
         rounds_of=followed,

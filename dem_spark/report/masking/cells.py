@@ -30,16 +30,16 @@ class Rule:
         return np.asarray(self._each(cells).any(axis=-1))
 
     def _each(self, cells: Array) -> Array:
-        found = (cells > 0.5) & (cells < self.min_cell - 0.5)
-        self.has_met_small |= bool(found.any())
-        return found
+        small = (cells > 0.5) & (cells < self.min_cell - 0.5)
+        self.has_met_small |= bool(small.any())
+        return small
 
     def text(self, count: int) -> str:
         return f"<{self.min_cell}" if self.small(count) else f"{count:,}"
 
-    def about(self, count: float, least: int = 0) -> str:
+    def rounded(self, count: float, least: int = 0) -> int:
         step = 10 * -(-self.min_cell // 5)
-        return f"about {max(round(count / step), -(-least // step), 1) * step:,}"
+        return max(round(count / step), -(-least // step), 1) * step
 
     def enough(
         self, hidden: Array, cells: Array, sizes: Array, beside: Sequence[Beside] = ()

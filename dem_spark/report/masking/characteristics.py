@@ -12,8 +12,9 @@ import numpy as np
 from dem_spark.report.masking.cells import Beside, Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.recounting import joined, with_higher_value, without_unmatched
-from dem_spark.report.shown import MASKED, Characteristic, Row
+from dem_spark.report.shown import MASKED, Characteristic
 from dem_spark.stats.imbalance import imbalances, smd_text
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.study.values import ARMS, EMPTY
 
@@ -35,27 +36,29 @@ class Columns(NamedTuple):
 def characteristics(content: Content, rule: Rule) -> Columns:
     few = [a for a in ARMS if rule.small(content.whole[f"n_{a}"] - content.whole[f"matchable_{a}"])]
     sizes = np.array([content.whole[f"{'matchable' if a in few else 'n'}_{a}"] for a in ARMS])
-    found = Columns([], set(), set(), set(), {}, set(), set())
+    columns = Columns([], set(), set(), set(), {}, set(), set())
     for name, group in groupby(content.characteristics, lambda row: str(row["covariate"])):
         rows = [without_unmatched(content, row, few) for row in group]
         rows = [r for r in rows if r["level"] is None or content.both("n", r).any() or not few]
         if not rows:
             continue
         hidden = _hidden(content, rule, rows, bool(few))
-        found.flags.update([name] * _is_flag(rows))
-        found.masked_parts.update(_PARTS[part] for part in np.nonzero(hidden)[1])
-        found.concerned.update([name] * bool(hidden.any()))
-        found.hidden_after.update((name, r["level"]) for r in compress(rows, hidden[:, _AFTER]))
+        if _is_flag(rows):
+            columns.flags.add(name)
+        columns.masked_parts.update(_PARTS[part] for part in np.nonzero(hidden)[1])
+        if hidden.any():
+            columns.concerned.add(name)
+        columns.hidden_after.update((name, r["level"]) for r in compress(rows, hidden[:, _AFTER]))
         # A rare value may be one patient's, so it is not named.
         named = [
             not h.all() or r["level"] in (None, EMPTY) for r, h in zip(rows, hidden, strict=True)
         ]
-        found.shown.extend(map(_copied, compress(rows, named), hidden[named]))
+        columns.shown.extend(map(_copied, compress(rows, named), hidden[named]))
         if not all(named):
-            found.unnamed.add(name)
-            found.shown.extend(_the_rest(content, rule, rows, hidden, sizes))
-    found.imbalance.update(_imbalance(content, found.shown, found.unnamed))
-    return found
+            columns.unnamed.add(name)
+            columns.shown.extend(_the_rest(content, rule, rows, hidden, sizes))
+    columns.imbalance.update(_imbalance(content, columns.shown, columns.unnamed))
+    return columns
 
 
 def _the_rest(
@@ -86,11 +89,11 @@ def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
     values = np.array([row["level"] not in (None, EMPTY) for row in rows])
     family = levels & values.any()
     sizes = everyone.sum(axis=1)
-    is_number = not values.any() and not levels[0] and rows[0]["matched_on"] is not None
+    is_number = not values.any() and not levels[0] and not rows[0].get("lacks_detail")
     if is_number and (higher := with_higher_value(rows[0])) is not None:
         everyone, matchable = (
-            np.hstack([own, np.outer(~levels, [*k, *(own[0] - k)])])
-            for own, k in zip((everyone, matchable), higher, strict=True)
+            np.hstack([counts, np.outer(~levels, [*k, *(counts[0] - k)])])
+            for counts, k in zip((everyone, matchable), higher, strict=True)
         )
         telling = everyone - matchable
     unmatched = everyone - matchable
@@ -100,8 +103,8 @@ def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
 
     def enough(hidden: Array, cells: Array, *beside: Beside) -> Array:
         hidden = hidden | rule.small_rows(cells)
-        own = [Beside(theirs[family], between[family]) for theirs, between in beside]
-        hidden[family] = rule.enough(hidden[family], cells[family], sizes[family], own)
+        others = [Beside(theirs[family], between[family]) for theirs, between in beside]
+        hidden[family] = rule.enough(hidden[family], cells[family], sizes[family], others)
         return hidden
 
     rare = enough(np.zeros(len(rows), bool), everyone)
@@ -114,8 +117,8 @@ def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
         hidden[~levels] |= hidden[values].any(axis=0)
     else:  # those with no value are the rest
         hidden[levels] |= hidden[~levels].any(axis=0)
-    if rows[0]["matched_on"] is None:
-        # An earlier release has neither a number's levels nor the means of the matchable.
+    if rows[0].get("lacks_detail"):
+        # Neither a number's levels nor the means of the matchable are known.
         hidden[~levels] |= rule.small(rows[0]["smallest_count"] or 0) and not levels[0]
         hidden[:, [_BEFORE, _REPRESENTED]] |= few
     return hidden | (rule.min_cell > 1 and rows[0]["covariate"] in content.manifest["identifiers"])
@@ -128,7 +131,7 @@ def _telling(
     weights = np.array([[row[f"count_{arm}_after"] or 0 for arm in ARMS] for row in rows])
     alike = np.isclose(weights, matchable, rtol=1e-12) | content.as_if_unweighted(rule.min_cell)
     unmatched = everyone - matchable
-    both = unmatched.sum(axis=1) * (content.analysis.estimand == "ate")
+    both = unmatched.sum(axis=1) * (content.analysis.estimand.groups == ARMS)
     return np.column_stack([unmatched * alike, both])
 
 
@@ -140,7 +143,7 @@ def _is_flag(rows: list[Row]) -> bool:
 def _pairs(content: Content, row: Row) -> float:
     """The weight of a level that was matched on counts its pairs."""
     weight = row["count_treated_after"]
-    counts = content.analysis.estimand == "atm" and row["covariate"] in content.analysis.keys
+    counts = content.analysis.estimand.is_of_pairs and row["covariate"] in content.analysis.keys
     return weight if counts and row["level"] is not None and weight % 1 == 0 else 0
 
 
@@ -161,16 +164,19 @@ def _copied(row: Row, hidden: Array) -> Characteristic:
 def _imbalance(content: Content, shown: list[Characteristic], unnamed: set[str]) -> dict[str, str]:
     """A figure comes from the rows that are shown, and a masked row gives only its column."""
     rows, partial = [], set(unnamed)
-    for own in shown:
-        if own.after and "smd" in own.after:
-            rows.append({f"{k}_after": v for k, v in own.after.items()} | own._asdict())
+    for row in shown:
+        if row.after and "smd" in row.after:
+            rows.append({f"{k}_after": v for k, v in row.after.items()} | row._asdict())
         else:
-            partial.add(own.covariate)
+            partial.add(row.covariate)
     sizes = imbalances(rows)
     # Without a few unmatched patients, a row that is shown can differ where `balance` does not.
     return {
-        name: smd_text(sizes[name]) + " or more" * (name in partial and sizes[name] < math.inf)
+        name: smd_text(sizes[name])
+        + (" or more" if name in partial and sizes[name] < math.inf else "")
         if name in sizes
-        else MASKED * (name in partial)
+        else MASKED
+        if name in partial
+        else ""
         for name in imbalances(content.characteristics) | sizes
     }

@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dem_spark.outcomes.base import Outcome
 from dem_spark.report.masking.cells import Rule
-from dem_spark.report.masking.content import Content, Survival
-from dem_spark.report.shown import MASKED, Curve, Curves, Finding
+from dem_spark.report.masking.content import Content
+from dem_spark.report.shown import MASKED, AtRisk, Curve, Curves, Finding
 from dem_spark.stats.shapes import Array
-from dem_spark.study.values import ARMS, Outcome
+from dem_spark.stats.tables import Survival
+from dem_spark.study.values import ARMS
 
 _STEPS_AT_MOST = 1_000
 _GRID = 200
@@ -26,49 +28,49 @@ class _Line(NamedTuple):
 
 
 def curves(content: Content, rule: Rule, findings: list[Finding]) -> dict[str, Curves]:
-    """The whole study's."""
-    found = {}
+    """The whole study's curves, by outcome."""
+    drawn = {}
     for outcome in content.analysis.outcomes:
-        own = [f for f in findings if f.subgroup == "all" and f.outcome == outcome]
-        if outcome.time and content.whole["pairs"] and not own[-1].masked:
-            horizons = [f.time for f in own if f.time is not None and f.known]
-            found[outcome.name] = _curves(content, rule, outcome, horizons)
-    return found
+        whole = [f for f in findings if f.subgroup == "all" and f.outcome is outcome]
+        if outcome.has_curves and content.whole["pairs"] and not whole[-1].masked:
+            horizons = [f.time for f in whole if f.time is not None and f.known]
+            drawn[outcome.name] = _curves(content, rule, outcome, horizons)
+    return drawn
 
 
 def _curves(content: Content, rule: Rule, outcome: Outcome, horizons: list[float]) -> Curves:
-    groups = {arm: content.survival("all", outcome.name, arm) for arm in ARMS}
-    lines = {arm: _line(own, rule, horizons) for arm, own in groups.items()}
+    groups = {arm: content.tables.survival("all", outcome.name, arm) for arm in ARMS}
+    lines = {arm: _line(group, rule, horizons) for arm, group in groups.items()}
     end = max(float(line.times[-1]) for line in lines.values()) or 1.0
     ticks = _grid(end, _TICKS, (1, 2, 2.5, 5))
-    if outcome.since and end >= 3 * 365:
+    if outcome.dates and end >= 3 * 365:
         ticks = 365 * _grid(end / 365, _TICKS, (1, 2, 5), least=1)
     untold = any(
-        rule.small(*own.totals, own.totals[0] - lines[arm].events[-1])
-        for arm, own in groups.items()
+        rule.small(*group.totals, group.totals[0] - lines[arm].events[-1])
+        for arm, group in groups.items()
     )
     times, shown = sorted({*ticks, *horizons}), {}
-    for arm, own in groups.items():
-        totals = [MASKED if untold else f"{n:,}" for n in own.totals]
-        at_risk = _at_risk(own, rule, times, lines[arm].events, told=not untold)
+    for arm, group in groups.items():
+        totals = [MASKED if untold else f"{n:,}" for n in group.totals]
+        at_risk = _at_risk(group, rule, times, lines[arm].events, told=not untold)
         shown[arm] = Curve(*lines[arm][:3], at_risk, totals)
-    return Curves(shown, ticks, end)
+    return Curves(shown, ticks, end, untold)
 
 
-def _line(own: Survival, rule: Rule, horizons: list[float]) -> _Line:
+def _line(group: Survival, rule: Rule, horizons: list[float]) -> _Line:
     # The last time with enough patients at risk. It is one patient's, so it is never drawn.
-    end = float(own.time[own.n_at_risk >= rule.min_cell].max(initial=0))
-    pooled = rule.small(*np.unique([own.n_events, own.n_competing, own.n_censored]))
-    times = np.append(own.time[own.n_events > 0], end)
+    end = float(group.time[group.n_at_risk >= rule.min_cell].max(initial=0))
+    pooled = rule.small(*np.unique([group.n_events, group.n_competing, group.n_censored]))
+    times = np.append(group.time[group.n_events > 0], end)
     if pooled or len(times) > _STEPS_AT_MOST:
         times = _grid(end, _GRID if pooled else _STEPS_AT_MOST, (1, 2, 5))
     candidates = sorted({*times[times <= end], *horizons})
-    events, patients = {at: own.events_by(at) for at in candidates}, sum(own.totals)
+    events, patients = {at: group.events_by(at) for at in candidates}, sum(group.totals)
     # It ends early, so that the number of all events can be told.
     candidates = [
         at
         for at in candidates
-        if at in horizons or not rule.small(patients - events[at], own.totals[0] - events[at])
+        if at in horizons or not rule.small(patients - events[at], group.totals[0] - events[at])
     ]
     corners, counts, skipped = [(0.0, 0.0)], [0], False
     firm = 1  # the corners up to the last rise or horizon
@@ -80,9 +82,9 @@ def _line(own: Survival, rule: Rule, horizons: list[float]) -> _Line:
             corners, skipped = corners[:firm], True
             continue
         # The further digits of a risk would count the censored.
-        risk = float(f"{own.risk_by(at):.3g}") if pooled else own.risk_by(at)
+        risk = float(f"{group.risk_by(at):.3g}") if pooled else group.risk_by(at)
         # A late step would lag behind the real curve, so pooled events get a slope.
-        corners += [*[(at, corners[-1][1])] * (not skipped), (at, risk)]
+        corners += [(at, risk)] if skipped else [(at, corners[-1][1]), (at, risk)]
         firm = len(corners) if events[at] > counts[-1] or at in horizons else firm
         counts, skipped = [*counts, events[at]], False
     times, risks = np.array(corners).T
@@ -90,25 +92,25 @@ def _line(own: Survival, rule: Rule, horizons: list[float]) -> _Line:
 
 
 def _at_risk(
-    own: Survival, rule: Rule, times: list[float], events: list[int], told: bool
-) -> dict[float, str]:
-    """Weighted. They are rounded if a small count follows from them, the curve or the totals."""
-    gone = np.array([own.before(at) for at in [*times, *[math.inf] * told]])
+    group: Survival, rule: Rule, times: list[float], events: list[int], told: bool
+) -> dict[float, AtRisk]:
+    """The weights at risk, rounded if a small count follows from them, the curve or the totals."""
+    gone = np.array([group.before(at) for at in ([*times, math.inf] if told else times)])
     rounded = rule.small(
         *np.diff(gone, axis=0, prepend=0).flat, *np.abs(gone[:, :1] - np.unique(events)).flat
     )
-    found, last = {}, own.remaining(0)
+    numbers, last = {}, group.remaining(0)
     for at in times:
-        weight, patients = own.remaining(at)
+        weight, patients = group.remaining(at)
         # A rounded number moves only once enough have left, or its step would count them.
         last = last if rule.small(last[1] - patients) else (weight, patients)
         if rule.small(patients):
-            found[at] = rule.text(patients)
+            numbers[at] = AtRisk(rule.text(patients))
         elif rounded and at and patients:
-            found[at] = rule.about(last[0])
+            numbers[at] = AtRisk(f"{rule.rounded(last[0]):,}", is_rounded=True)
         else:
-            found[at] = f"{max(round(weight), int(patients > 0)):,}"
-    return found
+            numbers[at] = AtRisk(f"{max(round(weight), int(patients > 0)):,}")
+    return numbers
 
 
 def _grid(end: float, most: int, units: tuple[float, ...], least: float = 0) -> Array:
@@ -117,5 +119,5 @@ def _grid(end: float, most: int, units: tuple[float, ...], least: float = 0) -> 
         return np.zeros(1)
     power = math.floor(math.log10(end / most))
     spacings = (float(f"{unit}e{p}") for p in (power, power + 1) for unit in units)
-    spacing = max(least, next(own for own in spacings if own * most >= end))
+    spacing = max(least, next(step for step in spacings if step * most >= end))
     return np.array([float(f"{i * spacing:.12g}") for i in range(int(end / spacing + 1e-9) + 1)])

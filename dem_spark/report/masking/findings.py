@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
+from dem_spark.checks.diagnostic import Place
+from dem_spark.outcomes.base import Outcome
 from dem_spark.report.masking import grids
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import MASKED, Finding, Row
+from dem_spark.report.shown import MASKED, Finding
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
-from dem_spark.study.values import ARMS, Outcome
+from dem_spark.study.values import ARMS
 
 
 def _columns(names: str) -> list[str]:
@@ -22,9 +25,7 @@ def _columns(names: str) -> list[str]:
 
 
 _CRUDE = _columns("estimate ci_low ci_high")
-_EFFECT = _CRUDE + _columns(
-    "p_value mean_* e_value e_value_limit p_interaction degrees_of_freedom note"
-)
+_EFFECT = _CRUDE + _columns("p_value e_value e_value_limit p_interaction degrees_of_freedom note")
 _SUMMARY = _columns(
     "pairs expected_* mean_* variance_* min_* max_* p_chi2 share_significant_lower "
     "share_significant_higher"
@@ -37,24 +38,25 @@ Cell = tuple[Row, float | None]  # a row of `summary`, and a horizon
 
 def findings(content: Content, rule: Rule, levels: Collection[tuple[str, str]]) -> list[Finding]:
     """`levels` are those that Table 1 hides after matching, with their columns."""
-    subgroups = [list(own) for _, own in groupby(content.summary, lambda row: row["subgroup"])]
-    firsts = [own[0] for own in subgroups]
+    subgroups = [list(rows) for _, rows in groupby(content.summary, lambda row: row["subgroup"])]
+    firsts = [rows[0] for rows in subgroups]
     sizes = np.array([content.both("n", row).sum() for row in firsts])
     sizeless = _hidden_sizes(content, rule, firsts, sizes, levels)
     pairs = [
         MASKED if hidden and row["subgroup"] != "all" else rule.text(row["pairs"])
         for row, hidden in zip(firsts, sizeless, strict=True)
     ]
-    found: list[list[Finding]] = [[] for _ in subgroups]
+    by_subgroup: list[list[Finding]] = [[] for _ in subgroups]
     for outcome in content.analysis.outcomes:
         times = (*outcome.at, None)
         grid = [
-            [(row, time) for row in own if row["outcome"] == outcome.name for time in times]
-            for own in subgroups
+            [(row, time) for row in rows if row["outcome"] == outcome.name for time in times]
+            for rows in subgroups
         ]
-        for subgroup, finding in _of_outcome(content, rule, outcome, grid, sizes, sizeless):
-            found[subgroup].append(replace(finding, pairs=pairs[subgroup]))
-    return [finding for own in found for finding in own]
+        for i, finding in _of_outcome(content, rule, outcome, grid, sizes, sizeless):
+            lacks_pairs = not firsts[i]["pairs"] and not (i and sizeless[i])
+            by_subgroup[i].append(replace(finding, pairs=pairs[i], lacks_pairs=lacks_pairs))
+    return list(chain.from_iterable(by_subgroup))
 
 
 def _hidden_sizes(
@@ -72,23 +74,30 @@ def _hidden_sizes(
     for number, row in enumerate(rows):
         for pair in content.names.split(row["subgroup"]):
             hidden[number] |= pair in levels
-            families[pair] += [number] * (pair[0] in described)
+            if pair[0] in described:
+                families[pair].append(number)
     before = -1
     while before != hidden.sum():
         before = hidden.sum()
-        for own in filter(None, families.values()):
-            hidden[own] = rule.enough(hidden[own], cells[own], sizes[own])
+        for family in filter(None, families.values()):
+            hidden[family] = rule.enough(hidden[family], cells[family], sizes[family])
     return hidden
 
 
-def _counts(content: Content, outcome: Outcome, row: Row, time: float | None) -> list[Array]:
-    """Of the matchable patients, and of all."""
-    sizes = [content.both(what, row) for what in ("matchable", "n")]
-    crude = next(iter(content.crude(row, time).values()))
-    is_sum = outcome.kind == "continuous"
-    everyones = content.both("mean", crude) * sizes[1] if is_sum else content.both("events", crude)
-    events = [np.array(content.matchable_events(row, time)), everyones]
-    return [np.concatenate([n, k, n - k]) for n, k in zip(sizes, events, strict=True)]
+def _counts(content: Content, outcome: Outcome, grid: list[list[Cell]]) -> Array:
+    """For each cell, the counts of the matchable patients and those of all."""
+
+    def of_cell(row: Row, time: float | None) -> list[Array]:
+        sizes = (content.both(what, row) for what in ("matchable", "n"))
+        events = outcome.events(content.tables, row, time)
+        return [np.concatenate([n, k, n - k]) for n, k in zip(sizes, events, strict=True)]
+
+    counts = np.array([[of_cell(*cell) for cell in cells] for cells in grid])
+    told = outcome.given_away(content.tables, counts[..., _EVENTS], counts[..., _NON_EVENTS])
+    for part, is_told in zip((_EVENTS, _NON_EVENTS), told, strict=True):
+        if not is_told:
+            counts[..., part] = 0
+    return counts.round()
 
 
 def _of_outcome(
@@ -101,13 +110,16 @@ def _of_outcome(
 ) -> Iterator[tuple[int, Finding]]:
     if not grid[0]:  # a categorical outcome of an empty cohort
         return
-    counts = np.array([[_counts(content, outcome, *cell) for cell in own] for own in grid])
-    if outcome.kind == "continuous":
-        counts = _as_counts(counts)
+    counts = _counts(content, outcome, grid)
     matched, crude = _hidden(content, rule, outcome, counts, sizes, sizeless)
     untested = np.asarray(matched.any(axis=0))  # an interaction would tell of a masked subgroup
-    for (subgroup, place), masked in np.ndenumerate(matched):
-        (row, time), tested = grid[subgroup][place], not untested[place]
+    columns = _EFFECT + [f"{name}_{arm}" for name in outcome.shown_figures for arm in ARMS]
+    for (subgroup, i), masked in np.ndenumerate(matched):
+        row, time = grid[subgroup][i]
+        place, withheld = (
+            Place.of(row)._replace(time=time),
+            {"p_interaction": None} if untested[i] else {},
+        )
         finding = Finding(
             outcome,
             row["level"],
@@ -115,46 +127,34 @@ def _of_outcome(
             row["subgroup"],
             content.names,
             pairs="",
+            lacks_pairs=False,
             effects={
-                measure: _copied(own, _EFFECT, masked) | ({} if tested else {"p_interaction": None})
-                for measure, own in content.effects(row, time).items()
+                measure: _copied(estimate, columns, masked) | withheld
+                for measure, estimate in content.estimates(outcome, place, crude=False).items()
             },
             crude={
-                measure: _copied(own, _CRUDE, crude[subgroup, place])
-                for measure, own in content.crude(row, time).items()
+                measure: _copied(estimate, _CRUDE, crude[subgroup, i])
+                for measure, estimate in content.estimates(outcome, place, crude=True).items()
             },
             masked=bool(masked),
-            crude_masked=bool(crude[subgroup, place]),
+            crude_masked=bool(crude[subgroup, i]),
         )
-        yield (
-            subgroup,
-            finding if subgroup else _in_full(content, rule, finding, row, counts[0, place]),
-        )
-
-
-def _as_counts(sums: Array) -> Array:
-    """A continuous outcome has events too if it holds counts, and non-events if only 0 and 1."""
-    counts = sums.round()
-    if not np.allclose(sums, counts, rtol=0, atol=1e-6) or (counts[..., _EVENTS] < 0).any():
-        counts[..., _EVENTS] = counts[..., _NON_EVENTS] = 0
-    elif (counts[..., _NON_EVENTS] < 0).any():
-        counts[..., _NON_EVENTS] = 0
-    return counts
+        yield subgroup, finding if subgroup else _in_full(content, rule, finding, row, counts[0, i])
 
 
 def _hidden(
     content: Content, rule: Rule, outcome: Outcome, counts: Array, sizes: Array, sizeless: Array
 ) -> tuple[Array, Array]:
-    """The matched estimates, and the crude ones."""
-    matchable, everyone = (counts[:, :, part].round() for part in (0, 1))
+    """Which matched estimates are hidden, and which crude ones."""
+    matchable, everyone = (counts[:, :, part] for part in (0, 1))
     unmatched = everyone - matchable
-    if outcome.time:
+    if outcome.has_curves:
         matchable[0, -1, _NON_EVENTS] = everyone[0, -1, _NON_EVENTS] = unmatched[0, -1] = 0
     crude_cells = np.concatenate([everyone, unmatched], axis=2)
 
     def with_companions(hidden: Array, cells: Array) -> Array:
         hidden = hidden | rule.small_rows(cells)
-        if outcome.time:
+        if outcome.has_curves:
             return grids.along_time(rule, hidden, cells, sizes)
         return grids.across_levels(rule, hidden, cells, sizes, everyone[0, :, _EVENTS].sum(axis=1))
 
@@ -167,15 +167,15 @@ def _hidden(
 
 
 def _copied(row: Row, names: list[str], masked: object) -> Row:
-    return {"measure": row["measure"]} | {name: None if masked else row[name] for name in names}
+    return {name: None if masked else row.get(name) for name in names}
 
 
 def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: Array) -> Finding:
-    """Of the whole study."""
-    if finding.outcome.kind != "continuous" and finding.time is None:
+    """Add the figures that only a finding on the whole study has."""
+    if finding.outcome.has_events and finding.time is None:
         matchable, everyone = counts
         hidden = finding.crude_masked or rule.small(*everyone, *(everyone - matchable))
-        events = content.both("events", content.crude(row, None)[finding.measure])
+        events = everyone[_EVENTS].astype(np.int64)
         texts = [f"{k:,}/{n:,}" for k, n in zip(events, content.both("n"), strict=True)]
         finding = replace(finding, crude_events=[MASKED] * 2 if hidden else texts)
     if finding.masked or not row["pairs"]:
@@ -183,5 +183,9 @@ def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: A
     return replace(
         finding,
         summary={name: row[name] for name in _SUMMARY},
-        distributions=[content.distribution(row, arm) for arm in ARMS if finding.has_distribution],
+        distributions=[
+            content.tables.distribution(row, arm)
+            for arm in ARMS
+            if finding.outcome.has_distribution
+        ],
     )

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import MASKED, Box, Patients, Row, Stage
+from dem_spark.report.shown import MASKED, Box, Patients, Stage
+from dem_spark.stats.schemas import Row
 from dem_spark.study.values import ARMS
 
 _REASONS = {
@@ -38,7 +39,7 @@ class _Count:
         if not self.known:
             return f"<{self.added * rule.min_cell}"
         guess = self.known + (self.added - self.taken) * rule.min_cell / 2
-        return rule.about(guess, least=0 if self.taken else self.known)
+        return f"about {rule.rounded(guess, least=0 if self.taken else self.known):,}"
 
 
 def _count(number: int, rule: Rule) -> _Count:
@@ -58,38 +59,44 @@ def patients(content: Content, rule: Rule) -> Patients:
     cohort, alone, matchable = zip(
         *(_group(whole[f"n_{arm}"], whole[f"matchable_{arm}"], rule) for arm in ARMS), strict=True
     )
-    steps = [step for step in content.rows("attrition")[1:-1] if step["patients_removed"]]
+    steps = [step for step in content.tables.rows("attrition")[1:-1] if step["patients_removed"]]
     read = sum((_count(step["patients_removed"], rule) for step in steps), sum(cohort, _Count()))
     pairs, few_pairs = rule.text(whole["pairs"]), rule.small(whole["pairs"])
 
     def box(groups: Sequence[_Count], label: str) -> Box:
         total = sum(groups, _Count())
-        texts = [own.text(rule) for own in groups]
+        texts = [group.text(rule) for group in groups]
         return Box(total.text(rule), label, _named(content, texts) if total != _Count() else ())
 
     rows = "patients in the rows read" if content.analysis.count else "rows read"
+    noun = "pair" if whole["pairs"] == 1 and not few_pairs else "pairs"
     flow = [
         Stage(Box(read.text(rule), rows), [_removed(content, rule, step) for step in steps]),
         Stage(box(cohort, "patients in the two groups"), [box(alone, _REASONS["unmatched"])]),
         Stage(box(matchable, "matchable patients")),
-        Stage(Box(pairs, f"pair{'s' * (pairs != '1')} in any one matching")),
+        Stage(Box(pairs, f"{noun} in any one matching")),
     ]
-    weights = {"att": matchable[0], "atc": matchable[1], "ate": sum(matchable, _Count())}
+    weight = content.analysis.estimand.size(
+        matchable[0], matchable[1], _count(whole["pairs"], rule)
+    )
     left_out = [[step[f"removed_{arm}"] for step in steps] for arm in ARMS]
-    told = not any(None in own or rule.small(*own) for own in left_out) and any(map(any, left_out))
+    told = not any(None in group or rule.small(*group) for group in left_out) and any(
+        map(any, left_out)
+    )
     return Patients(
         flow,
-        left_out=[f"{sum(own):,}" for own in left_out] if told else (),
-        cohort=[own.text(rule) for own in cohort],
-        matchable=[own.text(rule) for own in matchable],
+        left_out=[f"{sum(group):,}" for group in left_out] if told else (),
+        cohort=[group.text(rule) for group in cohort],
+        matchable=[group.text(rule) for group in matchable],
         shares=[
             None if n.added or part.added or not n.known else part.known / n.known
             for n, part in zip(cohort, matchable, strict=True)
         ],
         effective=[MASKED if few_pairs else f"{size:,.1f}" for size in content.both("ess")],
-        few_unmatched=[bool(own.added) for own in alone],
+        few_unmatched=[bool(group.added) for group in alone],
         pairs=pairs,
-        weight=weights.get(content.analysis.estimand, _count(whole["pairs"], rule)).text(rule),
+        pairs_in_words=f"{pairs} {noun}",
+        weight=weight.text(rule),
         log10_matchings=None if _gives_sizes(whole, rule) else whole["log10_matchings"],
         clusters=whole["matched_clusters"] if rule.min_cell < 2 else None,
         rows=(lines["read"] - lines["cohort"], lines["read"]) if rule.min_cell < 2 else None,
@@ -106,10 +113,10 @@ def _named(content: Content, texts: Sequence[str]) -> list[str]:
 
 
 def _removed(content: Content, rule: Rule, step: Row) -> Box:
-    """Not by group if a part is small."""
+    """The step is not given by group if a part is small."""
     total, groups = step["patients_removed"], [step[f"removed_{arm}"] for arm in ARMS]
     box = Box(rule.text(total), _REASONS[step["step"]])
     if None in groups or not any(groups) or rule.small(*groups, total - sum(groups)):
         return box
-    neither = [f"neither: {total - sum(groups):,}"] * (total > sum(groups))
+    neither = [f"neither: {total - sum(groups):,}"] if total > sum(groups) else []
     return box._replace(groups=_named(content, [f"{n:,}" for n in groups]) + neither)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import Row
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.study.values import ARMS
 
@@ -16,7 +16,7 @@ _WHEN = ("before", "after")
 
 def without_unmatched(content: Content, row: Row, few: list[str]) -> Row:
     """As if these groups held only their matchable patients, or the others would show."""
-    if not few or row["matched_on"] is None:
+    if not few or row.get("lacks_detail"):
         return row
     new = dict(row)
     for arm in few:

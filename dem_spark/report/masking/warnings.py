@@ -1,82 +1,108 @@
-"""The stored warnings, less what they tell of masked rows."""
+"""The warnings as text, less what they tell of small counts and of masked rows."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Check, Count, Diagnostic, Place, Severity
 from dem_spark.report.masking.cells import Rule
+from dem_spark.report.masking.characteristics import Columns
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import Finding
-from dem_spark.stats import cautions, imbalance
+from dem_spark.report.shown import Finding, ShownWarning
+from dem_spark.study.words import counted, fold
 
-# As `words.counted` writes them.
-_COUNT = re.compile(r"(?<![\d,.])(\d[\d,]*) (row|patient|pair|repeated id)s?\b")
-_TYPED = re.compile(r"^`where` names '(.*)', which no row has", re.DOTALL)
-_FOLDERS = re.compile(r"(?<!\S)(\w+://|/|[A-Z]:\\)((?! and )[^,'`])*[/\\]")
-_NOTES = re.compile("; (?!choose |try )")  # which start a note's advice
-# The record says the first in its own words. Release 0.1 also stored the second.
-_LEFT_OUT = (imbalance.OPENING, "Only for other estimands")
-_OF_FINDINGS = ("For '", "There are no pairs")
-_OF_EVENTS = ("No patient has the `event`", "Every patient with a")
+_ABOUT_EVERYONE = (catalog.NO_EVENT_SEEN, catalog.ALL_HAVE_EVENT, catalog.ALL_END_IN_EVENT)
 
 
 def warnings(
     content: Content,
     rule: Rule,
     findings: list[Finding],
-    columns: Collection[str],
+    columns: Columns,
     conditions: Collection[str],
-) -> list[str]:
-    """Something is masked of each of the `columns`, and `conditions` may be shown."""
-    texts = [text for text in content.manifest["warnings"] if not text.startswith(_LEFT_OUT)]
-    if any(finding.masked for finding in findings):
-        texts = [text for text in texts if not text.startswith(_OF_FINDINGS)]
-        texts += _of_shown(content, findings)
-    if rule.small(*content.both("matchable")) and content.both("n").min() < 4 * rule.min_cell:
-        texts = [text for text in texts if not text.startswith(cautions.FEW_MATCHES)]
+) -> list[ShownWarning]:
+    """`conditions` are what may be shown of `where`."""
+    silenced = {check.code for check in _silenced(content, rule)}
+    places = _shown_places(findings)
     untold = {f.outcome.name for f in findings if f.subgroup == "all" and f.crude_masked}
+    concerned = {*columns.concerned, *untold, *content.analysis.by}
     shown = []
-    for text in texts:
-        if not (text.startswith(_OF_EVENTS) and rule.small(*content.both("n"))):
-            concerned = any(
-                f"'{name}'" in text for name in (*columns, *untold, *content.analysis.by)
-            )
-            text = _without_value(_counts(text, rule, concerned), conditions)
-            shown.append(_FOLDERS.sub("", text) if rule.min_cell else text)
+    for diagnostic in content.diagnostics:
+        visible = [place for place in diagnostic.places if places is None or place in places]
+        if diagnostic.code in silenced or (diagnostic.places and not visible):
+            continue
+        parts = _counts(diagnostic, rule, diagnostic.subject in concerned)
+        if rule.min_cell:
+            parts |= {name: re.split(r"[/\\]", path)[-1] for name, path in diagnostic.paths.items()}
+        masked = replace(
+            diagnostic,
+            counts={},
+            values=_values(diagnostic, rule, columns, conditions),
+            paths={},
+            places=visible,
+            words={**diagnostic.words, **diagnostic.paths, **parts},
+        )
+        shown.append(ShownWarning(masked.text(), diagnostic.severity))
+    opaque = sum(diagnostic.code == catalog.OPAQUE.code for diagnostic in content.diagnostics)
+    if opaque and rule.min_cell:
+        text = (
+            f"An earlier release stored {counted(opaque, 'warning')} as text that cannot be "
+            "masked, which this page leaves out. Read the result's `warnings`, or run the study "
+            "again."
+        )
+        shown.append(ShownWarning(text, Severity.WARNING))
     return list(dict.fromkeys(shown))
 
 
-def _of_shown(content: Content, findings: list[Finding]) -> list[str]:
+def _silenced(content: Content, rule: Rule) -> Iterator[Check]:
+    yield catalog.IMBALANCE
+    if rule.min_cell:
+        yield catalog.OPAQUE
+    if rule.small(*content.both("matchable")) and content.both("n").min() < 4 * rule.min_cell:
+        yield catalog.FEW_MATCHES
+    if rule.small(*content.both("n")):
+        yield from _ABOUT_EVERYONE
+
+
+def _shown_places(findings: list[Finding]) -> set[Place] | None:
+    """None if no finding is masked."""
     shown = [finding for finding in findings if not finding.masked]
-    effects = [
-        {"subgroup": f.subgroup, "outcome": f.outcome.name, "level": f.level, "time": f.time}
-        | {"estimand": content.analysis.estimand, "notes": _NOTES.split(row["note"])}
-        for f in shown
-        for row in f.effects.values()
-        if row["note"]
-    ]
-    empty = [{"subgroup": f.subgroup, "pairs": 0} for f in shown if f.pairs == "0"]
-    return [
-        *cautions.subgroup_warnings([{"subgroup": "all", "pairs": content.whole["pairs"]}, *empty]),
-        *cautions.effect_warnings(effects, content.study),
-    ]
+    if len(shown) == len(findings):
+        return None
+    empty = {Place(finding.subgroup) for finding in shown if finding.lacks_pairs}
+    return empty | {Place(finding.subgroup, *finding.variable) for finding in shown}
 
 
-def _counts(text: str, rule: Rule, concerned: bool) -> str:
-    """A count about a column with masked rows may be one of theirs."""
-    counts = [int(found[1].replace(",", "")) for found in _COUNT.finditer(text)]
-    if len(counts) > 1:
-        hidden = rule.small(*counts, max(counts) - min(counts))
+def _counts(diagnostic: Diagnostic, rule: Rule, concerned: bool) -> dict[str, str]:
+    """A count about a column with masked rows, which is then `concerned`, may be one of theirs."""
+    numbers = [count.number for count in diagnostic.counts.values()]
+    if len(numbers) > 1:
+        hidden = rule.small(*numbers, max(numbers) - min(numbers))
     else:
-        hidden = concerned and rule.has_met_small and not text.startswith("Left out")
-    if hidden:
-        return _COUNT.sub(r"some \2s", text)
-    return _COUNT.sub(rf"fewer than {rule.min_cell} \2s", text) if rule.small(*counts) else text
+        hidden = concerned and rule.has_met_small
+
+    def text(count: Count) -> str:
+        if hidden:
+            return f"some {count.noun}s"
+        return (
+            f"fewer than {rule.min_cell} {count.noun}s" if rule.small(count.number) else str(count)
+        )
+
+    return {name: text(count) for name, count in diagnostic.counts.items()}
 
 
-def _without_value(text: str, conditions: Collection[str]) -> str:
-    typed = _TYPED.match(text)
-    if not typed or any(typed[1] in condition for condition in conditions):
-        return text
-    return f"`where` names a value that no row has{text[typed.end() :]}"
+def _values(
+    diagnostic: Diagnostic, rule: Rule, columns: Columns, conditions: Collection[str]
+) -> dict[str, int]:
+    """A value is named if enough patients have it, and Table 1 does not withhold its name."""
+    if diagnostic.code == catalog.WHERE_MISSPELT.code:
+        typed = (value for value in diagnostic.values if any(value in c for c in conditions))
+        return dict.fromkeys(typed, 0)
+    common = {value: n for value, n in diagnostic.values.items() if not rule.small(n)}
+    if diagnostic.subject not in columns.unnamed:
+        return common
+    named = {fold(row.level or "") for row in columns.shown if row.covariate == diagnostic.subject}
+    return {value: n for value, n in common.items() if fold(value) in named}

@@ -20,19 +20,22 @@ _HARMLESS = ("", "0", "1")
 def conditions(content: Content, rows: list[Characteristic]) -> list[str]:
     """What is shown of the sources' conditions, each once."""
     sources = [source for source in content.manifest["sources"] if source["where"]]
-    study, identifiers = content.study, {content.analysis.id, *content.manifest["identifiers"]}
+    analysis, identifiers = (
+        content.analysis,
+        {content.analysis.id, *content.manifest["identifiers"]},
+    )
     known = {row.covariate for row in rows} | {
-        study.analysis.treatment,
-        study.analysis.site,
-        *study.analysis.by,
+        analysis.treatment,
+        analysis.site,
+        *analysis.by,
     }
-    known |= {outcome.name for outcome in study.analysis.outcomes}
+    known |= {outcome.name for outcome in analysis.outcomes}
     judge = Judge(_folded(identifiers), _folded(known - identifiers))
-    found: dict[str, str] = {}
+    texts: dict[str, str] = {}
     for source in sources:
         read, outside = source["read"][1], source["outside_where"][1]
-        found.setdefault(source["where"], judge.shown(source["where"], read - outside, outside))
-    return list(dict.fromkeys(found.values()))
+        texts.setdefault(source["where"], judge.shown(source["where"], read - outside, outside))
+    return list(dict.fromkeys(texts.values()))
 
 
 def _folded(names: set[str | None]) -> set[str]:
@@ -68,7 +71,9 @@ class Judge:
         if columns <= self._described:
             return True
         picks = list(_picks(part, excluding=False))
-        taken, left = (sum(n for own, n in picks if own == side) for side in (False, True))
+        taken, left = (
+            sum(n for excludes, n in picks if excludes == side) for side in (False, True)
+        )
         # In `year = 2015 OR patient = 17`, the many chosen prove nothing about the 17.
         proven = len(columns) == 1 and not (taken and left)
         if not taken + left:
@@ -91,7 +96,7 @@ def _walk(node: Node) -> Iterator[Node]:
 
 
 def _values(node: Node) -> Iterator[Node]:
-    return (own for own in _walk(node) if own.op in _LITERALS and own.text not in _HARMLESS)
+    return (inner for inner in _walk(node) if inner.op in _LITERALS and inner.text not in _HARMLESS)
 
 
 def _picks(node: Node, excluding: bool) -> Iterator[tuple[bool, int]]:
@@ -108,18 +113,18 @@ def _picks(node: Node, excluding: bool) -> Iterator[tuple[bool, int]]:
 
 def _is_plain(node: Node) -> bool:
     """A column, or a function of one such as substr(code, 1, 3)."""
-    return all(own.op == "number" and node.op == "call" for own in _values(node))
+    return all(inner.op == "number" and node.op == "call" for inner in _values(node))
 
 
 def _is_bound(node: Node) -> bool:
     """Not a search such as instr(name, 'Smith'), which an ordering can also test."""
-    searches = any(own.op == "text" and not _DAY.match(own.text) for own in _values(node))
+    searches = any(inner.op == "text" and not _DAY.match(inner.text) for inner in _values(node))
     return node.op in _LITERALS or not (searches or any(n.op == "case" for n in _walk(node)))
 
 
 def _without_comments(text: str) -> str:
     tokens, shown, end = tokenize(text)[:-1], "", 0
     for token in tokens:
-        shown += " " * (token.start > end) + token.text
+        shown += (" " if token.start > end else "") + token.text
         end = token.end
     return shown

@@ -1,0 +1,86 @@
+"""Step 3 of the paper: weight each cluster, and hand the weights to the patients."""
+
+from __future__ import annotations
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from dem_spark.designs.catalog import design_of
+from dem_spark.matching import patterns
+from dem_spark.matching.cohort import cohort
+from dem_spark.matching.linking import fits, joined, linked
+from dem_spark.matching.packing import with_words
+from dem_spark.reading.source import Patients
+from dem_spark.study.layout import Layout, Status
+from dem_spark.study.values import ARMS
+
+ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
+
+
+def weighted_rows(
+    patients: Patients, layout: Layout, stored: DataFrame, clusters: int, matched: int
+) -> DataFrame:
+    """Every input row with our columns. `stored` is the cluster table, as `adopt` names it."""
+    packing, added = layout.packing, list(design_of(layout).added_columns)
+    # To look a label up is quicker than to hash it again.
+    lists_all = bool(packing.digits) and fits(stored.sparkSession, clusters, layout)
+    loose = patterns.loose_pattern(layout)
+    listed = stored if lists_all else stored.where("dem_weight_treated > 0")
+    partners = with_words(listed, packing, status="0").selectExpr(
+        *linked(layout),
+        "dem_cluster AS label",
+        *(f"dem_weight_{arm}" for arm in ARMS),
+        *added,
+    )
+    reasons = " ".join(f"WHEN status = {int(s)} THEN '{s.label}'" for s in Status if s)
+    inputs = [f"c{i}" for i in range(len(patients.names))]
+    # `status` must end here: with it goes what the optimiser knows about the pattern, which it
+    # would otherwise double for each covariate that is renamed later.
+    rows = cohort(patients, layout).selectExpr(
+        *inputs,
+        f"CASE WHEN status <> 0 THEN CASE {reasons} END END AS left_out",
+        "arm",
+        *packing.words,
+        *([f"CASE WHEN status = 0 THEN {loose} END AS loose"] if loose else []),
+        *(layout.keys.values() if packing.digits and not lists_all else ()),
+    )
+    label = "label"
+    if not lists_all:
+        encoded = f"IF(p0 < 0, NULL, {patterns.pattern(layout)})" if packing.digits else "loose"
+        label = f"coalesce(label, {patterns.label(encoded)})"
+    weight = "CASE WHEN arm = 'treated' THEN dem_weight_treated ELSE dem_weight_control END"
+    return joined(partners, matched, rows, layout, "right").selectExpr(
+        *inputs,
+        f"{label} AS dem_cluster",
+        "arm AS dem_arm",
+        f"coalesce({weight}, 0D) AS dem_weight",
+        "coalesce(left_out, IF(dem_weight_treated > 0, 'matched', 'unmatched')) AS dem_status",
+        *added,
+    )
+
+
+def weights_table(rows: DataFrame, patients: Patients, layout: Layout) -> DataFrame:
+    used = [F.col(patients.column(name)).alias(name) for name in layout.analysis.columns]
+    return rows.select(*used, *_ours(rows))
+
+
+def matched_rows(rows: DataFrame, patients: Patients) -> DataFrame:
+    ours = [name for name in _ours(rows) if name != "dem_status"]
+    return rows.where("dem_status = 'matched'").select(*_inputs(patients, ours), *ours)
+
+
+def unmatched_rows(rows: DataFrame, patients: Patients) -> DataFrame:
+    return rows.where("dem_status = 'unmatched'").select(*_inputs(patients, []))
+
+
+def _ours(rows: DataFrame) -> list[str]:
+    present = rows.columns
+    return [name for name in ADDED if name in present]
+
+
+def _inputs(patients: Patients, replaced: list[str]) -> list[Column]:
+    return [
+        F.col(f"c{i}").alias(name)
+        for i, name in enumerate(patients.names)
+        if name.lower() not in replaced
+    ]

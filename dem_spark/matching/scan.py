@@ -1,0 +1,88 @@
+"""What the one scan has shown of the patients.
+
+The signs of a mistake ride on that scan. The patients are read again only to name the values
+behind a sign.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.engine.sql import shown
+from dem_spark.matching.cohort import classified
+from dem_spark.reading.source import Patients, Source
+from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
+from dem_spark.study.definition import Analysis
+from dem_spark.study.layout import Indicator, Layout, Sign, Status
+from dem_spark.study.values import ARMS
+from dem_spark.study.words import listing
+
+if TYPE_CHECKING:
+    from dem_spark.outcomes.base import Outcome
+
+_NAMED_AT_MOST = 10
+
+
+def signs(patients: Patients, analysis: Analysis) -> dict[str, Sign]:
+    """For `Layout.signs`."""
+    wanted = {name: sign for o in analysis.outcomes for name, sign in o.signs(patients).items()}
+    if patients.has_hints:
+        wanted |= {"min_doubt": Sign("min", "doubt"), "max_doubt": Sign("max", "doubt")}
+    return wanted
+
+
+@dataclass(frozen=True)
+class Scan:
+    source: Source
+    layout: Layout
+    sizes: pd.DataFrame  # see `Tallies.sizes`
+    competing: Mapping[str, Mapping[str, int]]  # each outcome's patients, by competing event
+
+    @cached_property
+    def kept(self) -> pd.DataFrame:
+        return self.sizes[self.sizes.status == Status.KEPT]
+
+    @property
+    def has_near_miss(self) -> bool:
+        return "min_doubt" in self.sizes and self.sizes.min_doubt.min() == NEAR_MISS
+
+    def events(self, indicator: Indicator) -> int:
+        return sum(int(self.kept[f"{indicator.column}_{arm}"].sum()) for arm in ARMS)
+
+    def values_of(self, outcome: Outcome, among: str = "chosen") -> dict[str, int]:
+        return self.common_values(outcome.given, outcome.name, among)
+
+    def common_values(self, column: str, name: str, among: str) -> dict[str, int]:
+        """The commonest few values of the study's column `name`, each with its patients."""
+        patients = self.source.patients
+        rows = classified(patients, self.layout.study).where(f"{among} AND {column} IS NOT NULL")
+        values = rows.groupBy(F.expr(f"{shown(column, patients.kind(name))} AS value"))
+        counts = values.agg(F.expr("sum(coalesce(patients, 1)) AS n"))
+        commonest = counts.orderBy(F.desc("n"), "value").limit(_NAMED_AT_MOST + 1).collect()
+        return self.nameable(dict(map(tuple, commonest)))
+
+    def nameable(self, counts: Mapping[str, int]) -> dict[str, int]:
+        """None of what could be an identifier or free text, in a column named by mistake."""
+        ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
+        many = len(ranked) > _NAMED_AT_MOST or (len(ranked) > 2 and ranked[0][1] == 1)
+        least = max(self.layout.study.report.min_cell, 20) if many else 0
+        return {v: n for v, n in sorted(ranked[:_NAMED_AT_MOST]) if n >= least and len(v) <= 40}
+
+    def warnings(self) -> Iterator[Diagnostic]:
+        """What is probably a mistake, although it may be meant."""
+        columns = listing(parse(self.layout.study.input.where).names)
+        if self.has_near_miss:
+            yield catalog.WHERE_NEAR_MISS(columns=columns)
+        if self.source.patients.has_hints and self.sizes.max_doubt.max() == DATE_AS_NUMBER:
+            yield catalog.WHERE_YEAR_AND_DATES(columns=columns)
+        for outcome in self.layout.outcomes:
+            yield from outcome.suspicions(self)

@@ -1,0 +1,111 @@
+"""Each reason to leave a row out, or to stop the run. The first that applies counts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from dem_spark.matching.faults import Fault
+from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.cleaning.numbers import is_number
+from dem_spark.reading.source import Patients
+from dem_spark.reading.where.terms import Doubt, doubt_message
+from dem_spark.study import limits
+from dem_spark.study.definition import Analysis, Study
+from dem_spark.study.layout import Status
+from dem_spark.study.words import listing
+
+if TYPE_CHECKING:
+    from dem_spark.matching.scan import Scan
+    from dem_spark.outcomes.base import Outcome
+
+Reason = Fault | tuple[str, Status]
+
+
+def screening(patients: Patients, study: Study) -> list[Reason]:
+    """The status of a row with a fault is `FIRST_FAULT` plus the fault's position here."""
+    analysis = study.analysis
+    return [
+        *before_treatment(patients),
+        ("therapy IS NULL", Status.MISSING_TREATMENT),
+        ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
+        ("patients = 0", Status.ZERO_COUNT),
+        *_covariates(analysis),
+        *_outcomes(patients, analysis),
+        *_site(patients, analysis),
+    ]
+
+
+def before_treatment(patients: Patients) -> list[Reason]:
+    """The reasons that keep a row's treatment from being counted."""
+    doubts = enumerate(patients.doubts, 1)
+    return [
+        *(Fault(f"doubt = {i}", partial(_doubtful, doubt)) for i, doubt in doubts),
+        ("NOT chosen", Status.OUTSIDE_WHERE),
+        Fault("patients IS NULL", _bad_count),
+    ]
+
+
+def _covariates(analysis: Analysis) -> Iterator[Reason]:
+    for i, name in enumerate(analysis.keys):
+        if name in analysis.covariates and analysis.missing == "drop":
+            yield f"v{i} IS NULL", Status.MISSING_COVARIATE
+        elif name in analysis.covariates and analysis.missing == "error":
+            yield Fault(f"v{i} IS NULL", partial(_lacks_covariate, name))
+
+
+def _outcomes(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
+    faults = [fault for outcome in analysis.outcomes for fault in outcome.faults(patients)]
+    yield from (fault for fault in faults if fault.even_if_lacking)
+    if analysis.outcomes:
+        yield " AND ".join(f"({o.lacking})" for o in analysis.outcomes), Status.MISSING_OUTCOMES
+    yield from (fault for fault in faults if not fault.even_if_lacking)
+    for outcome in analysis.outcomes:
+        if analysis.missing_outcomes == "drop":
+            yield outcome.lacking, Status.MISSING_SOME_OUTCOMES
+        else:
+            yield Fault(outcome.lacking, partial(_lacks_outcome, outcome))
+
+
+def _site(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
+    if analysis.site:
+        is_text = patients.kind(analysis.site) == "text"
+        yield Fault("site IS NULL OR trim(site) = ''" if is_text else "site IS NULL", _lacks_site)
+
+
+def _doubtful(doubt: Doubt, scan: Scan, rows: str) -> str:
+    fits = is_number if doubt.wanted == "number" else written_date
+    placed = doubt.wanted in ("number", "date")
+    place = scan.source.locate(doubt.column, lambda value: not fits(value)) if placed else ""
+    return doubt_message(doubt, rows + place)
+
+
+def _bad_count(scan: Scan, rows: str) -> str:
+    return (
+        f"The `count` column '{scan.layout.analysis.count}' is missing, negative, fractional or "
+        f"above {limits.COUNT:,} in {rows}. Give each row a whole number of patients."
+    )
+
+
+def _lacks_covariate(name: str, scan: Scan, rows: str) -> str:
+    return (
+        f"The covariate '{name}' is missing in {rows}, and `missing` is error. Fill it in, or set "
+        "`missing` to match or drop."
+    )
+
+
+def _lacks_outcome(outcome: Outcome, scan: Scan, rows: str) -> str:
+    timing = listing(outcome.columns[1:])
+    return (
+        f"The outcome '{outcome.name}'{timing and f', or its time ({timing}),'} is missing in "
+        f"{rows} with another outcome. Leaving them out would change the cohort of the other "
+        "outcomes: run this outcome on its own, or set `missing_outcomes` to drop."
+    )
+
+
+def _lacks_site(scan: Scan, rows: str) -> str:
+    return (
+        f"The `site` '{scan.layout.analysis.site}' is missing in {rows}, and the intervals need "
+        "every patient's. Fill it in, leave those rows out with `where`, or run without `site`."
+    )

@@ -1,0 +1,181 @@
+"""An event that a patient has or has not, and the measures of its risk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.engine.sql import first_of, shown
+from dem_spark.matching.faults import Fault
+from dem_spark.outcomes.base import Outcome
+from dem_spark.outcomes.means import MeanOutcome
+from dem_spark.outcomes.named_values import (
+    is_one_of,
+    listed_values,
+    not_yes_no,
+    sides,
+    sightings,
+    unseen_values,
+    yes_no,
+)
+from dem_spark.reading.names import Names
+from dem_spark.stats.effects import NO_EVENTS
+from dem_spark.stats.measure import GroupFigure, MeanMeasure, Unit
+from dem_spark.stats.scope import Scope
+from dem_spark.study import formats, parsers
+from dem_spark.study.definition import Study
+from dem_spark.study.layout import Indicator, Sign
+from dem_spark.study.values import ARMS
+from dem_spark.study.words import enumerated
+
+if TYPE_CHECKING:
+    from dem_spark.matching.scan import Scan
+    from dem_spark.reading.source import Patients
+
+ALL_EVENTS = "everyone in a group has the event, so the odds ratio is not defined"
+
+RISK_DIFFERENCE = MeanMeasure(
+    "difference",
+    "Risk difference",
+    compares=GroupFigure("risk", formats.percent),
+    unit=Unit(100, " points", " percentage points", digits_below_one=2),
+    axis="Risk difference, in points",
+)
+RISK_RATIO = MeanMeasure(
+    "risk_ratio",
+    "Risk ratio",
+    is_ratio=True,
+    has_e_value=True,
+    link=math.log,
+    slope=lambda risk: 1 / risk,
+    undefined=lambda risk: NO_EVENTS if risk <= 0 else None,
+)
+ODDS_RATIO = MeanMeasure(
+    "odds_ratio",
+    "Odds ratio",
+    is_ratio=True,
+    link=lambda risk: math.log(risk / (1 - risk)),
+    slope=lambda risk: 1 / (risk * (1 - risk)),
+    undefined=lambda risk: NO_EVENTS if risk <= 0 else ALL_EVENTS if risk >= 1 else None,
+)
+RISK_MEASURES = (RISK_DIFFERENCE, RISK_RATIO, ODDS_RATIO)
+
+_WATCHED_AT_MOST = 10
+
+
+@dataclass(frozen=True)
+class BinaryOutcome(MeanOutcome):
+    word = "binary"
+    forms = (word, "{event: VALUE}", "{event: VALUE, no_event: VALUE}")
+    examples = ("'end=event:dead;no_event:alive'",)
+    has_distribution = True
+
+    @classmethod
+    def parse(cls, value: Any) -> Outcome | None:
+        if isinstance(value, Mapping) and "event" in value and set(value) <= {"event", "no_event"}:
+            event, no_event = (
+                parsers.one_or_more(value["event"]),
+                listed_values(value.get("no_event", ())),
+            )
+            if event and (no_event or "no_event" not in value):
+                return cls(event=event, no_event=no_event)
+        return super().parse(value)
+
+    def setting(self) -> Any:
+        return sides(self) or self.word
+
+    @property
+    def is_yes_no(self) -> bool:
+        return not self.event
+
+    def as_meant(self, patients: Patients, study: Study) -> str:
+        column, kind = self.given, patients.kind(self.name)
+        if self.is_yes_no:
+            return yes_no(column, kind)
+        others = (
+            is_one_of(column, kind, self.no_event) if self.no_event else f"{column} IS NOT NULL"
+        )
+        return first_of([(is_one_of(column, kind, self.event), 1), (others, 0)])
+
+    @property
+    def lacking(self) -> str:
+        """Where the values are named, none is invalid, and an empty cell may have a meaning."""
+        return f"{self.given if self.is_yes_no else self.column} IS NULL"
+
+    def faults(self, patients: Patients) -> Iterator[Fault]:
+        def explain(scan: Scan, rows: str) -> str:
+            return (
+                f"The outcome '{self.name}' is declared binary, but {not_yes_no(self, scan, rows)} "
+                "Declare it categorical or continuous, name its values with {event: VALUE, "
+                "no_event: VALUE}, or list a code for unknown in `na`."
+            )
+
+        if self.is_yes_no:
+            yield Fault(self.invalid, explain)
+
+    def signs(self, patients: Patients) -> dict[str, Sign]:
+        column, kind = self.column, patients.kind(self.name)
+        if self.event and not self.no_event:
+            # The extremes of a hash tell whether there are several values. A double holds 52 bits.
+            value = self.given if kind == "integer" else shown(self.given, kind)
+            other = f"CASE WHEN status = 0 AND {column} = 0 THEN xxhash64({value}) % {2**52} END"
+            return {f"{column}_least": Sign("min", other), f"{column}_most": Sign("max", other)}
+        if self.event and len(self.listed) <= _WATCHED_AT_MOST:
+            unlisted = Sign("max", f"CAST(chosen AND {self.invalid} AS INT)")
+            return {f"{column}_unlisted": unlisted, **sightings(self, patients)}
+        return {}
+
+    def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
+        column, signs = self.column, scan.layout.signs
+        if not scan.events(self.variable):
+            return
+        if f"{column}_least" in signs:
+            least, most = (scan.kept[f"{column}_{end}"].astype(float) for end in ("least", "most"))
+            if least.min() < most.max():
+                values = scan.values_of(self, f"status = 0 AND {column} = 0")
+                yield catalog.SEVERAL_NON_EVENTS(self.name, values=values)
+        has_unlisted = f"{column}_unlisted" in signs and scan.sizes[f"{column}_unlisted"].max()
+        if has_unlisted and (unseen := unseen_values(self, scan)):
+            values = scan.values_of(self, f"chosen AND {column} IS NULL")
+            yield catalog.UNSEEN_VALUES(self.name, values=values, unseen=unseen)
+
+    @property
+    def variable(self) -> Indicator:
+        return Indicator(self.name, None, f"{self.column}_events", f"{self.name}_events")
+
+    @property
+    def indicators(self) -> list[Indicator]:
+        return [self.variable]
+
+    @property
+    def contributions(self) -> dict[str, str]:
+        return {self.variable.column: f"coalesce({self.column}, 0)"}
+
+    def measures(self, horizon: float | None = None) -> Sequence[MeanMeasure]:
+        return RISK_MEASURES
+
+    def warnings(
+        self, whole: Scope, values: Callable[[], Mapping[str, int]]
+    ) -> Iterator[Diagnostic]:
+        events, patients = (
+            sum(whole.total(c, arm) for arm in ARMS) for c in (self.variable.column, "n")
+        )
+        if self.event and not events:
+            yield catalog.NO_EVENT_SEEN(self.name, values=values(), event=list(self.event))
+        elif self.event and events == patients:
+            yield catalog.ALL_HAVE_EVENT(self.name)
+
+    def method(self, names: Names) -> Iterator[str]:
+        if self.no_event:
+            event, no_event = (
+                enumerated([names.value(self.name, value) for value in side], "or")
+                for side in (self.event, self.no_event)
+            )
+            yield (
+                f"For {names.column(self.name)}, {event} was the event, {no_event} was none, and "
+                "any other value was missing."
+            )

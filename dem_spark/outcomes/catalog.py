@@ -1,0 +1,43 @@
+"""The kinds of outcome. A new one is an `Outcome` in a file beside this, and is listed here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from dem_spark.outcomes.base import Outcome
+from dem_spark.outcomes.binary import BinaryOutcome
+from dem_spark.outcomes.categorical import CategoricalOutcome
+from dem_spark.outcomes.continuous import ContinuousOutcome
+from dem_spark.outcomes.time.outcome import TimeOutcome
+from dem_spark.study import parsers
+from dem_spark.study.words import enumerated
+
+# The first that takes a declaration has it.
+KINDS: tuple[type[Outcome], ...] = (
+    BinaryOutcome,
+    CategoricalOutcome,
+    ContinuousOutcome,
+    TimeOutcome,
+)
+
+
+def read_outcomes(value: Any) -> tuple[Outcome, ...]:
+    """The setting `outcomes`."""
+    declared: list[tuple[str, Outcome]] = []
+    for entry in [value] if isinstance(value, Mapping) else parsers.items(value):
+        kinds = entry if isinstance(entry, Mapping) else {parsers.name(entry): "binary"}
+        declared += parsers.per_column(kinds, _parsed, "{death: binary}").items()
+    parsers.names([name for name, _ in declared])
+    return tuple(replace(o, name=name, position=i) for i, (name, o) in enumerate(declared))
+
+
+def _parsed(value: Any) -> Outcome:
+    for kind in KINDS:
+        if outcome := kind.parse(value):
+            return outcome
+    forms = [form for kind in KINDS for form in kind.forms]
+    raise ValueError(
+        f"takes {enumerated(sorted(forms, key=lambda form: not form.isalpha()), 'or')}"
+    )

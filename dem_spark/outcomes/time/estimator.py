@@ -1,0 +1,200 @@
+"""From the event table of one time outcome to its rows in the small tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.outcomes.base import Outcome
+from dem_spark.outcomes.binary import RISK_DIFFERENCE
+from dem_spark.outcomes.time.contrasts import CROSSING, Comparison, Estimate, measures
+from dem_spark.outcomes.time.curves import still_there
+from dem_spark.stats import effects
+from dem_spark.stats.assembly import Rows
+from dem_spark.stats.effects import unless_noise
+from dem_spark.stats.schemas import SCHEMAS, Row
+from dem_spark.stats.scope import Scope
+from dem_spark.stats.shapes import Array, Sizes
+from dem_spark.stats.summary import outcome_figures
+from dem_spark.stats.variance import SiteSums, StandardError, sampling_error, wald
+from dem_spark.study.definition import Analysis
+from dem_spark.study.layout import CENSORED, COMPETING, EVENT
+from dem_spark.study.values import ARMS
+from dem_spark.totals.tallies import EventTable
+
+if TYPE_CHECKING:
+    from dem_spark.totals.timeline import Timeline
+
+Columns = dict[str, Array]
+
+# In standard errors. Subgroups are many, and each is another chance of a false alarm.
+_CLEAR_CROSSING, _CLEAR_IN_SUBGROUP = 3.0, 3.5
+
+
+class TimeEstimator:
+    """Its variances need the engine once more, so `ask` comes before any rows."""
+
+    def __init__(
+        self,
+        events: EventTable,
+        outcome: Outcome,
+        analysis: Analysis,
+        warnings: Iterable[Diagnostic] = (),
+    ) -> None:
+        self._outcome, self._analysis, self._warnings = outcome, analysis, list(warnings)
+        table, scopes = events.table, events.scopes
+        columns = {name: table[name].to_numpy() for name in table.columns}
+        self._cohorts = {0: columns}
+        for number, places in table.groupby("subgroup").indices.items() if scopes.subgroups else ():
+            self._cohorts[1 + number] = _chosen(columns, places)
+        matched = {s: _chosen(rows, rows["round"] >= 0) for s, rows in self._cohorts.items()}
+        for number in range(scopes.relaxed):
+            matched[scopes.up_to(number)] = _chosen(matched[0], matched[0]["round"] <= number)
+        self._matched = {scope: rows for scope, rows in matched.items() if len(rows["time"])}
+        self._compared = {scope: Comparison(rows) for scope, rows in self._matched.items()}
+        self._estimates = {s: groups.estimates(outcome.at) for s, groups in self._compared.items()}
+        # What the engine makes of `influence`, by scope and estimate.
+        self.cluster_terms = self.site_terms = self.crude_site_terms = pd.DataFrame()
+
+    def ask(self, timeline: Timeline) -> None:
+        if len(influence := self.influence()):
+            self.cluster_terms = timeline.cluster_terms(influence)
+            if self._analysis.site:
+                self.site_terms = timeline.site_terms(influence, crude=False)
+        if self._analysis.site and len(influence := self.influence(crude=True)):
+            self.crude_site_terms = timeline.site_terms(influence, crude=True)
+
+    def rows(self, scope: Scope) -> Iterator[Rows]:
+        names = {"subgroup": scope.subgroup, "outcome": self._outcome.name}
+        shapes = scope.shapes_of(self._outcome.indicators[0])
+        yield "summary", [scope.matching | names | outcome_figures(shapes, tested=False)]
+        matched = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
+        yield "effects", [names | row for row in matched]
+        yield "crude", [names | row for row in self.crude(scope.number, scope.site_weights(None))]
+        yield from (("survival", curve) for curve in self._survival(scope.number, scope.subgroup))
+
+    def so_far(self, scope: Scope) -> Iterator[Row]:
+        """The risk difference at the last horizon that has one, or else the hazard ratio."""
+        whole = enumerate(self._estimates.get(0, ()))
+        known = [i for i, e in whole if e.measure == RISK_DIFFERENCE and e.value is not None]
+        shapes = scope.shapes_of(self._outcome.indicators[0])
+        rows = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
+        row, compared = rows[max(known, default=-1)], self._compared.get(scope.number)
+        events = [k for k, _ in compared.events(row["time"])] if compared else [0, 0]
+        row |= {f"events_{arm}": k for arm, k in zip(ARMS, events, strict=True)}
+        yield row | {"outcome": self._outcome.name}
+
+    def warnings(
+        self, whole: Scope, values: Callable[[], Mapping[str, int]]
+    ) -> Iterator[Diagnostic]:
+        return iter(self._warnings)
+
+    def influence(self, crude: bool = False) -> pd.DataFrame:
+        """U of each estimate, for each scope, time and ending. Empty if nothing matched."""
+        parts = []
+        for scope, rows in (self._cohorts if crude else self._matched).items():
+            compared, estimates = (
+                self._crude(scope) if crude else (self._compared[scope], self._estimates[scope])
+            )
+            places = compared.places
+            columns = {
+                "scope": np.full(len(places), scope, np.int32),
+                "time": rows["time"],
+                "ending": rows["ending"].astype(np.int32),
+            }
+            for i, estimate in enumerate(estimates):
+                u = estimate.influence
+                columns[f"u{i}"] = np.zeros(len(places)) if u is None else u.flat[places]
+            parts.append(columns)
+        names = parts[0] if parts else ()
+        table = pd.DataFrame(
+            {name: np.concatenate([part[name] for part in parts]) for name in names}
+        )
+        return table.drop_duplicates(["scope", "time", "ending"]) if parts else table
+
+    def effects(self, scope: int, sizes: Sizes, site_weights: Array | None = None) -> list[Row]:
+        """The rows of the study's estimand. `sizes` are the scope's matched clusters."""
+        estimand, rows = self._analysis.estimand, []
+        if scope not in self._compared:
+            absent = (Estimate(*name) for name in measures(self._outcome.at))
+            rows = [
+                {**self._row(one, StandardError()), "notes": [effects.NO_PAIRS]} for one in absent
+            ]
+        heavy = effects.is_heavy(sizes, estimand)
+        for i, estimate in enumerate(self._estimates.get(scope, ())):
+            compared, notes, error = self._compared[scope], list(estimate.notes), StandardError()
+            if estimate.influence is not None:
+                u = estimate.influence
+                size = np.sum(compared.squares * u**2)
+                plain = np.sum(compared.within * u**2) + self.cluster_terms.at[scope, f"u{i}"]
+                sites = self._site_sums(site_weights, False, scope, i, size)
+                error = sampling_error(math.sqrt(unless_noise(plain, size)), sites, heavy)
+                notes = [*([] if heavy else notes), *error.notes]
+                if error.value:
+                    events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
+                    notes += effects.doubts_about(sizes, estimand, events)
+                clear = _CLEAR_IN_SUBGROUP if scope else _CLEAR_CROSSING
+                if estimate.time is None and compared.curves_cross(clear):
+                    notes.append(CROSSING)
+            rows.append({**self._row(estimate, error), "notes": notes})
+        return [row | {"estimand": estimand.name} for row in rows]
+
+    def crude(self, scope: int, site_weights: Array | None = None) -> Iterator[Row]:
+        """The whole cohort, compared as though it were one cluster."""
+        compared, estimates = self._crude(scope)
+        n = compared.weights.sum(axis=(1, 2), keepdims=True)
+        for i, estimate in enumerate(estimates):
+            error = StandardError()
+            if estimate.influence is not None and (n >= 10).all():
+                u, w = estimate.influence, compared.weights
+                centred = u - (w * u).sum(axis=(1, 2), keepdims=True) / n
+                plain, size = np.sum(w * n / (n - 1) * centred**2), np.sum(w * u**2)
+                sites = self._site_sums(site_weights, True, scope, i, size)
+                error = sampling_error(math.sqrt(unless_noise(plain, size)), sites)
+            events = zip(ARMS, compared.events(estimate.time), strict=True)
+            yield self._row(estimate, error) | {f"events_{arm}": k for arm, (k, _) in events}
+
+    def _crude(self, scope: int) -> tuple[Comparison, list[Estimate]]:
+        rows = self._cohorts[scope]
+        compared = Comparison(rows | dict.fromkeys(("weight", "squares"), rows["patients"]))
+        if compared.weights.sum(axis=(1, 2)).all():
+            return compared, compared.estimates(self._outcome.at)
+        return compared, [Estimate(*name) for name in measures(self._outcome.at)]
+
+    def _site_sums(
+        self, weights: Array | None, crude: bool, scope: int, estimate: int, size: float
+    ) -> SiteSums | None:
+        if weights is None:
+            return None
+        terms = self.crude_site_terms if crude else self.site_terms
+        return SiteSums(weights, unless_noise(terms.at[scope, f"u{estimate}"], size))
+
+    def _survival(self, scope: int, subgroup: str) -> Iterator[pa.Table]:
+        compared = self._compared.get(scope)
+        if compared is None:
+            return
+        for arm, curve, patients in zip(ARMS, compared.curves, compared.patients, strict=True):
+            ends, leaving = [EVENT, COMPETING, CENSORED], patients.sum(axis=0)
+            numbers = [curve.times, curve.at_risk, *curve.weights[ends], curve.risk]
+            numbers += [still_there(leaving), *patients[ends]]
+            texts = (pa.scalar(text) for text in (subgroup, self._outcome.name, arm))
+            columns = [pa.repeat(text, np.count_nonzero(leaving)) for text in texts]
+            columns += [pa.array(column[leaving > 0]) for column in numbers]
+            yield pa.Table.from_arrays(columns, schema=SCHEMAS["survival"])
+
+    def _row(self, estimate: Estimate, error: StandardError) -> Row:
+        row: Row = {"measure": estimate.measure.name, "time": estimate.time}
+        row |= {f"mean_{arm}": mean for arm, mean in zip(ARMS, estimate.means, strict=True)}
+        if estimate.value is not None:
+            row |= wald(estimate.measure, estimate.value, error, self._analysis.alpha)
+        return row
+
+
+def _chosen(columns: Columns, which: Array) -> Columns:
+    return {name: column[which] for name, column in columns.items()}

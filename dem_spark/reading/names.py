@@ -1,0 +1,111 @@
+"""What columns and values are called to a reader: by `labels`, else as their files label them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from dem_spark.reading.cleaning.vocabulary import alike, comparable
+from dem_spark.study.definition import Study
+from dem_spark.study.words import listing
+
+
+class _Values:
+    """One column's value labels."""
+
+    def __init__(self, given: Mapping[str, str], codebooks: Sequence[Mapping[str, Any]]) -> None:
+        self._order = {label: i for i, label in reversed(list(enumerate(given.values())))}
+        self._given = given
+        self._alike = {alike(value): label for value, label in given.items()}
+        self._labels: dict[str, str] = {}  # of the codes, where the column holds those
+        self._codes: dict[str, list[str]] = defaultdict(list)  # where it holds the labels
+        for book in codebooks:
+            for code, label in book["labels"].items():
+                if book["as_codes"]:
+                    self._labels.setdefault(code, label)
+                else:
+                    self._codes[comparable(label)].append(code)
+
+    def label(self, text: str) -> str | None:
+        return self._given.get(text) or self._alike.get(alike(text)) or self._labels.get(text)
+
+    def rank(self, text: str) -> tuple[int, float]:
+        codes = map(float, self._codes.get(comparable(text), ()))
+        return self._order.get(self.label(text) or "", len(self._order)), min(
+            codes, default=math.inf
+        )
+
+
+class Names:
+    def __init__(
+        self, manifest: Mapping[str, Any], study: Study, competing: Mapping[str, list[str | None]]
+    ) -> None:
+        """`competing` has each outcome's competing events, with None for those not to be named."""
+        self._study, self._competing, books = study, competing, manifest["value_labels"]
+        given = {name: study.report.label(name) for name in study.analysis.columns}
+        self._titles = dict(manifest["column_labels"])
+        self._titles |= {name: label.text for name, label in given.items() if label.text}
+        self._values = {n: _Values(label.values, books.get(n, ())) for n, label in given.items()}
+
+    def column(self, name: str) -> str:
+        return str(self._titles.get(name, name))
+
+    def value(self, column: str, text: str) -> str:
+        return self.label_of(column, text) or text
+
+    def either(self, column: str, texts: Iterable[str]) -> str:
+        return " or ".join(self.value(column, text) for text in texts)
+
+    def competing(self, outcome: str, quote: str = "'") -> str:
+        """Empty if the outcome has no competing event."""
+        values = self._competing.get(outcome, [])
+        named = [listing((self.value(outcome, value) for value in values if value), 10, quote)]
+        return " and ".join(filter(None, [*named, "other values"] if None in values else named))
+
+    def label_of(self, column: str, text: str) -> str | None:
+        return self._values[column].label(text)
+
+    def rank(self, column: str, text: str) -> tuple[int, float]:
+        """Values stand in the order of `labels`, or of their file's codes."""
+        return self._values[column].rank(text)
+
+    def outcome(self, column: str, values: tuple[str, ...]) -> str:
+        """With its event or level. Values with labels speak for a column that has none."""
+        title, named = self.column(column), self.either(column, values)
+        speak = title == column and all(_says_much(self.label_of(column, v)) for v in values)
+        return title if not values else named if speak else f"{title} = {named}"
+
+    def arm(self, arm: str) -> str:
+        treatment = self._study.analysis.treatment
+        value = self.value(treatment, str(getattr(self._study.analysis, arm)))
+        return (
+            value
+            if _says_much(value)
+            else self._pair(treatment, str(getattr(self._study.analysis, arm)))
+        )
+
+    def subgroup(self, name: str) -> str:
+        return ", ".join(self._pair(*pair) for pair in self.split(name)) or "Whole study"
+
+    def subgroup_rank(self, name: str) -> list[tuple[int, float]]:
+        return [self.rank(*pair) for pair in self.split(name)]
+
+    def split(self, subgroup: str) -> list[tuple[str, str]]:
+        by = self._study.analysis.by
+        found = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
+        return list(zip(by, found.groups(), strict=True)) if found else []
+
+    def _pair(self, column: str, text: str) -> str:
+        """As it is typed, unless it has labels. Age=<60 would read as at most 60."""
+        title, value = self.column(column), self.value(column, text)
+        as_typed = (title, value) == (column, text) and not value.startswith(("<", ">"))
+        return f"{title}{'=' if as_typed else ': '}{value}"
+
+
+def _says_much(value: str | None) -> bool:
+    """A bare 1 or Yes says little without its column's name."""
+    bare = ("yes", "no", "true", "false", "ja", "nein")
+    return bool(value and len(value) > 1 and value.lower() not in bare and not value.isdigit())

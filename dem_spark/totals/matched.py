@@ -1,0 +1,45 @@
+"""The table of patterns after matching, which is computed once and kept."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from dem_spark.designs.base import Design
+from dem_spark.designs.catalog import design_of
+from dem_spark.matching.linking import joined, linked
+from dem_spark.study.layout import Layout, Status
+
+
+@dataclass(frozen=True)
+class Matched:
+    frame: DataFrame
+    layout: Layout
+    subgroups: dict[tuple[str | None, ...], str]  # each one's values, and its name
+    sizes: pd.DataFrame  # see `Tallies.sizes`
+    patterns: int
+    matched_patterns: int
+
+    @property
+    def design(self) -> Design:
+        return design_of(self.layout)
+
+    @property
+    def kept(self) -> pd.DataFrame:
+        """The rows of `sizes` that are the cohort's."""
+        return self.sizes[self.sizes.status == Status.KEPT]
+
+    def labelled(self, rows: DataFrame) -> DataFrame:
+        """Rows that have the link, with their pattern's `label`."""
+        labels = self.frame.where("status = 0").selectExpr(*linked(self.layout), "label")
+        return joined(labels, self.patterns, rows, self.layout)
+
+    def with_partners(
+        self, rows: DataFrame, matched_only: bool = False, by_subgroup: bool = True
+    ) -> DataFrame:
+        """Rows that have the link, with the columns of `Design.partners`."""
+        chosen = self.frame.where("round IS NOT NULL" if matched_only else "status = 0")
+        partners = self.design.partners(chosen, list(self.subgroups) if by_subgroup else ())
+        return joined(partners, self.patterns, rows, self.layout)
