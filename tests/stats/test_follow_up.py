@@ -59,16 +59,20 @@ def test_a_curve_worked_by_hand():
 )
 def test_what_is_not_defined_is_null_with_a_note(treated, control, undefined, note):
     rows = compared(treated, control)
-    assert {name: "; ".join(row["notes"]) for name, row in rows.items() if "estimate" not in row} == (
-        dict.fromkeys(undefined.split(), note)
-    )
+    assert {
+        name: "; ".join(row["notes"]) for name, row in rows.items() if "estimate" not in row
+    } == (dict.fromkeys(undefined.split(), note))
 
 
 def test_a_curve_that_has_ended_goes_on_and_has_no_variance():
     row = compared([(0.1, 1), (0.7, 1), (1, 1)], [(0.3, 1), (1.1, 1), (1.3, 1)], at=[9])[
         "difference"
     ]
-    assert (row["estimate"], row["mean_treated"], "; ".join(row["notes"])) == (0, 1, variance.NO_VARIANCE)
+    assert (row["estimate"], row["mean_treated"], "; ".join(row["notes"])) == (
+        0,
+        1,
+        variance.NO_VARIANCE,
+    )
 
 
 def test_times_that_differ_by_a_rounding_error_are_tied():
