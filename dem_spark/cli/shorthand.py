@@ -29,8 +29,8 @@ def flag_value(key: str, given: list[str]) -> Any:
         if text.lstrip().startswith(("[", "{")) or key == "relax":
             parsed = parse_yaml(text, f"--{key}")
             items += parsed if isinstance(parsed, list) else [parsed]
-        elif key == "na" and (found := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
-            items.append({text[: found.end() - 1].strip(): _words(text[found.end() :])})
+        elif key == "na" and (part := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
+            items.append({text[: part.end() - 1].strip(): _words(text[part.end() :])})
         elif key == "outcomes":
             items += map(_outcome, _with_horizons(_words(text)))
         elif key in LISTS:
@@ -44,7 +44,7 @@ def flag_value(key: str, given: list[str]) -> Any:
 
 def _outside(text: str) -> str:
     """With what stands in brackets blanked: a header like `Event (choice=A, B)` is one name."""
-    while (blanked := _BRACKETED.sub(lambda found: "#" * len(found[0]), text)) != text:
+    while (blanked := _BRACKETED.sub(lambda part: "#" * len(part[0]), text)) != text:
         text = blanked
     return text
 

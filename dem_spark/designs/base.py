@@ -47,11 +47,6 @@ class Design(ABC):
     def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
         """One real matching, from the table `weights`."""
 
-    @property
-    def loosened(self) -> set[str]:
-        """The covariates in which the patients of one cluster may differ."""
-        return set()
-
     def weight(self, arm: str, patients: Column | None = None) -> Column:
         """The weight of one patient of a pattern, or of several together."""
         sizes = {group: F.col(f"pool_{group}").cast("double") for group in ARMS}

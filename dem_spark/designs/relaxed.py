@@ -59,7 +59,3 @@ class RelaxedDesign(ExactDesign):
 
     def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
         return draw_pairs(weights, self.layout.analysis, "dem_match", wanted)
-
-    @property
-    def loosened(self) -> set[str]:
-        return {name for step in self.layout.analysis.relax for name in (*step.drop, *step.bins)}

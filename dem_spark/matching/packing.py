@@ -1,7 +1,7 @@
 """Pack a pattern into a few whole numbers, the words p0, p1, ...
 
 An engine groups and joins on one number several times as fast as on twenty columns. Nothing is
-hashed: each value has bits of its own, so a word gives its values back. A row that is left out
+hashed: each value has bits of its lane, so a word gives its values back. A row that is left out
 has minus its status in p0. So has a row with a value that the reader did not foresee, and the run
 then starts again without packing.
 """
@@ -113,7 +113,9 @@ def _word(digits: list[Digit]) -> str:
         placed = f"shiftleft(coalesce(CAST({place} AS INT), -1), {digit.shift - start})"
         lanes.setdefault(start, []).append(placed)
         offset += 1 << digit.shift  # a missing value is -1 so far
-    terms = (f"shiftleft(CAST({balanced(own, '+')} AS BIGINT), {at})" for at, own in lanes.items())
+    terms = (
+        f"shiftleft(CAST({balanced(lane, '+')} AS BIGINT), {at})" for at, lane in lanes.items()
+    )
     return balanced([*terms, f"{offset}L"], "+")
 
 

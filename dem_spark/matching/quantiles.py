@@ -35,27 +35,33 @@ def quantile_cuts(values: DataFrame, quantiles: Sequence[int]) -> dict[int, Bins
             return dict.fromkeys(quantiles, Bins())
         if ranks is None:
             ranks = [-(-int(weights.sum()) * j // q) for j, q in shares]
-        found = np.searchsorted(np.cumsum(weights), ranks)
+        holding = np.searchsorted(np.cumsum(weights), ranks)
         if last:
             break
         # Keep the ranges that hold a wanted rank, and count the ranks within what is left.
-        wanted = np.isin(np.arange(len(rows)), found)
-        ranks = (ranks - np.cumsum(np.where(wanted, 0, weights))[found]).tolist()
-        counts = ranges.where(F.col("part").isin([rows[i][0] for i in set(found)])).drop("part")
+        wanted = np.isin(np.arange(len(rows)), holding)
+        ranks = (ranks - np.cumsum(np.where(wanted, 0, weights))[holding]).tolist()
+        counts = ranges.where(F.col("part").isin([rows[i][0] for i in set(holding)])).drop("part")
     points: dict[int, list[float]] = {q: [] for q in quantiles}
-    for (_, q), position in zip(shares, found, strict=True):
+    for (_, q), position in zip(shares, holding, strict=True):
         points[q].append(rows[position][0])
-    wanted_points = sorted({point for own in points.values() for point in own})
+    wanted_points = sorted(
+        {point for quantile_points in points.values() for point in quantile_points}
+    )
     if counts is every_count:
         listed = [row[0] for row in rows]
         smallest, after = listed[0], dict(pairwise(listed))
     else:
         smallest, after = _neighbours(every_count, wanted_points)
     cuts = {}
-    for q, own in points.items():
+    for q, quantile_points in points.items():
         # Intervals are closed below, so such a value would share its bin with all above it.
-        tied = [point for point in own if point == smallest or own.count(point) > 1]
-        edges = {*own, *(after.get(point) for point in tied)}
+        tied = [
+            point
+            for point in quantile_points
+            if point == smallest or quantile_points.count(point) > 1
+        ]
+        edges = {*quantile_points, *(after.get(point) for point in tied)}
         cuts[q] = Bins(tuple(sorted(e for e in edges if e is not None and math.isfinite(e))))
     return cuts
 

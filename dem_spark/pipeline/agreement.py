@@ -78,7 +78,7 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
                 fix += "; quantiles differ from run to run, so give cut points"
             elif key in ("estimand", "alpha"):
                 fix = f"Give the merge its own `{key}`"
-            one, other = (own.layout.study.settings()[key] for own in (first, part))
+            one, other = (r.layout.study.settings()[key] for r in (first, part))
             yield (
                 f"`{key}` is {'not set' if one is None else one} in {first_name}, but "
                 f"{'not set' if other is None else other} in {name}, so they cannot be merged. "
@@ -88,16 +88,16 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
 
 def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], list[Diagnostic]]:
     """Each column's different sets of value labels, and warnings. Stops if they contradict."""
-    found: dict[str, list[tuple[str, Any]]] = defaultdict(list)
+    books: dict[str, list[tuple[str, Any]]] = defaultdict(list)
     warnings = []
     for name, part in results.items():
         for column, sets in part.manifest["value_labels"].items():
-            known = [own for _, own in found[column]]
-            found[column] += [(name, own) for own in sets if own not in known]
-    for column, sets in found.items():
+            known = [book for _, book in books[column]]
+            books[column] += [(name, book) for book in sets if book not in known]
+    for column, sets in books.items():
         for (first, one), (second, other) in combinations(sets, 2):
             said = f"{first} and {second} label the codes of '{column}' differently"
-            a, b = ({c: comparable(t) for c, t in own["labels"].items()} for own in (one, other))
+            a, b = ({c: comparable(t) for c, t in book["labels"].items()} for book in (one, other))
             if moved(a, b) and (one["as_codes"] or other["as_codes"]):
                 raise DemError(
                     f"{said}, and the study uses the codes. Run them with the same codes, or name "
@@ -109,7 +109,7 @@ def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], lis
                         column, result=Address(first), other=Address(second)
                     )
                 )
-        labelled = next((name for name, own in sets if not own["as_codes"]), None)
+        labelled = next((name for name, book in sets if not book["as_codes"]), None)
         for name, part in results.items():
             plain = column not in part.manifest["value_labels"]
             if labelled and plain and part.layout.kinds.get(column) in NUMERIC:
@@ -118,7 +118,7 @@ def merged_labels(results: dict[str, Record]) -> tuple[dict[str, list[Any]], lis
                     "their clusters would never meet. Run both with `groups` that give the codes "
                     "their labels, or run the files together."
                 )
-    return {column: [own for _, own in sets] for column, sets in found.items()}, warnings
+    return {column: [book for _, book in sets] for column, sets in books.items()}, warnings
 
 
 def unit_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
@@ -177,14 +177,14 @@ def _merged_outcome(outcome: Outcome, results: dict[str, Record], cleaned: bool)
 
 def _merged_kind(column: str, results: dict[str, Record]) -> str:
     kinds = {name: part.layout.kinds[column] for name, part in results.items()}
-    found = set(kinds.values()) - {"void"} or {"void"}
-    if len(found) == 1:
-        return found.pop()
-    if found <= set(NUMERIC):
-        return "real" if "real" in found else "decimal"
+    distinct_kinds = set(kinds.values()) - {"void"} or {"void"}
+    if len(distinct_kinds) == 1:
+        return distinct_kinds.pop()
+    if distinct_kinds <= set(NUMERIC):
+        return "real" if "real" in distinct_kinds else "decimal"
     # In text files, one year's stray word makes a column text; a single run would do the same.
     exported = all(column in part.layout.cleaned for part in results.values())
-    if exported and found <= {*NUMERIC, "text"}:
+    if exported and distinct_kinds <= {*NUMERIC, "text"}:
         return "text"
     (one, kind), *rest = ((name, kind) for name, kind in kinds.items() if kind != "void")
     other, other_kind = next(item for item in rest if item[1] != kind)
@@ -203,9 +203,9 @@ def refuse_shared_file_names(sources: Sequence[tuple[str, dict[str, Any]]], stud
         files = defaultdict(set)
         for path in source["inputs"]:
             files[posixpath.basename(path)].add((source["name"], path))
-        for name, own in files.items():
-            first, theirs = seen.setdefault(name, (result, own))
-            if theirs != own:
+        for name, paths in files.items():
+            first, theirs = seen.setdefault(name, (result, paths))
+            if theirs != paths:
                 raise DemError(
                     f"{first} and {result} have different files called '{name}', which "
                     f"`{FILE_COLUMN}` would take for one. Rename the files and run them again, or "

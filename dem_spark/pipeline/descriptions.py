@@ -21,7 +21,7 @@ from dem_spark.totals.profiling import check_described
 
 def described_by_all(results: dict[str, Record]) -> tuple[str, ...]:
     first, *others = (part.layout.analysis.describe for part in results.values())
-    return tuple(name for name in first if all(name in own for own in others))
+    return tuple(name for name in first if all(name in columns for columns in others))
 
 
 def description_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
@@ -37,66 +37,66 @@ def description_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
 
 
 def merged_descriptions(results: dict[str, Record], cleaned: tuple[str, ...]) -> list[Described]:
-    found = [
+    described = [
         _merged(name, f"d{i}", results, name in cleaned)
         for i, name in enumerate(described_by_all(results))
     ]
-    check_described(found, {})
-    return found
+    check_described(described, {})
+    return described
 
 
 def _merged(name: str, column: str, results: dict[str, Record], cleaned: bool) -> Described:
     parts = {
-        result: own
+        result: item
         for result, part in results.items()
-        for own in part.layout.described
-        if own.name == name
+        for item in part.layout.described
+        if item.name == name
     }
-    filled = {result: own for result, own in parts.items() if own.totals}
+    filled = {result: item for result, item in parts.items() if item.totals}
     kind = _kind(name, filled) if filled else next(iter(parts.values())).kind
-    counts: Counter[str] = Counter({level: 0 for own in parts.values() for level in own.levels})
+    counts: Counter[str] = Counter({level: 0 for item in parts.values() for level in item.levels})
     for part in results.values():
         for row in part.tables["balance"].to_pylist():
             if row["covariate"] == name and row["level"] in counts:
                 counts[row["level"]] += row["count_treated_before"] + row["count_control_before"]
     levels = ordered_levels(set(commonest_spellings(counts).values() if cleaned else counts))
-    summed = [own.quantity.whole for own in parts.values() if own.quantity]
+    summed = [item.quantity.whole for item in parts.values() if item.quantity]
     quantity = Quantity(name, column, whole=all(summed)) if summed else None
     return Described(name, column, kind, tuple(levels), quantity)
 
 
 def _kind(name: str, parts: dict[str, Described]) -> str:
-    kinds = {own.kind for own in parts.values()}
+    kinds = {item.kind for item in parts.values()}
     if len(kinds) == 1 or kinds <= set(NUMERIC):
         return "real" if len(kinds) > 1 else kinds.pop()
     # One year's stray word makes a column of codes text, as it would in a single run.
-    if all(not own.quantity and any(map(is_plain_number, own.levels)) for own in parts.values()):
+    if all(not item.quantity and any(map(is_plain_number, item.levels)) for item in parts.values()):
         return "text"
-    (one, own), *rest = parts.items()
-    other, its = next(item for item in rest if item[1].kind != own.kind)
+    (one, item), *rest = parts.items()
+    other, its = next(pair for pair in rest if pair[1].kind != item.kind)
     raise DemError(
-        f"'{name}' in `describe` is {own.kind} in {one}, but {its.kind} in {other}, so they cannot "
-        "be added up. Run both with one type for it; a word among numbers belongs in `na`."
+        f"'{name}' in `describe` is {item.kind} in {one}, but {its.kind} in {other}, so they "
+        "cannot be added up. Run both with one type for it; a word among numbers belongs in `na`."
     )
 
 
 def merged_label_settings(results: dict[str, Record], given: dict[str, Label]) -> dict[str, Label]:
-    """The merge's own come first, and then each result's in turn."""
+    """The merge's own labels come first, and then each result's in turn."""
     for said, column, one, other in _labelled_twice(results):
         if moved(one, other) and not given.get(column, Label()).values:
             raise DemError(
                 f"{said}, so their codes may not mean the same. Run them with the same codes. If "
                 "only the labels are wrong, give the merge its own `labels`."
             )
-    found = {column: _by_file_label(column, label, results) for column, label in given.items()}
+    labels = {column: _by_file_label(column, label, results) for column, label in given.items()}
     for part in results.values():
         for column, label in part.layout.study.report.labels.items():
-            known = found.get(column, Label())
+            known = labels.get(column, Label())
             further = {
                 value: text for value, text in label.values.items() if value not in known.values
             }
-            found[column] = Label(known.text or label.text, known.values | further)
-    return found
+            labels[column] = Label(known.text or label.text, known.values | further)
+    return labels
 
 
 def _labelled_twice(
@@ -107,8 +107,8 @@ def _labelled_twice(
     for (first, one), (second, other) in combinations(labels.items(), 2):
         for column in (column for column in one if column in other):
             a, b = (
-                {comparable(value): comparable(text) for value, text in own[column].values.items()}
-                for own in (one, other)
+                {comparable(value): comparable(text) for value, text in side[column].values.items()}
+                for side in (one, other)
             )
             yield f"The `labels` of {first} and {second} differ for '{column}'", column, a, b
 

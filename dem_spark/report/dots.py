@@ -37,7 +37,7 @@ class Rows:
 
     def __init__(self, labels: Sequence[str], least: float) -> None:
         self._labels = [fitted(label, _LABEL_WIDTH, _LABEL_LINES) for label in labels]
-        heights = [max(least, 0.06 + _LINE * (1 + own.count("\n"))) for own in self._labels]
+        heights = [max(least, 0.06 + _LINE * (1 + label.count("\n"))) for label in self._labels]
         self.heights, self._ends = heights, np.cumsum(heights)
         self.middles, self.height = self._ends - np.array(heights) / 2, float(self._ends[-1])
 
@@ -59,15 +59,15 @@ class Rows:
 
 def sheets(items: Sequence[_Item], heights: Iterable[float]) -> list[list[_Item]]:
     """In parts that each fit a printed page, which would shrink a longer figure."""
-    found: list[list[_Item]] = []
+    pages: list[list[_Item]] = []
     left = 0.0
     for item, height in zip(items, heights, strict=True):
         if height > left:
-            found.append([])
+            pages.append([])
             left = _SHEET
-        found[-1].append(item)
+        pages[-1].append(item)
         left -= height
-    return found
+    return pages
 
 
 def legend(chart: Chart, entries: Iterable[tuple[str, Look]]) -> None:
@@ -115,14 +115,14 @@ def labelled(shown: Shown, rows: list[Characteristic]) -> Rows:
     return Rows([shown.row_name(row) for row in rows], 0.19)
 
 
-def differences(shown: Shown, kind: str, own: list[Characteristic]) -> Chart:
+def differences(shown: Shown, kind: str, chosen: list[Characteristic]) -> Chart:
     """`kind` is one of `SERIES`."""
-    if not own:
+    if not chosen:
         return message("There is nothing to draw: the differences are masked or not defined.")
     series, is_balance = SERIES[kind], kind == "balance"
-    values = {part: np.array([_smd(row, part) for row in own], float) for part in series}
+    values = {part: np.array([_smd(row, part) for row in chosen], float) for part in series}
     values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
-    rows = labelled(shown, own)
+    rows = labelled(shown, chosen)
     chart = Chart(1.15 + rows.height)
     weighted = f"After matching: {whom(shown.estimand)}."
     chart.describe(weighted if "after" in values else "The patients of both groups, unweighted.")
@@ -132,5 +132,5 @@ def differences(shown: Shown, kind: str, own: list[Characteristic]) -> Chart:
     for part, smds in values.items():
         # As in Table 1. Further digits would count patients.
         axes.plot(smds.round(3) + 0.0 if shown.hides else smds, rows.middles, **series[part][1])
-    axes.set_xlabel("Standardized difference" + ", treated minus control" * is_balance)
+    axes.set_xlabel("Standardized difference" + (", treated minus control" if is_balance else ""))
     return chart

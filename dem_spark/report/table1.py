@@ -19,30 +19,31 @@ _BLANK, _HIDDEN = [""] * 6, [MASKED, MASKED, ""]
 
 
 def table1(shown: Shown) -> Table:
-    own, labels = shown.patients, shown.labels.values()
+    patients, labels = shown.patients, shown.labels.values()
     columns = [f"{name}, {when}" for when in ("before", "after") for name in (*labels, "SMD")]
-    groups = zip(own.cohort, own.matchable, own.few_unmatched, strict=True)
+    groups = zip(patients.cohort, patients.matchable, patients.few_unmatched, strict=True)
     before = [matchable if few else cohort for cohort, matchable, few in groups]
-    few = [f"<{shown.min_cell}" if few else "" for few in own.few_unmatched]
+    few = [f"<{shown.min_cell}" if few else "" for few in patients.few_unmatched]
     table = [
         ["Characteristic", *columns],
-        ["Patients, n", *before, "", *own.matchable, ""],
-        *[["Left out, with no match", *few, *_BLANK[2:]]] * any(few),
-        ["Sum of weights", "", "", "", own.weight, own.weight, ""],
-        ["Effective sample size", "", "", "", *own.effective, ""],
+        ["Patients, n", *before, "", *patients.matchable, ""],
+        *([["Left out, with no match", *few, *_BLANK[2:]]] if any(few) else []),
+        ["Sum of weights", "", "", "", patients.weight, patients.weight, ""],
+        ["Effective sample size", "", "", "", *patients.effective, ""],
     ]
-    rows = {name: list(own) for name, own in groupby(shown.characteristics, lambda r: r.covariate)}
-    study = shown.study
+    rows = {
+        name: list(same) for name, same in groupby(shown.characteristics, lambda r: r.covariate)
+    }
+    analysis = shown.analysis
     names = [
-        n
-        for n in (*study.analysis.covariates, *study.analysis.describe)
-        if n in rows or n in shown.unnamed
+        n for n in (*analysis.covariates, *analysis.describe) if n in rows or n in shown.unnamed
     ]
-    others = [name for name in names if name not in study.analysis.keys]
+    others = [name for name in names if name not in analysis.keys]
     for heading, section in zip(
-        SECTIONS, ([n for n in names if n in study.analysis.keys], others), strict=True
+        SECTIONS, ([n for n in names if n in analysis.keys], others), strict=True
     ):
-        table += [[heading, *_BLANK]] * bool(others)
+        if others:
+            table.append([heading, *_BLANK])
         for name in section:
             table += _column(shown, name, rows.get(name, []))
     return table
@@ -57,7 +58,7 @@ def note(shown: Shown) -> str:
         f"After matching, the figures are weighted, and describe {whom(shown.estimand)}. "
         "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
         "value. SMD: the standardized mean difference, over the pooled SD before matching."
-    ) + few * any(shown.patients.few_unmatched)
+    ) + (few if any(shown.patients.few_unmatched) else "")
 
 
 def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[list[str]]:
@@ -87,21 +88,21 @@ def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[lis
 def _cells(row: Characteristic) -> list[str]:
     spread = max((row.before or row.after or {}).get(f"sd_{arm}") or 0 for arm in ARMS)
 
-    def part(own: Row | None, places: int) -> list[str]:
-        if not own:
+    def part(figures: Row | None, places: int) -> list[str]:
+        if not figures:
             return _HIDDEN
         cells = []
         for arm in ARMS:
-            mean, sd, count = (own[f"{what}_{arm}"] for what in ("mean", "sd", "count"))
+            mean, sd, count = (figures[f"{what}_{arm}"] for what in ("mean", "sd", "count"))
             if mean is None:
                 cells.append(formats.NOT_DEFINED)
             elif row.level is None:
                 cells.append(f"{_rounded(mean, spread)} ({_rounded(sd, spread)})")
             else:
                 cells.append(f"{count:,.{places}f} ({_percent(mean)})")
-        if own.get("smd") is None:
-            return [*cells, formats.NOT_DEFINED if "smd" in own else MASKED]
-        return [*cells, f"{round(own['smd'], 3) + 0.0:.3f}"]
+        if figures.get("smd") is None:
+            return [*cells, formats.NOT_DEFINED if "smd" in figures else MASKED]
+        return [*cells, f"{round(figures['smd'], 3) + 0.0:.3f}"]
 
     return part(row.before, 0) + part(row.after, 1)
 

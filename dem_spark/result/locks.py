@@ -111,13 +111,13 @@ class _Lease:
                 self._file.write(self._state + uuid.uuid4().hex.encode())
 
     def _others(self) -> dict[Location, bytes]:
-        found = {}
+        contents = {}
         lease = re.compile(re.escape(self._stem.name) + "-[0-9a-f]{32}")
         for entry in self._stem.parent.entries():
             if lease.fullmatch(entry.location.name) and entry.location != self._file:
                 with contextlib.suppress(MissingError):  # it was released just now
-                    found[entry.location] = entry.location.read()
-        return found
+                    contents[entry.location] = entry.location.read()
+        return contents
 
     def _outwait_others(self) -> None:
         seen: dict[Location, tuple[bytes, float]] = {}

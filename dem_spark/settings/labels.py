@@ -24,5 +24,5 @@ def _one_label(value: Any) -> Label:
         )
     if None in values.values():
         raise ValueError("needs a text for each of its `values`; put one with a comma in quotes")
-    named = {text(key): name(own) for key, own in values.items()}
+    named = {text(key): name(label) for key, label in values.items()}
     return Label(None if title is None else name(title), named)

@@ -18,7 +18,7 @@ READ, UNMATCHED = "read", "unmatched"
 
 
 class Counts(NamedTuple):
-    """An earlier release did not count by group."""
+    """The counts by group are None where a merged result does not have them."""
 
     rows: int
     patients: int
@@ -34,7 +34,7 @@ Removed = dict[str, Counts]  # by step
 
 def added(parts: Iterable[Counts]) -> Counts:
     rows, patients, *groups = zip(Counts(0, 0, 0, 0), *map(_filled, parts), strict=True)
-    by_group = (None if None in own else sum(own) for own in groups)
+    by_group = (None if None in group else sum(group) for group in groups)
     return _filled(Counts(sum(rows), sum(patients), *by_group))
 
 

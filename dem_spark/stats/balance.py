@@ -26,23 +26,24 @@ class Balance:
 
 
 def balance(tallies: Tallies, layout: Layout) -> Balance:
-    found = Balance()
+    tables = Balance()
     for profile in profiles(tallies, layout):
-        found.warnings += profile.warnings
-        found.identifiers += [profile.name] * profile.is_identifier
+        tables.warnings += profile.warnings
+        if profile.is_identifier:
+            tables.identifiers.append(profile.name)
         is_covariate = profile.name in layout.analysis.covariates
         apart = profile.number and (is_covariate or len(profile.levels) < 3)
-        for level, views, own in _parts(profile):
+        for level, views, is_value in _parts(profile):
             names = {"covariate": profile.name, "level": level}
             row = names | {"matched_on": profile.matched_on} | _balance(views, level is not None)
             represented = _representation(views, level is not None)
-            if own and apart:
-                found.levels.append(row | represented)
+            if is_value and apart:
+                tables.levels.append(row | represented)
             else:
-                found.balance.append(row)
+                tables.balance.append(row)
                 smallest = {"smallest_count": _smallest_count(views, level is not None, profile)}
-                found.representation.append(names | represented | smallest)
-    return found
+                tables.representation.append(names | represented | smallest)
+    return tables
 
 
 def _parts(profile: Profile) -> Iterator[tuple[str | None, Views, bool]]:
@@ -55,7 +56,7 @@ def _parts(profile: Profile) -> Iterator[tuple[str | None, Views, bool]]:
 
 
 def _standardised(one: Moments, other: Moments, views: Views) -> float | None:
-    """Always by the pooled standard deviation before matching."""
+    """The difference of two means, always over the pooled standard deviation before matching."""
     if one.mean is None or other.mean is None:
         return None
     if one.mean == other.mean:
@@ -74,17 +75,19 @@ def _balance(views: Views, is_level: bool) -> Row:
     for when, view in (("before", "n"), ("after", "mass")):
         groups = {arm: views[f"{view}_{arm}"] for arm in ARMS}
         treated, control = variances = [
-            own.variance if when == "before" else own.weighted_variance(views.squared_weights[arm])
-            for arm, own in groups.items()
+            group.variance
+            if when == "before"
+            else group.weighted_variance(views.squared_weights[arm])
+            for arm, group in groups.items()
         ]
         row[f"smd_{when}"] = _standardised(groups["treated"], groups["control"], views)
         row[f"variance_ratio_{when}"] = (
             treated / control if treated is not None and control else None
         )
-        for (arm, own), variance in zip(groups.items(), variances, strict=True):
-            row[f"mean_{arm}_{when}"] = real(own.mean)
+        for (arm, group), variance in zip(groups.items(), variances, strict=True):
+            row[f"mean_{arm}_{when}"] = real(group.mean)
             row[f"sd_{arm}_{when}"] = _root(variance)
-            row[f"count_{arm}_{when}"] = float(own.sum if is_level else own.n)
+            row[f"count_{arm}_{when}"] = float(group.sum if is_level else group.n)
     return row
 
 
@@ -108,8 +111,8 @@ def _root(variance: float | None) -> float | None:
 def _smallest_count(views: Views, is_level: bool, profile: Profile) -> int | None:
     """The smallest count above 0 that the row's means give away."""
 
-    def groups(own: Views) -> list[Moments]:
-        a, b, c, d = (own[view] for view in VIEWS[:4])
+    def groups(part: Views) -> list[Moments]:
+        a, b, c, d = (part[view] for view in VIEWS[:4])
         return [a, b, c, d, a + b - c - d]
 
     counts = [int(group.n) for group in groups(views)]
@@ -118,5 +121,5 @@ def _smallest_count(views: Views, is_level: bool, profile: Profile) -> int | Non
             int(part) for group in groups(views) for part in (group.sum, group.n - group.sum)
         ]
     elif len(profile.levels) == 2:  # then its mean is a share
-        counts += [int(group.sum) for own in profile.levels.values() for group in groups(own)]
+        counts += [int(group.sum) for level in profile.levels.values() for group in groups(level)]
     return min(filter(None, counts), default=None)

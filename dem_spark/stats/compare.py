@@ -16,17 +16,17 @@ from dem_spark.study.values import ARMS
 def comparison(
     summary: pd.DataFrame, distribution: pd.DataFrame, draws: int, bootstrap: int, seed: int
 ) -> pd.DataFrame:
-    """From the rows of one subgroup. A random matching is a draw from the exact distribution."""
+    """Takes one subgroup's rows. A random matching is a draw from the exact distribution."""
     generator = np.random.Generator(np.random.PCG64(seed))
     rows = []
     for figures in summary.to_dict("records"):
         level = distribution.level
-        own = distribution[
+        counted = distribution[
             (distribution.outcome == figures["outcome"])
             & (level.isna() if pd.isna(figures["level"]) else level == figures["level"])
         ]
         pairs = figures["pairs"]
-        for matching, x, y in _matchings(figures, own, draws, bootstrap, generator):
+        for matching, x, y in _matchings(figures, counted, draws, bootstrap, generator):
             chi2, p = chi2_test(x, y, pairs)
             rows.append(
                 {
@@ -54,10 +54,10 @@ def _matchings(
     def sample(size: int) -> list[Any]:
         counts = []
         for arm in ARMS:
-            own = distribution[distribution.arm == arm]
-            bounds = own.probability.to_numpy().cumsum()
+            counted = distribution[distribution.arm == arm]
+            bounds = counted.probability.to_numpy().cumsum()
             chosen = np.searchsorted(bounds, generator.random(size) * bounds[-1], side="right")
-            counts.append(own.events.to_numpy()[np.minimum(chosen, len(own) - 1)])
+            counts.append(counted.events.to_numpy()[np.minimum(chosen, len(counted) - 1)])
         return counts
 
     for number, (x, y) in enumerate(zip(*sample(draws), strict=True), 1):

@@ -44,11 +44,13 @@ def event_distribution(shapes: Shapes, arm: str) -> Distribution:
         return Distribution(certain, np.ones(1))
     distinct, which = np.unique(np.c_[n, k, m][~fixed], axis=0, return_inverse=True)
     counts = np.bincount(which.ravel(), shapes.clusters[~fixed]).astype(np.int64)
-    found = _CERTAIN
+    combined = _CERTAIN
     for bit in reversed(range(int(counts.max()).bit_length())):
-        found = _convolve(_convolve(found, found), _product(distinct[(counts >> bit) & 1 == 1]))
-    found = _trimmed(found, _KEPT_TAIL)
-    return Distribution(found.first + certain, found.probability)
+        combined = _convolve(
+            _convolve(combined, combined), _product(distinct[(counts >> bit) & 1 == 1])
+        )
+    combined = _trimmed(combined, _KEPT_TAIL)
+    return Distribution(combined.first + certain, combined.probability)
 
 
 def significant_shares(

@@ -15,19 +15,19 @@ def total(terms: Any) -> float:
 
 
 def exact_total(terms: Any) -> Fraction:
-    """To about 48 digits: the rounded sum, plus what that left over, twice."""
+    """A sum to about 48 digits: the rounded sum, plus what that left over, twice."""
     given = np.ravel(np.asarray(terms, dtype=float))
     left = given[given != 0].tolist()
-    found = Fraction(0)
+    exact = Fraction(0)
     for _ in range(3):
         part = math.fsum(left)
-        found += Fraction(part)
+        exact += Fraction(part)
         left.append(-part)
-    return found
+    return exact
 
 
 def weighted_total(weights: Any, rows: Any) -> Fraction:
-    """Of a table with a weight for each row. Dekker's product keeps what rounding takes."""
+    """The sum of a table with a weight for each row. Dekker's product keeps what rounding takes."""
     x, y = np.asarray(weights, dtype=float)[:, None], np.asarray(rows, dtype=float)
     (x1, x2), (y1, y2) = _halves(x), _halves(y)
     return exact_total([x * y, x1 * y1 - x * y + x1 * y2 + x2 * y1 + x2 * y2])
@@ -75,7 +75,7 @@ class Moments:
         return self.deviations / float(self.n - 1) if self.n > 1 else None
 
     def weighted_variance(self, squared_weights: float) -> float | None:
-        """As in R's cobalt. None where one patient carries all the weight."""
+        """The variance as R's cobalt has it, or None where one patient carries all the weight."""
         pairs = float(self.n**2 - Fraction(squared_weights))
         return self.deviations * float(self.n) / pairs if pairs > 1e-14 * self.n**2 else None
 

@@ -20,15 +20,15 @@ Row = Mapping[str, Any]
 
 def imbalances(rows: Iterable[Row]) -> dict[str, float]:
     """Each such column's largest |SMD| among these rows of `balance` and `levels`."""
-    found: dict[str, float] = {}
+    sizes: dict[str, float] = {}
     for row in rows:
         if (size := _size(row)) > LIMIT + 1e-12:
-            found[row["covariate"]] = max(size, found.get(row["covariate"], 0))
-    return found
+            sizes[row["covariate"]] = max(size, sizes.get(row["covariate"], 0))
+    return sizes
 
 
 def _size(row: Row) -> float:
-    """Infinite where each group has one value, and not the same."""
+    """A row's |SMD|, which is infinite where each group has one value, and not the same."""
     if row["smd_after"] is not None:
         return float(abs(row["smd_after"]))
     means = [row[f"mean_{arm}_after"] for arm in ARMS]
@@ -43,12 +43,12 @@ def smd_text(size: float) -> str:
 
 def statement(figures: Mapping[str, str], title: Callable[[str], str] = "'{}'".format) -> str:
     """`figures` has what is said of each column in brackets, if anything."""
-    named = (title(name) + f" ({said})" * bool(said) for name, said in figures.items())
+    named = (f"{title(name)} ({said})" if said else title(name) for name, said in figures.items())
     return f"{OPENING} (|SMD| above {LIMIT}), which may bias the estimates: {', '.join(named)}."
 
 
 def advice(columns: Collection[str], analysis: Analysis) -> str:
-    loosened = {name for round_ in analysis.relax for name in (*round_.drop, *round_.bins)}
+    loosened = analysis.loosened
     remedies = {
         "Try narrower `bins` for {}.": set(analysis.bins),
         "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
@@ -57,9 +57,9 @@ def advice(columns: Collection[str], analysis: Analysis) -> str:
         ),
     }
     return " ".join(
-        text.format(listing(own, len(own)))
+        text.format(listing(names, len(names)))
         for text, concerned in remedies.items()
-        if (own := [name for name in columns if name in concerned])
+        if (names := [name for name in columns if name in concerned])
     )
 
 

@@ -20,9 +20,11 @@ def add_interactions(effects: list[dict[str, Any]]) -> None:
         if row["subgroup"] != "all" and row.get("std_error"):
             subgroups[tuple(map(row.get, _SAME))].append((row["theta"], row["std_error"]))
     for row in (row for row in effects if row["subgroup"] == "all"):
-        own = subgroups[tuple(map(row.get, _SAME))]
-        if len(own) > 1:
-            theta, error = np.array(own).T
+        parts = subgroups[tuple(map(row.get, _SAME))]
+        if len(parts) > 1:
+            theta, error = np.array(parts).T
             weight = (error.min() / error) ** 2
             mean = total(weight * theta) / total(weight)
-            row["p_interaction"] = float(chdtrc(len(own) - 1, total(((theta - mean) / error) ** 2)))
+            row["p_interaction"] = float(
+                chdtrc(len(parts) - 1, total(((theta - mean) / error) ** 2))
+            )

@@ -31,13 +31,13 @@ class Views:
         return Views({view: self[view] + other[view] for view in VIEWS}, squared)
 
     def share(self, counts: Mapping[str, Any]) -> Views:
-        """Of a level with these counts, among those whom these views cover."""
+        """The views of a level with these counts, among those whom these views cover."""
         moments = {view: Moments.of_events(counts[view], float(self[view].n)) for view in VIEWS}
         return Views(moments, self.squared_weights)
 
 
 class Weighting:
-    """Of rows that each stand for matched clusters of one shape, or with sizes of 0 for others."""
+    """Weights rows that each stand for clusters of one shape. Unmatched ones have sizes of 0."""
 
     def __init__(self, a: Any, b: Any, estimand: Estimand) -> None:
         sizes = Sizes(
@@ -47,35 +47,35 @@ class Weighting:
         self._n = {arm: np.maximum(n, 1) for arm, n in sizes.n.items()}
 
     def counts(self, patients: Mapping[str, Array]) -> dict[str, float]:
-        """For each of `VIEWS`. Whole clusters give whole numbers."""
-        found: dict[str, float] = {}
-        for arm, own in patients.items():
-            found |= {f"n_{arm}": total(own), f"matchable_{arm}": total(own[self._h > 0])}
-            found[f"mass_{arm}"] = total(self._h * own / self._n[arm])
-        return found
+        """The count for each of `VIEWS`. Whole clusters give whole numbers."""
+        counts: dict[str, float] = {}
+        for arm, n in patients.items():
+            counts |= {f"n_{arm}": total(n), f"matchable_{arm}": total(n[self._h > 0])}
+            counts[f"mass_{arm}"] = total(self._h * n / self._n[arm])
+        return counts
 
     def squares(self, patients: Mapping[str, Array]) -> dict[str, float]:
-        return {arm: total((self._h / self._n[arm]) ** 2 * own) for arm, own in patients.items()}
+        return {arm: total((self._h / self._n[arm]) ** 2 * n) for arm, n in patients.items()}
 
     def views(self, totals: Mapping[str, tuple[Array, Array, Array]]) -> Views:
         """`totals` has each group's patients with a value, and the parts of sums and squares."""
         moments = {}
         for arm, (patients, sums, squares) in totals.items():
-            own = patients[:, None], sums, squares
-            moments[f"n_{arm}"] = Moments(*map(exact_total, own))
-            moments[f"matchable_{arm}"] = Moments(*(exact_total(t[self._h > 0]) for t in own))
+            tables = patients[:, None], sums, squares
+            moments[f"n_{arm}"] = Moments(*map(exact_total, tables))
+            moments[f"matchable_{arm}"] = Moments(*(exact_total(t[self._h > 0]) for t in tables))
             weights = self._h / self._n[arm]
-            moments[f"mass_{arm}"] = Moments(*(weighted_total(weights, table) for table in own))
-        return Views(moments, self.squares({arm: own[0] for arm, own in totals.items()}))
+            moments[f"mass_{arm}"] = Moments(*(weighted_total(weights, table) for table in tables))
+        return Views(moments, self.squares({arm: group[0] for arm, group in totals.items()}))
 
 
 def counted(counts: Mapping[str, float], squared_weights: dict[str, float]) -> Views:
-    """Of patients, with no values."""
+    """The views of patients alone, with no values."""
     return Views({view: Moments(Fraction(counts[view])) for view in VIEWS}, squared_weights)
 
 
 def of_listed(listed: pd.DataFrame, squared_weights: dict[str, float]) -> Views:
-    """From a row of counts for each `number`."""
+    """The views from a row of counts for each `number`."""
     # Whole numbers over one common denominator keep this exact and quick.
     numbers = [Fraction(number) for number in listed.number]
     scale = max((number.denominator for number in numbers), default=1)
@@ -92,7 +92,7 @@ def of_listed(listed: pd.DataFrame, squared_weights: dict[str, float]) -> Views:
 
 
 def of_summed(row: pd.DataFrame, squared_weights: dict[str, float]) -> Views:
-    """From a row of `Tallies.numbers`."""
+    """The views from a row of `Tallies.numbers`."""
     moments = {
         view: Moments(
             exact_total(row[view]),

@@ -97,6 +97,11 @@ class Analysis:
         """The columns with bins, in any round."""
         return (*self.bins, *(name for round_ in self.relax for name in round_.bins))
 
+    @property
+    def loosened(self) -> set[str]:
+        """The covariates that some round of `relax` gives up or widens."""
+        return {name for round_ in self.relax for name in (*round_.drop, *round_.bins)}
+
     def outcome(self, column: str) -> Outcome | None:
         return next((outcome for outcome in self.outcomes if outcome.name == column), None)
 

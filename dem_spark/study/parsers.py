@@ -49,12 +49,12 @@ def items(value: Any) -> list[Any]:
 
 
 def names(value: Any) -> tuple[str, ...]:
-    found = tuple(name(item) for item in items(value))
-    keys = [fold(item) for item in found]
+    listed = tuple(name(item) for item in items(value))
+    keys = [fold(item) for item in listed]
     if len(set(keys)) < len(keys):
-        twice = next(item for item, key in zip(found, keys, strict=True) if keys.count(key) > 1)
+        twice = next(item for item, key in zip(listed, keys, strict=True) if keys.count(key) > 1)
         raise ValueError(f"names '{twice}' twice; keep one")
-    return found
+    return listed
 
 
 def texts(value: Any) -> tuple[str, ...]:
@@ -140,15 +140,15 @@ def memory(value: Any) -> str:
 def per_column(value: Any, read: Callable[[Any], Any], example: str) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise ValueError(f"must map each column to its value, such as {example}")
-    found, problems = {}, []
+    values, problems = {}, []
     for column, item in value.items():
         try:
-            found[name(column)] = read(item)
+            values[name(column)] = read(item)
         except ValueError as problem:
             problems.append(f"for '{column}' {problem}")
     if problems:
         raise ValueError("; ".join(problems))
-    return found
+    return values
 
 
 def _is_word(value: Any) -> bool:

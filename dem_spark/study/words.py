@@ -61,10 +61,10 @@ def positions(name: str, names: Sequence[str]) -> list[int]:
     """Where a column is: as typed, or else whatever its case, or else whatever joins its words."""
     for key in (str, name_key, loose_key):
         wanted = key(name)
-        found = [i for i, other in enumerate(names) if key(other) == wanted]
-        if found:
+        places = [i for i, other in enumerate(names) if key(other) == wanted]
+        if places:
             break
-    return found
+    return places
 
 
 @lru_cache(1 << 14)

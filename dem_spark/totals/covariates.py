@@ -10,13 +10,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.designs.base import Design
 from dem_spark.designs.catalog import design_of
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.sql import double
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_parts
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CODES_AT_MOST, NUMERIC, Layout, Quantity
 from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.packing import Digit
@@ -79,7 +79,7 @@ def gaps(clusters: DataFrame, layout: Layout, listed: pd.DataFrame) -> pd.DataFr
 def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     """One row for each covariate and value. `mass` is the weight that the value carries."""
     analysis, design = layout.analysis, design_of(layout)
-    counts = _counts(design)
+    counts = _counts(analysis)
     numbers, levels = {}, {}
     packed, digits = {}, {digit.key: digit for digit in layout.packing.digits}
     for place, name in enumerate(analysis.covariates):
@@ -106,7 +106,7 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
             )
         )
     values = reduce(lambda a, b: a.union(b), branches)
-    masses = [f"{_mass(arm, design)} AS mass_{arm}" for arm in ARMS]
+    masses = [f"{_mass(arm, analysis)} AS mass_{arm}" for arm in ARMS]
     return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
 
 
@@ -173,7 +173,7 @@ def _mostly_zeros(rows: DataFrame, cells: dict[int, str], counts: dict[str, str]
     )
 
 
-def _counts(design: Design) -> dict[str, str]:
+def _counts(analysis: Analysis) -> dict[str, str]:
     """All terms are whole numbers, so that their sums do not depend on the order."""
     counts = {}
     for arm in ARMS:
@@ -181,17 +181,17 @@ def _counts(design: Design) -> dict[str, str]:
         counts[f"n_{arm}"] = f"n_{arm}"
         counts[f"matchable_{arm}"] = f"CASE WHEN round IS NULL THEN 0L ELSE n_{arm} END"
         counts[f"whole_{arm}"] = f"CAST(rint({mass}) AS BIGINT)"
-        if design.loosened:  # only a part of a pool can carry a fraction
+        if analysis.loosened:  # only a part of a pool can carry a fraction
             counts[f"rest_{arm}"] = f"CAST(rint(({mass} - rint({mass})) * {_GRID}) AS BIGINT)"
     return counts
 
 
-def _mass(arm: str, design: Design) -> str:
-    if not design.loosened:
+def _mass(arm: str, analysis: Analysis) -> str:
+    if not analysis.loosened:
         return f"CAST(whole_{arm} AS DOUBLE)"
     mass = f"whole_{arm} + rest_{arm} / {_GRID}"
-    covariates = enumerate(design.layout.analysis.covariates)
-    places = ", ".join(str(i) for i, name in covariates if name in design.loosened)
+    covariates = enumerate(analysis.covariates)
+    places = ", ".join(str(i) for i, name in covariates if name in analysis.loosened)
     # A value of a covariate that is never relaxed holds whole pools, so its fractions add up.
     return f"CASE WHEN covariate IN ({places or -1}) THEN {mass} ELSE rint({mass}) END"
 
