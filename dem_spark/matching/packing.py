@@ -1,7 +1,7 @@
 """Pack a pattern into a few whole numbers, the words p0, p1, ...
 
 An engine groups and joins on one number several times as fast as on twenty columns. Nothing is
-hashed: each value has bits of its lane, so a word gives its values back. A row that is left out
+hashed: each value has bits of its own, so a word gives its values back. A row that is left out
 has minus its status in p0. So has a row with a value that the reader did not foresee, and the run
 then starts again without packing.
 """

@@ -212,7 +212,7 @@ class Outcome(ABC):
 
     @abstractmethod
     def measures(self, horizon: float | None = None) -> Sequence[Measure]:
-        """Those of one finding. The first stands for the finding in a list."""
+        """The measures of one finding. The first stands for the finding in a list."""
 
     @abstractmethod
     def estimator(self, clusters: Clusters) -> Estimator: ...

@@ -105,7 +105,7 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
 
 
 def cut_from_one_input(parts: Sequence[Record]) -> list[list[int]]:
-    """The sets of results that read one input, each under a `where` of its numbers."""
+    """The sets of results that read one input, each under a `where` of its own."""
     readers: dict[str, set[int]] = defaultdict(set)
     for number, part in enumerate(parts):
         for source in _sources(part):
@@ -179,7 +179,7 @@ def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[Diagnostic]:
             raise DemError(
                 f"{one_result} and {other_result} both hold the rows of {what}, so that source "
                 "would count twice. Leave one out. If they are different data, give each run "
-                "its numbers `source` name."
+                "its own `source` name."
             )
         if alike and not shared:
             doubtful.append(

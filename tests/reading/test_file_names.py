@@ -36,7 +36,7 @@ def test_a_name_that_two_files_share_misleads_neither_where_nor_a_merge(spark, t
         (tmp_path / site).mkdir()
         saved(registry(20, seed=site), tmp_path / site, "csv", "data")
     source = opened(spark, tmp_path, covariates=["sex"], where="dem_file <> 'data.csv'")
-    assert "but `dem_file` holds 'a/data.csv', 'b/data.csv'" in source.warnings[0]
+    assert "but `dem_file` holds 'a/data.csv', 'b/data.csv'" in source.warnings[0].text()
     results = [match(spark, tmp_path / site, covariates=["sex"], by=["dem_file"]) for site in "ab"]
     with pytest.raises(dem.DemError, match=r"different files called 'data\.csv'"):
         dem.merge(results, spark=spark)

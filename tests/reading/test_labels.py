@@ -79,7 +79,7 @@ def test_where_takes_codes_and_labels(spark, path, where, ids):
 def test_a_code_for_unknown_among_numbers_gets_a_warning(spark, path):
     bins = {"nyha": [3], "age": [60]}
     (warning,) = opened(spark, path, covariates=list(bins), bins=bins).warnings
-    assert "'nyha' has labelled codes that were taken as numbers: 9 ('not asked')" in warning
+    assert "'nyha' has labelled codes that were taken as numbers: 9 ('not asked')" in warning.text()
 
 
 def test_labels_that_are_numbers_are_the_values(spark, tmp_path):
@@ -109,13 +109,14 @@ def test_files_that_code_a_label_differently_are_matched_by_label(spark, tmp_pat
 def test_a_file_with_no_labels_borrows_them_with_a_warning(spark, tmp_path, format_):
     source = opened(spark, two_files(tmp_path, USUAL, None, format_), **BY_LABEL)
     assert column_of(source, "y") == ["alive", "dead"] * 2
-    assert f"b.{format_} has codes in 'y' with no labels" in source.warnings[0]
+    assert f"b.{format_} has codes in 'y' with no labels" in source.warnings[0].text()
 
 
 def test_reworded_labels_of_a_covariate_get_a_warning(spark, tmp_path):
     files = two_files(tmp_path, {0: "female", 1: "male"}, {0: "F", 1: "M"})
     assert (
-        "label the codes of 'y' differently" in opened(spark, files, covariates=["y"]).warnings[0]
+        "label the codes of 'y' differently"
+        in opened(spark, files, covariates=["y"]).warnings[0].text()
     )
 
 

@@ -56,7 +56,7 @@ def test_a_duration_is_in_days_and_says_so(spark, tmp_path, format_):
     patients = saved(table(x=pd.to_timedelta([2, 9], unit="D")), tmp_path, format_)
     source = opened(spark, patients, bins={"x": [7]}, where="x > 7 AND x > INTERVAL 3 DAYS")
     assert (column_of(source, "x"), chosen(source)) == ([2, 9], [1])
-    assert "read in days" in source.warnings[0]
+    assert "read in days" in source.warnings[0].text()
 
 
 @pytest.mark.parametrize("format_", ["csv", "parquet", "frame"])
@@ -103,7 +103,7 @@ def test_zeros_stand_for_formulas_only_where_the_file_asks_to_be_computed(spark,
 def test_hidden_rows_are_read_with_a_warning(spark, tmp_path):
     path = workbook(tmp_path, [1, 2], lambda page: setattr(page.row_dimensions[3], "hidden", True))
     source = opened(spark, path)
-    assert (column_of(source, "x"), "1 row hidden" in source.warnings[0]) == ([1, 2], True)
+    assert (column_of(source, "x"), "1 row hidden" in source.warnings[0].text()) == ([1, 2], True)
 
 
 def test_a_number_in_a_cell_is_exact_and_shown_as_its_format_pads_it(spark, tmp_path):
@@ -166,7 +166,9 @@ def test_null_partitions_markers_and_files_of_any_name(spark, tmp_path):
         put(tmp_path, marker)
     source = opened(spark, tmp_path, covariates=["g"])
     assert column_of(source, "g") == [2, None, None]
-    assert source.warnings == ["Not read, because they are not tables: '000000_0.bak'."]
+    assert [warning.text() for warning in source.warnings] == [
+        "Not read, because they are not tables: '000000_0.bak'."
+    ]
 
 
 @pytest.mark.parametrize("given", ["", "g=a%3Ab", "*/*.parquet"])
@@ -177,7 +179,7 @@ def test_only_what_a_stream_committed_is_read(spark, tmp_path, given):
         entry = {"path": f"s3://elsewhere/t/g=a%253Ab/{id_}.parquet", "action": "add"}
         put(tmp_path, f"_spark_metadata/{log}", text=f"v1\n{json.dumps(entry)}")
     source = opened(spark, tmp_path / given)
-    assert (column_of(source, "id"), "2 files" in source.warnings[0]) == ([0, 1], True)
+    assert (column_of(source, "id"), "2 files" in source.warnings[0].text()) == ([0, 1], True)
 
 
 def test_only_what_databricks_committed_is_read(spark, tmp_path):

@@ -55,7 +55,7 @@ def test_sas_labels_come_from_the_catalog_beside_the_file(spark, theirs, tmp_pat
     study = {"treatment": "SEXA", "covariates": ["SEXB"], "id": "ID"}
     assert (
         "formats of 'SEXA', 'SEXB' are in no .sas7bcat"
-        in opened(spark, tmp_path, **study).warnings[0]
+        in opened(spark, tmp_path, **study).warnings[0].text()
     )
     shutil.copy(theirs / "test_formats_linux.sas7bcat", tmp_path)
     expected = sorted(pd.read_csv(theirs / "sas_formatted.csv").itertuples(index=False, name=None))
@@ -121,7 +121,7 @@ def test_a_yes_with_the_code_0_gets_a_warning(spark, tmp_path):
     path = saved(table(death=[0, 1]), tmp_path, "sav", variable_value_labels=labels)
     source = opened(spark, path, outcomes=["death"])
     assert column_of(source, "death") == ["Yes", "No"]
-    assert "'Yes' for its code 0, which therefore counts as the event" in source.warnings[0]
+    assert "'Yes' for its code 0, which therefore counts as the event" in source.warnings[0].text()
 
 
 def test_a_transport_file_in_a_windows_encoding(spark, tmp_path):

@@ -77,7 +77,7 @@ def test_messy_years_give_the_clean_figures(spark, tmp_path, monkeypatch, large)
 @both_ways
 def test_trailing_zeros_get_a_warning_and_verbatim_keeps_them_apart(spark, tmp_path, large):
     path = save(tmp_path, text(changed(dose_0="410.1", dose_1="410.10", dose_2=" NA")))
-    assert "`verbatim`" in source(spark, path, large).warnings[0]
+    assert "`verbatim`" in source(spark, path, large).warnings[0].text()
     found = read(spark, path, large, verbatim=["dose"])
     assert [row["dose"] for row in found] == [" NA", None, "1.5", "410.1", "410.10"]
 

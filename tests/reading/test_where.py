@@ -190,7 +190,7 @@ def test_oracles_two_digit_years_are_read_with_a_warning_unless_they_could_be_bi
     source = opened(
         spark, saved(table(day=["05-MAR-21", "28-FEB-99"]), tmp_path, "csv"), where=where
     )
-    assert (chosen(source), "`first_year`" in source.warnings[0]) == ([0], True)
+    assert (chosen(source), "`first_year`" in source.warnings[0].text()) == ([0], True)
     with pytest.raises(dem.DemError, match=r"line 3, column 'day'.*`first_year`"):
         opened(spark, saved(table(day=["05-MAR-21", "28-FEB-41"]), tmp_path, "csv"), where=where)
 

@@ -47,5 +47,5 @@ def test_the_usual_functions_give_sparks_values(spark, where, expected):
     ],
 )
 def test_sail_warns_of_what_it_may_compute_otherwise(spark, where):
-    said = " ".join(opened(spark, PATIENTS, where=where).warnings)
+    said = " ".join(warning.text() for warning in opened(spark, PATIENTS, where=where).warnings)
     assert ("Sail may compute otherwise" in said) == (ENGINE == "sail")

@@ -1,14 +1,19 @@
 """Settings as keyword arguments, YAML and flags. No Spark is started."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import dem_spark as dem
 from dem_spark.cli import flags
 from dem_spark.outcomes.binary import BinaryOutcome
+from dem_spark.pipeline.agreement import differences
 from dem_spark.pipeline.config import with_config
 from dem_spark.settings.catalog import SETTINGS
 from dem_spark.settings.parsing import parse_study
 from dem_spark.study.definition import Study
+from dem_spark.study.estimands import ESTIMANDS
+from dem_spark.study.layout import Layout
 from dem_spark.study.values import Bins, Round
 
 BASE = {"treatment": "arm", "treated": "t", "covariates": ["age", "sex"]}
@@ -191,3 +196,30 @@ def test_a_file_in_another_encoding_or_in_two_is_refused(tmp_path, data):
     (tmp_path / "study.yaml").write_bytes(data + b"treatment: arm\n")
     with pytest.raises(dem.DemError, match="Save it as UTF-8"):
         with_config(tmp_path / "study.yaml", {})
+
+
+def test_a_merge_compares_every_setting_of_the_analysis_that_is_not_free():
+    def record(**settings):
+        return SimpleNamespace(layout=Layout(EXPECTED.changed(**settings), {}))
+
+    changes = {
+        "treatment": "other",
+        "treated": "other",
+        "control": "other",
+        "covariates": ("other",),
+        "bins": {},
+        "groups": {"other": {"a": ("b",)}},
+        "outcomes": (),
+        "missing": "drop",
+        "missing_outcomes": "drop",
+        "by": ("other",),
+        "site": "other",
+        "estimand": ESTIMANDS["ate"],
+        "relax": (),
+        "alpha": 0.5,
+        "verbatim": ("other",),
+    }
+    free = {"describe": ("other",), "id": "other", "count": "other"}
+    assert {*changes, *free} == set(vars(EXPECTED.analysis))
+    problems = differences({"a": record(), "b": record(**changes, **free)}, {})
+    assert [problem.split("`")[1] for problem in problems] == list(changes)

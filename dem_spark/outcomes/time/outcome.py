@@ -135,7 +135,7 @@ class TimeOutcome(Outcome):
         """Outcomes may share their times, and a start date may be matched on."""
         taken = fixed_roles(analysis)
         for other in analysis.outcomes:
-            if self.since or other.name not in other.numbers:
+            if self.since or other is self or other.name not in other.numbers:
                 taken[other.name] = "its status" if other is self else "an outcome"
         durations = dict.fromkeys(
             analysis.durations if self.since else (), "a time with no `since`"

@@ -146,7 +146,7 @@ def _hidden(
     content: Content, rule: Rule, outcome: Outcome, counts: Array, sizes: Array, sizeless: Array
 ) -> tuple[Array, Array]:
     """Which matched estimates are hidden, and which crude ones."""
-    matchable, everyone = (counts[:, :, part] for part in (0, 1))
+    matchable, everyone = (counts[:, :, part].copy() for part in (0, 1))
     unmatched = everyone - matchable
     if outcome.has_curves:
         matchable[0, -1, _NON_EVENTS] = everyone[0, -1, _NON_EVENTS] = unmatched[0, -1] = 0
