@@ -15,7 +15,7 @@ from dem_spark.checks.diagnostic import Address, Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.faults import unless_closed
 from dem_spark.files.location import Entry, Location
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.study.words import counted
 
 _STREAM_LOG = "_spark_metadata"

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.where.syntax import EQUALITIES, Node, parse
 from dem_spark.study.definition import Study

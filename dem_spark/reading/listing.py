@@ -16,7 +16,7 @@ from dem_spark.files.location import Entry, Location
 from dem_spark.files.watching import SeenTable
 from dem_spark.reading.commits import Folders, committed, table_format
 from dem_spark.reading.formats.catalog import by_content, by_ending
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.formats.sas import CATALOG
 from dem_spark.study.words import listing, suggest
 

@@ -25,8 +25,9 @@ from dem_spark.reading.clock import uses_zone
 from dem_spark.reading.domains import joined
 from dem_spark.reading.file_names import with_names
 from dem_spark.reading.formats.catalog import FORMATS
-from dem_spark.reading.formats.decoded import Part, watch_over
+from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.formats.frames import from_frame, snapshot
+from dem_spark.reading.formats.input_file import watch_over
 from dem_spark.reading.formats.parquet import read_through
 from dem_spark.reading.formats.tables import catalog_table
 from dem_spark.reading.held import is_in_memory

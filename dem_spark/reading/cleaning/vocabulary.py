@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning import numbers
+from dem_spark.reading.formats.notes import Notes
 from dem_spark.study.definition import Study
 from dem_spark.study.values import EMPTY
 from dem_spark.study.words import tidy
-
-if TYPE_CHECKING:
-    from dem_spark.reading.formats.sheets import Notes
 
 # As R, pandas, Excel, SAS and Stata (the full stops), and database clients write it.
 MISSING = (

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dem_spark.files.location import Location
-from dem_spark.reading.formats.decoded import Decoded, InputFile
+from dem_spark.reading.formats.decoded import Decoded
 from dem_spark.reading.formats.excel import excel_sheet
+from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.formats.parquet import parquet_files
 from dem_spark.reading.formats.sas import sas_files
 from dem_spark.reading.formats.sheets import Sheet

@@ -14,9 +14,10 @@ from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Count
 from dem_spark.errors import DemError
 from dem_spark.muting import muted
-from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.dialect import best_header, header_score
-from dem_spark.reading.formats.sheets import HeldSheet, Notes
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.notes import Notes
+from dem_spark.reading.formats.sheets import HeldSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import BLANKS, listing, number_text, positions

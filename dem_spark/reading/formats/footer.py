@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.input_file import InputFile
 
 
 class Field(NamedTuple):

@@ -25,8 +25,9 @@ from dem_spark.files.watching import Seen
 from dem_spark.reading.columns import Role, choose, role
 from dem_spark.reading.domains import Domain, span
 from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
-from dem_spark.reading.formats.decoded import Decoded, InputFile, Part, watch_over
+from dem_spark.reading.formats.decoded import Decoded, Part
 from dem_spark.reading.formats.footer import Field, Footer, damaged, is_exotic, read_footer
+from dem_spark.reading.formats.input_file import InputFile, watch_over
 from dem_spark.reading.formats.parquet_domains import stated_domains
 from dem_spark.study import limits
 from dem_spark.study.definition import Study

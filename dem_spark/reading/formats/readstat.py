@@ -13,8 +13,9 @@ from dem_spark.files.encodings import legacy_decoder
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.columns import Role, role
-from dem_spark.reading.formats.decoded import InputFile, watch_over
-from dem_spark.reading.formats.sheets import HeldSheet, Notes
+from dem_spark.reading.formats.input_file import InputFile, watch_over
+from dem_spark.reading.formats.notes import Notes
+from dem_spark.reading.formats.sheets import HeldSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import number_text

@@ -16,7 +16,8 @@ from dem_spark.errors import DemError
 from dem_spark.files.faults import unless_closed
 from dem_spark.files.location import Location
 from dem_spark.reading.formats.clocks import DAY, since, time_of_day
-from dem_spark.reading.formats.decoded import Decoded, InputFile
+from dem_spark.reading.formats.decoded import Decoded
+from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.formats.readstat import Display, Program, ReadstatSheet, library, on_disk
 from dem_spark.study.definition import Study
 from dem_spark.study.words import listing

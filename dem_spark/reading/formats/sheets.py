@@ -5,31 +5,22 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
 from dem_spark.reading.formats.dialect import column_names
 from dem_spark.reading.formats.grammar import Dialect, records
+from dem_spark.reading.formats.input_file import InputFile, watch_over
+from dem_spark.reading.formats.notes import Notes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 
 Rows = Iterable[tuple[int, Sequence[str]]]
-
-
-@dataclass
-class Notes:
-    """What a file knows about a column beyond the text of its cells."""
-
-    labels: dict[str, str] = field(default_factory=dict)  # of its codes
-    title: str = ""  # the label of the column itself
-    numbers: set[str] = field(default_factory=set)  # cells stored as numbers, so with a point
-    errors: set[str] = field(default_factory=set)  # cells that hold a spreadsheet's error
-    shown: dict[str, str] = field(default_factory=dict)  # where a format pads a number: 007
+# From a column's name and its cells, the text to count for each cell: in Spark, or in Arrow.
+Listed = Callable[[str, Any], Any]
 
 
 class Sheet(ABC):

@@ -18,10 +18,10 @@ from pyspark.sql import functions as F
 from dem_spark.engine.bridge import readable
 from dem_spark.engine.failures import is_engine_failure
 from dem_spark.errors import DemError
-from dem_spark.reading.formats.decoded import InputFile, Listed
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, grammar, records
-from dem_spark.reading.formats.sheets import LargeSheet
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.sheets import LargeSheet, Listed
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import BLANK

@@ -15,10 +15,10 @@ from dem_spark.files.temporary import temporary_folder, writing_temporary
 from dem_spark.files.watching import input_changed
 from dem_spark.reading.columns import Role, role
 from dem_spark.reading.formats.blocks import column_blocks, distinct
-from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, records
-from dem_spark.reading.formats.sheets import LargeSheet
+from dem_spark.reading.formats.input_file import InputFile, watch_over
+from dem_spark.reading.formats.sheets import LargeSheet, Listed
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 

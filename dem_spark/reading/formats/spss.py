@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import lru_cache
 
 from dem_spark.reading.formats.clocks import DAY, since, time_of_day
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.formats.readstat import Display, Program, ReadstatSheet
 from dem_spark.study.definition import Study
 from dem_spark.study.words import number_text

@@ -15,8 +15,9 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import legacy_decoder
 from dem_spark.muting import muted
-from dem_spark.reading.formats.decoded import InputFile
-from dem_spark.reading.formats.sheets import HeldSheet, Notes
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.notes import Notes
+from dem_spark.reading.formats.sheets import HeldSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import number_text

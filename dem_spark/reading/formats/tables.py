@@ -12,7 +12,8 @@ from dem_spark.engine.bridge import address
 from dem_spark.engine.failures import is_engine_failure, refusal
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.decoded import Decoded, InputFile, Part, watch_over
+from dem_spark.reading.formats.decoded import Decoded, Part
+from dem_spark.reading.formats.input_file import InputFile, watch_over
 from dem_spark.study.definition import Study
 from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import positions

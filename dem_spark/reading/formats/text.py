@@ -11,10 +11,11 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from dem_spark.engine.abilities import reads_temporary_files
-from dem_spark.reading.formats.decoded import Decoded, InputFile, Listed
+from dem_spark.reading.formats.decoded import Decoded
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, open_bytes
-from dem_spark.reading.formats.sheets import HeldSheet, Sheet, text_sheet
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.sheets import HeldSheet, Listed, Sheet, text_sheet
 from dem_spark.reading.formats.split_text import split_sheets
 from dem_spark.reading.formats.spooled_text import spooled_sheets
 from dem_spark.study.definition import Study
