@@ -121,6 +121,8 @@ def _schema(schema: pa.Schema) -> T.StructType:
 
 def _named(frame: DataFrame, types: list[pa.DataType], names: list[str]) -> DataFrame:
     if pa.null() in types:
-        cells = (f"{'NULL AS ' * (dtype == pa.null())}c{i}" for i, dtype in enumerate(types))
+        cells = (
+            f"NULL AS c{i}" if dtype == pa.null() else f"c{i}" for i, dtype in enumerate(types)
+        )
         frame = frame.selectExpr(*cells)
     return frame.toDF(*names)

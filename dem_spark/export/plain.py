@@ -28,7 +28,7 @@ def write_parquet(rows: Rows, path: str) -> list[str]:
 def write_csv(rows: Rows, path: str) -> list[str]:
     names, options = rows.schema.names, pyarrow.csv.WriteOptions(include_header=False)
     heading, marked = _as_text(pa.array(names))
-    concerned = dict.fromkeys(["the heading"] * marked)
+    concerned = ["the heading"] if marked else []
     with open(path, "wb") as file:
         quoted = ('"' + name.replace('"', '""') + '"' for name in heading.to_pylist())
         file.write((",".join(quoted) + "\n").encode())
@@ -36,13 +36,14 @@ def write_csv(rows: Rows, path: str) -> list[str]:
             columns = [long_whole_numbers(simple(column)) for column in batch.columns]
             for i in (i for i, own in enumerate(columns) if own.type == pa.string()):
                 columns[i], marked = _as_text(columns[i])
-                concerned |= dict.fromkeys([f"'{names[i]}'"] * marked)
+                if marked and f"'{names[i]}'" not in concerned:
+                    concerned.append(f"'{names[i]}'")
             pyarrow.csv.write_csv(pa.Table.from_arrays(columns, names), file, options)
     said = (
         f"Text that a spreadsheet would run as a formula got a leading apostrophe, in "
         f"{listing(concerned, quote='')}. A .xlsx, .parquet or .dta file keeps it as it is."
     )
-    return [said] * bool(concerned)
+    return [said] if concerned else []
 
 
 def _as_text(column: Any) -> tuple[Any, bool]:

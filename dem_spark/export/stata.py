@@ -45,7 +45,7 @@ def write_stata(rows: Rows, path: str) -> list[str]:
             variable_labels={new: old[:_LONGEST_LABEL] for new, old in changed.items()},
         )
     pairs = listing((f"'{old}' is {new}" for new, old in changed.items()), len(changed), quote="")
-    return [f"Stata cannot hold some names, so they are the labels: {pairs}."] * bool(changed)
+    return [f"Stata cannot hold some names, so they are the labels: {pairs}."] if changed else []
 
 
 def stata_names(names: Sequence[str]) -> list[str]:

@@ -149,7 +149,8 @@ class Channel:
                     self.close()
                 use = self._use = self._use or _Use(start_server())
                 use.requests.add(token)
-                use.callers_requests += not self._batch_rows
+                if not self._batch_rows:  # no call of ours is under way
+                    use.callers_requests += 1
                 use.is_spent |= use.callers_requests >= _CALLERS_REQUESTS
                 self._bring_up_to_date(use, request)
             yield use

@@ -164,15 +164,11 @@ class _Column:
                 yield catalog.ZERO_IS_EVENT(self.name, file=origin, label=table["0"])
 
     def _grouped(self) -> set[str]:
-        grouped = (
-            value
-            for group in self.study.analysis.groups.get(self.name, {}).values()
-            for value in group
-        )
-        arms = (self.study.analysis.treated, self.study.analysis.control or "") * (
-            self.name == self.study.analysis.treatment
-        )
-        return set(map(comparable, (*grouped, *arms)))
+        analysis = self.study.analysis
+        values = [v for group in analysis.groups.get(self.name, {}).values() for v in group]
+        if self.name == analysis.treatment:
+            values += [analysis.treated, analysis.control or ""]
+        return set(map(comparable, values))
 
     def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[Diagnostic]:
         origin, table = Address(self.files[file].origin), self.tables[file]

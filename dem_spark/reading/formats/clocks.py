@@ -21,5 +21,6 @@ def since(epoch: datetime, seconds: int = 1, whole_days: bool = False) -> Callab
 def time_of_day(seconds: float) -> str:
     """It may run past 24 hours."""
     minutes, thousandths = divmod(round(abs(seconds) * 1000), 60_000)
-    text = f"{'-' * (seconds < 0)}{minutes // 60:02}:{minutes % 60:02}:{thousandths // 1000:02}"
-    return text + f".{thousandths % 1000:03}000" * bool(thousandths % 1000)
+    sign = "-" if seconds < 0 else ""
+    text = f"{sign}{minutes // 60:02}:{minutes % 60:02}:{thousandths // 1000:02}"
+    return f"{text}.{thousandths % 1000:03}000" if thousandths % 1000 else text

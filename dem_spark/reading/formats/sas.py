@@ -114,7 +114,8 @@ class _Catalogs:
             if not _PLAIN.fullmatch(name) and not _display(name).text:
                 labels = self._labels(name, sheet, needed=position in used)
                 sheet.label(position, labels or {}, decoded=True)
-                unknown += [sheet.header[position]] * (labels is None and position in used)
+                if labels is None and position in used:
+                    unknown.append(sheet.header[position])
         if unknown:
             sheet.warnings.append(
                 catalog.NO_FORMAT_CATALOG(

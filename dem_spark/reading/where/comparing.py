@@ -163,7 +163,10 @@ class Comparison:
         def moment(term: Term) -> Term:
             text = tidy(str(term.value))
             iso = self._iso(subject, text)
-            iso += " 00:00:00" * (len(iso) == 10) + "Z" * (zoned and has_zone(text))
+            if len(iso) == 10:
+                iso += " 00:00:00"
+            if zoned and has_zone(text):
+                iso += "Z"
             return Term(f"CAST('{iso}' AS {dtype})", "time")
 
         return self._each(
@@ -188,7 +191,9 @@ class Comparison:
             else set(readings.values())
         )
         if len(options) != 1:
-            fix = "Write it as '2013-12-31', in quotes" + ", or set `date_order`" * bool(options)
+            fix = "Write it as '2013-12-31', in quotes"
+            if options:
+                fix += ", or set `date_order`"
             raise mismatch(subject, "dates", "a value that is no clear date", f"{fix}.")
         return options.pop()
 

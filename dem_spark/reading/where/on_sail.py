@@ -53,7 +53,7 @@ def unchecked(node: Node, terms: Sequence[Term]) -> list[str]:
     """The node's function, if it may give another value."""
     if node.op in ("cast", "try_cast"):
         rounds = known.TYPES.get(node.text) == "decimal" and terms[0].kind == "real"
-        return [node.op] * rounds
+        return [node.op] if rounds else []
     name = node.text if node.op == "call" else node.op
     values = [term.value or "" for term in terms]
     if name in known.MATCHES or name.startswith("regexp_"):
@@ -70,4 +70,4 @@ def unchecked(node: Node, terms: Sequence[Term]) -> list[str]:
         differs = terms[0].sql.lower() not in ("hour", "minute", "second")
     else:
         differs = node.op == "call" and name not in AGREED
-    return [name] * differs
+    return [name] if differs else []

@@ -96,11 +96,12 @@ class Rewriter:
                 "backticks, such as `Risk Score` > 3."
             )
         subjects = [term for term in terms if term.value is None]
+        negation = "NOT " if node.negated else ""
         if node.op == "in" and any(term.column for term in terms[1:]):
             # Sail can take a list of computed values for constants.
             first, *rest = self._agreed(terms, False, stake)
             either = " OR ".join(f"{first.sql} = {term.sql}" for term in rest)
-            return subjects[0].derived(f"({'NOT ' * node.negated}({either}))", "boolean")
+            return subjects[0].derived(f"({negation}({either}))", "boolean")
         if node.op not in ("=", "in") or len(subjects) != 1 or not subjects[0].column:
             return self._spliced(node, self._agreed(terms, node.op in ORDERINGS, stake), "boolean")
         # One column among values. A missing value's spelling asks for the missing, and a label
@@ -122,7 +123,7 @@ class Rewriter:
         if values:
             first, *rest = self._agreed([subject, *values], False, stake)
             tests.append(f"{first.sql} IN ({', '.join(term.sql for term in rest)})")
-        return subject.derived(f"({'NOT ' * node.negated}({' OR '.join(tests)}))", "boolean")
+        return subject.derived(f"({negation}({' OR '.join(tests)}))", "boolean")
 
     def _cast(self, node: Node, term: Term, stake: Stake) -> Term:
         kind, convert = known.TYPES.get(node.text), self._convert

@@ -111,9 +111,10 @@ class _Parser:
         return self._tokens[self._at - 1]
 
     def _take(self, *words: str) -> bool:
-        found = self._word() in words
-        self._at += found
-        return found
+        if self._word() not in words:
+            return False
+        self._at += 1
+        return True
 
     def _expect(self, *words: str) -> None:
         if not self._take(*words):
@@ -128,10 +129,11 @@ class _Parser:
         left = self._prefixed()
         for _ in range(_LONGEST_CHAIN):
             negated = self._word() == "not"
-            op = self._word(negated)
-            if _BINDS.get(op, -1) < least or (op == "in" and self._word(negated + 1) != "("):
+            ahead = 1 if negated else 0
+            op = self._word(ahead)
+            if _BINDS.get(op, -1) < least or (op == "in" and self._word(ahead + 1) != "("):
                 return left
-            self._at += 1 + negated
+            self._at += ahead + 1
             left = self._infix(left, op, negated)
         raise SyntaxError
 
