@@ -6,7 +6,7 @@ import contextlib
 import re
 import warnings
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 
 @contextlib.contextmanager
@@ -15,17 +15,14 @@ def muted(message: str = "", module: str = "") -> Iterator[None]:
 
     `catch_warnings` puts back the whole list of filters, and so in two threads each other's.
     """
-    filters = _filters()
+    filters: Any = warnings.filters
     rule = ("ignore", re.compile(message), Warning, re.compile(module), 0)
     filters.insert(0, rule)
     try:
         yield
     finally:
         # Another thread's `catch_warnings` may have put a copy of the list in its place.
-        for holder in {id(own): own for own in (filters, _filters())}.values():
+        current: Any = warnings.filters
+        for holder in [filters] if current is filters else [filters, current]:
             with contextlib.suppress(ValueError):
                 holder.remove(rule)
-
-
-def _filters() -> list[Any]:
-    return cast("list[Any]", warnings.filters)

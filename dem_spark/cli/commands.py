@@ -29,8 +29,12 @@ def run_command(arguments: Sequence[str]) -> None:
 
 
 def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
-    if parsed.command in ("run", "demo", "merge"):
-        _announce(_compute(parsed, settings))
+    if parsed.command == "run":
+        _announce(api.run(None, parsed.config, None, settings))
+    elif parsed.command == "demo":
+        _announce(run_demo(parsed.rows, parsed.csv, settings))
+    elif parsed.command == "merge":
+        _announce(api.combine(parsed.results, None, settings))
     elif parsed.command == "show":
         _announce(api.load(parsed.result))
     elif parsed.command == "export":
@@ -43,14 +47,6 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
             parsed.draws, parsed.bootstrap, parsed.seed, subgroup=parsed.subgroup
         )
         print(comparison_text(table), flush=True)
-
-
-def _compute(parsed: argparse.Namespace, settings: dict[str, Any]) -> Result:
-    if parsed.command == "merge":
-        return api.combine(parsed.results, None, settings)
-    if parsed.command == "run":
-        return api.run(None, parsed.config, None, settings)
-    return run_demo(parsed.rows, parsed.csv, settings)
 
 
 def _export(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:

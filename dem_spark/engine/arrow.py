@@ -102,17 +102,12 @@ def _sendable(columns: list[pa.Array]) -> pa.Table:
 
 
 def _written(table: pa.Table) -> Location:
-    folder = temporary_folder()
-    folder.make_folder()
+    file = temporary_folder() / "rows.parquet"
+    file.parent.make_folder()
     texts = [field.name for field in table.schema if spark_type(field.type) == T.StringType()]
     with writing_temporary():
-        pq.write_table(
-            table,
-            (folder / "rows.parquet").path,
-            use_dictionary=texts,
-            write_statistics=False,
-        )
-    return folder / "rows.parquet"
+        pq.write_table(table, file.path, use_dictionary=texts, write_statistics=False)
+    return file
 
 
 def _schema(schema: pa.Schema) -> T.StructType:

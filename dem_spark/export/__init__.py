@@ -14,9 +14,8 @@ from dem_spark.export.excel import write_excel
 from dem_spark.export.plain import write_csv, write_parquet
 from dem_spark.export.stata import write_stata
 from dem_spark.export.tables import Request, table_of
-from dem_spark.export.target import check_target
 from dem_spark.files.location import Location
-from dem_spark.files.replacing import replacing
+from dem_spark.files.replacing import check_free, replacing
 from dem_spark.pipeline.progress import Progress
 from dem_spark.result import Result
 from dem_spark.result.interface import record_of
@@ -39,7 +38,16 @@ def export(result: Result, request: Request, to: str, overwrite: bool, quiet: bo
     writer = WRITERS.get(posixpath.splitext(to)[1].lower())
     if not writer:
         raise DemError(f"Cannot tell the format of {target}. End its name in {listing(WRITERS)}.")
-    check_target(target, overwrite, record)
+    if record.large.folder and record.large.folder.holds(target):
+        raise DemError(
+            f"{target} lies inside the result, which must hold only its own files. Choose a place "
+            "outside it."
+        )
+    if any(str(target) == file.get("path") for file in record.manifest["inputs"]):
+        raise DemError(
+            f"{target} is the study's input, so it is not replaced. Choose another name."
+        )
+    check_free(target, overwrite)
     with Progress(quiet, ("reading", "writing")) as progress, engine_failures():
         rows = table_of(result, request)
 

@@ -57,8 +57,11 @@ def write_excel(rows: Rows, path: str) -> list[str]:
         with _among_our_temporary_files():  # the first row opens a file for all of them
             sheet.append(list(map(cell, table.column_names)))
         try:
-            for row in _rows(columns, rows):
-                sheet.append(list(map(cell, row)))
+            for start in range(0, len(table), 4096):
+                rows.reached(start)
+                batch = (column.slice(start, 4096).to_pylist() for column in columns)
+                for row in zip(*batch, strict=True):
+                    sheet.append(list(map(cell, row)))
             book.save(zipped)
         except OSError:
             with contextlib.suppress(Exception):  # or it fails again at exit, with a traceback
@@ -78,12 +81,6 @@ def _among_our_temporary_files() -> Iterator[None]:
         yield
     finally:
         tempfile.tempdir = usual
-
-
-def _rows(columns: list[Any], rows: Rows) -> Iterator[tuple[Any, ...]]:
-    for start in range(0, len(columns[0]), 4096):
-        rows.reached(start)
-        yield from zip(*(own.slice(start, 4096).to_pylist() for own in columns), strict=True)
 
 
 def _fitted(column: Any, name: str) -> Any:

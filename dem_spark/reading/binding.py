@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -21,7 +21,7 @@ from dem_spark.reading.columns import Role, missing_column, role
 from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
-from dem_spark.reading.where.terms import Doubt, Term
+from dem_spark.reading.where.terms import DATES, Doubt, Term
 from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
 from dem_spark.reading.where.verdict import Verdict, verdict
 from dem_spark.study.definition import Study
@@ -47,19 +47,20 @@ class Binder:
         used = self._find(names, part.origin)
         known = {place: name for name, place in used.items()}
         taken = list(range(len(names))) if self._whole else sorted(known)
+        term = partial(self._term, part, fields, known)
         alike = (
             part.written is None,
             *part.zones.items(),
             *((f.name, f.dataType.json()) for f in every_field),
         )
         if alike not in self._verdicts:  # a folder can have hundreds of parts
-            self._verdicts[alike] = self._verdict(part, fields, known)
+            self._verdicts[alike] = self._verdict(part, term)
         found = self._verdicts[alike]
         self.warnings += found.warnings
         days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.dates)}
         derived = {"chosen": found.chosen, "doubt": found.doubt}
         for name, day in days.items():
-            derived[day] = _day(self._term(name, part, fields, known), self._study)
+            derived[day] = _day(term(name), self._study)
         rows = _renamed(part, taken, derived)
         columns = [
             self._cleaned(f"c{i}", part, fields[place], known.get(place, names[place]))
@@ -77,10 +78,7 @@ class Binder:
             days=days,
         )
 
-    def _verdict(self, part: Part, fields: list[T.StructField], known: dict[int, str]) -> Verdict:
-        def column(name: str) -> Term | None:
-            return self._term(name, part, fields, known)
-
+    def _verdict(self, part: Part, column: Callable[[str], Term | None]) -> Verdict:
         try:
             return verdict(part.frame, part.origin, column, self._study, self.doubts)
         except RefusedError:
@@ -122,7 +120,7 @@ class Binder:
         return typed.cleaned(sql, field.dataType, name, use, self._study)
 
     def _term(
-        self, typed_name: str, part: Part, fields: list[T.StructField], known: dict[int, str]
+        self, part: Part, fields: list[T.StructField], known: dict[int, str], typed_name: str
     ) -> Term | None:
         """The column of this name, as `where` sees it."""
         names = [field.name for field in fields]
@@ -148,7 +146,7 @@ class Binder:
         written = (part.written or {}).get(field.name)
         local = None
         if written and vocabulary.zoned:
-            local = moment_sql(written, self._study, iso_only=False, years=False)
+            local = moment_sql(written, self._study)
         elif kind == "instant" and field.name in part.zones:
             zone = literal(part.zones[field.name])
             local = f"convert_timezone(current_timezone(), {zone}, CAST({sql} AS TIMESTAMP_NTZ))"
@@ -163,19 +161,15 @@ class Binder:
             exact=exact or (part.written is not None and not vocabulary.merged),
         )
 
-    def finished(self, patients: Patients) -> Patients:
-        self.problems += _type_problems(patients, self._study)
-        return replace(patients, doubts=tuple(self.doubts))
-
 
 def _day(term: Term | None, study: Study) -> str:
     """On the value's own clock. Of numbers, only those like 20131231 are dates."""
     moment = "NULL"
-    if term and (term.local or term.kind in ("date", "time", "instant")):
+    if term and (term.local or term.kind in DATES):
         moment = term.local or term.sql
     elif term and term.kind in ("text", *NUMERIC):
         iso_only = term.kind != "text" or term.vocabulary.dates
-        moment = moment_sql(as_text(term.sql, str(term.kind)), study, iso_only, years=False)
+        moment = moment_sql(as_text(term.sql, str(term.kind)), study, iso_only)
     return f"CAST({moment} AS DATE)"
 
 
@@ -200,7 +194,7 @@ def _renamed(part: Part, taken: list[int], derived: dict[str, str]) -> DataFrame
     return rows.selectExpr(*(f"i{i}" for i in taken), *derived).toDF(*ours)
 
 
-def _type_problems(patients: Patients, study: Study) -> Iterator[str]:
+def type_problems(patients: Patients, study: Study) -> Iterator[str]:
     numeric = study.analysis.numbers
     for name in patients.places:
         held = patients.dtype(name).simpleString()

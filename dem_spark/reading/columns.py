@@ -50,19 +50,14 @@ def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dic
     """The position of each wanted column, in the file's order and under the study's names."""
     chosen: dict[int, str] = {}
     problems = []
-    required = (*study.analysis.columns, *study.analysis.verbatim, *study.input.na.columns)
-    for name in (
-        *study.analysis.columns,
-        *study.analysis.verbatim,
-        *parse(study.input.where).names,
-        *study.input.na.columns,
-    ):
+    used, with_na = (*study.analysis.columns, *study.analysis.verbatim), study.input.na.columns
+    for name in (*used, *parse(study.input.where).names, *with_na):
         found = positions(name, header)
         if len(found) > 1:
             problems.append(f"{origin} has {len(found)} columns called '{name}'. Keep one.")
         elif found:
             chosen.setdefault(found[0], name)
-        elif name in required:
+        elif name in used or name in with_na:
             problems.append(missing_column(name, header, origin))
     raise_problems(problems)
     if whole:

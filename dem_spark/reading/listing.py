@@ -6,7 +6,7 @@ import contextlib
 import posixpath
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
@@ -29,8 +29,8 @@ _COPIES = re.compile(r"\.(bak|backup|old|orig|copy|tmp|temp|part|crdownload|_cop
 
 @dataclass
 class Listing:
-    files: list[InputFile] = field(default_factory=list)
-    warnings: list[Diagnostic] = field(default_factory=list)
+    files: list[InputFile]
+    warnings: list[Diagnostic]
 
 
 def list_input(addresses: Sequence[str]) -> Listing:

@@ -34,9 +34,8 @@ class _Values:
 
     def rank(self, text: str) -> tuple[int, float]:
         codes = map(float, self._codes.get(comparable(text), ()))
-        return self._order.get(self.label(text) or "", len(self._order)), min(
-            codes, default=math.inf
-        )
+        place = self._order.get(self.label(text) or "", len(self._order))
+        return place, min(codes, default=math.inf)
 
 
 class Names:
@@ -80,12 +79,9 @@ class Names:
 
     def arm(self, arm: str) -> str:
         treatment = self._study.analysis.treatment
-        value = self.value(treatment, str(getattr(self._study.analysis, arm)))
-        return (
-            value
-            if _says_much(value)
-            else self._pair(treatment, str(getattr(self._study.analysis, arm)))
-        )
+        text = str(getattr(self._study.analysis, arm))
+        value = self.value(treatment, text)
+        return value if _says_much(value) else self._pair(treatment, text)
 
     def subgroup(self, name: str) -> str:
         return ", ".join(self._pair(*pair) for pair in self.split(name)) or "Whole study"

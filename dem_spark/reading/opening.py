@@ -18,7 +18,7 @@ from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import raise_problems
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Watch
-from dem_spark.reading.binding import Binder
+from dem_spark.reading.binding import Binder, type_problems
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.clock import uses_zone
@@ -61,7 +61,8 @@ class FileInput:
     def _opened(self, spark: SparkSession) -> Source:
         exports, listing, study = self._exports, self._listing, self._study
         for own in self._decoded:
-            exports.sheets += own.large_sheets(spark, exports.listed) if own.large_sheets else []
+            if own.large_sheets:
+                exports.sheets += own.large_sheets(spark, exports.listed)
         vocabularies = exports.vocabularies()
         counts = [*(own.rows for own in self._decoded), *(sheet.rows for sheet in exports.sheets)]
         rows = None if None in counts else sum(filter(None, counts))
@@ -112,7 +113,7 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
     if is_in_memory(patients):
         return _from_memory(spark, snapshot(patients), study)
     frame = catalog_table(spark, study.input.table) if study.input.table else patients
-    if callable(frame):  # the demo's, whose rows are the same each time
+    if callable(frame):  # the demo gives a function, whose rows are the same each time
         return _from_session(frame(spark), study, may_change=False)
     return _from_session(frame, study, may_change=True)
 
@@ -156,11 +157,12 @@ def _bound(
     binder = Binder(study, vocabularies, whole)
     bound = [(part, binder.bind(part)) for part in parts]
     if bound[0][0].foreign:
-        patients = binder.finished(bound[0][1])
+        patients = bound[0][1]
     else:
-        patients = binder.finished(stack([(part.origin, own) for part, own in bound]))
-    raise_problems(binder.problems)
-    patients = replace(patients, watch=Watch(seen for part, _ in bound for seen in part.scanned))
+        patients = stack([(part.origin, part_rows) for part, part_rows in bound])
+    raise_problems([*binder.problems, *type_problems(patients, study)])
+    watch = Watch(seen for part, _ in bound for seen in part.scanned)
+    patients = replace(patients, doubts=tuple(binder.doubts), watch=watch)
     if not whole:
         patients = replace(
             patients,

@@ -178,10 +178,9 @@ class Channel:
                 config.operation.set.pairs.add(key=key, value=value)
             use.server.call("Config", config)
         use.has_settings = True
+        batch_rows = min(self._batch_rows, default=_USUAL_BATCH_ROWS)
         options = {
-            "datafusion.execution.batch_size": str(
-                min(self._batch_rows, default=_USUAL_BATCH_ROWS)
-            ),
+            "datafusion.execution.batch_size": str(batch_rows),
             # The clusters are held once and the patients stream past, where both would be shuffled.
             "datafusion.optimizer.repartition_joins": "false",
         }

@@ -158,9 +158,7 @@ class Server:
         }
 
 
-@cache
-def _memory_limit() -> str:
-    return str(query_bytes())
+_memory_limit = cache(query_bytes)
 
 
 def _settings() -> dict[str, str]:
@@ -169,7 +167,7 @@ def _settings() -> dict[str, str]:
         "SAIL_PARQUET__ALLOW_SINGLE_FILE_PARALLELISM": "false",  # as quick, in less memory
         # Past this, a query spills to disk or fails, and the system has no cause to kill it.
         "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
-        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": _memory_limit(),
+        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(_memory_limit()),
         "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(365 * 86_400),  # a notebook may sit idle
     }
 

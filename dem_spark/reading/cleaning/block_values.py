@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dem_spark.reading.cleaning.stand_ins import ANY_TEXT, STAND_INS, WHOLE, missing_forms
 from dem_spark.reading.columns import Role
-from dem_spark.reading.formats.blocks import in_any
+from dem_spark.reading.formats.blocks import constant, in_any
 from dem_spark.study.words import BLANKS
 
 _NULL = pa.scalar(None, pa.string())
@@ -20,8 +19,7 @@ def profiled(raw: pa.Array, role: Role, missing: Collection[str]) -> pa.Array:
     if role == Role.KEY:
         return raw
     if role == Role.VERBATIM or _are_serial_numbers(raw, missing):
-        first = pa.array(np.zeros(len(raw), np.int32))
-        return pa.DictionaryArray.from_arrays(first, [ANY_TEXT if role == Role.VERBATIM else "1"])
+        return constant(ANY_TEXT if role == Role.VERBATIM else "1", len(raw))
     text = trimmed(raw)
     listed = pa.repeat(ANY_TEXT, len(raw)) if role in (Role.ID, Role.OTHER) else raw
     if in_any(_has(text, "[-.,0-9eE+]+")):

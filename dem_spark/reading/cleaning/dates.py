@@ -57,11 +57,10 @@ def read_dates(
         }
         for values in files
     ]
+    given = study.input.date_order
     orders: dict[int, str] = {}
     try:
-        return [
-            _read(file, dates, study.input.date_order, orders) for file, dates in enumerate(written)
-        ], orders
+        return [_read(file, dates, given, orders) for file, dates in enumerate(written)], orders
     except UnclearValueError:
         dates = {
             files[i][raw]: found for i, own in enumerate(written) for raw, found in own.items()

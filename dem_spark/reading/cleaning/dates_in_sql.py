@@ -10,7 +10,7 @@ from dem_spark.study.definition import Study
 _ISO = "^[0-9]{4}-[0-9]{2}-[0-9]{2}( [0-9]{2}:[0-9]{2}:[0-9]{2}([.][0-9]+)?)?$"
 
 
-def moment_sql(text: str, study: Study, iso_only: bool, years: bool) -> str:
+def moment_sql(text: str, study: Study, iso_only: bool = False, years: bool = False) -> str:
     """Null where the text is no date, or its day, month or century is open. A zone is ignored."""
     cases = [
         f"WHEN {text} RLIKE '{_ISO}' THEN {text}",

@@ -84,15 +84,12 @@ def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study
     """Whether the study speaks of this column in codes, where its labels would not fit."""
     words = {comparable(used.get(code, code)) for code in texts}
     if name == study.analysis.treatment:
-        return (
-            comparable(study.analysis.treated) not in words
-            and comparable(study.analysis.treated) in texts
-        )
+        treated = comparable(study.analysis.treated)
+        return treated not in words and treated in texts
     if _is_plain_yes_no(name, study):
         return set(texts) <= {"0", "1"} and any(truth(word) is None for word in words)
-    return (
-        _only_described(name, study) and len(used) < len(texts) / 2
-    )  # a number, with a few labels
+    # A described column in which few values have labels holds numbers.
+    return _only_described(name, study) and len(used) < len(texts) / 2
 
 
 def _only_described(name: str, study: Study) -> bool:

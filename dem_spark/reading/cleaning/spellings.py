@@ -51,17 +51,18 @@ def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleane
         return Cleaned("string", kept)
     labelled = read_labels(name, files, role, study, missing)
     present = [_without_respelt(texts, role, missing) for texts in labelled.texts]
-    column = _Column(name, files, present, role, study)
-    cleaned = column.clean()
+    cleaned = _Column(name, files, present, role, study).clean()
     for cells, values in zip(files, cleaned.values, strict=True):
         values.update(dict.fromkeys(cells.counts.keys() - values.keys()))
     cleaned.warnings += labelled.warnings
+    merged = role in (Role.KEY, Role.FILTER)
+    twins = (text for values in present for text in _twins(values)) if merged else ()
     cleaned.vocabulary = replace(
         cleaned.vocabulary,
-        merged=role in (Role.KEY, Role.FILTER),
+        merged=merged,
         missing=frozenset(missing | labelled.missing),
         labels=labelled.labels,
-        twins=column.twins() if role in (Role.KEY, Role.FILTER) else frozenset(),
+        twins=frozenset(twins),
     )
     return cleaned
 
@@ -191,9 +192,6 @@ class _Column:
                     "decimals. Set `decimal` to the file's decimal mark: '.' or ','.",
                 )
         return min(marks) if len(marks) == 1 and (own or any(unclear)) else None
-
-    def twins(self) -> frozenset[str]:
-        return frozenset(text for values in self.present for text in _twins(values))
 
     def _trailing_zeros(self) -> list[Diagnostic]:
         for cells, values in zip(self.files, self.present, strict=True):

@@ -66,7 +66,7 @@ def _missing(column: str, dtype: T.DataType, words: list[str], study: Study) -> 
         # -99.0 is -99, and 007 is not 7.
         plain = f"regexp_replace({text}, '^(-?[0-9]+)[.]0*$|^(-?[0-9]+[.][0-9]*[1-9])0+$', '$1$2')"
         spelt = _among(f"lower({plain if numbers else text})", list(map(literal, words)))
-        return spelt + _on(moment_sql(value, study, iso_only=False, years=False), words)
+        return spelt + _on(moment_sql(value, study), words)
     return _on(value, words) if kind in ("date", "time", "instant") else []
 
 

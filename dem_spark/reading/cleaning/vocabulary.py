@@ -26,8 +26,8 @@ class Cells:
     origin: str
     counts: Mapping[str, int]
     notes: Notes
-    file_marks: frozenset[str] = frozenset()  # the decimal marks that the whole file shows
-    point_is_usual: bool = True  # false where semicolons hint at a decimal comma
+    file_marks: frozenset[str]  # the decimal marks that the whole file shows
+    point_is_usual: bool  # false where semicolons hint at a decimal comma
 
 
 @dataclass(frozen=True)
@@ -108,11 +108,8 @@ def given_missing(column: str, study: Study) -> set[str]:
 
 def missing_words(column: str, study: Study) -> set[str]:
     """What is missing in a column that people typed."""
-    return {
-        "",
-        *(MISSING if study.input.na.everywhere is None else ()),
-        *given_missing(column, study),
-    }
+    usual = MISSING if study.input.na.everywhere is None else ()
+    return {"", *usual, *given_missing(column, study)}
 
 
 def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:

@@ -181,6 +181,10 @@ def each_cell(column: pa.Array, values: pa.Array) -> pa.Array:
     return values.take(column.indices) if pa.types.is_dictionary(column.type) else values
 
 
+def constant(text: str, rows: int) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(pa.array(np.zeros(rows, np.int32)), [text])
+
+
 def _typed(cells: pa.Array, dtype: pa.DataType) -> pa.Array:
     return cells.dictionary_encode() if dtype == _CODED else cells
 

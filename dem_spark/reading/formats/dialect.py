@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gzip
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from dem_spark.files.location import Location
 from dem_spark.reading.formats.grammar import Dialect, grammar, open_bytes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.words import BLANKS, listing, loose_key, tidy
+from dem_spark.study.words import BLANKS, listing, loose_key
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 20
@@ -21,9 +22,8 @@ _HEAD_BYTES = 1 << 20
 
 def detect(location: Location, study: Study, thorough: bool) -> Dialect:
     """Unless `thorough`, the encoding is judged by the first megabyte."""
-    with location.open() as raw:
-        gzipped = raw.read(2) == b"\x1f\x8b"
     with open_bytes(location) as stream:
+        gzipped = isinstance(stream, gzip.GzipFile)
         head = stream.read(_HEAD_BYTES)
         # A file's own mark outranks the setting, which may be meant for its neighbours.
         encoding = marked_encoding(head) or study.input.encoding
@@ -50,9 +50,7 @@ def detect(location: Location, study: Study, thorough: bool) -> Dialect:
 
 
 def header_score(row: Sequence[str], study: Study) -> int:
-    return len(
-        {loose_key(name) for name in study.analysis.columns} & {loose_key(cell) for cell in row}
-    )
+    return len(set(map(loose_key, study.analysis.columns)) & set(map(loose_key, row)))
 
 
 def best_header(rows: Sequence[Sequence[str]], study: Study, origin: str) -> int:
@@ -66,10 +64,6 @@ def best_header(rows: Sequence[Sequence[str]], study: Study, origin: str) -> int
             "`separator` and `encoding`."
         )
     return scores.index(max(scores))
-
-
-def column_names(header: Sequence[str]) -> list[str]:
-    return [tidy(name) for name in header]
 
 
 def _row_at(lines: Sequence[str], start: int, separator: str) -> tuple[int, list[str]] | None:

@@ -43,11 +43,12 @@ def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
     data = file.location.read()
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(item.file_size for item in archive.infolist())
-        if unpacked > limits.WORKBOOK_UNPACKED_BYTES:
-            raise too_large
+            if sum(item.file_size for item in archive.infolist()) > limits.WORKBOOK_UNPACKED_BYTES:
+                raise too_large
+            if "_rels/.rels" in archive.namelist() and _STRICT.search(archive.read("_rels/.rels")):
+                data = _as_usual(archive)
         with muted(module="openpyxl"):  # about styles and extensions, which do not matter
-            return _read(file, _as_usual(data), study)
+            return _read(file, data, study)
     except DemError:
         raise
     except Exception:  # a damaged archive fails in many ways
@@ -57,19 +58,12 @@ def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
         ) from None
 
 
-def _as_usual(data: bytes) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "_rels/.rels" not in archive.namelist() or not _STRICT.search(
-            archive.read("_rels/.rels")
-        ):
-            return data
-        usual = io.BytesIO()
-        with zipfile.ZipFile(usual, "w") as copy:
-            for name in archive.namelist():
-                part = _STRICT.sub(
-                    rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name)
-                )
-                copy.writestr(name, part)
+def _as_usual(strict: zipfile.ZipFile) -> bytes:
+    usual = io.BytesIO()
+    with zipfile.ZipFile(usual, "w") as copy:
+        for name in strict.namelist():
+            part = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", strict.read(name))
+            copy.writestr(name, part)
     return usual.getvalue()
 
 

@@ -68,23 +68,20 @@ def _arrow_column(series: pd.Series, name: str, used: bool) -> pa.Array:
     try:
         column = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
-        column = None
-    if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
-    if column is not None and (
-        pa.types.is_timestamp(column.type) or (used and pa.types.is_duration(column.type))
-    ):
-        return plain(column)
-    if column is not None and column.type == pa.null() and used:
-        return column
-    if column is not None and spark_type(column.type):
-        return column
+        pass
+    else:
+        if isinstance(column, pa.ChunkedArray):
+            column = column.combine_chunks()
+        if pa.types.is_timestamp(column.type) or (used and pa.types.is_duration(column.type)):
+            return plain(column)
+        if spark_type(column.type) or (used and column.type == pa.null()):
+            return column
     kinds = sorted({type(value).__name__ for value in series.dropna()})
     if used and (len(kinds) > 1 or kinds[0] in ("list", "dict", "tuple", "ndarray", "set")):
         raise DemError(
             f"Column '{name}' holds {' and '.join(kinds)} values. Give it one plain type first, "
             "with pandas.to_numeric or astype('string')."
         )
-    # Intervals from pandas.cut, periods and the like.
+    # Intervals from pandas.cut, periods and the like have no type in Spark, so they become text.
     texts = [None if absent else str(v) for v, absent in zip(series, series.isna(), strict=True)]
     return pa.array(texts, pa.string())

@@ -21,7 +21,6 @@ from dem_spark.engine.expansion import is_expanded, unreadable_name
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder, writing_temporary
-from dem_spark.files.watching import Seen
 from dem_spark.reading.columns import Role, choose, role
 from dem_spark.reading.domains import Domain, span
 from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
@@ -78,30 +77,22 @@ def _parts(
                         "as a time of day or a UUID), which Spark cannot read. Save it as text."
                     )
             frame = _read(spark, locations, fields, own[0].fields, blank)
-        constants = [
-            _folder_value(value, folder_values[name_key(key)], role(name, study)).alias(name)
-            for name, (key, value) in partitions
-        ]
+        constants, folders = [], {}
+        for name, (key, value) in partitions:
+            dtype = _folder_type(folder_values[name_key(key)], role(name, study))
+            constants.append(F.lit(value or None).cast(dtype).alias(name))
+            folders[name] = _folder_domain(value, dtype)
         durations = [name for name, field in fields.items() if pa.types.is_duration(field.type)]
-        named_zones = zones({name: field.type for name, field in fields.items()})
         keys = {name: field for name, field in fields.items() if name in study.analysis.keys}
-        folders = {
-            name: _folder_domain(value, folder_values[name_key(key)], role(name, study))
-            for name, (key, value) in partitions
-        }
+        reached = set() if is_converted else reached_directly(spark, locations)
         yield Part(
             str(locations[0]),
             frame.select("*", *constants),
             durations=durations,
-            zones=named_zones,
+            zones=zones({name: field.type for name, field in fields.items()}),
             domain=stated_domains(locations, keys, folders),
-            scanned=[] if is_converted else _scanned(spark, files),
+            scanned=[file.seen for file in files if file.location in reached],
         )
-
-
-def _scanned(spark: SparkSession, files: Sequence[InputFile]) -> list[Seen]:
-    reached = reached_directly(spark, [file.location for file in files])
-    return [file.seen for file in files if file.location in reached]
 
 
 def _groups(
@@ -231,12 +222,8 @@ def _from_nanoseconds(column: str, dtype: pa.DataType) -> str:
     return f"TIMESTAMP_NTZ '1970-01-01 00:00:00' + make_dt_interval(0, 0, 0, {seconds})"
 
 
-def _folder_value(value: str, every_value: set[str], use: Role) -> Column:
-    return F.lit(value or None).cast(_folder_type(every_value, use))
-
-
-def _folder_domain(value: str, every_value: set[str], use: Role) -> Domain:
-    if value and _folder_type(every_value, use) != "string":
+def _folder_domain(value: str, dtype: str) -> Domain:
+    if value and dtype != "string":
         return span(float(value), float(value), whole=True)
     return frozenset({value} - {""})
 

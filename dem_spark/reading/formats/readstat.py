@@ -14,7 +14,6 @@ from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.columns import Role, role
 from dem_spark.reading.formats.input_file import InputFile, watch_over
-from dem_spark.reading.formats.notes import Notes
 from dem_spark.reading.formats.sheets import HeldSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
@@ -96,24 +95,21 @@ class ReadstatSheet(HeldSheet):
 
     def _read(self, **options: Any) -> tuple[Mapping[str, Any], Any]:
         with self._watch.unchanged():
-            return self._read_as_it_is(**options)
-
-    def _read_as_it_is(self, **options: Any) -> tuple[Mapping[str, Any], Any]:
-        try:
-            return getattr(self._library, self._program.reader)(
-                self.local.path,
-                encoding=self._encoding,
-                output_format="dict",
-                disable_datetime_conversion=True,
-                **options,
-            )
-        except Exception as error:  # a damaged file fails in many ways
-            if not self._encoding and re.search("codec|encoding", str(error)):
-                raise _MisdeclaredError from None
-            raise DemError(
-                f"{self._file.location} is not a readable {self._program.name} file: it is "
-                "damaged, cut short or protected by a password. Save it again, or as CSV."
-            ) from None
+            try:
+                return getattr(self._library, self._program.reader)(
+                    self.local.path,
+                    encoding=self._encoding,
+                    output_format="dict",
+                    disable_datetime_conversion=True,
+                    **options,
+                )
+            except Exception as error:  # a damaged file fails in many ways
+                if not self._encoding and re.search("codec|encoding", str(error)):
+                    raise _MisdeclaredError from None
+                raise DemError(
+                    f"{self._file.location} is not a readable {self._program.name} file: it is "
+                    "damaged, cut short or protected by a password. Save it again, or as CSV."
+                ) from None
 
     def _decoded(self, texts: Iterable[str], study: Study) -> Callable[[str], str]:
         if not self._encoding:
@@ -131,10 +127,8 @@ class ReadstatSheet(HeldSheet):
             if dated:
                 return dated(value)
         text = number_text(float(value))
-        is_code = digits and role(self._typed.get(position, ""), self.study) in (
-            Role.ID,
-            Role.VERBATIM,
-        )
+        name = self._typed.get(position, "")
+        is_code = digits and role(name, self.study) in (Role.ID, Role.VERBATIM)
         return text.zfill(digits) if is_code and text.isdigit() else text
 
     def format_of(self, position: int) -> str:
@@ -177,11 +171,11 @@ class ReadstatSheet(HeldSheet):
         for position, own in columns.items():
             known = {value: decode(text) for value, text in texts[position].items()}
             self._cells[position] = [known.get(value, "") for value in own]
-            self._note(self.notes[position], position, set(known.values()))
+            self._note(position, set(known.values()))
             self.rows = self.detected["rows"] = len(own)
 
-    def _note(self, notes: Notes, position: int, texts: set[str]) -> None:
-        dated, digits = self._displays[position]
+    def _note(self, position: int, texts: set[str]) -> None:
+        notes, (dated, digits) = self.notes[position], self._displays[position]
         if not dated and not self.is_text(position):
             notes.numbers = texts
             notes.shown = {text: text.zfill(digits) for text in texts if digits and text.isdigit()}

@@ -26,12 +26,11 @@ CATALOG = ".sas7bcat"
 
 _EPOCH = datetime(1960, 1, 1)
 _DATE = since(_EPOCH, DAY, whole_days=True)
+_MOMENT = since(_EPOCH)
 _LANGUAGE = "[A-Z]{3}"  # such as EUR or DEU
 # The first that fits counts.
 _TEXTS = {
-    f"DATETIME|DATEAMPM|MDYAMPM|NLDATM[A-Z]*|(E|B|IS|ND)8601(DT|DX|DZ|LX)|{_LANGUAGE}DFDT": since(
-        _EPOCH
-    ),
+    f"DATETIME|DATEAMPM|MDYAMPM|NLDATM[A-Z]*|(E|B|IS|ND)8601(DT|DX|DZ|LX)|{_LANGUAGE}DFDT": _MOMENT,
     "DTDATE|DTMONYY|DTWKDATX|DTYYQC|(E|B|IS|ND)8601DN": since(_EPOCH, whole_days=True),
     "YEAR|NLDATEYR": lambda days: _DATE(days)[:4],
     "DTYEAR": lambda seconds: _DATE(seconds / DAY)[:4],

@@ -10,13 +10,12 @@ from typing import Any
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.dialect import column_names
 from dem_spark.reading.formats.grammar import Dialect, records
 from dem_spark.reading.formats.input_file import InputFile, watch_over
 from dem_spark.reading.formats.notes import Notes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.words import positions
+from dem_spark.study.words import positions, tidy
 
 Rows = Iterable[tuple[int, Sequence[str]]]
 # From a column's name and its cells, the text to count for each cell: in Spark, or in Arrow.
@@ -36,7 +35,7 @@ class Sheet(ABC):
         self.warnings: list[Diagnostic] = []
         self.notes: dict[int, Notes] = defaultdict(Notes)  # by position
         self.width = len(header)
-        names = column_names(header)
+        names = [tidy(name) for name in header]
         folders = {k: v for k, v in files[0].partitions.items() if not positions(k, names)}
         self.header, self.constants = [*names, *folders], list(folders.values())
         self._columns: dict[bool, dict[str, int]] = {}

@@ -14,7 +14,7 @@ from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder, writing_temporary
 from dem_spark.files.watching import input_changed
 from dem_spark.reading.columns import Role, role
-from dem_spark.reading.formats.blocks import column_blocks, distinct
+from dem_spark.reading.formats.blocks import column_blocks, constant, distinct
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, records
 from dem_spark.reading.formats.input_file import InputFile, watch_over
@@ -74,15 +74,10 @@ class SpooledSheet(LargeSheet):
     def _cells(self, wanted: dict[str, int]) -> Iterator[list[pa.Array]]:
         read = [position for position in wanted.values() if position < self.width]
         ids = [wanted[name] for name in wanted if role(name, self.study) == Role.ID]
+        constants = [self.constants[i - self.width] for i in wanted.values() if i >= self.width]
         for file in self.files:
             for columns in column_blocks(file.location, self.dialect, read or [0], ids):
-                first = pa.array(np.zeros(len(columns[0]), np.int32))
-                constants = (
-                    self.constants[i - self.width] for i in wanted.values() if i >= self.width
-                )
-                yield columns[: len(read)] + [
-                    pa.DictionaryArray.from_arrays(first, [text]) for text in constants
-                ]
+                yield columns[: len(read)] + [constant(text, len(columns[0])) for text in constants]
 
     def _counted(self, name: str, column: pa.Array) -> dict[str, int]:
         listed = self._listed(name, distinct(column))

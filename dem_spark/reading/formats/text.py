@@ -49,6 +49,5 @@ def _unpacked_size(file: InputFile) -> int:
     if file.size > DRIVER_BYTES:
         return file.size
     with open_bytes(file.location) as stream:
-        return (
-            len(stream.read(DRIVER_BYTES + 1)) if isinstance(stream, gzip.GzipFile) else file.size
-        )
+        gzipped = isinstance(stream, gzip.GzipFile)
+        return len(stream.read(DRIVER_BYTES + 1)) if gzipped else file.size

@@ -39,7 +39,7 @@ class Comparison:
         values, given = self._values, self._given
         if not values or any(term.kind is None for term in values if term.sql != "NULL"):
             if any(term.kind == "real" for term in values):
-                return self._each(lambda term: term, self._plain_number)
+                return self._each(given=self._plain_number)
             return self.terms
         subject = values[0]
         labelled = next((term for term in values if term.vocabulary.labels.pairs), None)
@@ -81,7 +81,10 @@ class Comparison:
     def _lenient(self) -> bool:
         return not self.ordered and self.stake == Stake.EXCLUDES
 
-    def _each(self, value: Change, given: Change) -> list[Term]:
+    def _each(
+        self, value: Change = lambda term: term, given: Change = lambda term: term
+    ) -> list[Term]:
+        """The terms, with `given` applied to the literals and `value` to all others but NULL."""
         return [
             term if term.sql == "NULL" else value(term) if term.value is None else given(term)
             for term in self.terms
@@ -132,6 +135,10 @@ class Comparison:
 
     def _dates(self, subject: Term) -> list[Term]:
         convert, stake, given = self.convert, self.stake, self._given
+
+        def day(term: Term) -> Term:
+            return Term(f"DATE '{self._iso(subject, str(term.value))}'", "date")
+
         if given and all(map(_YEAR.fullmatch, given)):
             return self._each(
                 lambda term: term.derived(f"year({convert.day(term, stake).sql})", "integer"),
@@ -144,17 +151,14 @@ class Comparison:
                 lambda term: term.derived(
                     f"trunc({convert.day(term, stake).sql}, '{unit}')", "date"
                 ),
-                lambda term: Term(f"DATE '{self._iso(subject, str(term.value))}'", "date"),
+                day,
             )
         moments = [self._iso(subject, text) for text in given]
         whole_days = bool(given) and not any(":" in text for text in (*given, *moments))
         if whole_days or (not given and any(term.kind == "date" for term in self.terms)):
             # A person who writes "up to 31 December" means all of that day.
             years = bool(given) and all(iso[5:] in ("01-01", "12-31") for iso in moments)
-            return self._each(
-                lambda term: convert.day(term, stake, self._lenient, years),
-                lambda term: Term(f"DATE '{self._iso(subject, str(term.value))}'", "date"),
-            )
+            return self._each(lambda term: convert.day(term, stake, self._lenient, years), day)
         if not given or any(map(has_zone, given)):  # so instants are meant, and not the clock
             self.terms = [replace(term, local=None) for term in self.terms]
         zoned = any(term.kind == "instant" and not term.local for term in self.terms)
@@ -185,11 +189,8 @@ class Comparison:
         text = re.sub(r"^([0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2})$", r"\1:00", text)
         found = written_date(text, study.input.first_year, usual=True)
         readings = {} if not found or found.short_year else found.readings
-        options = (
-            {readings[study.input.date_order]}
-            if study.input.date_order in readings
-            else set(readings.values())
-        )
+        order = study.input.date_order
+        options = {readings[order]} if order in readings else set(readings.values())
         if len(options) != 1:
             fix = "Write it as '2013-12-31', in quotes"
             if options:
@@ -212,13 +213,10 @@ class Comparison:
         long = any(str(number).isdigit() and len(str(number)) > 15 for number in given.values())
         if subject.kind in NUMERIC and given and all(map(_RECENT_YEAR.fullmatch, given)):
             self.convert.by_year.append(subject.sql)
-        self.terms = self._each(
-            lambda term: self.convert.number(term, self.stake, self._lenient, long),
-            lambda term: term,
-        )
+        convert = self.convert
+        self.terms = self._each(lambda term: convert.number(term, self.stake, self._lenient, long))
         return self._each(
-            lambda term: term,
-            lambda term: number_literal(str(given[tidy(str(term.value))]), self._values),
+            given=lambda term: number_literal(str(given[tidy(str(term.value))]), self._values)
         )
 
     def _texts(self, subject: Term) -> list[Term]:
@@ -233,7 +231,7 @@ class Comparison:
             return self._each(lambda term: self.convert.text(replace(term, written=None)), spelled)
         is_typed = not any(term.caseless or term.exact for term in values)
         if is_typed and (self._by_period or (self.ordered and not self._given)):
-            self.terms = self._each(self._sortable, lambda term: term)
+            self.terms = self._each(self._sortable)
         elif is_typed and self.loose and self.ordered and all(map(numbers.is_number, self._given)):
             return self._numbers(subject)
         return caseless([self.convert.text(term) for term in self.terms], self.loose)
@@ -264,14 +262,8 @@ def caseless(terms: list[Term], loose: bool) -> list[Term]:
 
 def _changed(term: Term, form: str) -> str:
     """A plain value is changed here, since some places take nothing but a literal."""
-    if (
-        term.value is not None
-        and term.value.isascii()
-        and "\\" not in term.sql
-        and term.kind == "text"
-    ):
-        return term.sql.lower()
-    return form.format(term.sql)
+    is_plain = term.kind == "text" and term.value is not None and term.value.isascii()
+    return term.sql.lower() if is_plain and "\\" not in term.sql else form.format(term.sql)
 
 
 def _number(text: str) -> str | None:

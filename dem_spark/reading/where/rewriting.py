@@ -44,11 +44,8 @@ class Rewriter:
             return Term("NULL" if node.text == "null" else typed)
         if op == "()":
             inner = self._term(node.args[0], stake)
-            return (
-                inner
-                if node.args[0].op != "opaque" and _bare(node)
-                else replace(inner, sql=f"({inner.sql})")
-            )
+            needless = node.args[0].op != "opaque" and _bare(node)
+            return inner if needless else replace(inner, sql=f"({inner.sql})")
         if op in ("and", "or", "not", "is truth"):
             stake = {"not": stake.turned(), "is truth": Stake.HIDDEN}.get(op, stake)
             return self._spliced(node, [self.condition(arg, stake) for arg in node.args], "boolean")
@@ -62,11 +59,8 @@ class Rewriter:
         if op in ORDERINGS + EQUALITIES:
             return self._comparison(node, terms, stake.turned() if node.negated else stake)
         if op in PATTERNS:
-            return self._spliced(
-                node,
-                known.pattern(terms, op in ("rlike", "regexp"), self._convert, self._loose),
-                "boolean",
-            )
+            terms = known.pattern(terms, op in ("rlike", "regexp"), self._convert, self._loose)
+            return self._spliced(node, terms, "boolean")
         if op in ("cast", "try_cast"):
             return self._cast(node, terms[0], stake)
         if op == "||":
@@ -197,9 +191,8 @@ class Rewriter:
         if first:
             compared = [0, *tests]
             agreed = self._agreed([terms[i] for i in compared], False, Stake.EXCLUDES)
-            terms = [
-                dict(zip(compared, agreed, strict=True)).get(i, t) for i, t in enumerate(terms)
-            ]
+            for i, term in zip(compared, agreed, strict=True):
+                terms[i] = term
         results = [t for i, t in enumerate(terms) if i >= first and i not in tests]
         return _one_of(self._spliced(node, terms, None), results)
 

@@ -15,6 +15,7 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.failures import is_engine_failure, refusal
 from dem_spark.engine.session import leave_to_spark
+from dem_spark.engine.sql import first_of
 from dem_spark.errors import DemError
 from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import Condition, parse
@@ -55,7 +56,13 @@ def verdict(
         sql = Rewriter(study.input.where, column, convert, False).condition(condition.tree).sql
         lenient = Rewriter(study.input.where, column, Converter(study, sail), True)
         loose = lenient.condition(condition.tree).sql
-    _check(frame, origin, sql, condition, column)
+    try:
+        _check(frame, sql)
+    except Exception as error:
+        if not is_engine_failure(error):
+            raise
+        unknown = [name for name in condition.names if not column(name)]
+        raise _invalid(error, frame, origin, condition, unknown) from None
     if sail and (convert.unchecked or not condition.tree):
         leave_to_spark("it may compute `where` otherwise")
     if convert.unchecked:
@@ -67,66 +74,43 @@ def verdict(
         if doubt not in doubts:
             doubts.append(doubt)
         undecided = "" if stake == Stake.HIDDEN else f" AND {sql} IS NULL"
-        cases.append(f"WHEN {failed}{undecided} THEN {doubts.index(doubt) + 1}")
+        cases.append((failed + undecided, doubts.index(doubt) + 1))
     chosen = f"coalesce({sql}, false)"
     near = sql != f"({loose}\n)"
     if near:
-        cases.append(f"WHEN {chosen} <> coalesce({loose}, false) THEN {NEAR_MISS}")
+        cases.append((f"{chosen} <> coalesce({loose}, false)", NEAR_MISS))
     if convert.by_year:
         dated = (
             f"coalesce({number} BETWEEN 19000101 AND 21001231, true)" for number in convert.by_year
         )
-        cases.append(f"WHEN {' OR '.join(dict.fromkeys(dated))} THEN {DATE_AS_NUMBER}")
-    hints = near or bool(convert.by_year)
-    return Verdict(
-        chosen,
-        f"CASE {' '.join(cases)} ELSE 0 END" if cases else "0",
-        hints,
-        tuple(convert.warnings),
-    )
+        cases.append((" OR ".join(dict.fromkeys(dated)), DATE_AS_NUMBER))
+    doubt_sql = first_of(cases, otherwise=0) if cases else "0"
+    return Verdict(chosen, doubt_sql, near or bool(convert.by_year), tuple(convert.warnings))
 
 
-def _check(
-    frame: DataFrame,
-    origin: str,
-    sql: str,
-    condition: Condition,
-    column: Callable[[str], Term | None],
-) -> None:
-    try:
-        rows, test = with_plain_names(frame), F.expr(unexpanded(sql, frame))
-        types = [field.dataType for field in rows.select(test).schema]
-        if types == [T.BooleanType()]:
-            _ = rows.where(test).schema  # which refuses an aggregate, for one
-    except Exception as error:
-        if not is_engine_failure(error):
-            raise
-        message = _invalid(error, frame, origin, condition, column)
-        if "has no column" in message:
-            raise DemError(message) from None
-        raise refusal(message, "it does not understand `where`") from None
-    if types != [T.BooleanType()]:
+def _check(frame: DataFrame, sql: str) -> None:
+    rows, test = with_plain_names(frame), F.expr(unexpanded(sql, frame))
+    if [field.dataType for field in rows.select(test).schema] != [T.BooleanType()]:
         raise DemError("`where` must be true or false for each row, such as year >= 2013.")
+    _ = rows.where(test).schema  # which refuses an aggregate, for one
 
 
 def _invalid(
-    error: Exception,
-    frame: DataFrame,
-    origin: str,
-    condition: Condition,
-    column: Callable[[str], Term | None],
-) -> str:
+    error: Exception, frame: DataFrame, origin: str, condition: Condition, unknown: list[str]
+) -> DemError:
+    """Spark may understand what Sail refuses, but it cannot find a column that is not there."""
     start = "`where` is not a valid condition"
-    unknown = [name for name in condition.names if not column(name)]
-    if not condition.tree:
-        return f"{start}: its syntax is wrong. {_EXAMPLE} A name with spaces needs `backticks`."
-    if unknown and re.search("UNRESOLVED_COLUMN|attribute|cannot resolve", str(error)):
-        hint = suggest(unknown[0], frame.columns) or " Check the name; a value needs 'quotes'."
-        return f"{start}: {origin} has no column '{unknown[0]}'.{hint}"
     function = re.search(r"(?:routine|function):? `?(\w+)", str(error))
-    if function and re.search("UNRESOLVED_ROUTINE|unknown function", str(error)):
-        return f"{start}: there is no function '{function[1]}'. Use those of Spark SQL."
-    return (
-        f"{start}: the types in it do not fit together. Check what it does with "
-        f"{listing(condition.names)}. {_EXAMPLE}"
-    )
+    if not condition.tree:
+        problem = f"its syntax is wrong. {_EXAMPLE} A name with spaces needs `backticks`."
+    elif unknown and re.search("UNRESOLVED_COLUMN|attribute|cannot resolve", str(error)):
+        hint = suggest(unknown[0], frame.columns) or " Check the name; a value needs 'quotes'."
+        return DemError(f"{start}: {origin} has no column '{unknown[0]}'.{hint}")
+    elif function and re.search("UNRESOLVED_ROUTINE|unknown function", str(error)):
+        problem = f"there is no function '{function[1]}'. Use those of Spark SQL."
+    else:
+        problem = (
+            "the types in it do not fit together. Check what it does with "
+            f"{listing(condition.names)}. {_EXAMPLE}"
+        )
+    return refusal(f"{start}: {problem}", "it does not understand `where`")
