@@ -13,7 +13,7 @@ from dem_spark.reading.where import functions as known
 from dem_spark.reading.where import on_sail
 from dem_spark.reading.where.comparing import Comparison
 from dem_spark.reading.where.syntax import EQUALITIES, ORDERINGS, PATTERNS, Node
-from dem_spark.reading.where.terms import DATES, Converter, Stake, Term, number_literal
+from dem_spark.reading.where.terms import DATES, Converter, Needed, Stake, Term, number_literal
 from dem_spark.study.layout import NUMERIC
 
 _LITERALS = {"text": "text", "number": "decimal", "truth": "boolean", "date": "date"}
@@ -68,7 +68,7 @@ class Rewriter:
         return self._arithmetic(node, terms, stake)
 
     def _spliced(self, node: Node, terms: Sequence[Term], kind: str | None) -> Term:
-        """The node's own text, with these in place of its arguments."""
+        """The node's own text, with the terms in place of its arguments."""
         first = next((term for term in terms if term.column), Term(""))
         if self._convert.on_sail:
             self._convert.unchecked += on_sail.unchecked(node, terms)
@@ -203,7 +203,7 @@ class Rewriter:
             test = self.condition(node.args[0], Stake.HIDDEN)
             return _one_of(self._spliced(node, [test, *rest], None), rest)
         passes_null = name in known.RESULTS or name in known.AS_NUMBERS
-        stake = stake if passes_null and not name.startswith("is") else Stake.HIDDEN
+        stake = stake if passes_null and name not in ("isnull", "isnotnull") else Stake.HIDDEN
         terms = [self._term(arg, stake) for arg in node.args]
         if not terms:
             return self._spliced(node, terms, known.RESULTS.get(name))
@@ -225,12 +225,12 @@ class Rewriter:
                 return convert.day(terms[0], stake) if kind == "date" else terms[0]
             text = convert.text(terms[0])
             parsed = self._spliced(node, [text, *terms[1:]], kind)
-            return convert.checked(text, parsed.sql, str(kind), "date", stake)
+            return convert.checked(text, parsed.sql, str(kind), Needed.DATE, stake)
         return self._spliced(node, known.arguments(name, terms, stake, convert, self._loose), kind)
 
 
 def _bare(node: Node) -> bool:
-    """Whether it is one column or value, in any number of brackets."""
+    """Whether the node is one column or value, in any number of brackets."""
     return _bare(node.args[0]) if node.op == "()" else not node.args
 
 

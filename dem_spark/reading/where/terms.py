@@ -32,12 +32,21 @@ class Stake(Enum):
         return {Stake.EXCLUDES: Stake.NEGATED, Stake.NEGATED: Stake.EXCLUDES}.get(self, self)
 
 
+class Needed(str, Enum):
+    """What `where` needs a column to hold. The value is its name in a message."""
+
+    NUMBER = "number"
+    DATE = "date"
+    TIME_OF_DAY = "time of day"
+    YES_NO = "yes/no"
+
+
 @dataclass(frozen=True)
 class Doubt:
     """Why some rows cannot be judged. The scan counts them, and the run then stops."""
 
     column: str
-    wanted: str  # number, date, time of day or yes/no
+    wanted: Needed
     held: str  # the kind of the column
 
 
@@ -45,14 +54,14 @@ class Doubt:
 class Term:
     sql: str
     kind: str | None = None  # as in engine/kinds.py, or span; None if only the engine knows
-    value: str | None = None  # of a literal
-    column: str | None = None  # the first that it reads, for messages
-    # Only a column itself has these three.
+    value: str | None = None  # what it stands for, if it is a literal
+    column: str | None = None  # the first column that it reads, for messages
+    # Only a bare column has `vocabulary`, `written` and `local`: `derived` drops them.
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
     written: str | None = None  # SQL for the cell as the file spells it
     local: str | None = None  # SQL for the time on the clock, if the column has a zone
-    caseless: bool = False  # cleaned text
-    exact: bool = False  # from a `verbatim` column
+    caseless: bool = False  # whether it is cleaned text, in which case does not count
+    exact: bool = False  # whether it must be compared as it is spelt, as a `verbatim` column is
     days: str | None = None  # SQL for the length of a span
 
     def derived(self, sql: str, kind: str | None) -> Term:
@@ -64,13 +73,13 @@ class Converter:
 
     def __init__(self, study: Study, on_sail: bool = False) -> None:
         self.study, self.on_sail = study, on_sail
-        self.unchecked: list[str] = []  # see on_sail.py
+        self.unchecked: list[str] = []  # the functions that Sail may compute otherwise than Spark
         self.warnings: list[Diagnostic] = []
         self.by_year: list[str] = []  # SQL of the numbers that are compared with a year
         self.failures: list[tuple[str, Stake, Doubt]] = []
 
     def checked(
-        self, term: Term, sql: str, kind: str, wanted: str, stake: Stake, only: str = "true"
+        self, term: Term, sql: str, kind: str, wanted: Needed, stake: Stake, only: str = "true"
     ) -> Term:
         if term.column and only != "false":
             present = (
@@ -114,21 +123,21 @@ class Converter:
                 f"WHEN {word} IN {w} THEN CAST({n} AS {dtype})" for n, w in enumerate((NO, YES))
             ]
         sql, kind = f"(CASE {' '.join(cases)} END)", "decimal" if long else "real"
-        return self.checked(term, sql, kind, "number", stake, "false" if lenient else "true")
+        return self.checked(term, sql, kind, Needed.NUMBER, stake, "false" if lenient else "true")
 
     def moment(self, term: Term, stake: Stake, lenient: bool = False, years: bool = False) -> Term:
         """With `years`, 2014 is the first day of that year."""
         if term.kind == "void":
             return term.derived("CAST(NULL AS DATE)", "date")
         if term.local:
-            return self.checked(term, term.local, "time", "date", stake)
+            return self.checked(term, term.local, "time", Needed.DATE, stake)
         if term.kind not in ("text", *NUMERIC):
             return term
         text = term.sql if term.kind == "text" else as_text(term.sql, str(term.kind))
         iso_only = term.kind != "text" or term.vocabulary.dates
         sql = moment_sql(text, self.study, iso_only, years)
         only = is_date_sql(text) if lenient and term.kind == "text" else "true"
-        return self.checked(term, sql, "time", "date", stake, only)
+        return self.checked(term, sql, "time", Needed.DATE, stake, only)
 
     def day(self, term: Term, stake: Stake, lenient: bool = False, years: bool = False) -> Term:
         moment = self.moment(term, stake, lenient, years)
@@ -137,7 +146,7 @@ class Converter:
         )
 
     def clock(self, term: Term, stake: Stake, lenient: bool) -> Term:
-        """As 08:30:00."""
+        """The term as a time of day in the form 08:30:00."""
         time = f"trim({term.sql})"
         sql = (
             f"(CASE WHEN {time} RLIKE '^[0-9]{{1,2}}:[0-9]{{2}}$'"
@@ -146,7 +155,8 @@ class Converter:
             f" WHEN {time} RLIKE '^[0-9]{{2}}:[0-9]{{2}}:[0-9.]+$' THEN {time}"
             f"{f' ELSE {time}' if lenient else ''} END)"
         )
-        return self.checked(term, sql, "text", "time of day", stake, "false" if lenient else "true")
+        only = "false" if lenient else "true"
+        return self.checked(term, sql, "text", Needed.TIME_OF_DAY, stake, only)
 
     def truth(self, term: Term, stake: Stake) -> Term:
         if term.kind == "void":
@@ -162,10 +172,10 @@ class Converter:
         sql = (
             f"(CASE WHEN {word} IN ({yes_sql}) THEN true WHEN {word} IN ({no_sql}) THEN false END)"
         )
-        return self.checked(term, sql, "boolean", "yes/no", stake)
+        return self.checked(term, sql, "boolean", Needed.YES_NO, stake)
 
     def text(self, term: Term, iso: bool = False) -> Term:
-        """As the file spells it. With `iso`, a date is 2013-12-31 however it was written."""
+        """The term as the file spells it. With `iso`, any date has the form 2013-12-31."""
         if term.written and not (iso and term.vocabulary.dates):
             return term.derived(term.written, "text")
         if term.kind in (None, "text", "span") or term.value is not None:
@@ -186,15 +196,16 @@ def mismatch(term: Term, held: str, wanted: str, fix: str) -> DemError:
 
 def doubt_message(doubt: Doubt, rows: str) -> str:
     fixes = {
-        "number": "Correct those values or list them in `na`. If it holds codes, compare it with "
-        "text in quotes, or use try_cast.",
-        "date": "List a word for unknown in `na`. Set `date_order` if day and month could be "
+        Needed.NUMBER: "Correct those values or list them in `na`. If it holds codes, compare it "
+        "with text in quotes, or use try_cast.",
+        Needed.DATE: "List a word for unknown in `na`. Set `date_order` if day and month could be "
         "swapped, and `first_year` if years have two digits. Otherwise export dates as 2013-12-31.",
     }
     fix = fixes.get(doubt.wanted, "Correct those values, or list them in `na`.")
-    if doubt.wanted == "date" and doubt.held != "text":
+    if doubt.wanted == Needed.DATE and doubt.held != "text":
         fix = (
             "It holds plain numbers, perhaps the days that a spreadsheet or SAS counts. Export it "
             "as dates, or let `where` compare it with a number."
         )
-    return f"`where` needs a {doubt.wanted} in '{doubt.column}', and finds none in {rows}. {fix}"
+    wanted = doubt.wanted.value
+    return f"`where` needs a {wanted} in '{doubt.column}', and finds none in {rows}. {fix}"
