@@ -11,7 +11,7 @@ from typing import Any
 
 @contextlib.contextmanager
 def muted(message: str = "", module: str = "") -> Iterator[None]:
-    """Both are patterns that match at the start, as in `warnings.filterwarnings`.
+    """`message` and `module` are patterns that match at the start, as in `filterwarnings`.
 
     `catch_warnings` puts back the whole list of filters, and so in two threads each other's.
     """

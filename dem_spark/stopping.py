@@ -55,7 +55,7 @@ class Undo:
 
 
 def undo_all() -> None:
-    """For the thread that ends the process. The latest is undone first."""
+    """Carry out every `Undo`, the latest first. Only the thread that ends the process may."""
     _unbroken.acquire()
     _stopped.set()
     latest_first = list(_pending)[::-1]
@@ -83,9 +83,10 @@ def in_worker(action: Callable[[T], R]) -> Callable[[T], R]:
 
 
 def aside(action: Callable[[], R]) -> R:
-    """For a library that an exception at the wrong moment leaves locked. Only the wait is broken.
+    """Run the action in another thread, so that an interrupt breaks only the wait for it.
 
-    `threading` and `concurrent.futures` take locks in Python code, and so have that fault too.
+    An exception at the wrong moment leaves some libraries locked. `threading` and
+    `concurrent.futures` take locks in Python code, and so have that fault too.
     """
     if not on_main_thread():
         return action()
@@ -107,7 +108,7 @@ def aside(action: Callable[[], R]) -> R:
 
 
 def on_main_thread() -> bool:
-    """Only that thread is ever interrupted, and only it may set a signal's handler."""
+    """Only the main thread is ever interrupted, and only it may set a signal's handler."""
     return threading.current_thread() is threading.main_thread()
 
 
@@ -167,6 +168,6 @@ def signals_deferred() -> Iterator[None]:
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """For a step that must not be left half done. A stop waits until it has ended."""
+    """A stop waits until the block has ended, so that its step is not left half done."""
     with signals_deferred(), _unbroken if on_main_thread() else contextlib.nullcontext():
         yield

@@ -40,7 +40,7 @@ def reads_temporary_files(spark: SparkSession) -> bool:
 
 
 def infers_constraints(spark: SparkSession) -> bool:
-    """A local Spark of ours does not, and neither does Sail."""
+    """Whether the optimiser infers constraints. Our local Spark does not, and nor does Sail."""
     if is_sail(spark):
         return False
     with contextlib.suppress(Exception):  # some platforms refuse to tell

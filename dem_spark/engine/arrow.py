@@ -92,7 +92,7 @@ def from_relays(
 
 
 def _sendable(columns: list[pa.Array]) -> pa.Table:
-    """As c0, c1, ..., and of the columns with no type only the first."""
+    """The columns as c0, c1, ... One with no type is left out, unless it is the first."""
     sent = {
         f"c{i}": column.cast(_SENT_AS.get(column.type, column.type))
         for i, column in enumerate(columns)

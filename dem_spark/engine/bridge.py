@@ -35,7 +35,7 @@ _NO_CONNECTOR = ("No FileSystem for scheme", "ClassNotFoundException", "Unsuppor
 
 
 def address(spark: SparkSession, location: Location) -> str:
-    """Always with a scheme: on YARN a bare path would mean HDFS to Spark and the disk to us."""
+    """The address has a scheme: on YARN a bare path means HDFS to Spark and the disk to us."""
     if location.scheme:
         return str(location)
     if location.on_databricks_mount:
@@ -67,7 +67,7 @@ def readable(spark: SparkSession, files: Sequence[Location], ending: str = "") -
 
 
 def reached_directly(spark: SparkSession, files: Sequence[Location]) -> set[Location]:
-    """Those that the engine reads where they lie. It gets a copy of the others."""
+    """The files that the engine reads where they lie. It gets a copy of the others."""
     stores = {(file.scheme, file.authority): file for file in files}
     direct = {store: _reaches(spark, file) for store, file in stores.items()}
     return {file for file in files if direct[file.scheme, file.authority]}
@@ -81,7 +81,7 @@ def read_parquet(
 ) -> DataFrame:
     """Naming each file makes a later change to the folder an error, and not another answer.
 
-    `users_names` are those that the files' columns may be named after.
+    `users_names` are the user's names that the files' columns may be named after.
     """
     if name := next((name for name in users_names if is_expanded(spark, name)), None):
         if not runs_here(spark):
@@ -162,7 +162,7 @@ def check_shared(spark: SparkSession, folder: Location) -> None:
 
 
 def _is_awkward(spark: SparkSession, file: Location) -> bool:
-    """Names that the engine would skip or misread even when they are escaped."""
+    """Whether the engine would skip or misread the file's name even when it is escaped."""
     if is_sail(spark):
         return bool(re.search(r"[*?\[\]{}\\%#]", file.path)) or file.name[0] in "._"
     return ":" in file.path[2:] or file.name[0] in "._" or file.name.endswith(".GZ")

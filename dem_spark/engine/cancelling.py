@@ -25,7 +25,7 @@ _PAUSE_SECONDS = 0.05
 
 @contextlib.contextmanager
 def cancelled_on_interrupt(spark: SparkSession) -> Iterator[None]:
-    """A Connect client does this by itself. The caller's other jobs go on."""
+    """Cancel our jobs on Ctrl-C, as a Connect client does by itself. The caller's jobs go on."""
     tag, context = f"dem-spark-{uuid.uuid4().hex}", None
     usual = signal.getsignal(signal.SIGINT)
     if on_main_thread() and callable(usual) and not is_connect(spark):
@@ -40,7 +40,7 @@ def cancelled_on_interrupt(spark: SparkSession) -> Iterator[None]:
         with handling({signal.SIGINT: interrupt.arrive}):
             yield
     except BaseException:
-        interrupt.cancel_jobs()  # such as for the exception by which Airflow stops a task
+        interrupt.cancel_jobs()  # Airflow, for one, stops a task by an exception
         raise
     finally:
         with contextlib.suppress(Exception):  # the session may have ended
@@ -84,7 +84,7 @@ class _Interrupt:
         self._usual(signal.SIGINT, None)
 
     def _cancel_until(self, delivered: threading.Event) -> None:
-        """Again and again, since the call may not have started its job yet."""
+        """Cancel the jobs again and again, since the call may not have started its job yet."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while not delivered.is_set():
             if time.monotonic() > deadline:

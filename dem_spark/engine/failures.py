@@ -52,7 +52,7 @@ def _disk_fault(text: str) -> str | None:
 
 
 def refusal(message: str, reason: str) -> DemError:
-    """For what the engine turned down. If that is Sail, Spark may still do it."""
+    """The error for what the engine turned down. If that engine is Sail, Spark may still do it."""
     return RefusedError(f"{message} {_or_spark()}", reason) if on_sail() else DemError(message)
 
 
@@ -87,7 +87,7 @@ def engine_failures(output: Location | None = None) -> Iterator[None]:
 
 
 class _Drop(logging.Filter):
-    """Each block has its own, so that it does not remove another thread's."""
+    """Drops every record. Each block has its own filter, so it removes no other thread's."""
 
     def filter(self, record: logging.LogRecord) -> bool:
         return False
@@ -103,7 +103,7 @@ def _query_logs() -> list[logging.Logger]:
 
 def _explain(error: Exception, output: Location | None) -> DemError:
     text = str(error)
-    if fault := _disk_fault(text):  # which is no failure of the engine, and the other has it too
+    if fault := _disk_fault(text):  # a disk's fault is no engine's, and both would meet it
         temporary = f"the temporary folder {tempfile.gettempdir()}, which TMPDIR moves"
         places = f"the `output` {output}, or to {temporary}" if output else temporary
         return DemError(

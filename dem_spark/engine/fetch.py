@@ -13,13 +13,13 @@ if TYPE_CHECKING:
 
 
 def fetch(frame: DataFrame) -> pd.DataFrame:
-    """Row by row: toPandas depends on the session's Arrow settings and on the pandas version."""
+    """Collect row by row, since toPandas depends on Arrow's settings and on the pandas version."""
     rows = [tuple(row) for row in frame.collect()]
     return text_as_objects(pd.DataFrame(rows, columns=frame.columns))
 
 
 def fetch_numbers(frame: DataFrame) -> pd.DataFrame:
-    """For many rows of numbers with no null, which Sail hands over far quicker in columns."""
+    """Fetch many rows of numbers with no null, which Sail hands over far quicker in columns."""
     return frame.toArrow().to_pandas() if is_sail(frame.sparkSession) else fetch(frame)
 
 

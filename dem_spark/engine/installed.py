@@ -79,7 +79,7 @@ def importing() -> Iterator[None]:
 
 
 def ignoring_pandas_warning() -> contextlib.AbstractContextManager[None]:
-    """It is about parts of pyspark that dem-spark does not use."""
+    """pyspark's warning on pandas is about parts of it that dem-spark does not use."""
     return muted("PySpark does not yet fully support pandas")
 
 

@@ -23,7 +23,7 @@ class _Cache:
         self._owner = os.getpid()
 
     def free(self) -> None:
-        """Never from a fork, which must not speak on its parent's connection to Java."""
+        """Unpersist the frames, but never from a fork, which shares its parent's link to Java."""
         while self.frames and os.getpid() == self._owner:
             with contextlib.suppress(Exception):  # the session may have ended
                 self.frames.pop().unpersist()

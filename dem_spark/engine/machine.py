@@ -29,7 +29,7 @@ def cores() -> int:
 
 
 def in_order(action: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """On several cores, with only a few items in memory at a time."""
+    """Map the action over the items on several cores, with only a few in memory at a time."""
     threads, work = min(cores(), _THREADS_AT_MOST), in_worker(action)
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[R]] = deque()
@@ -47,12 +47,12 @@ def reap_when_it_ends(process: subprocess.Popen[bytes]) -> None:
 
 
 def query_bytes() -> int:
-    """What Sail's queries may hold."""
+    """The memory that Sail's queries may hold."""
     return memory_bytes() // 3
 
 
 def memory_bytes() -> int:
-    """What the machine has, or its container allows."""
+    """The memory that the machine has, or that its container allows."""
     sizes = []
     with contextlib.suppress(AttributeError, ValueError, OSError):
         sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -67,7 +67,7 @@ def memory_bytes() -> int:
 
 
 def _limit_files() -> list[Path]:
-    """Of this process's control group and those above it, as Docker, Slurm and systemd set them."""
+    """The files in which Docker, Slurm and systemd limit our control group and those above it."""
     groups = [Path("/")]
     with contextlib.suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

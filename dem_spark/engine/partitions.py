@@ -19,7 +19,7 @@ _BYTES_OF_A_TOTAL = 24  # in both phases of an aggregate, with room to grow
 
 
 def together(frame: DataFrame, key: str, rows: int | None) -> DataFrame:
-    """With equal keys side by side, which halves the time of each later join on Sail.
+    """Put equal keys side by side, which halves the time of each later join on Sail.
 
     On Spark it would cost a shuffle. On Sail it must fit in memory, since a sort takes from the
     aggregate below it the room to spill. Without the repartition, Sail would count each slice of

@@ -66,7 +66,7 @@ def get_session(
 
 @contextlib.contextmanager
 def working(spark: SparkSession) -> Iterator[None]:
-    """Around all that builds or runs plans on the session."""
+    """All code that builds or runs plans on the session belongs within this block."""
     if not is_connect(spark):
         forks.claim("Spark")
     with turns.turn(spark), interrupts_repeated(), cancelled_on_interrupt(spark):
@@ -95,7 +95,7 @@ def _may_exist() -> bool:
 
 
 def _existing() -> SparkSession | None:
-    """Any but our own Sail."""
+    """The session that the caller or the platform has, which is never our own Sail."""
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 

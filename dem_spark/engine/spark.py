@@ -96,7 +96,7 @@ def start_spark(
 
 
 def _kill(java: Any) -> None:
-    """When a command is stopped. All that this Java has written lies in our own folders."""
+    """Kill Java when a command is stopped. All that it has written lies in our own folders."""
     java.kill()
     with contextlib.suppress(subprocess.TimeoutExpired):
         java.wait(1)
@@ -119,5 +119,5 @@ def _java_options(short_run: bool) -> str:
 
 
 def _heap() -> str:
-    """Half of the memory."""
+    """Java's heap is half of the memory, from 1 to 31 GB."""
     return f"{min(max(memory_bytes() >> 21, 1024), 31 << 10)}m"

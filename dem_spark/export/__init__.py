@@ -23,7 +23,7 @@ from dem_spark.study.words import listing
 
 __all__ = ["Request", "export"]
 
-# Each takes the rows and a local path, and returns its warnings.
+# Each writer takes the rows and a local path, and returns its warnings.
 WRITERS = {".csv": write_csv, ".xlsx": write_excel, ".parquet": write_parquet, ".dta": write_stata}
 
 

@@ -73,7 +73,7 @@ def write_excel(rows: Rows, path: str) -> list[str]:
 
 @contextlib.contextmanager
 def _among_our_temporary_files() -> Iterator[None]:
-    """Those are removed also after a stop or a kill. openpyxl takes no folder as an argument."""
+    """Our temporary files are removed after a stop or a kill too. openpyxl takes no folder."""
     folder, usual = temporary_folder(), tempfile.tempdir
     folder.make_folder()
     try:

@@ -47,7 +47,7 @@ def write_csv(rows: Rows, path: str) -> list[str]:
 
 
 def _as_text(column: Any) -> tuple[Any, bool]:
-    """Also whether any cell was changed."""
+    """The column with an apostrophe before each formula, and whether any cell got one."""
     risky = pc.match_substring_regex(column, _FORMULA)
     if not pc.any(risky).as_py():
         return column, False

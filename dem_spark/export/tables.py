@@ -45,7 +45,7 @@ class Rows(NamedTuple):
 
 
 def held(rows: Rows, most: int, refusal: str) -> pa.Table:
-    """For a format that needs all rows at once."""
+    """All rows as one table, for a format that needs them at once."""
     batches, count = [rows.schema.empty_table()], 0
     if (rows.total or 0) <= most:
         for batch in rows.batches:
@@ -92,7 +92,7 @@ def _opened(stream: Any) -> Any:
 
 
 def _schema(file: Location) -> pa.Schema:
-    """The same whichever engine wrote it."""
+    """The file's schema, in types that are the same whichever engine wrote it."""
     with file.open() as stream:
         own = _opened(stream)
         # Spark stores an instant in a form that does not say so.
@@ -130,7 +130,7 @@ def _stored(record: Record, name: str) -> Rows:
 
 
 def _pairs(result: Result, request: Request) -> Rows:
-    """Set by set, with the treated patient first."""
+    """The pairs come set by set, with the treated patient first."""
     ratio = 1 if request.ratio is None else request.ratio
     frame, record = result.pairs(request.seed, ratio, bool(request.long)), record_of(result)
     weights, own_id = _schema(_files(record, "weights")[0]), str(record.layout.analysis.id)

@@ -41,7 +41,7 @@ def largest(column: Any) -> Any:
 
 
 def exact(column: Any, most: int) -> Any:
-    """As text, if its numbers have more digits than the format keeps."""
+    """The column becomes text if its numbers have more digits than the format keeps."""
     if pa.types.is_decimal(column.type):
         fits = largest(column) * 10**column.type.scale < min(most, 10**15)
         text = column.cast(pa.string())
@@ -52,7 +52,7 @@ def exact(column: Any, most: int) -> Any:
 
 
 def dates_within(column: Any, first: datetime.date, last: datetime.date) -> Any:
-    """With no zone, and so in UTC. As text, if one lies outside the format's calendar."""
+    """Dates lose their zone, and are in UTC. All become text if one is outside the calendar."""
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.timestamp("us"))
     elif not pa.types.is_date(column.type):

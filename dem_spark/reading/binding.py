@@ -84,7 +84,7 @@ class Binder:
         except RefusedError:
             if not self.problems:
                 raise
-            return Verdict()  # it is named once the rest is mended
+            return Verdict()  # the refusal is named once the other problems are mended
         except DemError as problem:
             self.problems.append(str(problem))
             return Verdict()
@@ -107,7 +107,7 @@ class Binder:
     def _cleaned(
         self, sql: str, part: Part, field: T.StructField, name: str
     ) -> tuple[str, T.DataType]:
-        if part.written is not None:  # a sheet comes cleaned by the other rule
+        if part.written is not None:  # a sheet has been cleaned by spellings.py already
             return sql, field.dataType
         use = role(name, self._study)
         is_duration = field.name in part.durations or isinstance(
@@ -163,7 +163,7 @@ class Binder:
 
 
 def _day(term: Term | None, study: Study) -> str:
-    """On the value's own clock. Of numbers, only those like 20131231 are dates."""
+    """SQL for the day on the value's own clock. A number is a date only if it is like 20131231."""
     moment = "NULL"
     if term and (term.local or term.kind in DATES):
         moment = term.local or term.sql

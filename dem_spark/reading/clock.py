@@ -33,7 +33,7 @@ def uses_zone(frame: DataFrame, study: Study) -> bool:
 
 
 def zone_check(spark: SparkSession) -> Callable[[], None]:
-    """Raises once the session has another time zone than now."""
+    """A check that raises once the session has another time zone than it has now."""
     first = _zone(spark)
 
     def check() -> None:

@@ -18,13 +18,13 @@ class Role(Enum):
     VERBATIM = "none"
     MEASURE = "must be numbers"
     KEY = "compared, so one value has one spelling"
-    FILTER = "the same, for a column that only `where` or `describe` reads"
+    FILTER = "one spelling for each value, in a column that only `where` or `describe` reads"
     ID = "whole numbers or trimmed text"
     OTHER = "numbers or trimmed text"
 
 
 class UnclearValueError(Exception):
-    """The caller finds the line on which the value stands."""
+    """A value has no one meaning. The caller finds the line on which it stands."""
 
     def __init__(self, file: int, value: str, problem: str) -> None:
         super().__init__(problem)

@@ -125,7 +125,7 @@ def _plain(path: str) -> str:
 def _uncommitted(
     files: list[Location], seen: Folders, warnings: list[Diagnostic]
 ) -> Iterator[Location]:
-    """By Databricks' markers in the one folder that holds these files."""
+    """The files that Databricks' markers leave out of the table. All must lie in one folder."""
     folder, names = files[0].parent, set()
     with unless_closed():
         names = {entry.location.name for entry in seen.entries(folder)}

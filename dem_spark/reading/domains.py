@@ -21,7 +21,7 @@ class Span(NamedTuple):
     whole: bool
 
 
-# Numbers, or texts. The empty set fits either, and None stands for unknown.
+# A domain holds numbers or texts. The empty set fits either, and None stands for unknown.
 Domain = Span | frozenset[str] | None
 
 

@@ -93,7 +93,7 @@ def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iter
 
 
 def _is_result(folder: Location, seen: Folders) -> bool:
-    """On an object store, one that is being replaced has no manifest."""
+    """Whether the folder is a result. On an object store, one being replaced has no manifest."""
     names = {entry.location.name for entry in seen.entries(folder)}
     replaced = any(name.startswith("_dem-unfinished") for name in names)
     return replaced or {"manifest.json", "attrition"} <= names

@@ -20,8 +20,8 @@ class _Values:
         self._order = {label: i for i, label in reversed(list(enumerate(given.values())))}
         self._given = given
         self._alike = {alike(value): label for value, label in given.items()}
-        self._labels: dict[str, str] = {}  # of the codes, where the column holds those
-        self._codes: dict[str, list[str]] = defaultdict(list)  # where it holds the labels
+        self._labels: dict[str, str] = {}  # by code, where the column holds codes
+        self._codes: dict[str, list[str]] = defaultdict(list)  # by label, where it holds labels
         for book in codebooks:
             for code, label in book["labels"].items():
                 if book["as_codes"]:
@@ -59,7 +59,7 @@ class Names:
         return " or ".join(self.value(column, text) for text in texts)
 
     def competing(self, outcome: str, quote: str = "'") -> str:
-        """Empty if the outcome has no competing event."""
+        """The outcome's competing events in words, or empty text if it has none."""
         values = self._competing.get(outcome, [])
         named = [listing((self.value(outcome, value) for value in values if value), 10, quote)]
         return " and ".join(filter(None, [*named, "other values"] if None in values else named))
@@ -72,7 +72,7 @@ class Names:
         return self._values[column].rank(text)
 
     def outcome(self, column: str, values: tuple[str, ...]) -> str:
-        """With its event or level. Values with labels speak for a column that has none."""
+        """An outcome's title with its event or level. Labelled values can stand for the title."""
         title, named = self.column(column), self.either(column, values)
         speak = title == column and all(_says_much(self.label_of(column, v)) for v in values)
         return title if not values else named if speak else f"{title} = {named}"
@@ -95,7 +95,7 @@ class Names:
         return list(zip(by, found.groups(), strict=True)) if found else []
 
     def _pair(self, column: str, text: str) -> str:
-        """As it is typed, unless it has labels. Age=<60 would read as at most 60."""
+        """column=value, or with a colon if it has labels or would misread, as Age=<60 does."""
         title, value = self.column(column), self.value(column, text)
         as_typed = (title, value) == (column, text) and not value.startswith(("<", ">"))
         return f"{title}{'=' if as_typed else ': '}{value}"

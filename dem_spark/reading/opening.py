@@ -92,7 +92,7 @@ class FileInput:
 
 @contextlib.contextmanager
 def blaming_damage(listing: Listing) -> Iterator[None]:
-    """Sail names no file, and Spark would only fail on a damaged one too."""
+    """Name a damaged Parquet file, which Sail does not. Spark would only fail on it too."""
     try:
         yield
     except Exception as error:
@@ -174,7 +174,7 @@ def _bound(
 
 
 def _files_behind(frame: DataFrame) -> list[Location]:
-    """As far as Spark tells, so that a result never replaces its own input."""
+    """The frame's files, as far as Spark tells, so that a result never replaces its own input."""
     with contextlib.suppress(Exception):
         return [Location.of(unquote(file)) for file in frame.inputFiles()]
     return []

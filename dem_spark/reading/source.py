@@ -31,9 +31,9 @@ class Patients:
     """
 
     rows: DataFrame
-    names: list[str]  # of c0, c1, ... in the input
+    names: list[str]  # what the input calls c0, c1, ...
     dtypes: list[T.DataType]
-    places: dict[str, int]  # of each column of the study
+    places: dict[str, int]  # the position of each column of the study
     doubts: tuple[Doubt, ...] = ()
     has_hints: bool = False
     domain: Callable[[str], Domain] = lambda key: None
@@ -59,7 +59,7 @@ class Patients:
 class Source:
     patients: Patients  # with the study's columns
     read_whole: Callable[[], Patients]  # with all columns
-    reopen: Callable[[], Source]  # which holds nothing of this one, so that this can be freed
+    reopen: Callable[[], Source]  # holds nothing of this source, so that it can be freed
     inputs: list[dict[str, Any]]  # for the manifest
     rows: int | None = None  # if the reader knows, so that the scan can be checked
     files: list[Location] = field(default_factory=list)
@@ -67,7 +67,7 @@ class Source:
     vocabularies: dict[str, Vocabulary] = field(default_factory=dict)  # by column
     locate: Locate = lambda column, test: ""
     titles: dict[str, str] = field(default_factory=dict)  # the files' own labels of the columns
-    may_change_unseen: bool = False  # as a table or a DataFrame of the caller's may
+    may_change_unseen: bool = False  # true for a table or a DataFrame of the caller's
 
     def vocabulary(self, column: str) -> Vocabulary:
         return self.vocabularies.get(column) or Vocabulary()

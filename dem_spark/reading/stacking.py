@@ -13,7 +13,7 @@ from dem_spark.study.words import name_key
 
 
 def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
-    """Each part comes after the name of its file."""
+    """Stack the parts, each of which is given with the name of its file."""
     first = parts[0][1]
     if len(parts) == 1 and T.NullType() not in first.dtypes:
         return first
@@ -55,7 +55,7 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
 
 
 def union(frames: Sequence[DataFrame]) -> DataFrame:
-    """As a balanced tree, because Spark analyses the whole plan again at each step."""
+    """Unite the frames as a balanced tree, since Spark analyses the whole plan at each step."""
     if len(frames) == 1:
         return frames[0]
     middle = len(frames) // 2

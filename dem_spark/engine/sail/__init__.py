@@ -46,7 +46,7 @@ def stop_sail() -> None:
 def one_call(
     spark: SparkSession, columns: int = _BATCH_VALUES
 ) -> contextlib.AbstractContextManager[None]:
-    """Afterwards Sail's process ends, which frees its memory.
+    """After the block, Sail's process ends, which frees its memory.
 
     Meanwhile its batches are as large as rows of so many columns allow, which is quicker.
     """

@@ -49,7 +49,7 @@ class _Use:
         self.server = server
         self.has_settings = False
         self.options: dict[str, str] = {}
-        self.requests: set[object] = set()  # that are under way
+        self.requests: set[object] = set()  # the requests that are under way
         self.callers_requests = 0
         self.holds_state = self.is_spent = False
 
@@ -59,7 +59,7 @@ class Channel:
 
     def __init__(self) -> None:
         self._batch_rows: list[int] = []  # what each call that is under way can take
-        self._settings: dict[str, str] = {}  # of the session
+        self._settings: dict[str, str] = {}  # the session's settings, for the next process
         self._loans = Loans()
         self._lock = threading.RLock()
         self._use: _Use | None = None
@@ -74,7 +74,7 @@ class Channel:
 
     @contextlib.contextmanager
     def one_call(self, batch_rows: int) -> Iterator[None]:
-        """Afterwards the process ends, as soon as it is idle."""
+        """After the block, the process ends as soon as it is idle."""
         batch_rows = min(max(batch_rows, _USUAL_BATCH_ROWS), _BATCH_ROWS_AT_MOST)
         self._batch_rows.append(batch_rows)
         try:
@@ -126,7 +126,7 @@ class Channel:
                 raise
 
     def _halt(self, use: _Use, request: Any) -> None:
-        """Ending the process is the surer way, where that harms no one else."""
+        """Stop a request. Ending the process is the surer way, where that harms no one else."""
         use.is_spent = True
         if len(use.requests) > 1 or use.holds_state:
             interrupt = proto.InterruptRequest(

@@ -41,7 +41,7 @@ def marked(frame: DataFrame, check: Callable[[], None]) -> DataFrame:
 
 
 class Loans:
-    """Also keeps the marks of frames that only the session still knows, as views or in SQL."""
+    """Checks a request's marks, and keeps those that only the session knows, in views or SQL."""
 
     def __init__(self) -> None:
         self._views: dict[str, list[_Mark]] = {}

@@ -29,7 +29,7 @@ def steps(request: Message) -> Iterator[Any]:
 
 
 def may_read(step: Any, view: str) -> bool:
-    """In SQL and its parameters, any word that spells its name is taken for it."""
+    """In SQL and its parameters, any word that spells the view's name is taken for the view."""
     parameters = (*step.sql.named_arguments.values(), *step.sql.pos_arguments)
     sql = [_VIEW.sub("", step.sql.query), *(value.literal.string for value in parameters)]
     text = step.read.named_table.unparsed_identifier or " ".join(sql)
@@ -54,7 +54,7 @@ def writes_files(request: Any) -> bool:
 
 
 def leaves_state(request: Any) -> bool:
-    """Such as a view, a table or a function. Of SQL text, only the answer tells."""
+    """Whether it leaves a view, a table, a function or the like. For SQL, only the answer tells."""
     if request.plan.HasField("command"):
         return not (is_sql(request) or writes_files(request))
     return (request.plan.root.catalog.WhichOneof("cat_type") or "").startswith(("create", "set"))

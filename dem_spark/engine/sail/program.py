@@ -64,7 +64,7 @@ def main() -> None:
 
 
 def _follow(surroundings: dict[str, Any]) -> None:
-    """So that a relative path, a login or a module means here what it means in the parent."""
+    """Make a relative path, a login or a module mean here what it means in the parent."""
     sys.path[:] = surroundings["path"]
     with contextlib.suppress(OSError):
         os.chdir(surroundings["folder"])
@@ -110,7 +110,7 @@ def _shut(address: tuple[str, int]) -> bool:
 
 
 def _end_with_the_connection(address: tuple[str, int]) -> None:
-    """One that is lost cannot be made again, so the parent needs a new process."""
+    """A lost connection cannot be made again, so the parent needs a new process."""
     while True:
         time.sleep(1)
         if not _connections(address):

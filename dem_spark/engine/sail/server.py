@@ -108,7 +108,7 @@ class Server:
         self._tell("settle")
 
     def close(self) -> None:
-        """Afterwards it writes nothing more, and all its memory is free."""
+        """End the process. Afterwards it writes nothing more, and all its memory is free."""
         self._closed.set()
         self._stop_once()
         if self._channel and os.getpid() == self._parent:
@@ -133,7 +133,7 @@ class Server:
             self._spill.remove()
 
     def _tell(self, order: object) -> None:
-        """If the process has ended, the next request says so."""
+        """Send an order. If the process has ended, the next request says so."""
         with signals_deferred(), contextlib.suppress(EOFError, BrokenPipeError):
             self._order(order)
 

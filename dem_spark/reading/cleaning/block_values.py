@@ -35,7 +35,7 @@ def cleaned(
     values: Mapping[str, str | None],
     missing: Collection[str],
 ) -> pa.Array:
-    """As text that a cast reads."""
+    """The cleaned values, as text that can be cast to the column's type."""
     if role == Role.VERBATIM:
         return pc.if_else(pc.equal(raw, ""), _NULL, raw)
     if role == Role.KEY:
@@ -75,7 +75,7 @@ def _by_form(
 
 
 def _are_serial_numbers(raw: pa.Array, missing: Collection[str]) -> bool:
-    """Then there is nothing to clean, and no pattern need be tried on millions of values."""
+    """Serial numbers need no cleaning, so no pattern need be tried on millions of values."""
     return not (
         missing_forms(missing)
         or any(word.isdigit() for word in missing)

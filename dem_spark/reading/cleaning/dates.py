@@ -39,7 +39,7 @@ class Written(NamedTuple):
 
     readings: dict[str, str]  # by order: "dmy", "mdy", or "" where the form leaves no doubt
     form: str
-    short_year: bool  # of two digits, whose century is open
+    short_year: bool  # whether the year has two digits, and its century is open
 
 
 def read_dates(

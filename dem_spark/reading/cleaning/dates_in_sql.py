@@ -11,7 +11,7 @@ _ISO = "^[0-9]{4}-[0-9]{2}-[0-9]{2}( [0-9]{2}:[0-9]{2}:[0-9]{2}([.][0-9]+)?)?$"
 
 
 def moment_sql(text: str, study: Study, iso_only: bool = False, years: bool = False) -> str:
-    """Null where the text is no date, or its day, month or century is open. A zone is ignored."""
+    """SQL that ignores a zone, and is null for no date or an open day, month or century."""
     cases = [
         f"WHEN {text} RLIKE '{_ISO}' THEN {text}",
         f"WHEN {text} RLIKE '^(19|20)[0-9]{{6}}$' THEN "
@@ -29,7 +29,7 @@ def is_date_sql(text: str) -> str:
 
 
 def _portable(form: re.Pattern[str]) -> str:
-    """With no names, back-references or backslashes, for Java and Rust alike."""
+    """The pattern with no names, back-references or backslashes, for Java and Rust alike."""
     plain = re.sub(r"\?P<\w+>", "", form.pattern.replace("(?P=mark)", "[-/.]"))
     return "(?i)^" + plain.replace(r"\d", "[0-9]").replace(r"\.", "[.]") + "$"
 

@@ -92,7 +92,7 @@ class Exports:
             yield held_part(spark, sheets, self._wanted(sheets[0], whole))
 
     def decide(self, whole: bool) -> Decisions:
-        """What every spelling means. Raises where one is unclear."""
+        """Decide what every spelling means, and raise where one is unclear."""
         if whole in self._decided:
             return self._decided[whole]
         columns: dict[str, dict[Sheet, tuple[str, Cells]]] = defaultdict(dict)

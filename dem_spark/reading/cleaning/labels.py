@@ -100,11 +100,11 @@ def _only_described(name: str, study: Study) -> bool:
 class _Column:
     name: str
     files: Sequence[Cells]
-    tables: dict[int, Table]  # of the files that have labels
+    tables: dict[int, Table]  # by file, for the files that have labels
     study: Study
 
     def _pairs(self, among: Sequence[int]) -> Iterator[tuple[tuple[str, str], Table, Table]]:
-        """Each two different labellings, after the names of their files."""
+        """For each two different labellings, the names of their files and the two tables."""
         distinct = {
             tuple(
                 (code, comparable(label)) for code, label in sorted(self.tables[file].items())
@@ -218,12 +218,12 @@ class _Column:
 
 
 def moved(one: Table, other: Table) -> bool:
-    """Whether a label has different codes in the two."""
+    """Whether a label has different codes in the two tables."""
     agreed = {label for code, label in one.items() if other.get(code) == label}
     return bool(set(one.values()) & set(other.values()) - agreed)
 
 
 def reworded(one: Table, other: Table) -> list[str]:
-    """The codes for which each has a label that the other does not know."""
+    """The codes for which each table has a label that the other does not know."""
     known = set(one.values()) & set(other.values())
     return [code for code in one if code in other and not {one[code], other[code]} & known]

@@ -19,12 +19,12 @@ def is_number(text: str) -> bool:
 
 
 def is_code(text: str) -> bool:
-    """007 is not 7."""
+    """Whether a leading zero makes the text a code: 007 is not 7."""
     return bool(_CODE.match(text))
 
 
 def looks_like_code(text: str) -> bool:
-    """Such as V58.67 or 007, which stand among numbers without being a mistake."""
+    """Codes such as V58.67 or 007 stand among numbers without being a mistake."""
     return bool(re.match(r"[A-Za-z]{1,3}[-. ]?\d", text)) or (is_code(text) and is_number(text))
 
 
@@ -64,7 +64,7 @@ def number(text: str, decimal_mark: str | None = None) -> str:
 
 
 def is_plain_number(text: str) -> bool:
-    """Whether it is surely a number even among words, where 1E5 could be a ward."""
+    """Whether the text is surely a number even among words, where 1E5 could be a ward."""
     return (
         bool(_PLAIN.fullmatch(text))
         and not is_code(text)

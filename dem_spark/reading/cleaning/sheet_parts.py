@@ -1,4 +1,4 @@
-"""From sheets, and what their spellings were found to mean, to DataFrames."""
+"""Make DataFrames from sheets and from what their spellings were found to mean."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _TYPES: dict[str, tuple[pa.DataType, Callable[[str], Any]]] = {
 
 
 class Meaning(NamedTuple):
-    """Of one column."""
+    """What the spellings of one column mean in each sheet."""
 
     cleaned: Cleaned
     values: dict[Sheet, dict[str, str | None]]

@@ -32,7 +32,7 @@ def cleaned(
     """The column's SQL and type."""
     if role == Role.VERBATIM:
         return column, dtype
-    if role not in (Role.ID, Role.OTHER):  # which go back to the user as they came
+    if role not in (Role.ID, Role.OTHER):  # those two go back to the user as they came
         column, dtype = _matchable(column, dtype)
     tests = _missing(column, dtype, sorted(given_missing(name, study)), study)
     return f"CASE WHEN {' OR '.join(tests)} THEN NULL ELSE {column} END" if tests else column, dtype

@@ -12,7 +12,7 @@ from dem_spark.study.definition import Study
 from dem_spark.study.values import EMPTY
 from dem_spark.study.words import tidy
 
-# As R, pandas, Excel, SAS and Stata (the full stops), and database clients write it.
+# A missing value, as R, pandas, Excel, SAS and Stata (the full stops) and databases write it.
 MISSING = (
     *("na", "n/a", "nan", "nat", "<na>", "#n/a", "null", "(null)", "[null]", "<null>", "\\n"),
     *(".", "._", *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz")),
@@ -59,12 +59,12 @@ class Vocabulary:
     """What cleaning learned about a column. For typed input it is empty."""
 
     merged: bool = False  # whether spellings that differ in case or spaces are one value
-    spellings: Mapping[str, str] = field(default_factory=dict)  # the one kept of each value
+    spellings: Mapping[str, str] = field(default_factory=dict)  # the spelling kept for each value
     missing: frozenset[str] = frozenset()
     labels: Labels = field(default_factory=Labels)
     dates: bool = False  # whether it holds dates, which are then in ISO form
     zoned: bool = False  # whether some name their time zone, and are then in UTC
-    twins: frozenset[str] = frozenset()  # such as 410.1 and 410.10, if one file has both
+    twins: frozenset[str] = frozenset()  # the likes of 410.1 and 410.10, if a file has both
     strays: bool = False  # whether it holds numbers, and words that are no codes
 
     def spell(self, text: str) -> list[str]:
@@ -91,7 +91,7 @@ def comparable(text: str, keep_case: bool = False) -> str:
 
 
 def alike(text: str) -> str:
-    """The same, where true is also 1: for a setting that only names a value."""
+    """The `comparable` form in which true is also 1, for a setting that only names a value."""
     return {"true": "1", "false": "0"}.get(comparable(text), comparable(text))
 
 

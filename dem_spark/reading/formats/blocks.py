@@ -29,7 +29,7 @@ _BOM = "\ufeff"
 class _Parsed(NamedTuple):
     text: str
     lines: int
-    columns: list[pa.Array] | None  # if Arrow could be trusted with it, from a record's start
+    columns: list[pa.Array] | None  # Arrow's reading, if trusted; valid from a record's start
 
 
 def column_blocks(
@@ -54,7 +54,7 @@ def column_blocks(
 
 
 def _texts(location: Location, dialect: Dialect) -> Iterator[str]:
-    """Whole lines. A block may end inside quotes, which costs time and nothing else."""
+    """Blocks of whole lines. One may end inside quotes, which costs time and nothing else."""
     with open_text(location, dialect) as stream:
         for _ in dialect.preamble:
             stream.readline()
@@ -83,7 +83,7 @@ def _parsed(text: str, dialect: Dialect, types: dict[int, pa.DataType]) -> _Pars
 
 
 def _is_well_quoted(data: bytes, separator: str) -> bool:
-    """No space stands outside a field's quotes, and no text follows them."""
+    """Whether no space stands outside a field's quotes, and no text follows them."""
     if b'"' not in data:
         return True
     mark = f"\\x{ord(separator):02x}\\n"
@@ -140,7 +140,7 @@ def _read(
 
 
 def _longest_record(data: bytes, dialect: Dialect, width: int) -> int:
-    """Or more. A quote that is left open swallows the rows up to the next one."""
+    """An upper bound on a record's length. An open quote swallows the rows up to the next one."""
     columns = _read(data, dialect, width, dict.fromkeys(range(width), pa.string())).values()
     return sum((pc.max(pc.binary_length(column)).as_py() or 0) + 3 for column in columns)
 
@@ -158,7 +158,7 @@ def _is(column: pa.Array, text: str) -> pa.Array:
 
 
 def in_any(tests: pa.Array) -> bool:
-    """`true_count` would crash older releases of pyarrow."""
+    """Whether any test is true. `true_count` would crash older releases of pyarrow."""
     return bool(pc.any(tests).as_py())
 
 
@@ -177,7 +177,7 @@ def distinct(column: pa.Array) -> pa.Array:
 
 
 def each_cell(column: pa.Array, values: pa.Array) -> pa.Array:
-    """From one value for each of `distinct(column)`."""
+    """A value for each cell, given one for each entry of `distinct(column)`."""
     return values.take(column.indices) if pa.types.is_dictionary(column.type) else values
 
 

@@ -24,7 +24,7 @@ Decoder = Callable[[Sequence[InputFile], Study], Decoded]
 class Format(NamedTuple):
     decode: Decoder
     endings: tuple[str, ...] = ()
-    starts: tuple[bytes, ...] = ()  # by which a file of any name is known
+    starts: tuple[bytes, ...] = ()  # the first bytes, by which a file of any name is known
 
 
 def _each(sheet: Callable[[InputFile, Study], Sheet]) -> Decoder:

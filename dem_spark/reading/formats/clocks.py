@@ -9,7 +9,7 @@ DAY = 86_400
 
 
 def since(epoch: datetime, seconds: int = 1, whole_days: bool = False) -> Callable[[float], str]:
-    """For numbers in units of so many `seconds`."""
+    """A function that writes a count since the epoch, in units of `seconds`, as a date."""
 
     def text(value: float) -> str:
         passed = value * seconds // DAY * DAY if whole_days else round(value * seconds, 3)
@@ -19,7 +19,7 @@ def since(epoch: datetime, seconds: int = 1, whole_days: bool = False) -> Callab
 
 
 def time_of_day(seconds: float) -> str:
-    """It may run past 24 hours."""
+    """The seconds as text like 08:30:00, which may run past 24 hours."""
     minutes, thousandths = divmod(round(abs(seconds) * 1000), 60_000)
     sign = "-" if seconds < 0 else ""
     text = f"{sign}{minutes // 60:02}:{minutes % 60:02}:{thousandths // 1000:02}"

@@ -22,8 +22,8 @@ class Part:
     frame: DataFrame
     foreign: bool = False  # whether someone else built the plan
     durations: Sequence[str] = ()  # columns that were decoded as days
-    zones: Mapping[str, str] = field(default_factory=dict)  # of the columns that name one
-    # A cleaned sheet has this. For each column that `where` reads, it names a further column
+    zones: Mapping[str, str] = field(default_factory=dict)  # by column, where one names its zone
+    # Only a cleaned sheet has `written`. For each column that `where` reads, it names a further one
     # that holds the cells as they were written. Those come last.
     written: Mapping[str, str] | None = None
     domain: Callable[[str], Domain] = lambda key: None  # of a covariate or `by` column
@@ -35,9 +35,9 @@ class Decoded:
     """The files of one format, as far as they can be decoded without an engine."""
 
     sheets: Sequence[Sheet] = ()
-    rows: int | None = 0  # in `parts`, if known
+    rows: int | None = 0  # the number of rows in `parts`, if it is known
     details: dict[Location, dict[str, Any]] = field(default_factory=dict)  # for the manifest
     # Sheets that are read once the engine is known.
     large_sheets: Callable[[SparkSession, Listed], Sequence[Sheet]] | None = None
-    # Typed input, with the study's columns or with all.
+    # Typed input is read with the study's columns or, if the flag is true, with all.
     parts: Callable[[SparkSession, bool], Iterable[Part]] = lambda spark, whole: ()

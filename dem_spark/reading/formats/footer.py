@@ -60,7 +60,7 @@ def read_footer(file: InputFile) -> Footer:
 
 
 def _period(field: pa.Field) -> str | None:
-    """Arrow knows the type only once pandas has registered it, and until then keeps its name."""
+    """A period's frequency. Until pandas has registered that type, Arrow keeps only its name."""
     facts = field.metadata or {}
     if facts.get(b"ARROW:extension:name") == b"pandas.period":
         return str(json.loads(facts[b"ARROW:extension:metadata"])["freq"])

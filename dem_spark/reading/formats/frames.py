@@ -27,7 +27,7 @@ def snapshot(patients: Any) -> pd.DataFrame | pa.Table:
     indexes = [name for name in patients.index.names if name and name not in patients.columns]
     if indexes:
         return patients.reset_index(indexes)
-    return patients.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # which copies on write
+    return patients.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # pandas 3 copies on write
 
 
 def from_frame(

@@ -21,7 +21,7 @@ from dem_spark.files.location import Location
 from dem_spark.study import limits
 from dem_spark.study.words import BLANKS
 
-EMPTY_ROW = BLANKS + "\x1a"  # DOS ends a file with it
+EMPTY_ROW = BLANKS + "\x1a"  # DOS ends a file with \x1a
 
 _INSIDE = '[^"]*(?:""[^"]*)*'
 
@@ -37,7 +37,7 @@ class Dialect:
 
 
 class Grammar:
-    """Both patterns expect a separator after the last field too."""
+    """The patterns for the fields of a row. They expect a separator after the last field too."""
 
     def __init__(self, separator: str) -> None:
         self.separator = separator

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Notes:
-    labels: dict[str, str] = field(default_factory=dict)  # of its codes
+    labels: dict[str, str] = field(default_factory=dict)  # the label of each code
     title: str = ""  # the label of the column itself
     numbers: set[str] = field(default_factory=set)  # cells stored as numbers, so with a point
     errors: set[str] = field(default_factory=set)  # cells that hold a spreadsheet's error

@@ -98,7 +98,7 @@ def _parts(
 def _groups(
     footers: dict[InputFile, Footer], study: Study, whole: bool
 ) -> dict[tuple[Any, Any], list[InputFile]]:
-    """By the wanted fields and folder values, each under the study's name for it."""
+    """The files, grouped by their wanted fields and folder values under the study's names."""
     groups = defaultdict(list)
     for file, footer in footers.items():
         names = [field.name for field in footer.fields]
@@ -154,7 +154,7 @@ def _converted(
 
 
 def read_through(file: Location) -> None:
-    """Raises if the file is damaged."""
+    """Read all of the file, and so raise if it is damaged."""
     for _ in _batches(file, None):
         pass
 
@@ -174,7 +174,7 @@ def _read(
     every_field: Sequence[Field],
     blank: frozenset[str],
 ) -> DataFrame:
-    reader = spark.read.option("recursiveFileLookup", "true")  # which turns off its own folders
+    reader = spark.read.option("recursiveFileLookup", "true")  # Spark then adds no partitions
     # Spark refuses a whole file for one column of a type that it lacks, unless given a schema.
     foreign = any(field.nanoseconds or is_exotic(field.type) for field in every_field)
     # A schema also saves Spark the job that finds one.
@@ -229,7 +229,7 @@ def _folder_domain(value: str, dtype: str) -> Domain:
 
 
 def _folder_type(every_value: set[str], use: Role) -> str:
-    """A number only if nothing is lost by it, so that site=007 and site=7 stay apart."""
+    """Folder values are numbers only if nothing is lost, so site=007 and site=7 stay apart."""
     whole = all(
         other.isascii() and other.isdigit() and str(int(other)) == other and len(other) < 19
         for other in every_value - {""}

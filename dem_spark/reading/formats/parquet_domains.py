@@ -12,14 +12,14 @@ from dem_spark.files.location import Location, each
 from dem_spark.reading.domains import Domain, domain_of, is_number, is_text, joined, span
 from dem_spark.reading.formats.footer import Field
 
-# The driver reads one page of each, which stops paying where a cluster reads the rest.
+# The driver reads one page for each dictionary, which stops paying where a cluster reads the rest.
 _DICTIONARIES_AT_MOST = 500
 
 
 def stated_domains(
     files: Sequence[Location], fields: dict[str, Field], known: dict[str, Domain]
 ) -> Callable[[str], Domain]:
-    """`fields` are those that will be asked for, by the study's names."""
+    """Look up a column's domain. `fields` has all that will be asked for, by the study's names."""
 
     def of_file(file: Location) -> dict[str, Domain]:
         with file.open() as stream:

@@ -25,8 +25,8 @@ BYTES_AS_THEY_ARE = "ISO-8859-1"
 class Display(NamedTuple):
     """What a column's format makes of a number."""
 
-    text: Callable[[float], str] | None = None  # for a date or a time
-    digits: int = 0  # to which it pads with zeros
+    text: Callable[[float], str] | None = None  # writes the number as a date or a time
+    digits: int = 0  # the width to which it pads with zeros
 
 
 class _MisdeclaredError(Exception):
@@ -123,7 +123,7 @@ class ReadstatSheet(HeldSheet):
         if isinstance(value, str):
             return value
         dated, digits = self._displays[position]
-        with contextlib.suppress(OverflowError, ValueError):  # which is then no date
+        with contextlib.suppress(OverflowError, ValueError):  # the number is then no date
             if dated:
                 return dated(value)
         text = number_text(float(value))
@@ -139,7 +139,7 @@ class ReadstatSheet(HeldSheet):
         return bool(self.meta.readstat_variable_types[self.meta.column_names[position]] == "string")
 
     def label(self, position: int, labels: Mapping[Any, str], decoded: bool = False) -> None:
-        """Labels of missing codes have no cell to go with."""
+        """Note a column's labels, except those of missing codes, which have no cell to go with."""
         texts = [text for pair in labels.items() for text in pair if isinstance(text, str)]
         decode = str if decoded else self._decoded(texts, self.study)
         self.notes[position].labels = {

@@ -28,7 +28,7 @@ _EPOCH = datetime(1960, 1, 1)
 _DATE = since(_EPOCH, DAY, whole_days=True)
 _MOMENT = since(_EPOCH)
 _LANGUAGE = "[A-Z]{3}"  # such as EUR or DEU
-# The first that fits counts.
+# How each format shows a number. The first pattern that fits the format's name counts.
 _TEXTS = {
     f"DATETIME|DATEAMPM|MDYAMPM|NLDATM[A-Z]*|(E|B|IS|ND)8601(DT|DX|DZ|LX)|{_LANGUAGE}DFDT": _MOMENT,
     "DTDATE|DTMONYY|DTWKDATX|DTYYQC|(E|B|IS|ND)8601DN": since(_EPOCH, whole_days=True),
@@ -45,11 +45,11 @@ _PLAIN = re.compile(
 )
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD")
 
-Formats = dict[str, dict[Any, str]]  # the labels of each, by its name
+Formats = dict[str, dict[Any, str]]  # the labels of each format, by its name
 
 
 def _name(format_: str) -> str:
-    """Without its width. No name ends in a digit."""
+    """A format's name without its width. No name ends in a digit."""
     return format_.upper().rstrip("0123456789.")
 
 
@@ -123,7 +123,7 @@ class _Catalogs:
             )
 
     def _labels(self, name: str, sheet: ReadstatSheet, needed: bool) -> dict[Any, str] | None:
-        """From the catalog of the file's own name, else `formats`, else any that agree."""
+        """A format's labels, from the catalog named as the file, else `formats`, else any other."""
         file = sheet.files[0].location
         try:
             catalogs = self._catalogs(file.parent)

@@ -18,7 +18,7 @@ from dem_spark.study.definition import Study
 from dem_spark.study.words import positions, tidy
 
 Rows = Iterable[tuple[int, Sequence[str]]]
-# From a column's name and its cells, the text to count for each cell: in Spark, or in Arrow.
+# Takes a column's name and its cells, in Spark or Arrow, and gives the text to count for each cell.
 Listed = Callable[[str, Any], Any]
 
 
@@ -62,7 +62,7 @@ class Sheet(ABC):
 
 
 class HeldSheet(Sheet):
-    """Small enough for the driver."""
+    """A sheet that is small enough for the driver to hold."""
 
     def __init__(
         self, file: InputFile, header: Sequence[str], rows: Rows, study: Study, unit: str = "line"
@@ -111,7 +111,7 @@ class LargeSheet(Sheet):
 
     @abstractmethod
     def _profile(self, whole: bool) -> dict[str, Counter[str]]:
-        """Also counts the rows."""
+        """Count each spelling in each wanted column, and set `rows`."""
 
     def _too_many_values(self, most: str) -> DemError:
         return DemError(

@@ -97,7 +97,7 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
 
 
 def _header(reader: Any, name: str) -> Any:
-    """pandas 2 put an underscore before these, and has no other way to them."""
+    """A field of the header. pandas 2 put an underscore before these, with no other way in."""
     return getattr(reader, f"_{name}" if hasattr(reader, f"_{name}") else name)
 
 

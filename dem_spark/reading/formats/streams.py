@@ -13,7 +13,7 @@ from dem_spark.reading.formats.conversion import beyond_the_calendar, plain
 
 
 def received(patients: Any) -> pa.Table:
-    """Nothing is converted yet. It is kept whole, as a stream can be read only once."""
+    """The whole stream as a table, since it can be read only once. Nothing is converted yet."""
     if isinstance(patients, pa.Table):
         return patients
     name = type(patients).__name__
@@ -33,7 +33,7 @@ def received(patients: Any) -> pa.Table:
 
 
 def stream_column(column: pa.ChunkedArray, name: str, used: bool) -> pa.Array:
-    """In a type that both engines take."""
+    """The column, in a type that both engines take."""
     is_uuid = getattr(column.type, "extension_name", "") == "arrow.uuid"
     chunks = [_plain(chunk, is_uuid) for chunk in column.chunks or [pa.array([], column.type)]]
     whole = pa.concat_arrays(chunks)

@@ -35,7 +35,7 @@ class Comparison:
     loose: bool
 
     def agreed(self) -> list[Term]:
-        """The terms, in their order."""
+        """The terms in their order, brought to one kind."""
         values, given = self._values, self._given
         if not values or any(term.kind is None for term in values if term.sql != "NULL"):
             if any(term.kind == "real" for term in values):
@@ -246,7 +246,7 @@ class Comparison:
 
 
 def caseless(terms: list[Term], loose: bool) -> list[Term]:
-    """In lower case, if one is cleaned text. `loose` does that for typed text too, and trims it."""
+    """The terms in lower case, if one is cleaned text. `loose` lowers and trims typed text too."""
     if any(term.exact for term in terms) or not any(term.column for term in terms):
         return terms
     if any(term.caseless for term in terms):

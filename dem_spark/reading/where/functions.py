@@ -36,7 +36,7 @@ FIRST_AS_MOMENT = _words("date_format to_timestamp timestamp")
 ALL_AS_MOMENTS = _words("months_between timestampdiff")
 LAST_AS_MOMENT = _words("extract date_part datepart date_trunc dateadd timestampadd")
 CLOCK_PARTS = _words("hour minute second")
-# These give one of their arguments.
+# These functions give one of their arguments.
 CHOICES = _words("coalesce nvl ifnull nullif greatest least")
 
 RESULTS = {
@@ -80,7 +80,7 @@ ISO_SLICES = (
 def arguments(
     name: str, terms: list[Term], stake: Stake, convert: Converter, loose: bool
 ) -> list[Term]:
-    """Each as the function wants it."""
+    """The arguments, each converted to what the function takes."""
     first, *rest = terms
     if name in MATCHES:
         return pattern(terms, True, convert, loose)
@@ -116,7 +116,7 @@ def pattern(terms: list[Term], is_regex: bool, convert: Converter, loose: bool) 
     texts = [(term.value or "").lstrip("^") for term in patterns]
     labels = subject.vocabulary.labels.pairs
     in_words = labels and not any(label[:1].isdigit() for _, label in labels)
-    if in_words and all(text[:1].isdigit() for text in texts):  # so it means the codes
+    if in_words and all(text[:1].isdigit() for text in texts):  # so the pattern means codes
         subject = convert.number(replace(subject, written=None), Stake.HIDDEN)
     text = convert.text(subject, iso=any(re.match("[0-9]{4}", text) for text in texts))
     if subject.kind == "real" and not subject.written and any("." in text for text in texts):

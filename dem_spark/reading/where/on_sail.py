@@ -27,7 +27,7 @@ _CALL = re.compile(r"(\w+)\s*\(")
 
 
 def mended(node: Node, terms: Sequence[Term]) -> str | None:
-    """In place of the node's own text, if that would not do."""
+    """SQL to take the place of the node's own text, if Sail would compute that otherwise."""
     name, sqls = node.text if node.op == "call" else node.op, [term.sql for term in terms]
     if name == "weekday":  # Sunday is -1
         return f"pmod(weekday({', '.join(sqls)}), 7)"
@@ -44,7 +44,7 @@ def mended(node: Node, terms: Sequence[Term]) -> str | None:
 
 
 def unchecked_in(text: str) -> list[str]:
-    """Of a piece that is passed on as it is."""
+    """The functions that may give another value, in SQL that is passed on as it is."""
     called = (name.lower() for name in _CALL.findall(text))
     return [name for name in called if name not in AGREED or name in _MENDED]
 

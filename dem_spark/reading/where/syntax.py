@@ -46,9 +46,9 @@ class Node:
 class Condition:
     text: str
     tree: Node | None  # None if there is no condition, or its syntax is not known here
-    names: tuple[str, ...]  # that may be columns
-    compared: tuple[str, ...]  # those of them whose values count, and not only their spelling
-    coded: tuple[str, ...] = ()  # those that are compared with a code such as '250.10'
+    names: tuple[str, ...]  # the names in it that may be columns
+    compared: tuple[str, ...]  # the names whose values count, and not only their spelling
+    coded: tuple[str, ...] = ()  # the names that are compared with a code such as '250.10'
 
 
 @lru_cache(64)
@@ -265,7 +265,7 @@ class _Parser:
             depth += {"(": 1, ")": -1}.get(self._next().text, 0)
 
     def _case(self, start: int) -> Node:
-        """Its arguments: the subject if there is one, each test and result, and the ELSE."""
+        """A CASE has as arguments its subject if there is one, each test and result, and ELSE."""
         subject = [] if self._word() == "when" else [self._expression(0)]
         args = []
         while self._take("when"):

@@ -29,7 +29,7 @@ _EXAMPLE = "Write it as in SQL, such as year >= 2013 AND site = 'Kiel'."
 
 
 class Verdict(NamedTuple):
-    """SQL over the part's own columns. `Patients` says what the two mean."""
+    """SQL over the part's own columns. `Patients` says what `chosen` and `doubt` mean."""
 
     chosen: str = "true"
     doubt: str = "0"
@@ -44,7 +44,7 @@ def verdict(
     study: Study,
     doubts: list[Doubt],
 ) -> Verdict:
-    """`doubts` gains those of this part."""
+    """Judge `where` on one part, and add the part's doubts to `doubts`."""
     if study.input.where is None:
         return Verdict()
     if _RANDOM.search(study.input.where):
