@@ -97,4 +97,5 @@ class _Interrupt:
 def _call_to_java(frame: FrameType | None) -> FrameType | None:
     """The outermost frame of py4j, if this one lies within it."""
     callers = [caller for caller, _ in traceback.walk_stack(frame)] if frame else []
-    return next((own for own in callers[::-1] if own.f_globals.get("__package__") == "py4j"), None)
+    in_py4j = [caller for caller in callers if caller.f_globals.get("__package__") == "py4j"]
+    return in_py4j[-1] if in_py4j else None

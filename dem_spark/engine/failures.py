@@ -64,8 +64,8 @@ def _or_spark() -> str:
 
 
 def failure_kind(error: BaseException) -> str:
-    found = _BAD_INPUT.search(str(error))
-    return found[0] if found else type(error).__name__
+    bad_input = _BAD_INPUT.search(str(error))
+    return bad_input[0] if bad_input else type(error).__name__
 
 
 @contextlib.contextmanager

@@ -24,8 +24,8 @@ _THREADS_AT_MOST = 8
 
 
 def cores() -> int:
-    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return found or 1
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return count or 1
 
 
 def in_order(action: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:

@@ -107,9 +107,9 @@ def _java_options(short_run: bool) -> str:
     options = ["-XX:+UseParallelGC", "-XX:-UsePerfData", "-XX:-DontCompileHugeMethods"]
     # With less inlining, the compiler leaves more of the cores to the query.
     options += ["-XX:InlineSmallCode=800", "-XX:MaxInlineLevel=6", "-XX:FreqInlineSize=120"]
-    own_files = lasting_folder()
-    own_files.make_folder()
-    options.append(f"-Djava.io.tmpdir={shlex.quote(own_files.path)}")
+    java_folder = lasting_folder()
+    java_folder.make_folder()
+    options.append(f"-Djava.io.tmpdir={shlex.quote(java_folder.path)}")
     if short_run:
         options.append("-XX:TieredStopAtLevel=1")  # the run ends before optimised code pays off
     if not os.getenv("DEM_SPARK_DEBUG"):

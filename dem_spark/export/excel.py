@@ -43,13 +43,13 @@ def write_excel(rows: Rows, path: str) -> list[str]:
         if isinstance(value, float) and math.isinf(value):
             value = str(value)
         if isinstance(value, str):
-            own = WriteOnlyCell(sheet, _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", value))
-            own.data_type = "s"  # and not a formula or an error
-            return own
+            text_cell = WriteOnlyCell(sheet, _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", value))
+            text_cell.data_type = "s"  # and not a formula or an error
+            return text_cell
         if isinstance(value, int) and abs(value) >= 10**11:
-            own = WriteOnlyCell(sheet, value)
-            own.number_format = "0"  # and not 1E+11
-            return own
+            number_cell = WriteOnlyCell(sheet, value)
+            number_cell.number_format = "0"  # and not 1E+11
+            return number_cell
         return value
 
     zipped = io.BytesIO()  # since openpyxl leaves its archive open on a file that takes no more

@@ -34,7 +34,7 @@ def write_csv(rows: Rows, path: str) -> list[str]:
         file.write((",".join(quoted) + "\n").encode())
         for batch in rows.batches:
             columns = [long_whole_numbers(simple(column)) for column in batch.columns]
-            for i in (i for i, own in enumerate(columns) if own.type == pa.string()):
+            for i in (i for i, values in enumerate(columns) if values.type == pa.string()):
                 columns[i], marked = _as_text(columns[i])
                 if marked and f"'{names[i]}'" not in concerned:
                     concerned.append(f"'{names[i]}'")

@@ -33,7 +33,11 @@ def write_stata(rows: Rows, path: str) -> list[str]:
     table = held(rows, most // len(rows.schema), refusal)
     names = stata_names(table.column_names)
     columns = dict(zip(names, map(_fitted, table.columns, table.column_names), strict=True))
-    dated = {n: own.type for n, own in columns.items() if pa.types.is_temporal(own.type)}
+    date_formats = {
+        name: "td" if pa.types.is_date(column.type) else "tc"
+        for name, column in columns.items()
+        if pa.types.is_temporal(column.type)
+    }
     frame = pd.DataFrame({name: _series(column) for name, column in columns.items()})
     changed = {new: old for new, old in zip(names, table.column_names, strict=True) if new != old}
     with open(path, "wb") as file:
@@ -41,7 +45,7 @@ def write_stata(rows: Rows, path: str) -> list[str]:
             file,
             version=118 if len(names) < 1 << 15 else 119,
             write_index=False,
-            convert_dates={n: "td" if pa.types.is_date(own) else "tc" for n, own in dated.items()},
+            convert_dates=date_formats,
             variable_labels={new: old[:_LONGEST_LABEL] for new, old in changed.items()},
         )
     pairs = listing((f"'{old}' is {new}" for new, old in changed.items()), len(changed), quote="")
@@ -50,14 +54,14 @@ def write_stata(rows: Rows, path: str) -> list[str]:
 
 def stata_names(names: Sequence[str]) -> list[str]:
     """A name that Stata can hold stays as it is."""
-    found, taken = [], {name for name in names if _valid(name) == name}
+    new_names, taken = [], {name for name in names if _valid(name) == name}
     for name in names:
         new, number = _valid(name), 1
-        while new in found or (new != name and new in taken):
+        while new in new_names or (new != name and new in taken):
             number += 1
             new = f"{_valid(name)[: _LONGEST - 1 - len(str(number))]}_{number}"
-        found.append(new)
-    return found
+        new_names.append(new)
+    return new_names
 
 
 def _valid(name: str) -> str:

@@ -76,7 +76,7 @@ def table_of(result: Result, request: Request) -> Rows:
     table = record.tables.get(name)
     if table is None:
         texts = result.table1(masked=bool(request.masked))
-        columns = [pa.array(list(own), pa.string()) for _, own in texts.items()]
+        columns = [pa.array(list(cells), pa.string()) for _, cells in texts.items()]
         table = pa.Table.from_arrays(columns, list(texts.columns))
     return Rows(name, table.schema, iter([table]), len(table))
 
@@ -94,10 +94,10 @@ def _opened(stream: Any) -> Any:
 def _schema(file: Location) -> pa.Schema:
     """The file's schema, in types that are the same whichever engine wrote it."""
     with file.open() as stream:
-        own = _opened(stream)
+        parquet = _opened(stream)
         # Spark stores an instant in a form that does not say so.
-        instants = {column.name for column in own.schema if column.physical_type == "INT96"}
-        fields = list(own.schema_arrow)
+        instants = {column.name for column in parquet.schema if column.physical_type == "INT96"}
+        fields = list(parquet.schema_arrow)
 
     def usual(field: pa.Field) -> pa.DataType:
         if pa.types.is_timestamp(field.type):
@@ -116,10 +116,10 @@ def _stored(record: Record, name: str) -> Rows:
         for file in files:
             try:
                 with file.open() as stream:
-                    own = _opened(stream)
+                    parquet = _opened(stream)
                     # One at a time, or Arrow holds on to what it has read.
-                    for group in range(own.num_row_groups):
-                        for batch in own.iter_batches(_BATCH, [group]):
+                    for group in range(parquet.num_row_groups):
+                        for batch in parquet.iter_batches(_BATCH, [group]):
                             yield pa.Table.from_batches([batch]).cast(schema)
             except (pa.ArrowException, OSError):
                 raise DemError(
@@ -133,11 +133,11 @@ def _pairs(result: Result, request: Request) -> Rows:
     """The pairs come set by set, with the treated patient first."""
     ratio = 1 if request.ratio is None else request.ratio
     frame, record = result.pairs(request.seed, ratio, bool(request.long)), record_of(result)
-    weights, own_id = _schema(_files(record, "weights")[0]), str(record.layout.analysis.id)
+    weights, id_column = _schema(_files(record, "weights")[0]), str(record.layout.analysis.id)
     types = {field.name: field.type for field in weights}
-    types |= dict.fromkeys(("dem_id_treated", "dem_id_control"), types[own_id])
+    types |= dict.fromkeys(("dem_id_treated", "dem_id_control"), types[id_column])
     schema = pa.schema([(name, types.get(name, pa.string())) for name in frame.columns])
-    within = [frame.dem_arm.desc(), backticked(own_id)] if request.long else ["dem_id_control"]
+    within = [frame.dem_arm.desc(), backticked(id_column)] if request.long else ["dem_id_control"]
 
     def batches() -> Iterator[pa.Table]:
         rows = frame.orderBy("dem_pair", *within).toLocalIterator()

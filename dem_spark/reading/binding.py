@@ -55,10 +55,10 @@ class Binder:
         )
         if alike not in self._verdicts:  # a folder can have hundreds of parts
             self._verdicts[alike] = self._verdict(part, term)
-        found = self._verdicts[alike]
-        self.warnings += found.warnings
+        judged = self._verdicts[alike]
+        self.warnings += judged.warnings
         days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.dates)}
-        derived = {"chosen": found.chosen, "doubt": found.doubt}
+        derived = {"chosen": judged.chosen, "doubt": judged.doubt}
         for name, day in days.items():
             derived[day] = _day(term(name), self._study)
         rows = _renamed(part, taken, derived)
@@ -74,7 +74,7 @@ class Binder:
             [names[place] for place in taken],
             [dtype for _, dtype in columns],
             {name: taken.index(place) for name, place in used.items()},
-            has_hints=found.has_hints,
+            has_hints=judged.has_hints,
             days=days,
         )
 
@@ -92,16 +92,16 @@ class Binder:
     def _find(self, names: list[str], origin: str) -> dict[str, int]:
         used = {}
         for name in (*self._study.analysis.columns, *self._study.input.na.columns):
-            found = positions(name, names)
-            if not found:
+            places = positions(name, names)
+            if not places:
                 self.problems.append(missing_column(name, names, origin))
-            elif len(found) > 1:
+            elif len(places) > 1:
                 self.problems.append(
-                    f"{origin} has {len(found)} columns called '{name}'. Rename or drop all "
+                    f"{origin} has {len(places)} columns called '{name}'. Rename or drop all "
                     "but one."
                 )
-            if found and name in self._study.analysis.columns:
-                used[name] = found[0]
+            if places and name in self._study.analysis.columns:
+                used[name] = places[0]
         return used
 
     def _cleaned(
@@ -124,10 +124,10 @@ class Binder:
     ) -> Term | None:
         """The column of this name, as `where` sees it."""
         names = [field.name for field in fields]
-        found = positions(typed_name, names)
-        if len(found) != 1:
+        places = positions(typed_name, names)
+        if len(places) != 1:
             return None
-        field, name = fields[found[0]], known.get(found[0], names[found[0]])
+        field, name = fields[places[0]], known.get(places[0], names[places[0]])
         column = backticked(field.name)
         if isinstance(field.dataType, T.DayTimeIntervalType):
             return Term(column, "span", column=name, days=typed.days(column))

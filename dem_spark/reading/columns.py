@@ -52,11 +52,11 @@ def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dic
     problems = []
     used, with_na = (*study.analysis.columns, *study.analysis.verbatim), study.input.na.columns
     for name in (*used, *parse(study.input.where).names, *with_na):
-        found = positions(name, header)
-        if len(found) > 1:
-            problems.append(f"{origin} has {len(found)} columns called '{name}'. Keep one.")
-        elif found:
-            chosen.setdefault(found[0], name)
+        places = positions(name, header)
+        if len(places) > 1:
+            problems.append(f"{origin} has {len(places)} columns called '{name}'. Keep one.")
+        elif places:
+            chosen.setdefault(places[0], name)
         elif name in used or name in with_na:
             problems.append(missing_column(name, header, origin))
     raise_problems(problems)

@@ -62,9 +62,9 @@ def committed(
     streamed, logged = cache(lambda folder: seen.child(folder, _STREAM_LOG)), cache(_stream_files)
     lost: dict[str, set[Location]] = defaultdict(set)
     warnings: list[Diagnostic] = []
-    for folder, own in folders.items():
-        locations = [file.location for file in own]
-        table = any(file.format == "parquet" for file in own) and _above(folder, versioned)
+    for folder, in_folder in folders.items():
+        locations = [file.location for file in in_folder]
+        table = any(file.format == "parquet" for file in in_folder) and _above(folder, versioned)
         if table:
             raise DemError(
                 f"{locations[0]} is part of the {str(versioned(table)).title()} table {table}. "
@@ -82,9 +82,9 @@ def committed(
             lost["the folder's _committed_ markers"].update(_uncommitted(locations, seen, warnings))
     gone = set().union(*lost.values())
     reasons = [
-        f"{counted(len(own), 'file')} left out of the table by {log}"
-        for log, own in lost.items()
-        if own
+        f"{counted(len(left_out), 'file')} left out of the table by {log}"
+        for log, left_out in lost.items()
+        if left_out
     ]
     if gone and len(gone) == len(files):
         raise DemError(f"The `input` holds only {reasons[0]}. Let the job that writes it finish.")
@@ -103,9 +103,9 @@ def _above(folder: Location, test: Callable[[Location], object]) -> Location | N
 def _stream_files(root: Location, depth: int) -> set[str]:
     """The paths below the root that Structured Streaming has committed, at this depth."""
     batches = {
-        int(found[1]): entry.location
+        int(batch[1]): entry.location
         for entry in (root / _STREAM_LOG).entries()
-        if (found := re.fullmatch(r"([0-9]+)(\.compact)?", entry.location.name))
+        if (batch := re.fullmatch(r"([0-9]+)(\.compact)?", entry.location.name))
     }
     first = max((n for n, log in batches.items() if log.name.endswith(".compact")), default=0)
     paths: set[str] = set()
@@ -139,12 +139,12 @@ def _uncommitted(
             removed.update(commit.get("removed", ()))
     unlisted = 0
     for file in files:
-        found = _TRANSACTION.search(file.name)
-        marked = found and names & {f"_started_{found[1]}", f"_committed_{found[1]}"}
+        job = _TRANSACTION.search(file.name)
+        marked = job and names & {f"_started_{job[1]}", f"_committed_{job[1]}"}
         if file.name in removed or (marked and file.name not in added):
             yield file
         elif markers and file.name not in added:
-            if not found:
+            if not job:
                 raise DemError(
                     f"{file} is in none of its folder's _committed_ markers, so it may be a lost "
                     "attempt. Move it away, or copy the table's files to a folder without markers."

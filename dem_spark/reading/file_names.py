@@ -16,21 +16,21 @@ from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import listing, positions
 
 
-def with_names(found: Listing, study: Study) -> Listing:
+def with_names(listed: Listing, study: Study) -> Listing:
     """Files of one name are told apart by as many of their folders as it takes."""
     if not positions(FILE_COLUMN, (*study.analysis.columns, *parse(study.input.where).names)):
-        return found
+        return listed
     alike = defaultdict(list)
-    for file in found.files:
+    for file in listed.files:
         alike[file.location.name].append(file)
     names: dict[InputFile, str] = {}
-    for own in alike.values():
+    for namesakes in alike.values():
         depth = 1
-        while len({_end(file, depth) for file in own}) < len(own):
+        while len({_end(file, depth) for file in namesakes}) < len(namesakes):
             depth += 1
-        names |= {file: _end(file, depth) for file in own}
-    files = [replace(file, name=names[file]) for file in found.files]
-    return Listing(files, [*found.warnings, *_warnings(sorted(names.values()), study)])
+        names |= {file: _end(file, depth) for file in namesakes}
+    files = [replace(file, name=names[file]) for file in listed.files]
+    return Listing(files, [*listed.warnings, *_warnings(sorted(names.values()), study)])
 
 
 def _warnings(names: list[str], study: Study) -> Iterator[Diagnostic]:

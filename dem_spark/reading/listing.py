@@ -34,7 +34,7 @@ class Listing:
 
 
 def list_input(addresses: Sequence[str]) -> Listing:
-    found: dict[str, InputFile] = {}
+    by_place: dict[str, InputFile] = {}
     skipped: list[str] = []
     problems, seen = [], Folders()
     for address in addresses:
@@ -43,9 +43,9 @@ def list_input(addresses: Sequence[str]) -> Listing:
         files = [file for entry in entries for file in _files(entry, named, seen, skipped)]
         if not files:
             problems.append(_nothing_at(address, bool(entries)))
-        found |= {file.location.place: file for file in files}
+        by_place |= {file.location.place: file for file in files}
     raise_problems(problems)
-    files, warnings = committed(sorted(found.values(), key=lambda file: file.location), seen)
+    files, warnings = committed(sorted(by_place.values(), key=lambda file: file.location), seen)
     if skipped:
         warnings.append(catalog.NOT_TABLES(files=listing(skipped)))
     return Listing(files, warnings)
@@ -80,14 +80,14 @@ def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iter
     is_marker = not entry.size and (not ending or location.name.endswith("$folder$"))
     if not named and (is_marker or ending in _NOTES):
         return
-    found = known
+    format_ = known
     if known in (None, "text") and (named or not _COPIES.search(location.name.lower())):
         content = by_content(location)
         # A document beside the data, such as a .docx, starts as a workbook does.
         if named or known or content != "excel":
-            found = content or ("text" if named else known)
-    if found:
-        yield InputFile(location, found, entry.size, entry.modified)
+            format_ = content or ("text" if named else known)
+    if format_:
+        yield InputFile(location, format_, entry.size, entry.modified)
     else:
         skipped.append(location.name)
 

@@ -91,8 +91,8 @@ class Names:
 
     def split(self, subgroup: str) -> list[tuple[str, str]]:
         by = self._study.analysis.by
-        found = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
-        return list(zip(by, found.groups(), strict=True)) if found else []
+        match = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
+        return list(zip(by, match.groups(), strict=True)) if match else []
 
     def _pair(self, column: str, text: str) -> str:
         """column=value, or with a colon if it has labels or would misread, as Age=<60 does."""

@@ -50,8 +50,8 @@ class FileInput:
                 for name, known in FORMATS.items()
                 if (files := [file for file in listing.files if file.format == name])
             ]
-            self._exports = Exports([s for own in self._decoded for s in own.sheets], study)
-            if not any(own.large_sheets for own in self._decoded):
+            self._exports = Exports([s for decoded in self._decoded for s in decoded.sheets], study)
+            if not any(decoded.large_sheets for decoded in self._decoded):
                 self._exports.decide(whole=False)
 
     def open(self, spark: SparkSession) -> Source:
@@ -60,19 +60,22 @@ class FileInput:
 
     def _opened(self, spark: SparkSession) -> Source:
         exports, listing, study = self._exports, self._listing, self._study
-        for own in self._decoded:
-            if own.large_sheets:
-                exports.sheets += own.large_sheets(spark, exports.listed)
+        counts: list[int | None] = []
+        details: dict[Location, dict[str, Any]] = {}
+        for decoded in self._decoded:
+            counts.append(decoded.rows)
+            details |= decoded.details
+            if decoded.large_sheets:
+                exports.sheets += decoded.large_sheets(spark, exports.listed)
         vocabularies = exports.vocabularies()
-        counts = [*(own.rows for own in self._decoded), *(sheet.rows for sheet in exports.sheets)]
+        counts += [sheet.rows for sheet in exports.sheets]
         rows = None if None in counts else sum(filter(None, counts))
 
         def read(whole: bool) -> tuple[Patients, list[Diagnostic]]:
-            parts = [part for own in self._decoded for part in own.parts(spark, whole)]
+            parts = [part for decoded in self._decoded for part in decoded.parts(spark, whole)]
             return _bound([*parts, *exports.parts(spark, whole)], study, vocabularies, whole, rows)
 
         patients, warnings = read(False)
-        details = {file: facts for own in self._decoded for file, facts in own.details.items()}
         details |= {
             file.location: sheet.detected for sheet in exports.sheets for file in sheet.files
         }

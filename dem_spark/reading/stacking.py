@@ -26,14 +26,15 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
     dtypes = []
     for number, (key, name) in enumerate(names.items()):
         types = {
-            origin: part.dtypes[own[key]]
-            for (origin, part), own in zip(parts, held, strict=True)
-            if key in own
+            origin: part.dtypes[places[key]]
+            for (origin, part), places in zip(parts, held, strict=True)
+            if key in places
         }
         common = common_type(name, types, key in needed)
         dtypes.append(common)
-        for selection, own, (_, part) in zip(selections, held, parts, strict=True):
-            value, dtype = (f"c{own[key]}", part.dtypes[own[key]]) if key in own else ("NULL", None)
+        for selection, places, (_, part) in zip(selections, held, parts, strict=True):
+            place = places.get(key)
+            value, dtype = ("NULL", None) if place is None else (f"c{place}", part.dtypes[place])
             if dtype != common:
                 # Through text, so that a single-precision 0.1 meets the other file's 0.1.
                 value = f"CAST({value} AS STRING)" if isinstance(dtype, T.FloatType) else value

@@ -118,11 +118,11 @@ def _end_with_the_connection(address: tuple[str, int]) -> None:
 
 
 def _connections(address: tuple[str, int]) -> int:
-    return sum(not _listens(own) for own in _sockets(address))
+    return sum(not _listens(endpoint) for endpoint in _sockets(address))
 
 
-def _listens(own: socket.socket) -> bool:
-    return bool(own.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN))
+def _listens(endpoint: socket.socket) -> bool:
+    return bool(endpoint.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN))
 
 
 def _sockets(address: tuple[str, int]) -> Iterator[socket.socket]:

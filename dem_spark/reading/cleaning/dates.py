@@ -51,9 +51,9 @@ def read_dates(
     """
     written = [
         {
-            raw: found
+            raw: dated
             for raw, text in values.items()
-            if (found := written_date(text, study.input.first_year, must_read))
+            if (dated := written_date(text, study.input.first_year, must_read))
         }
         for values in files
     ]
@@ -63,10 +63,12 @@ def read_dates(
         return [_read(file, dates, given, orders) for file, dates in enumerate(written)], orders
     except UnclearValueError:
         dates = {
-            files[i][raw]: found for i, own in enumerate(written) for raw, found in own.items()
+            files[i][raw]: dated
+            for i, in_file in enumerate(written)
+            for raw, dated in in_file.items()
         }
-        readings = {tuple(found.readings.items()) for found in dates.values()}
-        forms = {found.form for found in dates.values()}
+        readings = {tuple(dated.readings.items()) for dated in dates.values()}
+        forms = {dated.form for dated in dates.values()}
         proven = {reading[0][0] for reading in readings if len(reading) == 1}
         if must_read or len(forms) > 1 or len(proven) > 1 or len(readings) < len(dates):
             raise
@@ -77,20 +79,20 @@ def _read(
     file: int, dates: dict[str, Written], given: str | None, orders: dict[int, str]
 ) -> dict[str, str]:
     proven: dict[str, set[str]] = defaultdict(set)
-    for found in dates.values():
-        if len(found.readings) == 1:
-            proven[found.form] |= set(found.readings)
+    for written in dates.values():
+        if len(written.readings) == 1:
+            proven[written.form] |= set(written.readings)
     read = {}
-    for raw, found in dates.items():
-        if found.short_year:
+    for raw, written in dates.items():
+        if written.short_year:
             raise UnclearValueError(
                 file,
                 raw,
                 "holds a date with a two-digit year. Set `first_year` to the earliest year that "
                 "it can mean, export four digits, or list the column in `verbatim`.",
             )
-        possible = {given} if given and "" not in found.readings else proven[found.form]
-        options = {found.readings.get(order, "") for order in possible or found.readings}
+        possible = {given} if given and "" not in written.readings else proven[written.form]
+        options = {written.readings.get(order, "") for order in possible or written.readings}
         if len(options) > 1 or "" in options:
             raise UnclearValueError(
                 file,
@@ -106,17 +108,17 @@ def _read(
 
 
 def has_short_year(text: str) -> bool:
-    found = written_date(text)
-    return bool(found and found.short_year)
+    written = written_date(text)
+    return bool(written and written.short_year)
 
 
 def written_date(text: str, first_year: int | None = None, usual: bool = False) -> Written | None:
     """With `usual`, 05-MAR-21 is read as Oracle and SAS read it, from 1950 to 2029."""
     for number, form in enumerate(FORMS):
-        found = form.fullmatch(text)
-        if not found:
+        match = form.fullmatch(text)
+        if not match:
             continue
-        part = found.groupdict()
+        part = match.groupdict()
         if "first" in part:
             days = {"dmy": (part["other"], part["first"]), "mdy": (part["first"], part["other"])}
         else:
@@ -152,9 +154,9 @@ def _iso(part: dict[str, str], year: int, month: str, day: str) -> str:
 
 def moments_among(words: Iterable[str]) -> set[str]:
     """The ISO form of each word that is one clear date."""
-    found = (written_date(word) for word in words)
-    readings = (set(date.readings.values()) for date in found if date and not date.short_year)
-    return {own.pop() for own in readings if len(own) == 1}
+    dates = (written_date(word) for word in words)
+    readings = (set(date.readings.values()) for date in dates if date and not date.short_year)
+    return {options.pop() for options in readings if len(options) == 1}
 
 
 def has_zone(text: str) -> bool:

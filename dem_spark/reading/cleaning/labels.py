@@ -30,14 +30,14 @@ class Labelled:
 def read_labels(
     name: str, files: Sequence[Cells], role: Role, study: Study, missing: set[str]
 ) -> Labelled:
-    found = Labelled([])
+    labelled = Labelled([])
     tables: dict[int, Table] = {}
     coded = []
     for file, cells in enumerate(files):
         table = {code: tidy(label) for code, label in cells.notes.labels.items()}
         texts = {raw: tidy(raw) for raw in cells.counts if not _gone(raw, table, missing)}
-        found.texts.append(texts)
-        found.missing.update(
+        labelled.texts.append(texts)
+        labelled.missing.update(
             text
             for code in table
             if _gone(code, table, missing)
@@ -53,20 +53,20 @@ def read_labels(
             if speaks_in_codes or role == Role.MEASURE or twice:
                 coded.append(file)
     if not tables:
-        return found
+        return labelled
     column = _Column(name, files, tables, study)
     if not _is_plain_yes_no(name, study):
         coded = list(tables) if coded else []  # only yes/no and 0/1 can stand side by side
     pairs = dict.fromkeys(pair for table in tables.values() for pair in table.items())
-    found.labels = Labels(tuple(pairs), bool(coded), column.clash())
+    labelled.labels = Labels(tuple(pairs), bool(coded), column.clash())
     if role != Role.OTHER:
-        found.warnings += column.check(found, coded, role, missing)
-    for file, texts in enumerate(found.texts):
+        labelled.warnings += column.check(labelled, coded, role, missing)
+    for file, texts in enumerate(labelled.texts):
         if file in tables and file not in coded:
             texts |= {code: label for code, label in tables[file].items() if code in texts}
         if file not in tables or not coded:
-            found.warnings += column.borrow(file, texts, found, role)
-    return found
+            labelled.warnings += column.borrow(file, texts, labelled, role)
+    return labelled
 
 
 def _is_plain_yes_no(name: str, study: Study) -> bool:
@@ -124,7 +124,7 @@ class _Column:
         )
 
     def check(
-        self, found: Labelled, coded: list[int], role: Role, missing: set[str]
+        self, labelled: Labelled, coded: list[int], role: Role, missing: set[str]
     ) -> Iterator[Diagnostic]:
         """Stops where the files' labels contradict the study, and warns where they might."""
         for files, one, other in self._pairs(coded):
@@ -139,7 +139,7 @@ class _Column:
         for files, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
                 if one[code] != other[code] and moved(one, other):
-                    raise found.labels.refuse_codes()
+                    raise labelled.labels.refuse_codes()
             codes = reworded(one, other)
             if outcome and any(
                 {one[c], other[c]} & events and {one[c], other[c]} - named for c in codes
@@ -155,7 +155,7 @@ class _Column:
                 break
         for file, table in self.tables.items():
             if file in coded:
-                yield from self._about_codes(file, found.texts[file], role)
+                yield from self._about_codes(file, labelled.texts[file], role)
             elif _is_plain_yes_no(self.name, self.study) and truth(table.get("0", "")):
                 origin = Address(self.files[file].origin)
                 yield catalog.ZERO_IS_EVENT(self.name, file=origin, label=table["0"])
@@ -189,17 +189,17 @@ class _Column:
             yield catalog.CODES_AS_NUMBERS(self.name, file=origin, values=special)
 
     def borrow(
-        self, file: int, texts: dict[str, str], found: Labelled, role: Role
+        self, file: int, texts: dict[str, str], labelled: Labelled, role: Role
     ) -> Iterator[Diagnostic]:
         """A cell that its own file does not label goes by the other files' labels."""
-        labels, own, borrowed = found.labels, self.tables.get(file, {}), False
+        labels, table, borrowed = labelled.labels, self.tables.get(file, {}), False
         codes = {comparable(label): code for code, label in labels.pairs}
         known = {code for code, _ in labels.pairs}
         for raw, text in list(texts.items()):
             key = comparable(text)
-            if raw in own or (key not in codes and key not in known):
+            if raw in table or (key not in codes and key not in known):
                 continue
-            if key in found.missing:
+            if key in labelled.missing:
                 del texts[raw]
             elif labels.held_as_codes:
                 texts[raw] = text if key in known else codes[key]

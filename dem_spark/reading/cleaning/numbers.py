@@ -30,8 +30,8 @@ def looks_like_code(text: str) -> bool:
 
 def unclear_mark(text: str) -> str | None:
     """The mark of 1,234 or 1.234, which could stand for thousands or for decimals."""
-    found = _EITHER.fullmatch(text)
-    return found[1] if found else None
+    match = _EITHER.fullmatch(text)
+    return match[1] if match else None
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
@@ -39,16 +39,16 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     marks = set()
     for text in texts:
         if ("." in text or "," in text) and not unclear_mark(text):
-            if found := _PLAIN.fullmatch(text):
-                marks.add(found[1] or found[2])
-            elif found := _GROUPED.fullmatch(text):
-                marks.add(found[2] or _OTHER_MARK.get(found[1], ""))
+            if plain := _PLAIN.fullmatch(text):
+                marks.add(plain[1] or plain[2])
+            elif grouped := _GROUPED.fullmatch(text):
+                marks.add(grouped[2] or _OTHER_MARK.get(grouped[1], ""))
     return marks - {""}
 
 
 def groups_thousands(texts: Iterable[str], mark: str) -> bool:
     grouped = (_GROUPED.fullmatch(text) for text in texts if not unclear_mark(text))
-    return any(found and found[1] == mark for found in grouped)
+    return any(match and match[1] == mark for match in grouped)
 
 
 def number(text: str, decimal_mark: str | None = None) -> str:

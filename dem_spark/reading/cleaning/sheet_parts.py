@@ -74,7 +74,7 @@ def held_part(spark: SparkSession, sheets: Sequence[HeldSheet], wanted: Wanted) 
 
 
 def spooled_part(spark: SparkSession, sheet: SpooledSheet, wanted: Wanted) -> Part:
-    types = {name: _TYPES[own.cleaned.type][0] for name, own in wanted.columns.items()}
+    types = {name: _TYPES[meaning.cleaned.type][0] for name, meaning in wanted.columns.items()}
 
     def typed(name: str, raw: pa.Array) -> pa.Array:
         cleaned, values, role, missing = wanted.columns[name]
@@ -85,15 +85,15 @@ def spooled_part(spark: SparkSession, sheet: SpooledSheet, wanted: Wanted) -> Pa
 
     def relayed(block: list[pa.Array]) -> tuple[Location, dict[str, Domain]]:
         raw = dict(zip(wanted.columns, block, strict=True))
-        found = {name: typed(name, distinct(cells)) for name, cells in raw.items()}
+        meant = {name: typed(name, distinct(cells)) for name, cells in raw.items()}
         spelled = {
             name: pc.if_else(
-                found[name].is_valid(), block_values.trimmed(distinct(raw[name])), None
+                meant[name].is_valid(), block_values.trimmed(distinct(raw[name])), None
             )
             for name in wanted.written
         }
-        cells = [each_cell(raw[name], own) for name, own in (*found.items(), *spelled.items())]
-        return relay(cells), {key: domain_of(found[key]) for key in sheet.study.analysis.keys}
+        cells = [each_cell(raw[name], new) for name, new in (*meant.items(), *spelled.items())]
+        return relay(cells), {key: domain_of(meant[key]) for key in sheet.study.analysis.keys}
 
     blocks = list(sheet.each_block(wanted.whole, relayed))
     all_types = [*types.values(), *[pa.string()] * len(wanted.written)]

@@ -160,13 +160,13 @@ class _Column:
             )
             if mark:
                 cleaned.detected[file]["decimal"] = mark
-        found = {value or "" for values in cleaned.values for value in values.values()}
-        digits = [value.lstrip("-") for value in found]
+        distinct = {value or "" for values in cleaned.values for value in values.values()}
+        digits = [value.lstrip("-") for value in distinct]
         if all(value.isdigit() and len(value) < 20 and int(value) < 2**63 for value in digits):
             cleaned.type = "long"
         elif self.role != Role.MEASURE:
             too_long = any(value.isdigit() and f"{float(value):.0f}" != value for value in digits)
-            if too_long or len(set(map(float, found))) < len(found):
+            if too_long or len(set(map(float, distinct))) < len(distinct):
                 cleaned.type = "string"
         return cleaned
 
@@ -176,14 +176,14 @@ class _Column:
         texts = typed.values()
         if self.study.input.decimal:
             return self.study.input.decimal
-        own = numbers.decimal_marks(texts)
+        proven = numbers.decimal_marks(texts)
         unclear = {numbers.unclear_mark(text): raw for raw, text in typed.items()}
-        marks = own or set(cells.file_marks) or ({"."} if cells.point_is_usual else set())
+        marks = proven or set(cells.file_marks) or ({"."} if cells.point_is_usual else set())
         for mark, raw in unclear.items():
             if (
                 mark
                 and marks != {mark}
-                and not (len(own) == 1 and numbers.groups_thousands(texts, mark))
+                and not (len(proven) == 1 and numbers.groups_thousands(texts, mark))
             ):
                 raise UnclearValueError(
                     file,
@@ -191,7 +191,7 @@ class _Column:
                     f"holds a number like 1{mark}234, in which '{mark}' could mark thousands or "
                     "decimals. Set `decimal` to the file's decimal mark: '.' or ','.",
                 )
-        return min(marks) if len(marks) == 1 and (own or any(unclear)) else None
+        return min(marks) if len(marks) == 1 and (proven or any(unclear)) else None
 
     def _trailing_zeros(self) -> list[Diagnostic]:
         for cells, values in zip(self.files, self.present, strict=True):
@@ -207,8 +207,8 @@ class _Column:
         for file, order in orders.items():
             cleaned.detected[file]["date_order"] = order
         plain = [
-            {raw: own.get(raw) or comparable(text, keep_case=True) for raw, text in values.items()}
-            for values, own in zip(self.present, dates, strict=True)
+            {raw: iso.get(raw) or comparable(text, keep_case=True) for raw, text in values.items()}
+            for values, iso in zip(self.present, dates, strict=True)
         ]
         counts: Counter[str] = Counter()
         for cells, values in zip(self.files, plain, strict=True):
@@ -218,7 +218,7 @@ class _Column:
         if len(spellings) < len(counts):
             rows = counts.total() - sum(counts[text] for text in spellings.values())
             cleaned.warnings.append(catalog.MERGED_SPELLINGS(self.name, rows=Count(rows, "row")))
-        read = (own[raw] for own, days in zip(self.present, dates, strict=True) for raw in days)
+        read = (texts[raw] for texts, days in zip(self.present, dates, strict=True) for raw in days)
         if not self.study.input.first_year and compared and any(map(has_short_year, read)):
             cleaned.warnings.append(catalog.TWO_DIGIT_YEARS(self.name))
         cleaned.values = [
@@ -231,7 +231,7 @@ class _Column:
         cleaned.vocabulary = Vocabulary(
             spellings=spellings,
             dates=any(dates),
-            zoned=any(has_zone(raw.strip()) for own in dates for raw in own),
+            zoned=any(has_zone(raw.strip()) for iso in dates for raw in iso),
             strays=len(words) < len(counts) and not any(map(numbers.looks_like_code, words)),
         )
         return cleaned
@@ -244,4 +244,4 @@ def _twins(values: dict[str, str]) -> list[str]:
         fraction = text.replace(",", ".").partition(".")[2]
         if fraction.isdigit() and numbers.is_plain_number(text):
             spellings[numbers.number(text)][len(fraction)] = text
-    return [text for own in spellings.values() if len(own) > 1 for text in own.values()]
+    return [text for forms in spellings.values() if len(forms) > 1 for text in forms.values()]

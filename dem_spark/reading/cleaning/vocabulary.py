@@ -40,12 +40,12 @@ class Labels:
 
     def codes(self, label: str) -> list[str]:
         return list(
-            dict.fromkeys(c for c, own in self.pairs if comparable(own) == comparable(label))
+            dict.fromkeys(c for c, other in self.pairs if comparable(other) == comparable(label))
         )
 
     def of(self, code: str) -> list[str]:
-        own = {comparable(label): label for c, label in self.pairs if c == comparable(code)}
-        return list(own.values())
+        labels = {comparable(label): label for c, label in self.pairs if c == comparable(code)}
+        return list(labels.values())
 
     def refuse_codes(self) -> DemError:
         return DemError(

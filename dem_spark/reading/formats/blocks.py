@@ -43,10 +43,10 @@ def column_blocks(
         if columns is None or splitter.pending:
             lines = enumerate(block.text.removesuffix("\n").split("\n"), first)
             rows = [fields for _, fields in splitter.records(lines)]
-            columns = [
-                _typed(pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()), own)
-                for i, own in types.items()
-            ]
+            columns = []
+            for i, dtype in types.items():
+                cells = [row[i] if i < len(row) else "" for row in rows]
+                columns.append(_typed(pa.array(cells, pa.string()), dtype))
         first += block.lines
         if len(columns[0]):
             yield columns
@@ -101,17 +101,17 @@ def _columns(
         return None
     surplus = dict.fromkeys(range(len(dialect.header), width), _CODED)
     held = {position: dtype for position, dtype in types.items() if position < width}
-    found = _read(data, dialect, width, held | surplus | {0: types.get(0, _CODED)})
-    rows = len(found[0])
-    if any(in_any(pc.invert(_is_blank(found[i], BLANKS))) for i in surplus):
+    cells = _read(data, dialect, width, held | surplus | {0: types.get(0, _CODED)})
+    rows = len(cells[0])
+    if any(in_any(pc.invert(_is_blank(cells[i], BLANKS))) for i in surplus):
         return None
-    empty = (_is_blank(column, EMPTY_ROW) for column in _fewest_first(found).values())
-    headers = (_is(found[i], dialect.header[i]) for i in _fewest_first(found) if i not in surplus)
+    empty = (_is_blank(column, EMPTY_ROW) for column in _fewest_first(cells).values())
+    headers = (_is(cells[i], dialect.header[i]) for i in _fewest_first(cells) if i not in surplus)
     if _in_one_row(empty) or _in_one_row(headers):
         return None
     if rows != lines and _longest_record(data, dialect, width) > limits.RECORD_CHARACTERS:
         return None
-    return [found[i] if i in held else _typed(pa.repeat("", rows), types[i]) for i in types]
+    return [cells[i] if i in held else _typed(pa.repeat("", rows), types[i]) for i in types]
 
 
 def _first_width(data: bytes, dialect: Dialect) -> int:

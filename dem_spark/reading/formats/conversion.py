@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 PER_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
+_ZONE = re.compile(r"[+-]\d\d:\d\d$|[A-Z]\w+(/[\w+-]+)+")
 _DAYS = range(-719_162, 2_932_897)  # the years 1 to 9999, in days since 1970
 
 
@@ -56,5 +57,4 @@ def beyond_the_calendar(column: Any) -> bool:
 def zones(types: Mapping[str, Any]) -> dict[str, str]:
     """The time zone of each Arrow or pandas type that has one other than UTC."""
     named = {name: str(getattr(dtype, "tz", None)) for name, dtype in types.items()}
-    found = {n: re.search(r"[+-]\d\d:\d\d$|[A-Z]\w+(/[\w+-]+)+", zone) for n, zone in named.items()}
-    return {name: zone[0] for name, zone in found.items() if zone}
+    return {name: zone[0] for name, text in named.items() if (zone := _ZONE.search(text))}

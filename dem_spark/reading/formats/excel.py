@@ -79,7 +79,7 @@ def _read(file: InputFile, data: bytes, study: Study) -> HeldSheet:
     ]
     sheet = HeldSheet(file, rows[top], body, study, unit=f"sheet '{page.title}', row")
     sheet.detected |= {"sheet": page.title, "header_line": top + 1}
-    sheet.notes |= {i: own for i, own in notes.items() if i < sheet.width}
+    sheet.notes |= {i: noted for i, noted in notes.items() if i < sheet.width}
     used = {i: name for name, i in sheet.columns(whole=False).items() if i < sheet.width}
     # When it streams, openpyxl keeps nothing about a sheet but its cells.
     parts = {listed.name: part.target for listed, part in reader.parser.find_sheets()}
@@ -109,13 +109,13 @@ def _opened(data: bytes, values: bool) -> Any:
 def _choose_page(pages: list[Any], study: Study, file: InputFile) -> Any:
     titles = [page.title for page in pages]
     if study.input.sheet:
-        found = positions(study.input.sheet, titles)
-        if not found:
+        places = positions(study.input.sheet, titles)
+        if not places:
             raise DemError(
                 f"{file.location} has no sheet '{study.input.sheet}'. Set `sheet` to one of "
                 f"{listing(titles)}."
             )
-        return pages[found[0]]
+        return pages[places[0]]
     visible = [page for page in pages if page.sheet_state == "visible"] or pages
     tops = [_texts(page, limits.TITLE_ROWS + 1, defaultdict(Notes)) for page in visible]
     scores = [max((header_score(row, study) for row in top), default=0) for top in tops]
@@ -145,7 +145,7 @@ def _text(cell: Any, notes: Notes) -> str:
             return ""
         notes.errors.add(value)
     if isinstance(value, str):
-        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+        return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), value)
     if isinstance(value, timedelta):
         value = value / timedelta(days=1)
     if isinstance(value, bool) or not isinstance(value, (int, float)):

@@ -59,8 +59,8 @@ class Grammar:
                 for field in fields
             ]
         position = 0
-        while found := self._field.match(text, position):
-            position = found.end()
+        while match := self._field.match(text, position):
+            position = match.end()
         if self._open.fullmatch(text, position):
             return None
         raise ValueError("text follows a closing quote")

@@ -59,11 +59,11 @@ def _parts(
         for key, value in file.partitions.items():
             folder_values[name_key(key)].add(value)
     for (named, partitions), files in _groups(footers, study, whole).items():
-        own, fields = [footers[file] for file in files], dict(named)
+        group, fields = [footers[file] for file in files], dict(named)
         locations = [file.location for file in files]
-        blank = frozenset.intersection(*(footer.blank for footer in own))
+        blank = frozenset.intersection(*(footer.blank for footer in group))
         lacking = [name for name, field in fields.items() if _lacks(spark, field, blank)]
-        few = runs_here(spark) or sum(footer.rows for footer in own) <= limits.CONVERTED_ROWS
+        few = runs_here(spark) or sum(footer.rows for footer in group) <= limits.CONVERTED_ROWS
         is_converted = bool(lacking) and few
         if is_converted:
             frame = _converted(spark, locations, fields, blank)
@@ -76,7 +76,7 @@ def _parts(
                         f"Column '{name}' of {locations[0]} is of type {fields[name].type} (such "
                         "as a time of day or a UUID), which Spark cannot read. Save it as text."
                     )
-            frame = _read(spark, locations, fields, own[0].fields, blank)
+            frame = _read(spark, locations, fields, group[0].fields, blank)
         constants, folders = [], {}
         for name, (key, value) in partitions:
             dtype = _folder_type(folder_values[name_key(key)], role(name, study))

@@ -38,7 +38,7 @@ def stated_domains(
             return [{}]  # the scan names the damage
 
     return lambda name: (
-        known[name] if name in known else joined(own.get(name) for own in of_files())
+        known[name] if name in known else joined(domains.get(name) for domains in of_files())
     )
 
 

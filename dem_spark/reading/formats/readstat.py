@@ -163,16 +163,17 @@ class ReadstatSheet(HeldSheet):
             return
         columns = {i: list(data[name]) for i, name in names.items()}
         texts = {
-            i: {value: self.code(i, value) for value in set(own)} for i, own in columns.items()
+            i: {value: self.code(i, value) for value in set(values)}
+            for i, values in columns.items()
         }
         decode = self._decoded(
-            (text for own in texts.values() for text in own.values()), self.study
+            (text for by_value in texts.values() for text in by_value.values()), self.study
         )
-        for position, own in columns.items():
+        for position, values in columns.items():
             known = {value: decode(text) for value, text in texts[position].items()}
-            self._cells[position] = [known.get(value, "") for value in own]
+            self._cells[position] = [known.get(value, "") for value in values]
             self._note(position, set(known.values()))
-            self.rows = self.detected["rows"] = len(own)
+            self.rows = self.detected["rows"] = len(values)
 
     def _note(self, position: int, texts: set[str]) -> None:
         notes, (dated, digits) = self.notes[position], self._displays[position]

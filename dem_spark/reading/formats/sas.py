@@ -56,8 +56,8 @@ def _name(format_: str) -> str:
 @lru_cache
 def _display(format_: str) -> Display:
     padded = re.fullmatch(r"Z(\d+)\.?0?", format_)
-    text = next((own for names, own in _TEXTS.items() if re.fullmatch(names, _name(format_))), None)
-    return Display(text, int(padded[1]) if padded else 0)
+    fitting = (text for names, text in _TEXTS.items() if re.fullmatch(names, _name(format_)))
+    return Display(next(fitting, None), int(padded[1]) if padded else 0)
 
 
 def sas_files(files: Sequence[InputFile], study: Study) -> Decoded:
@@ -88,7 +88,7 @@ def _check_transport(sheet: ReadstatSheet, file: InputFile) -> None:
         sheet.local.open() as stream,
         mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data,
     ):
-        members = sum(found.start() % 80 == 0 for found in _MEMBER.finditer(data))
+        members = sum(member.start() % 80 == 0 for member in _MEMBER.finditer(data))
         start = data.find(b"HEADER RECORD*******OBS") + 80
         rest = (len(data) - start) % sum(sheet.meta.variable_storage_width.values())
         in_a_row = bool(data[len(data) - rest :].strip(b" \0"))
@@ -128,22 +128,23 @@ class _Catalogs:
         try:
             catalogs = self._catalogs(file.parent)
             for stem in (posixpath.splitext(file.name)[0].lower(), "formats"):
-                for own in (c for c in catalogs if c.name.lower() == stem + CATALOG):
-                    if name in self._read(own):
-                        return self._found(sheet, own, name)
-            having = [own for own in catalogs if name in self._read(own)]
-            if any(self._read(own)[name] != self._read(having[0])[name] for own in having):
+                for source in (c for c in catalogs if c.name.lower() == stem + CATALOG):
+                    if name in self._read(source):
+                        return self._taken_from(sheet, source, name)
+            having = [source for source in catalogs if name in self._read(source)]
+            if any(self._read(source)[name] != self._read(having[0])[name] for source in having):
+                rivals = listing(source.name for source in having)
                 raise DemError(
-                    f"{listing(own.name for own in having)} define the format {name} differently. "
+                    f"{rivals} define the format {name} differently. "
                     f"Give the right one the name of {file.name}, with the ending {CATALOG}."
                 )
         except DemError:
             if needed:
                 raise
             return None
-        return self._found(sheet, having[0], name) if having else None
+        return self._taken_from(sheet, having[0], name) if having else None
 
-    def _found(self, sheet: ReadstatSheet, catalog: Location, name: str) -> dict[Any, str]:
+    def _taken_from(self, sheet: ReadstatSheet, catalog: Location, name: str) -> dict[Any, str]:
         sheet.detected["catalogs"] = sorted({*sheet.detected.get("catalogs", ()), catalog.name})
         return self._read(catalog)[name]
 
@@ -153,9 +154,9 @@ class _Catalogs:
             with unless_closed():
                 entries = (entry.location for entry in folder.entries() if not entry.is_dir)
                 self._beside[folder] = [
-                    own
-                    for own in entries
-                    if own.name.lower().endswith(CATALOG) and own.name[0] != "."
+                    file
+                    for file in entries
+                    if file.name.lower().endswith(CATALOG) and file.name[0] != "."
                 ]
         return self._beside[folder]
 
@@ -169,5 +170,5 @@ class _Catalogs:
                     f"{catalog} is not a readable SAS catalog. Save it again, or move it away to "
                     "read the codes without their labels."
                 ) from None
-            self._formats[catalog] = {_name(name): own for name, own in labels.items()}
+            self._formats[catalog] = {_name(name): table for name, table in labels.items()}
         return self._formats[catalog]

@@ -73,12 +73,12 @@ class SplitSheet(LargeSheet):
         )
         values = self._cells(columns).select(F.posexplode(array).alias("position", "value"))
         tally = values.groupBy("position", "value").count()
-        found = tally.limit(limits.TEXT_VALUES + 1).collect()
-        if len(found) > limits.TEXT_VALUES:
+        tallied = tally.limit(limits.TEXT_VALUES + 1).collect()
+        if len(tallied) > limits.TEXT_VALUES:
             sizes = tally.groupBy("position").count().collect()
             raise self._too_many_values(list(columns)[max(sizes, key=lambda row: row[1])[0] - 1])
         counts: list[Counter[str]] = [Counter() for _ in range(len(columns) + 1)]
-        for position, value, count in found:
+        for position, value, count in tallied:
             counts[position][value] = count
         kinds = counts[0]
         self.rows = kinds[_DATA]

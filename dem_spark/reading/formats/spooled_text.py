@@ -59,10 +59,10 @@ class SpooledSheet(LargeSheet):
 
         counts: dict[str, Counter[str]] = {name: Counter() for name in wanted}
         blocks = []
-        for file, found in in_order(spooled, enumerate(self._cells(wanted))):
+        for file, block_counts in in_order(spooled, enumerate(self._cells(wanted))):
             blocks.append(file)
-            for name, own in zip(wanted, found, strict=True):
-                counts[name].update(own)
+            for name, column_counts in zip(wanted, block_counts, strict=True):
+                counts[name].update(column_counts)
             if sum(map(len, counts.values())) > limits.TEXT_VALUES:
                 raise self._too_many_values(max(counts, key=lambda name: len(counts[name])))
         rows = next(iter(counts.values())).total()
@@ -96,7 +96,7 @@ def spooled_sheets(
         sheet.counts(whole=False)
     except UnicodeError:
         if len(files) > 1:
-            return [own for file in files for own in spooled_sheets([file], dialect, study, listed)]
+            return [s for file in files for s in spooled_sheets([file], dialect, study, listed)]
         thorough = detect(files[0].location, study, thorough=True)
         if thorough != dialect:
             return spooled_sheets(files, thorough, study, listed)

@@ -69,9 +69,9 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
             f"{file.location} is not a readable Stata file: it is damaged or cut short. "
             "Save it again, or as CSV."
         ) from None
-    texts = {*table.columns, *titles, *(label for own in labels for label in own.values())}
+    texts = {*table.columns, *titles, *(label for by_code in labels for label in by_code.values())}
     texts.update(
-        *(own for own, dtype in zip(columns, table.dtypes, strict=True) if dtype.kind == "O")
+        *(cells for cells, dtype in zip(columns, table.dtypes, strict=True) if dtype.kind == "O")
     )
     notes: list[Diagnostic] = []
     decode: Callable[[str], str] = str
@@ -81,16 +81,16 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
         decode = _from_windows
     changed = {text: new for text in texts if not text.isascii() and (new := decode(text)) != text}
     if changed:
-        columns = [[changed.get(text, text) for text in own] for own in columns]
+        columns = [[changed.get(text, text) for text in cells] for cells in columns]
     rows = enumerate(zip(*columns, strict=True), 1)
     sheet = HeldSheet(file, [changed.get(n, n) for n in table.columns], rows, study, "observation")
     sheet.warnings += notes
     for i, dtype in enumerate(table.dtypes):
         if dtype.kind != "O":
-            own = {
+            decoded = {
                 str(code): changed.get(label, label) for code, label in labels[i].items() if label
             }
-            sheet.notes[i] = Notes(own, numbers=set(columns[i]) if dtype.kind == "f" else set())
+            sheet.notes[i] = Notes(decoded, numbers=set(columns[i]) if dtype.kind == "f" else set())
     for i, title in enumerate(titles):
         sheet.notes[i].title = changed.get(title, title)
     return sheet

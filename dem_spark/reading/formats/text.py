@@ -38,8 +38,8 @@ def text_files(files: Sequence[InputFile], study: Study) -> Decoded:
         large = spooled_sheets if reads_temporary_files(spark) else partial(split_sheets, spark)
         return [
             sheet
-            for (dialect, _), own in alike.items()
-            for sheet in large(own, dialect, study, listed)
+            for (dialect, _), group in alike.items()
+            for sheet in large(group, dialect, study, listed)
         ]
 
     return Decoded(large_sheets=sheets)

@@ -187,8 +187,8 @@ class Comparison:
         text = re.sub("^([12][0-9]{3})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", text)
         text = re.sub("^([12][0-9]{3})$", r"\1-01-01", text)
         text = re.sub(r"^([0-9]{4}-[0-9]{2}-[0-9]{2}[ T][0-9]{2})$", r"\1:00", text)
-        found = written_date(text, study.input.first_year, usual=True)
-        readings = {} if not found or found.short_year else found.readings
+        written = written_date(text, study.input.first_year, usual=True)
+        readings = {} if not written or written.short_year else written.readings
         order = study.input.date_order
         options = {readings[order]} if order in readings else set(readings.values())
         if len(options) != 1:

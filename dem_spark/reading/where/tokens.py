@@ -28,8 +28,8 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str) -> list[Token]:
-    found = (Token(str(m.lastgroup), m[0], *m.span()) for m in _TOKEN.finditer(text))
-    return [*(token for token in found if token.kind != "space"), Token("end", "", 0, 0)]
+    tokens = (Token(str(m.lastgroup), m[0], *m.span()) for m in _TOKEN.finditer(text))
+    return [*(token for token in tokens if token.kind != "space"), Token("end", "", 0, 0)]
 
 
 def words_of(text: str) -> tuple[str, ...]:
@@ -49,9 +49,9 @@ def value_of(token: Token) -> str:
     if token.kind == "raw":
         return token.text[2:-1]
 
-    def unescaped(found: re.Match[str]) -> str:
-        if found[1]:
-            return chr(int(found[1], 16))
-        return _ESCAPES.get(found[2], found[2]) if found[2] else found[0][0]
+    def unescaped(escape: re.Match[str]) -> str:
+        if escape[1]:
+            return chr(int(escape[1], 16))
+        return _ESCAPES.get(escape[2], escape[2]) if escape[2] else escape[0][0]
 
     return re.sub(rf"\\u([0-9a-fA-F]{{4}})|\\(.)|{token.text[0] * 2}", unescaped, token.text[1:-1])
