@@ -92,7 +92,7 @@ def from_relays(
 
 
 def _sendable(columns: list[pa.Array]) -> pa.Table:
-    """As c0, c1, ..., and of the columns with no type only the first."""
+    """The columns as c0, c1, ... One with no type is left out, unless it is the first."""
     sent = {
         f"c{i}": column.cast(_SENT_AS.get(column.type, column.type))
         for i, column in enumerate(columns)
@@ -102,17 +102,12 @@ def _sendable(columns: list[pa.Array]) -> pa.Table:
 
 
 def _written(table: pa.Table) -> Location:
-    folder = temporary_folder()
-    folder.make_folder()
+    file = temporary_folder() / "rows.parquet"
+    file.parent.make_folder()
     texts = [field.name for field in table.schema if spark_type(field.type) == T.StringType()]
     with writing_temporary():
-        pq.write_table(
-            table,
-            (folder / "rows.parquet").path,
-            use_dictionary=texts,
-            write_statistics=False,
-        )
-    return folder / "rows.parquet"
+        pq.write_table(table, file.path, use_dictionary=texts, write_statistics=False)
+    return file
 
 
 def _schema(schema: pa.Schema) -> T.StructType:
@@ -121,6 +116,8 @@ def _schema(schema: pa.Schema) -> T.StructType:
 
 def _named(frame: DataFrame, types: list[pa.DataType], names: list[str]) -> DataFrame:
     if pa.null() in types:
-        cells = (f"{'NULL AS ' * (dtype == pa.null())}c{i}" for i, dtype in enumerate(types))
+        cells = (
+            f"NULL AS c{i}" if dtype == pa.null() else f"c{i}" for i, dtype in enumerate(types)
+        )
         frame = frame.selectExpr(*cells)
     return frame.toDF(*names)

@@ -43,13 +43,13 @@ def write_excel(rows: Rows, path: str) -> list[str]:
         if isinstance(value, float) and math.isinf(value):
             value = str(value)
         if isinstance(value, str):
-            own = WriteOnlyCell(sheet, _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", value))
-            own.data_type = "s"  # and not a formula or an error
-            return own
+            text_cell = WriteOnlyCell(sheet, _ESCAPED.sub(lambda c: f"_x{ord(c[0]):04X}_", value))
+            text_cell.data_type = "s"  # and not a formula or an error
+            return text_cell
         if isinstance(value, int) and abs(value) >= 10**11:
-            own = WriteOnlyCell(sheet, value)
-            own.number_format = "0"  # and not 1E+11
-            return own
+            number_cell = WriteOnlyCell(sheet, value)
+            number_cell.number_format = "0"  # and not 1E+11
+            return number_cell
         return value
 
     zipped = io.BytesIO()  # since openpyxl leaves its archive open on a file that takes no more
@@ -57,8 +57,11 @@ def write_excel(rows: Rows, path: str) -> list[str]:
         with _among_our_temporary_files():  # the first row opens a file for all of them
             sheet.append(list(map(cell, table.column_names)))
         try:
-            for row in _rows(columns, rows):
-                sheet.append(list(map(cell, row)))
+            for start in range(0, len(table), 4096):
+                rows.reached(start)
+                batch = (column.slice(start, 4096).to_pylist() for column in columns)
+                for row in zip(*batch, strict=True):
+                    sheet.append(list(map(cell, row)))
             book.save(zipped)
         except OSError:
             with contextlib.suppress(Exception):  # or it fails again at exit, with a traceback
@@ -70,7 +73,7 @@ def write_excel(rows: Rows, path: str) -> list[str]:
 
 @contextlib.contextmanager
 def _among_our_temporary_files() -> Iterator[None]:
-    """Those are removed also after a stop or a kill. openpyxl takes no folder as an argument."""
+    """Our temporary files are removed after a stop or a kill too. openpyxl takes no folder."""
     folder, usual = temporary_folder(), tempfile.tempdir
     folder.make_folder()
     try:
@@ -78,12 +81,6 @@ def _among_our_temporary_files() -> Iterator[None]:
         yield
     finally:
         tempfile.tempdir = usual
-
-
-def _rows(columns: list[Any], rows: Rows) -> Iterator[tuple[Any, ...]]:
-    for start in range(0, len(columns[0]), 4096):
-        rows.reached(start)
-        yield from zip(*(own.slice(start, 4096).to_pylist() for own in columns), strict=True)
 
 
 def _fitted(column: Any, name: str) -> Any:

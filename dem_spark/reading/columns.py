@@ -18,13 +18,13 @@ class Role(Enum):
     VERBATIM = "none"
     MEASURE = "must be numbers"
     KEY = "compared, so one value has one spelling"
-    FILTER = "the same, for a column that only `where` or `describe` reads"
+    FILTER = "one spelling for each value, in a column that only `where` or `describe` reads"
     ID = "whole numbers or trimmed text"
     OTHER = "numbers or trimmed text"
 
 
 class UnclearValueError(Exception):
-    """The caller finds the line on which the value stands."""
+    """A value has no one meaning. The caller finds the line on which it stands."""
 
     def __init__(self, file: int, value: str, problem: str) -> None:
         super().__init__(problem)
@@ -50,19 +50,14 @@ def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dic
     """The position of each wanted column, in the file's order and under the study's names."""
     chosen: dict[int, str] = {}
     problems = []
-    required = (*study.analysis.columns, *study.analysis.verbatim, *study.input.na.columns)
-    for name in (
-        *study.analysis.columns,
-        *study.analysis.verbatim,
-        *parse(study.input.where).names,
-        *study.input.na.columns,
-    ):
-        found = positions(name, header)
-        if len(found) > 1:
-            problems.append(f"{origin} has {len(found)} columns called '{name}'. Keep one.")
-        elif found:
-            chosen.setdefault(found[0], name)
-        elif name in required:
+    used, with_na = (*study.analysis.columns, *study.analysis.verbatim), study.input.na.columns
+    for name in (*used, *parse(study.input.where).names, *with_na):
+        places = positions(name, header)
+        if len(places) > 1:
+            problems.append(f"{origin} has {len(places)} columns called '{name}'. Keep one.")
+        elif places:
+            chosen.setdefault(places[0], name)
+        elif name in used or name in with_na:
             problems.append(missing_column(name, header, origin))
     raise_problems(problems)
     if whole:

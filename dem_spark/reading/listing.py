@@ -6,7 +6,7 @@ import contextlib
 import posixpath
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
@@ -16,7 +16,7 @@ from dem_spark.files.location import Entry, Location
 from dem_spark.files.watching import SeenTable
 from dem_spark.reading.commits import Folders, committed, table_format
 from dem_spark.reading.formats.catalog import by_content, by_ending
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.formats.sas import CATALOG
 from dem_spark.study.words import listing, suggest
 
@@ -29,12 +29,12 @@ _COPIES = re.compile(r"\.(bak|backup|old|orig|copy|tmp|temp|part|crdownload|_cop
 
 @dataclass
 class Listing:
-    files: list[InputFile] = field(default_factory=list)
-    warnings: list[Diagnostic] = field(default_factory=list)
+    files: list[InputFile]
+    warnings: list[Diagnostic]
 
 
 def list_input(addresses: Sequence[str]) -> Listing:
-    found: dict[str, InputFile] = {}
+    by_place: dict[str, InputFile] = {}
     skipped: list[str] = []
     problems, seen = [], Folders()
     for address in addresses:
@@ -43,9 +43,9 @@ def list_input(addresses: Sequence[str]) -> Listing:
         files = [file for entry in entries for file in _files(entry, named, seen, skipped)]
         if not files:
             problems.append(_nothing_at(address, bool(entries)))
-        found |= {file.location.place: file for file in files}
+        by_place |= {file.location.place: file for file in files}
     raise_problems(problems)
-    files, warnings = committed(sorted(found.values(), key=lambda file: file.location), seen)
+    files, warnings = committed(sorted(by_place.values(), key=lambda file: file.location), seen)
     if skipped:
         warnings.append(catalog.NOT_TABLES(files=listing(skipped)))
     return Listing(files, warnings)
@@ -80,20 +80,20 @@ def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iter
     is_marker = not entry.size and (not ending or location.name.endswith("$folder$"))
     if not named and (is_marker or ending in _NOTES):
         return
-    found = known
+    format_ = known
     if known in (None, "text") and (named or not _COPIES.search(location.name.lower())):
         content = by_content(location)
         # A document beside the data, such as a .docx, starts as a workbook does.
         if named or known or content != "excel":
-            found = content or ("text" if named else known)
-    if found:
-        yield InputFile(location, found, entry.size, entry.modified)
+            format_ = content or ("text" if named else known)
+    if format_:
+        yield InputFile(location, format_, entry.size, entry.modified)
     else:
         skipped.append(location.name)
 
 
 def _is_result(folder: Location, seen: Folders) -> bool:
-    """On an object store, one that is being replaced has no manifest."""
+    """Whether the folder is a result. On an object store, one being replaced has no manifest."""
     names = {entry.location.name for entry in seen.entries(folder)}
     replaced = any(name.startswith("_dem-unfinished") for name in names)
     return replaced or {"manifest.json", "attrition"} <= names

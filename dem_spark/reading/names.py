@@ -20,8 +20,8 @@ class _Values:
         self._order = {label: i for i, label in reversed(list(enumerate(given.values())))}
         self._given = given
         self._alike = {alike(value): label for value, label in given.items()}
-        self._labels: dict[str, str] = {}  # of the codes, where the column holds those
-        self._codes: dict[str, list[str]] = defaultdict(list)  # where it holds the labels
+        self._labels: dict[str, str] = {}  # by code, where the column holds codes
+        self._codes: dict[str, list[str]] = defaultdict(list)  # by label, where it holds labels
         for book in codebooks:
             for code, label in book["labels"].items():
                 if book["as_codes"]:
@@ -34,9 +34,8 @@ class _Values:
 
     def rank(self, text: str) -> tuple[int, float]:
         codes = map(float, self._codes.get(comparable(text), ()))
-        return self._order.get(self.label(text) or "", len(self._order)), min(
-            codes, default=math.inf
-        )
+        place = self._order.get(self.label(text) or "", len(self._order))
+        return place, min(codes, default=math.inf)
 
 
 class Names:
@@ -60,7 +59,7 @@ class Names:
         return " or ".join(self.value(column, text) for text in texts)
 
     def competing(self, outcome: str, quote: str = "'") -> str:
-        """Empty if the outcome has no competing event."""
+        """The outcome's competing events in words, or empty text if it has none."""
         values = self._competing.get(outcome, [])
         named = [listing((self.value(outcome, value) for value in values if value), 10, quote)]
         return " and ".join(filter(None, [*named, "other values"] if None in values else named))
@@ -73,19 +72,16 @@ class Names:
         return self._values[column].rank(text)
 
     def outcome(self, column: str, values: tuple[str, ...]) -> str:
-        """With its event or level. Values with labels speak for a column that has none."""
+        """An outcome's title with its event or level. Labelled values can stand for the title."""
         title, named = self.column(column), self.either(column, values)
         speak = title == column and all(_says_much(self.label_of(column, v)) for v in values)
         return title if not values else named if speak else f"{title} = {named}"
 
     def arm(self, arm: str) -> str:
         treatment = self._study.analysis.treatment
-        value = self.value(treatment, str(getattr(self._study.analysis, arm)))
-        return (
-            value
-            if _says_much(value)
-            else self._pair(treatment, str(getattr(self._study.analysis, arm)))
-        )
+        text = str(getattr(self._study.analysis, arm))
+        value = self.value(treatment, text)
+        return value if _says_much(value) else self._pair(treatment, text)
 
     def subgroup(self, name: str) -> str:
         return ", ".join(self._pair(*pair) for pair in self.split(name)) or "Whole study"
@@ -95,11 +91,11 @@ class Names:
 
     def split(self, subgroup: str) -> list[tuple[str, str]]:
         by = self._study.analysis.by
-        found = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
-        return list(zip(by, found.groups(), strict=True)) if found else []
+        match = re.fullmatch(", ".join(f"{re.escape(c)}=(.*)" for c in by), subgroup, re.DOTALL)
+        return list(zip(by, match.groups(), strict=True)) if match else []
 
     def _pair(self, column: str, text: str) -> str:
-        """As it is typed, unless it has labels. Age=<60 would read as at most 60."""
+        """column=value, or with a colon if it has labels or would misread, as Age=<60 does."""
         title, value = self.column(column), self.value(column, text)
         as_typed = (title, value) == (column, text) and not value.startswith(("<", ">"))
         return f"{title}{'=' if as_typed else ': '}{value}"

@@ -18,15 +18,16 @@ from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import raise_problems
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Watch
-from dem_spark.reading.binding import Binder
+from dem_spark.reading.binding import Binder, type_problems
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.clock import uses_zone
 from dem_spark.reading.domains import joined
 from dem_spark.reading.file_names import with_names
 from dem_spark.reading.formats.catalog import FORMATS
-from dem_spark.reading.formats.decoded import Part, watch_over
+from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.formats.frames import from_frame, snapshot
+from dem_spark.reading.formats.input_file import watch_over
 from dem_spark.reading.formats.parquet import read_through
 from dem_spark.reading.formats.tables import catalog_table
 from dem_spark.reading.held import is_in_memory
@@ -49,8 +50,8 @@ class FileInput:
                 for name, known in FORMATS.items()
                 if (files := [file for file in listing.files if file.format == name])
             ]
-            self._exports = Exports([s for own in self._decoded for s in own.sheets], study)
-            if not any(own.large_sheets for own in self._decoded):
+            self._exports = Exports([s for decoded in self._decoded for s in decoded.sheets], study)
+            if not any(decoded.large_sheets for decoded in self._decoded):
                 self._exports.decide(whole=False)
 
     def open(self, spark: SparkSession) -> Source:
@@ -59,18 +60,22 @@ class FileInput:
 
     def _opened(self, spark: SparkSession) -> Source:
         exports, listing, study = self._exports, self._listing, self._study
-        for own in self._decoded:
-            exports.sheets += own.large_sheets(spark, exports.listed) if own.large_sheets else []
+        counts: list[int | None] = []
+        details: dict[Location, dict[str, Any]] = {}
+        for decoded in self._decoded:
+            counts.append(decoded.rows)
+            details |= decoded.details
+            if decoded.large_sheets:
+                exports.sheets += decoded.large_sheets(spark, exports.listed)
         vocabularies = exports.vocabularies()
-        counts = [*(own.rows for own in self._decoded), *(sheet.rows for sheet in exports.sheets)]
+        counts += [sheet.rows for sheet in exports.sheets]
         rows = None if None in counts else sum(filter(None, counts))
 
         def read(whole: bool) -> tuple[Patients, list[Diagnostic]]:
-            parts = [part for own in self._decoded for part in own.parts(spark, whole)]
+            parts = [part for decoded in self._decoded for part in decoded.parts(spark, whole)]
             return _bound([*parts, *exports.parts(spark, whole)], study, vocabularies, whole, rows)
 
         patients, warnings = read(False)
-        details = {file: facts for own in self._decoded for file, facts in own.details.items()}
         details |= {
             file.location: sheet.detected for sheet in exports.sheets for file in sheet.files
         }
@@ -90,7 +95,7 @@ class FileInput:
 
 @contextlib.contextmanager
 def blaming_damage(listing: Listing) -> Iterator[None]:
-    """Sail names no file, and Spark would only fail on a damaged one too."""
+    """Name a damaged Parquet file, which Sail does not. Spark would only fail on it too."""
     try:
         yield
     except Exception as error:
@@ -111,7 +116,7 @@ def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Stu
     if is_in_memory(patients):
         return _from_memory(spark, snapshot(patients), study)
     frame = catalog_table(spark, study.input.table) if study.input.table else patients
-    if callable(frame):  # the demo's, whose rows are the same each time
+    if callable(frame):  # the demo gives a function, whose rows are the same each time
         return _from_session(frame(spark), study, may_change=False)
     return _from_session(frame, study, may_change=True)
 
@@ -155,11 +160,12 @@ def _bound(
     binder = Binder(study, vocabularies, whole)
     bound = [(part, binder.bind(part)) for part in parts]
     if bound[0][0].foreign:
-        patients = binder.finished(bound[0][1])
+        patients = bound[0][1]
     else:
-        patients = binder.finished(stack([(part.origin, own) for part, own in bound]))
-    raise_problems(binder.problems)
-    patients = replace(patients, watch=Watch(seen for part, _ in bound for seen in part.scanned))
+        patients = stack([(part.origin, part_rows) for part, part_rows in bound])
+    raise_problems([*binder.problems, *type_problems(patients, study)])
+    watch = Watch(seen for part, _ in bound for seen in part.scanned)
+    patients = replace(patients, doubts=tuple(binder.doubts), watch=watch)
     if not whole:
         patients = replace(
             patients,
@@ -171,7 +177,7 @@ def _bound(
 
 
 def _files_behind(frame: DataFrame) -> list[Location]:
-    """As far as Spark tells, so that a result never replaces its own input."""
+    """The frame's files, as far as Spark tells, so that a result never replaces its own input."""
     with contextlib.suppress(Exception):
         return [Location.of(unquote(file)) for file in frame.inputFiles()]
     return []

@@ -64,7 +64,7 @@ def main() -> None:
 
 
 def _follow(surroundings: dict[str, Any]) -> None:
-    """So that a relative path, a login or a module means here what it means in the parent."""
+    """Make a relative path, a login or a module mean here what it means in the parent."""
     sys.path[:] = surroundings["path"]
     with contextlib.suppress(OSError):
         os.chdir(surroundings["folder"])
@@ -110,7 +110,7 @@ def _shut(address: tuple[str, int]) -> bool:
 
 
 def _end_with_the_connection(address: tuple[str, int]) -> None:
-    """One that is lost cannot be made again, so the parent needs a new process."""
+    """A lost connection cannot be made again, so the parent needs a new process."""
     while True:
         time.sleep(1)
         if not _connections(address):
@@ -118,11 +118,11 @@ def _end_with_the_connection(address: tuple[str, int]) -> None:
 
 
 def _connections(address: tuple[str, int]) -> int:
-    return sum(not _listens(own) for own in _sockets(address))
+    return sum(not _listens(endpoint) for endpoint in _sockets(address))
 
 
-def _listens(own: socket.socket) -> bool:
-    return bool(own.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN))
+def _listens(endpoint: socket.socket) -> bool:
+    return bool(endpoint.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN))
 
 
 def _sockets(address: tuple[str, int]) -> Iterator[socket.socket]:

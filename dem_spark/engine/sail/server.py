@@ -108,7 +108,7 @@ class Server:
         self._tell("settle")
 
     def close(self) -> None:
-        """Afterwards it writes nothing more, and all its memory is free."""
+        """End the process. Afterwards it writes nothing more, and all its memory is free."""
         self._closed.set()
         self._stop_once()
         if self._channel and os.getpid() == self._parent:
@@ -133,7 +133,7 @@ class Server:
             self._spill.remove()
 
     def _tell(self, order: object) -> None:
-        """If the process has ended, the next request says so."""
+        """Send an order. If the process has ended, the next request says so."""
         with signals_deferred(), contextlib.suppress(EOFError, BrokenPipeError):
             self._order(order)
 
@@ -158,9 +158,7 @@ class Server:
         }
 
 
-@cache
-def _memory_limit() -> str:
-    return str(query_bytes())
+_memory_limit = cache(query_bytes)
 
 
 def _settings() -> dict[str, str]:
@@ -169,7 +167,7 @@ def _settings() -> dict[str, str]:
         "SAIL_PARQUET__ALLOW_SINGLE_FILE_PARALLELISM": "false",  # as quick, in less memory
         # Past this, a query spills to disk or fails, and the system has no cause to kill it.
         "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
-        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": _memory_limit(),
+        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(_memory_limit()),
         "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(365 * 86_400),  # a notebook may sit idle
     }
 

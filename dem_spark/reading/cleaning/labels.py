@@ -30,14 +30,14 @@ class Labelled:
 def read_labels(
     name: str, files: Sequence[Cells], role: Role, study: Study, missing: set[str]
 ) -> Labelled:
-    found = Labelled([])
+    labelled = Labelled([])
     tables: dict[int, Table] = {}
     coded = []
     for file, cells in enumerate(files):
         table = {code: tidy(label) for code, label in cells.notes.labels.items()}
         texts = {raw: tidy(raw) for raw in cells.counts if not _gone(raw, table, missing)}
-        found.texts.append(texts)
-        found.missing.update(
+        labelled.texts.append(texts)
+        labelled.missing.update(
             text
             for code in table
             if _gone(code, table, missing)
@@ -53,20 +53,20 @@ def read_labels(
             if speaks_in_codes or role == Role.MEASURE or twice:
                 coded.append(file)
     if not tables:
-        return found
+        return labelled
     column = _Column(name, files, tables, study)
     if not _is_plain_yes_no(name, study):
         coded = list(tables) if coded else []  # only yes/no and 0/1 can stand side by side
     pairs = dict.fromkeys(pair for table in tables.values() for pair in table.items())
-    found.labels = Labels(tuple(pairs), bool(coded), column.clash())
+    labelled.labels = Labels(tuple(pairs), bool(coded), column.clash())
     if role != Role.OTHER:
-        found.warnings += column.check(found, coded, role, missing)
-    for file, texts in enumerate(found.texts):
+        labelled.warnings += column.check(labelled, coded, role, missing)
+    for file, texts in enumerate(labelled.texts):
         if file in tables and file not in coded:
             texts |= {code: label for code, label in tables[file].items() if code in texts}
         if file not in tables or not coded:
-            found.warnings += column.borrow(file, texts, found, role)
-    return found
+            labelled.warnings += column.borrow(file, texts, labelled, role)
+    return labelled
 
 
 def _is_plain_yes_no(name: str, study: Study) -> bool:
@@ -84,15 +84,12 @@ def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study
     """Whether the study speaks of this column in codes, where its labels would not fit."""
     words = {comparable(used.get(code, code)) for code in texts}
     if name == study.analysis.treatment:
-        return (
-            comparable(study.analysis.treated) not in words
-            and comparable(study.analysis.treated) in texts
-        )
+        treated = comparable(study.analysis.treated)
+        return treated not in words and treated in texts
     if _is_plain_yes_no(name, study):
         return set(texts) <= {"0", "1"} and any(truth(word) is None for word in words)
-    return (
-        _only_described(name, study) and len(used) < len(texts) / 2
-    )  # a number, with a few labels
+    # A described column in which few values have labels holds numbers.
+    return _only_described(name, study) and len(used) < len(texts) / 2
 
 
 def _only_described(name: str, study: Study) -> bool:
@@ -103,11 +100,11 @@ def _only_described(name: str, study: Study) -> bool:
 class _Column:
     name: str
     files: Sequence[Cells]
-    tables: dict[int, Table]  # of the files that have labels
+    tables: dict[int, Table]  # by file, for the files that have labels
     study: Study
 
     def _pairs(self, among: Sequence[int]) -> Iterator[tuple[tuple[str, str], Table, Table]]:
-        """Each two different labellings, after the names of their files."""
+        """For each two different labellings, the names of their files and the two tables."""
         distinct = {
             tuple(
                 (code, comparable(label)) for code, label in sorted(self.tables[file].items())
@@ -127,7 +124,7 @@ class _Column:
         )
 
     def check(
-        self, found: Labelled, coded: list[int], role: Role, missing: set[str]
+        self, labelled: Labelled, coded: list[int], role: Role, missing: set[str]
     ) -> Iterator[Diagnostic]:
         """Stops where the files' labels contradict the study, and warns where they might."""
         for files, one, other in self._pairs(coded):
@@ -142,7 +139,7 @@ class _Column:
         for files, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
                 if one[code] != other[code] and moved(one, other):
-                    raise found.labels.refuse_codes()
+                    raise labelled.labels.refuse_codes()
             codes = reworded(one, other)
             if outcome and any(
                 {one[c], other[c]} & events and {one[c], other[c]} - named for c in codes
@@ -158,21 +155,17 @@ class _Column:
                 break
         for file, table in self.tables.items():
             if file in coded:
-                yield from self._about_codes(file, found.texts[file], role)
+                yield from self._about_codes(file, labelled.texts[file], role)
             elif _is_plain_yes_no(self.name, self.study) and truth(table.get("0", "")):
                 origin = Address(self.files[file].origin)
                 yield catalog.ZERO_IS_EVENT(self.name, file=origin, label=table["0"])
 
     def _grouped(self) -> set[str]:
-        grouped = (
-            value
-            for group in self.study.analysis.groups.get(self.name, {}).values()
-            for value in group
-        )
-        arms = (self.study.analysis.treated, self.study.analysis.control or "") * (
-            self.name == self.study.analysis.treatment
-        )
-        return set(map(comparable, (*grouped, *arms)))
+        analysis = self.study.analysis
+        values = [v for group in analysis.groups.get(self.name, {}).values() for v in group]
+        if self.name == analysis.treatment:
+            values += [analysis.treated, analysis.control or ""]
+        return set(map(comparable, values))
 
     def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[Diagnostic]:
         origin, table = Address(self.files[file].origin), self.tables[file]
@@ -196,17 +189,17 @@ class _Column:
             yield catalog.CODES_AS_NUMBERS(self.name, file=origin, values=special)
 
     def borrow(
-        self, file: int, texts: dict[str, str], found: Labelled, role: Role
+        self, file: int, texts: dict[str, str], labelled: Labelled, role: Role
     ) -> Iterator[Diagnostic]:
         """A cell that its own file does not label goes by the other files' labels."""
-        labels, own, borrowed = found.labels, self.tables.get(file, {}), False
+        labels, table, borrowed = labelled.labels, self.tables.get(file, {}), False
         codes = {comparable(label): code for code, label in labels.pairs}
         known = {code for code, _ in labels.pairs}
         for raw, text in list(texts.items()):
             key = comparable(text)
-            if raw in own or (key not in codes and key not in known):
+            if raw in table or (key not in codes and key not in known):
                 continue
-            if key in found.missing:
+            if key in labelled.missing:
                 del texts[raw]
             elif labels.held_as_codes:
                 texts[raw] = text if key in known else codes[key]
@@ -225,12 +218,12 @@ class _Column:
 
 
 def moved(one: Table, other: Table) -> bool:
-    """Whether a label has different codes in the two."""
+    """Whether a label has different codes in the two tables."""
     agreed = {label for code, label in one.items() if other.get(code) == label}
     return bool(set(one.values()) & set(other.values()) - agreed)
 
 
 def reworded(one: Table, other: Table) -> list[str]:
-    """The codes for which each has a label that the other does not know."""
+    """The codes for which each table has a label that the other does not know."""
     known = set(one.values()) & set(other.values())
     return [code for code in one if code in other and not {one[code], other[code]} & known]

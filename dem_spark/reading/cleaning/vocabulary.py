@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning import numbers
+from dem_spark.reading.formats.notes import Notes
 from dem_spark.study.definition import Study
 from dem_spark.study.values import EMPTY
 from dem_spark.study.words import tidy
 
-if TYPE_CHECKING:
-    from dem_spark.reading.formats.sheets import Notes
-
-# As R, pandas, Excel, SAS and Stata (the full stops), and database clients write it.
+# A missing value, as R, pandas, Excel, SAS and Stata (the full stops) and databases write it.
 MISSING = (
     *("na", "n/a", "nan", "nat", "<na>", "#n/a", "null", "(null)", "[null]", "<null>", "\\n"),
     *(".", "._", *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz")),
@@ -29,8 +26,8 @@ class Cells:
     origin: str
     counts: Mapping[str, int]
     notes: Notes
-    file_marks: frozenset[str] = frozenset()  # the decimal marks that the whole file shows
-    point_is_usual: bool = True  # false where semicolons hint at a decimal comma
+    file_marks: frozenset[str]  # the decimal marks that the whole file shows
+    point_is_usual: bool  # false where semicolons hint at a decimal comma
 
 
 @dataclass(frozen=True)
@@ -43,12 +40,12 @@ class Labels:
 
     def codes(self, label: str) -> list[str]:
         return list(
-            dict.fromkeys(c for c, own in self.pairs if comparable(own) == comparable(label))
+            dict.fromkeys(c for c, other in self.pairs if comparable(other) == comparable(label))
         )
 
     def of(self, code: str) -> list[str]:
-        own = {comparable(label): label for c, label in self.pairs if c == comparable(code)}
-        return list(own.values())
+        labels = {comparable(label): label for c, label in self.pairs if c == comparable(code)}
+        return list(labels.values())
 
     def refuse_codes(self) -> DemError:
         return DemError(
@@ -62,12 +59,12 @@ class Vocabulary:
     """What cleaning learned about a column. For typed input it is empty."""
 
     merged: bool = False  # whether spellings that differ in case or spaces are one value
-    spellings: Mapping[str, str] = field(default_factory=dict)  # the one kept of each value
+    spellings: Mapping[str, str] = field(default_factory=dict)  # the spelling kept for each value
     missing: frozenset[str] = frozenset()
     labels: Labels = field(default_factory=Labels)
     dates: bool = False  # whether it holds dates, which are then in ISO form
     zoned: bool = False  # whether some name their time zone, and are then in UTC
-    twins: frozenset[str] = frozenset()  # such as 410.1 and 410.10, if one file has both
+    twins: frozenset[str] = frozenset()  # the likes of 410.1 and 410.10, if a file has both
     strays: bool = False  # whether it holds numbers, and words that are no codes
 
     def spell(self, text: str) -> list[str]:
@@ -94,7 +91,7 @@ def comparable(text: str, keep_case: bool = False) -> str:
 
 
 def alike(text: str) -> str:
-    """The same, where true is also 1: for a setting that only names a value."""
+    """The `comparable` form in which true is also 1, for a setting that only names a value."""
     return {"true": "1", "false": "0"}.get(comparable(text), comparable(text))
 
 
@@ -111,11 +108,8 @@ def given_missing(column: str, study: Study) -> set[str]:
 
 def missing_words(column: str, study: Study) -> set[str]:
     """What is missing in a column that people typed."""
-    return {
-        "",
-        *(MISSING if study.input.na.everywhere is None else ()),
-        *given_missing(column, study),
-    }
+    usual = MISSING if study.input.na.everywhere is None else ()
+    return {"", *usual, *given_missing(column, study)}
 
 
 def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:

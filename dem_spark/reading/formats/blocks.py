@@ -29,7 +29,7 @@ _BOM = "\ufeff"
 class _Parsed(NamedTuple):
     text: str
     lines: int
-    columns: list[pa.Array] | None  # if Arrow could be trusted with it, from a record's start
+    columns: list[pa.Array] | None  # Arrow's reading, if trusted; valid from a record's start
 
 
 def column_blocks(
@@ -43,10 +43,10 @@ def column_blocks(
         if columns is None or splitter.pending:
             lines = enumerate(block.text.removesuffix("\n").split("\n"), first)
             rows = [fields for _, fields in splitter.records(lines)]
-            columns = [
-                _typed(pa.array([row[i] if i < len(row) else "" for row in rows], pa.string()), own)
-                for i, own in types.items()
-            ]
+            columns = []
+            for i, dtype in types.items():
+                cells = [row[i] if i < len(row) else "" for row in rows]
+                columns.append(_typed(pa.array(cells, pa.string()), dtype))
         first += block.lines
         if len(columns[0]):
             yield columns
@@ -54,7 +54,7 @@ def column_blocks(
 
 
 def _texts(location: Location, dialect: Dialect) -> Iterator[str]:
-    """Whole lines. A block may end inside quotes, which costs time and nothing else."""
+    """Blocks of whole lines. One may end inside quotes, which costs time and nothing else."""
     with open_text(location, dialect) as stream:
         for _ in dialect.preamble:
             stream.readline()
@@ -83,7 +83,7 @@ def _parsed(text: str, dialect: Dialect, types: dict[int, pa.DataType]) -> _Pars
 
 
 def _is_well_quoted(data: bytes, separator: str) -> bool:
-    """No space stands outside a field's quotes, and no text follows them."""
+    """Whether no space stands outside a field's quotes, and no text follows them."""
     if b'"' not in data:
         return True
     mark = f"\\x{ord(separator):02x}\\n"
@@ -101,17 +101,17 @@ def _columns(
         return None
     surplus = dict.fromkeys(range(len(dialect.header), width), _CODED)
     held = {position: dtype for position, dtype in types.items() if position < width}
-    found = _read(data, dialect, width, held | surplus | {0: types.get(0, _CODED)})
-    rows = len(found[0])
-    if any(in_any(pc.invert(_is_blank(found[i], BLANKS))) for i in surplus):
+    cells = _read(data, dialect, width, held | surplus | {0: types.get(0, _CODED)})
+    rows = len(cells[0])
+    if any(in_any(pc.invert(_is_blank(cells[i], BLANKS))) for i in surplus):
         return None
-    empty = (_is_blank(column, EMPTY_ROW) for column in _fewest_first(found).values())
-    headers = (_is(found[i], dialect.header[i]) for i in _fewest_first(found) if i not in surplus)
+    empty = (_is_blank(column, EMPTY_ROW) for column in _fewest_first(cells).values())
+    headers = (_is(cells[i], dialect.header[i]) for i in _fewest_first(cells) if i not in surplus)
     if _in_one_row(empty) or _in_one_row(headers):
         return None
     if rows != lines and _longest_record(data, dialect, width) > limits.RECORD_CHARACTERS:
         return None
-    return [found[i] if i in held else _typed(pa.repeat("", rows), types[i]) for i in types]
+    return [cells[i] if i in held else _typed(pa.repeat("", rows), types[i]) for i in types]
 
 
 def _first_width(data: bytes, dialect: Dialect) -> int:
@@ -140,7 +140,7 @@ def _read(
 
 
 def _longest_record(data: bytes, dialect: Dialect, width: int) -> int:
-    """Or more. A quote that is left open swallows the rows up to the next one."""
+    """An upper bound on a record's length. An open quote swallows the rows up to the next one."""
     columns = _read(data, dialect, width, dict.fromkeys(range(width), pa.string())).values()
     return sum((pc.max(pc.binary_length(column)).as_py() or 0) + 3 for column in columns)
 
@@ -158,7 +158,7 @@ def _is(column: pa.Array, text: str) -> pa.Array:
 
 
 def in_any(tests: pa.Array) -> bool:
-    """`true_count` would crash older releases of pyarrow."""
+    """Whether any test is true. `true_count` would crash older releases of pyarrow."""
     return bool(pc.any(tests).as_py())
 
 
@@ -177,8 +177,12 @@ def distinct(column: pa.Array) -> pa.Array:
 
 
 def each_cell(column: pa.Array, values: pa.Array) -> pa.Array:
-    """From one value for each of `distinct(column)`."""
+    """A value for each cell, given one for each entry of `distinct(column)`."""
     return values.take(column.indices) if pa.types.is_dictionary(column.type) else values
+
+
+def constant(text: str, rows: int) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(pa.array(np.zeros(rows, np.int32)), [text])
 
 
 def _typed(cells: pa.Array, dtype: pa.DataType) -> pa.Array:

@@ -14,9 +14,10 @@ from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Count
 from dem_spark.errors import DemError
 from dem_spark.muting import muted
-from dem_spark.reading.formats.decoded import InputFile
 from dem_spark.reading.formats.dialect import best_header, header_score
-from dem_spark.reading.formats.sheets import HeldSheet, Notes
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.notes import Notes
+from dem_spark.reading.formats.sheets import HeldSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import BLANKS, listing, number_text, positions
@@ -42,11 +43,12 @@ def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
     data = file.location.read()
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(item.file_size for item in archive.infolist())
-        if unpacked > limits.WORKBOOK_UNPACKED_BYTES:
-            raise too_large
+            if sum(item.file_size for item in archive.infolist()) > limits.WORKBOOK_UNPACKED_BYTES:
+                raise too_large
+            if "_rels/.rels" in archive.namelist() and _STRICT.search(archive.read("_rels/.rels")):
+                data = _as_usual(archive)
         with muted(module="openpyxl"):  # about styles and extensions, which do not matter
-            return _read(file, _as_usual(data), study)
+            return _read(file, data, study)
     except DemError:
         raise
     except Exception:  # a damaged archive fails in many ways
@@ -56,19 +58,12 @@ def excel_sheet(file: InputFile, study: Study) -> HeldSheet:
         ) from None
 
 
-def _as_usual(data: bytes) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "_rels/.rels" not in archive.namelist() or not _STRICT.search(
-            archive.read("_rels/.rels")
-        ):
-            return data
-        usual = io.BytesIO()
-        with zipfile.ZipFile(usual, "w") as copy:
-            for name in archive.namelist():
-                part = _STRICT.sub(
-                    rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name)
-                )
-                copy.writestr(name, part)
+def _as_usual(strict: zipfile.ZipFile) -> bytes:
+    usual = io.BytesIO()
+    with zipfile.ZipFile(usual, "w") as copy:
+        for name in strict.namelist():
+            part = _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", strict.read(name))
+            copy.writestr(name, part)
     return usual.getvalue()
 
 
@@ -84,7 +79,7 @@ def _read(file: InputFile, data: bytes, study: Study) -> HeldSheet:
     ]
     sheet = HeldSheet(file, rows[top], body, study, unit=f"sheet '{page.title}', row")
     sheet.detected |= {"sheet": page.title, "header_line": top + 1}
-    sheet.notes |= {i: own for i, own in notes.items() if i < sheet.width}
+    sheet.notes |= {i: noted for i, noted in notes.items() if i < sheet.width}
     used = {i: name for name, i in sheet.columns(whole=False).items() if i < sheet.width}
     # When it streams, openpyxl keeps nothing about a sheet but its cells.
     parts = {listed.name: part.target for listed, part in reader.parser.find_sheets()}
@@ -114,13 +109,13 @@ def _opened(data: bytes, values: bool) -> Any:
 def _choose_page(pages: list[Any], study: Study, file: InputFile) -> Any:
     titles = [page.title for page in pages]
     if study.input.sheet:
-        found = positions(study.input.sheet, titles)
-        if not found:
+        places = positions(study.input.sheet, titles)
+        if not places:
             raise DemError(
                 f"{file.location} has no sheet '{study.input.sheet}'. Set `sheet` to one of "
                 f"{listing(titles)}."
             )
-        return pages[found[0]]
+        return pages[places[0]]
     visible = [page for page in pages if page.sheet_state == "visible"] or pages
     tops = [_texts(page, limits.TITLE_ROWS + 1, defaultdict(Notes)) for page in visible]
     scores = [max((header_score(row, study) for row in top), default=0) for top in tops]
@@ -150,7 +145,7 @@ def _text(cell: Any, notes: Notes) -> str:
             return ""
         notes.errors.add(value)
     if isinstance(value, str):
-        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+        return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), value)
     if isinstance(value, timedelta):
         value = value / timedelta(days=1)
     if isinstance(value, bool) or not isinstance(value, (int, float)):

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
-from dem_spark.reading.formats.decoded import InputFile
+from dem_spark.reading.formats.input_file import InputFile
 
 
 class Field(NamedTuple):
@@ -60,7 +60,7 @@ def read_footer(file: InputFile) -> Footer:
 
 
 def _period(field: pa.Field) -> str | None:
-    """Arrow knows the type only once pandas has registered it, and until then keeps its name."""
+    """A period's frequency. Until pandas has registered that type, Arrow keeps only its name."""
     facts = field.metadata or {}
     if facts.get(b"ARROW:extension:name") == b"pandas.period":
         return str(json.loads(facts[b"ARROW:extension:metadata"])["freq"])

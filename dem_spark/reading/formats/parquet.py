@@ -21,12 +21,12 @@ from dem_spark.engine.expansion import is_expanded, unreadable_name
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder, writing_temporary
-from dem_spark.files.watching import Seen
 from dem_spark.reading.columns import Role, choose, role
 from dem_spark.reading.domains import Domain, span
 from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
-from dem_spark.reading.formats.decoded import Decoded, InputFile, Part, watch_over
+from dem_spark.reading.formats.decoded import Decoded, Part
 from dem_spark.reading.formats.footer import Field, Footer, damaged, is_exotic, read_footer
+from dem_spark.reading.formats.input_file import InputFile, watch_over
 from dem_spark.reading.formats.parquet_domains import stated_domains
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
@@ -59,11 +59,11 @@ def _parts(
         for key, value in file.partitions.items():
             folder_values[name_key(key)].add(value)
     for (named, partitions), files in _groups(footers, study, whole).items():
-        own, fields = [footers[file] for file in files], dict(named)
+        group, fields = [footers[file] for file in files], dict(named)
         locations = [file.location for file in files]
-        blank = frozenset.intersection(*(footer.blank for footer in own))
+        blank = frozenset.intersection(*(footer.blank for footer in group))
         lacking = [name for name, field in fields.items() if _lacks(spark, field, blank)]
-        few = runs_here(spark) or sum(footer.rows for footer in own) <= limits.CONVERTED_ROWS
+        few = runs_here(spark) or sum(footer.rows for footer in group) <= limits.CONVERTED_ROWS
         is_converted = bool(lacking) and few
         if is_converted:
             frame = _converted(spark, locations, fields, blank)
@@ -76,37 +76,29 @@ def _parts(
                         f"Column '{name}' of {locations[0]} is of type {fields[name].type} (such "
                         "as a time of day or a UUID), which Spark cannot read. Save it as text."
                     )
-            frame = _read(spark, locations, fields, own[0].fields, blank)
-        constants = [
-            _folder_value(value, folder_values[name_key(key)], role(name, study)).alias(name)
-            for name, (key, value) in partitions
-        ]
+            frame = _read(spark, locations, fields, group[0].fields, blank)
+        constants, folders = [], {}
+        for name, (key, value) in partitions:
+            dtype = _folder_type(folder_values[name_key(key)], role(name, study))
+            constants.append(F.lit(value or None).cast(dtype).alias(name))
+            folders[name] = _folder_domain(value, dtype)
         durations = [name for name, field in fields.items() if pa.types.is_duration(field.type)]
-        named_zones = zones({name: field.type for name, field in fields.items()})
         keys = {name: field for name, field in fields.items() if name in study.analysis.keys}
-        folders = {
-            name: _folder_domain(value, folder_values[name_key(key)], role(name, study))
-            for name, (key, value) in partitions
-        }
+        reached = set() if is_converted else reached_directly(spark, locations)
         yield Part(
             str(locations[0]),
             frame.select("*", *constants),
             durations=durations,
-            zones=named_zones,
+            zones=zones({name: field.type for name, field in fields.items()}),
             domain=stated_domains(locations, keys, folders),
-            scanned=[] if is_converted else _scanned(spark, files),
+            scanned=[file.seen for file in files if file.location in reached],
         )
-
-
-def _scanned(spark: SparkSession, files: Sequence[InputFile]) -> list[Seen]:
-    reached = reached_directly(spark, [file.location for file in files])
-    return [file.seen for file in files if file.location in reached]
 
 
 def _groups(
     footers: dict[InputFile, Footer], study: Study, whole: bool
 ) -> dict[tuple[Any, Any], list[InputFile]]:
-    """By the wanted fields and folder values, each under the study's name for it."""
+    """The files, grouped by their wanted fields and folder values under the study's names."""
     groups = defaultdict(list)
     for file, footer in footers.items():
         names = [field.name for field in footer.fields]
@@ -162,7 +154,7 @@ def _converted(
 
 
 def read_through(file: Location) -> None:
-    """Raises if the file is damaged."""
+    """Read all of the file, and so raise if it is damaged."""
     for _ in _batches(file, None):
         pass
 
@@ -182,7 +174,7 @@ def _read(
     every_field: Sequence[Field],
     blank: frozenset[str],
 ) -> DataFrame:
-    reader = spark.read.option("recursiveFileLookup", "true")  # which turns off its own folders
+    reader = spark.read.option("recursiveFileLookup", "true")  # Spark then adds no partitions
     # Spark refuses a whole file for one column of a type that it lacks, unless given a schema.
     foreign = any(field.nanoseconds or is_exotic(field.type) for field in every_field)
     # A schema also saves Spark the job that finds one.
@@ -230,18 +222,14 @@ def _from_nanoseconds(column: str, dtype: pa.DataType) -> str:
     return f"TIMESTAMP_NTZ '1970-01-01 00:00:00' + make_dt_interval(0, 0, 0, {seconds})"
 
 
-def _folder_value(value: str, every_value: set[str], use: Role) -> Column:
-    return F.lit(value or None).cast(_folder_type(every_value, use))
-
-
-def _folder_domain(value: str, every_value: set[str], use: Role) -> Domain:
-    if value and _folder_type(every_value, use) != "string":
+def _folder_domain(value: str, dtype: str) -> Domain:
+    if value and dtype != "string":
         return span(float(value), float(value), whole=True)
     return frozenset({value} - {""})
 
 
 def _folder_type(every_value: set[str], use: Role) -> str:
-    """A number only if nothing is lost by it, so that site=007 and site=7 stay apart."""
+    """Folder values are numbers only if nothing is lost, so site=007 and site=7 stay apart."""
     whole = all(
         other.isascii() and other.isdigit() and str(int(other)) == other and len(other) < 19
         for other in every_value - {""}

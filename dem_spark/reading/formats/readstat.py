@@ -13,8 +13,8 @@ from dem_spark.files.encodings import legacy_decoder
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder
 from dem_spark.reading.columns import Role, role
-from dem_spark.reading.formats.decoded import InputFile, watch_over
-from dem_spark.reading.formats.sheets import HeldSheet, Notes
+from dem_spark.reading.formats.input_file import InputFile, watch_over
+from dem_spark.reading.formats.sheets import HeldSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import number_text
@@ -25,8 +25,8 @@ BYTES_AS_THEY_ARE = "ISO-8859-1"
 class Display(NamedTuple):
     """What a column's format makes of a number."""
 
-    text: Callable[[float], str] | None = None  # for a date or a time
-    digits: int = 0  # to which it pads with zeros
+    text: Callable[[float], str] | None = None  # writes the number as a date or a time
+    digits: int = 0  # the width to which it pads with zeros
 
 
 class _MisdeclaredError(Exception):
@@ -95,24 +95,21 @@ class ReadstatSheet(HeldSheet):
 
     def _read(self, **options: Any) -> tuple[Mapping[str, Any], Any]:
         with self._watch.unchanged():
-            return self._read_as_it_is(**options)
-
-    def _read_as_it_is(self, **options: Any) -> tuple[Mapping[str, Any], Any]:
-        try:
-            return getattr(self._library, self._program.reader)(
-                self.local.path,
-                encoding=self._encoding,
-                output_format="dict",
-                disable_datetime_conversion=True,
-                **options,
-            )
-        except Exception as error:  # a damaged file fails in many ways
-            if not self._encoding and re.search("codec|encoding", str(error)):
-                raise _MisdeclaredError from None
-            raise DemError(
-                f"{self._file.location} is not a readable {self._program.name} file: it is "
-                "damaged, cut short or protected by a password. Save it again, or as CSV."
-            ) from None
+            try:
+                return getattr(self._library, self._program.reader)(
+                    self.local.path,
+                    encoding=self._encoding,
+                    output_format="dict",
+                    disable_datetime_conversion=True,
+                    **options,
+                )
+            except Exception as error:  # a damaged file fails in many ways
+                if not self._encoding and re.search("codec|encoding", str(error)):
+                    raise _MisdeclaredError from None
+                raise DemError(
+                    f"{self._file.location} is not a readable {self._program.name} file: it is "
+                    "damaged, cut short or protected by a password. Save it again, or as CSV."
+                ) from None
 
     def _decoded(self, texts: Iterable[str], study: Study) -> Callable[[str], str]:
         if not self._encoding:
@@ -126,14 +123,12 @@ class ReadstatSheet(HeldSheet):
         if isinstance(value, str):
             return value
         dated, digits = self._displays[position]
-        with contextlib.suppress(OverflowError, ValueError):  # which is then no date
+        with contextlib.suppress(OverflowError, ValueError):  # the number is then no date
             if dated:
                 return dated(value)
         text = number_text(float(value))
-        is_code = digits and role(self._typed.get(position, ""), self.study) in (
-            Role.ID,
-            Role.VERBATIM,
-        )
+        name = self._typed.get(position, "")
+        is_code = digits and role(name, self.study) in (Role.ID, Role.VERBATIM)
         return text.zfill(digits) if is_code and text.isdigit() else text
 
     def format_of(self, position: int) -> str:
@@ -144,7 +139,7 @@ class ReadstatSheet(HeldSheet):
         return bool(self.meta.readstat_variable_types[self.meta.column_names[position]] == "string")
 
     def label(self, position: int, labels: Mapping[Any, str], decoded: bool = False) -> None:
-        """Labels of missing codes have no cell to go with."""
+        """Note a column's labels, except those of missing codes, which have no cell to go with."""
         texts = [text for pair in labels.items() for text in pair if isinstance(text, str)]
         decode = str if decoded else self._decoded(texts, self.study)
         self.notes[position].labels = {
@@ -168,19 +163,20 @@ class ReadstatSheet(HeldSheet):
             return
         columns = {i: list(data[name]) for i, name in names.items()}
         texts = {
-            i: {value: self.code(i, value) for value in set(own)} for i, own in columns.items()
+            i: {value: self.code(i, value) for value in set(values)}
+            for i, values in columns.items()
         }
         decode = self._decoded(
-            (text for own in texts.values() for text in own.values()), self.study
+            (text for by_value in texts.values() for text in by_value.values()), self.study
         )
-        for position, own in columns.items():
+        for position, values in columns.items():
             known = {value: decode(text) for value, text in texts[position].items()}
-            self._cells[position] = [known.get(value, "") for value in own]
-            self._note(self.notes[position], position, set(known.values()))
-            self.rows = self.detected["rows"] = len(own)
+            self._cells[position] = [known.get(value, "") for value in values]
+            self._note(position, set(known.values()))
+            self.rows = self.detected["rows"] = len(values)
 
-    def _note(self, notes: Notes, position: int, texts: set[str]) -> None:
-        dated, digits = self._displays[position]
+    def _note(self, position: int, texts: set[str]) -> None:
+        notes, (dated, digits) = self.notes[position], self._displays[position]
         if not dated and not self.is_text(position):
             notes.numbers = texts
             notes.shown = {text: text.zfill(digits) for text in texts if digits and text.isdigit()}

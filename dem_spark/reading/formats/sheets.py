@@ -5,31 +5,21 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import choose
-from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
-from dem_spark.reading.formats.dialect import column_names
 from dem_spark.reading.formats.grammar import Dialect, records
+from dem_spark.reading.formats.input_file import InputFile, watch_over
+from dem_spark.reading.formats.notes import Notes
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
-from dem_spark.study.words import positions
+from dem_spark.study.words import positions, tidy
 
 Rows = Iterable[tuple[int, Sequence[str]]]
-
-
-@dataclass
-class Notes:
-    """What a file knows about a column beyond the text of its cells."""
-
-    labels: dict[str, str] = field(default_factory=dict)  # of its codes
-    title: str = ""  # the label of the column itself
-    numbers: set[str] = field(default_factory=set)  # cells stored as numbers, so with a point
-    errors: set[str] = field(default_factory=set)  # cells that hold a spreadsheet's error
-    shown: dict[str, str] = field(default_factory=dict)  # where a format pads a number: 007
+# Takes a column's name and its cells, in Spark or Arrow, and gives the text to count for each cell.
+Listed = Callable[[str, Any], Any]
 
 
 class Sheet(ABC):
@@ -45,7 +35,7 @@ class Sheet(ABC):
         self.warnings: list[Diagnostic] = []
         self.notes: dict[int, Notes] = defaultdict(Notes)  # by position
         self.width = len(header)
-        names = column_names(header)
+        names = [tidy(name) for name in header]
         folders = {k: v for k, v in files[0].partitions.items() if not positions(k, names)}
         self.header, self.constants = [*names, *folders], list(folders.values())
         self._columns: dict[bool, dict[str, int]] = {}
@@ -72,7 +62,7 @@ class Sheet(ABC):
 
 
 class HeldSheet(Sheet):
-    """Small enough for the driver."""
+    """A sheet that is small enough for the driver to hold."""
 
     def __init__(
         self, file: InputFile, header: Sequence[str], rows: Rows, study: Study, unit: str = "line"
@@ -121,7 +111,7 @@ class LargeSheet(Sheet):
 
     @abstractmethod
     def _profile(self, whole: bool) -> dict[str, Counter[str]]:
-        """Also counts the rows."""
+        """Count each spelling in each wanted column, and set `rows`."""
 
     def _too_many_values(self, most: str) -> DemError:
         return DemError(

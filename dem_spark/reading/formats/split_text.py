@@ -18,10 +18,10 @@ from pyspark.sql import functions as F
 from dem_spark.engine.bridge import readable
 from dem_spark.engine.failures import is_engine_failure
 from dem_spark.errors import DemError
-from dem_spark.reading.formats.decoded import InputFile, Listed
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, grammar, records
-from dem_spark.reading.formats.sheets import LargeSheet
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.sheets import LargeSheet, Listed
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import BLANK
@@ -73,12 +73,12 @@ class SplitSheet(LargeSheet):
         )
         values = self._cells(columns).select(F.posexplode(array).alias("position", "value"))
         tally = values.groupBy("position", "value").count()
-        found = tally.limit(limits.TEXT_VALUES + 1).collect()
-        if len(found) > limits.TEXT_VALUES:
+        tallied = tally.limit(limits.TEXT_VALUES + 1).collect()
+        if len(tallied) > limits.TEXT_VALUES:
             sizes = tally.groupBy("position").count().collect()
             raise self._too_many_values(list(columns)[max(sizes, key=lambda row: row[1])[0] - 1])
         counts: list[Counter[str]] = [Counter() for _ in range(len(columns) + 1)]
-        for position, value, count in found:
+        for position, value, count in tallied:
             counts[position][value] = count
         kinds = counts[0]
         self.rows = kinds[_DATA]

@@ -14,11 +14,11 @@ from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder, writing_temporary
 from dem_spark.files.watching import input_changed
 from dem_spark.reading.columns import Role, role
-from dem_spark.reading.formats.blocks import column_blocks, distinct
-from dem_spark.reading.formats.decoded import InputFile, Listed, watch_over
+from dem_spark.reading.formats.blocks import column_blocks, constant, distinct
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, records
-from dem_spark.reading.formats.sheets import LargeSheet
+from dem_spark.reading.formats.input_file import InputFile, watch_over
+from dem_spark.reading.formats.sheets import LargeSheet, Listed
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 
@@ -59,10 +59,10 @@ class SpooledSheet(LargeSheet):
 
         counts: dict[str, Counter[str]] = {name: Counter() for name in wanted}
         blocks = []
-        for file, found in in_order(spooled, enumerate(self._cells(wanted))):
+        for file, block_counts in in_order(spooled, enumerate(self._cells(wanted))):
             blocks.append(file)
-            for name, own in zip(wanted, found, strict=True):
-                counts[name].update(own)
+            for name, column_counts in zip(wanted, block_counts, strict=True):
+                counts[name].update(column_counts)
             if sum(map(len, counts.values())) > limits.TEXT_VALUES:
                 raise self._too_many_values(max(counts, key=lambda name: len(counts[name])))
         rows = next(iter(counts.values())).total()
@@ -74,15 +74,10 @@ class SpooledSheet(LargeSheet):
     def _cells(self, wanted: dict[str, int]) -> Iterator[list[pa.Array]]:
         read = [position for position in wanted.values() if position < self.width]
         ids = [wanted[name] for name in wanted if role(name, self.study) == Role.ID]
+        constants = [self.constants[i - self.width] for i in wanted.values() if i >= self.width]
         for file in self.files:
             for columns in column_blocks(file.location, self.dialect, read or [0], ids):
-                first = pa.array(np.zeros(len(columns[0]), np.int32))
-                constants = (
-                    self.constants[i - self.width] for i in wanted.values() if i >= self.width
-                )
-                yield columns[: len(read)] + [
-                    pa.DictionaryArray.from_arrays(first, [text]) for text in constants
-                ]
+                yield columns[: len(read)] + [constant(text, len(columns[0])) for text in constants]
 
     def _counted(self, name: str, column: pa.Array) -> dict[str, int]:
         listed = self._listed(name, distinct(column))
@@ -101,7 +96,7 @@ def spooled_sheets(
         sheet.counts(whole=False)
     except UnicodeError:
         if len(files) > 1:
-            return [own for file in files for own in spooled_sheets([file], dialect, study, listed)]
+            return [s for file in files for s in spooled_sheets([file], dialect, study, listed)]
         thorough = detect(files[0].location, study, thorough=True)
         if thorough != dialect:
             return spooled_sheets(files, thorough, study, listed)

@@ -15,8 +15,9 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import legacy_decoder
 from dem_spark.muting import muted
-from dem_spark.reading.formats.decoded import InputFile
-from dem_spark.reading.formats.sheets import HeldSheet, Notes
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.notes import Notes
+from dem_spark.reading.formats.sheets import HeldSheet
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
 from dem_spark.study.words import number_text
@@ -68,9 +69,9 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
             f"{file.location} is not a readable Stata file: it is damaged or cut short. "
             "Save it again, or as CSV."
         ) from None
-    texts = {*table.columns, *titles, *(label for own in labels for label in own.values())}
+    texts = {*table.columns, *titles, *(label for by_code in labels for label in by_code.values())}
     texts.update(
-        *(own for own, dtype in zip(columns, table.dtypes, strict=True) if dtype.kind == "O")
+        *(cells for cells, dtype in zip(columns, table.dtypes, strict=True) if dtype.kind == "O")
     )
     notes: list[Diagnostic] = []
     decode: Callable[[str], str] = str
@@ -80,23 +81,23 @@ def stata_sheet(file: InputFile, study: Study) -> HeldSheet:
         decode = _from_windows
     changed = {text: new for text in texts if not text.isascii() and (new := decode(text)) != text}
     if changed:
-        columns = [[changed.get(text, text) for text in own] for own in columns]
+        columns = [[changed.get(text, text) for text in cells] for cells in columns]
     rows = enumerate(zip(*columns, strict=True), 1)
     sheet = HeldSheet(file, [changed.get(n, n) for n in table.columns], rows, study, "observation")
     sheet.warnings += notes
     for i, dtype in enumerate(table.dtypes):
         if dtype.kind != "O":
-            own = {
+            decoded = {
                 str(code): changed.get(label, label) for code, label in labels[i].items() if label
             }
-            sheet.notes[i] = Notes(own, numbers=set(columns[i]) if dtype.kind == "f" else set())
+            sheet.notes[i] = Notes(decoded, numbers=set(columns[i]) if dtype.kind == "f" else set())
     for i, title in enumerate(titles):
         sheet.notes[i].title = changed.get(title, title)
     return sheet
 
 
 def _header(reader: Any, name: str) -> Any:
-    """pandas 2 put an underscore before these, and has no other way to them."""
+    """A field of the header. pandas 2 put an underscore before these, with no other way in."""
     return getattr(reader, f"_{name}" if hasattr(reader, f"_{name}") else name)
 
 

@@ -11,10 +11,11 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from dem_spark.engine.abilities import reads_temporary_files
-from dem_spark.reading.formats.decoded import Decoded, InputFile, Listed
+from dem_spark.reading.formats.decoded import Decoded
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, open_bytes
-from dem_spark.reading.formats.sheets import HeldSheet, Sheet, text_sheet
+from dem_spark.reading.formats.input_file import InputFile
+from dem_spark.reading.formats.sheets import HeldSheet, Listed, Sheet, text_sheet
 from dem_spark.reading.formats.split_text import split_sheets
 from dem_spark.reading.formats.spooled_text import spooled_sheets
 from dem_spark.study.definition import Study
@@ -37,8 +38,8 @@ def text_files(files: Sequence[InputFile], study: Study) -> Decoded:
         large = spooled_sheets if reads_temporary_files(spark) else partial(split_sheets, spark)
         return [
             sheet
-            for (dialect, _), own in alike.items()
-            for sheet in large(own, dialect, study, listed)
+            for (dialect, _), group in alike.items()
+            for sheet in large(group, dialect, study, listed)
         ]
 
     return Decoded(large_sheets=sheets)
@@ -48,6 +49,5 @@ def _unpacked_size(file: InputFile) -> int:
     if file.size > DRIVER_BYTES:
         return file.size
     with open_bytes(file.location) as stream:
-        return (
-            len(stream.read(DRIVER_BYTES + 1)) if isinstance(stream, gzip.GzipFile) else file.size
-        )
+        gzipped = isinstance(stream, gzip.GzipFile)
+        return len(stream.read(DRIVER_BYTES + 1)) if gzipped else file.size

@@ -27,7 +27,7 @@ _CALL = re.compile(r"(\w+)\s*\(")
 
 
 def mended(node: Node, terms: Sequence[Term]) -> str | None:
-    """In place of the node's own text, if that would not do."""
+    """SQL to take the place of the node's own text, if Sail would compute that otherwise."""
     name, sqls = node.text if node.op == "call" else node.op, [term.sql for term in terms]
     if name == "weekday":  # Sunday is -1
         return f"pmod(weekday({', '.join(sqls)}), 7)"
@@ -44,7 +44,7 @@ def mended(node: Node, terms: Sequence[Term]) -> str | None:
 
 
 def unchecked_in(text: str) -> list[str]:
-    """Of a piece that is passed on as it is."""
+    """The functions that may give another value, in SQL that is passed on as it is."""
     called = (name.lower() for name in _CALL.findall(text))
     return [name for name in called if name not in AGREED or name in _MENDED]
 
@@ -53,7 +53,7 @@ def unchecked(node: Node, terms: Sequence[Term]) -> list[str]:
     """The node's function, if it may give another value."""
     if node.op in ("cast", "try_cast"):
         rounds = known.TYPES.get(node.text) == "decimal" and terms[0].kind == "real"
-        return [node.op] * rounds
+        return [node.op] if rounds else []
     name = node.text if node.op == "call" else node.op
     values = [term.value or "" for term in terms]
     if name in known.MATCHES or name.startswith("regexp_"):
@@ -70,4 +70,4 @@ def unchecked(node: Node, terms: Sequence[Term]) -> list[str]:
         differs = terms[0].sql.lower() not in ("hour", "minute", "second")
     else:
         differs = node.op == "call" and name not in AGREED
-    return [name] * differs
+    return [name] if differs else []

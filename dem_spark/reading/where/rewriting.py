@@ -13,7 +13,7 @@ from dem_spark.reading.where import functions as known
 from dem_spark.reading.where import on_sail
 from dem_spark.reading.where.comparing import Comparison
 from dem_spark.reading.where.syntax import EQUALITIES, ORDERINGS, PATTERNS, Node
-from dem_spark.reading.where.terms import DATES, Converter, Stake, Term, number_literal
+from dem_spark.reading.where.terms import DATES, Converter, Needed, Stake, Term, number_literal
 from dem_spark.study.layout import NUMERIC
 
 _LITERALS = {"text": "text", "number": "decimal", "truth": "boolean", "date": "date"}
@@ -44,11 +44,8 @@ class Rewriter:
             return Term("NULL" if node.text == "null" else typed)
         if op == "()":
             inner = self._term(node.args[0], stake)
-            return (
-                inner
-                if node.args[0].op != "opaque" and _bare(node)
-                else replace(inner, sql=f"({inner.sql})")
-            )
+            needless = node.args[0].op != "opaque" and _bare(node)
+            return inner if needless else replace(inner, sql=f"({inner.sql})")
         if op in ("and", "or", "not", "is truth"):
             stake = {"not": stake.turned(), "is truth": Stake.HIDDEN}.get(op, stake)
             return self._spliced(node, [self.condition(arg, stake) for arg in node.args], "boolean")
@@ -62,11 +59,8 @@ class Rewriter:
         if op in ORDERINGS + EQUALITIES:
             return self._comparison(node, terms, stake.turned() if node.negated else stake)
         if op in PATTERNS:
-            return self._spliced(
-                node,
-                known.pattern(terms, op in ("rlike", "regexp"), self._convert, self._loose),
-                "boolean",
-            )
+            terms = known.pattern(terms, op in ("rlike", "regexp"), self._convert, self._loose)
+            return self._spliced(node, terms, "boolean")
         if op in ("cast", "try_cast"):
             return self._cast(node, terms[0], stake)
         if op == "||":
@@ -74,7 +68,7 @@ class Rewriter:
         return self._arithmetic(node, terms, stake)
 
     def _spliced(self, node: Node, terms: Sequence[Term], kind: str | None) -> Term:
-        """The node's own text, with these in place of its arguments."""
+        """The node's own text, with the terms in place of its arguments."""
         first = next((term for term in terms if term.column), Term(""))
         if self._convert.on_sail:
             self._convert.unchecked += on_sail.unchecked(node, terms)
@@ -96,11 +90,12 @@ class Rewriter:
                 "backticks, such as `Risk Score` > 3."
             )
         subjects = [term for term in terms if term.value is None]
+        negation = "NOT " if node.negated else ""
         if node.op == "in" and any(term.column for term in terms[1:]):
             # Sail can take a list of computed values for constants.
             first, *rest = self._agreed(terms, False, stake)
             either = " OR ".join(f"{first.sql} = {term.sql}" for term in rest)
-            return subjects[0].derived(f"({'NOT ' * node.negated}({either}))", "boolean")
+            return subjects[0].derived(f"({negation}({either}))", "boolean")
         if node.op not in ("=", "in") or len(subjects) != 1 or not subjects[0].column:
             return self._spliced(node, self._agreed(terms, node.op in ORDERINGS, stake), "boolean")
         # One column among values. A missing value's spelling asks for the missing, and a label
@@ -122,7 +117,7 @@ class Rewriter:
         if values:
             first, *rest = self._agreed([subject, *values], False, stake)
             tests.append(f"{first.sql} IN ({', '.join(term.sql for term in rest)})")
-        return subject.derived(f"({'NOT ' * node.negated}({' OR '.join(tests)}))", "boolean")
+        return subject.derived(f"({negation}({' OR '.join(tests)}))", "boolean")
 
     def _cast(self, node: Node, term: Term, stake: Stake) -> Term:
         kind, convert = known.TYPES.get(node.text), self._convert
@@ -196,9 +191,8 @@ class Rewriter:
         if first:
             compared = [0, *tests]
             agreed = self._agreed([terms[i] for i in compared], False, Stake.EXCLUDES)
-            terms = [
-                dict(zip(compared, agreed, strict=True)).get(i, t) for i, t in enumerate(terms)
-            ]
+            for i, term in zip(compared, agreed, strict=True):
+                terms[i] = term
         results = [t for i, t in enumerate(terms) if i >= first and i not in tests]
         return _one_of(self._spliced(node, terms, None), results)
 
@@ -209,7 +203,7 @@ class Rewriter:
             test = self.condition(node.args[0], Stake.HIDDEN)
             return _one_of(self._spliced(node, [test, *rest], None), rest)
         passes_null = name in known.RESULTS or name in known.AS_NUMBERS
-        stake = stake if passes_null and not name.startswith("is") else Stake.HIDDEN
+        stake = stake if passes_null and name not in ("isnull", "isnotnull") else Stake.HIDDEN
         terms = [self._term(arg, stake) for arg in node.args]
         if not terms:
             return self._spliced(node, terms, known.RESULTS.get(name))
@@ -231,12 +225,12 @@ class Rewriter:
                 return convert.day(terms[0], stake) if kind == "date" else terms[0]
             text = convert.text(terms[0])
             parsed = self._spliced(node, [text, *terms[1:]], kind)
-            return convert.checked(text, parsed.sql, str(kind), "date", stake)
+            return convert.checked(text, parsed.sql, str(kind), Needed.DATE, stake)
         return self._spliced(node, known.arguments(name, terms, stake, convert, self._loose), kind)
 
 
 def _bare(node: Node) -> bool:
-    """Whether it is one column or value, in any number of brackets."""
+    """Whether the node is one column or value, in any number of brackets."""
     return _bare(node.args[0]) if node.op == "()" else not node.args
 
 

@@ -46,9 +46,9 @@ class Node:
 class Condition:
     text: str
     tree: Node | None  # None if there is no condition, or its syntax is not known here
-    names: tuple[str, ...]  # that may be columns
-    compared: tuple[str, ...]  # those of them whose values count, and not only their spelling
-    coded: tuple[str, ...] = ()  # those that are compared with a code such as '250.10'
+    names: tuple[str, ...]  # the names in it that may be columns
+    compared: tuple[str, ...]  # the names whose values count, and not only their spelling
+    coded: tuple[str, ...] = ()  # the names that are compared with a code such as '250.10'
 
 
 @lru_cache(64)
@@ -111,9 +111,10 @@ class _Parser:
         return self._tokens[self._at - 1]
 
     def _take(self, *words: str) -> bool:
-        found = self._word() in words
-        self._at += found
-        return found
+        if self._word() not in words:
+            return False
+        self._at += 1
+        return True
 
     def _expect(self, *words: str) -> None:
         if not self._take(*words):
@@ -128,10 +129,11 @@ class _Parser:
         left = self._prefixed()
         for _ in range(_LONGEST_CHAIN):
             negated = self._word() == "not"
-            op = self._word(negated)
-            if _BINDS.get(op, -1) < least or (op == "in" and self._word(negated + 1) != "("):
+            ahead = 1 if negated else 0
+            op = self._word(ahead)
+            if _BINDS.get(op, -1) < least or (op == "in" and self._word(ahead + 1) != "("):
                 return left
-            self._at += 1 + negated
+            self._at += ahead + 1
             left = self._infix(left, op, negated)
         raise SyntaxError
 
@@ -263,7 +265,7 @@ class _Parser:
             depth += {"(": 1, ")": -1}.get(self._next().text, 0)
 
     def _case(self, start: int) -> Node:
-        """Its arguments: the subject if there is one, each test and result, and the ELSE."""
+        """A CASE has as arguments its subject if there is one, each test and result, and ELSE."""
         subject = [] if self._word() == "when" else [self._expression(0)]
         args = []
         while self._take("when"):
