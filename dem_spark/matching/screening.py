@@ -10,7 +10,7 @@ from dem_spark.matching.faults import Fault
 from dem_spark.reading.cleaning.dates import written_date
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.source import Patients
-from dem_spark.reading.where.terms import Doubt, doubt_message
+from dem_spark.reading.where.terms import Doubt, Needed, doubt_message
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import Status
@@ -75,8 +75,8 @@ def _site(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
 
 
 def _doubtful(doubt: Doubt, scan: Scan, rows: str) -> str:
-    fits = is_number if doubt.wanted == "number" else written_date
-    placed = doubt.wanted in ("number", "date")
+    fits = is_number if doubt.wanted == Needed.NUMBER else written_date
+    placed = doubt.wanted in (Needed.NUMBER, Needed.DATE)
     place = scan.source.locate(doubt.column, lambda value: not fits(value)) if placed else ""
     return doubt_message(doubt, rows + place)
 
