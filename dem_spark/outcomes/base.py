@@ -93,6 +93,11 @@ class Outcome(ABC):
         return ()
 
     @property
+    def units(self) -> dict[str, str]:
+        """Its columns of time whose unit the settings name."""
+        return {}
+
+    @property
     def listed(self) -> tuple[str, ...]:
         """Every value that the settings name."""
         return self.event + self.no_event

@@ -10,6 +10,7 @@ from dem_spark.outcomes.base import Outcome
 from dem_spark.outcomes.binary import BinaryOutcome
 from dem_spark.outcomes.categorical import CategoricalOutcome
 from dem_spark.outcomes.continuous import ContinuousOutcome
+from dem_spark.outcomes.rate import RateOutcome
 from dem_spark.outcomes.time.outcome import TimeOutcome
 from dem_spark.study import parsers
 from dem_spark.study.words import enumerated
@@ -19,6 +20,7 @@ KINDS: tuple[type[Outcome], ...] = (
     BinaryOutcome,
     CategoricalOutcome,
     ContinuousOutcome,
+    RateOutcome,
     TimeOutcome,
 )
 

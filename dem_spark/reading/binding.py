@@ -113,9 +113,14 @@ class Binder:
         is_duration = field.name in part.durations or isinstance(
             field.dataType, T.DayTimeIntervalType
         )
-        if is_duration and name in self._study.analysis.durations:
+        units = {o.units[name] for o in self._study.analysis.outcomes if name in o.units}
+        if is_duration and units - {"days"}:
+            self.problems.append(
+                f"Column '{name}' is a duration, which is read in days. Set its `unit` to days."
+            )
+        elif is_duration and name in self._study.analysis.durations:
             self.warnings.append(catalog.TIME_AS_DURATION(name))
-        elif is_duration and use in (Role.MEASURE, Role.FILTER):
+        elif is_duration and not units and use in (Role.MEASURE, Role.FILTER):
             self.warnings.append(catalog.DURATION_IN_DAYS(name))
         return typed.cleaned(sql, field.dataType, name, use, self._study)
 

@@ -45,6 +45,7 @@ class Result:
     summary = _small("summary", "The paper's figures, for each subgroup, outcome and level.")
     effects = _small("effects", "Effects with intervals, for each estimand and measure.")
     crude = _small("crude", "The same measures without any matching.")
+    rates = _small("rates", "Rates and their ratio, for each count over person-time.")
     survival = _small("survival", "Each group's curve, for each follow-up outcome.")
     distribution = _small("distribution", "Each group's event count over all matchings.")
     balance = _small("balance", "Standardized differences before and after matching.")

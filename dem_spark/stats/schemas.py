@@ -57,6 +57,14 @@ SCHEMAS = {
         (_COUNT, "events_*"),
         (_REAL, "time"),
     ),
+    "rates": _schema(
+        (_TEXT, "subgroup outcome estimand measure"),
+        _EFFECT,
+        (_TEXT, "note"),
+        (_REAL, "events_* person_time_* rate_*"),
+        (_COUNT, "with_event_*"),
+        (_REAL, "p_interaction degrees_of_freedom"),
+    ),
     "survival": _schema(
         (_TEXT, "subgroup outcome arm"),
         (_REAL, "time at_risk events competing censored risk"),
