@@ -356,8 +356,23 @@ TIMES_LIKE_DATES = Check(
 )
 TIME_LIKE_CODE = Check(
     "time_like_code",
-    "The time {code} stands out from the others in '{subject}'. If it is a code, put in the time "
-    "at which those patients were last seen, or list it in `na`.",
+    lambda d: (
+        f"{_some('The time ', d.values, '', quote='') or 'One time'} stands out from the others in "
+        f"'{d.subject}'. If it is a code, put in the time at which those patients were last seen, "
+        "or list it in `na`."
+    ),
+)
+NUMBER_LIKE_CODE = Check(
+    "number_like_code",
+    lambda d: (
+        f"{_some('The value ', d.values, '', quote='') or 'One value'} stands far above the others "
+        f"in '{d.subject}', and counts in full. If it is a code for unknown, list it in `na`."
+    ),
+)
+LONGER_THAN_A_LIFE = Check(
+    "longer_than_a_life",
+    "'{subject}' gives some patient over {years} years of person-time, if it is in {unit}. Check "
+    "`unit`, and list any code for unknown in `na`.",
 )
 ROUNDED_TIMES = Check(
     "rounded_times",

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from dem_spark.checks.diagnostic import Place
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.engine.sql import double, narrow_parts, plain_real
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Line, Outcome, fixed_roles, role_clashes
@@ -33,8 +34,9 @@ from dem_spark.stats.variance import HEAVY, SiteSums, StandardError, sampling_er
 from dem_spark.study import formats, limits, parsers
 from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import CRUDE, ESTIMANDS, Estimand
-from dem_spark.study.layout import Indicator, Quantity
+from dem_spark.study.layout import Indicator, Quantity, Sign
 from dem_spark.study.values import ARMS
+from dem_spark.study.words import NINES
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -48,6 +50,7 @@ FEW_WITH_EVENT = (
 FEW_PATIENTS = "a group has fewer than 10 patients, so there is no interval or p-value"
 
 _PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
+_LONGEST_LIFE = 125
 _PER_1000 = " per 1,000 person-years"
 
 
@@ -128,8 +131,9 @@ class RateOutcome(ContinuousOutcome):
         def explain(name: str, what: str, scan: Scan, rows: str) -> str:
             place = scan.source.locate(name, lambda value: value.lower().startswith(("-", "inf")))
             return (
-                f"The {what} is negative or infinite in {rows}{place}. Correct it, list a code "
-                "for unknown in `na`, or leave those rows out with `where`."
+                f"The {what} is negative, infinite or beyond {limits.MAGNITUDE:g} in {rows}{place}. "
+                "Correct it, list a code for unknown in `na`, or leave those rows out with "
+                "`where`."
             )
 
         for column, name, what in (
@@ -137,6 +141,25 @@ class RateOutcome(ContinuousOutcome):
             (self._given_time, self.per, f"person-time '{self.per}' of '{self.name}'"),
         ):
             yield Fault(f"NOT ({_is_valid(column)})", partial(explain, name, what), True)
+
+    def signs(self, patients: Patients) -> dict[str, Sign]:
+        """The greatest value that looks like a code, and the greatest other, in both columns."""
+        codes = ", ".join(map(double, NINES))
+        return {
+            f"{column}_{name}": Sign("max", f"IF({column} {test} ({codes}), {column}, 0D)")
+            for column in (self.given, self._given_time)
+            for name, test in (("code", "IN"), ("other", "NOT IN"))
+        }
+
+    def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
+        for column, name in ((self.given, self.name), (self._given_time, self.per)):
+            code, other = (scan.kept[f"{column}_{sign}"].max() for sign in ("code", "other"))
+            if code > 2 * other > 0:
+                held = scan.common_values(column, name, f"status = 0 AND {column} = {code:.0f}")
+                yield catalog.NUMBER_LIKE_CODE(name, values={f"{code:.0f}": sum(held.values())})
+        longest = scan.kept[f"{self._given_time}_other"].max()
+        if self.unit and longest > _LONGEST_LIFE * _PER_YEAR[self.unit]:
+            yield catalog.LONGER_THAN_A_LIFE(self.per, years=str(_LONGEST_LIFE), unit=self.unit)
 
     @property
     def indicators(self) -> list[Indicator]:
@@ -282,9 +305,9 @@ class RateOutcome(ContinuousOutcome):
         return both("with_event", matched), both("with_event", crude)
 
     def given_away(self, tables: SmallTables, events: Array, others: Array) -> tuple[bool, bool]:
-        """Only a count of 0 or 1 tells how many had no event."""
+        """Only a group whose counts are 0 or 1 tells how many had no event."""
         crude = self._stored(tables, [CRUDE], "all")
-        return True, bool((both("events", crude) == both("with_event", crude)).all())
+        return True, bool((both("events", crude) == both("with_event", crude)).any())
 
     def _stored(self, tables: SmallTables, estimands: Iterable[str], subgroup: str) -> Row:
         """The row of the rate ratio, under whichever of these estimands the result has."""
@@ -296,7 +319,7 @@ class RateOutcome(ContinuousOutcome):
         assert rate
         time = "Person-years" if self.unit else "Person-time"
         return [
-            Line("Events, weighted", lambda row, arm: formats.mean(row[f"events_{arm}"])),
+            Line("Total, weighted", lambda row, arm: formats.mean(row[f"events_{arm}"])),
             Line(
                 f"{time}, weighted",
                 lambda row, arm: formats.mean(row[f"person_time_{arm}"] / per_year),
@@ -327,11 +350,12 @@ def _measures(unit: str | None) -> tuple[MeanMeasure, ...]:
     def text(rate: float | None) -> str:
         return formats.mean(rate and factor * rate)
 
+    rate = GroupFigure("rate", text, "rate", words)
     ratio = MeanMeasure(
         "rate_ratio",
         "Rate ratio",
         is_ratio=True,
-        compares=GroupFigure("rate", text, "rate", words),
+        compares=rate,
         link=math.log,
         slope=lambda rate: 1 / rate,
         undefined=lambda rate: None if rate > 0 else NO_RATIO,
@@ -339,7 +363,8 @@ def _measures(unit: str | None) -> tuple[MeanMeasure, ...]:
     difference = MeanMeasure(
         "rate_difference",
         "Rate difference",
-        unit=Unit(factor),
+        compares=rate,
+        unit=Unit(factor, long=words),
         axis=f"Rate difference,{words}",
         shares_axis=False,
     )

@@ -17,7 +17,7 @@ from dem_spark.errors import DemError, RefusedError
 from dem_spark.reading.cleaning import typed
 from dem_spark.reading.cleaning.dates_in_sql import moment_sql
 from dem_spark.reading.cleaning.vocabulary import Vocabulary, given_missing
-from dem_spark.reading.columns import Role, missing_column, role
+from dem_spark.reading.columns import Role, duration_warnings, missing_column, role
 from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
@@ -110,18 +110,8 @@ class Binder:
         if part.written is not None:  # a sheet has been cleaned by spellings.py already
             return sql, field.dataType
         use = role(name, self._study)
-        is_duration = field.name in part.durations or isinstance(
-            field.dataType, T.DayTimeIntervalType
-        )
-        units = {o.units[name] for o in self._study.analysis.outcomes if name in o.units}
-        if is_duration and units - {"days"}:
-            self.problems.append(
-                f"Column '{name}' is a duration, which is read in days. Set its `unit` to days."
-            )
-        elif is_duration and name in self._study.analysis.durations:
-            self.warnings.append(catalog.TIME_AS_DURATION(name))
-        elif is_duration and not units and use in (Role.MEASURE, Role.FILTER):
-            self.warnings.append(catalog.DURATION_IN_DAYS(name))
+        if field.name in part.durations or isinstance(field.dataType, T.DayTimeIntervalType):
+            self.warnings += duration_warnings(name, self._study)
         return typed.cleaned(sql, field.dataType, name, use, self._study)
 
     def _term(

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from enum import Enum
 
-from dem_spark.errors import raise_problems
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.errors import DemError, raise_problems
 from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
 from dem_spark.study.values import FILE_COLUMN
@@ -40,6 +42,17 @@ def role(name: str, study: Study) -> Role:
         return Role.ID if name == study.analysis.id else Role.KEY
     read = name in study.analysis.describe or positions(name, parse(study.input.where).names)
     return Role.FILTER if read else Role.OTHER
+
+
+def duration_warnings(name: str, study: Study) -> list[Diagnostic]:
+    """For a column of durations, which is read in days. It stops if the study expects otherwise."""
+    units = {outcome.units[name] for outcome in study.analysis.outcomes if name in outcome.units}
+    if units - {"days"}:
+        raise DemError(f"Column '{name}' is a duration, which is read in days. Set `unit` to days.")
+    if name in study.analysis.durations:
+        return [catalog.TIME_AS_DURATION(name)]
+    is_used = role(name, study) in (Role.MEASURE, Role.FILTER)
+    return [catalog.DURATION_IN_DAYS(name)] if is_used and not units else []
 
 
 def is_verbatim(name: str, study: Study) -> bool:

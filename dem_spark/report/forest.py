@@ -63,7 +63,7 @@ def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Ch
     legend(chart, entries.items())
     for ((measure, _), findings), labels in zip(panels.items(), rows, strict=True):
         if by:
-            chart.write(0.1, top + 0.18, fitted(findings[0].title, 62), weight="bold")
+            chart.write(0.1, top + 0.18, fitted(findings[0].title_for(measure), 62), weight="bold")
             tested = (
                 interaction(shown, findings[0], measure).rstrip(".")
                 if findings[0].subgroup == "all"

@@ -81,9 +81,13 @@ class Finding:
 
     @property
     def title(self) -> str:
+        return self.title_for(self.measure)
+
+    def title_for(self, measure: Measure) -> str:
+        """A finding that a ratio stands for names its measure, since others give a difference."""
         if self.when:
             return f"{self.name} by {self.when}"
-        return f"{self.name}, {self.measure.label.lower()}" if self.measure.is_ratio else self.name
+        return f"{self.name}, {measure.label.lower()}" if self.measure.is_ratio else self.name
 
 
 class Section(NamedTuple):

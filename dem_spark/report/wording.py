@@ -162,8 +162,10 @@ def headline(shown: Shown) -> str:
             f"Matching gives {pairs}, but the finding for {finding.title} is masked, because it "
             f"would reveal a count below {shown.min_cell}."
         )
-    measure, row = finding.measure, finding.effects[finding.measure]
-    if not finding.known:
+    known = (measure for measure, row in finding.effects.items() if row["estimate"] is not None)
+    measure = next(known, finding.measure)
+    row = finding.effects[measure]
+    if row["estimate"] is None:
         return f"Matching gives {pairs}, but no estimate for {finding.name}: {row['note']}."
     ends = [measure.amount(row[k]) for k in ("estimate", "ci_low", "ci_high") if row[k] is not None]
     interval = f"{shown.confidence} CI {ends[1]} to {ends[2]}" if len(ends) == 3 else "no interval"
@@ -174,7 +176,8 @@ def headline(shown: Shown) -> str:
             f"was {ends[0]} ({interval})."
         )
     first, second = (figure.text(row[f"{figure.column}_{arm}"]) for arm in ARMS)
-    what, contrast = (finding.name, "ratio") if measure.is_ratio else (finding.title, "difference")
+    what = finding.title if finding.when else finding.name
+    contrast = "ratio" if measure.is_ratio else "difference"
     return (
         f"{among}, the {figure.noun} of {what} was {first}{figure.unit} with {treated} and "
         f"{second} with {control}: a {contrast} of {ends[0]}{measure.unit.long} ({interval})."

@@ -17,6 +17,8 @@ UNKNOWN = re.compile(
     re.IGNORECASE,
 )
 
+NINES = tuple(10.0**digits - 1 for digits in range(2, 9))  # Numbers that often mean missing.
+
 # Besides white space: the NULs of fixed-width exports, zero-width spaces and stray BOMs.
 BLANKS = (
     "\x00\t\n\x0b\x0c\r \x85\xa0\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007"

@@ -83,3 +83,9 @@ def test_the_report_of_a_released_result_counts_its_warnings_and_prints_none(spa
     assert "amyloidosis" not in page(released) and "stored 3 warnings as text" in page(released)
     assert "Competing events: 'dead'" in page(released)
     assert "amyloidosis" not in page(match(spark, patients(), **STUDY))
+
+
+def test_a_time_that_one_patient_has_is_not_named(spark):
+    table = cohort(died={0: 0, 1: 200}).assign(days=[*range(1, 400), 9999])
+    result = match(spark, table, covariates=["sex"], outcomes={"died": {"time": "days"}})
+    assert "The time 9999 stands out" in repr(result) and "One time stands out" in page(result)

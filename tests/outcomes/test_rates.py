@@ -3,6 +3,7 @@
 import json
 import random
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -130,9 +131,9 @@ def test_the_right_heart_study_has_its_known_rates(spark, rhc):
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
-        ("y", -1, r"count 'y' is negative or infinite in 2 rows \(first.*line 4\).*`na`"),
-        ("t", -0.5, r"person-time 't' of 'y' is negative or infinite in 2 rows .*line 4.*`na`"),
-        ("t", "inf", "person-time 't' of 'y' is negative or infinite in 2 rows"),
+        ("y", -1, r"count 'y' is negative, infinite .* in 2 rows \(first.*line 4\).*`na`"),
+        ("t", -0.5, r"person-time 't' of 'y' is negative, infinite .* in 2 rows .*line 4.*`na`"),
+        ("t", "inf", r"person-time 't' of 'y' is negative, infinite .* in 2 rows"),
         ("y", "twice", r"'y', holds text .*2 rows.*`na`"),
         ("t", "long", r"'t', holds text .*2 rows.*`na`"),
     ],
@@ -218,7 +219,7 @@ DAYS = {"covariates": ["ward"], "outcomes": {"y": {"per": "t", "unit": "days"}}}
 def test_the_card_and_the_report_give_rates_per_1000_person_years(spark):
     result = match(spark, paired([([3] * 10, [1] * 10)] * 2), **DAYS)
     card = [" ".join(line.split()) for line in repr(result).splitlines()]
-    assert "Events, weighted 60.00 20.00" in card and "Person-years, weighted 20.00 20.00" in card
+    assert "Total, weighted 60.00 20.00" in card and "Person-years, weighted 20.00 20.00" in card
     assert "Rate per 1,000 person-years 3,000.00 1,000.00" in card
     assert any(line.startswith("Rate difference +2,000 (") for line in card)
     assert "was 3,000.00 per 1,000 person-years with arm=t and 1,000.00" in result.report()
@@ -231,7 +232,7 @@ def test_the_card_and_the_report_give_rates_per_1000_person_years(spark):
     ids=["few with an event", "few without", "no count of those without", "none small"],
 )
 def test_a_rate_is_masked_if_few_patients_stand_behind_it(spark, treated, masked):
-    result = match(spark, paired([(treated, [1] * 10)]), **DAYS)
+    result = match(spark, paired([(treated, [2] + [1] * 9)]), **DAYS)
     assert (f">{sum(treated)}.00<" not in result.report()) == masked
     assert ("is masked, because" in result.report()) == masked
 
@@ -244,10 +245,41 @@ def test_a_subgroup_with_few_events_is_masked_with_a_companion(spark):
     assert [f">{r:.2f} <" in report for r in (1.8, 1.4, 3.3, 4.4)] == [False, False, True, True]
 
 
-def test_a_duration_is_in_days_whatever_the_unit_says(spark):
+@pytest.mark.parametrize("excel", [False, True])
+def test_a_duration_is_in_days_whatever_the_unit_says(spark, tmp_path, excel):
     patients = paired([([1] * 10, [1] * 10)]).assign(t=pd.Timedelta(hours=36))
-    with pytest.raises(dem.DemError, match=r"'t' is a duration.*Set its `unit` to days"):
+    if excel:
+        book = openpyxl.Workbook()
+        for row in [list(patients), *patients.to_numpy().tolist()]:
+            book.active.append(row)
+        book.save(patients := tmp_path / "in.xlsx")
+    with pytest.raises(dem.DemError, match=r"'t' is a duration.*Set `unit` to days"):
         match(spark, patients, **STUDY)
     result = match(spark, patients, **DAYS)
     assert ratio(result).person_time_treated == 30
     assert not any("duration" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "warning"),
+    [
+        ("t", 99999, "The value 99999 stands far above the others in 't'"),
+        ("y", 999, "The value 999 stands far above the others in 'y'"),
+        ("t", 600, "over 125 years of person-time, if it is in years"),
+        ("t", 4.5, None),
+    ],
+)
+def test_a_code_or_a_time_in_another_unit_gets_a_warning(spark, column, value, warning):
+    patients = admitted(900)
+    patients.loc[:2, column] = value
+    result = match(spark, patients, **STUDY)
+    assert [warning in text for text in result.warnings] == ([True] if warning else [])
+    assert f"value {value}" not in result.report()
+
+
+def test_with_no_ratio_the_headline_and_the_plot_give_the_difference(spark):
+    patients = paired([([], [1] * 10)] * 2).assign(sex="f")
+    result = match(spark, patients, **DAYS | {"covariates": ["sex"], "by": ["ward"]})
+    assert "a difference of -1,000 per 1,000 person-years (95% CI" in result.report()
+    drawn = [text.get_text() for text in result.plot("forest", measure="rate_difference").texts]
+    assert "y, rate difference" in drawn

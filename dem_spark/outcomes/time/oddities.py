@@ -10,7 +10,7 @@ import pandas as pd
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.study.words import UNKNOWN, fold, is_slip, truth
+from dem_spark.study.words import NINES, UNKNOWN, fold, is_slip, truth
 from dem_spark.totals.tallies import EventTable
 
 _NO_EVENT = re.compile(
@@ -18,7 +18,6 @@ _NO_EVENT = re.compile(
     r"|^(no |event.free)|^(na|none|-?99+)$"
 )
 _GAP_YEARS = 15
-_CODES = [10.0**digits - 1 for digits in range(2, 9)]
 
 
 def is_odd_cause(cause: str, listed: Iterable[str]) -> bool:
@@ -45,8 +44,8 @@ def time_warnings(
             yield catalog.PLACEHOLDER_DATES(name, years=str(_GAP_YEARS), since=since, time=time)
     elif 19_000_101 <= times[0] <= times[-1] <= 21_001_231:
         yield catalog.TIMES_LIKE_DATES(time)
-    elif code := next((code for code in _CODES if _stands_out(leaving, code)), None):
-        yield catalog.TIME_LIKE_CODE(time, code=f"{code:.0f}")
+    elif code := next((code for code in NINES if _stands_out(leaving, code)), None):
+        yield catalog.TIME_LIKE_CODE(time, values={f"{code:.0f}": leaving[code]})
 
 
 def _stands_out(leaving: pd.Series, time: float) -> bool:

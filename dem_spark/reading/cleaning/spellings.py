@@ -24,7 +24,7 @@ from dem_spark.reading.cleaning.vocabulary import (
     comparable,
     missing_words,
 )
-from dem_spark.reading.columns import Role, UnclearValueError
+from dem_spark.reading.columns import Role, UnclearValueError, duration_warnings
 from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
 from dem_spark.study.words import counted, positions
@@ -55,6 +55,8 @@ def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleane
     for cells, values in zip(files, cleaned.values, strict=True):
         values.update(dict.fromkeys(cells.counts.keys() - values.keys()))
     cleaned.warnings += labelled.warnings
+    if any(cells.notes.is_duration for cells in files):
+        cleaned.warnings += duration_warnings(name, study)
     merged = role in (Role.KEY, Role.FILTER)
     twins = (text for values in present for text in _twins(values)) if merged else ()
     cleaned.vocabulary = replace(

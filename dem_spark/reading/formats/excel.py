@@ -147,7 +147,7 @@ def _text(cell: Any, notes: Notes) -> str:
     if isinstance(value, str):
         return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), value)
     if isinstance(value, timedelta):
-        value = value / timedelta(days=1)
+        value, notes.is_duration = value / timedelta(days=1), True
     if isinstance(value, bool) or not isinstance(value, (int, float)):
         return str(value)
     text = number_text(value) if isinstance(value, float) else str(value)
