@@ -46,7 +46,9 @@ def _findings(places: Sequence[Place]) -> str:
 
 # The files
 NOT_TABLES = Check("not_tables", "Not read, because they are not tables: {files}.")
-UNCOMMITTED_FILES = Check("uncommitted_files", "Not read: {reason}.", NOTICE)
+UNCOMMITTED_FILES = Check(
+    "uncommitted_files", "Not read: {files} left out of the table by {by}{log}.", NOTICE
+)
 UNMARKED_FILES = Check(
     "unmarked_files",
     "{folder} has {files} with no _committed_ marker, which were read. That is right after a "
@@ -365,7 +367,7 @@ TIME_LIKE_CODE = Check(
 NUMBER_LIKE_CODE = Check(
     "number_like_code",
     lambda d: (
-        f"{_some('The value ', d.values, '', quote='') or 'One value'} stands far above the others "
+        f"{_some('The value ', d.values, '', quote='') or 'One value'} stands out above the others "
         f"in '{d.subject}', and counts in full. If it is a code for unknown, list it in `na`."
     ),
 )

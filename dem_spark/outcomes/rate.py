@@ -51,6 +51,7 @@ FEW_PATIENTS = "a group has fewer than 10 patients, so there is no interval or p
 
 _PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
 _LONGEST_LIFE = 125
+_PILE = 5  # So many patients at a greatest value such as 999 are unlikely to be chance.
 _PER_1000 = " per 1,000 person-years"
 
 
@@ -131,9 +132,9 @@ class RateOutcome(ContinuousOutcome):
         def explain(name: str, what: str, scan: Scan, rows: str) -> str:
             place = scan.source.locate(name, lambda value: value.lower().startswith(("-", "inf")))
             return (
-                f"The {what} is negative, infinite or beyond {limits.MAGNITUDE:g} in {rows}{place}. "
-                "Correct it, list a code for unknown in `na`, or leave those rows out with "
-                "`where`."
+                f"The {what} is negative, infinite or beyond {limits.MAGNITUDE:g} in "
+                f"{rows}{place}. Correct it, list a code for unknown in `na`, or leave those rows "
+                "out with `where`."
             )
 
         for column, name, what in (
@@ -154,9 +155,11 @@ class RateOutcome(ContinuousOutcome):
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         for column, name in ((self.given, self.name), (self._given_time, self.per)):
             code, other = (scan.kept[f"{column}_{sign}"].max() for sign in ("code", "other"))
-            if code > 2 * other > 0:
+            if code > other:
                 held = scan.common_values(column, name, f"status = 0 AND {column} = {code:.0f}")
-                yield catalog.NUMBER_LIKE_CODE(name, values={f"{code:.0f}": sum(held.values())})
+                patients = sum(held.values())
+                if code > 2 * other or patients >= _PILE:
+                    yield catalog.NUMBER_LIKE_CODE(name, values={f"{code:.0f}": patients})
         longest = scan.kept[f"{self._given_time}_other"].max()
         if self.unit and longest > _LONGEST_LIFE * _PER_YEAR[self.unit]:
             yield catalog.LONGER_THAN_A_LIFE(self.per, years=str(_LONGEST_LIFE), unit=self.unit)

@@ -60,7 +60,7 @@ def committed(
         folders[file.location.parent].append(file)
     versioned = cache(lambda folder: table_format(folder, seen))
     streamed, logged = cache(lambda folder: seen.child(folder, _STREAM_LOG)), cache(_stream_files)
-    lost: dict[str, set[Location]] = defaultdict(set)
+    lost: dict[Location | None, set[Location]] = defaultdict(set)  # by their log, if they have one
     warnings: list[Diagnostic] = []
     for folder, in_folder in folders.items():
         locations = [file.location for file in in_folder]
@@ -77,18 +77,19 @@ def committed(
             for location in locations:
                 path = _plain(location.relative_to(root))
                 if path not in logged(root, path.count("/")):
-                    lost[f"the log {root / _STREAM_LOG}"].add(location)
+                    lost[root / _STREAM_LOG].add(location)
         else:
-            lost["the folder's _committed_ markers"].update(_uncommitted(locations, seen, warnings))
+            lost[None].update(_uncommitted(locations, seen, warnings))
     gone = set().union(*lost.values())
-    reasons = [
-        f"{counted(len(left_out), 'file')} left out of the table by {log}"
-        for log, left_out in lost.items()
-        if left_out
-    ]
-    if gone and len(gone) == len(files):
-        raise DemError(f"The `input` holds only {reasons[0]}. Let the job that writes it finish.")
-    warnings += [catalog.UNCOMMITTED_FILES(reason=reason) for reason in reasons]
+    counts = {log: counted(len(left_out), "file") for log, left_out in lost.items() if left_out}
+    for log, number in counts.items():
+        by, path = ("the log ", str(log)) if log else ("the folder's _committed_ markers", "")
+        if len(gone) == len(files):
+            raise DemError(
+                f"The `input` holds only {number} left out of the table by {by}{path}. Let the job "
+                "that writes it finish."
+            )
+        warnings.append(catalog.UNCOMMITTED_FILES(files=number, by=by, log=Address(path)))
     return [file for file in files if file.location not in gone], warnings
 
 

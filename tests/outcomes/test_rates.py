@@ -263,8 +263,8 @@ def test_a_duration_is_in_days_whatever_the_unit_says(spark, tmp_path, excel):
 @pytest.mark.parametrize(
     ("column", "value", "warning"),
     [
-        ("t", 99999, "The value 99999 stands far above the others in 't'"),
-        ("y", 999, "The value 999 stands far above the others in 'y'"),
+        ("t", 99999, "The value 99999 stands out above the others in 't'"),
+        ("y", 999, "The value 999 stands out above the others in 'y'"),
         ("t", 600, "over 125 years of person-time, if it is in years"),
         ("t", 4.5, None),
     ],
@@ -283,3 +283,10 @@ def test_with_no_ratio_the_headline_and_the_plot_give_the_difference(spark):
     assert "a difference of -1,000 per 1,000 person-years (95% CI" in result.report()
     drawn = [text.get_text() for text in result.plot("forest", measure="rate_difference").texts]
     assert "y, rate difference" in drawn
+
+
+@pytest.mark.parametrize(("patients", "warned"), [(1, False), (30, True)])
+def test_a_code_just_above_the_other_times_gets_a_warning_if_many_have_it(spark, patients, warned):
+    table = admitted(900).assign(t=lambda table: table.t * 180)
+    table.loc[: patients - 1, "t"] = 999
+    assert any("value 999" in text for text in match(spark, table, **DAYS).warnings) == warned

@@ -180,6 +180,7 @@ def test_only_what_a_stream_committed_is_read(spark, tmp_path, given):
         put(tmp_path, f"_spark_metadata/{log}", text=f"v1\n{json.dumps(entry)}")
     source = opened(spark, tmp_path / given)
     assert (column_of(source, "id"), "2 files" in source.warnings[0].text()) == ([0, 1], True)
+    assert source.warnings[0].paths == {"log": str(tmp_path / "_spark_metadata")}
 
 
 def test_only_what_databricks_committed_is_read(spark, tmp_path):
