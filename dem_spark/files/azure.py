@@ -13,6 +13,8 @@ _CONNECTION = "AZURE_STORAGE_CONNECTION_STRING"
 _KEY = re.compile(r"([A-Za-z0-9+/]{4})*([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?")
 _ENDPOINT = re.compile(r"https?://([\w.-]+|\[[\da-f:]+\])(?::(\d{1,5}))?(/[\w./-]*)?", re.ASCII)
 _HOST = re.compile(r"[\w.-]*", re.ASCII)
+# Two digits, because two lengths in a row fail and Azurite states 5000 by default.
+_PAGE_SIZE = "maxresults=99"
 # What UseDevelopmentStorage=true stands for. The key is public, and opens only the emulator.
 _DEVELOPMENT = {
     "accountname": "devstoreaccount1",
@@ -65,6 +67,19 @@ def options(authority: str) -> tuple[str, dict[str, str]]:
             f"{_CONNECTION}, or set AZURE_STORAGE_KEY."
         )
     return container, found
+
+
+def paged(usual: dict[str, str]) -> dict[str, str]:
+    """The arguments of a client whose listings have another length, as each states its page size.
+
+    Arrow has no argument for that size, but passes on a query in the token or in the address.
+    """
+    if "sas_token" in usual:
+        return usual | {"sas_token": f"{usual['sas_token']}&{_PAGE_SIZE}"}
+    host = usual.get("blob_storage_authority", ".blob.core.windows.net")
+    path = "" if host[0] == "." else usual["account_name"]
+    # Arrow appends a path of its own, which becomes the value of a parameter that means nothing.
+    return usual | {"blob_storage_authority": f"{host}/{path}?{_PAGE_SIZE}&unused="}
 
 
 def _given() -> dict[str, str]:

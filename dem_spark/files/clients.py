@@ -18,6 +18,7 @@ class Client(NamedTuple):
     make: Callable[[], fs.FileSystem]  # which may already use the network
     bucket: str = ""  # the prefix of its paths
     endpoint: str | None = None  # host and port, if not the service's own
+    make_paged: Callable[[], fs.FileSystem] | None = None  # one that lists in small pages
 
 
 class Service(NamedTuple):
@@ -68,7 +69,10 @@ def _azure(scheme: str, authority: str) -> Client:
     container, options = azure.options(authority)
     host = options.get("blob_storage_authority", ".")
     return Client(
-        lambda: fs.AzureFileSystem(**options), container, None if host[0] == "." else host
+        lambda: fs.AzureFileSystem(**options),
+        container,
+        None if host[0] == "." else host,
+        lambda: fs.AzureFileSystem(**azure.paged(options)),
     )
 
 

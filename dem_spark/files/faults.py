@@ -32,6 +32,7 @@ _REFUSED_CODE = re.compile(r"DENIED|UNAUTHENTICATED|ACCESS_KEY|SIGNATURE|TOKEN|\
 _NO_LOGIN = re.compile(r"OAuth2|[a-z]Credential\b|AccessControlException")
 _MISSING_CODE = re.compile(r"NO_SUCH_|NOT_FOUND|\b404\b")
 _LASTING_CODE = re.compile(r"INVALID_ARGUMENT|\b(30\d|40[0256]|501)\b")
+_UNFINISHED = re.compile(r"closed by the server|waiting for socket|reading from network socket")
 
 
 class MissingError(DemError):
@@ -64,6 +65,11 @@ def cause_of(error: BaseException) -> Cause:
     if isinstance(error, (ValueError, NotImplementedError)) or _LASTING_CODE.search(code):
         return Cause.REJECTED
     return Cause.PASSING
+
+
+def is_unfinished_answer(error: BaseException) -> bool:
+    """Whether Azure's client waited for more of an answer until the connection ended."""
+    return bool(_UNFINISHED.search(str(error)))
 
 
 def retried(action: Callable[[], T]) -> T:

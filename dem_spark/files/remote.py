@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import posixpath
 import shutil
@@ -22,6 +23,7 @@ from dem_spark.files.faults import (
     UnreachableError,
     cause_of,
     code_of,
+    is_unfinished_answer,
     promptly,
     retried,
 )
@@ -42,7 +44,8 @@ def _store(scheme: str, authority: str, variables: object) -> Store:
     if not scheme:
         return Store()
     service = clients.SERVICES[scheme]
-    kind = {clients.HDFS: Remote, clients.GOOGLE: GoogleBucket}.get(service, Bucket)
+    kinds = {clients.HDFS: Remote, clients.GOOGLE: GoogleBucket, clients.AZURE: AzureContainer}
+    kind = kinds.get(service, Bucket)
     return kind(f"{scheme}://{authority}", service, service.client(scheme, authority))
 
 
@@ -211,6 +214,36 @@ class GoogleBucket(Bucket):
             return copy.read(length)
 
         return io.BufferedReader(_Ranges(size, part), CHUNK)
+
+
+class AzureContainer(Bucket):
+    """Arrow's client misses the end of a listing if that end falls across its buffer of 4 KiB.
+
+    It then waits until the connection ends. The same request would fail in the same way, so the
+    next one must get an answer of another length.
+    """
+
+    def _select(self, key: str, recursive: bool) -> list[fs.FileInfo]:
+        try:
+            return super()._select(key, recursive)
+        except OSError as error:
+            if self._client.make_paged and is_unfinished_answer(error):
+                with contextlib.suppress(*CLIENT_ERRORS):  # the first error is the one to report
+                    selector = fs.FileSelector(key, True, recursive)
+                    return list(self._client.make_paged().get_file_info(selector))
+            raise
+
+    def _delete(self, key: str, is_dir: bool) -> None:
+        """Arrow lists a folder to delete it, and there it chooses the page size itself."""
+        try:
+            super()._delete(key, is_dir)
+        except OSError as error:
+            if not (is_dir and is_unfinished_answer(error)):
+                raise
+            for below in self._select(key, True):
+                if below.is_file:
+                    super()._delete(below.path, False)
+            super()._delete(key, True)
 
 
 class _Ranges(io.RawIOBase):

@@ -64,16 +64,15 @@ class Store:
             return []  # Arrow excuses a missing folder only if it is still missing a moment later
 
     def _listed(self, path: str, recursive: bool) -> list[tuple[str, fs.FileInfo]]:
-        listed = self._do(
-            "list",
-            path,
-            lambda key: self._system.get_file_info(fs.FileSelector(key, True, recursive)),
-        )
+        listed = self._do("list", path, lambda key: self._select(key, recursive))
         return [
             (self._below(self._key(path), found.path), found)
             for found in listed
             if found.type != fs.FileType.NotFound
         ]
+
+    def _select(self, key: str, recursive: bool) -> list[fs.FileInfo]:
+        return list(self._system.get_file_info(fs.FileSelector(key, True, recursive)))
 
     def _below(self, folder: str, key: str) -> str:
         return posixpath.basename(key)
@@ -107,9 +106,11 @@ class Store:
         self._do("move", path, lambda key: self._system.move(key, self._key(target)))
 
     def remove(self, path: str, is_dir: bool) -> None:
-        delete = "delete_dir" if is_dir else "delete_file"
         with contextlib.suppress(MissingError):
-            self._do("remove", path, lambda key: getattr(self._system, delete)(key))
+            self._do("remove", path, lambda key: self._delete(key, is_dir))
+
+    def _delete(self, key: str, is_dir: bool) -> None:
+        (self._system.delete_dir if is_dir else self._system.delete_file)(key)
 
 
 def info_of(name: str, found: fs.FileInfo) -> Info:

@@ -5,11 +5,30 @@ import http.client
 import http.server
 import threading
 
-CUT, SILENT = "cut", "silent"
+CUT, SILENT, ACROSS_BUFFERS = "cut", "silent", "across buffers"
+AZURE_BUFFER = 4096
+
+
+def _across_buffers(listing):
+    """A valid chunked answer. The first buffer of Azure's C++ client ends in the last chunk's size.
+
+    A listing that is too long for that comes as it is.
+    """
+    head = b"HTTP/1.1 200 OK\r\nContent-Type: application/xml\r\n"
+    head += b"Transfer-Encoding: chunked\r\nConnection: close\r\n\r\n"
+    listing = listing.ljust(AZURE_BUFFER - len(head) - len(b"fff\r\n\r\n0"))
+    return b"%s%x\r\n%s\r\n0\r\n\r\n" % (head, len(listing), listing)
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
+
+    def handle_expect_100(self):
+        """Only a request with a body is told to go on, since only then does the client wait.
+
+        Azure's C++ client ends the process if it gets that line and an error in one read.
+        """
+        return self.headers.get("Content-Length") == "0" or super().handle_expect_100()
 
     def _body(self):
         if self.headers.get("Transfer-Encoding") != "chunked":
@@ -29,11 +48,14 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.server.stopped.wait()
             return
         status, headers, data = fault, [("Content-Length", "0")], b""
-        if fault in (None, CUT):
+        if fault in (None, CUT, ACROSS_BUFFERS):
             with contextlib.closing(http.client.HTTPConnection(*self.server.behind)) as link:
                 link.request(self.command, self.path, body, dict(self.headers))
                 answer = link.getresponse()
                 status, headers, data = answer.status, answer.getheaders(), answer.read()
+        if fault == ACROSS_BUFFERS and status == 200:
+            self.wfile.write(_across_buffers(data))
+            return
         if fault == CUT and data.startswith(b"<") and not self.server.cuts_xml:
             fault = None
         self.send_response_only(status)
@@ -49,7 +71,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
 
 
 class Relay(http.server.ThreadingHTTPServer):
-    """`fault` takes a request's method and path, and gives None, a status, CUT or SILENT."""
+    """`fault` takes a request's method and path, and gives None, a status or a named fault."""
 
     request_queue_size = 64
     cuts_xml = True

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import datetime
 import json
 import os
 import socket
@@ -182,7 +183,11 @@ class Azurite:
         command = [needs_program(program, "Azurite is not installed"), "--silent"]
         command += ["--inMemoryPersistence", "--skipApiVersionCheck", "--disableTelemetry"]
         command += ["--blobHost", "127.0.0.1", "--blobPort", self.port]
-        with serving(command, self.port, AZURITE_ACCOUNTS=f"{self.account}:{self.key}"):
+        variables = {
+            "AZURITE_ACCOUNTS": f"{self.account}:{self.key}",
+            "NODE_OPTIONS": f'--require "{Path(__file__).with_name("no_idle_continue.js")}"',
+        }
+        with serving(command, self.port, **variables):
             secret = self.environment()["AZURE_STORAGE_CONNECTION_STRING"]
             self._client = blob.BlobServiceClient.from_connection_string(secret)
             yield self
@@ -211,6 +216,13 @@ class Azurite:
 
     def names(self, bucket):
         return set(self._client.get_container_client(bucket).list_blob_names())
+
+    def token(self, bucket, key=key):
+        """A SAS token with all rights on the container."""
+        tomorrow = datetime.datetime.now(datetime.timezone.utc) + datetime.timedelta(1)
+        return needs("azure.storage.blob").generate_container_sas(
+            self.account, bucket, key, permission="rwdl", expiry=tomorrow
+        )
 
 
 KINDS = (Disk, Moto, GoogleEmulator, Azurite)

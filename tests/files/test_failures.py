@@ -1,9 +1,9 @@
 """A store that is missing, closed, silent or shaky. Nothing here waits without a limit."""
 
-import datetime
 import itertools
 import subprocess
 import traceback
+from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
@@ -11,9 +11,8 @@ import dem_spark as dem
 from dem_spark.files import faults
 from dem_spark.files.location import Location
 from tests.cohorts import STUDY, assert_same_figures, match, registry
-from tests.conftest import needs
 from tests.files.conftest import REMOTE, only
-from tests.files.relay import CUT, SILENT
+from tests.files.relay import ACROSS_BUFFERS, CUT, SILENT
 from tests.files.servers import Moto, free_port
 from tests.processes.running import COMMAND
 
@@ -93,19 +92,16 @@ def test_an_unknown_access_key_is_refused_and_not_shown(bucket):
 
 @only("abfss")
 def test_azure_takes_a_key_or_a_token_and_shows_neither(bucket):
-    server, blob = bucket.server, needs("azure.storage.blob")
+    server = bucket.server
     endpoint = {"AZURE_STORAGE_SERVICE_ENDPOINT": f"http://127.0.0.1:{server.port}/registry"}
-    tomorrow = datetime.datetime.now(datetime.timezone.utc) + datetime.timedelta(1)
-
-    def token(key):
-        return blob.generate_container_sas(
-            server.account, bucket.name, key, permission="rwdl", expiry=tomorrow
-        )
-
     for name, right, wrong in [
         ("AZURE_STORAGE_KEY", server.key, "d3Jvbmcga2V5"),
         ("AZURE_STORAGE_ACCOUNT_KEY", server.key, "b3RoZXIga2V5"),
-        ("AZURE_STORAGE_SAS_TOKEN", token(server.key), token("d3Jvbmcga2V5")),
+        (
+            "AZURE_STORAGE_SAS_TOKEN",
+            server.token(bucket.name),
+            server.token(bucket.name, "d3Jvbmcga2V5"),
+        ),
     ]:
         bucket.use(endpoint | {name: right})
         Location.of(bucket / "a").write(name.encode())
@@ -127,6 +123,33 @@ def test_passing_faults_are_overcome(spark, bucket, relay):
     match(spark, bucket / "in", **STUDY, output=bucket / "out")
     assert_same_figures(dem.load(bucket / "out"), match(spark, patients, **STUDY))
     assert len(relay.requests) > 120
+
+
+@only("abfss")
+@pytest.mark.parametrize("login", ["key", "token"])
+def test_azure_listings_of_the_length_that_arrow_misreads_are_asked_for_anew(
+    spark, bucket, relay, login
+):
+    """Each short listing of files ends across the client's buffer, unless its pages are small."""
+    patients, server = registry(), bucket.server
+    left_by_a_kill = f"out/_dem-new-{'0' * 32}/report.html"
+    bucket.put({"in/a.parquet": patients.to_parquet(), left_by_a_kill: b"old"})
+    if login == "token":
+        endpoint = f"http://127.0.0.1:{relay.server_port}/{server.account}"
+        token = server.token(bucket.name)
+        bucket.use({"AZURE_STORAGE_SERVICE_ENDPOINT": endpoint, "AZURE_STORAGE_SAS_TOKEN": token})
+
+    def misread(method, path):
+        query = dict(parse_qsl(urlsplit(path).query))
+        is_listing = query.get("comp") == "list" and int(query.get("maxresults", 5000)) > 99
+        if is_listing and any(key.startswith(query.get("prefix", "")) for key in bucket.names()):
+            return ACROSS_BUFFERS
+        return None
+
+    relay.fault = misread
+    match(spark, bucket / "in", **STUDY, output=bucket / "out")
+    assert_same_figures(dem.load(bucket / "out"), match(spark, patients, **STUDY))
+    assert not [key for key in bucket.names(markers=True) if "dem-" in key]
 
 
 @only("gs")
