@@ -6,7 +6,7 @@ EMR_PYTHON ?= 3.11
 EMR_CPU ?= x86_64
 EMR_DIR ?= build/emr
 
-.PHONY: demo test test-spark test-slow lint bench emr
+.PHONY: demo test test-spark test-slow records lint bench emr
 
 demo: .venv/installed
 	$(BIN)/dem-spark demo --output out/demo --overwrite
@@ -21,6 +21,10 @@ test-spark: .venv/installed
 test-slow: .venv/installed
 	DEM_TEST_ENGINE=spark $(BIN)/pytest -m 'slow or thorough'
 	$(BIN)/pytest -m 'thorough or both_engines'
+
+# Computes and stores the results that the tests of the report read.
+records: .venv/installed
+	DEM_TEST_RECORD=1 $(BIN)/pytest tests/report --ignore tests/report/test_records.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

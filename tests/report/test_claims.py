@@ -5,17 +5,15 @@ import re
 import pandas as pd
 import pytest
 
-from tests.cohorts import match, only_sail, registry, row_of
+from tests.cohorts import registry, row_of
 from tests.report.test_report import counted, figure_texts, site, visible
-
-pytestmark = only_sail
 
 
 def words(result):
     return " ".join(repr(result).split())
 
 
-def frail(spark, treated, control, **settings):
+def frail(records, treated, control, **settings):
     """Each group's patients who are frail, and those who are not. A fifth of each die."""
     rows = [
         (arm, "yes" if place == 0 else "no", 1 - place, death, n * share // 5)
@@ -24,7 +22,7 @@ def frail(spark, treated, control, **settings):
         for death, share in ((1, 1), (0, 4))
     ]
     patients = pd.DataFrame(rows, columns=["arm", "frail", "score", "death", "n"]).assign(x=1)
-    return match(spark, patients[patients.n > 0], outcomes=["death"], count="n", **settings)
+    return records.match(patients[patients.n > 0], outcomes=["death"], count="n", **settings)
 
 
 @pytest.mark.parametrize(
@@ -34,8 +32,8 @@ def frail(spark, treated, control, **settings):
         ({"covariates": ["score"], "bins": {"score": [5]}}, "score", "narrower bins"),
     ],
 )
-def test_a_column_that_still_differs_is_named_beside_the_finding(spark, settings, column, advice):
-    result = frail(spark, (100, 100), (50, 150), **settings)
+def test_a_column_that_still_differs_is_named_beside_the_finding(records, settings, column, advice):
+    result = frail(records, (100, 100), (50, 150), **settings)
     smd = result.balance.query("covariate == @column").smd_after.abs().max()
     assert smd == pytest.approx(0.25 / ((0.25 + 0.1875) / 2 * 200 / 199) ** 0.5)
     (warning,) = (text.replace("`", "") for text in result.warnings if "still differ" in text)
@@ -48,26 +46,28 @@ def test_a_column_that_still_differs_is_named_beside_the_finding(spark, settings
     assert not re.search("confounding|no SMD", visible(result.report()))
 
 
-def test_a_masked_row_that_still_differs_is_named_without_its_figure(spark):
+def test_a_masked_row_that_still_differs_is_named_without_its_figure(records):
     study = {"covariates": ["x", "frail"], "relax": [{"drop": ["frail"]}], "min_cell": 11}
-    result = frail(spark, (200, 0), (0, 200), **study)
+    result = frail(records, (200, 0), (0, 200), **study)
     assert "frail (no overlap). Try keeping 'frail' out of relax" in visible(result.report())
-    result = frail(spark, (100, 100), (10, 190), covariates=["x"], describe=["frail"], min_cell=11)
+    result = frail(
+        records, (100, 100), (10, 190), covariates=["x"], describe=["frail"], min_cell=11
+    )
     assert "may bias the estimates: frail (masked). Try" in visible(result.report())
     assert "frail (SMD 1.16)" in words(result)
 
 
-def test_a_balanced_study_claims_balance_for_table_1_alone(spark):
-    result = frail(spark, (100, 100), (50, 150), covariates=["frail"])
+def test_a_balanced_study_claims_balance_for_table_1_alone(records):
+    result = frail(records, (100, 100), (50, 150), covariates=["frail"])
     assert "still differ" not in words(result) + visible(result.report())
     assert "no SMD in Table 1 lies beyond ±0.1. The groups may differ in" in visible(
         result.report()
     )
 
 
-def test_each_figure_says_whom_it_describes(spark):
+def test_each_figure_says_whom_it_describes(records):
     rows = [*site("a"), *site("b", (90, 310), (10, 90))]
-    result = counted(spark, rows, estimand="att")
+    result = counted(records, rows, estimand="att")
     for text in (words(result), visible(result.report())):
         assert "Matched (95% CI), att" in text
         assert "Risk (att) 21.7% 14.2% Expected events (atm) 62.50 55.00" in text
@@ -79,9 +79,9 @@ def test_each_figure_says_whom_it_describes(spark):
     assert "weighted as in 1:1 pairs (atm)" in distribution
 
 
-def test_an_estimate_with_no_interval_has_a_mark_of_its_own(spark):
+def test_an_estimate_with_no_interval_has_a_mark_of_its_own(records):
     patients = registry(60).assign(stay=lambda frame: (frame.arm == "t") * 2.0)
-    result = match(spark, patients, covariates=["sex"], outcomes={"stay": "continuous"})
+    result = records.match(patients, covariates=["sex"], outcomes={"stay": "continuous"})
     assert pd.isna(row_of(result.effects, estimand="atm").ci_low)
     chart = result.plot("forest")
     assert [text.get_text() for text in chart.legends[0].texts] == [
@@ -91,9 +91,9 @@ def test_an_estimate_with_no_interval_has_a_mark_of_its_own(spark):
     assert [line.get_marker() for line in chart.axes[0].lines if 2 in line.get_xdata()] == ["x"] * 2
 
 
-def test_the_card_says_that_its_subgroups_are_of_one_outcome(spark):
+def test_the_card_says_that_its_subgroups_are_of_one_outcome(records):
     study = {"covariates": ["sex"], "by": ["year"], "describe": ["year"]}
-    result = match(spark, registry(), **study, outcomes={"death": "binary", "stay": "continuous"})
+    result = records.match(registry(), **study, outcomes={"death": "binary", "stay": "continuous"})
     assert "death, by subgroup" in words(result)
     assert "The other outcomes' subgroups are in `effects`" in words(result)
     assert list(result.balance.query("covariate == 'year'").level) == [None, "2013", "2014", "2015"]

@@ -10,10 +10,8 @@ import dem_spark as dem
 from dem_spark.report.figures import plot
 from dem_spark.report.masking import mask
 from dem_spark.result.interface import record_of
-from tests.cohorts import match, only_sail, row_of
+from tests.cohorts import row_of
 from tests.conftest import FORMAT_1
-
-pytestmark = only_sail
 
 # With 200 in each group and no censoring before the end, each event adds 1/200 to the risk.
 TREATED = [*range(1, 41), 101, 102, *range(150, 190, 2), 295]
@@ -21,14 +19,14 @@ CONTROL = [*range(2, 62, 2), *range(160, 180)]
 
 
 @pytest.fixture(scope="module")
-def result(spark):
+def result(records):
     times = [
         (arm, t) for arm, own in (("t", TREATED), ("c", CONTROL)) for t in (own + [300] * 200)[:200]
     ]
     patients = pd.DataFrame(times, columns=["arm", "<b>days"]).assign(ward=1)
     patients["died"] = patients["<b>days"] < 300
     outcome = {"time": "<b>days", "at": [70, 120, 200, 400]}
-    return match(spark, patients, covariates=["ward"], outcomes={"died": outcome})
+    return records.match(patients, covariates=["ward"], outcomes={"died": outcome})
 
 
 def drawn(chart):

@@ -11,10 +11,8 @@ import dem_spark as dem
 from dem_spark.report.masking import where
 from dem_spark.report.page import render
 from dem_spark.result.interface import record_of
-from tests.cohorts import match, only_sail
+from tests.cohorts import match
 from tests.report.test_report import counted, figure_texts, site, visible
-
-pytestmark = only_sail
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 7))]
 FOLLOWED = {"time": "time", "at": [30, 90]}
@@ -164,11 +162,11 @@ def test_a_study_with_no_small_count_has_nothing_masked(spark, seed):
     assert result.table1(masked=True).equals(result.table1())
 
 
-def test_two_sites_of_one_pair_do_not_show_who_died(spark):
+def test_two_sites_of_one_pair_do_not_show_who_died(records):
     def result(first, second):
         pairs = [*site("x", first, (0, 1)), *site("y", second, (0, 1))]
         rows = [row for row in [*site("a"), *site("b"), *site("c"), *pairs] if row[3]]
-        return counted(spark, rows, by=["site"], covariates=["x"])
+        return counted(records, rows, by=["site"], covariates=["x"])
 
     one, other = result((1, 0), (0, 1)), result((0, 1), (1, 0))
     assert_same(one.report(), other.report())
@@ -177,7 +175,7 @@ def test_two_sites_of_one_pair_do_not_show_who_died(spark):
     assert "site=y" in " ".join(one.warnings) and not re.search(r"For [^.]*site=[xy]", text)
 
 
-def test_the_crude_figures_do_not_give_the_unmatched_events_away(spark):
+def test_the_crude_figures_do_not_give_the_unmatched_events_away(records):
     def rows(name, events):
         alone = [(name, "t", 1, events, 2), (name, "t", 0, 50 - events, 2)]
         return [(*row, 1) for row in site(name)] + alone
@@ -185,7 +183,7 @@ def test_the_crude_figures_do_not_give_the_unmatched_events_away(spark):
     def result(*events):
         cells = [row for name, k in zip("abc", events, strict=True) for row in rows(name, k)]
         patients = pd.DataFrame(cells, columns=["site", "arm", "death", "n", "x"])
-        return match(spark, patients, covariates=["x"], by=["site"], outcomes=["death"], count="n")
+        return records.match(patients, covariates=["x"], by=["site"], outcomes=["death"], count="n")
 
     one, other = result(2, 20, 30), result(3, 19, 30)
     assert_same(one.report(), other.report())
@@ -196,20 +194,20 @@ def test_the_crude_figures_do_not_give_the_unmatched_events_away(spark):
     assert "-6.23" not in whole
 
 
-def test_real_counts_decide_and_not_expected_ones(spark):
-    result = counted(spark, site("a", (20, 80), (6, 994)))
+def test_real_counts_decide_and_not_expected_ones(records):
+    result = counted(records, site("a", (20, 80), (6, 994)))
     assert "Expected events 20.00 0.60" in visible(result.report())
     assert "mask" not in visible(result.report())
 
 
-def test_a_round_that_adds_few_events_is_not_told(spark):
+def test_a_round_that_adds_few_events_is_not_told(records):
     def result(exact, relaxed):
         rows = [(*row, 0) for row in site("a", (exact, 200 - exact))]
         rows += [(*row, 1 + (row[1] == "t")) for row in site("a", (relaxed, 50 - relaxed))]
         patients = pd.DataFrame(rows, columns=["site", "arm", "death", "n", "x"])
         relax = [{"drop": ["x"]}]
         study = {"covariates": ["site", "x"], "outcomes": ["death"], "count": "n"}
-        return match(spark, patients, **study, relax=relax)
+        return records.match(patients, **study, relax=relax)
 
     one, other = result(40, 2), result(39, 3)
     assert_same(*pages(one, other))
@@ -217,21 +215,21 @@ def test_a_round_that_adds_few_events_is_not_told(spark):
     assert list(one.rounds.events_treated) == [40, 42]
 
 
-def test_a_curve_does_not_tell_when_its_first_few_died(spark):
+def test_a_curve_does_not_tell_when_its_first_few_died(records):
     def result(early):
         times = {"t": [*early, *[50] * 20, *[80] * 30], "c": [*[40] * 10, *[80] * 40]}
         rows = [(arm, time) for arm, own in times.items() for time in own + [100] * 150]
         patients = pd.DataFrame(rows, columns=["arm", "time"]).assign(x=1)
         patients["died"] = patients.time < 100
-        return match(spark, patients, covariates=["x"], outcomes={"died": {"time": "time"}})
+        return records.match(patients, covariates=["x"], outcomes={"died": {"time": "time"}})
 
     one, other = (result(early).plot("survival").svg() for early in ([3, 7, 22], [15, 31, 38]))
     assert one == other and "~200" in one
 
 
-def test_a_count_in_a_warning_does_not_tell_a_masked_level(spark):
+def test_a_count_in_a_warning_does_not_tell_a_masked_level(records):
     rows = [*site("Berlin", (400, 1600)), ("Berlni", "t", 0, 7), ("Bonn", "t", 0, 2)]
-    result = counted(spark, rows)
+    result = counted(records, rows)
     assert "for 7 patients" in " ".join(result.warnings)
     assert "for some patients" in visible(result.report())
 
@@ -278,12 +276,12 @@ def test_an_id_in_where_is_not_printed_even_with_no_min_cell(spark, tmp_path):
         )
 
 
-def cells(spark, rows, **settings):
+def cells(records, rows, **settings):
     patients = pd.DataFrame(rows, columns=["arm", "x", "z", "death", "n"])
-    return match(spark, patients, **{"covariates": ["x"], "count": "n", **settings})
+    return records.match(patients, **{"covariates": ["x"], "count": "n", **settings})
 
 
-def test_weights_for_all_matchable_patients_do_not_give_the_unmatched_away(spark):
+def test_weights_for_all_matchable_patients_do_not_give_the_unmatched_away(records):
     matched = [
         ("t", 1, "F", 0, 50),
         ("c", 1, "F", 0, 80),
@@ -291,7 +289,7 @@ def test_weights_for_all_matchable_patients_do_not_give_the_unmatched_away(spark
         ("c", 1, "M", 0, 99),
     ]
     alone = [("t", 2, "F", 0, 2), ("t", 2, "M", 0, 30), ("c", 3, "M", 0, 30)]
-    result = cells(spark, matched + alone, covariates=["x", "z"], estimand="ate")
+    result = cells(records, matched + alone, covariates=["x", "z"], estimand="ate")
     assert "F masked masked 130.0 (43.5%)" in visible(result.report())
 
 
@@ -304,7 +302,7 @@ def test_weights_for_all_matchable_patients_do_not_give_the_unmatched_away(spark
         ((0, 1), {"outcomes": {"z": "continuous"}}, "the finding for z is masked"),
     ],
 )
-def test_the_mean_of_two_values_is_a_count(spark, values, settings, row):
+def test_the_mean_of_two_values_is_a_count(records, values, settings, row):
     usual, rare = values
     rows = [
         ("t", 1, usual, 0, 98),
@@ -312,18 +310,18 @@ def test_the_mean_of_two_values_is_a_count(spark, values, settings, row):
         ("c", 1, usual, 0, 90),
         ("c", 1, rare, 0, 30),
     ]
-    assert row in visible(cells(spark, rows, **settings).report())
+    assert row in visible(cells(records, rows, **settings).report())
 
 
-def test_one_missing_value_does_not_cost_a_category(spark):
+def test_one_missing_value_does_not_cost_a_category(records):
     rows = [(arm, 1, sex, 0, n) for arm in "tc" for sex, n in (("F", 399), ("M", 600), (None, 1))]
-    page = visible(cells(spark, rows, describe=["z"]).report())
+    page = visible(cells(records, rows, describe=["z"]).report())
     assert "M 600 (60.0%)" in page and "F, or missing 400 (40.0%) 400 (40.0%) 0.000" in page
 
 
-def test_the_claim_of_balance_goes_by_the_table_that_is_shown(spark):
+def test_the_claim_of_balance_goes_by_the_table_that_is_shown(records):
     rows = [("t", 1, z, 0, 50) for z in (0.5, 1.5, 2.5)] + [("t", 2, 90.5, 0, 2)]
     rows += [("c", 1, z, 0, 50) for z in (0.3, 1.3, 2.3)]
-    result = cells(spark, rows, describe=["z"], outcomes=["death"])
+    result = cells(records, rows, describe=["z"], outcomes=["death"])
     assert abs(result.balance.smd_after).max() < 0.1
     assert "z (SMD 0.24)" in visible(result.report()) and "no SMD" not in result.report()

@@ -37,9 +37,9 @@ STUDY = {"covariates": ["sex"], "by": ["sex"], "outcomes": ["death"], "count": "
 
 
 @pytest.fixture(scope="module")
-def result(spark):
+def result(records):
     described = ["grade", "bp", "payer"]
-    return match(spark, PATIENTS, **STUDY, where="adult = 1", describe=described, labels=LABELS)
+    return records.match(PATIENTS, **STUDY, where="adult = 1", describe=described, labels=LABELS)
 
 
 def test_table_1_has_the_figures_of_a_manuscript(result):
@@ -105,9 +105,9 @@ def test_the_flow_and_the_card_count_each_group(result):
     assert "Left out before 12 34" in " ".join(repr(result).split())
 
 
-def test_small_counts_do_not_show_by_group_or_through_a_mean_of_codes(spark):
+def test_small_counts_do_not_show_by_group_or_through_a_mean_of_codes(records):
     patients = PATIENTS.assign(n=PATIENTS.n.replace(12, 3), grade=[1, 3, 2, 2, 1, 3, 7, 2, 2, 3, 3])
-    result = match(spark, patients, **STUDY, where="adult = 1", describe=["grade"])
+    result = records.match(patients, **STUDY, where="adult = 1", describe=["grade"])
     page = visible(result.report())
     assert "37 outside the chosen cohort 600 patients" in page
     assert "grade, mean (SD) masked masked" in page
@@ -175,14 +175,14 @@ def test_bad_settings_say_what_to_type(settings, said):
         parse_study({**ARMS, **STUDY, **settings})
 
 
-def test_table_1_leaves_out_a_groups_few_unmatched_patients(spark):
+def test_table_1_leaves_out_a_groups_few_unmatched_patients(records):
     counts = [("t", "I", 30), ("t", "II", 40), ("t", "III", 33), ("t", "IV", 2)]
     counts += [("c", "I", 50), ("c", "II", 60), ("c", "III", 70), ("c", "V", 40)]
     patients = pd.DataFrame(counts, columns=["arm", "x", "n"])
-    table = match(spark, patients, covariates=["x"], count="n").table1(masked=True)
+    table = records.match(patients, covariates=["x"], count="n").table1(masked=True)
     assert list(table.iloc[:2, 1]) == ["103", "<5"]
     assert list(table.iloc[5:, 1]) == ["30 (29.1%)", "40 (38.8%)", "33 (32.0%)", "0 (0.0%)"]
-    without = match(spark, patients[patients.x != "IV"], covariates=["x"], count="n").table1()
+    without = records.match(patients[patients.x != "IV"], covariates=["x"], count="n").table1()
     assert table.drop(1).to_numpy().tolist() == without.to_numpy().tolist()
 
 

@@ -9,10 +9,7 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
-from tests.cohorts import match, only_sail
 from tests.conftest import FORMAT_1
-
-pytestmark = only_sail
 
 HOSTILE = ["<script>alert(1)</script>", "$11-$25k", r"$\frac{$ & {{7*7}}"]
 
@@ -27,10 +24,10 @@ def visible(page):
     return " ".join(html.unescape(body).split())
 
 
-def counted(spark, rows, **settings):
+def counted(records, rows, **settings):
     patients = pd.DataFrame(rows, columns=["site", "arm", "death", "n"]).assign(x=1)
-    return match(
-        spark, patients, **{"covariates": ["site"], "outcomes": ["death"], "count": "n", **settings}
+    return records.match(
+        patients, **{"covariates": ["site"], "outcomes": ["death"], "count": "n", **settings}
     )
 
 
@@ -54,13 +51,13 @@ def test_card_and_report_give_the_tables_figures():
     assert "srcdoc" in result.report()._repr_html_()
 
 
-def test_the_card_says_none_and_all_only_when_they_are_true(spark):
-    result = counted(spark, site("a", (20, 180), (100, 300)))
+def test_the_card_says_none_and_all_only_when_they_are_true(records):
+    result = counted(records, site("a", (20, 180), (100, 300)))
     assert (
         "Over 99.9% of all matchings find a significantly lower risk, and under 0.1% a"
         in " ".join(repr(result).split())
     )
-    result = counted(spark, site("a", (20, 180), (100, 100)))
+    result = counted(records, site("a", (20, 180), (100, 100)))
     assert "All matchings find a significantly lower risk, and none a" in repr(result)
 
 
@@ -75,10 +72,10 @@ def test_an_unknown_plot_suggests_the_nearest():
         dem.load(FORMAT_1).plot("forrest")
 
 
-def test_users_text_stays_text(spark, tmp_path):
+def test_users_text_stays_text(records, tmp_path):
     rows = [row for name in HOSTILE for row in site(name)]
     rows = [(name, HOSTILE[0] if arm == "t" else HOSTILE[1], *rest) for name, arm, *rest in rows]
-    result = counted(spark, rows, by=["site"], treated=HOSTILE[0], control=HOSTILE[1])
+    result = counted(records, rows, by=["site"], treated=HOSTILE[0], control=HOSTILE[1])
     page = result.report()
     assert "<script" not in page + result._repr_html_()
     figures = " ".join(figure_texts(page))
@@ -88,9 +85,9 @@ def test_users_text_stays_text(spark, tmp_path):
         result.plot(kind).savefig(tmp_path / "figure.png")  # a formula would fail here
 
 
-def test_small_counts_are_masked_with_all_that_reveals_them(spark):
+def test_small_counts_are_masked_with_all_that_reveals_them(records):
     rows = [*site("a", (3, 197), (91, 310)), ("a", "other", 0, 2), ("rare", "c", 0, 1)]
-    result = counted(spark, rows)
+    result = counted(records, rows)
     text = visible(result.report()) + " ".join(figure_texts(result.report()))
     revealing = [
         "3.00",
@@ -105,12 +102,12 @@ def test_small_counts_are_masked_with_all_that_reveals_them(spark):
     assert [figure for figure in revealing if figure in text] == []
     assert "<5 with another treatment" in text and "fewer than 5 rows" in text
     assert "3.00" in repr(result)
-    unmasked = visible(counted(spark, rows, min_cell=0).report())
+    unmasked = visible(counted(records, rows, min_cell=0).report())
     assert [figure for figure in revealing if figure not in unmasked] == []
 
 
-def test_one_masked_subgroup_takes_the_next_smallest_with_it(spark):
+def test_one_masked_subgroup_takes_the_next_smallest_with_it(records):
     rows = [*site("a", (10, 190)), *site("b", (20, 180)), *site("c")]
-    text = visible(counted(spark, rows, by=["site"], covariates=["x"], min_cell=11).report())
+    text = visible(counted(records, rows, by=["site"], covariates=["x"], min_cell=11).report())
     assert re.findall(r"site=(\w) 200 masked", text) == ["a", "b"]
     assert "site=c 200 -2.50" in text

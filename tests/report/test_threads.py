@@ -7,10 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import matplotlib
 
 import dem_spark as dem
-from tests.cohorts import only_sail
 from tests.conftest import FORMAT_1
-
-pytestmark = only_sail
 
 
 def test_reports_drawn_at_once_are_the_same_and_leave_the_callers_settings_alone():
