@@ -16,10 +16,10 @@ test: .venv/installed
 	$(BIN)/pytest -n 2 --dist loadfile
 
 test-spark: .venv/installed
-	DEM_TEST_ENGINE=spark $(BIN)/pytest -n 2 --dist loadfile
+	DEM_TEST_ENGINE=spark $(BIN)/pytest -n 2 --dist loadfile -m 'contract and not platform'
 
 test-slow: .venv/installed
-	DEM_TEST_ENGINE=spark $(BIN)/pytest -m 'slow or thorough'
+	DEM_TEST_ENGINE=spark $(BIN)/pytest -m 'slow and not both_engines'
 	$(BIN)/pytest -m 'thorough or both_engines'
 
 # Computes and stores the results that the tests of the report read.

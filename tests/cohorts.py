@@ -18,8 +18,8 @@ STUDY = {
 EXACT_TABLES = ("summary", "effects", "crude", "distribution", "balance", "attrition", "rounds")
 TERMS = ("expected_treated", "expected_control", "variance_treated", "variance_control")
 
-only_spark = pytest.mark.skipif(ENGINE != "spark", reason="needs a classic Spark session")
-only_sail = pytest.mark.skipif(ENGINE != "sail", reason="the engine plays no part in it")
+only_spark = pytest.mark.only_spark
+needs_sail = pytest.mark.skipif(ENGINE != "sail", reason="needs Sail's Delta or temporary files")
 
 
 def registry(rows=400, seed=1):

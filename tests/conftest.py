@@ -1,7 +1,6 @@
 """One session for all tests. DEM_TEST_ENGINE picks it: sail (default), spark or connect."""
 
 import importlib
-import math
 import os
 import shutil
 import sys
@@ -12,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from dem_spark.engine.spark import start_spark
+from tests import rotation
 
 settings.register_profile(
     "seeded",
@@ -27,31 +27,58 @@ for name in ("AWS_ENDPOINT_URL_S3", "STORAGE_EMULATOR_HOST", "AZURE_STORAGE_CONN
     os.environ[name] = "closed://"
 
 ENGINE = os.getenv("DEM_TEST_ENGINE", "sail")
+MOST_CASES = int(os.getenv("DEM_TEST_CASES") or 0)
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 _ENVIRONMENT = {key: value for key, value in os.environ.items() if key != "DEM_SPARK_DEBUG"}
 
 # Compiling, adapting and describing each small query takes longer than running it. One test of
-# determinism, and all that start a process, run with Spark's defaults.
+# determinism, and those in tests/processes, run with Spark's defaults.
 QUICK = {
     "spark.sql.codegen.wholeStage": "false",
     "spark.sql.codegen.factoryMode": "NO_CODEGEN",
     "spark.sql.adaptive.enabled": "false",
     "spark.sql.maxPlanStringLength": "100",
 }
+FEW_PARTITIONS = {"spark.sql.shuffle.partitions": "2"}
+
+
+def pytest_configure(config):
+    """The workers of xdist inherit the offset, so a commit made meanwhile cannot divide them."""
+    if MOST_CASES:
+        os.environ["DEM_TEST_OFFSET"] = str(rotation.offset(ROOT))
+
+
+def pytest_sessionstart(session):
+    """This joins the header, which `pytest_report_header` would not do under -q."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if MOST_CASES and reporter:
+        reporter.write_line(
+            f"cases: DEM_TEST_ENGINE={ENGINE} DEM_TEST_CASES={MOST_CASES} "
+            f"DEM_TEST_OFFSET={rotation.offset(ROOT)}"
+        )
+
+
+def pytest_itemcollected(item):
+    if item.get_closest_marker("only_spark"):
+        item.add_marker("contract")
+        item.add_marker(pytest.mark.skipif(ENGINE != "spark", reason="needs classic Spark"))
 
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
-    """With DEM_TEST_CASES, each test keeps about that many of its cases, evenly spread."""
-    most, cases = int(os.getenv("DEM_TEST_CASES", "0")), defaultdict(list)
-    for item in items if most else ():
-        cases[item.nodeid.partition("[")[0]].append(item)
-    kept = {item for own in cases.values() for item in own[:: math.ceil(len(own) / most)]}
-    if most:
-        config.hook.pytest_deselected(items=[item for item in items if item not in kept])
-        items[:] = [item for item in items if item in kept]
+    """With DEM_TEST_CASES, each test keeps that many cases, unless Sail cannot run the others."""
+    if not MOST_CASES:
+        return
+    tests, offset = defaultdict(list), rotation.offset(ROOT)
+    for item in items:
+        tests[item.nodeid.partition("[")[0]].append(item)
+    kept = {item for item in items if item.get_closest_marker("only_spark")}
+    for cases in tests.values():
+        kept.update(rotation.sample(cases, MOST_CASES, offset))
+    config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+    items[:] = [item for item in items if item in kept]
 
 
 @pytest.fixture(scope="session")
@@ -70,15 +97,14 @@ def spark():
             .config("spark.connect.grpc.binding.address", "127.0.0.1")
             .config("spark.ui.enabled", "false")
             .config("spark.driver.memory", "3g")
-            .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1")
+            .config("spark.driver.extraJavaOptions", "-XX:TieredStopAtLevel=1 -XX:+UseParallelGC")
             .getOrCreate()
         )
     else:
         session = start_spark(memory="3g", short_run=True)
-    session.conf.set("spark.sql.shuffle.partitions", "2")
     # As on a user's session, where an unlucky plan makes the optimiser take forever.
     session.conf.set("spark.sql.constraintPropagation.enabled", "true")
-    for key, value in QUICK.items():
+    for key, value in (QUICK | FEW_PARTITIONS).items():
         session.conf.set(key, value)
     if "DEM_TEST_ANSI" in os.environ:
         session.conf.set("spark.sql.ansi.enabled", os.environ["DEM_TEST_ANSI"])
@@ -152,6 +178,12 @@ def submitting(environment):
         "SPARK_LOCAL_IP": "127.0.0.1",
         "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1 -Dspark.ui.enabled=false",
     }
+
+
+def with_options(submitting, options):
+    """That environment, in which each Spark that starts has these options."""
+    flags = [f"-D{key}={value}" for key, value in options.items()]
+    return submitting | {"SPARK_SUBMIT_OPTS": " ".join([submitting["SPARK_SUBMIT_OPTS"], *flags])}
 
 
 def needs(module):

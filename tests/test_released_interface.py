@@ -12,7 +12,6 @@ import pytest
 import dem_spark as dem
 from dem_spark import demo
 from dem_spark.cli import main, task
-from tests.cohorts import only_sail
 from tests.conftest import ENGINE, FORMAT_1
 
 RUN_FLAGS = "output overwrite no-overwrite scratch engine master memory quiet no-quiet"
@@ -106,7 +105,6 @@ def test_every_member_of_a_result_answers(spark, tmp_path):
     assert caught.value.result.summary.pairs[0] == 2
 
 
-@only_sail
 def test_follow_up_sites_labels_and_sets_answer(spark):
     patients = PATIENTS.assign(
         start="2020-01-01",

@@ -75,6 +75,7 @@ def assert_only_the_result(bucket, *others):
     assert not [key for key in bucket.names(markers=True) if "dem-" in key]
 
 
+@pytest.mark.contract
 def test_a_study_runs_from_and_to_a_store_and_merges_there(spark, bucket, capsys):
     patients = registry()
     early, late = patients[patients.year == 2013], patients[patients.year > 2013]
@@ -100,9 +101,7 @@ def test_replacing_takes_overwrite_and_leaves_nothing_of_the_old(spark, bucket):
     assert patients_in(bucket / "out", spark) == 400
     with pytest.raises(dem.DemError, match="already holds a result"):
         match(spark, registry(30), **SMALL, output=bucket / "out")
-    # Without the table `sites`, a listing here has a length on which Arrow's Azure client fails.
-    other = {"weights": False, "site": "year"}
-    match(spark, registry(30), **SMALL, **other, output=bucket / "out", overwrite=True)
+    match(spark, registry(30), **SMALL, weights=False, output=bucket / "out", overwrite=True)
     assert dem.load(bucket / "out").manifest["rows"]["read"] == 30
     assert_only_the_result(bucket, "out_2019/mine.txt")
     assert not [key for key in bucket.names(markers=True) if key.startswith("out/weights")]

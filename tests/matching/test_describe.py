@@ -42,7 +42,7 @@ def assert_balance(result, patients, weight):
         assert found == pytest.approx(expected, rel=1e-9, abs=1e-9), row[:3]
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 def test_every_row_equals_the_reference(result):
     patients = in_hospitals().assign(old=lambda f: f.age >= 70)
     assert_balance(result, patients, reference.weights(patients, "att", *ROUNDS))
@@ -68,7 +68,6 @@ def test_every_row_equals_the_reference(result):
     assert result.clusters.count() == patients.groupby(ROUNDS[0], dropna=False).ngroups
 
 
-@pytest.mark.reference
 @pytest.mark.usefixtures("distributed")
 def test_row_order_changes_no_bit_of_values_of_many_sizes(spark):
     draw = np.random.default_rng(1)

@@ -17,7 +17,7 @@ def grouped(patients, keys):
     return [matched.min(axis=1).sum(), matched.t.sum(), matched.c.sum()]
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 @pytest.mark.parametrize("way", ["at once", "in parts", "colliding"])
 def test_each_covariate_gives_what_a_grouping_without_it_gives(spark, monkeypatch, way):
     if way == "in parts":

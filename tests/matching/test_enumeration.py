@@ -11,7 +11,7 @@ import pytest
 from tests import reference
 from tests.cohorts import TERMS, match, row_of, rows
 
-pytestmark = pytest.mark.reference
+pytestmark = pytest.mark.contract
 
 COHORTS = range(40)
 ALPHA = 0.3  # so that cohorts this small have significant matchings

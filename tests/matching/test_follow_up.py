@@ -29,7 +29,7 @@ def by_year(spark):
     return match(spark, followed(), **STUDY, by=["year"], relax=[{"drop": ["sex"]}])
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 def test_subgroups_rounds_and_the_crude_figures_equal_the_reference(by_year):
     patients = clustered(followed(), "year", "ward", "sex")
     alone = patients.groupby("cluster").arm.transform("nunique") == 1
@@ -46,7 +46,7 @@ def test_subgroups_rounds_and_the_crude_figures_equal_the_reference(by_year):
         assert_figures(by_year.rounds, expected, round=number, time=6)
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 def test_the_tables_hold_the_curves_and_every_patient(by_year):
     patients = pd.DataFrame(rows(by_year.matched)).query("arm == 'c' and year == 2014")
     curve = by_year.survival.query("subgroup == 'year=2014' and arm == 'control'")
@@ -109,7 +109,6 @@ def test_counts_packing_and_other_outcomes_change_no_figure(spark, monkeypatch):
     assert "Competing events: '2', '3'" in " ".join(repr(crowded).split())
 
 
-@pytest.mark.reference
 def test_a_merge_gives_the_figures_of_one_run(spark, by_year, tmp_path):
     settings = {**STUDY, "by": ["year"], "relax": [{"drop": ["sex"]}], "estimand": "att"}
     first, second = followed()[:100], followed()[100:].astype({"ward": float})
@@ -135,7 +134,7 @@ def test_a_merge_joins_spellings_and_refuses_another_time(spark, tmp_path):
         dem.merge([parts[0], other], spark=spark)
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 def test_too_many_times_are_rounded_up_but_not_past_a_horizon(spark, monkeypatch):
     monkeypatch.setattr("dem_spark.matching.timeline.TIMES_AT_MOST", 40)
     patients = followed().assign(time=lambda p: 100 * p.time * (1 + p.index / 1e5))

@@ -8,8 +8,7 @@ import pytest
 import dem_spark as dem
 from dem_spark.matching import clusters, patterns
 from tests.cohorts import STUDY, assert_same_figures, match, registry, row_of, rows
-
-pytestmark = pytest.mark.reference
+from tests.conftest import ENGINE
 
 NAN, INF = math.nan, math.inf
 APART = {
@@ -72,6 +71,7 @@ def weights(cases, case):
     return dict(zip(own.dem_arm, own.dem_weight, strict=True))
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("case", APART)
 def test_patterns_that_look_alike_do_not_match(cases, case):
     assert figures(cases, case).pairs == 0
@@ -80,6 +80,7 @@ def test_patterns_that_look_alike_do_not_match(cases, case):
     assert set(own.dem_status) == {"unmatched"}
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("case", ["zeros", "nan", "one each"])
 def test_one_treated_and_one_control_with_equal_values_are_a_pair(cases, case):
     row = figures(cases, case)
@@ -104,6 +105,7 @@ def test_both_of_the_papers_scales_are_given(cases):
     assert list(found) == pytest.approx([1.2, 0.36, 0.24, 0.072])
 
 
+@pytest.mark.contract
 def test_huge_clusters_do_not_overflow(cases):
     assert figures(cases, "large").variance_treated == pytest.approx(12_500.06, abs=0.005)
     row = figures(cases, "billions")
@@ -111,6 +113,7 @@ def test_huge_clusters_do_not_overflow(cases):
     assert row.variance_treated == pytest.approx(1e9 * 4e9 / (8e9 - 1), rel=1e-14)
 
 
+@pytest.mark.contract
 def test_other_rows_are_counted_and_never_taken_for_controls(cases):
     result, table = cases
     assert (figures(cases, "others").n_control, figures(cases, "others").pairs) == (1, 1)
@@ -135,6 +138,7 @@ def test_nothing_matching_is_a_result_that_says_what_to_try(spark, tmp_path):
     assert list(result.diagnose().iloc[0]) == ["x", 1, 1, 1]
 
 
+@pytest.mark.contract
 def test_a_cohort_with_nobody_left_is_a_result_that_says_why(spark, tmp_path):
     patients = registry(20).assign(death=NAN)
     match(spark, patients, covariates=["sex"], outcomes=["death"], output=tmp_path / "out")
@@ -148,6 +152,7 @@ def plain(spark):
     return match(spark, registry(), covariates=["sex", "grade"], outcomes=["death"], id="id")
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(("treated", "control"), [(True, False), (1, 0), (2.5, -1.0)])
 def test_the_treatment_may_be_boolean_or_a_number(spark, plain, treated, control):
     patients = registry().assign(arm=lambda f: f.arm.map({"t": treated, "c": control}))
@@ -165,6 +170,7 @@ def test_swapping_the_labels_keeps_the_weights_and_turns_the_sign(spark, plain):
     assert swapped.effects.estimate[0] == -plain.effects.estimate[0] != 0
 
 
+@pytest.mark.contract
 def test_bins_are_closed_below_and_open_at_the_ends(spark):
     values = [59.9, 60.0, 70.0, -INF, INF, NAN, 0.3, -0.1]
     data = [(i, "tc"[i % 2], x, x, 5.0, 0.7) for i, x in enumerate(values)]
@@ -189,6 +195,7 @@ def test_bins_are_closed_below_and_open_at_the_ends(spark):
     assert row_of(result.summary, subgroup="all").outcome is None
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -205,7 +212,7 @@ def test_a_wrong_value_or_role_is_an_error_that_names_the_fix(spark, settings, m
         match(spark, registry(), **{"covariates": ["sex", "grade"], **settings})
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 def test_a_name_or_value_that_looks_like_a_variable_of_spark_stays_text(spark, tmp_path):
     name, value = "c ${spark.app.name}", "${user.name}"
     plain = registry().assign(home=lambda rows: rows.home.replace("care", value))
@@ -221,9 +228,14 @@ def test_a_name_or_value_that_looks_like_a_variable_of_spark_stays_text(spark, t
     sizes = chosen.groupby("grade").arm.value_counts().unstack()
     assert (result.summary.pairs[0], len(sizes)) == (sizes.min(axis=1).sum(), 4)
     assert sorted(pd.read_parquet(tmp_path / "out" / "weights")[name]) == sorted(plain.grade)
+    if ENGINE == "connect":  # which counts as a cluster, and has no place for a renamed copy
+        with pytest.raises(dem.DemError, match="Spark takes the name of column"):
+            _ = result.clusters
+        return
     assert sorted(row[name] for row in result.clusters.collect()) == [3, 4, 5, 6]
 
 
+@pytest.mark.contract
 def test_awkward_column_names_work_everywhere(spark, tmp_path):
     names = {
         "id": "Fall-Nr.",
@@ -257,6 +269,7 @@ def test_awkward_column_names_work_everywhere(spark, tmp_path):
     assert len(result.diagnose()) == 3
 
 
+@pytest.mark.contract
 @pytest.mark.usefixtures("distributed")
 def test_a_hash_never_decides_a_match(spark, conf, plain, monkeypatch):
     """Every row gets the same partition, and every cluster the same label."""

@@ -11,8 +11,6 @@ import dem_spark as dem
 from dem_spark.matching import covariates, quantiles
 from tests.cohorts import STUDY, assert_same_figures, match, only_spark, registry, row_of, rows
 
-pytestmark = pytest.mark.reference
-
 
 def with_gaps():
     patients = registry().astype({"death": float})
@@ -22,6 +20,7 @@ def with_gaps():
     return patients
 
 
+@pytest.mark.contract
 def test_where_groups_events_and_dropping_equal_doing_it_by_hand(spark):
     patients = with_gaps()
     result = match(
@@ -56,6 +55,7 @@ def test_a_misspelt_value_in_groups_gets_a_warning(spark):
     assert "No patient is in the `groups` 'abroad'" in second
 
 
+@pytest.mark.contract
 def test_every_fault_in_the_rows_is_reported_at_once_and_without_a_record(spark):
     patients = with_gaps().assign(n=1)
     patients.loc[30, "stay"], patients.loc[40, "arm"] = np.inf, "x"
@@ -82,6 +82,7 @@ def test_columns_and_their_types_are_checked_together_before_the_scan(spark):
         assert part in str(caught.value)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("count", [-1, 1.5, np.nan])
 def test_a_count_must_be_a_whole_number(spark, count):
     patients = pd.DataFrame({"arm": list("tcc"), "x": 1, "n": [1, 1, count]})
@@ -89,6 +90,7 @@ def test_a_count_must_be_a_whole_number(spark, count):
         match(spark, patients, covariates=["x"], count="n")
 
 
+@pytest.mark.contract
 def test_counted_rows_equal_the_rows_written_out_and_quantiles_are_type_1(spark):
     counted = registry(150).assign(n=lambda f: f.id % 4)
     expanded = counted.loc[counted.index.repeat(counted.n)]
@@ -101,6 +103,7 @@ def test_counted_rows_equal_the_rows_written_out_and_quantiles_are_type_1(spark)
     assert result.settings["bins"] == {"age": list(truth)}
 
 
+@pytest.mark.contract
 def test_quantiles_of_more_values_than_the_driver_takes_are_exact(spark, monkeypatch):
     monkeypatch.setattr(quantiles, "COLLECT_AT_MOST", 200)
     values = spark.range(3000).selectExpr(
@@ -120,6 +123,7 @@ def att(spark):
     return match(spark, patients, **settings, id="id", estimand="att")
 
 
+@pytest.mark.contract
 def test_balance_and_ess_equal_those_of_the_weighted_patients(att):
     patients = pd.DataFrame(rows(att.weights))
     treated, control = (patients[patients.dem_arm == arm] for arm in ("treated", "control"))
@@ -157,10 +161,12 @@ def test_counting_the_zeros_last_changes_no_figure(spark, monkeypatch):
     assert_same_figures(quick, usual, ["balance", "representation"])
 
 
+@pytest.mark.contract
 def test_a_repeated_id_gets_a_warning_with_the_count(att):
     assert "has 1 repeated id, in 3 rows" in att.warnings[0]
 
 
+@pytest.mark.contract
 def test_the_patient_tables_hold_the_columns_that_they_should(att):
     ours = ["dem_cluster", "dem_arm", "dem_weight"]
     assert att.weights.columns == ["id", "arm", "age", "sex", "grade", *ours, "dem_status"]
@@ -191,6 +197,7 @@ def test_odd_covariates_get_warnings_and_no_identifier_is_listed(spark, monkeypa
     )
 
 
+@pytest.mark.contract
 def test_dates_times_decimals_and_categories_are_matched_and_named(spark):
     patients = pd.DataFrame(
         {
@@ -214,6 +221,7 @@ def test_dates_times_decimals_and_categories_are_matched_and_named(spark):
     assert [row["dem_weight"] for row in rows(result.weights)] == [1] * 4
 
 
+@pytest.mark.contract
 def test_a_catalog_table_is_read_and_too_few_pairs_write_nothing(spark, tmp_path):
     spark.createDataFrame([("t", 1), ("c", 1)], "arm string, x int").createOrReplaceTempView(
         "cohort"

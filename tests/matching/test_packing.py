@@ -11,7 +11,7 @@ from tests.conftest import above_thresholds
 
 MIXED = {"covariates": ["flag", "yes", "level", "far", "word", "dose"]}
 STUDIES = [
-    pytest.param(MIXED, id="every kind, with gaps", marks=pytest.mark.reference),
+    pytest.param(MIXED, id="every kind, with gaps"),
     pytest.param({"covariates": [f"rare{i}" for i in range(40)] + ["word"]}, id="two words"),
     pytest.param(
         {
@@ -59,6 +59,7 @@ def assert_same_result(packed, plain):
         )
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("study", STUDIES)
 def test_packing_changes_no_figure_label_or_weight(spark, patients, study, monkeypatch):
     study = {"outcomes": ["death"], "id": "id", **study}
@@ -71,6 +72,7 @@ def test_packing_changes_no_figure_label_or_weight(spark, patients, study, monke
     assert_same_result(packed, plain)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(
     "foreseen",
     [

@@ -10,8 +10,6 @@ import dem_spark as dem
 from tests import reference
 from tests.cohorts import match, registry, row_of, rows
 
-pytestmark = pytest.mark.reference
-
 SETTINGS = {
     "covariates": ["age", "sex", "grade"],
     "by": ["year"],
@@ -47,6 +45,7 @@ def rounds(patients):
     return reference.relaxed(patients.to_dict("records"), KEYS)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("outcome", ["death", "stay"])
 def test_each_round_adds_the_references_pairs_and_estimate(result, rounds, outcome):
     so_far = []
@@ -64,6 +63,7 @@ def test_each_round_adds_the_references_pairs_and_estimate(result, rounds, outco
     assert "cover all 3 rounds" in repr(result)
 
 
+@pytest.mark.contract
 def test_each_patient_has_the_references_weight_and_round(result, rounds):
     expected = {
         patient["id"]: (min(map(len, pair)) / len(group), number)
@@ -87,6 +87,7 @@ def test_clusters_stay_exact_patterns_and_balance_shows_the_cost(result, patient
     assert row.mean_control_after == pytest.approx(share) and row.smd_after != 0
 
 
+@pytest.mark.contract
 def test_pairs_are_one_real_matching_of_every_round(result, rounds):
     pairs = rows(result.pairs(seed=1))
     cluster_of = {

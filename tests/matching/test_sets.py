@@ -39,7 +39,7 @@ def dealt(result, seed, ratio):
             yield f"{label}-{place + 1}", treated[place], control[: ratio * m][place::m]
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 @pytest.mark.parametrize("ratio", [3, 1])
 def test_controls_are_dealt_evenly_and_none_twice(result, ratio):
     sets = list(dealt(result, 7, ratio))

@@ -36,7 +36,7 @@ def assert_allows_for_sites(row, plain, patients, weight):
     assert {name: getattr(row, name) for name in expected} == pytest.approx(expected, rel=1e-8)
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 def test_every_estimand_subgroup_round_and_crude_figure_equals_the_reference(spark, result):
     patients, plain = in_hospitals(), match(spark, in_hospitals(), **STUDY)
     parts = {"all": patients, **{f"sex={sex}": own for sex, own in patients.groupby("sex")}}
@@ -60,7 +60,6 @@ def test_every_estimand_subgroup_round_and_crude_figure_equals_the_reference(spa
     assert "from 7 sites (site). The effects' intervals" in repr(result)
 
 
-@pytest.mark.reference
 def test_a_time_outcome_equals_the_reference_also_in_a_merge(spark, tmp_path):
     patients = in_hospitals(240)
     for year, own in patients.groupby(patients.year > 2013):

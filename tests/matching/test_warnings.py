@@ -7,8 +7,6 @@ import dem_spark as dem
 from dem_spark.matching import quantiles
 from tests.cohorts import match, registry, row_of
 
-pytestmark = pytest.mark.reference
-
 
 def counted(**columns):
     """Each column lists values with their numbers of patients, who are in both groups."""
@@ -25,6 +23,7 @@ def warned(result, names):
     return [name for name in names if any(f"'{name}'" in text for text in result.warnings)]
 
 
+@pytest.mark.contract
 def test_slips_are_flagged_and_ordinary_categories_are_not(spark):
     odd = {
         "full stop": {"female": 50, "female.": 20, "male": 50},
@@ -83,6 +82,7 @@ def test_a_tied_quantile_gets_a_bin_of_its_own(spark, weights, cuts):
     assert quartiles(spark, weights) == cuts
 
 
+@pytest.mark.contract
 def test_it_does_so_too_among_more_values_than_the_driver_takes(spark, monkeypatch):
     monkeypatch.setattr(quantiles, "COLLECT_AT_MOST", 200)
     assert quartiles(spark, {0: 1000} | dict.fromkeys(range(5, 305), 1)) == (0, 5)
@@ -139,6 +139,7 @@ def test_an_outcome_that_is_not_binary_has_its_values_listed_unless_they_are_rec
     assert "Secret" not in str(caught.value)
 
 
+@pytest.mark.contract
 def test_an_id_in_both_groups_is_flagged(spark):
     patients = pd.DataFrame({"id": [1, 1, 2, 2, 3], "arm": list("tcttc"), "x": 1})
     result = match(spark, patients, covariates=["x"], id="id")

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 import dem_spark as dem
 from dem_spark.pipeline import run
-from tests.cohorts import match, only_sail, registry
+from tests.cohorts import match, needs_sail, registry
 from tests.conftest import as_large_text, needs
 
 STUDY = {"covariates": ["sex"], "outcomes": ["death"], "id": "id"}
@@ -33,7 +33,6 @@ def deaths(frame):
     return frame.agg(F.sum("death")).collect()[0][0]
 
 
-@pytest.mark.reference
 def test_a_rewritten_file_stops_every_later_read_of_the_patients(spark, file, tmp_path):
     result = match(spark, file, **STUDY)
     held = result.matched.where("age > 60").select("death")
@@ -92,7 +91,7 @@ def test_text_is_served_from_its_copy_or_stops(spark, tmp_path, monkeypatch, lar
         assert deaths(result.matched) == deaths(result.weights) == registry().death.sum()
 
 
-@only_sail
+@needs_sail
 def test_a_commit_to_a_delta_table_stops_the_weights(spark, tmp_path):
     table, rows = str(tmp_path / "patients"), spark.createDataFrame(registry())
     rows.write.format("delta").save(table)
@@ -104,7 +103,7 @@ def test_a_commit_to_a_delta_table_stops_the_weights(spark, tmp_path):
         result.write(tmp_path / "out")
 
 
-@only_sail
+@needs_sail
 def test_a_delta_table_that_is_built_anew_is_another_one(spark, tmp_path):
     table = tmp_path / "patients"
     spark.createDataFrame(registry()).write.format("delta").save(str(table))
@@ -116,6 +115,7 @@ def test_a_delta_table_that_is_built_anew_is_another_one(spark, tmp_path):
         _ = result.matched
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("released", [False, True])
 def test_the_patients_are_not_read_again_in_another_time_zone(spark, conf, tmp_path, released):
     start = pd.Timestamp("2020-12-31", tz="UTC")
@@ -133,14 +133,12 @@ def test_the_patients_are_not_read_again_in_another_time_zone(spark, conf, tmp_p
     assert result.matched.count() == result.weights.where("dem_weight > 0").count() == chosen
 
 
-@only_sail
 def test_a_condition_on_the_clock_must_choose_the_same_rows_for_the_weights(spark, file, tmp_path):
     coin = "pmod(xxhash64(id, unix_micros(current_timestamp())), 2) = 0"
     with pytest.raises(dem.DemError, match="depends on chance or on the clock"):
         match(spark, file, **STUDY, where=coin).write(tmp_path / "out")
 
 
-@only_sail
 def test_an_spss_file_is_not_read_again_after_a_change(spark, tmp_path):
     write = needs("pyreadstat").write_sav
     write(registry(), str(tmp_path / "patients.sav"))
@@ -167,7 +165,6 @@ def swapped(patients, column):
     return changed
 
 
-@pytest.mark.reference
 @pytest.mark.parametrize("column", ["death", "stay", "year"])
 def test_a_callers_frame_that_gives_other_patients_is_not_stored(spark, tmp_path, column):
     in_place(tmp_path / "a.parquet", registry())
@@ -182,7 +179,7 @@ def test_a_callers_frame_that_gives_other_patients_is_not_stored(spark, tmp_path
             take()
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 @pytest.mark.parametrize("bins", [{}, {"age": [70]}, {"age": {"width": 10}}], ids=str)
 def test_the_last_bit_counts_where_it_moves_a_patient_to_another_cluster(spark, tmp_path, bins):
     def with_first_age(age):
@@ -197,7 +194,6 @@ def test_the_last_bit_counts_where_it_moves_a_patient_to_another_cluster(spark, 
         result.write(tmp_path / "out")
 
 
-@pytest.mark.reference
 def test_made_up_ids_and_the_last_bits_of_a_sum_are_no_change(spark, tmp_path):
     in_place(tmp_path / "a.parquet", registry())
     patients = spark.read.parquet(str(tmp_path / "a.parquet")).selectExpr(

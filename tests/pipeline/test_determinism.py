@@ -20,7 +20,7 @@ from tests.cohorts import (
 )
 from tests.conftest import FORMAT_1
 
-pytestmark = pytest.mark.reference
+pytestmark = pytest.mark.contract
 
 SETTINGS = {**STUDY, "id": "id", "by": ["year"], "relax": [{"drop": ["grade"]}]}
 

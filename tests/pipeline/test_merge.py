@@ -7,8 +7,6 @@ import pytest
 import dem_spark as dem
 from tests.cohorts import STUDY, assert_same_figures, assert_terms_add_up, match, registry, rows
 
-pytestmark = pytest.mark.reference
-
 SETTINGS = {**STUDY, "relax": [{"drop": ["grade"]}], "weights": False}
 
 
@@ -106,6 +104,7 @@ def test_two_conditions_on_one_input_get_a_note_unless_a_value_keeps_them_apart(
     assert note not in " ".join(repr(merge(spark, [women, men])).split())
 
 
+@pytest.mark.contract
 def test_a_covariate_may_be_wider_in_a_later_result(spark):
     columns = [np.int8([1, 1]), [None, None], [1, 2.5], [2.5, 300]]
     parts = [

@@ -8,8 +8,6 @@ import pytest
 import dem_spark as dem
 from tests.cohorts import row_of
 
-pytestmark = pytest.mark.reference
-
 
 def assert_expected(result, rhc):
     for outcome, expected in json.loads((rhc / "rhc_expected.json").read_text()).items():
@@ -28,6 +26,7 @@ def result(spark, rhc):
     return dem.match(rhc / "rhc.csv", config=rhc / "rhc.yaml", spark=spark)
 
 
+@pytest.mark.contract
 def test_the_file_gives_the_expected_figures(result, rhc):
     assert_expected(result, rhc)
     assert all(figure in repr(result) for figure in ("1,402", "481.74", "364.65"))
@@ -53,6 +52,7 @@ def test_each_further_study_gives_the_expected_figures(spark, rhc, name):
     assert len(result.warnings) == (name in ("interaction", "describe"))
 
 
+@pytest.mark.contract
 def test_the_matched_rows_carry_every_column_with_its_type(result, rhc):
     matched = pd.DataFrame([row.asDict() for row in result.matched.collect()])
     original = pd.read_csv(rhc / "rhc.csv").set_index("patient").loc[matched.patient]

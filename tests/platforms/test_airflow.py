@@ -16,7 +16,7 @@ import yaml
 
 import dem_spark as dem
 from tests.cohorts import ARMS, assert_same_figures, match, registry
-from tests.conftest import ROOT, needs_program
+from tests.conftest import FEW_PARTITIONS, QUICK, ROOT, needs_program, with_options
 from tests.files.servers import free_port, listens
 from tests.processes.running import JOB, run, wait_for
 
@@ -116,7 +116,9 @@ def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(
     earlier = {"by": ["year"], "where": f"year = {LAST - 2} AND id < 50", "weights": False}
     match(spark, source, **STUDY, **earlier, output=results / f"periods/{LAST - 2}")
 
-    with Airflow(python, home, submitting | variables) as airflow:
+    # Spark starts nine times, and other tests submit the job with Spark's defaults.
+    quick = with_options(submitting, QUICK | FEW_PARTITIONS)
+    with Airflow(python, home, quick | variables) as airflow:
         airflow.start()
         airflow("dags", "unpause", "dem_spark")
         airflow("dags", "trigger", "dem_spark", f'--conf={{"year": {LAST - 1}}}')

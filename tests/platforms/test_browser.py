@@ -7,11 +7,10 @@ import re
 import pytest
 
 import dem_spark as dem
-from tests.cohorts import only_sail
 from tests.conftest import FORMAT_1, needs, needs_program
 from tests.report.studies import STUDIES
 
-pytestmark = [pytest.mark.platform, only_sail]
+pytestmark = [pytest.mark.platform, pytest.mark.browser]
 
 # The text of an A4 page is 174 mm wide.
 VIEWS = [("screen", 1280), ("screen", 375), ("print", 657)]

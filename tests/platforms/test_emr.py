@@ -14,7 +14,7 @@ import pytest
 import dem_spark as dem
 from dem_spark import demo
 from tests.cohorts import assert_same_figures
-from tests.conftest import ROOT, needs
+from tests.conftest import FEW_PARTITIONS, ROOT, needs, with_options
 from tests.processes.running import run
 
 pytestmark = pytest.mark.platform
@@ -76,7 +76,12 @@ def test_the_arguments_run_with_the_packed_environment(kind, spark, bucket, subm
     home = Path(pyspark.__file__).parent
     # The node's Python is the bare one behind this environment, which has no dem-spark.
     path = f"{home / 'bin'}:{Path(sys.base_prefix) / 'bin'}:{submitting['PATH']}"
-    node = {**submitting, **driver, "PATH": path, "SPARK_HOME": str(home)}
+    node = {
+        **with_options(submitting, FEW_PARTITIONS),
+        **driver,
+        "PATH": path,
+        "SPARK_HOME": str(home),
+    }
     where = "import dem_spark, pandas; print(dem_spark.__file__, pandas.__file__)"
     found = run([driver["PYSPARK_PYTHON"], "-c", where], node, tmp_path).stdout.split()
     assert [file.startswith(str(tmp_path / name)) for file in found] == [True, True]

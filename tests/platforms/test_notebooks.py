@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from tests.conftest import ROOT, needs
+from tests.conftest import FEW_PARTITIONS, ROOT, needs, with_options
 
 pytestmark = pytest.mark.platform
 
@@ -24,6 +24,5 @@ def printed(notebook):
 def test_the_committed_outputs_are_current(path, submitting, tmp_path):
     committed = needs("nbformat").read(path, as_version=4)
     client = needs("nbclient").NotebookClient(copy.deepcopy(committed), timeout=900)
-    options = submitting["SPARK_SUBMIT_OPTS"] + " -Dspark.sql.shuffle.partitions=4"
-    executed = client.execute(cwd=str(tmp_path), env={**submitting, "SPARK_SUBMIT_OPTS": options})
+    executed = client.execute(cwd=str(tmp_path), env=with_options(submitting, FEW_PARTITIONS))
     assert printed(executed) == printed(committed) != []

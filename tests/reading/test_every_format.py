@@ -10,7 +10,7 @@ from tests import reference
 from tests.cohorts import assert_same_figures, match
 from tests.reading.saving import SHEETS, TYPED, like_large, saved
 
-pytestmark = pytest.mark.reference
+pytestmark = pytest.mark.contract
 
 POOLS = {
     "dose": [0.1, 0.3, 1.234, 1234.0, -0.5, 1e-7, 2.5e15, 0.0, None, -99.0],

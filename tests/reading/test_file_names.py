@@ -7,6 +7,7 @@ from tests.cohorts import STUDY, assert_same_figures, match, registry
 from tests.reading.saving import chosen, column_of, opened, saved
 
 
+@pytest.mark.contract
 def test_the_groups_can_be_two_files(spark, tmp_path):
     patients = registry(200)
     for arm, name, format_ in (("t", "cases", "xlsx"), ("c", "controls", "parquet")):

@@ -64,9 +64,10 @@ FORMS = {
 }
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=thorough if i else pytest.mark.reference) for i, n in enumerate(FORMS)],
+    [pytest.param(n, marks=thorough if i else ()) for i, n in enumerate(FORMS)],
 )
 def test_two_dates_give_calendar_days_in_any_format(spark, in_days, tmp_path, monkeypatch, name):
     FORMS[name](patients(), tmp_path / name)

@@ -7,8 +7,6 @@ import dem_spark as dem
 from tests.cohorts import match
 from tests.reading.saving import chosen, column_of, opened, saved, table
 
-pytestmark = pytest.mark.reference
-
 LABELS = {
     "arm": {1: "valve", 2: "surgery"},
     "nyha": {1: "I", 2: "II", 3: "III", 4: "IV", 9: "not asked"},
@@ -28,6 +26,7 @@ def path(tmp_path_factory):
     return saved(PATIENTS, tmp_path_factory.mktemp("labels"), "dta", value_labels=LABELS)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(
     ("treated", "control", "event", "no_event", "na", "recoding"),
     [
@@ -53,6 +52,7 @@ def test_code_and_label_both_work_in_every_setting(
     assert (row.pairs, row.matched_clusters, row.mean_treated, row.mean_control) == (2, 2, 1, 0.25)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(
     ("where", "ids"),
     [

@@ -7,9 +7,8 @@ import dem_spark as dem
 from tests.cohorts import match
 from tests.reading.saving import SHEETS, TYPED, column_of, opened, saved, table
 
-pytestmark = pytest.mark.reference
 
-
+@pytest.mark.contract
 @pytest.mark.parametrize("format_", SHEETS + TYPED)
 def test_na_applies_to_every_format_and_to_single_columns(spark, tmp_path, format_):
     patients = table(bmi=[24.5, -99, 9], smoker=[9, 1, -99], ward=["Unknown ", "a", "-99.0"])
@@ -35,6 +34,7 @@ def test_the_spellings_of_other_programs_are_missing_and_a_map_keeps_them_so(
     assert column_of(source, "dose") == [None] * 8 + [9, 2]
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("format_", SHEETS + TYPED)
 def test_a_date_can_stand_for_missing_however_it_is_written(spark, tmp_path, format_):
     patients = table(

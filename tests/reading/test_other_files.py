@@ -14,8 +14,6 @@ from dem_spark.study import limits
 from tests.cohorts import STUDY, assert_same_figures, match, registry
 from tests.reading.exported import HEADER, TABLE, frame_of, read, save, source, text
 
-pytestmark = pytest.mark.reference
-
 
 @pytest.fixture(scope="module")
 def clean(spark):
@@ -85,6 +83,7 @@ def test_stata_labels_outrank_their_codes(spark, tmp_path):
     ]
 
 
+@pytest.mark.contract
 def test_hive_folders_of_pandas_parquet_are_aligned_by_name(spark, tmp_path, clean):
     widths = [{"grade": "int8", "age": "float32"}, {"grade": "float64", "sex": "category"}, {}]
     for (year, rows), types in zip(registry().groupby("year"), widths, strict=True):
@@ -121,6 +120,7 @@ def test_a_file_that_does_not_fit_is_named(spark, tmp_path, edit, message):
         match(spark, tmp_path, **STUDY)
 
 
+@pytest.mark.contract
 def test_a_named_file_that_spark_would_skip_is_read_or_refused(spark, tmp_path):
     path = save(tmp_path, registry(20).to_parquet(), "_part.parquet")
     if runs_here(spark):
@@ -130,6 +130,7 @@ def test_a_named_file_that_spark_would_skip_is_read_or_refused(spark, tmp_path):
             read(spark, path, covariates=["age"])
 
 
+@pytest.mark.contract
 def test_a_column_with_no_value_clashes_with_no_type(spark, tmp_path):
     for name, sex in (("a", "Male"), ("b", np.nan), ("c", None)):
         registry(2).assign(sex=sex).to_parquet(tmp_path / f"{name}.parquet")
@@ -137,6 +138,7 @@ def test_a_column_with_no_value_clashes_with_no_type(spark, tmp_path):
     assert sorted(str(row.sex) for row in frame.collect()) == ["Male"] * 2 + ["None"] * 4
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("name", ["a.parquet", "a.xlsx", "a.dta"])
 def test_a_truncated_file_is_named(spark, tmp_path, name):
     {"parquet": registry().to_parquet, "xlsx": registry().to_excel, "dta": registry().to_stata}[

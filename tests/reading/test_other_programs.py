@@ -16,8 +16,6 @@ import pytest
 import dem_spark as dem
 from tests.reading.saving import chosen, column_of, opened, saved, table
 
-pytestmark = pytest.mark.reference
-
 ID = uuid.UUID("12345678-1234-5678-1234-567812345678")
 MOMENT = datetime.datetime(2021, 3, 5, 8, 30)
 TYPES = {
@@ -34,6 +32,7 @@ if hasattr(pa, "uuid"):  # older versions of Arrow write neither of these
     TYPES["half"] = lambda: pa.array(np.float16([6.1])), 6.1
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("name", TYPES)
 def test_each_parquet_type_is_read_as_a_person_reads_it(spark, tmp_path, name):
     make, value = TYPES[name]
@@ -46,11 +45,13 @@ def test_each_parquet_type_is_read_as_a_person_reads_it(spark, tmp_path, name):
     assert opened(spark, tmp_path, covariates=["y"]).read_whole().names == ["id", "arm", "x", "y"]
 
 
+@pytest.mark.contract
 def test_brotli_is_read(spark, tmp_path):
     path = saved(table(x=[3, 4]), tmp_path, "parquet", compression="brotli")
     assert column_of(opened(spark, path), "x") == [3, 4]
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("format_", ["frame", "parquet"])
 def test_a_duration_is_in_days_and_says_so(spark, tmp_path, format_):
     patients = saved(table(x=pd.to_timedelta([2, 9], unit="D")), tmp_path, format_)
@@ -158,6 +159,7 @@ def put(folder, name, id_=None, text=""):
     (folder / name).write_bytes(content)
 
 
+@pytest.mark.contract
 def test_null_partitions_markers_and_files_of_any_name(spark, tmp_path):
     names = ["g=2/000000_0", "g=NULL/data.0.parq", "g=__HIVE_DEFAULT_PARTITION__/part.c000"]
     for id_, name in enumerate([*names, "g=2/000000_0.bak"]):

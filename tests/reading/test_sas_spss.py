@@ -8,11 +8,9 @@ import pandas as pd
 import pytest
 
 import dem_spark as dem
-from tests.cohorts import STUDY, assert_same_figures, match, only_sail, registry, rows
+from tests.cohorts import STUDY, assert_same_figures, match, registry, rows
 from tests.conftest import SHARED_DATA
 from tests.reading.saving import chosen, column_of, opened, saved, table
-
-pytestmark = only_sail
 
 
 @pytest.fixture
@@ -65,6 +63,7 @@ def test_sas_labels_come_from_the_catalog_beside_the_file(spark, theirs, tmp_pat
         opened(spark, tmp_path, **study)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("format_", ["sav", "xpt"])
 def test_a_study_gives_the_result_of_its_frame_and_keeps_the_other_columns(
     spark, tmp_path, format_

@@ -32,6 +32,7 @@ def usual(spark):
     return match(spark, registry(200), **STUDY)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("make", [as_polars, as_duckdb, as_reader])
 def test_a_stream_gives_the_result_of_a_pandas_frame(spark, usual, make):
     table = pa.Table.from_pandas(registry(200)).append_column("codes", pa.array([[1, 2]] * 200))

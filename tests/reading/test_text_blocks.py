@@ -31,10 +31,11 @@ def patients():
     return table.assign(ward=[draw.choice(WARDS) for _ in table.index])
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(
     ("size", "quoting"),
     [
-        pytest.param(700, csv.QUOTE_NONNUMERIC, marks=pytest.mark.reference),
+        (700, csv.QUOTE_NONNUMERIC),
         pytest.param(90, csv.QUOTE_MINIMAL, marks=pytest.mark.thorough),
         pytest.param(10**6, csv.QUOTE_ALL, marks=pytest.mark.thorough),
     ],
@@ -52,6 +53,7 @@ def test_quoted_text_is_read_wherever_a_block_ends(
         assert found[name].to_dict() == patients.set_index("id")[name][found.index].to_dict()
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize("fault", ['9,t,"Male,1,0,x', "9,t,Male,1,0,x,y", '9,t,"Ma"le,1,0,x'])
 def test_a_fault_in_a_late_block_is_named_as_in_a_small_file(spark, tmp_path, request, fault):
     sound = [f"{i},{'tc'[i % 2]},Male,1,0,x" for i in range(400)]

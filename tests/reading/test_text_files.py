@@ -40,6 +40,7 @@ def test_the_clean_file_is_read_as_typed(clean):
     assert (clean[0]["site"], clean[4]["code"]) == ('St. Mary\'s; "A", B|C', "7")
 
 
+@pytest.mark.contract
 @both_ways_in_full
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_reads_as_the_clean_file(spark, tmp_path, clean, form, large):
@@ -140,6 +141,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.contract
 @both_ways_in_full
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_stops_the_run_and_says_where(spark, tmp_path, fault, large):
@@ -155,6 +157,7 @@ def test_a_third_value_in_a_binary_outcome_is_placed(spark, tmp_path):
         dem.match(path, spark=spark, **SETTINGS)
 
 
+@pytest.mark.contract
 def test_a_fault_or_an_encoding_far_into_a_large_file_is_found(spark, tmp_path, monkeypatch):
     monkeypatch.setattr("dem_spark.reading.formats.dialect._HEAD_BYTES", 200)
     plain = [HEADER, *[TABLE[3]] * 30]

@@ -10,7 +10,7 @@ import dem_spark as dem
 from tests.cohorts import match
 from tests.reading.saving import SHEETS, TYPED, chosen, opened, saved, table
 
-pytestmark = pytest.mark.reference
+pytestmark = pytest.mark.contract
 
 PATIENTS = table(
     dx=["250.00", "250.01", "401.9", "V58.67", None],

@@ -14,7 +14,7 @@ PATIENTS = table(
 )
 
 
-@pytest.mark.reference
+@pytest.mark.contract
 @pytest.mark.parametrize(
     ("where", "expected"),
     [

@@ -29,6 +29,7 @@ def rows_read(folder):
     return dem.load(folder).manifest["rows"]["read"]
 
 
+@pytest.mark.contract
 def test_a_result_reads_back_whole_by_every_reader(spark, tmp_path):
     result = match(spark, registry(), **STUDY, id="id")
     result.write(tmp_path / "out")

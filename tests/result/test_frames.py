@@ -8,7 +8,8 @@ import pytest
 
 import dem_spark as dem
 from dem_spark.files.temporary import lasting_folder
-from tests.cohorts import match, only_sail, registry
+from tests.cohorts import match, needs_sail, registry
+from tests.conftest import ENGINE
 
 STUDY = {"covariates": ["sex", "grade"], "outcomes": ["death"], "id": "id"}
 
@@ -42,6 +43,8 @@ def test_frames_stay_whole_after_write_and_after_the_result_is_dropped(spark, sp
     assert [frame.count() for frame in frames] == whole
 
 
+@pytest.mark.contract
+@pytest.mark.skipif(ENGINE == "connect", reason="needs an engine on this machine")
 def test_release_frees_the_files_and_the_tables_are_then_made_anew(spark, spooled, new_files):
     result = match(spark, spooled, **STUDY)
     assert new_files()
@@ -52,7 +55,7 @@ def test_release_frees_the_files_and_the_tables_are_then_made_anew(spark, spoole
     assert not new_files()
 
 
-@only_sail
+@needs_sail
 def test_the_files_go_with_the_last_frame(spark, spooled, new_files):
     result = match(spark, spooled, **STUDY)
     derived = spark.range(1).crossJoin(result.matched.select("age"))
@@ -65,7 +68,7 @@ def test_the_files_go_with_the_last_frame(spark, spooled, new_files):
     assert not new_files()
 
 
-@only_sail
+@needs_sail
 def test_a_merge_is_made_anew_after_its_parts_and_itself_were_released(spark):
     parts = [match(spark, registry(seed=seed), **STUDY) for seed in (1, 2)]
     merged = dem.merge(parts, spark=spark)
@@ -74,7 +77,7 @@ def test_a_merge_is_made_anew_after_its_parts_and_itself_were_released(spark):
     assert merged.clusters.groupBy().sum("dem_pairs").first()[0] == merged.summary.pairs[0]
 
 
-@only_sail
+@needs_sail
 def test_temporary_files_that_were_cleared_away_are_not_taken_for_empty(spark, new_files):
     result = match(spark, registry(), **STUDY)
     held = result.clusters
@@ -85,7 +88,7 @@ def test_temporary_files_that_were_cleared_away_are_not_taken_for_empty(spark, n
             read()
 
 
-@only_sail
+@needs_sail
 def test_a_stored_table_whose_folder_is_gone_is_not_taken_for_empty(spark, tmp_path):
     result = match(spark, registry(), **STUDY, output=tmp_path / "out")
     held = result.weights

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import dem_spark as dem
-from tests.cohorts import ARMS, EXACT_TABLES, assert_same_figures, in_hospitals, only_sail
+from tests.cohorts import ARMS, EXACT_TABLES, assert_same_figures, in_hospitals
 from tests.conftest import ROOT
 
 FOLDER = ROOT / "tests" / "fixtures" / "format-1-all-tables"
@@ -64,6 +64,7 @@ def test_every_small_table_opens_as_it_was_stored(released):
     assert_holds_the_stored_rows(released, tolerance=0)
 
 
+@pytest.mark.contract
 def test_every_large_table_opens_whole(released):
     for name in ("clusters", "follow_up", "weights"):
         stored, frame = pd.read_parquet(FOLDER / name), getattr(released, name)
@@ -78,14 +79,12 @@ def test_it_shows_its_labels_and_keeps_its_warnings(released):
     assert any("misspelling" in warning for warning in released.warnings)
 
 
-@only_sail
 def test_the_same_study_gives_the_same_figures_today(spark, released):
     today = dem.match(patients(), spark=spark, **STUDY)
     assert_holds_the_stored_rows(today, tolerance=1e-10)
     pd.testing.assert_frame_equal(today.table1(), released.table1())
 
 
-@only_sail
 def test_it_merges_with_a_result_of_today(spark, released):
     later = dem.match(patients(2), spark=spark, **STUDY)
     together = dem.match(pd.concat([patients(1), patients(2)]), spark=spark, **STUDY)
