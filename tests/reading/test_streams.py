@@ -33,6 +33,9 @@ def usual(spark):
 
 
 @pytest.mark.contract
+@pytest.mark.skipif(
+    not hasattr(pa.RecordBatchReader, "from_stream"), reason="streams need pyarrow 15 or later"
+)
 @pytest.mark.parametrize("make", [as_polars, as_duckdb, as_reader])
 def test_a_stream_gives_the_result_of_a_pandas_frame(spark, usual, make):
     table = pa.Table.from_pandas(registry(200)).append_column("codes", pa.array([[1, 2]] * 200))
