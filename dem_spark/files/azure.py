@@ -53,20 +53,20 @@ def options(authority: str) -> tuple[str, dict[str, str]]:
                 f"environment serves {theirs}. Use one account in both."
             )
         given, url, domain = {}, urlsplit(""), ""  # they are meant for another account
-    found = {"account_name": account, **_login(given)}
+    arguments = {"account_name": account, **_login(given)}
     suffix = domain or ".".join(host.split(".")[2:]) or given.get("endpointsuffix")
     for kind in ("blob", "dfs"):
         place = url.netloc if url.netloc and not domain else suffix and f".{kind}.{suffix}"
         if place and place != f".{kind}.core.windows.net":
-            found[f"{kind}_storage_authority"] = place
+            arguments[f"{kind}_storage_authority"] = place
         if url.scheme == "http":
-            found[f"{kind}_storage_scheme"] = "http"
+            arguments[f"{kind}_storage_scheme"] = "http"
     if url.scheme == "http" and not _login(given):
         raise DemError(
             f"An Azure endpoint without TLS needs an account key or a SAS token. Add it to "
             f"{_CONNECTION}, or set AZURE_STORAGE_KEY."
         )
-    return container, found
+    return container, arguments
 
 
 def paged(usual: dict[str, str]) -> dict[str, str]:
@@ -96,7 +96,7 @@ def _given() -> dict[str, str]:
                 "a shell cuts it at the first semicolon."
             )
     else:
-        values = ((key, os.getenv(name)) for key, own in _VARIABLES.items() for name in own[::-1])
+        values = ((key, os.getenv(name)) for key, ways in _VARIABLES.items() for name in ways[::-1])
         given = {key: value.strip() for key, value in values if value}
     endpoint = _ENDPOINT.fullmatch(given.get("blobendpoint", "https://none"))
     names = given.get("accountname", "") + given.get("endpointsuffix", "")

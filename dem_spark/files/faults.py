@@ -51,8 +51,8 @@ class Cause(enum.Enum):
 
 
 def code_of(error: BaseException) -> str:
-    found = _CODE.search(str(error))
-    return re.sub(r"[][()]", "", found[found.lastindex or 0]).strip() if found else ""
+    coded = _CODE.search(str(error))
+    return re.sub(r"[][()]", "", coded[coded.lastindex or 0]).strip() if coded else ""
 
 
 def cause_of(error: BaseException) -> Cause:

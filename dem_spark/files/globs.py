@@ -28,7 +28,7 @@ def expand(address: str, hidden: bool = False) -> list[Entry]:
     if choice:
         before, after = address[: choice.start()], address[choice.end() :]
         words = choice[1].split(",")
-        return [found for word in words for found in expand(before + word + after, hidden)]
+        return [entry for word in words for entry in expand(before + word + after, hidden)]
     return _matches(location, hidden)
 
 
@@ -46,12 +46,12 @@ def _matches(pattern: Location, hidden: bool = False) -> list[Entry]:
     entry = _entry(pattern)
     if entry or not re.search(r"[*?[]", pattern.path):
         return [entry] if entry else []
-    found = []
+    matches = []
     for folder in (entry for entry in _matches(pattern.parent) if entry.is_dir):
         if pattern.name == "**":
-            found += [folder, *_folders_below(folder)]
+            matches += [folder, *_folders_below(folder)]
             continue
-        found += [
+        matches += [
             child
             for child in folder.location.entries()
             if child.location.name == pattern.name
@@ -60,7 +60,7 @@ def _matches(pattern: Location, hidden: bool = False) -> list[Entry]:
                 and (hidden or not is_hidden(child.location.name))
             )
         ]
-    return found
+    return matches
 
 
 def _folders_below(folder: Entry) -> list[Entry]:
@@ -69,4 +69,4 @@ def _folders_below(folder: Entry) -> list[Entry]:
         for child in folder.location.entries()
         if child.is_dir and not is_hidden(child.location.name)
     ]
-    return [found for child in children for found in (child, *_folders_below(child))]
+    return [below for child in children for below in (child, *_folders_below(child))]

@@ -50,10 +50,10 @@ class Location:
         if not isinstance(address, (str, os.PathLike)):
             raise DemError(f"A path is needed here, not a {type(address).__name__}.")
         text = os.fspath(address)
-        found = re.fullmatch(r"([A-Za-z][A-Za-z0-9+]+):(?://([^/]*))?(/.*)?", text, re.DOTALL)
-        if not found:
+        parts = re.fullmatch(r"([A-Za-z][A-Za-z0-9+]+):(?://([^/]*))?(/.*)?", text, re.DOTALL)
+        if not parts:
             return cls("", "", os.path.realpath(os.path.expanduser(text)).replace(os.sep, "/"))
-        scheme, authority, path = found[1].lower(), found[2] or "", found[3] or "/"
+        scheme, authority, path = parts[1].lower(), parts[2] or "", parts[3] or "/"
         if scheme == "file":
             return cls.of(path)
         if scheme == "dbfs":
@@ -113,8 +113,8 @@ class Location:
         return store_at(self.scheme, self.authority)
 
     def entry(self) -> Entry | None:
-        found = self._store.info(self.path)
-        return found and Entry(self, found.is_dir, found.size, found.modified)
+        facts = self._store.info(self.path)
+        return facts and Entry(self, facts.is_dir, facts.size, facts.modified)
 
     def exists(self) -> bool:
         return self.entry() is not None
@@ -125,12 +125,12 @@ class Location:
 
     def entries(self, *, recursive: bool = False) -> list[Entry]:
         """What the folder holds, by name; nothing if it does not exist."""
-        found = [
+        direct = [
             Entry(self / info.name, info.is_dir, info.size, info.modified)
             for info in self._store.children(self.path)
         ]
-        folders = [entry.location for entry in found if recursive and entry.is_dir]
-        return sorted(found + [e for folder in folders for e in folder.entries(recursive=True)])
+        folders = [entry.location for entry in direct if recursive and entry.is_dir]
+        return sorted(direct + [e for folder in folders for e in folder.entries(recursive=True)])
 
     def open(self) -> Any:
         """A seekable binary file."""

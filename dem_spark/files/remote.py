@@ -74,11 +74,11 @@ class Remote(Store):
             # A listing or a copy may rightly take long, so only a greeting has a time limit.
             if time.monotonic() - self._answered > _TRUSTED_SECONDS:
                 self._greet(verb, path)
-            found = retried(lambda: action(self._key(path)))
+            answer = retried(lambda: action(self._key(path)))
         except CLIENT_ERRORS as error:
             raise self._explained(verb, path, error) from None
         self._answered = time.monotonic()
-        return found
+        return answer
 
     def _greet(self, verb: str, path: str) -> None:
         try:
@@ -156,20 +156,20 @@ class Bucket(Remote):
     def info(self, path: str) -> Info | None:
         if path == "/":  # which takes a right of its own on Google's store
             return self._do("look at", path, lambda key: Info("", True))
-        found = super().info(path)
-        is_marker = found and not found.is_dir and not found.size and self.children(path)
-        return Info(posixpath.basename(path), True) if is_marker else found
+        entry = super().info(path)
+        is_marker = entry and not entry.is_dir and not entry.size and self.children(path)
+        return Info(posixpath.basename(path), True) if is_marker else entry
 
     def children(self, path: str) -> list[Info]:
-        found = self._children(path)
-        if any(info.name in ("", ".", "..") for info in found):
+        listed = self._children(path)
+        if any(info.name in ("", ".", "..") for info in listed):
             raise DemError(
                 f"{self._root}{path} holds objects whose names go on with a second slash, ./ or "
                 "../, so they cannot be read as files. Rename them."
             )
-        folders = {info.name for info in found if info.is_dir}
+        folders = {info.name for info in listed if info.is_dir}
         # Some programs mark a folder with an empty object of its name.
-        return [info for info in found if info.is_dir or info.size or info.name not in folders]
+        return [info for info in listed if info.is_dir or info.size or info.name not in folders]
 
     def write(self, path: str, content: Callable[[], Any]) -> None:
         try:
@@ -185,8 +185,8 @@ class Bucket(Remote):
 
     def copy(self, path: str, target: str) -> None:
         """On the server."""
-        found = self.info(path)
-        if found and found.size > _COPIED_BYTES:
+        entry = self.info(path)
+        if entry and entry.size > _COPIED_BYTES:
             super().copy(path, target)
         else:
             self._do("copy", path, lambda key: self._system.copy_file(key, self._key(target)))
@@ -195,11 +195,11 @@ class Bucket(Remote):
 class GoogleBucket(Bucket):
     def _children(self, path: str) -> list[Info]:
         """Unless it is recursive, Arrow's listing leaves out the folders that have no marker."""
-        found = set()
+        children = set()
         for below, info in self._listed(path, True):
             name, slash, _ = below.partition("/")
-            found.add(Info(name, True) if slash or not info.is_file else info_of(name, info))
-        return list(found)
+            children.add(Info(name, True) if slash or not info.is_file else info_of(name, info))
+        return list(children)
 
     def open(self, path: str) -> Any:
         if not self._client.endpoint:

@@ -52,12 +52,16 @@ class Store:
             ) from None
 
     def info(self, path: str) -> Info | None:
-        found = self._do("look at", path, lambda key: self._system.get_file_info(key))
-        return None if found.type == fs.FileType.NotFound else info_of(found.base_name, found)
+        file_info = self._do("look at", path, lambda key: self._system.get_file_info(key))
+        return (
+            None
+            if file_info.type == fs.FileType.NotFound
+            else info_of(file_info.base_name, file_info)
+        )
 
     def children(self, path: str) -> list[Info]:
         try:
-            return [info_of(name, found) for name, found in self._listed(path, False)]
+            return [info_of(name, file_info) for name, file_info in self._listed(path, False)]
         except MissingError:
             if not self.has_folders:
                 raise
@@ -66,9 +70,9 @@ class Store:
     def _listed(self, path: str, recursive: bool) -> list[tuple[str, fs.FileInfo]]:
         listed = self._do("list", path, lambda key: self._select(key, recursive))
         return [
-            (self._below(self._key(path), found.path), found)
-            for found in listed
-            if found.type != fs.FileType.NotFound
+            (self._below(self._key(path), file_info.path), file_info)
+            for file_info in listed
+            if file_info.type != fs.FileType.NotFound
         ]
 
     def _select(self, key: str, recursive: bool) -> list[fs.FileInfo]:
@@ -113,6 +117,6 @@ class Store:
         (self._system.delete_dir if is_dir else self._system.delete_file)(key)
 
 
-def info_of(name: str, found: fs.FileInfo) -> Info:
-    is_dir = found.type == fs.FileType.Directory
-    return Info(os.fsdecode(name.encode()), is_dir, found.size or 0, found.mtime_ns)
+def info_of(name: str, file_info: fs.FileInfo) -> Info:
+    is_dir = file_info.type == fs.FileType.Directory
+    return Info(os.fsdecode(name.encode()), is_dir, file_info.size or 0, file_info.mtime_ns)

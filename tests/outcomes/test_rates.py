@@ -56,6 +56,7 @@ def test_rates_and_errors_are_those_of_the_patients(spark, estimand):
     assert len(result.rates) == 4 and result.effects.empty and result.crude.empty
 
 
+@pytest.mark.contract
 def test_each_subgroup_has_its_rates_and_they_allow_for_sites(spark):
     patients = admitted(900)
     result = match(spark, patients, **STUDY, by=["year"], site="site")
@@ -93,6 +94,7 @@ def test_costs_over_seconds_lose_no_digits(spark):
     assert_as_reference(result, patients, patients.ward, "atm", "plain_error")
 
 
+@pytest.mark.contract
 def test_a_merge_of_stored_results_equals_one_run(spark, tmp_path):
     patients = admitted().assign(died=lambda table: (table.y > 2) * 1)
     outcomes = [{"died": {"time": "t"}}, STUDY["outcomes"]]
@@ -120,6 +122,7 @@ def test_a_merge_minds_the_unit(spark):
     assert any("same unit" in text for text in dem.merge([run(first), run(second)]).warnings)
 
 
+@pytest.mark.contract
 def test_the_right_heart_study_has_its_known_rates(spark, rhc):
     study = json.loads((rhc / "designs_expected.json").read_text())["per"]
     result = dem.match(rhc / study["input"], spark=spark, quiet=True, **study["settings"])
@@ -128,6 +131,7 @@ def test_the_right_heart_study_has_its_known_rates(spark, rhc):
         assert dict(row[list(expected["figures"])]) == pytest.approx(expected["figures"], rel=1e-10)
 
 
+@pytest.mark.contract
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
