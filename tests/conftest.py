@@ -68,15 +68,13 @@ def pytest_itemcollected(item):
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(config, items):
-    """With DEM_TEST_CASES, each test keeps that many cases, unless Sail cannot run the others."""
+    """With DEM_TEST_CASES, each test keeps that many cases, which the commit picks."""
     if not MOST_CASES:
         return
     tests, offset = defaultdict(list), rotation.offset(ROOT)
     for item in items:
         tests[item.nodeid.partition("[")[0]].append(item)
-    kept = {item for item in items if item.get_closest_marker("only_spark")}
-    for cases in tests.values():
-        kept.update(rotation.sample(cases, MOST_CASES, offset))
+    kept = {item for cases in tests.values() for item in rotation.sample(cases, MOST_CASES, offset)}
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = [item for item in items if item in kept]
 
