@@ -18,7 +18,7 @@ from dem_spark.files.watching import input_changed
 from dem_spark.matching.bins import bin_index
 from dem_spark.reading.source import Patients
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import Sign, Status
+from dem_spark.study.layout import Sign, Status, kept_rows
 
 _TOTAL = "sum_fingerprint"
 _TOLERANCE = 1e-10  # for each row
@@ -49,9 +49,7 @@ def of_scan(sizes: pd.DataFrame, analysis: Analysis) -> Fingerprint:
     """`sizes` is `Tallies.sizes`."""
     rows = sizes["n_rows" if analysis.count else "n_patients"].sum()
     total = math.fsum(sizes[_TOTAL]) if _TOTAL in sizes else None
-    return Fingerprint(
-        int(rows), total, sum(map(int, sizes.signature[sizes.status == Status.KEPT]))
-    )
+    return Fingerprint(int(rows), total, sum(map(int, kept_rows(sizes).signature)))
 
 
 def of_weights(weights: DataFrame, patients: Patients, analysis: Analysis) -> Fingerprint:

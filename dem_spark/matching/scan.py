@@ -22,7 +22,7 @@ from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import Indicator, Layout, Sign, Status
+from dem_spark.study.layout import Indicator, Layout, Sign, kept_rows
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import listing
 
@@ -49,7 +49,7 @@ class Scan:
 
     @cached_property
     def kept(self) -> pd.DataFrame:
-        return self.sizes[self.sizes.status == Status.KEPT]
+        return kept_rows(self.sizes)
 
     @property
     def has_near_miss(self) -> bool:

@@ -143,6 +143,11 @@ class Outcome(ABC):
         return f"o{self.position}"
 
     @property
+    def given_time(self) -> str:
+        """Our name for the column of a row's time, if it has one."""
+        return f"t{self.position}"
+
+    @property
     def column(self) -> str:
         """Our name for that column as it is meant, and the start of the names of its totals."""
         return f"y{self.position}"

@@ -116,17 +116,13 @@ class RateOutcome(ContinuousOutcome):
         column, stored = f"{self.column}_with_event", f"{self.name}_with_event"
         return Indicator(self.name, None, column, stored, by_site=False)
 
-    @property
-    def _given_time(self) -> str:
-        return f"t{self.position}"
-
     def as_given(self, patients: Patients) -> dict[str, str]:
         time = plain_real(patients.column(self.per))
-        return super().as_given(patients) | {self._given_time: time}
+        return super().as_given(patients) | {self.given_time: time}
 
     @property
     def lacking(self) -> str:
-        return f"{self.given} IS NULL OR {self._given_time} IS NULL"
+        return f"{self.given} IS NULL OR {self.given_time} IS NULL"
 
     def faults(self, patients: Patients) -> Iterator[Fault]:
         def explain(name: str, what: str, scan: Scan, rows: str) -> str:
@@ -139,7 +135,7 @@ class RateOutcome(ContinuousOutcome):
 
         for column, name, what in (
             (self.given, self.name, f"count '{self.name}'"),
-            (self._given_time, self.per, f"person-time '{self.per}' of '{self.name}'"),
+            (self.given_time, self.per, f"person-time '{self.per}' of '{self.name}'"),
         ):
             yield Fault(f"NOT ({_is_valid(column)})", partial(explain, name, what), True)
 
@@ -148,19 +144,19 @@ class RateOutcome(ContinuousOutcome):
         codes = ", ".join(map(double, NINES))
         return {
             f"{column}_{name}": Sign("max", f"IF({column} {test} ({codes}), {column}, 0D)")
-            for column in (self.given, self._given_time)
+            for column in (self.given, self.given_time)
             for name, test in (("code", "IN"), ("other", "NOT IN"))
         }
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
-        for column, name in ((self.given, self.name), (self._given_time, self.per)):
+        for column, name in ((self.given, self.name), (self.given_time, self.per)):
             code, other = (scan.kept[f"{column}_{sign}"].max() for sign in ("code", "other"))
             if code > other:
                 held = scan.common_values(column, name, f"status = 0 AND {column} = {code:.0f}")
                 patients = sum(held.values())
                 if code > 2 * other or patients >= _PILE:
                     yield catalog.NUMBER_LIKE_CODE(name, values={f"{code:.0f}": patients})
-        longest = scan.kept[f"{self._given_time}_other"].max()
+        longest = scan.kept[f"{self.given_time}_other"].max()
         if self.unit and longest > _LONGEST_LIFE * _PER_YEAR[self.unit]:
             yield catalog.LONGER_THAN_A_LIFE(self.per, years=str(_LONGEST_LIFE), unit=self.unit)
 
@@ -174,7 +170,7 @@ class RateOutcome(ContinuousOutcome):
 
     @property
     def contributions(self) -> dict[str, str]:
-        y, t = (f"IF({_is_valid(c)}, {c}, 0D)" for c in (self.given, self._given_time))
+        y, t = (f"IF({_is_valid(c)}, {c}, 0D)" for c in (self.given, self.given_time))
         return {
             self.column: y,
             self._time.column: t,

@@ -18,6 +18,7 @@ from dem_spark.result.folder import store
 from dem_spark.result.manifest import Manifest, new_manifest
 from dem_spark.result.record import Record
 from dem_spark.stats.assembly import Assembled, assemble
+from dem_spark.study.layout import kept_rows
 from dem_spark.study.words import counted
 from dem_spark.totals.stage import Clusters
 
@@ -56,7 +57,7 @@ def finish(
 
 
 def _check_totals(clusters: Clusters) -> None:
-    cohort = clusters.matched.kept.n_patients.sum()
+    cohort = kept_rows(clusters.matched.sizes).n_patients.sum()
     for table in clusters.beside:
         if not math.isclose(table.patients, cohort, rel_tol=1e-12):  # A double counts up to 9e15.
             raise input_changed(f"the table `{table.name}` does not add up to the clusters")

@@ -24,7 +24,7 @@ from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.result.record import Record
 from dem_spark.stats.attrition import Counts, Removed, added, kept_counts, removed, stored_counts
 from dem_spark.study.definition import Study
-from dem_spark.study.layout import Status
+from dem_spark.study.layout import Status, kept_rows
 from dem_spark.study.words import listing
 from dem_spark.totals.matched import Matched
 
@@ -147,7 +147,7 @@ def _source_facts(
     study: Study, inputs: list[Facts], sizes: pd.DataFrame, left_out: Removed
 ) -> Facts:
     read = added([kept_counts(sizes, study.analysis), *left_out.values()])
-    kept = sizes[sizes.status == Status.KEPT]
+    kept = kept_rows(sizes)
     content = [sum(map(int, kept.signature)), *read[:2]]
     return {
         "name": study.input.source,

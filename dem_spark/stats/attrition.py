@@ -11,7 +11,7 @@ import pyarrow as pa
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import Status
+from dem_spark.study.layout import Status, kept_rows
 from dem_spark.study.values import ARMS
 
 READ, UNMATCHED = "read", "unmatched"
@@ -55,11 +55,11 @@ def removed(sizes: pd.DataFrame, analysis: Analysis) -> Removed:
 
 
 def kept_counts(sizes: pd.DataFrame, analysis: Analysis) -> Counts:
-    return _counts(sizes[sizes.status == Status.KEPT], analysis)
+    return _counts(kept_rows(sizes), analysis)
 
 
 def attrition(sizes: pd.DataFrame, analysis: Analysis, left_out: Removed) -> list[dict[str, Any]]:
-    kept = sizes[sizes.status == Status.KEPT]
+    kept = kept_rows(sizes)
     left = added([kept_counts(sizes, analysis), *left_out.values()])
     steps = {READ: added([]), **left_out, UNMATCHED: _counts(kept[kept["round"] < 0], analysis)}
     table = []

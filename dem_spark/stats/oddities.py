@@ -12,7 +12,7 @@ from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.reading.cleaning.numbers import is_number, looks_like_code
 from dem_spark.reading.cleaning.vocabulary import MISSING
 from dem_spark.stats.shapes import quantity_moments
-from dem_spark.study.layout import Layout, Status
+from dem_spark.study.layout import Layout, kept_rows
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import UNKNOWN, fold, is_slip, number_text, positions, truth
 from dem_spark.totals.tallies import Tallies
@@ -26,7 +26,7 @@ def value_warnings(tallies: Tallies, layout: Layout) -> list[Diagnostic]:
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for row in tallies.values.dropna(subset="level").itertuples():
         counts[study.analysis.covariates[row.covariate]][row.level] += row.n_treated + row.n_control
-    kept = tallies.sizes[tallies.sizes.status == Status.KEPT]
+    kept = kept_rows(tallies.sizes)
     for i, name in enumerate(study.analysis.by):
         counts[name] = Counter(kept.groupby(f"by{i}").n_patients.sum().to_dict())
     for outcome, level, total, *_ in layout.indicators:
@@ -134,7 +134,7 @@ def _letters(value: str) -> str:
 
 
 def _idle_bins(tallies: Tallies, layout: Layout) -> Iterator[Diagnostic]:
-    study, kept = layout.study, tallies.sizes[tallies.sizes.status == Status.KEPT]
+    study, kept = layout.study, kept_rows(tallies.sizes)
     for quantity in layout.binned.values():
         name, cuts = quantity.name, study.analysis.bins[quantity.name].cuts
         rows = tallies.values[

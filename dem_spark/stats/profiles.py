@@ -13,7 +13,14 @@ from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.stats.shapes import Array, matched_sizes
 from dem_spark.stats.views import VIEWS, Views, Weighting, counted, of_listed, of_summed
 from dem_spark.study import limits
-from dem_spark.study.layout import CODES_AT_MOST, NUMERIC, Described, Layout, Quantity, Status
+from dem_spark.study.layout import (
+    CODES_AT_MOST,
+    NUMERIC,
+    Described,
+    Layout,
+    Quantity,
+    kept_rows,
+)
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import is_identifier, number_text, positions
 from dem_spark.totals.tallies import Tallies
@@ -40,7 +47,7 @@ def profiles(tallies: Tallies, layout: Layout) -> Iterator[Profile]:
 class _Covariates:
     def __init__(self, tallies: Tallies, layout: Layout) -> None:
         self._tallies, self._layout, study = tallies, layout, layout.study
-        self._kept = kept = tallies.sizes[tallies.sizes.status == Status.KEPT]
+        self._kept = kept = kept_rows(tallies.sizes)
         self._weighting = Weighting(kept.pool_treated, kept.pool_control, study.analysis.estimand)
         sizes = matched_sizes(kept)
         patients = {arm: kept[f"n_{arm}"].to_numpy(float) for arm in ARMS}

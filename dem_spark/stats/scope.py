@@ -14,7 +14,7 @@ from dem_spark.stats.sites import SiteOutcome, Sites
 from dem_spark.stats.summary import matching_figures
 from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import Estimand
-from dem_spark.study.layout import Indicator, Layout, Status
+from dem_spark.study.layout import Indicator, Layout, kept_rows
 from dem_spark.study.values import ARMS
 from dem_spark.totals.tallies import Tallies
 
@@ -33,7 +33,7 @@ class Scope:
 
     @classmethod
     def whole(cls, tallies: Tallies, layout: Layout) -> Scope:
-        kept = tallies.sizes[tallies.sizes.status == Status.KEPT]
+        kept = kept_rows(tallies.sizes)
         rows = kept, tallies.shapes, tallies.moments, tallies.sites
         return cls(0, "all", layout.analysis, *rows, layout.indicators)
 

@@ -18,6 +18,8 @@ from dem_spark.study.packing import Packing
 from dem_spark.study.values import ARMS, Bins
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from dem_spark.outcomes.base import Outcome
 
 NUMERIC = ("integer", "real", "decimal")
@@ -39,6 +41,11 @@ class Status(IntEnum):
     @property
     def label(self) -> str:
         return self.name.lower()
+
+
+def kept_rows(sizes: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `Tallies.sizes` that are the cohort's."""
+    return sizes[sizes.status == Status.KEPT]
 
 
 UNFORESEEN = 99  # the status of a value that the packing has no place for

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from dem_spark.designs.base import Design
 from dem_spark.designs.catalog import design_of
 from dem_spark.matching.linking import joined, linked
-from dem_spark.study.layout import Layout, Status
+from dem_spark.study.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,6 @@ class Matched:
     @property
     def design(self) -> Design:
         return design_of(self.layout)
-
-    @property
-    def kept(self) -> pd.DataFrame:
-        """The rows of `sizes` that are the cohort's."""
-        return self.sizes[self.sizes.status == Status.KEPT]
 
     def labelled(self, rows: DataFrame) -> DataFrame:
         """Rows that have the link, with their pattern's `label`."""

@@ -20,7 +20,7 @@ from dem_spark.matching.linking import kept_with_link
 from dem_spark.matching.sums import sums
 from dem_spark.study import limits
 from dem_spark.study.estimands import ATM, CRUDE, UNWEIGHTED
-from dem_spark.study.layout import Layout, Quantity
+from dem_spark.study.layout import Layout, Quantity, kept_rows
 from dem_spark.study.values import ARMS
 from dem_spark.totals.base import LinkedTotals, Scanned
 from dem_spark.totals.clusters import in_merge
@@ -78,10 +78,9 @@ class SiteTotals(LinkedTotals):
         return float(sum(self.tally[f"{CRUDE}_n_{arm}"].sum() for arm in ARMS))
 
     def _weighted_sums(self) -> Iterator[Column]:
-        a, b = F.col("a"), F.col("b")
+        a, b, sizes = F.col("a"), F.col("b"), kept_rows(self.matched.sizes)
         for arm, n in zip(ARMS, (a, b), strict=True):
             counts = {name: F.col(f"{name}_{arm}").cast("double") for name in _counts(self.layout)}
-            sizes = self.matched.kept
             centred = {q.column: _centred(q, arm, sizes) for q in _quantities(self.layout)}
             for name, value in (counts | centred).items():
                 yield F.sum(value).alias(f"{CRUDE}_{name}_{arm}")

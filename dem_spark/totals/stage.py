@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -16,7 +16,7 @@ from dem_spark.matching.cohort import cohort
 from dem_spark.matching.packing import packing_for, with_keys, without_keys
 from dem_spark.reading.source import Source
 from dem_spark.reading.stacking import union
-from dem_spark.study.layout import UNFORESEEN, Layout, Status
+from dem_spark.study.layout import UNFORESEEN, Layout, kept_rows
 from dem_spark.totals import reduction, scanning
 from dem_spark.totals.base import LinkedTotals, Scanned, Stored
 from dem_spark.totals.clusters import ClusterTotals
@@ -36,7 +36,7 @@ class Clusters:
 
     matched: Matched
     beside: list[LinkedTotals]
-    competing: dict[str, dict[str, int]] = field(default_factory=dict)  # patients, by value
+    competing: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # see `Scanned`
     warnings: list[Diagnostic] = field(default_factory=list)
 
     @property
@@ -89,7 +89,7 @@ def _scanned(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
         rows = single_if_small(keeper.keep(_in_order(rows, layout, source)), source.rows)
         layout, warnings = profiled(rows, source.patients, layout)
     patterns = cells = scanning.aggregate(rows, layout)
-    scanned, competing = Scanned(rows, cells, cells, {}), {}
+    scanned = Scanned(rows, cells, cells, {})
     if scanning.further_keys(layout):
         cells = narrowed(cells, source.rows)
         joined_later = layout.analysis.site or any(o.has_curves for o in layout.outcomes)
@@ -102,7 +102,7 @@ def _scanned(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     beside = _tables_beside(matched)
     for table in beside:
         table.take_scan(scanned, keeper)
-    return Clusters(matched, beside, competing, warnings)
+    return Clusters(matched, beside, scanned.competing, warnings)
 
 
 def _in_order(frame: DataFrame, layout: Layout, source: Source) -> DataFrame:
@@ -127,6 +127,6 @@ def _matched(totals: DataFrame, layout: Layout, keeper: Keeper, most: int | None
     frame = with_keys(keeper.keep(narrowed(frame, most)), packing)
     subgroups = reduction.subgroups(frame, layout)
     sizes = reduction.sizes(frame, layout)
-    patterns = int(sizes.patterns[sizes.status == Status.KEPT].sum())
+    patterns = int(kept_rows(sizes).patterns.sum())
     matched = int(sizes.patterns[sizes["round"] >= 0].sum())
     return Matched(narrowed(frame, patterns), layout, subgroups, sizes, patterns, matched)

@@ -153,16 +153,11 @@ class TimeOutcome(Outcome):
                 "which is the event. Give both `event` and `censored`, or neither."
             )
 
-    @property
-    def _length(self) -> str:
-        """Our name for the column of a row's follow-up time."""
-        return f"t{self.position}"
-
     def as_given(self, patients: Patients) -> dict[str, str]:
         length = patients.value(self.time)
         if self.since:
             length = f"datediff({patients.days[self.time]}, {patients.days[self.since]})"
-        return super().as_given(patients) | {self._length: f"CAST({length} AS DOUBLE)"}
+        return super().as_given(patients) | {self.given_time: f"CAST({length} AS DOUBLE)"}
 
     def as_meant(self, patients: Patients, study: Study) -> str:
         """How the follow-up ended, as a position in `ENDS`."""
@@ -184,7 +179,9 @@ class TimeOutcome(Outcome):
     @property
     def lacking(self) -> str:
         """Where the values are named, none is invalid, and an empty cell may have a meaning."""
-        return f"{self.given if self.is_yes_no else self.column} IS NULL OR {self._length} IS NULL"
+        return (
+            f"{self.given if self.is_yes_no else self.column} IS NULL OR {self.given_time} IS NULL"
+        )
 
     def faults(self, patients: Patients) -> Iterator[Fault]:
         for name in self.dates:
@@ -192,7 +189,7 @@ class TimeOutcome(Outcome):
             yield Fault(
                 f"{filled} AND {patients.days[name]} IS NULL", partial(_no_date, name), True
             )
-        beyond = f"{self._length} < 0 OR {self._length} > {double(limits.MAGNITUDE)}"
+        beyond = f"{self.given_time} < 0 OR {self.given_time} > {double(limits.MAGNITUDE)}"
         yield Fault(beyond, self._impossible_time, even_if_lacking=True)
         if self.is_yes_no:
             yield Fault(self.invalid, self._unknown_status)
@@ -219,7 +216,7 @@ class TimeOutcome(Outcome):
 
     def signs(self, patients: Patients) -> dict[str, Sign]:
         lost = f"{Status.MISSING_OUTCOMES:d}, {Status.MISSING_SOME_OUTCOMES:d}"
-        untimed = f"status IN ({lost}) AND {self.column} IS NOT NULL AND {self._length} IS NULL"
+        untimed = f"status IN ({lost}) AND {self.column} IS NOT NULL AND {self.given_time} IS NULL"
         signs = {f"{self.column}_untimed": Sign("max", f"CAST({untimed} AS INT)")}
         return signs if self.is_yes_no else signs | sightings(self, patients)
 
@@ -252,7 +249,7 @@ class TimeOutcome(Outcome):
     def keys(self) -> dict[str, str]:
         end, arm = self.column, f"CASE WHEN is_treated THEN 0 WHEN is_control THEN {len(ENDS)} END"
         keys = {
-            f"{end}_time": f"CASE WHEN status = 0 THEN {self._length} END",
+            f"{end}_time": f"CASE WHEN status = 0 THEN {self.given_time} END",
             f"{end}_ending": f"IF(status = 0, {end}, 0) + {arm}",
         }
         if self.cause:
