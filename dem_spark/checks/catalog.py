@@ -19,6 +19,13 @@ _DIAGNOSE = (
     "`dem-spark diagnose RESULT` or result.diagnose() shows which covariate costs the matches; "
     "then use fewer covariates, wider `bins`, `groups` or `relax`."
 )
+_IF_MEANT = "If that is meant, list the column in `verbatim`."
+
+
+def _mending(effect: str) -> str:
+    if effect:
+        return f"{effect}: correct it."
+    return "Such patients match only each other: correct it, or join the values with `groups`."
 
 
 def _some(before: str, values: Collection[str], after: str, most: int = 8, quote: str = "'") -> str:
@@ -105,6 +112,18 @@ TWO_DIGIT_YEARS = Check(
     "two_digit_years",
     "The two-digit years in '{subject}' were read as 1950 to 2029. Set `first_year` to the "
     "earliest year that they can mean.",
+)
+HALF_SWAPPED = (
+    "holds text for the days after the 12th, and dates only for those up to it. A spreadsheet "
+    "that expects the other order does so, and swaps the day and month of those dates. "
+    "`date_order` cannot undo that: use the file as it was before, or import it again with the "
+    "right order."
+)
+HALF_SWAPPED_DATES = Check("half_swapped_dates", "In {file}, '{subject}' " + HALF_SWAPPED)
+WEIGHT_BY = Check(
+    "weight_by",
+    "{file} is weighted by '{subject}' (WEIGHT BY), but each row was read without that weight. If "
+    "it is a number of patients, set `count` to it. Other weights cannot be applied.",
 )
 LABELS_DIFFER = Check(
     "labels_differ",
@@ -199,30 +218,44 @@ BLANK_TEXT = Check(
     "'{subject}' holds the text '{blank}', which counts as a value. If it means missing, list it "
     "in `na`. If that is meant, list the column in `verbatim`.",
 )
+NO_VALUE = Check(
+    "no_value",
+    "No {who} has a value in '{subject}', so {result}. Check the export, `na` and `where`, or "
+    "take the column out of the study.",
+)
+# In the next four, `effect` is what the slip does in the column's role. A column that is matched
+# on passes none, and only there can `groups` mend it.
 YES_NO_SPELLINGS = Check(
     "yes_no_spellings",
-    "'{subject}' spells yes or no in several ways, which do not match each other. Join them with "
-    "`groups`. If that is meant, list the column in `verbatim`.",
+    lambda d, effect="": (
+        f"'{d.subject}' spells yes or no in several ways. {_mending(effect)} {_IF_MEANT}"
+    ),
 )
 DATES_AMONG_RANGES = Check(
     "dates_among_ranges",
-    "'{subject}' holds dates among ranges: a spreadsheet may have taken a range such as 1-5 for a "
-    "date. Correct it, or name it with `groups`. If that is meant, list the column in "
-    "`verbatim`.",
+    lambda d, effect="": (
+        f"'{d.subject}' holds dates among ranges: a spreadsheet may have taken a range such as "
+        f"1-5 for a date. {_mending(effect)} {_IF_MEANT}"
+    ),
 )
 TEXT_AMONG_NUMBERS = Check(
     "text_among_numbers",
-    "'{subject}' holds numbers, but other text for {patients}, who match only each other; "
-    "`balance` lists it. Correct it, or list it in `na` or `groups`. If that is meant, list the "
-    "column in `verbatim`.",
+    lambda d, patients, effect="": (
+        f"'{d.subject}' holds numbers, but other text for {patients}. {_mending(effect)} A word "
+        f"for unknown belongs in `na`. {_IF_MEANT}"
+    ),
 )
 MISSPELLING = Check(
     "misspelling",
-    lambda d, patients: (
+    lambda d, patients, effect="": (
         f"'{d.subject}' has a value that looks like a misspelling of "
-        f"{listing(d.values) or 'another'}, for {patients}. Correct it, or join the two with "
-        "`groups`. If that is meant, list the column in `verbatim`."
+        f"{listing(d.values) or 'another'}, for {patients}. {_mending(effect)} {_IF_MEANT}"
     ),
+)
+UNKNOWN_SITE = Check(
+    "unknown_site",
+    "The `site` '{subject}' has a word for unknown, which counts as one site of its own and "
+    "changes the intervals. Fill it in, or leave those rows out with `where`. " + _IF_MEANT,
 )
 MISSED_BY_NA = Check(
     "missed_by_na",
@@ -320,14 +353,49 @@ ALL_HAVE_EVENT = Check(
 )
 ALL_END_IN_EVENT = Check(
     "all_end_in_event",
-    "Every patient with a status in '{subject}' has the event, and the others were left out. If "
-    "an empty cell means no event, give `event`, and (missing) as `censored`.",
+    "Every patient with a status in '{subject}' has the event, and the others were left out, so "
+    "the risks are too high. If an empty cell means no event, give `event`, and (missing) as "
+    "`censored`.",
+)
+NONE_ENDS_IN_EVENT = Check(
+    "none_ends_in_event",
+    "No patient with a status in '{subject}' has the event, and the others were left out. If the "
+    "events are among those, the risks are too low: fill in their status and time.",
 )
 STATUS_WITHOUT_TIME = Check(
     "status_without_time",
-    "Some rows have a status in '{subject}' but nothing in {columns}, and were left out. If only "
-    "those with the event have a time, the risks are too high: a censored patient needs the time "
-    "at which they were last seen.",
+    "Some rows have a status in '{subject}' but nothing in {columns}, and were left out. The risks "
+    "are off if those patients differ from the others. Each needs a time: that of the event, or "
+    "that at which they were last seen.",
+)
+UNTIMED_STATUS = Check(
+    "untimed_status",
+    "Some rows have a status in '{subject}' but nothing in {columns}, and were left out. Their "
+    "share of events is not that of the others, so the risks are {bias}. Each needs a time: that "
+    "of the event, or that at which they were last seen.",
+)
+CENSORED_AT_ZERO = Check(
+    "censored_at_zero",
+    "Many who are censored in '{subject}' have a time of 0 in {columns}, and so are never at "
+    "risk. If 0 stands for no event, the risks are too high: give them the time at which they "
+    "were last seen. If they were never followed, leave them out with `where`.",
+)
+EVENTS_AT_ZERO = Check(
+    "events_at_zero",
+    "In a group, every event of '{subject}' has a time of 0 in {columns}. If 0 stands for "
+    "unknown, the early risks are too high: give each the time of the event. If they did all "
+    "happen at the start, declare the outcome binary.",
+)
+STATUS_LIKE_CENSORING = Check(
+    "status_like_censoring",
+    "In '{subject}', 1 or yes counts as the event, but {sign}. If it marks the censored, as "
+    "CDISC's CNSR does, these are the risks of being censored: too high if the event is rare, and "
+    "too low if it is common. Then set `event` to 0. If 1 is the event, set `event` to 1.",
+)
+EVENT_LIKE_CENSORING = Check(
+    "event_like_censoring",
+    "In '{subject}', {event} counts as the event, so these are the risks of being censored. Swap "
+    "`event` and `censored`. If it is meant, list the column in `verbatim`.",
 )
 UNSEEN_STATUS = Check(
     "unseen_status",
@@ -341,8 +409,9 @@ ODD_COMPETING_EVENT = Check(
     "odd_competing_event",
     lambda d: (
         f"In '{d.subject}', {listing(d.values) or 'a value'} counts as a competing event, after "
-        "which the event cannot happen, but does not read like one. List it in `censored`, "
-        "`event` or `na`. If it is meant, list the column in `verbatim`."
+        "which the event cannot happen, but reads like a misspelling, a censoring or a word for "
+        "unknown. The risks are then too low. List it in `censored`, `event` or `na`. If it is "
+        "meant, list the column in `verbatim`."
     ),
 )
 PLACEHOLDER_DATES = Check(
@@ -353,8 +422,10 @@ PLACEHOLDER_DATES = Check(
 )
 TIMES_LIKE_DATES = Check(
     "times_like_dates",
-    "The times in '{subject}' look like dates, such as 20131231. If they are, name the column of "
-    "the start date in `since`.",
+    lambda d, example="20131231": (
+        f"The times in '{d.subject}' look like dates, such as {example}. If they are, export them "
+        "as dates, and name the column of the start date in `since`."
+    ),
 )
 TIME_LIKE_CODE = Check(
     "time_like_code",

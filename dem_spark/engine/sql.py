@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 
 from dem_spark.study.layout import NUMERIC
-from dem_spark.study.words import truth
+from dem_spark.study.words import NO, YES, truth
 
 
 def double(value: float) -> str:
@@ -85,6 +85,16 @@ def is_among(column: str, kind: str, texts: Iterable[str | None]) -> str:
     else:
         column, values = shown(column, kind), list(map(literal, known))
     return f"({column} IN ({', '.join(values)}))"
+
+
+def yes_no(column: str, kind: str) -> str:
+    """SQL that gives 1, 0, or null for any other value."""
+    if kind in NUMERIC:
+        return f"CASE WHEN {column} = 1 THEN 1 WHEN {column} = 0 THEN 0 END"
+    if kind == "boolean":
+        return f"CAST({column} AS INT)"
+    word = f"lower(CAST({column} AS STRING))"
+    return first_of([(f"{word} IN {YES}", 1), (f"{word} IN {NO}", 0)])
 
 
 def cut(value: str, scale: str, *bits: int) -> list[str]:

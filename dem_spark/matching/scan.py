@@ -6,7 +6,7 @@ behind a sign.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,13 +16,14 @@ from pyspark.sql import functions as F
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.engine.sql import shown
+from dem_spark.engine.fetch import fetch
+from dem_spark.engine.sql import named, shown
 from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import Indicator, Layout, Sign, kept_rows
+from dem_spark.study.layout import LACKING_OUTCOMES, Indicator, Layout, Sign, Status, kept_rows
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import listing
 
@@ -46,6 +47,7 @@ class Scan:
     layout: Layout
     sizes: pd.DataFrame  # see `Tallies.sizes`
     competing: Mapping[str, Mapping[str, int]]  # each outcome's patients, by competing event
+    leaving: Callable[[str], pd.DataFrame]  # the `EventTable.table` of an outcome with curves
 
     @cached_property
     def kept(self) -> pd.DataFrame:
@@ -70,6 +72,12 @@ class Scan:
         commonest = counts.orderBy(F.desc("n"), "value").limit(_NAMED_AT_MOST + 1).collect()
         return self.nameable(dict(map(tuple, commonest)))
 
+    def patients_by(self, keys: Mapping[str, str], among: str) -> pd.DataFrame:
+        """The `patients` for each combination of these formulas, which must have few values."""
+        rows = classified(self.source.patients, self.layout.study).where(among)
+        groups = rows.selectExpr(*named(keys), "patients").groupBy(*keys)
+        return fetch(groups.agg(F.expr("sum(patients) AS patients")))
+
     def nameable(self, counts: Mapping[str, int]) -> dict[str, int]:
         """None of what could be an identifier or free text, in a column named by mistake."""
         ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
@@ -84,5 +92,23 @@ class Scan:
             yield catalog.WHERE_NEAR_MISS(columns=columns)
         if self.source.patients.has_hints and self.sizes.max_doubt.max() == DATE_AS_NUMBER:
             yield catalog.WHERE_YEAR_AND_DATES(columns=columns)
+        yield from self._empty_columns()
         for outcome in self.layout.outcomes:
             yield from outcome.suspicions(self)
+
+    def _empty_columns(self) -> Iterator[Diagnostic]:
+        """Where a whole group was left out for lack of a value, the column that it lacks."""
+        analysis, patients = self.layout.analysis, self.source.patients
+        lost = self.sizes[self.sizes.status.isin([Status.MISSING_COVARIATE, *LACKING_OUTCOMES])]
+        gone = [a for a in ARMS if lost[f"n_{a}"].sum() and not self.kept[f"n_{a}"].sum()]
+        if not gone:
+            return
+        names = [name for outcome in analysis.outcomes for name in outcome.columns]
+        names += analysis.covariates if analysis.missing == "drop" else ()
+        rows = classified(patients, self.layout.study).where("chosen AND arm IS NOT NULL")
+        filled = (F.expr(f"count({patients.value(name)})") for name in names)
+        counts = {row[0]: row[1:] for row in rows.groupBy("arm").agg(*filled).collect()}
+        for i, name in enumerate(names):
+            if arms := [arm for arm in gone if not counts[arm][i]]:
+                who = "patient" if len(arms) == len(ARMS) else f"{arms[0]} patient"
+                yield catalog.NO_VALUE(name, who=who, result="they were all left out")

@@ -177,6 +177,7 @@ class Outcome(ABC):
         return {}
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
+        """What the scan makes doubtful. It raises where no figure can be read at all."""
         return iter(())
 
     # Its totals

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.engine.sql import first_of, shown
+from dem_spark.engine.sql import first_of, shown, yes_no
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Outcome
 from dem_spark.outcomes.means import MeanOutcome
@@ -20,17 +20,18 @@ from dem_spark.outcomes.named_values import (
     sides,
     sightings,
     unseen_values,
-    yes_no,
 )
+from dem_spark.reading.cleaning.vocabulary import MISSING
 from dem_spark.reading.names import Names
 from dem_spark.stats.effects import NO_EVENTS
 from dem_spark.stats.measure import GroupFigure, MeanMeasure, Unit
+from dem_spark.stats.oddities import odd_values
 from dem_spark.stats.scope import Scope
 from dem_spark.study import formats, parsers
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Indicator, Sign
 from dem_spark.study.values import ARMS
-from dem_spark.study.words import enumerated
+from dem_spark.study.words import enumerated, fold, positions
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -64,7 +65,7 @@ ODDS_RATIO = MeanMeasure(
 )
 RISK_MEASURES = (RISK_DIFFERENCE, RISK_RATIO, ODDS_RATIO)
 
-_WATCHED_AT_MOST = 10
+_BLANKS = ("", ".", "NA", "N/A", "NaN", "nan", "NULL", "null")
 
 
 @dataclass(frozen=True)
@@ -123,25 +124,41 @@ class BinaryOutcome(MeanOutcome):
             # The extremes of a hash tell whether there are several values. A double holds 52 bits.
             value = self.given if kind == "integer" else shown(self.given, kind)
             other = f"CASE WHEN status = 0 AND {column} = 0 THEN xxhash64({value}) % {2**52} END"
-            return {f"{column}_least": Sign("min", other), f"{column}_most": Sign("max", other)}
-        if self.event and len(self.listed) <= _WATCHED_AT_MOST:
+            signs = {f"{column}_least": Sign("min", other), f"{column}_most": Sign("max", other)}
+            if kind == "text":
+                blank = f"status = 0 AND {column} = 0 AND trim({self.given}) IN {_BLANKS}"
+                signs[f"{column}_odd"] = Sign("max", f"CAST({blank} AS INT)")
+            return signs
+        if self.event:
             unlisted = Sign("max", f"CAST(chosen AND {self.invalid} AS INT)")
-            return {f"{column}_unlisted": unlisted, **sightings(self, patients)}
+            return {f"{column}_odd": unlisted, **sightings(self, patients)}
         return {}
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         column, signs = self.column, scan.layout.signs
-        if not scan.events(self.variable):
+        if not self.event or not scan.events(self.variable):
             return
-        if f"{column}_least" in signs:
+        is_odd = f"{column}_odd" in signs and bool(scan.sizes[f"{column}_odd"].max())
+        if not self.no_event:
             least, most = (scan.kept[f"{column}_{end}"].astype(float) for end in ("least", "most"))
             if least.min() < most.max():
-                values = scan.values_of(self, f"status = 0 AND {column} = 0")
+                is_odd, values = True, scan.values_of(self, f"status = 0 AND {column} = 0")
                 yield catalog.SEVERAL_NON_EVENTS(self.name, values=values)
-        has_unlisted = f"{column}_unlisted" in signs and scan.sizes[f"{column}_unlisted"].max()
-        if has_unlisted and (unseen := unseen_values(self, scan)):
+        elif is_odd and (unseen := unseen_values(self, scan)):
             values = scan.values_of(self, f"chosen AND {column} IS NULL")
             yield catalog.UNSEEN_VALUES(self.name, values=values, unseen=unseen)
+        if is_odd and not positions(self.name, scan.layout.analysis.verbatim):
+            yield from self._slips(scan)
+
+    def _slips(self, scan: Scan) -> Iterator[Diagnostic]:
+        """What a covariate would be told of these values, less what the settings have settled."""
+        values = scan.values_of(self)
+        if self.no_event:
+            values = {v: n for v, n in values.items() if fold(v) not in ("", *MISSING)}
+        effect = "Unless listed, it counts as " + ("missing" if self.no_event else "no event")
+        listed = {value: values[value] for value in self.listed if value in values}
+        settled = {warning.code for warning in odd_values(self.name, listed, effect)}
+        yield from (w for w in odd_values(self.name, values, effect) if w.code not in settled)
 
     @property
     def variable(self) -> Indicator:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from dem_spark.engine.sql import first_of, is_among, literal, shown
+from dem_spark.engine.sql import is_among, literal, shown
 from dem_spark.outcomes.base import Outcome
 from dem_spark.study import parsers
-from dem_spark.study.layout import NUMERIC, Sign
+from dem_spark.study.layout import Sign
 from dem_spark.study.values import EMPTY
-from dem_spark.study.words import NO, YES, listing, truth
+from dem_spark.study.words import listing, truth
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -29,22 +29,16 @@ def sides(outcome: Outcome) -> dict[str, Any]:
     return {key: side[0] if len(side) == 1 else list(side) for key, side in values.items() if side}
 
 
-def yes_no(column: str, kind: str) -> str:
-    """SQL that gives 1, 0, or null for any other value."""
-    if kind in NUMERIC:
-        return f"CASE WHEN {column} = 1 THEN 1 WHEN {column} = 0 THEN 0 END"
-    if kind == "boolean":
-        return f"CAST({column} AS INT)"
-    word = f"lower(CAST({column} AS STRING))"
-    return first_of([(f"{word} IN {YES}", 1), (f"{word} IN {NO}", 0)])
-
-
 def is_one_of(column: str, kind: str, values: tuple[str, ...]) -> str:
     among = is_among(column, kind, [value for value in values if value != EMPTY])
     if EMPTY not in values:
         return among
     blank = f" OR trim({column}) IN ('', '{EMPTY}')" if kind == "text" else ""
     return f"({among} OR {column} IS NULL{blank})"
+
+
+def is_filled(column: str, kind: str) -> str:
+    return f"trim({column}) <> ''" if kind == "text" else f"{column} IS NOT NULL"
 
 
 def not_yes_no(outcome: Outcome, scan: Scan, rows: str) -> str:

@@ -19,7 +19,7 @@ from dem_spark.pipeline.descriptions import (
     merged_label_settings,
 )
 from dem_spark.reading.cleaning.labels import moved, reworded
-from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
+from dem_spark.reading.cleaning.vocabulary import alike, commonest_spellings, comparable
 from dem_spark.result.record import Record
 from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import limits
@@ -36,7 +36,7 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
     study = layout.study
 
     def value(column: str, text: str | None) -> str | None:
-        return comparable(text) if text and column in cleaned else text
+        return alike(text) if text and column in cleaned else text
 
     settings = study.settings()
     return {
@@ -182,6 +182,8 @@ def _merged_kind(column: str, results: dict[str, Record]) -> str:
         return distinct_kinds.pop()
     if distinct_kinds <= set(NUMERIC):
         return "real" if "real" in distinct_kinds else "decimal"
+    if "boolean" in distinct_kinds and distinct_kinds <= {*NUMERIC, "text", "boolean"}:
+        return "boolean"  # `ClusterTotals.stacked` checks that the others hold only yes and no.
     # In text files, one year's stray word makes a column text; a single run would do the same.
     exported = all(column in part.layout.cleaned for part in results.values())
     if exported and distinct_kinds <= {*NUMERIC, "text"}:

@@ -53,25 +53,29 @@ def _merged(name: str, column: str, results: dict[str, Record], cleaned: bool) -
         if item.name == name
     }
     filled = {result: item for result, item in parts.items() if item.totals}
-    kind = _kind(name, filled) if filled else next(iter(parts.values())).kind
+    kind = _kind(name, filled, cleaned) if filled else next(iter(parts.values())).kind
     counts: Counter[str] = Counter({level: 0 for item in parts.values() for level in item.levels})
     for part in results.values():
         for row in part.tables["balance"].to_pylist():
             if row["covariate"] == name and row["level"] in counts:
                 counts[row["level"]] += row["count_treated_before"] + row["count_control_before"]
-    levels = ordered_levels(set(commonest_spellings(counts).values() if cleaned else counts))
+    spelled = commonest_spellings(counts).values() if cleaned else counts
+    levels = ordered_levels(set(map(str.lower, spelled) if kind == "boolean" else spelled))
     summed = [item.quantity.whole for item in parts.values() if item.quantity]
     quantity = Quantity(name, column, whole=all(summed)) if summed else None
     return Described(name, column, kind, tuple(levels), quantity)
 
 
-def _kind(name: str, parts: dict[str, Described]) -> str:
+def _kind(name: str, parts: dict[str, Described], cleaned: bool) -> str:
     kinds = {item.kind for item in parts.values()}
     if len(kinds) == 1 or kinds <= set(NUMERIC):
         return "real" if len(kinds) > 1 else kinds.pop()
     # One year's stray word makes a column of codes text, as it would in a single run.
     if all(not item.quantity and any(map(is_plain_number, item.levels)) for item in parts.values()):
         return "text"
+    levels = {comparable(level) for item in parts.values() for level in item.levels}
+    if cleaned and kinds == {"boolean", "text"} and levels <= {"true", "false"}:
+        return "boolean"
     (one, item), *rest = parts.items()
     other, its = next(pair for pair in rest if pair[1].kind != item.kind)
     raise DemError(

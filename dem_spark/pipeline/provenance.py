@@ -21,6 +21,7 @@ from dem_spark.matching.scan import Scan
 from dem_spark.pipeline.agreement import merged_labels, refuse_shared_file_names, unit_warnings
 from dem_spark.pipeline.descriptions import description_warnings
 from dem_spark.reading.cleaning.vocabulary import comparable
+from dem_spark.reading.formats.categories import joined_by_column
 from dem_spark.result.record import Record
 from dem_spark.stats.attrition import Counts, Removed, added, kept_counts, removed, stored_counts
 from dem_spark.study.definition import Study
@@ -56,6 +57,7 @@ def origin_of_match(scan: Scan, warnings: list[Diagnostic]) -> Origin:
     }
     facts = {"inputs": source.inputs, "sources": sources, "ids": ids, "value_labels": labels}
     facts["column_labels"] = source.titles
+    facts["value_orders"] = source.orders
     competing = {name: counts for name, counts in scan.competing.items() if counts}
     nameable = {name: scan.nameable(counts) for name, counts in competing.items()}
     # None stands for the values that may not be named.
@@ -100,6 +102,7 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     facts |= _merged_competing(parts)
     titles = (part.manifest["column_labels"] for part in reversed(parts))
     facts["column_labels"] = {name: title for some in titles for name, title in some.items()}
+    facts["value_orders"] = joined_by_column([part.manifest["value_orders"] for part in parts])
     warnings += [*doubts, *unit_warnings(results), *description_warnings(results)]
     return Origin(facts, _left_out(parts, sources), distinct(warnings))
 

@@ -45,7 +45,7 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
                 run.progress.stage("clustering")
                 clusters = cluster_patients(source, layout, run.keeper)
             matched = clusters.matched
-            scan = Scan(source, matched.layout, matched.sizes, clusters.competing)
+            scan = Scan(source, matched.layout, matched.sizes, clusters.competing, clusters.leaving)
             check_scan(scan, control_given=study.analysis.control is not None)
             origin = origin_of_match(scan, clusters.warnings)
             return finish(run, clusters, origin, partial(_reclustered, layout), source)

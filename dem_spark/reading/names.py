@@ -4,38 +4,57 @@ from __future__ import annotations
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from dem_spark.reading.bands import ReadingOrder, reading_order
+from dem_spark.reading.cleaning.numbers import is_plain_number
 from dem_spark.reading.cleaning.vocabulary import alike, comparable
 from dem_spark.study.definition import Study
 from dem_spark.study.words import listing
 
+Rank = tuple[int, int, float, ReadingOrder]
+
 
 class _Values:
-    """One column's value labels."""
+    """One column's value labels, and the order of its values."""
 
-    def __init__(self, given: Mapping[str, str], codebooks: Sequence[Mapping[str, Any]]) -> None:
+    def __init__(
+        self, given: Mapping[str, str], codebooks: Sequence[Mapping[str, Any]], order: Sequence[str]
+    ) -> None:
         self._order = {label: i for i, label in reversed(list(enumerate(given.values())))}
+        self._declared = {comparable(value): i for i, value in reversed(list(enumerate(order)))}
         self._given = given
         self._alike = {alike(value): label for value, label in given.items()}
-        self._labels: dict[str, str] = {}  # by code, where the column holds codes
+        labels: dict[str, str] = {}  # by code, where the column holds codes
         self._codes: dict[str, list[str]] = defaultdict(list)  # by label, where it holds labels
         for book in codebooks:
             for code, label in book["labels"].items():
                 if book["as_codes"]:
-                    self._labels.setdefault(code, label)
+                    labels.setdefault(code, label)
                 else:
                     self._codes[comparable(label)].append(code)
+        uses = Counter(map(comparable, labels.values()))
+        self._labels = {
+            code: f"{label} ({code})" if uses[comparable(label)] > 1 else label
+            for code, label in labels.items()
+        }
 
     def label(self, text: str) -> str | None:
         return self._given.get(text) or self._alike.get(alike(text)) or self._labels.get(text)
 
-    def rank(self, text: str) -> tuple[int, float]:
-        codes = map(float, self._codes.get(comparable(text), ()))
-        place = self._order.get(self.label(text) or "", len(self._order))
-        return place, min(codes, default=math.inf)
+    def rank(self, text: str) -> Rank:
+        """A value with no label stands by its own number among the labelled codes."""
+        key = comparable(text)
+        codes = self._codes.get(key) or [text]
+        numbers = [float(comparable(code)) for code in codes if is_plain_number(code)]
+        return (
+            self._order.get(self.label(text) or "", len(self._order)),
+            self._declared.get(key, len(self._declared)),
+            min(numbers, default=math.inf) if self._codes else 0,
+            min(map(reading_order, codes)),
+        )
 
 
 class Names:
@@ -47,7 +66,11 @@ class Names:
         given = {name: study.report.label(name) for name in study.analysis.columns}
         self._titles = dict(manifest["column_labels"])
         self._titles |= {name: label.text for name, label in given.items() if label.text}
-        self._values = {n: _Values(label.values, books.get(n, ())) for n, label in given.items()}
+        orders = manifest["value_orders"] | study.analysis.groups
+        self._values = {
+            name: _Values(label.values, books.get(name, ()), list(orders.get(name, ())))
+            for name, label in given.items()
+        }
 
     def column(self, name: str) -> str:
         return str(self._titles.get(name, name))
@@ -67,8 +90,8 @@ class Names:
     def label_of(self, column: str, text: str) -> str | None:
         return self._values[column].label(text)
 
-    def rank(self, column: str, text: str) -> tuple[int, float]:
-        """Values stand in the order of `labels`, or of their file's codes."""
+    def rank(self, column: str, text: str) -> Rank:
+        """The order is that of `labels`, `groups`, the file or the numbers, whichever has one."""
         return self._values[column].rank(text)
 
     def outcome(self, column: str, values: tuple[str, ...]) -> str:
@@ -86,7 +109,7 @@ class Names:
     def subgroup(self, name: str) -> str:
         return ", ".join(self._pair(*pair) for pair in self.split(name)) or "Whole study"
 
-    def subgroup_rank(self, name: str) -> list[tuple[int, float]]:
+    def subgroup_rank(self, name: str) -> list[Rank]:
         return [self.rank(*pair) for pair in self.split(name)]
 
     def split(self, subgroup: str) -> list[tuple[str, str]]:

@@ -25,15 +25,16 @@ from dem_spark.reading.clock import uses_zone
 from dem_spark.reading.domains import joined
 from dem_spark.reading.file_names import with_names
 from dem_spark.reading.formats.catalog import FORMATS
+from dem_spark.reading.formats.categories import joined_by_column
 from dem_spark.reading.formats.decoded import Part
-from dem_spark.reading.formats.frames import from_frame, snapshot
+from dem_spark.reading.formats.frames import frame_orders, from_frame, snapshot
 from dem_spark.reading.formats.input_file import watch_over
 from dem_spark.reading.formats.parquet import read_through
 from dem_spark.reading.formats.tables import catalog_table
 from dem_spark.reading.held import is_in_memory
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.source import Patients, Source
-from dem_spark.reading.stacking import stack
+from dem_spark.reading.stacking import as_booleans, stack
 from dem_spark.study.definition import Study
 
 
@@ -90,6 +91,7 @@ class FileInput:
             vocabularies,
             exports.locate,
             exports.titles(),
+            orders=joined_by_column([decoded.orders for decoded in self._decoded]),
         )
 
 
@@ -133,6 +135,7 @@ def _from_memory(spark: SparkSession, table: Any, study: Study) -> Source:
         [{"dataframe": "pandas" if isinstance(table, pd.DataFrame) else "arrow"}],
         len(table),
         warnings=warnings,
+        orders=frame_orders(table, study),
     )
 
 
@@ -159,10 +162,9 @@ def _bound(
 ) -> tuple[Patients, list[Diagnostic]]:
     binder = Binder(study, vocabularies, whole)
     bound = [(part, binder.bind(part)) for part in parts]
-    if bound[0][0].foreign:
-        patients = bound[0][1]
-    else:
-        patients = stack([(part.origin, part_rows) for part, part_rows in bound])
+    first, patients = bound[0]
+    if not first.foreign:
+        patients = stack(_with_booleans(bound, vocabularies))
     raise_problems([*binder.problems, *type_problems(patients, study)])
     watch = Watch(seen for part, _ in bound for seen in part.scanned)
     patients = replace(patients, doubts=tuple(binder.doubts), watch=watch)
@@ -174,6 +176,22 @@ def _bound(
             domain=lambda key: joined(part.domain(key) for part, _ in bound),
         )
     return patients, distinct(binder.warnings)
+
+
+def _with_booleans(
+    bound: list[tuple[Part, Patients]], vocabularies: dict[str, Vocabulary]
+) -> list[tuple[str, Patients]]:
+    """Each part's origin and rows. Beside a typed boolean, a sheet's True and False are one too."""
+    names = [
+        name
+        for name, vocabulary in vocabularies.items()
+        if vocabulary.is_yes_no
+        and any(name in rows.places and rows.kind(name) == "boolean" for _, rows in bound)
+    ]
+    return [
+        (part.origin, as_booleans(rows, names) if names and part.written is not None else rows)
+        for part, rows in bound
+    ]
 
 
 def _files_behind(frame: DataFrame) -> list[Location]:

@@ -15,10 +15,16 @@ from dem_spark.files.location import Location
 from dem_spark.files.watching import Watch
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.domains import Domain
+from dem_spark.reading.formats.categories import Orders
 from dem_spark.reading.where.terms import Doubt
 
 # Says where a column first holds a value that passes a test, as " (first at ...)".
 Locate = Callable[[str, Callable[[str], bool]], str]
+
+
+def nowhere(column: str, test: Callable[[str], bool]) -> str:
+    """Typed input has no lines."""
+    return ""
 
 
 @dataclass(frozen=True)
@@ -65,9 +71,10 @@ class Source:
     files: list[Location] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
     vocabularies: dict[str, Vocabulary] = field(default_factory=dict)  # by column
-    locate: Locate = lambda column, test: ""
+    locate: Locate = nowhere
     titles: dict[str, str] = field(default_factory=dict)  # the files' own labels of the columns
     may_change_unseen: bool = False  # true for a table or a DataFrame of the caller's
+    orders: Orders = field(default_factory=dict)  # of the values of categorical columns
 
     def vocabulary(self, column: str) -> Vocabulary:
         return self.vocabularies.get(column) or Vocabulary()

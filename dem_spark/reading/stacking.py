@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
+from dem_spark.engine.sql import named, yes_no
 from dem_spark.errors import DemError
 from dem_spark.reading.source import Patients
 from dem_spark.study.words import name_key
@@ -53,6 +55,16 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
         has_hints=any(part.has_hints for _, part in parts),
         days=first.days,
     )
+
+
+def as_booleans(patients: Patients, names: Sequence[str]) -> Patients:
+    """The same rows, in which these columns of yes/no words are booleans."""
+    formulas, dtypes = {name: name for name in patients.rows.columns}, list(patients.dtypes)
+    for name in names:
+        column = patients.column(name)
+        formulas[column] = f"({yes_no(column, patients.kind(name))} = 1)"
+        dtypes[patients.places[name]] = T.BooleanType()
+    return replace(patients, rows=patients.rows.selectExpr(*named(formulas)), dtypes=dtypes)
 
 
 def union(frames: Sequence[DataFrame]) -> DataFrame:

@@ -32,7 +32,7 @@ _RETIRED = "Only for other estimands"
 
 def migrated_manifest(stored: Manifest, tables: dict[str, pa.Table]) -> Manifest:
     """`tables` are those that `migrated_tables` gives."""
-    lacking = ("value_labels", "column_labels", "competing")
+    lacking = ("value_labels", "value_orders", "column_labels", "competing")
     manifest = {**{key: {} for key in lacking}, "notices": [], **stored}
     by_group = dict.fromkeys(("read_by_group", "outside_where_by_group"), [None] * len(ARMS))
     manifest["sources"] = [by_group | source for source in stored["sources"]]

@@ -154,8 +154,10 @@ def _described(column: Described, table: pd.DataFrame, layout: Layout) -> Profil
         profile.missing = everyone.share(weighting.counts(by_arm(missing)))
     if column.kind not in NUMERIC:
         profile.levels = levels
-        if column.kind == "text" and not positions(column.name, layout.analysis.verbatim):
-            profile.warnings += _numbers_as_text(column.name, counts)
+        patients = {level: n["n_treated"] + n["n_control"] for level, n in counts.items()}
+        is_cleaned = column.kind == "text" and not positions(column.name, layout.analysis.verbatim)
+        if is_cleaned and are_measurements(patients):
+            profile.warnings.append(catalog.NUMBERS_AS_TEXT(column.name))
         return profile
     rows = [{"number": float(level), **counts[level]} for level in counts]
     profile.number = of_listed(
@@ -175,8 +177,7 @@ def _described(column: Described, table: pd.DataFrame, layout: Layout) -> Profil
     return profile
 
 
-def _numbers_as_text(name: str, counts: Mapping[str, Mapping[str, float]]) -> Iterator[Diagnostic]:
-    patients = {level: count["n_treated"] + count["n_control"] for level, count in counts.items()}
+def are_measurements(patients: Mapping[str, float]) -> bool:
+    """Whether the levels of a column of text are mostly numbers, and too many to be codes."""
     numbers = [n for level, n in patients.items() if is_number(level)]
-    if len(numbers) > CODES_AT_MOST and sum(numbers) > sum(patients.values()) / 2:
-        yield catalog.NUMBERS_AS_TEXT(name)
+    return len(numbers) > CODES_AT_MOST and sum(numbers) > sum(patients.values()) / 2

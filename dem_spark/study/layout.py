@@ -43,6 +43,9 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+LACKING_OUTCOMES = (Status.MISSING_OUTCOMES, Status.MISSING_SOME_OUTCOMES)
+
+
 def kept_rows(sizes: pd.DataFrame) -> pd.DataFrame:
     """The rows of `Tallies.sizes` that are the cohort's."""
     return sizes[sizes.status == Status.KEPT]

@@ -11,10 +11,11 @@ from functools import lru_cache
 YES = ("1", "true", "t", "yes", "y", "ja", "j", "wahr")
 NO = ("0", "false", "f", "no", "n", "nein", "falsch")
 # Words that often mean missing, but are not taken so unless `na` lists them.
-UNKNOWN = re.compile(
-    r"[-–—?*/]+|n[./ ]?[adk]\.?|k\.? ?a\.?|unk|unknown|unbekannt|missing|refused"
-    r"|(don.?t|do not) know|not (known|asked|done|measured|recorded|available|applicable|stated)",
-    re.IGNORECASE,
+_UNKNOWN = re.compile(
+    r"[-–—?*/]+|n[./ ]?[adk]\.?|k\.? ?a\.?|unk|(status )?unknown( status)?|unbekannt|missing"
+    r"|refused|pending|undetermined|un(available|specified)|no (data|information)|keine angabe"
+    r"|(don.?t|do not) know|not[ -](known|asked|done|measured|recorded|available|applicable|stated"
+    r"|reported|evaluated|assessed|collected|specified)"
 )
 
 NINES = tuple(10.0**digits - 1 for digits in range(2, 9))  # Numbers that often mean missing.
@@ -51,6 +52,12 @@ def truth(text: str) -> bool | None:
     """What a yes/no word means, or None for any other text."""
     word = fold(text)
     return True if word in YES else False if word in NO else None
+
+
+def means_unknown(text: str) -> bool:
+    """Whether it often stands for a missing value, also in brackets: [Not Available]."""
+    word = fold(text).replace("_", " ").strip("[](){}<>'\" ")
+    return any(_UNKNOWN.fullmatch(form) for form in (word, word.rstrip(".")))
 
 
 def number_text(value: float) -> str:

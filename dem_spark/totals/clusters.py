@@ -14,7 +14,7 @@ from dem_spark.designs import formulas
 from dem_spark.designs.base import Design
 from dem_spark.designs.catalog import design_of
 from dem_spark.designs.weights import ADDED
-from dem_spark.engine.sql import as_text, named
+from dem_spark.engine.sql import as_text, named, yes_no
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching import patterns
 from dem_spark.matching.sums import with_centred_moments
@@ -48,6 +48,8 @@ class ClusterTotals(Totals):
             value, kind = theirs.keys[name], layout.kinds[name]
             if name not in layout.analysis.bins and theirs.kinds[name] != kind:
                 value = as_text(value, theirs.kinds[name]) if kind == "text" else value
+                if kind == "boolean":
+                    value = f"({yes_no(value, theirs.kinds[name])} = 1)"
                 value = "NULL" if theirs.kinds[name] == "void" else value
             columns[key] = value
         columns |= in_merge(theirs, layout) | {"n_patients": "n_treated + n_control"}
@@ -55,6 +57,8 @@ class ClusterTotals(Totals):
 
     def stacked(self, parts: Sequence[Stored]) -> DataFrame:
         """Every result's clusters in this layout's terms, with the number of their `part`."""
+        for part in parts:
+            self._check_booleans(part)
         frames = [
             self.loaded(part.tables[self.name], part.layout).selectExpr("*", f"{number} AS part")
             for number, part in enumerate(parts)
@@ -66,6 +70,20 @@ class ClusterTotals(Totals):
             if len(set(types.values())) > 1:
                 widened[key] = F.col(key).cast(common_type(name, types, needed=True))
         return union([frame.withColumns(widened) if widened else frame for frame in frames])
+
+    def _check_booleans(self, part: Stored) -> None:
+        """Another result's boolean takes in this one's column only if that holds yes and no."""
+        theirs = part.layout
+        for name, key in theirs.keys.items():
+            kind = theirs.kinds[name]
+            if self.layout.kinds[name] == "boolean" and kind not in ("boolean", "void"):
+                rows = ClusterTotals(theirs).adopted(part.tables[self.name])
+                if rows.where(f"{key} IS NOT NULL AND {yes_no(key, kind)} IS NULL").take(1):
+                    raise DemError(
+                        f"Column '{name}' is boolean in one result, and has values other than "
+                        "true and false in another, so their clusters would never meet. List a "
+                        "word for unknown in `na`, or run both with one type for it."
+                    )
 
     def have_common_patterns(self, parts: Sequence[Stored]) -> bool:
         """If they have none, some `by` column or covariate keeps their patients apart."""

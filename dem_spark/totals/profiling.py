@@ -14,7 +14,7 @@ from dem_spark.engine.sql import double
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching.cohort import described_kind
 from dem_spark.reading.cleaning.numbers import is_number
-from dem_spark.reading.source import Patients
+from dem_spark.reading.source import Locate, Source, nowhere
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
 from dem_spark.study.layout import (
@@ -31,12 +31,10 @@ _BITS = 64
 _WHOLE_UP_TO = 1e15
 
 
-def profiled(
-    rows: DataFrame, patients: Patients, layout: Layout
-) -> tuple[Layout, list[Diagnostic]]:
+def profiled(rows: DataFrame, source: Source, layout: Layout) -> tuple[Layout, list[Diagnostic]]:
     """The layout with `described`, and warnings. `rows` is what `scanning.contributions` gives."""
     columns = [
-        Described(name, f"d{i}", described_kind(patients, layout.study, name))
+        Described(name, f"d{i}", described_kind(source.patients, layout.study, name))
         for i, name in enumerate(layout.analysis.describe)
     ]
     signs = [sign for item in columns for sign in _signs(item)]
@@ -50,7 +48,8 @@ def profiled(
             described.append(item)
         else:
             described.append(item._replace(levels=levels, quantity=None))
-    check_described(described, {item.name: facts.get(f"{item.column}_rows") for item in columns})
+    filled = {item.name: facts.get(f"{item.column}_rows") for item in columns}
+    check_described(described, filled, source.locate)
     warnings = [
         catalog.INFINITE_DESCRIBED(item.name)
         for item in columns
@@ -59,7 +58,9 @@ def profiled(
     return replace(layout, described=tuple(described)), warnings
 
 
-def check_described(described: list[Described], rows: Mapping[str, int | None]) -> None:
+def check_described(
+    described: list[Described], rows: Mapping[str, int | None], locate: Locate = nowhere
+) -> None:
     """`rows` has the number of rows with a value in each column, where that is known."""
     problems = []
     for item in (item for item in described if item.kind not in NUMERIC):
@@ -72,9 +73,10 @@ def check_described(described: list[Described], rows: Mapping[str, int | None]) 
             )
             fix = "Remove it, or describe a coarser column, such as the year of a date."
             if sum(map(is_number, item.levels)) > len(item.levels) / 2:
+                place = locate(item.name, lambda value: not is_number(value))
                 fix = (
-                    "Most are numbers: correct the others, such as <0.1, or list them in `na`. "
-                    "In typed input, cast the column to a number."
+                    f"Most are numbers: correct the others{place}, such as <0.1, or list them in "
+                    "`na`. In typed input, cast the column to a number."
                 )
             problems.append(f"'{item.name}' in `describe` is no number, and has {what}. {fix}")
     raise_problems(problems)

@@ -60,6 +60,9 @@ class Clusters:
         follow_ups = (table for table in self.beside if isinstance(table, FollowUpTotals))
         return next(table.timeline for table in follow_ups if table.outcome.name == outcome)
 
+    def leaving(self, outcome: str) -> pd.DataFrame:
+        return self.timeline(outcome).events.table
+
 
 def _tables_beside(matched: Matched) -> list[LinkedTotals]:
     layout = matched.layout
@@ -87,7 +90,7 @@ def _scanned(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     warnings: list[Diagnostic] = []
     if layout.analysis.describe:  # What to total depends on the values, so the rows are kept.
         rows = single_if_small(keeper.keep(_in_order(rows, layout, source)), source.rows)
-        layout, warnings = profiled(rows, source.patients, layout)
+        layout, warnings = profiled(rows, source, layout)
     patterns = cells = scanning.aggregate(rows, layout)
     scanned = Scanned(rows, cells, cells, {})
     if scanning.further_keys(layout):

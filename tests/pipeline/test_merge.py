@@ -111,3 +111,31 @@ def test_a_covariate_may_be_wider_in_a_later_result(spark):
         match(spark, pd.DataFrame({"arm": list("tc"), "x": x}), covariates=["x"]) for x in columns
     ]
     assert merge(spark, parts).summary.pairs[0] == 3
+
+
+@pytest.mark.contract
+@pytest.mark.parametrize(
+    "words", [("False", "True"), pytest.param(("no", "yes"), marks=pytest.mark.thorough)]
+)
+def test_the_words_of_a_csv_meet_a_parquet_boolean(spark, tmp_path, words):
+    typed = registry(120).assign(smoker=lambda p: p.grade > 3, alone=lambda p: p.home == "alone")
+    typed[:60].to_parquet(tmp_path / "a.parquet")
+    typed[60:].assign(smoker=lambda p: [words[v] for v in p.smoker]).to_csv(tmp_path / "b.csv")
+    study = {"covariates": ["smoker"], "describe": ["alone"], "outcomes": ["death"]}
+    files = [tmp_path / "a.parquet", tmp_path / "b.csv"]
+    whole = match(spark, typed, **study)
+    assert_same_figures(match(spark, files, **study), whole)
+    merged = dem.merge([match(spark, file, **study) for file in files], spark=spark, quiet=True)
+    assert_same_figures(merged, whole, ["summary", "effects"])
+    assert list(merged.balance.smd_after) == list(whole.balance.smd_after)
+
+
+@pytest.mark.thorough
+def test_other_words_do_not(spark, tmp_path):
+    typed = registry(40).assign(smoker=True)
+    results = [
+        match(spark, rows, covariates=["smoker"])
+        for rows in (typed, typed.assign(smoker=["True", "unknown"] * 20))
+    ]
+    with pytest.raises(dem.DemError, match="values other than true and false"):
+        dem.merge(results, spark=spark, quiet=True)

@@ -168,7 +168,7 @@ def test_likely_mistakes_get_a_warning(spark):
         "over 15 years longer",
         "'alive' counts as a competing event",
         "No row has 'Alive' in 'status'",
-        "a status in 'status' but nothing in 'operated' or 'seen'",
+        "a status in 'status' but nothing in 'seen'",
         "for lack of every outcome: 3 rows",
     ):
         assert words in said
@@ -194,7 +194,20 @@ def test_a_status_that_is_one_or_blank_gets_a_warning(spark):
 @pytest.mark.parametrize(
     ("cause", "warned"),
     [
-        *((odd, True) for odd in ("Y", "yes.", "end of study", "no stroke", "9999")),
+        *(
+            (odd, True)
+            for odd in (
+                "Y",
+                "yes.",
+                "end of study",
+                "no stroke",
+                "9999",
+                "[Not Available]",
+                "not_reported",
+                "n/a",
+                "-9",
+            )
+        ),
         ("dead", False),
         ("0", False),
     ],

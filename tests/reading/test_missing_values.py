@@ -1,11 +1,13 @@
 """What is missing is missing in every format."""
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import dem_spark as dem
 from tests.cohorts import match
-from tests.reading.saving import SHEETS, TYPED, column_of, opened, saved, table
+from tests.reading.saving import SHEETS, TYPED, chosen, column_of, opened, saved, table
 
 
 @pytest.mark.contract
@@ -91,3 +93,13 @@ def test_a_code_for_unknown_is_not_the_empty_cell(spark, tmp_path):
     outcomes = {"stroke": {"event": "y", "no_event": "(missing)"}}
     row = match(spark, path, covariates=["x"], outcomes=outcomes, na={"stroke": 9}).summary.iloc[0]
     assert (row.n_treated, row.mean_treated, row.mean_control) == (2, 1 / 2, pytest.approx(1 / 3))
+
+
+@pytest.mark.contract
+def test_nan_is_missing_where_the_statistics_show_one_value(spark, tmp_path):
+    rows = pa.Table.from_pandas(table(y=[0] * 4))
+    ticked = pa.array([1.0, float("nan"), float("nan"), 1.0])
+    pq.write_table(rows.append_column("ticked", ticked), tmp_path / "a.parquet", row_group_size=3)
+    assert chosen(opened(spark, tmp_path / "a.parquet", where="ticked IS NULL")) == [1, 2]
+    patients = opened(spark, tmp_path / "a.parquet", covariates=["ticked"]).patients
+    assert patients.rows.where(f"({patients.value('ticked')}) = 1").count() == 2

@@ -151,3 +151,22 @@ def test_without_the_extra_the_message_says_what_to_install(spark, tmp_path, mon
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(dem.DemError, match=r"pip install 'dem-spark\[spss\]'"):
         match(spark, path, **STUDY)
+
+
+@pytest.mark.parametrize(("count", "warned"), [(None, True), ("N", False)])
+def test_weight_by_is_named_unless_it_is_the_count(spark, tmp_path, count, warned):
+    rows = table(note=["a" * 20, "b"], n=[50, 70], age=[60, 70])
+    path = saved(rows, tmp_path, "sav", column_labels={"x": "Seven b"}, missing_ranges={"x": [9]})
+    data = bytearray(path.read_bytes())
+    assert not opened(spark, path).warnings
+    data[76] = 7  # The header counts records, and the note has three.
+    path.write_bytes(data)
+    said = [warning.text() for warning in opened(spark, path, count=count).warnings]
+    assert ["weighted by 'n'" in text and "`count`" in text for text in said] == [True] * warned
+
+
+def test_a_pyreadstat_that_reads_deleted_rows_is_refused(spark, tmp_path, monkeypatch):
+    (tmp_path / "a.sas7bdat").write_bytes(b"never read")
+    monkeypatch.setattr("pyreadstat.__version__", "1.3.5")
+    with pytest.raises(dem.DemError, match=r"deleted .*pyreadstat>=1\.3\.6"):
+        opened(spark, tmp_path / "a.sas7bdat")

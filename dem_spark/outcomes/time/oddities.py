@@ -10,13 +10,21 @@ import pandas as pd
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.study.words import NINES, UNKNOWN, fold, is_slip, truth
+from dem_spark.reading.cleaning.vocabulary import MISSING
+from dem_spark.study.words import NINES, fold, is_slip, means_unknown, truth
 from dem_spark.totals.tallies import EventTable
 
 _NO_EVENT = re.compile(
     r"\b(lost|ltfu|censor|alive|living|emigr|moved|withdr|end of (study|follow)|study end)"
-    r"|^(no |event.free)|^(na|none|-?99+)$"
+    r"|^(no |event.free)|^(none|-\d+|99+|88+|9+[78]|\[.*\]|<.*>)$"
 )
+_DEATH = {"dead", "death", "died", "deceased", "expired", "tot", "verstorben"}
+# As numbers: 20131231, the days that SAS, Stata and spreadsheets count, and years.
+_LIKE_DATES = {
+    "20131231": (19_000_101, 21_001_231),
+    "a count of days from 1900 or 1960": (10_000, 60_000),
+    "a year": (1950, 2050),
+}
 _GAP_YEARS = 15
 
 
@@ -27,7 +35,9 @@ def is_odd_cause(cause: str, listed: Iterable[str]) -> bool:
     # Among numbers, 0 and 1 are codes like any other.
     respelt = not word.isdigit() and truth(word) in set(map(truth, known)) - {None}
     slip = any(bare == other or is_slip(other, bare) for other in known)
-    return bool(respelt or slip or _NO_EVENT.search(word) or UNKNOWN.fullmatch(word))
+    synonym = bare in _DEATH and not _DEATH.isdisjoint(known)
+    unknown = means_unknown(word) or word in MISSING
+    return bool(respelt or slip or synonym or unknown or _NO_EVENT.search(word))
 
 
 def time_warnings(
@@ -42,8 +52,8 @@ def time_warnings(
     if since:
         if np.diff(times).max() > _GAP_YEARS * 365:
             yield catalog.PLACEHOLDER_DATES(name, years=str(_GAP_YEARS), since=since, time=time)
-    elif 19_000_101 <= times[0] <= times[-1] <= 21_001_231:
-        yield catalog.TIMES_LIKE_DATES(time)
+    elif like := [form for form, (a, b) in _LIKE_DATES.items() if a <= times[0] <= times[-1] <= b]:
+        yield catalog.TIMES_LIKE_DATES(time, example=like[0])
     elif code := next((code for code in NINES if _stands_out(leaving, code)), None):
         yield catalog.TIME_LIKE_CODE(time, values={f"{code:.0f}": leaving[code]})
 

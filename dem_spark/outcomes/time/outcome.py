@@ -5,28 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic, Place
-from dem_spark.engine.sql import double, first_of, is_among, shown
+from dem_spark.engine.sql import first_of, is_among, shown, yes_no
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
 from dem_spark.outcomes.named_values import (
+    is_filled,
     is_one_of,
     listed_values,
-    not_yes_no,
     sides,
-    sightings,
-    unseen_values,
-    yes_no,
 )
-from dem_spark.outcomes.time import contrasts, oddities
+from dem_spark.outcomes.time import checks, contrasts, oddities
 from dem_spark.outcomes.time.estimator import TimeEstimator
-from dem_spark.reading.cleaning.dates import written_date
 from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Estimator
@@ -41,13 +35,11 @@ from dem_spark.study.layout import (
     COMPETING,
     ENDS,
     EVENT,
-    NUMERIC,
     Indicator,
     Sign,
-    Status,
 )
 from dem_spark.study.values import ARMS, EMPTY
-from dem_spark.study.words import listing, positions, truth
+from dem_spark.study.words import listing, truth
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -168,7 +160,7 @@ class TimeOutcome(Outcome):
                 if self._event_is_yes is False
                 else yes_no(column, kind)
             )
-        known = _is_filled(column, kind)
+        known = is_filled(column, kind)
         unknown = sorted(set(map(comparable, study.input.na.given(self.name))))
         if unknown and EMPTY in self.listed:  # see `given_missing`
             word = f"lower(trim({shown(column, kind)}))"
@@ -184,57 +176,13 @@ class TimeOutcome(Outcome):
         )
 
     def faults(self, patients: Patients) -> Iterator[Fault]:
-        for name in self.dates:
-            filled = _is_filled(patients.value(name), patients.kind(name))
-            yield Fault(
-                f"{filled} AND {patients.days[name]} IS NULL", partial(_no_date, name), True
-            )
-        beyond = f"{self.given_time} < 0 OR {self.given_time} > {double(limits.MAGNITUDE)}"
-        yield Fault(beyond, self._impossible_time, even_if_lacking=True)
-        if self.is_yes_no:
-            yield Fault(self.invalid, self._unknown_status)
-
-    def _impossible_time(self, scan: Scan, rows: str) -> str:
-        if self.since:
-            return (
-                f"The follow-up of '{self.name}' ends before it starts in {rows}: '{self.time}' "
-                f"is earlier than '{self.since}'. Check that `time` is the end and `since` the "
-                "start. Then correct the dates, or leave those rows out with `where`."
-            )
-        place = scan.source.locate(self.time, lambda value: value.startswith(("-", "inf")))
-        return (
-            f"The time '{self.time}' of '{self.name}' is negative or infinite in {rows}{place}. "
-            "Correct it, list a code for unknown in `na`, or leave those rows out with `where`."
-        )
-
-    def _unknown_status(self, scan: Scan, rows: str) -> str:
-        return (
-            f"The status '{self.name}' {not_yes_no(self, scan, rows)} Give both `event` and "
-            "`censored`; any other value is then a competing event. A code for unknown belongs in "
-            "`na`."
-        )
+        return checks.faults(self, patients)
 
     def signs(self, patients: Patients) -> dict[str, Sign]:
-        lost = f"{Status.MISSING_OUTCOMES:d}, {Status.MISSING_SOME_OUTCOMES:d}"
-        untimed = f"status IN ({lost}) AND {self.column} IS NOT NULL AND {self.given_time} IS NULL"
-        signs = {f"{self.column}_untimed": Sign("max", f"CAST({untimed} AS INT)")}
-        return signs if self.is_yes_no else signs | sightings(self, patients)
+        return checks.signs(self, patients)
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
-        """Leaving out those without the event inflates every risk, and so may any slip."""
-        lost = scan.sizes.status.isin([Status.MISSING_OUTCOMES, Status.MISSING_SOME_OUTCOMES])
-        if scan.sizes[f"{self.column}_untimed"].max():
-            columns = " or ".join(f"'{name}'" for name in self.columns[1:])
-            yield catalog.STATUS_WITHOUT_TIME(self.name, columns=columns)
-        elif lost.any() and scan.events(self.variable) == scan.kept.n_patients.sum() > 0:
-            yield catalog.ALL_END_IN_EVENT(self.name)
-        causes = scan.competing.get(self.name, {})
-        if causes and (unseen := unseen_values(self, scan)):
-            yield catalog.UNSEEN_STATUS(self.name, values=scan.nameable(causes), unseen=unseen)
-        odd = [cause for cause in causes if oddities.is_odd_cause(cause, self.listed)]
-        if odd and not positions(self.name, scan.layout.analysis.verbatim):
-            values = {cause: n for cause, n in scan.nameable(causes).items() if cause in odd}
-            yield catalog.ODD_COMPETING_EVENT(self.name, values=values)
+        return checks.suspicions(self, scan)
 
     @property
     def variable(self) -> Indicator:
@@ -331,21 +279,3 @@ class TimeOutcome(Outcome):
             "method for ties. Variances are from each patient's influence on the estimate, and "
             "censoring was assumed to be independent in each group."
         )
-
-
-def _is_filled(column: str, kind: str) -> str:
-    return f"trim({column}) <> ''" if kind == "text" else f"{column} IS NOT NULL"
-
-
-def _no_date(name: str, scan: Scan, rows: str) -> str:
-    if scan.source.patients.kind(name) in NUMERIC:
-        return (
-            f"Column '{name}' holds a number that is no date in {rows}, and `since` needs two "
-            "dates. Export dates as 2013-12-31, or give the length of the follow-up as `time`, "
-            "with no `since`."
-        )
-    place = scan.source.locate(name, lambda value: not written_date(value))
-    return (
-        f"Column '{name}' holds no clear date in {rows}{place}. Correct it, or list it in `na` if "
-        "it means missing. Dates such as 01/02/13 need `date_order` and `first_year`."
-    )

@@ -32,6 +32,7 @@ FORMS = [
         r"(?P<year>\d{4})[-/ ](?P<month>[a-z]{3,9})[-/ ](?P<day>\d\d?)",
     )
 ]
+_DAY_AND_MONTH = next(form for form in FORMS if "first" in form.groupindex)
 
 
 class Written(NamedTuple):
@@ -105,6 +106,42 @@ def _read(
         if possible in ({"dmy"}, {"mdy"}):
             orders[file] = min(possible)
     return read
+
+
+def first_half_swapped(values: dict[str, str], study: Study) -> str | None:
+    """A cell that a spreadsheet left as text, if it has swapped the day and month of the others.
+
+    Where it expects the other order, it takes 05/03/2018 for 3 May, and 15/03/2018 for no date.
+    So the dates that it made have no day above 12, and the text has only such days.
+    """
+    as_text = {raw for raw, text in values.items() if _DAY_AND_MONTH.fullmatch(text)}
+    if len(as_text) in (0, len(values)):
+        return None
+    made: set[tuple[int, int]] = set()  # the month and day of each date
+    left: dict[tuple[int, int], str] = {}  # those of each text, with its cell
+    for raw, text in values.items():
+        if written := written_date(text, study.input.first_year):
+            iso = max(written.readings.values())
+            if raw in as_text:
+                left.setdefault((int(iso[5:7]), int(iso[8:10])), raw)
+            else:
+                made.add((int(iso[5:7]), int(iso[8:10])))
+    early, late = {d for d in made if d[1] <= 12}, [d for d in left if d[1] > 12]
+    by_chance = (12 / 30.5) ** len(early) * (18.5 / 30.5) ** len(late)
+    # A few cells may have been typed in later.
+    if not late or len(early) < 0.9 * len(made) or len(late) < 0.9 * len(left) or by_chance > 0.05:
+        return None
+    # Dates that are all a month's first day are swapped only if the texts are all of January.
+    days = {day for month, day in early if month != day}
+    return left[late[0]] if len(days) > 1 or days == {month for month, _ in late} else None
+
+
+def beyond_the_calendar_message(name: str) -> str:
+    return (
+        f"Column '{name}' has a date outside the years 1 to 9999, such as infinity. Put in the "
+        "real one, or null. A follow-up with no end needs the day on which the patient was last "
+        "seen."
+    )
 
 
 def has_short_year(text: str) -> bool:

@@ -14,7 +14,7 @@ from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.cleaning.vocabulary import Cells, Labels, comparable
 from dem_spark.reading.columns import Role
 from dem_spark.study.definition import Study
-from dem_spark.study.words import UNKNOWN, tidy, truth
+from dem_spark.study.words import means_unknown, tidy, truth
 
 Table = dict[str, str]  # from code to label
 
@@ -181,7 +181,7 @@ class _Column:
             f"{code} ('{label}')": self.files[file].counts[code]
             for code, label in table.items()
             if code in texts
-            and (UNKNOWN.fullmatch(label) or (partly and code not in re.findall(r"\d+", label)))
+            and (means_unknown(label) or (partly and code not in re.findall(r"\d+", label)))
         }
         if special and (
             role == Role.MEASURE or (partly and _only_described(self.name, self.study))

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Address, Count, Diagnostic
 from dem_spark.reading.cleaning import numbers
 from dem_spark.reading.cleaning.dates import (
+    first_half_swapped,
     has_short_year,
     has_zone,
     moments_among,
     read_dates,
     written_date,
 )
+from dem_spark.reading.cleaning.durations import in_days
+from dem_spark.reading.cleaning.error_cells import refuse_errors
 from dem_spark.reading.cleaning.labels import read_labels
 from dem_spark.reading.cleaning.vocabulary import (
     Cells,
@@ -27,11 +31,7 @@ from dem_spark.reading.cleaning.vocabulary import (
 from dem_spark.reading.columns import Role, UnclearValueError, duration_warnings
 from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
-from dem_spark.study.words import counted, positions
-
-# What a spreadsheet leaves in a text export where a formula failed.
-_ERRORS = ("#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!")
-_ERRORS_IN_GERMAN = ("#BEZUG!", "#WERT!", "#ZAHL!")
+from dem_spark.study.words import counted, positions, truth
 
 
 @dataclass
@@ -45,17 +45,18 @@ class Cleaned:
 
 def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleaned:
     missing = missing_words(name, study)
-    _refuse_errors(files, role, missing)
+    refuse_errors(files, role, missing)
     if role == Role.VERBATIM:
         kept = [{raw: c.notes.labels.get(raw, raw) or None for raw in c.counts} for c in files]
         return Cleaned("string", kept)
     labelled = read_labels(name, files, role, study, missing)
     present = [_without_respelt(texts, role, missing) for texts in labelled.texts]
-    cleaned = _Column(name, files, present, role, study).clean()
+    days = in_days(present) if role == Role.MEASURE else None
+    cleaned = _Column(name, files, present, role, study).clean() if not days else _of_days(days)
     for cells, values in zip(files, cleaned.values, strict=True):
         values.update(dict.fromkeys(cells.counts.keys() - values.keys()))
     cleaned.warnings += labelled.warnings
-    if any(cells.notes.is_duration for cells in files):
+    if days or any(cells.notes.is_duration for cells in files):
         cleaned.warnings += duration_warnings(name, study)
     merged = role in (Role.KEY, Role.FILTER)
     twins = (text for values in present for text in _twins(values)) if merged else ()
@@ -65,8 +66,19 @@ def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleane
         missing=frozenset(missing | labelled.missing),
         labels=labelled.labels,
         twins=frozenset(twins),
+        is_yes_no=merged and _is_yes_no(cleaned, role),
     )
     return cleaned
+
+
+def _is_yes_no(cleaned: Cleaned, role: Role) -> bool:
+    """Only a key lists every number. In a large file, 1 may stand in for any."""
+    texts = (text for values in cleaned.values for text in values.values() if text)
+    return all(truth(text) is not None and (role == Role.KEY or text.isalpha()) for text in texts)
+
+
+def _of_days(days: list[dict[str, str]]) -> Cleaned:
+    return Cleaned("double", [dict(values) for values in days])
 
 
 def _without_respelt(texts: dict[str, str], role: Role, missing: set[str]) -> dict[str, str]:
@@ -83,19 +95,6 @@ def _without_respelt(texts: dict[str, str], role: Role, missing: set[str]) -> di
         return bool(moments) and any({iso, iso[:10]} & moments for iso in moments_among([text]))
 
     return {raw: text for raw, text in texts.items() if not is_missing(text)}
-
-
-def _refuse_errors(files: Sequence[Cells], role: Role, missing: set[str]) -> None:
-    words = (*_ERRORS, *_ERRORS_IN_GERMAN) if role not in (Role.ID, Role.VERBATIM) else ()
-    for file, cells in enumerate(files if role != Role.OTHER else ()):
-        for raw in sorted({*cells.notes.errors, *words}):
-            if raw in cells.counts and (role == Role.VERBATIM or comparable(raw) not in missing):
-                raise UnclearValueError(
-                    file,
-                    raw,
-                    f"holds text that is a spreadsheet's error, {raw[:20]}. Mend the formula or, "
-                    "if the value is missing, list the error in `na`.",
-                )
 
 
 @dataclass
@@ -138,6 +137,10 @@ class _Column:
         fix = "Correct it or, if it means missing, list it in `na`."
         if self.name in self.study.analysis.durations and written_date(text):
             fix = "For a `time` that is a date, name the column of the start date in `since`."
+        elif re.fullmatch(r"-?\d+:\d\d(:[\d.]+)?", text):
+            fix = "It reads as a time of day. Save a duration as a number, such as of hours."
+        elif re.search(r"\d (mon|year)", text):
+            fix = "An interval in months has no fixed length. Save it as a number of days."
         return f"holds text where the study needs a number ({counted(rows, 'row')} in all). {fix}"
 
     def _as_typed(self, numeric: bool) -> Cleaned:
@@ -201,10 +204,19 @@ class _Column:
                 return [catalog.TRAILING_ZEROS(self.name, file=Address(cells.origin))]
         return []
 
+    def _half_swapped(self, compared: bool) -> Iterator[Diagnostic]:
+        """Such dates still match each other, so only a study that compares them stops."""
+        for file, values in enumerate(self.present):
+            if raw := first_half_swapped(values, self.study):
+                if compared:
+                    raise UnclearValueError(file, raw, catalog.HALF_SWAPPED)
+                yield catalog.HALF_SWAPPED_DATES(self.name, file=Address(self.files[file].origin))
+
     def _words(self) -> Cleaned:
         cleaned = Cleaned("string", [])
         compared = bool(positions(self.name, parse(self.study.input.where).compared))
         compared |= self.name in self.study.analysis.dates
+        cleaned.warnings += self._half_swapped(compared)
         dates, orders = read_dates(self.present, self.study, must_read=compared)
         for file, order in orders.items():
             cleaned.detected[file]["date_order"] = order

@@ -66,6 +66,7 @@ class Vocabulary:
     zoned: bool = False  # whether some name their time zone, and are then in UTC
     twins: frozenset[str] = frozenset()  # the likes of 410.1 and 410.10, if a file has both
     strays: bool = False  # whether it holds numbers, and words that are no codes
+    is_yes_no: bool = False  # whether all its values are words such as true, no or 1
 
     def spell(self, text: str) -> list[str]:
         """What the column holds where a setting names this value, code or label."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import struct
 import uuid
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from dem_spark.errors import DemError
 
 PER_DAY = {"s": 86_400, "ms": 86_400 * 10**3, "us": 86_400 * 10**6, "ns": 86_400 * 10**9}
 _ZONE = re.compile(r"[+-]\d\d:\d\d$|[A-Z]\w+(/[\w+-]+)+")
@@ -44,14 +47,37 @@ def plain(column: pa.Array, is_uuid: bool = False, period: str | None = None) ->
     return column.cast(pa.date32(), safe=False) if pa.types.is_date64(dtype) else column
 
 
+def is_dated(dtype: pa.DataType) -> bool:
+    return bool(pa.types.is_date32(dtype) or pa.types.is_timestamp(dtype))
+
+
 def beyond_the_calendar(column: Any) -> bool:
     """DuckDB and PostgreSQL have infinite dates, which Python cannot hold."""
-    if not (pa.types.is_date32(column.type) or pa.types.is_timestamp(column.type)):
+    if not is_dated(column.type):
         return False
-    is_date = pa.types.is_date32(column.type)
-    ends = pc.min_max(column.cast(pa.int32() if is_date else pa.int64())).as_py().values()
-    per_day = 1 if is_date else PER_DAY[column.type.unit]
-    return any(end is not None and end // per_day not in _DAYS for end in ends)
+    counts = column.cast(pa.int32() if pa.types.is_date32(column.type) else pa.int64())
+    ends = (end for end in pc.min_max(counts).as_py().values() if end is not None)
+    return any(is_no_date(end, getattr(column.type, "unit", None)) for end in ends)
+
+
+def is_no_date(count: int, unit: str | None) -> bool:
+    """Of a count since 1970, in days if there is no unit. In nanoseconds, infinity is in 2262."""
+    return abs(count) >= 2**63 - 1 or count // PER_DAY.get(unit or "", 1) not in _DAYS
+
+
+def interval_days(column: pa.Array, name: str) -> pa.Array:
+    """Parquet's intervals: twelve bytes with the months, the days and the milliseconds."""
+    parts = [value and struct.unpack("<3i", value) for value in column.to_pylist()]
+    if any(part and part[0] for part in parts):
+        raise interval_in_months(name)
+    return pa.array([part and part[1] + part[2] / PER_DAY["ms"] for part in parts], pa.float64())
+
+
+def interval_in_months(name: str) -> DemError:
+    return DemError(
+        f"Column '{name}' is an interval with months or years, which have no fixed length. Save "
+        "it as a number of days, or give the two dates as `since` and `time`."
+    )
 
 
 def zones(types: Mapping[str, Any]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Seen
 from dem_spark.reading.domains import Domain
+from dem_spark.reading.formats.categories import Orders
 from dem_spark.reading.formats.sheets import Listed, Sheet
 
 
@@ -37,6 +38,7 @@ class Decoded:
     sheets: Sequence[Sheet] = ()
     rows: int | None = 0  # the number of rows in `parts`, if it is known
     details: dict[Location, dict[str, Any]] = field(default_factory=dict)  # for the manifest
+    orders: Orders = field(default_factory=dict)
     # Sheets that are read once the engine is known.
     large_sheets: Callable[[SparkSession, Listed], Sequence[Sheet]] | None = None
     # Typed input is read with the study's columns or, if the flag is true, with all.

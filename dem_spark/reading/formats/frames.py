@@ -12,6 +12,7 @@ from dem_spark.engine.arrow import from_arrow, spark_type
 from dem_spark.errors import DemError
 from dem_spark.reading.columns import Role, role
 from dem_spark.reading.domains import domains_of
+from dem_spark.reading.formats import categories
 from dem_spark.reading.formats.conversion import plain, zones
 from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.formats.streams import is_duration, received, stream_column
@@ -58,6 +59,19 @@ def from_frame(
         zones=zones(dict(zip(names, types, strict=True))),
         domain=domains_of(keys),
     )
+
+
+def frame_orders(patients: pd.DataFrame | pa.Table, study: Study) -> categories.Orders:
+    is_arrow = isinstance(patients, pa.Table)
+    names = patients.column_names if is_arrow else [str(name) for name in patients.columns]
+    orders = {}
+    for name in categories.shown_by_level(study):
+        position = positions(name, names)[0]
+        if is_arrow and categories.may_have_order(patients.schema.field(position)):
+            orders[name] = categories.of_arrow(patients.column(position).chunks)
+        elif not is_arrow and (dtype := patients.dtypes.iloc[position]).name == "category":
+            orders[name] = categories.declared(dtype.categories, dtype.ordered)
+    return {name: order for name, order in orders.items() if order}
 
 
 def _arrow_column(series: pd.Series, name: str, used: bool) -> pa.Array:

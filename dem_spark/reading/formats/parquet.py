@@ -23,9 +23,14 @@ from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder, writing_temporary
 from dem_spark.reading.columns import Role, choose, role
 from dem_spark.reading.domains import Domain, span
-from dem_spark.reading.formats.conversion import PER_DAY, plain, zones
+from dem_spark.reading.formats import categories, parquet_values
+from dem_spark.reading.formats.conversion import (
+    PER_DAY,
+    interval_in_months,
+    zones,
+)
 from dem_spark.reading.formats.decoded import Decoded, Part
-from dem_spark.reading.formats.footer import Field, Footer, damaged, is_exotic, read_footer
+from dem_spark.reading.formats.footer import Field, Footer, Interval, is_exotic, read_footer
 from dem_spark.reading.formats.input_file import InputFile, watch_over
 from dem_spark.reading.formats.parquet_domains import stated_domains
 from dem_spark.study import limits
@@ -33,12 +38,21 @@ from dem_spark.study.definition import Study
 from dem_spark.study.words import backticked, name_key, positions
 
 _PLAIN = (pa.bool_(), pa.int32(), pa.int64(), pa.float32(), pa.float64(), pa.string(), pa.date32())
+_ORDERS_AT_MOST = 20  # So many files of one schema are asked for the order of their categories.
 _REAL = re.compile(r"-?[0-9]+([.][0-9]+)?")
 
 
 def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
     footers = dict(zip(files, each(read_footer, files), strict=True))
-    _groups(footers, study, whole=False)  # which checks that every file has the study's columns
+    orders = []
+    for (named, _), alike in _groups(footers, study, whole=False).items():
+        used = {name: field for name, field in named if name in study.analysis.columns}
+        shown = {name: used[name] for name in categories.shown_by_level(study) if name in used}
+        for name in (name for name, field in named if field.interval == Interval.MONTHS):
+            raise interval_in_months(name)
+        for file in alike:
+            parquet_values.refuse_infinite_dates(file.location, footers[file], used)
+        orders += [parquet_values.orders(f.location, shown) for f in alike[:_ORDERS_AT_MOST]]
 
     def parts(spark: SparkSession, whole: bool) -> list[Part]:
         with watch_over(files).unchanged():
@@ -48,6 +62,7 @@ def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
         rows=sum(footer.rows for footer in footers.values()),
         details={file.location: {"rows": footer.rows} for file, footer in footers.items()},
         parts=parts,
+        orders=categories.joined_by_column(orders),
     )
 
 
@@ -63,10 +78,14 @@ def _parts(
         locations = [file.location for file in files]
         blank = frozenset.intersection(*(footer.blank for footer in group))
         lacking = [name for name, field in fields.items() if _lacks(spark, field, blank)]
+        if is_sail(spark) and not lacking:
+            lacking = parquet_values.with_hidden_nan(
+                {file: footers[file] for file in files}, fields
+            )
         few = runs_here(spark) or sum(footer.rows for footer in group) <= limits.CONVERTED_ROWS
         is_converted = bool(lacking) and few
         if is_converted:
-            frame = _converted(spark, locations, fields, blank)
+            frame = _converted(spark, locations, fields, blank, study)
         else:
             for name in lacking:
                 if is_expanded(spark, fields[name].name):
@@ -74,7 +93,8 @@ def _parts(
                 if role(name, study) != Role.OTHER and not fields[name].brotli:
                     raise DemError(
                         f"Column '{name}' of {locations[0]} is of type {fields[name].type} (such "
-                        "as a time of day or a UUID), which Spark cannot read. Save it as text."
+                        "as a time of day, an interval or a UUID), which this session cannot read "
+                        "rightly. Save it as text or as a number, with null for NaN."
                     )
             frame = _read(spark, locations, fields, group[0].fields, blank)
         constants, folders = [], {}
@@ -82,7 +102,7 @@ def _parts(
             dtype = _folder_type(folder_values[name_key(key)], role(name, study))
             constants.append(F.lit(value or None).cast(dtype).alias(name))
             folders[name] = _folder_domain(value, dtype)
-        durations = [name for name, field in fields.items() if pa.types.is_duration(field.type)]
+        durations = [name for name, field in fields.items() if field.is_duration]
         keys = {name: field for name, field in fields.items() if name in study.analysis.keys}
         reached = set() if is_converted else reached_directly(spark, locations)
         yield Part(
@@ -114,29 +134,31 @@ def _lacks(spark: SparkSession, field: Field, blank: frozenset[str]) -> bool:
     """Whether the engine cannot read this column rightly by itself."""
     if field.name in blank:
         return False
-    if field.period or is_expanded(spark, field.name):
+    if field.period or field.interval == Interval.BYTES or is_expanded(spark, field.name):
         return True
     if is_sail(spark):
-        return (
-            is_exotic(field.type) or pa.types.is_duration(field.type) or field.type == pa.date64()
-        )
+        return is_exotic(field.type) or field.is_duration or field.type == pa.date64()
     plain_bytes = pa.types.is_fixed_size_binary(field.type) and not field.uuid
     return field.brotli or (is_exotic(field.type) and not plain_bytes)
 
 
 def _converted(
-    spark: SparkSession, files: list[Location], fields: dict[str, Field], blank: frozenset[str]
+    spark: SparkSession,
+    files: list[Location],
+    fields: dict[str, Field],
+    blank: frozenset[str],
+    study: Study,
 ) -> DataFrame:
     """Arrow reads the columns on the driver. A local engine gets them as a temporary file."""
     batches = (
         pa.table(
             {
-                f"c{i}": plain(batch.column(field.name), field.uuid, field.period)
-                for i, field in enumerate(fields.values())
+                f"c{i}": parquet_values.converted(batch.column(field.name), name, field, study)
+                for i, (name, field) in enumerate(fields.items())
             }
         )
         for file in files
-        for batch in _batches(file, [field.name for field in fields.values()])
+        for batch in parquet_values.batches(file, [field.name for field in fields.values()])
     )
     if not runs_here(spark):
         columns = dict(zip(fields, pa.concat_tables(batches).columns, strict=True))
@@ -144,7 +166,10 @@ def _converted(
         return from_arrow(spark, list(flat.values()), list(flat))
     relay, first = temporary_folder() / "converted.parquet", next(batches)
     relay.parent.make_folder()
-    with writing_temporary(), pq.ParquetWriter(relay.path, first.schema) as writer:
+    with (
+        writing_temporary(),
+        pq.ParquetWriter(relay.path, first.schema, write_statistics=False) as writer,
+    ):
         for table in chain([first], batches):
             writer.write_table(table)
     footer = read_footer(InputFile(relay, "parquet", 0))
@@ -155,16 +180,8 @@ def _converted(
 
 def read_through(file: Location) -> None:
     """Read all of the file, and so raise if it is damaged."""
-    for _ in _batches(file, None):
+    for _ in parquet_values.batches(file, None):
         pass
-
-
-def _batches(file: Location, names: list[str] | None) -> Iterator[pa.RecordBatch]:
-    try:
-        with file.open() as stream:
-            yield from pq.ParquetFile(stream).iter_batches(1 << 18, columns=names)
-    except (pa.ArrowException, OSError):
-        raise damaged(file) from None
 
 
 def _read(
@@ -176,7 +193,7 @@ def _read(
 ) -> DataFrame:
     reader = spark.read.option("recursiveFileLookup", "true")  # Spark then adds no partitions
     # Spark refuses a whole file for one column of a type that it lacks, unless given a schema.
-    foreign = any(field.nanoseconds or is_exotic(field.type) for field in every_field)
+    foreign = any(f.nanoseconds or f.interval or is_exotic(f.type) for f in every_field)
     # A schema also saves Spark the job that finds one.
     usual = all(field.type in _PLAIN for field in fields.values())
     if (foreign or usual) and not is_sail(spark):
@@ -194,6 +211,8 @@ def _read(
         if field.name not in blank and not is_sail(spark):
             if pa.types.is_duration(field.type):
                 value = f"{value} / {PER_DAY[field.type.unit]}D"
+            elif field.interval == Interval.MICROSECONDS:
+                value = f"{value} / {PER_DAY['us']}D"
             elif field.nanoseconds:
                 value = _from_nanoseconds(value, field.type)
         values.append(f"{value} AS f{len(values)}")

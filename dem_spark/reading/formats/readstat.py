@@ -27,6 +27,7 @@ class Display(NamedTuple):
 
     text: Callable[[float], str] | None = None  # writes the number as a date or a time
     digits: int = 0  # the width to which it pads with zeros
+    is_duration: bool = False  # whether `text` gives a number of days
 
 
 class _MisdeclaredError(Exception):
@@ -122,7 +123,7 @@ class ReadstatSheet(HeldSheet):
             return ""
         if isinstance(value, str):
             return value
-        dated, digits = self._displays[position]
+        dated, digits, _ = self._displays[position]
         with contextlib.suppress(OverflowError, ValueError):  # the number is then no date
             if dated:
                 return dated(value)
@@ -176,8 +177,9 @@ class ReadstatSheet(HeldSheet):
             self.rows = self.detected["rows"] = len(values)
 
     def _note(self, position: int, texts: set[str]) -> None:
-        notes, (dated, digits) = self.notes[position], self._displays[position]
-        if not dated and not self.is_text(position):
+        notes, (dated, digits, is_duration) = self.notes[position], self._displays[position]
+        notes.is_duration = is_duration
+        if (is_duration or not dated) and not self.is_text(position):
             notes.numbers = texts
             notes.shown = {text: text.zfill(digits) for text in texts if digits and text.isdigit()}
 

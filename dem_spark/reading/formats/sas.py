@@ -24,6 +24,7 @@ from dem_spark.study.words import listing
 
 CATALOG = ".sas7bcat"
 
+_SKIPS_DELETED_ROWS = (1, 3, 6)  # the first such version of pyreadstat
 _EPOCH = datetime(1960, 1, 1)
 _DATE = since(_EPOCH, DAY, whole_days=True)
 _MOMENT = since(_EPOCH)
@@ -37,7 +38,8 @@ _TEXTS = {
     "DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|(WEEK|WORD)DAT[EX]|JULIAN|"
     "WEEK[UVW]|YYWEEK[UVW]|JULDAY|DAY|MONTH|MONNAME|WEEKDAY|DOWNAME|QTRR?|NLDATE[A-Z]*|"
     f"(E|B|IS|ND)8601DA|{_LANGUAGE}DF(DD|DE|DN|DWN|MN|MY|WDX|WKX)": _DATE,
-    "TIME|TIMEAMPM|TOD|HHMM|MMSS|HOUR|NLTIM[A-Z]*|(E|B|IS|ND)8601(TM|TX|TZ|LZ)": time_of_day,
+    "TOD|TIMEAMPM": lambda seconds: time_of_day(seconds % DAY),  # These also show a date's time.
+    "TIME|HHMM|MMSS|HOUR|NLTIM[A-Z]*|(E|B|IS|ND)8601(TM|TX|TZ|LZ)": time_of_day,
 }
 _PLAIN = re.compile(
     r"\$?(|F|CHAR|UPCASE|QUOTE|VARYING|HEX)|Z|D|E|BESTD?X?|(COMMA|DOLLAR|EURO)X?|NUMX|PERCENTN?"
@@ -70,6 +72,12 @@ def sas_files(files: Sequence[InputFile], study: Study) -> Decoded:
 
 def _sheet(file: InputFile, study: Study) -> ReadstatSheet:
     if file.format == "sas":
+        version = library(file.location, "SAS").__version__
+        if tuple(map(int, re.findall(r"\d+", version))) < _SKIPS_DELETED_ROWS:
+            raise DemError(
+                f"pyreadstat {version} would also read the rows that SAS has deleted from "
+                f"{file.location}. Upgrade it with pip install 'pyreadstat>=1.3.6'."
+            )
         return ReadstatSheet(file, study, Program("SAS", "read_sas7bdat", _display))
     with file.location.open() as stream:
         if stream.read(14) == b"**COMPRESSED**":

@@ -15,6 +15,7 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.encodings import legacy_decoder
 from dem_spark.muting import muted
+from dem_spark.reading.formats.clocks import DAY, time_of_day
 from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.formats.notes import Notes
 from dem_spark.reading.formats.sheets import HeldSheet
@@ -106,12 +107,19 @@ def _texts(column: pd.Series, format_: str) -> list[str]:
     dated = _DATE_FORMAT.match(format_)
     if column.dtype.kind == "O":
         texts = list(values)
+    elif dated and dated[1] in ("c", "C") and _are_times_of_day(values):
+        texts = [time_of_day(float(value) / 1000) for value in values]
     elif dated:
         texts = [_date(float(value), dated[1] or "d") for value in values]
     else:  # NumPy's own scalars print a single-precision 0.1 as 0.1
         texts = [number_text(float(str(v))) for v in values.to_numpy().astype(column.dtype)]
     texts.append("")
     return [texts[code] for code in codes.tolist()]
+
+
+def _are_times_of_day(milliseconds: pd.Index) -> bool:
+    """Stata keeps a time of day as one on 1 January 1960, whatever the format shows of it."""
+    return bool(((milliseconds >= 0) & (milliseconds <= DAY * 1000)).all())
 
 
 def _date(value: float, unit: str) -> str:

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from dem_spark.engine.arrow import spark_type
 from dem_spark.errors import DemError
-from dem_spark.reading.formats.conversion import beyond_the_calendar, plain
+from dem_spark.reading.cleaning.dates import beyond_the_calendar_message
+from dem_spark.reading.formats.conversion import beyond_the_calendar, interval_in_months, plain
 
 
 def received(patients: Any) -> pa.Table:
@@ -35,13 +36,12 @@ def received(patients: Any) -> pa.Table:
 def stream_column(column: pa.ChunkedArray, name: str, used: bool) -> pa.Array:
     """The column, in a type that both engines take."""
     is_uuid = getattr(column.type, "extension_name", "") == "arrow.uuid"
+    if used and beyond_the_calendar(column):
+        raise DemError(beyond_the_calendar_message(name))
     chunks = [_plain(chunk, is_uuid) for chunk in column.chunks or [pa.array([], column.type)]]
     whole = pa.concat_arrays(chunks)
-    if used and beyond_the_calendar(whole):
-        raise DemError(
-            f"Column '{name}' has a date outside the years 1 to 9999, such as infinity. Put in "
-            "the real one, or null."
-        )
+    if used and pa.types.is_interval(whole.type):
+        raise interval_in_months(name)
     if spark_type(whole.type) or (used and whole.type == pa.null()):
         return whole
     if used and not pa.types.is_decimal(whole.type):

@@ -1,0 +1,157 @@
+"""A status and a time that do not fit each other, and the way in which the risks are then off."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+import pandas as pd
+
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.stats.shapes import Array
+from dem_spark.study.layout import CENSORED, ENDS, EVENT
+from dem_spark.study.words import counted, fold
+
+_GROUPS = ("the treated", "the controls")
+# Chance can leave fewer patients than this, or a smaller share of a group, all without a time.
+_SEVERAL, _SHARE = 5, 0.1
+_CENSORING = re.compile(
+    r"cnsr|^(is |was )?[cz]ens(or\w*|ure|ur|iert)?\b|(?<!death )(?<!not )\b[cz]ens(or\w*|iert)?$"
+)
+_SURVIVING = re.compile(r"\b(alive|living|survived|survivor|event free)\b")
+_DYING = re.compile(r"\b(dead|death|died|not|non)\b")
+
+
+class Bias(Enum):
+    HIGH = "too high"
+    LOW = "too low"
+
+
+@dataclass(frozen=True)
+class Endings:
+    """One outcome's patients. Each array has a row for each group and a column for each end."""
+
+    status: str
+    clock: str  # the columns of its time, in words
+    timed: Array
+    at_zero: Array  # those of `timed` whose time is 0
+    untimed: Array  # those who have a status, and were left out for lack of a time
+
+    def problems(self) -> Iterator[str]:
+        """Where no risk can be read, because one status has no time in a whole group."""
+        sizes = (self.timed + self.untimed).sum(axis=1)
+        blank = self.untimed * (self.timed == 0)
+        useless = (self.untimed + self.at_zero) * (self.timed == self.at_zero)
+        is_lost = (useless.sum(axis=1) == sizes) & (sizes >= _SEVERAL)
+        if is_lost.any():
+            held = "a time of 0" if self.at_zero[is_lost].any() else "no value"
+            yield (
+                f"Everyone{_among(is_lost)} has {held} in {self.clock}, so no risk of "
+                f"'{self.status}' can be read. Every patient needs a time: that of the event, or "
+                "that at which they were last seen."
+            )
+            return
+        is_lost = useless[:, CENSORED] >= np.maximum(_SHARE * sizes, _SEVERAL)
+        if is_lost.any():
+            held = "a time of 0" if self.at_zero[is_lost, CENSORED].any() else "no value"
+            yield (
+                f"Everyone{_among(is_lost)} who is censored in '{self.status}' has {held} in "
+                f"{self.clock} ({_patients(useless[is_lost, CENSORED])}). Without them the risks "
+                "would be far too high, so none can be read. Give each the time at which they "
+                "were last seen, or the end of the study."
+            )
+        is_lost = blank[:, EVENT] >= (_SEVERAL if self.timed[:, EVENT].any() else 1)
+        if is_lost.any():
+            yield (
+                f"Everyone{_among(is_lost)} who has the event in '{self.status}' has no value in "
+                f"{self.clock} ({_patients(blank[is_lost, EVENT])}). Without them the risks would "
+                "be 0, which is too low, so none can be read. Give each the time of the event, in "
+                "the same column as the time at which the others were last seen."
+            )
+
+    def warnings(self) -> Iterator[Diagnostic]:
+        if self.untimed.any():
+            biases = [_bias(*group) for group in zip(self.untimed, self.timed, strict=True)]
+            if any(biases):
+                yield catalog.UNTIMED_STATUS(self.status, columns=self.clock, bias=_worded(biases))
+            else:
+                yield catalog.STATUS_WITHOUT_TIME(self.status, columns=self.clock)
+        for end, check in ((CENSORED, catalog.CENSORED_AT_ZERO), (EVENT, catalog.EVENTS_AT_ZERO)):
+            if self._piles_up_at_zero(end).any():
+                yield check(self.status, columns=self.clock)
+
+    def _piles_up_at_zero(self, end: int) -> Array:
+        """For each group. Some censoring or events at time 0 are ordinary."""
+        zeros, patients = self.at_zero[:, end], self.timed[:, end]
+        others = self.timed.sum(axis=1) - patients
+        rare_in_others = self.at_zero.sum(axis=1) - zeros <= _SHARE * others
+        share = 1 if end == EVENT else 1 / 4
+        return np.asarray((zeros >= np.maximum(share * patients, 2 * _SEVERAL)) & rare_in_others)
+
+
+def by_group_and_end(table: pd.DataFrame) -> Array:
+    """From a table with `ending` and `patients`."""
+    endings, patients = table.ending.to_numpy(int), table.patients.to_numpy(float)
+    return np.bincount(endings, patients, len(_GROUPS) * len(ENDS)).reshape(-1, len(ENDS))
+
+
+def _bias(untimed: Array, timed: Array) -> Bias | None:
+    """Leaving out patients lowers a group's risks if they have the event more often."""
+    lost, kept = untimed.sum(), timed.sum()
+    if not lost:
+        return None
+    if untimed[EVENT] in (0, lost):
+        return Bias.LOW if untimed[EVENT] else Bias.HIGH
+    z = _z(untimed[EVENT], lost, timed[EVENT], kept)
+    return Bias.LOW if z > 2 else Bias.HIGH if z < -2 else None
+
+
+def _z(events: float, patients: float, other_events: float, others: float) -> float:
+    """The difference of two shares, in standard errors."""
+    if not patients or not others:
+        return 0.0
+    pooled = (events + other_events) / (patients + others)
+    error = math.sqrt(pooled * (1 - pooled) * (1 / patients + 1 / others))
+    return (events / patients - other_events / others) / error if error else 0.0
+
+
+def _worded(biases: list[Bias | None]) -> str:
+    if biases[0] and len(set(biases)) == 1:
+        return biases[0].value
+    parts = (f"{bias.value} among {who}" for bias, who in zip(biases, _GROUPS, strict=True) if bias)
+    return " and ".join(parts)
+
+
+def _among(groups: Array) -> str:
+    return "" if groups.all() else f" among {_GROUPS[int(groups.argmax())]}"
+
+
+def _patients(counts: Array) -> str:
+    return counted(int(counts.sum()), "patient")
+
+
+def speaks_of_censoring(name: str) -> bool:
+    """Whether a column or value is called after those without the event, as CDISC's CNSR is."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    words = " ".join(re.findall(r"[^\W\d_]+", fold(spaced)))
+    return bool(_CENSORING.search(words) or (_SURVIVING.search(words) and not _DYING.search(words)))
+
+
+def ends_in_events(leaving: pd.DataFrame) -> bool:
+    """Whether those who are followed longest nearly all have the event, unlike the others.
+
+    The end of a study censors those who are left, so this is how a status looks the wrong way
+    round. `leaving` has `time`, `ending` and `patients`.
+    """
+    events = leaving.patients * (leaving.ending % len(ENDS) == EVENT)
+    by_time = leaving.assign(events=events).groupby("time")[["events", "patients"]].sum()
+    counts = by_time.to_numpy(float)[::-1]
+    later = np.cumsum(counts[:, 1]) - counts[:, 1]
+    is_last = later < max(counts[:, 1].sum() / 10, 20)
+    last, earlier = counts[is_last].sum(axis=0), counts[~is_last].sum(axis=0)
+    return bool(last[0] >= 0.98 * last[1] and _z(*last, *earlier) > 4)

@@ -1,0 +1,128 @@
+"""A status and a time that do not fit each other."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dem_spark.errors import DemError
+from dem_spark.outcomes.time import misfits
+from tests.cohorts import match, row_of
+
+thorough = pytest.mark.thorough
+DAYS = {"time": "days", "at": [365]}
+DATES = {"time": "seen", "since": "operated", "at": [365]}
+
+
+def patients():
+    """In each group, 20 of 100 die on day 100, 20 are lost on day 200, and 60 reach day 400."""
+    ends = [(100, 1)] * 20 + [(200, 0)] * 20 + [(400, 0)] * 60
+    rows = [(arm, days, died) for arm in "tc" for days, died in ends]
+    frame = pd.DataFrame(rows, columns=["arm", "days", "died"])
+    operated = pd.Timestamp("2018-01-01") + pd.to_timedelta(frame.index, "D")
+    return frame.assign(x=1, operated=operated, seen=operated + pd.to_timedelta(frame.days, "D"))
+
+
+def without(column, rows, value=None):
+    frame = patients()
+    return frame.assign(**{column: frame[column].mask(frame.eval(rows), value)})
+
+
+def run(spark, frame, outcome, name="died"):
+    return match(spark, frame, covariates=["x"], outcomes={name: outcome})
+
+
+def risk(result):
+    return row_of(result.effects, measure="difference").mean_treated
+
+
+@pytest.mark.contract
+@pytest.mark.parametrize(
+    ("frame", "outcome", "message"),
+    [
+        (without("seen", "died == 0"), DATES, "is censored .* no value in 'seen' .160 .* too high"),
+        *(
+            pytest.param(*case, marks=thorough)
+            for case in [
+                (without("days", "died == 0", 0), DAYS, "censored .* a time of 0 .* last seen"),
+                (without("days", "died == 1"), DAYS, "has the event .*40 patients.* too low"),
+                (without("operated", "arm == 'c'"), DATES, "controls has no value in 'operated',"),
+                (patients().assign(days=np.nan), DAYS, "Everyone has no value in 'days'"),
+            ]
+        ),
+    ],
+)
+def test_the_run_stops_where_no_risk_can_be_read(spark, frame, outcome, message):
+    with pytest.raises(DemError, match=message):
+        run(spark, frame, outcome)
+
+
+@pytest.mark.parametrize(
+    ("frame", "bias"),
+    [
+        (without("days", "died == 1 and index % 2 == 0"), "too low"),
+        pytest.param(without("days", "died == 0 and index % 2 == 0"), "too high", marks=thorough),
+        pytest.param(
+            without("days", "died == 0 and index % 2 == 0", 0), "too high", marks=thorough
+        ),
+    ],
+)
+def test_the_warning_says_in_which_direction_the_risks_are_off(spark, frame, bias):
+    result = run(spark, frame, DAYS)
+    assert bias == ("too low" if risk(result) < 0.2 else "too high")
+    assert re.findall("too (?:high|low)", " ".join(result.warnings)) == [bias]
+
+
+def warnings(timed, at_zero=0, untimed=0):
+    """Each count is of the censored, the events and the competing events, in both groups."""
+    arrays = (np.broadcast_to(counts, (2, 3)) for counts in (timed, at_zero, untimed))
+    endings = misfits.Endings("died", "'days'", *arrays)
+    return " ".join([*endings.problems(), *(warning.text() for warning in endings.warnings())])
+
+
+def test_each_group_has_its_own_direction_and_chance_has_none():
+    opposite = warnings([80, 20, 0], untimed=[[9, 0, 0], [1, 9, 0]])
+    assert "too high among the treated and too low among the controls" in opposite
+    assert "too " not in warnings([800, 200, 0], untimed=[40, 10, 0])
+    assert "early risks are too high" in warnings([80, 20, 0], at_zero=[0, 20, 0])
+
+
+def test_a_few_without_a_time_and_ordinary_zeros_stop_nothing():
+    assert "none can be read" not in warnings([0, 500, 0], untimed=[6, 0, 0])
+    assert warnings([80, 3, 0], at_zero=[5, 3, 0]) == ""
+    assert warnings([80, 40, 0], at_zero=[40, 20, 0]) == ""
+
+
+@thorough
+def test_a_flag_for_censoring_is_noticed_by_its_name_or_its_times_until_event_is_set(spark):
+    frame = patients().assign(CNSR=lambda p: 1 - p.died, flag=lambda p: 1 - p.died)
+    assert "its name speaks" in " ".join(run(spark, frame, DAYS, "CNSR").warnings)
+    assert "followed longest" in " ".join(run(spark, frame, DAYS, "flag").warnings)
+    right = run(spark, frame, DAYS | {"event": 0}, "CNSR")
+    assert right.warnings == [] and risk(right) == pytest.approx(0.2)
+
+
+def test_the_names_of_flags_for_censoring_are_told_from_others():
+    flags = ["CNSR", "PFSCNSR", "os_censored", "Censor Flag", "isAlive", "cens", "event_free"]
+    others = ["census", "death_censored_graft_loss", "dead_or_alive", "uncensored", "survival"]
+    assert list(filter(misfits.speaks_of_censoring, flags + others)) == flags
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    size=st.integers(50, 3000),
+    scale=st.floats(0.3, 20),
+    shape=st.floats(0.5, 3),
+    entry=st.floats(0, 1),
+    step=st.sampled_from([1 / 1825, 1 / 60, 1 / 5]),
+)
+def test_a_study_that_ends_on_a_day_does_not_look_reversed(seed, size, scale, shape, entry, step):
+    draw = np.random.default_rng(seed)
+    event, end = scale * draw.weibull(shape, size), 1 - entry * draw.random(size)
+    end = np.minimum(end, draw.exponential(5, size))
+    time = np.ceil(np.minimum(event, end) / step)
+    leaving = pd.DataFrame({"time": time, "ending": (event <= end) * 1, "patients": 1})
+    assert not misfits.ends_in_events(leaving)
