@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.installed import require_engine
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.files.location import Location, one_spelling
@@ -18,6 +19,7 @@ from dem_spark.result.folder import open_folder
 from dem_spark.result.interface import record_of
 from dem_spark.result.record import Record
 from dem_spark.settings.catalog import ENGINE_SETTINGS, MERGE_SETTINGS
+from dem_spark.settings.doubts import spelling_warnings
 from dem_spark.settings.parsing import parse_study, read_settings
 from dem_spark.study.definition import RunSettings, Study
 
@@ -64,14 +66,20 @@ def run(
     given = with_config(config, settings)
     if patients is not None:  # a DataFrame overrides the file's input, as a flag would
         given |= {key: settings.get(key) for key in ("input", "table")}
-    return match_study(parse_study(given, has_patients=patients is not None), patients, spark)
+    study = parse_study(given, has_patients=patients is not None)
+    return match_study(study, patients, spark, spelling_warnings(given))
 
 
-def match_study(study: Study, patients: Any, spark: SparkSession | None = None) -> Result:
+def match_study(
+    study: Study,
+    patients: Any,
+    spark: SparkSession | None = None,
+    warnings: Sequence[Diagnostic] = (),
+) -> Result:
     require_engine(study.run)
     from dem_spark.pipeline.run import run_match
 
-    return run_match(study, patients, spark)
+    return run_match(study, patients, spark, warnings)
 
 
 def load(path: Address, *, spark: SparkSession | None = None, **settings: Any) -> Result:

@@ -241,6 +241,11 @@ IDLE_BINS = Check(
     "Numbers are cut points, in the column's own unit: for bands write {subject}=width:{width}, "
     "and for quartiles {subject}=quantiles:4.",
 )
+THOUSANDS = Check(
+    "thousands",
+    "`{setting}` for '{subject}' was read as {read}. If you mean {meant}, write that, with no "
+    "thousands separator. If it was read rightly, write '{plain}'.",
+)
 IDENTIFIER = Check(
     "identifier",
     "The covariate '{subject}' looks like an identifier: nearly every row has its own value. "

@@ -6,8 +6,9 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
+from dem_spark.cli.repeats import Single, Switch, conflicts
 from dem_spark.cli.shorthand import flag_value
-from dem_spark.errors import DemError
+from dem_spark.errors import DemError, raise_problems
 from dem_spark.settings.catalog import ENGINE_SETTINGS, MERGE_SETTINGS, SETTINGS
 from dem_spark.study import parsers
 from dem_spark.study.definition import RUN_SETTINGS
@@ -19,6 +20,10 @@ _EXPORT_SWITCHES = ("long", "masked")
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, Single)  # so that no flag can drop a value
+
     def error(self, message: str) -> NoReturn:
         raise DemError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
 
@@ -60,7 +65,7 @@ def _parser() -> _Parser:
 
 
 def _add_export_flags(export: argparse.ArgumentParser) -> None:
-    add, switch = export.add_argument, argparse.BooleanOptionalAction
+    add, switch = export.add_argument, Switch
     add("--to", required=True, metavar="FILE", help="a .csv, .xlsx, .parquet or .dta file")
     tables = "any of the result's, pairs or table1 (default: weights)"
     add("--table", dest="table_name", default="weights", metavar="NAME", help=tables)
@@ -74,7 +79,7 @@ def _add_export_flags(export: argparse.ArgumentParser) -> None:
 def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:
     flag, help_ = "--" + key.replace("_", "-"), SETTINGS[key].help
     if key in _SWITCHES:
-        parser.add_argument(flag, action=argparse.BooleanOptionalAction, help=help_)
+        parser.add_argument(flag, action=Switch, help=help_)
     elif SETTINGS[key].repeats:
         parser.add_argument(flag, action="extend", nargs="+", metavar="...", help=help_)
     else:
@@ -87,16 +92,20 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
     if arguments[0].startswith("--") and arguments[0] not in ("--help", "--version"):
         arguments.insert(0, "run")
     parsed, unknown = _parser().parse_known_args(arguments)
+    problems = conflicts(parsed)
     if unknown:
         flags = ["--" + key.removesuffix("_name").replace("_", "-") for key in vars(parsed)]
         named = [word.partition("=")[0] for word in unknown if word.startswith("-")] or unknown[:1]
         hints = " ".join(f"`{parsed.command}` has no '{w}'.{suggest(w, flags)}" for w in named)
         raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
-    given = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
-    return parsed, {
-        key: flag_value(key, value) if SETTINGS[key].repeats else value
-        for key, value in given.items()
-    }
+    settings = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
+    for key in (key for key in settings if SETTINGS[key].repeats):
+        try:
+            settings[key] = flag_value(key, settings[key])
+        except DemError as problem:
+            problems.append(str(problem))
+    raise_problems(problems)
+    return parsed, settings
 
 
 def _switch(argument: str) -> str:

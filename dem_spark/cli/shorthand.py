@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
+from dem_spark.cli.repeats import by_column
 from dem_spark.errors import DemError
 from dem_spark.outcomes.catalog import KINDS
 from dem_spark.settings.catalog import SETTINGS
@@ -26,20 +27,22 @@ def flag_value(key: str, given: list[str]) -> Any:
         return given
     items: list[Any] = []
     for text in given:
-        if text.lstrip().startswith(("[", "{")) or key == "relax":
-            parsed = parse_yaml(text, f"--{key}")
-            items += parsed if isinstance(parsed, list) else [parsed]
-        elif key == "na" and (part := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
-            items.append({text[: part.end() - 1].strip(): _words(text[part.end() :])})
-        elif key == "outcomes":
-            items += map(_outcome, _with_horizons(_words(text)))
-        elif key in LISTS:
-            items += _words(text)
-        else:
-            items.append(_recoding(key, text))
+        # Each entry of `relax` is a round, and so counts even if it repeats an earlier one.
+        items += [item for item in _items(key, text) if key == "relax" or item not in items]
     if key in ("bins", "groups", "labels") and all(isinstance(item, dict) for item in items):
-        return {column: value for item in items for column, value in item.items()}
+        return by_column(key, items)
     return items
+
+
+def _items(key: str, text: str) -> list[Any]:
+    if text.lstrip().startswith(("[", "{")) or key == "relax":
+        parsed = parse_yaml(text, f"--{key}")
+        return parsed if isinstance(parsed, list) else [parsed]
+    if key == "na" and (part := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
+        return [{text[: part.end() - 1].strip(): _words(text[part.end() :])}]
+    if key == "outcomes":
+        return list(map(_outcome, _with_horizons(_between_commas(text))))
+    return _words(text) if key in LISTS else [_recoding(key, text)]
 
 
 def _outside(text: str) -> str:
@@ -50,21 +53,26 @@ def _outside(text: str) -> str:
 
 
 def _words(text: str) -> list[str]:
+    return [word.strip() for word in _between_commas(text)]
+
+
+def _between_commas(text: str) -> list[str]:
     words, start = [], 0
     for part in _outside(text).split(","):
-        words.append(text[start : start + len(part)].strip())
+        words.append(text[start : start + len(part)])
         start += len(part) + 1
     return words
 
 
 def _with_horizons(words: list[str]) -> list[str]:
-    """The comma of at:30,365 starts no new outcome."""
+    """The comma of at:30,365 starts no new outcome. A space after it stays, as in at:1, 825."""
     joined: list[str] = []
     keyed = any(re.search(rf"[=;]\s*({_FIRST_KEYS})\s*:", word) for word in words)
-    for word in words:
+    for typed in words:
+        word = typed.strip()
         in_list = joined and re.search(r"[=;]\s*at\s*:[^;]*$", _outside(joined[-1]))
         if in_list and re.match(r"-?[\d.]+\s*(;|$)", word):
-            joined[-1] += f",{word}"
+            joined[-1] += f",{typed.rstrip()}"
         elif keyed and joined and _OUTCOME.search(joined[-1]) and _KEYED.match(word):
             raise DemError(
                 f"In --outcomes, a comma starts the next outcome, and '{word}' is none. Join keys "
@@ -102,7 +110,7 @@ def _assigned(key: str, text: str, at: int) -> dict[str, Any]:
     parts: dict[str, list[str]] = {}
     for part in value.split(";"):
         name, _, rest = part.partition(":")
-        parts.setdefault(name.strip(), []).extend(
-            _words(rest) if key == "groups" else [rest.strip()]
-        )
+        known = parts.setdefault(name.strip(), [])
+        words = _words(rest) if key == "groups" else [rest.strip()]
+        known += [word for word in words if word not in known]
     return {column: {n: w if key == "groups" or len(w) > 1 else w[0] for n, w in parts.items()}}

@@ -23,7 +23,7 @@ def with_config(config: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
     settings = parse_yaml(_read(location), str(location))
     if not isinstance(settings, dict) or not settings:
         raise DemError(f"{location} holds no settings. Write one `name: value` on each line.")
-    settings = {key.lower().replace("-", "_"): value for key, value in settings.items()}
+    settings = _by_name(settings, location)
     if isinstance(settings.get("input"), (str, list)):
         named = settings["input"]
         settings["input"] = [
@@ -34,6 +34,16 @@ def with_config(config: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
         settings.pop("table", None)
     _forget_replaced_covariates(settings, overrides)
     return {**settings, **overrides}
+
+
+def _by_name(settings: dict[str, Any], location: Location) -> dict[str, Any]:
+    """min_pairs may also be spelt Min-Pairs."""
+    keys: dict[str, str] = {}
+    for key in settings:
+        first = keys.setdefault(key.lower().replace("-", "_"), key)
+        if settings[first] != settings[key]:
+            raise DemError(f"{location} sets both '{first}' and '{key}'. Keep one of the two.")
+    return {name: settings[key] for name, key in keys.items()}
 
 
 def _read(location: Location) -> str:

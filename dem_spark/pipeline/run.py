@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from pyspark.sql import SparkSession
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.lending import Guard
 from dem_spark.engine.session import expect_bytes
@@ -25,7 +27,9 @@ from dem_spark.study.layout import Layout
 from dem_spark.totals.stage import Clusters, cluster_patients
 
 
-def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result:
+def run_match(
+    study: Study, patients: Any, spark: SparkSession | None, warnings: Sequence[Diagnostic] = ()
+) -> Result:
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
     listing = list_input(study.input.paths)
     expect_bytes(sum(file.size for file in listing.files))
@@ -47,7 +51,7 @@ def run_match(study: Study, patients: Any, spark: SparkSession | None) -> Result
             matched = clusters.matched
             scan = Scan(source, matched.layout, matched.sizes, clusters.competing)
             check_scan(scan, control_given=study.analysis.control is not None)
-            origin = origin_of_match(scan, clusters.warnings)
+            origin = origin_of_match(scan, [*warnings, *clusters.warnings])
             return finish(run, clusters, origin, partial(_reclustered, layout), source)
 
 

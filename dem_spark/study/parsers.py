@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
-from dem_spark.study import limits
+from dem_spark.study import limits, thousands
 from dem_spark.study.estimands import ESTIMANDS, Estimand
 from dem_spark.study.values import Bins, Missing, Round
 from dem_spark.study.words import fold, listing, number_text, suggest, truth
@@ -22,6 +22,8 @@ def text(value: Any) -> str:
     """A value of the data, such as `treated`. Its column's type later gives it meaning."""
     if isinstance(value, str):
         return value
+    if isinstance(value, list) and 1 < len(value) < 5:
+        raise ValueError(f"must be a single value; keep one of {listing(value)}")
     if value is None or isinstance(value, Iterable):
         raise ValueError("must be a single value")
     if isinstance(value, float):
@@ -79,14 +81,17 @@ def number(value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         parsed = math.nan
     if not math.isfinite(parsed):
-        raise ValueError(f"takes finite numbers with a decimal point, not '{value}'")
+        typed = text(value) if isinstance(value, list) else value
+        raise ValueError(
+            f"takes finite numbers with a decimal point, not '{typed}'{thousands.hint(typed)}"
+        )
     return parsed + 0.0
 
 
 def whole(value: Any) -> int:
     typed = text(value).strip()
     if not re.fullmatch(r"\d{1,18}", typed):
-        raise ValueError(f"must be a whole number from 0 up, not '{typed}'")
+        raise ValueError(f"must be a whole number from 0 up, not '{typed}'{thousands.hint(typed)}")
     return int(typed)
 
 
@@ -165,6 +170,7 @@ def _one_binning(value: Any) -> Bins:
     if not isinstance(value, Mapping):
         if any(map(_is_word, items(value))):
             return Bins(named=texts(value))
+        thousands.refuse(value, must_rise=True)
         cuts = tuple(number(cut) for cut in items(value))
         if len(cuts) > limits.CUT_POINTS:
             raise ValueError(f"has over {limits.CUT_POINTS:,} cut points; use {{width: ...}}")
@@ -235,6 +241,11 @@ def keyed(
     read: dict[str, Any] = {}
     for key, item in value.items():
         if key not in readers:
+            if str(key).isdigit() and item is None:
+                raise ValueError(
+                    f"has a stray {key} after a comma. Write a list as [30, 365], and a number "
+                    "with no thousands separator"
+                )
             message = f"knows {listing(readers)} for {what}, not '{key}'."
             raise ValueError((message + suggest(str(key), readers)).rstrip("."))
         try:

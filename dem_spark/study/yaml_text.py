@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import yaml
@@ -9,6 +10,12 @@ import yaml
 from dem_spark.errors import DemError
 from dem_spark.study import limits
 from dem_spark.study.words import tidy
+
+
+class InlineList(list[Any]):
+    """A list in brackets. `typed` tells [1,825] from [1, 825]."""
+
+    typed = ""
 
 
 def parse_yaml(text: str, origin: str) -> Any:
@@ -43,7 +50,9 @@ class _Builder:
             unset = not node.value or (depth == 1 and node.value in ("~", "null"))
             return None if unset else tidy(node.value)
         if isinstance(node, yaml.SequenceNode):
-            return [self.build(item, depth + 1) for item in node.value]
+            items = [self.build(item, depth + 1) for item in node.value]
+            is_inline = node.flow_style and items and all(isinstance(i, str) for i in items)
+            return _inline(items, node.value) if is_inline else items
         mapping: dict[str, Any] = {}
         for key_node, value_node in node.value:
             key = self.build(key_node, depth + 2)
@@ -54,3 +63,13 @@ class _Builder:
                 raise DemError(f"{place} sets '{key}' a second time. Keep one of the two.")
             mapping[key] = self.build(value_node, depth + 1)
         return mapping
+
+
+def _inline(items: list[str], nodes: list[yaml.ScalarNode]) -> InlineList:
+    inline = InlineList(items)
+    commas = (
+        "," if not after.style and after.start_mark.index == before.end_mark.index + 1 else ", "
+        for before, after in pairwise(nodes)
+    )
+    inline.typed = items[0] + "".join(map(str.__add__, commas, items[1:]))
+    return inline

@@ -34,7 +34,7 @@ from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.stats.tables import SmallTables, both
-from dem_spark.study import formats, limits, parsers
+from dem_spark.study import formats, limits, parsers, thousands
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import (
     CENSORED,
@@ -56,6 +56,7 @@ if TYPE_CHECKING:
 
 
 def _horizons(value: Any) -> tuple[float, ...]:
+    thousands.refuse(value)
     parts = (part for item in parsers.items(value) for part in parsers.items(item))
     horizons = sorted(set(map(parsers.number, parts)))
     if not all(0 <= horizon <= limits.MAGNITUDE for horizon in horizons):
