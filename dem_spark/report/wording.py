@@ -167,7 +167,7 @@ def headline(shown: Shown) -> str:
     row = finding.effects[measure]
     if row["estimate"] is None:
         return f"Matching gives {pairs}, but no estimate for {finding.name}: {row['note']}."
-    ends = [measure.amount(row[k]) for k in ("estimate", "ci_low", "ci_high") if row[k] is not None]
+    ends = measure.amounts(row)
     interval = f"{shown.confidence} CI {ends[1]} to {ends[2]}" if len(ends) == 3 else "no interval"
     among, figure = _among(shown), measure.compares
     if not figure:

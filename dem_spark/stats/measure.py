@@ -42,19 +42,35 @@ class Measure:
     def amount(self, value: float) -> str:
         if self.is_ratio:
             return f"{value:.2f}" if 0.1 <= value < 100 else formats.significant(value)
-        digits = self.unit.digits_below_one if abs(value) < 1 / self.unit.factor else 3
-        return formats.significant(self.unit.factor * value, digits, "+")
+        value *= self.unit.factor
+        return formats.significant(value, self._digits(value), "+")
+
+    def _digits(self, difference: float) -> int:
+        return self.unit.digits_below_one if abs(difference) < 1 else 3
+
+    def amounts(self, row: Row) -> list[str]:
+        """A row's estimate and, if it has them, its two limits, all with the same digits."""
+        if row["ci_low"] is None or row["ci_high"] is None:
+            return [self.amount(row["estimate"])]
+        figures = [self.unit.factor * row[key] for key in ("estimate", "ci_low", "ci_high")]
+        smallest, largest = min(figures), max(map(abs, figures))
+        if self.is_ratio and smallest >= 1e-6 and largest < 1e15:
+            places = max(formats.places_for(smallest, 2), 2 if smallest < 100 else 0)
+            return formats.interval(figures, places, null=1)
+        if not self.is_ratio and (1e-6 <= largest < 1e15 or not largest):
+            places = formats.places_for(largest, self._digits(largest))
+            return formats.interval(figures, places, null=0, sign="+")
+        return [f"{value:{'' if self.is_ratio else '+'}.2e}" for value in figures]
 
     def text(self, row: Row, interval: bool = True, unit: bool = True) -> str:
         """A row's estimate, as a table prints it."""
         if row["estimate"] is None:
             return "not defined"
-        text = self.amount(row["estimate"]) + (self.unit.short if unit else "")
+        after = self.unit.short if unit else ""
         if not interval:
-            return text
-        if row["ci_low"] is None or row["ci_high"] is None:
-            return f"{text} (no interval)"
-        return f"{text} ({self.amount(row['ci_low'])} to {self.amount(row['ci_high'])})"
+            return self.amount(row["estimate"]) + after
+        estimate, *limits = self.amounts(row)
+        return f"{estimate}{after} ({' to '.join(limits) or 'no interval'})"
 
 
 @dataclass(frozen=True)

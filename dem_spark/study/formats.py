@@ -4,24 +4,57 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 
 NOT_DEFINED = "n/a"
+
+_EXTRA_PLACES = 6  # at most, to keep a number from rounding onto another
+_ROUNDING_ERROR = 1e-12  # A sum of weighted shares may fall short of 1 by this much.
 
 
 def significant(value: float, digits: int = 3, sign: str = "") -> str:
     """At least this many digits, and never an exponent for everyday sizes."""
     if value and not 1e-6 <= abs(value) < 1e15:
         return f"{value:{sign}.{digits - 1}e}"
-    places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
-    return f"{value:{sign if value else ''},.{max(places, 0)}f}"
+    return f"{value:{sign if value else ''},.{places_for(value, digits)}f}"
+
+
+def places_for(value: float, digits: int) -> int:
+    """The decimal places that show at least this many digits."""
+    return max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+
+
+def interval(figures: Sequence[float], places: int, null: float, sign: str = "") -> list[str]:
+    """An estimate and its two limits, all with one number of places, and at least `places`.
+
+    The width keeps two digits, and a limit reads as the null value only if it is.
+    """
+    estimate, low, high = figures
+    most = places + _EXTRA_PLACES
+    places = max(places, min(places_for(high - low, 2), most))
+    needed = [_places_apart(limit, null, places, most) for limit in (low, high)]
+    if not null:  # A difference that is small beside its limits gets one more place to show in.
+        needed.append(_places_apart(estimate, null, places, places + 1))
+    places = max(needed)
+    return [
+        f"{value:{sign},.{places}f}" if round(value, places) else f"{0:.{places}f}"
+        for value in figures
+    ]
+
+
+def _places_apart(value: float, other: float, least: int, most: int) -> int:
+    """The fewest places that tell a value from the other, or `least` if `most` do not."""
+    return next((n for n in range(least, most + 1) if round(value, n) != other), least)
 
 
 def percent(share: float | None) -> str:
+    """It reads as 0% or 100% only if it is."""
     if share is None:
         return NOT_DEFINED
-    return (
-        f"{100 * share:.1f}%" if share >= 0.01 or not share else f"{significant(100 * share, 2)}%"
-    )
+    if share and share < 0.01:
+        return f"{significant(100 * share, 2)}%"
+    places = _places_apart(100 * share, 100, 1, 12) if share < 1 - _ROUNDING_ERROR else 1
+    return f"{100 * share:.{places}f}%"
 
 
 def mean(value: float | None) -> str:
