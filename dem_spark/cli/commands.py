@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dem_spark import api
-from dem_spark.cli import flags
+from dem_spark.cli import flags, streams
 from dem_spark.demo import run_demo
 from dem_spark.engine.installed import ignoring_pandas_warning
 from dem_spark.engine.session import as_command
@@ -61,7 +61,9 @@ def _export(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
 
 
 def _announce(result: Result) -> None:
-    print(card_text(record_of(result).shown(masked=False), notices=False), flush=True)
+    """Standard error gets every warning. The card repeats them only if it goes elsewhere."""
+    shown, alone = record_of(result).shown(masked=False), not streams.are_read_together()
+    print(card_text(shown, warnings=alone, notices=False), flush=True)
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if result.path:

@@ -96,7 +96,7 @@ def _warnings(shown: Shown, notices: bool = True) -> list[str]:
     return list(filter(None, [wording.imbalance_warning(shown), *texts]))
 
 
-def card_text(shown: Shown, notices: bool = True) -> str:
+def card_text(shown: Shown, notices: bool = True, warnings: bool = True) -> str:
     lines: list[str] = []
     for number, block in enumerate(blocks(shown)):
         indent = "  " if number else ""
@@ -105,8 +105,8 @@ def card_text(shown: Shown, notices: bool = True) -> str:
             lines += [""] if position else []
             lines += formats.columns(table, 3 if isinstance(table, EffectTable) else 1, indent)
         lines += [line for note in block.notes for line in _wrapped(note, indent)]
-    if warnings := _warnings(shown, notices):
-        lines += ["", *(line for text in warnings for line in _wrapped(f"Warning: {text}", ""))]
+    if warnings and (texts := _warnings(shown, notices)):
+        lines += ["", *(line for text in texts for line in _wrapped(f"Warning: {text}", ""))]
     return "\n".join(lines[1:])
 
 

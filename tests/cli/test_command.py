@@ -1,6 +1,8 @@
 """The command: its streams and exit codes."""
 
+import contextlib
 import io
+import os
 import re
 import subprocess
 import sys
@@ -101,6 +103,28 @@ def test_missing_pyspark_gets_one_line_and_stored_results_need_none(environment)
     assert "pip install 'dem-spark[all]'" in done.stderr
     assert "bootstrap mean" in without_pyspark(environment, "compare", FORMAT_1).stdout
     assert "Who is matched" in without_pyspark(environment, "show", FORMAT_1).stdout
+
+
+@pytest.mark.parametrize("place", ["terminal", "file", "two files", "notebook"])
+def test_a_warning_is_printed_once_in_each_place(place, tmp_path, monkeypatch):
+    paths = [tmp_path / "out", tmp_path / ("err" if place == "two files" else "out")]
+    with contextlib.ExitStack() as stack:
+        if place == "terminal":
+            screen, terminal = os.openpty()
+            stack.callback(os.close, screen)
+            stack.callback(os.close, terminal)
+            paths = [os.ttyname(terminal)] * 2
+        cell = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})
+        said = {"stdout": [], "stderr": []}
+        for name, path in zip(said, paths, strict=True):
+            stream = cell() if place == "notebook" else stack.enter_context(open(path, "a"))
+            stream.write = said[name].append
+            monkeypatch.setattr(sys, name, stream)
+        cli.task(["show", str(FORMAT_1)])
+    out, err = ("".join(texts) for texts in said.values())
+    warnings = dem.load(FORMAT_1).warnings
+    assert warnings and all(err.count(warning) == 1 for warning in warnings)
+    assert ("Who is matched" in out, "Warning:" in out) == (True, place == "two files")
 
 
 def test_missing_or_old_java_gets_the_install_command(tmp_path, monkeypatch):
