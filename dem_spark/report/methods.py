@@ -5,17 +5,22 @@ from __future__ import annotations
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
 from dem_spark.stats.imbalance import LIMIT
-from dem_spark.study.values import Bins
+from dem_spark.study.estimands import ATC, ATE, ATM, ATT
+from dem_spark.study.layout import Status
+from dem_spark.study.values import EMPTY, Bins
 from dem_spark.study.words import enumerated, number_text
 
 CITATION = (
     "Bestehorn F, Bestehorn M, Kirches C. A deterministic matching method for exact matchings to "
     "compare the outcome of different interventions. arXiv:2101.07029."
 )
-_MISSING = {
-    "match": "A missing covariate value was matched as a value of its own.",
-    "drop": "Patients with a missing covariate were excluded.",
-    "error": "No covariate value was missing.",
+_WEIGHTED = "keeping every patient who had a match. In each matched cluster, "
+_ESTIMATES = {
+    ATM: "which reports the exact mean over all possible 1:1 matchings in place of one drawn at "
+    "random",
+    ATT: _WEIGHTED + "the controls were weighted to the number of treated patients",
+    ATC: _WEIGHTED + "the treated patients were weighted to the number of controls",
+    ATE: _WEIGHTED + "each group was weighted to the number of patients in both",
 }
 
 
@@ -29,11 +34,10 @@ def methods(shown: Shown) -> str:
     conditions = enumerated(shown.conditions, "or")
     sentences = [
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
-        "Bestehorn and Kirches), which reports the exact mean over all possible 1:1 matchings in "
-        "place of one drawn at random.",
+        f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}.",
         f"The cohort was chosen by {conditions}." if conditions else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
-        _MISSING[analysis.missing],
+        _missing_covariates(shown),
     ]
     for number, round_ in enumerate(analysis.relax, 1):
         changes = [f"without {enumerated(list(map(named, round_.drop)))}"] if round_.drop else []
@@ -42,11 +46,8 @@ def methods(shown: Shown) -> str:
             f"In round {number}, those still unmatched were matched {enumerated(changes)}."
         )
     if analysis.outcomes:
-        lacking = "any outcome" if analysis.missing_outcomes == "drop" else "every outcome"
-        lacking = lacking if len(analysis.outcomes) > 1 else "it"
         sentences += [
-            f"The analysis of {enumerated([named(o.name) for o in analysis.outcomes])} excluded "
-            f"patients who lacked {lacking}.",
+            _outcomes(shown),
             *(text for outcome in analysis.outcomes for text in outcome.method(shown.names)),
             f"Effects describe {shown.estimand.whom} (estimand {shown.estimand.name}), with "
             f"{shown.confidence} Wald intervals from a variance stratified by matched cluster.",
@@ -63,6 +64,30 @@ def methods(shown: Shown) -> str:
         f"{versions['python']} and SciPy {versions['scipy']}.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def _missing_covariates(shown: Shown) -> str:
+    """It speaks only of missing values that the flow or Table 1 shows, so it gives none away."""
+    if Status.MISSING_COVARIATE.label in shown.patients.reasons:
+        return "Patients with a missing covariate were excluded."
+    rows = (row for row in shown.characteristics if row.covariate in shown.analysis.covariates)
+    if shown.analysis.missing == "match" and any(
+        row.level == EMPTY and not row.joined_with for row in rows
+    ):
+        return "A missing covariate value was matched as a value of its own."
+    return "No covariate value was missing." if shown.analysis.missing == "error" else ""
+
+
+def _outcomes(shown: Shown) -> str:
+    names = [shown.names.column(outcome.name) for outcome in shown.analysis.outcomes]
+    if Status.MISSING_SOME_OUTCOMES.label in shown.patients.reasons:
+        lacking = "any outcome"
+    elif Status.MISSING_OUTCOMES.label in shown.patients.reasons:
+        lacking = "every outcome"
+    else:
+        return f"The {'outcomes were' if names[1:] else 'outcome was'} {enumerated(names)}."
+    lacking = lacking if names[1:] else "it"
+    return f"The analysis of {enumerated(names)} excluded patients who lacked {lacking}."
 
 
 def _sites(shown: Shown) -> str:

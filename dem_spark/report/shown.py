@@ -150,6 +150,7 @@ class Patients(NamedTuple):
     """Each sequence has a text for each group."""
 
     flow: list[Stage]
+    reasons: frozenset[str]  # the steps of `attrition` that the flow shows to have left some out
     left_out: Sequence[str]  # before matching; empty if none were, or it is not known
     cohort: Sequence[str]
     matchable: Sequence[str]

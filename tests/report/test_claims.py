@@ -5,7 +5,9 @@ import re
 import pandas as pd
 import pytest
 
-from tests.cohorts import registry, row_of
+from dem_spark.report.methods import methods
+from dem_spark.result.interface import record_of
+from tests.cohorts import match, registry, row_of
 from tests.report.test_report import counted, figure_texts, site, visible
 
 
@@ -77,6 +79,36 @@ def test_each_figure_says_whom_it_describes(records):
     forest, distribution, balance = figure_texts(result.report())
     assert "matchable treated patients (att)" in forest and "(att)" in balance
     assert "weighted as in 1:1 pairs (atm)" in distribution
+
+
+def methods_of(result):
+    return methods(record_of(result).shown())
+
+
+def test_the_methods_describe_the_weights_of_the_estimand(records):
+    result = counted(records, [*site("a"), *site("b", (90, 310), (10, 90))], estimand="att")
+    assert "the controls were weighted to the number of treated" in methods_of(result)
+    assert "1:1" not in methods_of(result)
+    paired = methods_of(frail(records, (100, 100), (50, 150), covariates=["frail"]))
+    assert "exact mean over all possible 1:1 matchings" in paired
+    assert not re.search("missing|lacked|excluded", paired)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "missing", "said"),
+    [
+        ([("t", None, 0, 20), ("c", None, 1, 20)], "match", ["was matched as a value of its own"]),
+        ([("t", None, 0, 2)], "match", []),  # The page leaves out so few unmatched patients.
+        ([("t", None, 0, 2), ("c", "f", None, 1)], "drop", ["covariate were", "who lacked it"]),
+    ],
+)
+def test_the_methods_speak_of_the_missing_values_that_the_page_shows(spark, gaps, missing, said):
+    rows = [(arm, "f", death, 50) for arm in "tc" for death in (0, 1)] + gaps
+    patients = pd.DataFrame(rows, columns=["arm", "sex", "death", "n"])
+    study = {"covariates": ["sex"], "outcomes": ["death"], "count": "n", "missing": missing}
+    text = methods(record_of(match(spark, patients, **study, weights=False)).shown())
+    assert all(part in text for part in said)
+    assert len(re.findall("missing|lacked", text)) == len(said)
 
 
 def test_an_estimate_with_no_interval_has_a_mark_of_its_own(records):

@@ -85,6 +85,7 @@ def patients(content: Content, rule: Rule) -> Patients:
     )
     return Patients(
         flow,
+        reasons=frozenset(step["step"] for step in steps),
         left_out=[f"{sum(group):,}" for group in left_out] if told else (),
         cohort=[group.text(rule) for group in cohort],
         matchable=[group.text(rule) for group in matchable],
