@@ -26,7 +26,7 @@ class _Values:
             for code, label in book["labels"].items():
                 if book["as_codes"]:
                     self._labels.setdefault(code, label)
-                else:
+                elif re.fullmatch(r"-?\d+(\.\d+)?", code):  # SPSS and SAS also label text.
                     self._codes[comparable(label)].append(code)
 
     def label(self, text: str) -> str | None:
