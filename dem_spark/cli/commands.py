@@ -51,9 +51,8 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
 
 def _export(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
     result = api.load(parsed.result, **{k: v for k, v in settings.items() if k in ENGINE_SETTINGS})
-    request = Request(
-        parsed.table_name, parsed.seed, parsed.ratio, parsed.long or None, parsed.masked or None
-    )
+    switches = {key: getattr(parsed, key) or None for key in ("long", "masked", "codes")}
+    request = Request(parsed.table_name, parsed.seed, parsed.ratio, **switches)
     done = export(result, request, parsed.to, bool(parsed.overwrite), bool(parsed.quiet))
     for warning in done.warnings:
         print(f"warning: {warning}", file=sys.stderr)

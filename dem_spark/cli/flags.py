@@ -16,7 +16,7 @@ from dem_spark.study.words import suggest
 from dem_spark.version import __version__
 
 _SWITCHES = [key for key, setting in SETTINGS.items() if setting.read is parsers.switch]
-_EXPORT_SWITCHES = ("long", "masked")
+_EXPORT_SWITCHES = ("long", "masked", "codes")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,6 +73,7 @@ def _add_export_flags(export: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="of the pairs (default: the study's)")
     add("--ratio", type=int, metavar="K", help="of the pairs: up to K controls each (default: 1)")
     add("--long", action=switch, help="the pairs as one row for each patient")
+    add("--codes", action=switch, help="codes in place of labels; a .dta file gets value labels")
     add("--masked", action=switch, help="table1 with small counts hidden, as in the report")
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dem_spark.engine.failures import engine_failures
 from dem_spark.errors import DemError
+from dem_spark.export.codes import with_codes
 from dem_spark.export.excel import write_excel
 from dem_spark.export.plain import write_csv, write_parquet
 from dem_spark.export.stata import write_stata
@@ -50,6 +51,7 @@ def export(result: Result, request: Request, to: str, overwrite: bool, quiet: bo
     check_free(target, overwrite)
     with Progress(quiet, ("reading", "writing")) as progress, engine_failures():
         rows = table_of(result, request)
+        rows, warnings = with_codes(rows, record) if request.codes else (rows, [])
 
         def reached(number: int) -> None:
             total = "" if rows.total is None else f" of {rows.total:,}"
@@ -63,5 +65,5 @@ def export(result: Result, request: Request, to: str, overwrite: bool, quiet: bo
                 written += len(batch)
 
         with replacing(target, overwrite) as path, record.large.unchanged():
-            warnings = writer(rows._replace(batches=counted(rows.batches), reached=reached), path)
+            warnings += writer(rows._replace(batches=counted(rows.batches), reached=reached), path)
     return Exported(target, written, warnings)

@@ -6,16 +6,14 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 import pyarrow.parquet as pq
 
+from dem_spark.export.formulas import as_text
 from dem_spark.export.tables import Rows
 from dem_spark.export.values import long_whole_numbers, simple
 from dem_spark.study.words import listing
 
-# Text that starts with an apostrophe gets one more, so that taking one off restores any cell.
-_FORMULA = r"^'*(\s*[=+@-]|[\t\r])"
-_HARMLESS = r"^\s*([+-]+|[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)$"
+_LINES_AT_ONCE = 4096  # Arrow holds at most 2 GB of text in one array.
 
 
 def write_parquet(rows: Rows, path: str) -> list[str]:
@@ -26,19 +24,22 @@ def write_parquet(rows: Rows, path: str) -> list[str]:
 
 
 def write_csv(rows: Rows, path: str) -> list[str]:
-    names, options = rows.schema.names, pyarrow.csv.WriteOptions(include_header=False)
-    heading, marked = _as_text(pa.array(names))
+    names = rows.schema.names
+    heading, marked = as_text(pa.array(names))
     concerned = ["the heading"] if marked else []
     with open(path, "wb") as file:
-        quoted = ('"' + name.replace('"', '""') + '"' for name in heading.to_pylist())
-        file.write((",".join(quoted) + "\n").encode())
+        file.write((",".join(_cells(heading).to_pylist()) + "\n").encode())
         for batch in rows.batches:
             columns = [long_whole_numbers(simple(column)) for column in batch.columns]
             for i in (i for i, values in enumerate(columns) if values.type == pa.string()):
-                columns[i], marked = _as_text(columns[i])
+                columns[i], marked = as_text(columns[i])
                 if marked and f"'{names[i]}'" not in concerned:
                     concerned.append(f"'{names[i]}'")
-            pyarrow.csv.write_csv(pa.Table.from_arrays(columns, names), file, options)
+            cells = [_cells(c, n in rows.yes_no) for c, n in zip(columns, names, strict=True)]
+            for start in range(0, len(batch), _LINES_AT_ONCE):
+                some = (column.slice(start, _LINES_AT_ONCE) for column in cells)
+                lines = pc.binary_join_element_wise(*some, ",", null_handling="replace")
+                file.write(("\n".join(lines.to_pylist()) + "\n").encode())
     said = (
         f"Text that a spreadsheet would run as a formula got a leading apostrophe, in "
         f"{listing(concerned, quote='')}. A .xlsx, .parquet or .dta file keeps it as it is."
@@ -46,11 +47,14 @@ def write_csv(rows: Rows, path: str) -> list[str]:
     return [said] if concerned else []
 
 
-def _as_text(column: Any) -> tuple[Any, bool]:
-    """The column with an apostrophe before each formula, and whether any cell got one."""
-    risky = pc.match_substring_regex(column, _FORMULA)
-    if not pc.any(risky).as_py():
-        return column, False
-    risky = pc.and_not(risky, pc.match_substring_regex(column, _HARMLESS))
-    marked = pc.binary_join_element_wise("'", column, "")
-    return pc.if_else(risky, marked, column), bool(pc.any(risky).as_py())
+def _cells(column: Any, is_yes_no: bool = False) -> Any:
+    """As the file spells them. R takes only TRUE and FALSE for such, which Arrow cannot write."""
+    if column.type == pa.bool_():
+        return pc.if_else(column, "TRUE", "FALSE")
+    if column.type != pa.string():
+        return column.cast(pa.string())
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(column, '"', '""'), '"', "")
+    if not is_yes_no:
+        return quoted
+    upper = pc.ascii_upper(column)
+    return pc.if_else(pc.is_in(upper, pa.array(["TRUE", "FALSE"])), upper, quoted)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -19,6 +19,7 @@ from dem_spark.study import limits
 from dem_spark.study.words import listing
 
 _LONGEST, _LONGEST_LABEL, _LARGEST_LONG = 32, 80, 2_147_483_620
+_LABEL_BYTES = 32_000  # for all value labels of a variable, in pandas
 _CALENDAR = datetime.date(1678, 1, 1), datetime.date(2261, 12, 31)  # that of older pandas
 _KEYWORDS = frozenset(StataParser().RESERVED_WORDS)  # which pandas would rename
 _RESERVED = re.compile(r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|str(\d+|L)|if|in|int|using|with")
@@ -40,16 +41,42 @@ def write_stata(rows: Rows, path: str) -> list[str]:
     }
     frame = pd.DataFrame({name: _series(column) for name, column in columns.items()})
     changed = {new: old for new, old in zip(names, table.column_names, strict=True) if new != old}
+    titles, labels, warnings = {}, {}, []
+    for new, old in zip(names, table.column_names, strict=True):
+        title = dict.fromkeys([old if new in changed else "", rows.titles.get(old, "")])
+        titles[new] = ": ".join(filter(None, title))[:_LONGEST_LABEL]
+        if old in rows.labels and frame[new].dtype.kind in "if":
+            labels[new], lost = _value_labels(rows.labels[old], set(frame[new].dropna().unique()))
+            if lost:
+                warnings.append(
+                    f"Some codes of '{old}' are written without their labels. A .dta file gets "
+                    f"labels only for whole numbers up to {_LARGEST_LONG:,}, and {_LABEL_BYTES:,} "
+                    "bytes of them for a variable. Without --codes, it holds the labels as text."
+                )
     with open(path, "wb") as file:
         frame.to_stata(
             file,
             version=118 if len(names) < 1 << 15 else 119,
             write_index=False,
             convert_dates=date_formats,
-            variable_labels={new: old[:_LONGEST_LABEL] for new, old in changed.items()},
+            variable_labels=titles,
+            value_labels={name: by_code for name, by_code in labels.items() if by_code},
         )
     pairs = listing((f"'{old}' is {new}" for new, old in changed.items()), len(changed), quote="")
-    return [f"Stata cannot hold some names, so they are the labels: {pairs}."] if changed else []
+    if changed:
+        warnings.append(f"Stata cannot hold some names, so they are the labels: {pairs}.")
+    return warnings
+
+
+def _value_labels(labels: Mapping[float, str], used: set[float]) -> tuple[dict[int, str], bool]:
+    """Those that fit, and whether a code that is used has lost its label."""
+    kept, size = {}, 0
+    for code in sorted(labels, key=lambda code: code not in used):
+        if code.is_integer() and abs(code) <= _LARGEST_LONG:
+            size += len(labels[code].encode()) + 1
+            if size <= _LABEL_BYTES:
+                kept[int(code)] = labels[code]
+    return dict(sorted(kept.items())), any(code in used and code not in kept for code in labels)
 
 
 def stata_names(names: Sequence[str]) -> list[str]:

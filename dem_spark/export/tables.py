@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -34,6 +34,7 @@ class Request(NamedTuple):
     ratio: int | None = None
     long: bool | None = None
     masked: bool | None = None
+    codes: bool | None = None
 
 
 class Rows(NamedTuple):
@@ -42,6 +43,9 @@ class Rows(NamedTuple):
     batches: Iterator[pa.Table]
     total: int | None  # if it is known beforehand
     reached: Callable[[int], None] = lambda rows: None  # tells the progress
+    yes_no: Collection[str] = ()  # the outcomes whose values all mean yes or no
+    titles: Mapping[str, str] = {}  # the labels of columns
+    labels: Mapping[str, Mapping[float, str]] = {}  # each column's, by code
 
 
 def held(rows: Rows, most: int, refusal: str) -> pa.Table:
@@ -69,10 +73,18 @@ def table_of(result: Result, request: Request) -> Rows:
             raise DemError(
                 f"--{given[0]} goes only with --table {owner}. Add that, or leave it out."
             )
+    if name == "weights" or request.long:
+        rows = _pairs(result, request) if request.long else stored_rows(record, name)
+        return rows._replace(yes_no=[o.name for o in record.layout.outcomes if o.is_yes_no])
+    if request.codes:
+        raise DemError(
+            "--codes goes only with the patients' rows: --table weights, or --table pairs --long. "
+            "Choose one of those, or leave it out."
+        )
     if name == "pairs":
         return _pairs(result, request)
     if name in LARGE_TABLES:
-        return _stored(record, name)
+        return stored_rows(record, name)
     table = record.tables.get(name)
     if table is None:
         texts = result.table1(masked=bool(request.masked))
@@ -108,9 +120,10 @@ def _schema(file: Location) -> pa.Schema:
     return pa.schema([(field.name, usual(field)) for field in fields])
 
 
-def _stored(record: Record, name: str) -> Rows:
+def stored_rows(record: Record, name: str, columns: list[str] | None = None) -> Rows:
     files = _files(record, name)
     schema = _schema(files[0])
+    schema = pa.schema(map(schema.field, columns)) if columns else schema
 
     def batches() -> Iterator[pa.Table]:
         for file in files:
@@ -119,7 +132,7 @@ def _stored(record: Record, name: str) -> Rows:
                     parquet = _opened(stream)
                     # One at a time, or Arrow holds on to what it has read.
                     for group in range(parquet.num_row_groups):
-                        for batch in parquet.iter_batches(_BATCH, [group]):
+                        for batch in parquet.iter_batches(_BATCH, [group], columns):
                             yield pa.Table.from_batches([batch]).cast(schema)
             except (pa.ArrowException, OSError):
                 raise DemError(

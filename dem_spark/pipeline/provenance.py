@@ -50,7 +50,10 @@ def origin_of_match(scan: Scan, warnings: list[Diagnostic]) -> Origin:
     left_out = removed(sizes, study.analysis)
     sources = [_source_facts(study, source.inputs, sizes, left_out)]
     labels = {
-        name: [{"as_codes": book.held_as_codes, "labels": dict(book.pairs)}]
+        name: [
+            {"as_codes": book.held_as_codes, "labels": dict(book.pairs)}
+            | ({"files_differ": True} if book.clash else {})
+        ]
         for name in study.analysis.columns
         if (book := source.vocabulary(name).labels).pairs and name != study.analysis.id
     }

@@ -5,13 +5,17 @@ import datetime
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import dem_spark as dem
 from dem_spark import cli, export
 from dem_spark.export import excel
+from dem_spark.export.formulas import as_text
+from dem_spark.export.plain import write_csv
 from dem_spark.export.stata import stata_names
+from dem_spark.export.tables import Rows
 from tests.cohorts import match, rows
 from tests.conftest import FORMAT_1
 
@@ -57,6 +61,24 @@ def test_csv_keeps_every_digit_and_defuses_formulas(stored, tmp_path, capsys):
     weights = {row["id"]: row["dem_weight"] for row in rows(stored.weights)}
     assert {row["id"]: float(row["dem_weight"]) for row in found} == weights
     assert "apostrophe, in the heading, '=text'" in capsys.readouterr().err
+
+
+def test_a_formula_is_defused_wherever_a_cell_may_start():
+    marked = ["'＝1+1", "' ＋a", "'－a", "'＠a", "a;'=1+1;b", "a;' -b", "a;'\"=1", "a;''=1"]
+    marked += ["a\t'@b", "a\r\n'+b", "a;'-1\t*b", "a,'=1", "a|'@SUM(1)", "'-1 (2)+b", "'\tb"]
+    plain = [None, "a;b", "-", "a;-", "1;-2;3", "a=b", "x@y", "[-inf, -1.5)", "-1,200.50 (0.300)"]
+    texts = [text.replace("'", "", 1) for text in marked]
+    found, any_marked = as_text(pa.chunked_array([texts, plain]))
+    assert (found.to_pylist(), any_marked) == (marked + plain, True)
+    assert not as_text(pa.array(plain))[1]
+
+
+def test_csv_spells_true_and_false_as_r_reads_them(tmp_path):
+    words = ["true", "False", None]
+    table = pa.table({"flag": [True, False, None], "death": words, "word": words})
+    write_csv(Rows("", table.schema, iter([table]), 3, yes_no=["death"]), tmp_path / "a.csv")
+    lines = (tmp_path / "a.csv").read_text().splitlines()
+    assert lines[1:] == ['TRUE,TRUE,"true"', 'FALSE,FALSE,"False"', ",,"]
 
 
 def test_a_workbook_holds_text_as_text(stored, tmp_path):
@@ -152,6 +174,7 @@ def test_a_failed_export_leaves_what_was_there(tmp_path, monkeypatch):
         ("a.csv", ["--table", "weight"], "Did you mean 'weights'"),
         ("a.csv", ["--table", "sites"], "the study has no `site`"),
         ("a.csv", ["--seed", "0"], "--seed goes only with --table pairs"),
+        ("a.dta", ["--table", "effects", "--codes"], "--codes goes only with the patients"),
         (FORMAT_1 / "a.csv", [], "inside the result"),
     ],
 )

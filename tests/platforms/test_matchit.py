@@ -68,14 +68,17 @@ def test_patients_weights_and_estimates_equal_matchits(spark, nhefs, matchit, es
         assert row.estimate == pytest.approx(matchit[f"{estimand} {outcome}"].iloc[0], rel=1e-9)
 
 
-def test_r_reproduces_the_estimate_from_the_exported_weights_of_an_spss_file(
-    spark, nhefs, tmp_path
-):
+@pytest.mark.parametrize("file", ["nhefs.sav", "nhefs.parquet", "nhefs.csv"])
+def test_r_reproduces_the_estimate_from_the_exported_weights(spark, nhefs, tmp_path, file):
+    """The outcome is 0 and 1 in the first file, a boolean in the second, and text in the third."""
     labels = {"qsmk": {0: "Smoked on", 1: "Quit"}}
     needs("pyreadstat").write_sav(nhefs, str(tmp_path / "nhefs.sav"), variable_value_labels=labels)
+    typed = nhefs.assign(qsmk=nhefs.qsmk.map(labels["qsmk"]), death=nhefs.death == 1)
+    typed.to_parquet(tmp_path / "nhefs.parquet")
+    typed.to_csv(tmp_path / "nhefs.csv", index=False)
     study = {"treatment": "qsmk", "treated": "Quit", "covariates": ["sex", "age", "education"]}
     result = dem.match(
-        tmp_path / "nhefs.sav", spark=spark, **study, outcomes=["death"], output=tmp_path / "out"
+        tmp_path / file, spark=spark, **study, outcomes=["death"], output=tmp_path / "out"
     )
     cli.task(["export", result.path, "--to", str(tmp_path / "weights.csv")])
     model = 'lm(death ~ I(dem_arm == "treated"), read.csv("weights.csv"), weights = dem_weight)'
