@@ -58,8 +58,9 @@ class Measure:
             places = max(formats.places_for(smallest, 2), 2 if smallest < 100 else 0)
             return formats.interval(figures, places, null=1)
         if not self.is_ratio and (1e-6 <= largest < 1e15 or not largest):
-            places = formats.places_for(largest, self._digits(largest))
-            return formats.interval(figures, places, null=0, sign="+")
+            least, own = (formats.places_for(x, self._digits(x)) for x in (largest, figures[0]))
+            # The estimate keeps its own digits where that costs one more place, and two in all.
+            return formats.interval(figures, max(least, min(own, least + 1, 2)), null=0, sign="+")
         return [f"{value:{'' if self.is_ratio else '+'}.2e}" for value in figures]
 
     def text(self, row: Row, interval: bool = True, unit: bool = True) -> str:

@@ -29,13 +29,10 @@ def interval(figures: Sequence[float], places: int, null: float, sign: str = "")
 
     The width keeps two digits, and a limit reads as the null value only if it is.
     """
-    estimate, low, high = figures
+    _, low, high = figures
     most = places + _EXTRA_PLACES
     places = max(places, min(places_for(high - low, 2), most))
-    needed = [_places_apart(limit, null, places, most) for limit in (low, high)]
-    if not null:  # A difference that is small beside its limits gets one more place to show in.
-        needed.append(_places_apart(estimate, null, places, places + 1))
-    places = max(needed)
+    places = max(_places_apart(limit, null, places, most) for limit in (low, high))
     return [
         f"{value:{sign},.{places}f}" if round(value, places) else f"{0:.{places}f}"
         for value in figures

@@ -10,10 +10,10 @@ from dem_spark.study import formats
 @pytest.mark.parametrize(
     ("measure", "figures", "text"),
     [
-        (MEAN_DIFFERENCE, (1.91, -7.33, 11.16), "+1.9 (-7.3 to +11.2)"),
+        (MEAN_DIFFERENCE, (1.91, -7.33, 11.16), "+1.91 (-7.33 to +11.16)"),
         (MEAN_DIFFERENCE, (1500.21, 1500.1, 1500.32), "+1,500.21 (+1,500.10 to +1,500.32)"),
         (MEAN_DIFFERENCE, (5.5, 0.004, 10.996), "+5.500 (+0.004 to +10.996)"),
-        (MEAN_DIFFERENCE, (5.5, 0, 11), "+5.5 (0.0 to +11.0)"),
+        (MEAN_DIFFERENCE, (5.5, 0, 11), "+5.50 (0.00 to +11.00)"),
         (MEAN_DIFFERENCE, (0.4, -120, 120.8), "+0.4 (-120.0 to +120.8)"),
         (MEAN_DIFFERENCE, (-1e-17, -2, 2), "0.00 (-2.00 to +2.00)"),
         (MEAN_DIFFERENCE, (2e-9, -1e-9, 5e-9), "+2.00e-09 (-1.00e-09 to +5.00e-09)"),
