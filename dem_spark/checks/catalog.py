@@ -422,8 +422,8 @@ ODD_COMPETING_EVENT = Check(
 PLACEHOLDER_DATES = Check(
     "placeholder_dates",
     "Some follow-ups of '{subject}' are over {years} years longer than all the rest. If a date "
-    "such as 1900-01-01 or 2099-12-31 in '{since}' or '{time}' stands for none, put in the real "
-    "one, or list it in `na`.",
+    "such as 1900-01-01 or 2099-12-31 in '{since}' or '{time}' stands for none, the risks are "
+    "too low: put in the real one, or list it in `na`.",
 )
 TIMES_LIKE_DATES = Check(
     "times_like_dates",
