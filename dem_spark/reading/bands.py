@@ -19,6 +19,7 @@ _BAND = re.compile(
     r"(?P<rest>.*)",
     re.IGNORECASE | re.DOTALL,
 )
+_CUT = re.compile(r"^([\[(][^, ]+),(?=[^, ]+[\])]$)")  # R writes (10,100] with no space.
 _OR_BELOW = re.compile(r".*\b(or|and) (less|fewer|under|below|younger|lower)\b", re.IGNORECASE)
 
 
@@ -31,7 +32,7 @@ class ReadingOrder(NamedTuple):
 
 
 def reading_order(text: str) -> ReadingOrder:
-    band = _BAND.fullmatch(tidy(text))
+    band = _BAND.fullmatch(_CUT.sub(r"\1, ", tidy(text)))
     if not band:
         return ReadingOrder(text == EMPTY, text, -math.inf, 0, text)
     below = band["below"] or _OR_BELOW.match(band["rest"])

@@ -113,7 +113,6 @@ def test_a_covariate_may_be_wider_in_a_later_result(spark):
     assert merge(spark, parts).summary.pairs[0] == 3
 
 
-@pytest.mark.contract
 @pytest.mark.parametrize(
     "words", [("False", "True"), pytest.param(("no", "yes"), marks=pytest.mark.thorough)]
 )
