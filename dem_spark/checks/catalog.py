@@ -108,6 +108,11 @@ MERGED_SPELLINGS = Check(
     "different values, list it in `verbatim`.",
     NOTICE,
 )
+POINTS_LIKE_THOUSANDS = Check(
+    "points_like_thousands",
+    "In {file}, '{subject}' has whole numbers, and otherwise only the likes of 1.825, which were "
+    "read as decimals. If the point marks thousands, set `decimal` to ',', and if not, to '.'.",
+)
 TWO_DIGIT_YEARS = Check(
     "two_digit_years",
     "The two-digit years in '{subject}' were read as 1950 to 2029. Set `first_year` to the "
@@ -358,14 +363,14 @@ ALL_HAVE_EVENT = Check(
 )
 ALL_END_IN_EVENT = Check(
     "all_end_in_event",
-    "Every patient with a status in '{subject}' has the event, and the others were left out, so "
-    "the risks are too high. If an empty cell means no event, give `event`, and (missing) as "
-    "`censored`.",
+    "In a group, more patients were left out for lack of a status in '{subject}' than are "
+    "censored. If an empty cell means no event, the risks are too high: give `event`, and "
+    "(missing) as `censored`.",
 )
 NONE_ENDS_IN_EVENT = Check(
     "none_ends_in_event",
-    "No patient with a status in '{subject}' has the event, and the others were left out. If the "
-    "events are among those, the risks are too low: fill in their status and time.",
+    "In a group, no patient with a status in '{subject}' has the event, and the others were left "
+    "out. If the events are among those, the risks are too low: fill in their status and time.",
 )
 STATUS_WITHOUT_TIME = Check(
     "status_without_time",
@@ -387,15 +392,23 @@ CENSORED_AT_ZERO = Check(
 )
 EVENTS_AT_ZERO = Check(
     "events_at_zero",
-    "In a group, every event of '{subject}' has a time of 0 in {columns}. If 0 stands for "
-    "unknown, the early risks are too high: give each the time of the event. If they did all "
-    "happen at the start, declare the outcome binary.",
+    "In a group, most events of '{subject}' have a time of 0 in {columns}. If 0 stands for "
+    "unknown, the early risks are too high: give each the time of the event. If they did happen "
+    "at the start, the figures are right.",
 )
 STATUS_LIKE_CENSORING = Check(
     "status_like_censoring",
-    "In '{subject}', 1 or yes counts as the event, but {sign}. If it marks the censored, as "
-    "CDISC's CNSR does, these are the risks of being censored: too high if the event is rare, and "
-    "too low if it is common. Then set `event` to 0. If 1 is the event, set `event` to 1.",
+    "In '{subject}', 1 or yes counts as the event, but its name speaks of those without one. If "
+    "it marks the censored, as CDISC's CNSR does, these are the risks of being censored: too high "
+    "if the event is rare, and too low if it is common. Then set `event` to 0. If 1 is the event, "
+    "set `event` to 1.",
+)
+ENDS_IN_EVENTS = Check(
+    "ends_in_events",
+    "In '{subject}', next to none of those who are followed longest are censored, so the late "
+    "risks are probably too high. Check that `event` names the event and not the censoring (by "
+    "default it is 1), and that the censored have the time at which they were last seen. "
+    + _IF_MEANT,
 )
 EVENT_LIKE_CENSORING = Check(
     "event_like_censoring",
@@ -415,15 +428,15 @@ ODD_COMPETING_EVENT = Check(
     lambda d: (
         f"In '{d.subject}', {listing(d.values) or 'a value'} counts as a competing event, after "
         "which the event cannot happen, but reads like a misspelling, a censoring or a word for "
-        "unknown. The risks are then too low. List it in `censored`, `event` or `na`. If it is "
-        "meant, list the column in `verbatim`."
+        "unknown. If it is one of those, the risks are too low: list it in `event`, `censored` or "
+        "`na`. If it does compete, list the column in `verbatim`."
     ),
 )
 PLACEHOLDER_DATES = Check(
     "placeholder_dates",
     "Some follow-ups of '{subject}' are over {years} years longer than all the rest. If a date "
     "such as 1900-01-01 or 2099-12-31 in '{since}' or '{time}' stands for none, the risks are "
-    "too low: put in the real one, or list it in `na`.",
+    "too low: put in the real one. To list it in `na` would leave those patients out.",
 )
 TIMES_LIKE_DATES = Check(
     "times_like_dates",
@@ -436,14 +449,14 @@ TIME_LIKE_CODE = Check(
     "time_like_code",
     lambda d: (
         f"{_some('The time ', d.values, '', quote='') or 'One time'} stands out from the others in "
-        f"'{d.subject}'. If it is a code, put in the time at which those patients were last seen, "
-        "or list it in `na`."
+        f"'{d.subject}'. If it is a code, the risks are too low: put in the time at which those "
+        "patients were last seen. To list it in `na` would leave them out."
     ),
 )
 NUMBER_LIKE_CODE = Check(
     "number_like_code",
     lambda d: (
-        f"{_some('The value ', d.values, '', quote='') or 'One value'} stands out above the others "
+        f"{_some('The value ', d.values, '', quote='') or 'One value'} stands out from the others "
         f"in '{d.subject}', and counts in full. If it is a code for unknown, list it in `na`."
     ),
 )

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import double, plain_real
 from dem_spark.matching.faults import Fault
+from dem_spark.outcomes.codes import code_signs, code_warnings
 from dem_spark.outcomes.means import MeanOutcome, Variable
 from dem_spark.stats.measure import GroupFigure, MeanMeasure
 from dem_spark.stats.scope import Scope
@@ -17,7 +19,7 @@ from dem_spark.stats.shapes import Array, continuous_shapes, quantity_moments
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study import formats, limits
 from dem_spark.study.definition import Study
-from dem_spark.study.layout import Quantity
+from dem_spark.study.layout import Quantity, Sign
 from dem_spark.study.values import ARMS
 
 if TYPE_CHECKING:
@@ -58,6 +60,13 @@ class ContinuousOutcome(MeanOutcome):
             )
 
         yield Fault(self.invalid, explain)
+
+    def signs(self, patients: Patients) -> dict[str, Sign]:
+        return code_signs(self.given, "max") | code_signs(self.given, "min")
+
+    def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
+        for end in ("max", "min"):
+            yield from code_warnings(scan, self.given, self.name, end)
 
     @property
     def variable(self) -> Quantity:

@@ -17,6 +17,7 @@ from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.engine.sql import double, narrow_parts, plain_real
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Line, Outcome, fixed_roles, role_clashes
+from dem_spark.outcomes.codes import code_signs, code_warnings, furthest_other
 from dem_spark.outcomes.continuous import ContinuousOutcome
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Rows
@@ -36,7 +37,6 @@ from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import CRUDE, ESTIMANDS, Estimand
 from dem_spark.study.layout import Indicator, Quantity, Sign
 from dem_spark.study.values import ARMS
-from dem_spark.study.words import NINES
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -140,23 +140,12 @@ class RateOutcome(ContinuousOutcome):
             yield Fault(f"NOT ({_is_valid(column)})", partial(explain, name, what), True)
 
     def signs(self, patients: Patients) -> dict[str, Sign]:
-        """The greatest value that looks like a code, and the greatest other, in both columns."""
-        codes = ", ".join(map(double, NINES))
-        return {
-            f"{column}_{name}": Sign("max", f"IF({column} {test} ({codes}), {column}, 0D)")
-            for column in (self.given, self.given_time)
-            for name, test in (("code", "IN"), ("other", "NOT IN"))
-        }
+        return code_signs(self.given, "max") | code_signs(self.given_time, "max")
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         for column, name in ((self.given, self.name), (self.given_time, self.per)):
-            code, other = (scan.kept[f"{column}_{sign}"].max() for sign in ("code", "other"))
-            if code > other:
-                held = scan.common_values(column, name, f"status = 0 AND {column} = {code:.0f}")
-                patients = sum(held.values())
-                if code > 2 * other or patients >= _PILE:
-                    yield catalog.NUMBER_LIKE_CODE(name, values={f"{code:.0f}": patients})
-        longest = scan.kept[f"{self.given_time}_other"].max()
+            yield from code_warnings(scan, column, name, "max", _PILE)
+        longest = furthest_other(scan, self.given_time, "max")
         if self.unit and longest > _LONGEST_LIFE * _PER_YEAR[self.unit]:
             yield catalog.LONGER_THAN_A_LIFE(self.per, years=str(_LONGEST_LIFE), unit=self.unit)
 

@@ -34,7 +34,10 @@ class ReadingOrder(NamedTuple):
 def reading_order(text: str) -> ReadingOrder:
     band = _BAND.fullmatch(_CUT.sub(r"\1, ", tidy(text)))
     if not band:
-        return ReadingOrder(text == EMPTY, text, -math.inf, 0, text)
+        # The alphabet puts the Roman numerals below 40 in order, but for the nines.
+        return ReadingOrder(
+            text == EMPTY, re.sub(r"\b(X*)IX\b", r"\1VIIII", text), -math.inf, 0, text
+        )
     below = band["below"] or _OR_BELOW.match(band["rest"])
     side = -1 if below else 1 if band["above"] else 0
     # A comma before three digits marks thousands here.

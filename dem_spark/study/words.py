@@ -122,6 +122,8 @@ def is_slip(common: str, other: str) -> bool:
     a, b = differing[0]
     if len(a) < 3 or not (a + b).isalpha() or re.fullmatch("[ivx]+[abc]?", a):
         return False
+    if {a, b} in ({short, prefix + short} for short in (a, b) for prefix in "an"):  # NSTEMI, STEMI
+        return False
     if len(a) == 3 and sorted(a) != sorted(b) and set(a) != set(b):  # LAD and RAD are both meant
         return False
     while a and b and a[0] == b[0]:

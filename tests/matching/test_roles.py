@@ -118,3 +118,12 @@ def test_a_clean_study_has_no_warning_in_any_role(spark, tmp_path_factory, seed,
     }
     study = {"covariates": ["band"], "by": ["sex"], "describe": ["smoker", "weight"]}
     assert match(spark, path, site="hospital", outcomes=outcomes, **study).warnings == []
+
+
+@thorough
+def test_a_code_for_unknown_stands_out_in_a_continuous_outcome(spark):
+    columns = {"stay": 999, "gain": -99, "score": 99}
+    patients = pd.DataFrame({name: [*range(10, 69), last] for name, last in columns.items()})
+    patients = patients.assign(arm=list("tc") * 30, x=1)
+    result = match(spark, patients, covariates=["x"], outcomes=dict.fromkeys(columns, "continuous"))
+    assert {name for code, name in codes(result) if code == "number_like_code"} == {"stay", "gain"}

@@ -42,7 +42,7 @@ def test_slips_are_flagged_and_ordinary_categories_are_not(spark):
         "blood": {"A+": 90, "A-": 1, "AB+": 1},
         "icd": {"250.01": 90, "401.9": 90, "V58.67": 1, "25.001": 1},
         "stays": {"0": 90, "1": 50, "2-4": 2, "5+": 1},
-        "vessel": {"LAD": 90, "RAD": 1, "male": 90, "female": 1},
+        "vessel": {"LAD": 90, "RAD": 1, "male": 90, "female": 1, "nstemi": 90, "stemi": 1},
         "region": {"NA": 9, "EU": 9},
     }
     names = [*odd, *fine]

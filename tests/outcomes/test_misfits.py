@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from dem_spark.errors import DemError
 from dem_spark.outcomes.time import misfits
+from dem_spark.study.layout import CENSORED, EVENT
 from tests.cohorts import match, row_of
 
 thorough = pytest.mark.thorough
@@ -76,10 +77,10 @@ def test_the_warning_says_in_which_direction_the_risks_are_off(spark, frame, bia
     assert re.findall("too (?:high|low)", " ".join(result.warnings)) == [bias]
 
 
-def warnings(timed, at_zero=0, untimed=0):
+def warnings(timed, at_zero=0, untimed=0, unstated=0):
     """Each count is of the censored, the events and the competing events, in both groups."""
     arrays = (np.broadcast_to(counts, (2, 3)) for counts in (timed, at_zero, untimed))
-    endings = misfits.Endings("died", "'days'", *arrays)
+    endings = misfits.Endings("died", "'days'", *arrays, np.broadcast_to(unstated, 2))
     return " ".join([*endings.problems(), *(warning.text() for warning in endings.warnings())])
 
 
@@ -87,13 +88,29 @@ def test_each_group_has_its_own_direction_and_chance_has_none():
     opposite = warnings([80, 20, 0], untimed=[[9, 0, 0], [1, 9, 0]])
     assert "too high among the treated and too low among the controls" in opposite
     assert "too " not in warnings([800, 200, 0], untimed=[40, 10, 0])
-    assert "early risks are too high" in warnings([80, 20, 0], at_zero=[0, 20, 0])
-
-
-def test_a_few_without_a_time_and_ordinary_zeros_stop_nothing():
     assert "none can be read" not in warnings([0, 500, 0], untimed=[6, 0, 0])
-    assert warnings([80, 3, 0], at_zero=[5, 3, 0]) == ""
-    assert warnings([80, 40, 0], at_zero=[40, 20, 0]) == ""
+
+
+def test_blank_statuses_are_judged_in_each_group():
+    assert "too high" in warnings([[80, 20, 0], [2, 20, 5]], unstated=[0, 78])
+    assert "too low" in warnings([[80, 20, 0], [80, 0, 0]], unstated=[0, 20])
+    assert warnings([80, 20, 0], unstated=9) == ""
+
+
+@pytest.mark.parametrize(
+    ("extra", "piles"),
+    [
+        ([(0, 0, 0, 150)], [CENSORED]),
+        ([(1, 0, 3, 30), (1, 9, 4, 10)], [CENSORED]),
+        ([(0, 0, 1, 300)], [EVENT]),
+        ([(0, 0, 0, 20), (0, 0, 1, 40)], []),
+        ([(0, 0, 0, 300), (0, 1, 0, 250)], []),
+    ],
+)
+def test_a_pile_at_time_0_is_found_in_a_group_of_the_study_or_of_a_subgroup(extra, piles):
+    usual = [(0, 9, ending, n) for ending, n in {0: 800, 1: 200, 3: 800, 4: 200}.items()]
+    leaving = pd.DataFrame(usual + extra, columns=["subgroup", "time", "ending", "patients"])
+    assert [end for end in (CENSORED, EVENT) if misfits.piles_up_at_zero(leaving, end)] == piles
 
 
 @thorough
@@ -126,3 +143,11 @@ def test_a_study_that_ends_on_a_day_does_not_look_reversed(seed, size, scale, sh
     time = np.ceil(np.minimum(event, end) / step)
     leaving = pd.DataFrame({"time": time, "ending": (event <= end) * 1, "patients": 1})
     assert not misfits.ends_in_events(leaving)
+
+
+@pytest.mark.parametrize("years_to_event", [10, 300])
+def test_a_reversed_status_is_noticed_also_where_the_event_is_rare(years_to_event):
+    draw = np.random.default_rng(1)
+    event, end = draw.exponential(years_to_event, 2000), draw.uniform(1, 5, 2000)
+    leaving = pd.DataFrame({"time": np.minimum(event, end), "ending": (event > end) * 1})
+    assert misfits.ends_in_events(leaving.assign(patients=1))

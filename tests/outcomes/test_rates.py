@@ -267,8 +267,8 @@ def test_a_duration_is_in_days_whatever_the_unit_says(spark, tmp_path, excel):
 @pytest.mark.parametrize(
     ("column", "value", "warning"),
     [
-        ("t", 99999, "The value 99999 stands out above the others in 't'"),
-        ("y", 999, "The value 999 stands out above the others in 'y'"),
+        ("t", 99999, "The value 99999 stands out from the others in 't'"),
+        ("y", 999, "The value 999 stands out from the others in 'y'"),
         ("t", 600, "over 125 years of person-time, if it is in years"),
         ("t", 4.5, None),
     ],

@@ -13,6 +13,7 @@ from dem_spark.settings.parsing import parse_study
 from dem_spark.totals.tallies import EventTable, Scopes
 from tests.cohorts import ARMS, assert_same_figures, followed, match
 from tests.conftest import as_large_text
+from tests.reading.saving import column_of, opened, saved, table
 
 NAMED = {"event": "Stroke", "censored": "Alive", "at": [6]}
 DATED = {"time": "seen", "since": "operated", **NAMED}
@@ -210,6 +211,8 @@ def test_a_status_that_is_one_or_blank_gets_a_warning(spark):
         ),
         ("dead", False),
         ("0", False),
+        ("9", True),
+        ("Discharged alive", False),
     ],
 )
 def test_a_competing_event_that_does_not_read_like_one_gets_a_warning(cause, warned):
@@ -273,3 +276,16 @@ def test_flags_and_settings_say_the_same():
 def test_settings_that_cannot_be_meant_are_refused(outcome, message):
     with pytest.raises(DemError, match=message):
         study({"died": outcome})
+
+
+@pytest.mark.parametrize("format_", ["csv", "large"])
+def test_points_that_may_mark_thousands_get_a_warning_until_decimal_is_set(
+    spark, tmp_path, format_
+):
+    days = [f"{day:,}".replace(",", ".") for day in range(900, 1900, 20)]
+    path = saved(table(days=days, y=1), tmp_path, format_)
+    timed = {"outcomes": {"y": {"time": "days"}}}
+    (warning,) = opened(spark, path, format_, **timed).warnings
+    assert "set `decimal` to ','" in warning.text()
+    source = opened(spark, path, format_, decimal=",", **timed)
+    assert not source.warnings and column_of(source, "days")[-1] == 1880

@@ -15,7 +15,7 @@ from dem_spark.outcomes.named_values import is_filled, not_yes_no, sightings, un
 from dem_spark.outcomes.time import misfits, oddities
 from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, written_date
 from dem_spark.study import limits
-from dem_spark.study.layout import ENDS, LACKING_OUTCOMES, NUMERIC, Sign
+from dem_spark.study.layout import CENSORED, ENDS, EVENT, LACKING_OUTCOMES, NUMERIC, Sign
 from dem_spark.study.words import fold, listing, positions
 
 if TYPE_CHECKING:
@@ -81,58 +81,64 @@ def _unknown_status(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
 
 
 def signs(outcome: TimeOutcome, patients: Patients) -> dict[str, Sign]:
-    untimed = {f"{outcome.column}_untimed": Sign("max", f"CAST({_is_untimed(outcome)} AS INT)")}
-    return untimed if outcome.is_yes_no else untimed | sightings(outcome, patients)
+    lost = {f"{outcome.column}_lost": Sign("max", f"CAST({_is_lost(outcome)} AS INT)")}
+    return lost if outcome.is_yes_no else lost | sightings(outcome, patients)
 
 
-def _is_untimed(outcome: TimeOutcome) -> str:
-    lost = ", ".join(f"{status:d}" for status in LACKING_OUTCOMES)
-    return f"status IN ({lost}) AND {outcome.column} IS NOT NULL AND {outcome.given_time} IS NULL"
+def _is_lost(outcome: TimeOutcome) -> str:
+    statuses = ", ".join(f"{status:d}" for status in LACKING_OUTCOMES)
+    return f"status IN ({statuses}) AND ({outcome.lacking})"
 
 
 def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
     name, endings = outcome.name, _endings(outcome, scan)
     raise_problems(list(endings.problems()))
-    yield from endings.warnings()
-    yield from _reversal(outcome, scan)
-    events, patients = scan.events(outcome.variable), scan.kept.n_patients.sum()
-    lack_status = scan.sizes.status.isin(LACKING_OUTCOMES).any() and not endings.untimed.any()
-    if lack_status and patients and events in (0, patients):
-        yield (catalog.ALL_END_IN_EVENT if events else catalog.NONE_ENDS_IN_EVENT)(name)
+    warnings = list(endings.warnings())
+    for end, check in ((CENSORED, catalog.CENSORED_AT_ZERO), (EVENT, catalog.EVENTS_AT_ZERO)):
+        if misfits.piles_up_at_zero(scan.leaving(name), end):
+            warnings.append(check(name, columns=_clock(outcome)))
+    yield from warnings
+    yield from _reversal(outcome, scan, by_its_times=not warnings)
     causes = scan.competing.get(name, {})
     if causes and (unseen := unseen_values(outcome, scan)):
         yield catalog.UNSEEN_STATUS(name, values=scan.nameable(causes), unseen=unseen)
-    odd = [cause for cause in causes if oddities.is_odd_cause(cause, outcome.listed)]
+    odd = [cause for cause in causes if oddities.is_odd_cause(cause, outcome.listed, causes)]
     if odd and not positions(name, scan.layout.analysis.verbatim):
         values = {cause: n for cause, n in scan.nameable(causes).items() if cause in odd}
         yield catalog.ODD_COMPETING_EVENT(name, values=values)
 
 
+def _clock(outcome: TimeOutcome) -> str:
+    start = f"the days from '{outcome.since}' to " if outcome.since else ""
+    return f"{start}'{outcome.time}'"
+
+
 def _endings(outcome: TimeOutcome, scan: Scan) -> misfits.Endings:
-    leaving, clock = scan.leaving(outcome.name), f"'{outcome.time}'"
-    untimed = leaving[:0]
-    if scan.sizes[f"{outcome.column}_untimed"].max():
-        days = scan.source.patients.days
-        keys = {days[name] + "_lacking": f"{days[name]} IS NULL" for name in outcome.dates}
-        keys["ending"] = f"{outcome.column} + IF(is_treated, 0, {len(ENDS)})"
-        untimed = scan.patients_by(keys, _is_untimed(outcome))
-        blank = (f"'{name}'" for name in outcome.dates if untimed[days[name] + "_lacking"].any())
-        clock = " or ".join(blank) or clock
-    elif outcome.since:
-        clock = f"the days from '{outcome.since}' to {clock}"
-    tables = leaving, leaving[leaving.time == 0], untimed
-    return misfits.Endings(outcome.name, clock, *map(misfits.by_group_and_end, tables))
+    leaving, clock = scan.leaving(outcome.name), _clock(outcome)
+    untimed = unstated = leaving[:0]
+    if scan.sizes[f"{outcome.column}_lost"].max():
+        lacks = {name: f"lacks{i}" for i, name in enumerate(outcome.dates)}
+        keys = {key: f"{scan.source.patients.days[name]} IS NULL" for name, key in lacks.items()}
+        keys["has_status"] = f"{outcome.column} IS NOT NULL"
+        keys["ending"] = f"coalesce({outcome.column}, 0) + IF(is_treated, 0, {len(ENDS)})"
+        lost = scan.patients_by(keys, _is_lost(outcome))
+        untimed, unstated = lost[lost.has_status], lost[~lost.has_status]
+        clock = " or ".join(f"'{n}'" for n, key in lacks.items() if untimed[key].any()) or clock
+    tables = leaving, leaving[leaving.time == 0], untimed, unstated
+    timed, at_zero, without_time, without_status = map(misfits.by_group_and_end, tables)
+    return misfits.Endings(
+        outcome.name, clock, timed, at_zero, without_time, without_status.sum(axis=1)
+    )
 
 
-def _reversal(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
-    """Settings that name the event settle it, unless the value itself speaks against them."""
-    name = outcome.name
-    if outcome.listed:
-        unlikely = [word for word in outcome.event if fold(word) in _WITHOUT_EVENT]
-        if unlikely and not positions(name, scan.layout.analysis.verbatim):
-            yield catalog.EVENT_LIKE_CENSORING(name, event=listing(unlikely))
-    elif any(map(misfits.speaks_of_censoring, (name, scan.source.titles.get(name, "")))):
-        yield catalog.STATUS_LIKE_CENSORING(name, sign="its name speaks of those without one")
-    elif misfits.ends_in_events(scan.leaving(name)):
-        sign = "then next to none of those who are followed longest are censored"
-        yield catalog.STATUS_LIKE_CENSORING(name, sign=sign)
+def _reversal(outcome: TimeOutcome, scan: Scan, by_its_times: bool) -> Iterator[Diagnostic]:
+    """Once the settings name the event, the column's name no longer counts."""
+    name, titles = outcome.name, (outcome.name, scan.source.titles.get(outcome.name, ""))
+    if not outcome.listed and any(map(misfits.speaks_of_censoring, titles)):
+        yield catalog.STATUS_LIKE_CENSORING(name)
+    elif positions(name, scan.layout.analysis.verbatim):
+        return
+    elif unlikely := [word for word in outcome.event if fold(word) in _WITHOUT_EVENT]:
+        yield catalog.EVENT_LIKE_CENSORING(name, event=listing(unlikely))
+    elif by_its_times and misfits.ends_in_events(scan.leaving(name)):
+        yield catalog.ENDS_IN_EVENTS(name)

@@ -20,6 +20,7 @@ from dem_spark.study.words import counted, fold
 _GROUPS = ("the treated", "the controls")
 # Chance can leave fewer patients than this, or a smaller share of a group, all without a time.
 _SEVERAL, _SHARE = 5, 0.1
+_NEARLY_ALL = 0.98
 _CENSORING = re.compile(
     r"cnsr|^(is |was )?[cz]ens(or\w*|ure|ur|iert)?\b|(?<!death )(?<!not )\b[cz]ens(or\w*|iert)?$"
 )
@@ -41,6 +42,7 @@ class Endings:
     timed: Array
     at_zero: Array  # those of `timed` whose time is 0
     untimed: Array  # those who have a status, and were left out for lack of a time
+    unstated: Array  # for each group, those who were left out for lack of a status
 
     def problems(self) -> Iterator[str]:
         """Where no risk can be read, because one status has no time in a whole group."""
@@ -81,17 +83,32 @@ class Endings:
                 yield catalog.UNTIMED_STATUS(self.status, columns=self.clock, bias=_worded(biases))
             else:
                 yield catalog.STATUS_WITHOUT_TIME(self.status, columns=self.clock)
-        for end, check in ((CENSORED, catalog.CENSORED_AT_ZERO), (EVENT, catalog.EVENTS_AT_ZERO)):
-            if self._piles_up_at_zero(end).any():
-                yield check(self.status, columns=self.clock)
+        sizes = self.timed.sum(axis=1)
+        many = self.unstated >= _SHARE * (sizes + self.unstated)
+        censored, events = self.timed[:, CENSORED], self.timed[:, EVENT]
+        if ((events > 0) & (self.unstated > censored) & (many | (censored == 0))).any():
+            yield catalog.ALL_END_IN_EVENT(self.status)
+        if ((sizes > 0) & (events == 0) & (self.unstated >= _SEVERAL)).any():
+            yield catalog.NONE_ENDS_IN_EVENT(self.status)
 
-    def _piles_up_at_zero(self, end: int) -> Array:
-        """For each group. Some censoring or events at time 0 are ordinary."""
-        zeros, patients = self.at_zero[:, end], self.timed[:, end]
-        others = self.timed.sum(axis=1) - patients
-        rare_in_others = self.at_zero.sum(axis=1) - zeros <= _SHARE * others
-        share = 1 if end == EVENT else 1 / 4
-        return np.asarray((zeros >= np.maximum(share * patients, 2 * _SEVERAL)) & rare_in_others)
+
+def piles_up_at_zero(leaving: pd.DataFrame, end: int) -> bool:
+    """Whether this end does so in any group, of the study or of a subgroup, and the others do not.
+
+    `leaving` has `subgroup`, `time`, `ending` and `patients`.
+    """
+    is_end, is_zero = leaving.ending % len(ENDS) == end, leaving.time == 0
+    if not (is_end & is_zero).any():
+        return False
+    chosen = {"all": is_end, "zero": is_end & is_zero, "one": is_end & (leaving.time == 1)}
+    chosen |= {"others": ~is_end, "others_at_zero": ~is_end & is_zero}
+    table = pd.DataFrame({name: leaving.patients * rows for name, rows in chosen.items()})
+    group = leaving.ending // len(ENDS)
+    n = pd.concat([table.groupby(keys).sum() for keys in (group, [group, leaving.subgroup])])
+    # Many events at the start are ordinary in surgery, and so is a full 0 among whole years.
+    share = 1 / 2 if end == EVENT else _SHARE
+    is_pile = (n.zero >= 2 * _SEVERAL) & (n.zero >= share * n["all"]) & (n.zero > 3 * n.one)
+    return bool((is_pile & (n.others_at_zero <= _SHARE * n.others)).any())
 
 
 def by_group_and_end(table: pd.DataFrame) -> Array:
@@ -143,15 +160,19 @@ def speaks_of_censoring(name: str) -> bool:
 
 
 def ends_in_events(leaving: pd.DataFrame) -> bool:
-    """Whether those who are followed longest nearly all have the event, unlike the others.
+    """Whether those who are followed longest nearly all have the event, where they should not.
 
     The end of a study censors those who are left, so this is how a status looks the wrong way
-    round. `leaving` has `time`, `ending` and `patients`.
+    round. A cohort that dies out also ends in events, but thins out, and had as many before.
     """
     events = leaving.patients * (leaving.ending % len(ENDS) == EVENT)
-    by_time = leaving.assign(events=events).groupby("time")[["events", "patients"]].sum()
-    counts = by_time.to_numpy(float)[::-1]
-    later = np.cumsum(counts[:, 1]) - counts[:, 1]
-    is_last = later < max(counts[:, 1].sum() / 10, 20)
-    last, earlier = counts[is_last].sum(axis=0), counts[~is_last].sum(axis=0)
-    return bool(last[0] >= 0.98 * last[1] and _z(*last, *earlier) > 4)
+    by_time = leaving.assign(events=events).groupby("time")[["events", "patients"]].sum()[::-1]
+    counts, times = by_time.to_numpy(float), by_time.index.to_numpy(float)
+    if not (leaving.ending % len(ENDS) == CENSORED).any():
+        return False
+    everyone, later = counts[:, 1].sum(), np.cumsum(counts[:, 1]) - counts[:, 1]
+    last = counts[later < max(everyone / 10, 20)].sum(axis=0)
+    final = counts[times >= 0.95 * times[0]].sum(axis=0)
+    stand_out = last[0] >= _NEARLY_ALL * last[1] and _z(*last, *(counts.sum(axis=0) - last)) > 4
+    end_abruptly = final[0] >= _NEARLY_ALL * final[1] and final[1] >= max(everyone / 40, 20)
+    return bool(stand_out or end_abruptly)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,8 @@ from dem_spark.study.words import NINES, fold, is_slip, means_unknown, truth
 from dem_spark.totals.tallies import EventTable
 
 _NO_EVENT = re.compile(
-    r"\b(lost|ltfu|censor|alive|living|emigr|moved|withdr|end of (study|follow)|study end)"
+    r"\b((?<!graft )lost|ltfu|censor|(?<!discharged )alive(?! at discharge)|living|emigr|moved"
+    r"|withdr|end of (study|follow)|study end)"
     r"|^(no |event.free)|^(none|-\d+|99+|88+|9+[78]|\[.*\]|<.*>)$"
 )
 _DEATH = {"dead", "death", "died", "deceased", "expired", "tot", "verstorben"}
@@ -28,7 +29,7 @@ _LIKE_DATES = {
 _GAP_YEARS = 15
 
 
-def is_odd_cause(cause: str, listed: Iterable[str]) -> bool:
+def is_odd_cause(cause: str, listed: Iterable[str], causes: Collection[str] = ()) -> bool:
     """Whether a status that is in neither list reads like a slip, or like a censoring."""
     word, known = fold(cause), list(map(fold, listed))
     bare = word.strip(".,;:!'\"")
@@ -36,7 +37,7 @@ def is_odd_cause(cause: str, listed: Iterable[str]) -> bool:
     respelt = not word.isdigit() and truth(word) in set(map(truth, known)) - {None}
     slip = any(bare == other or is_slip(other, bare) for other in known)
     synonym = bare in _DEATH and not _DEATH.isdisjoint(known)
-    unknown = means_unknown(word) or word in MISSING
+    unknown = means_unknown(word) or word in MISSING or (word == "9" and "8" not in causes)
     return bool(respelt or slip or synonym or unknown or _NO_EVENT.search(word))
 
 

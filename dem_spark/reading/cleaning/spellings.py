@@ -165,6 +165,9 @@ class _Column:
             )
             if mark:
                 cleaned.detected[file]["decimal"] = mark
+            if mark == "." and self._may_group_thousands(file):
+                origin = Address(self.files[file].origin)
+                cleaned.warnings.append(catalog.POINTS_LIKE_THOUSANDS(self.name, file=origin))
         distinct = {value or "" for values in cleaned.values for value in values.values()}
         digits = [value.lstrip("-") for value in distinct]
         if all(value.isdigit() and len(value) < 20 and int(value) < 2**63 for value in digits):
@@ -174,6 +177,16 @@ class _Column:
             if too_long or len(set(map(float, distinct))) < len(distinct):
                 cleaned.type = "string"
         return cleaned
+
+    def _may_group_thousands(self, file: int) -> bool:
+        """Dozens of decimals seldom all have three places, beside whole numbers that have none."""
+        cells, forms = self.files[file], Counter[bool]()
+        for raw, text in self.present[file].items():
+            if "." in text and (raw in cells.notes.numbers or not numbers.unclear_mark(text)):
+                return False
+            forms["." in text] += cells.counts[raw]
+        is_open = self.role not in (Role.ID, Role.OTHER) and not self.study.input.decimal
+        return is_open and forms[True] >= 30 and forms[False] >= forms[True] / 20
 
     def _decimal_mark(self, file: int) -> str | None:
         cells = self.files[file]
