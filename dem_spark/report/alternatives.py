@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dem_spark.report import wording
+from dem_spark.report.characteristic import Characteristic
 from dem_spark.report.dots import SERIES
-from dem_spark.report.shown import Characteristic, Finding, Section, Shown
+from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.report.tables import estimates
 from dem_spark.study import formats
 from dem_spark.study.words import counted
@@ -47,7 +48,7 @@ def differences(shown: Shown, kind: str, rows: list[Characteristic]) -> str:
         ]
         if known:
             smd, row = max(known, key=lambda item: abs(item[0]))
-            name = shown.row_name(row)
+            name = shown.row_names.in_full(row)
             largest = (
                 f"the largest is {smd:.2f}, for {name}" if smd else "all that are drawn are 0.00"
             )

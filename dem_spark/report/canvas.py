@@ -21,6 +21,7 @@ MUTED = "#52606D"
 
 # Narrow, so that the type is still legible when a phone shrinks the figure to fit.
 WIDTH = 5.6
+_CAPTION_LINE = 0.135  # inches
 
 _STYLE: dict[Any, Any] = {
     "font.family": "sans-serif",
@@ -53,8 +54,12 @@ def style(ignore_callers: bool = False) -> Iterator[None]:
 class Chart(Figure):
     """Shows itself in a notebook, whether or not pyplot is in use."""
 
-    def __init__(self, height: float) -> None:
-        super().__init__(figsize=(WIDTH, height), facecolor="white")
+    def __init__(self, height: float, caption: str = "") -> None:
+        """A caption gets room of its own, above the last line."""
+        lines = textwrap.wrap(caption, 92)
+        super().__init__(figsize=(WIDTH, height + _CAPTION_LINE * len(lines)), facecolor="white")
+        if lines:
+            self.write(0.1, height - 0.22, "\n".join(lines), size=7.5, va="top", color=MUTED)
 
     def panel(self, left: float, top: float, right: float, height: float) -> Axes:
         """Margins in inches."""
@@ -92,6 +97,7 @@ def fitted(text: str, width: int, most: int = 2) -> str:
 
 
 def message(text: str) -> Chart:
-    chart = Chart(0.9)
-    chart.write(WIDTH / 2, 0.45, textwrap.fill(printable(text), 70), ha="center")
+    lines = textwrap.wrap(printable(text, 1000), 70)
+    chart = Chart(0.6 + 0.15 * len(lines))
+    chart.write(WIDTH / 2, chart.get_figheight() / 2, "\n".join(lines), ha="center")
     return chart

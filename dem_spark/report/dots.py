@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted, message
-from dem_spark.report.shown import Characteristic, Shown
+from dem_spark.report.characteristic import Characteristic
+from dem_spark.report.reasons import Reason, caption
+from dem_spark.report.shown import Shown
 from dem_spark.report.wording import whom
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.values import EMPTY
@@ -111,19 +113,34 @@ def drawn(shown: Shown, parts: Collection[str]) -> list[Characteristic]:
     return [rows[i] for i in sorted(worst)] if known else []
 
 
+def reasons(shown: Shown, kind: str) -> list[Reason]:
+    """Why the plot lacks rows or dots."""
+    lacking = shown.unnamed | {
+        row.covariate
+        for row in shown.characteristics
+        if any("smd" not in (getattr(row, part) or {}) for part in SERIES[kind])
+    }
+    if not shown.masked_parts & SERIES[kind].keys():
+        return []
+    return list(dict.fromkeys(why for name, why in shown.reasons.items() if name in lacking))
+
+
 def labelled(shown: Shown, rows: list[Characteristic]) -> Rows:
-    return Rows([shown.row_name(row) for row in rows], 0.19)
+    return Rows([shown.row_names.in_full(row) for row in rows], 0.19)
 
 
 def differences(shown: Shown, kind: str, chosen: list[Characteristic]) -> Chart:
     """`kind` is one of `SERIES`."""
+    masks = caption(reasons(shown, kind), shown.min_cell)
     if not chosen:
-        return message("There is nothing to draw: the differences are masked or not defined.")
+        return message(
+            f"There is nothing to draw: the differences are masked or not defined. {masks}"
+        )
     series, is_balance = SERIES[kind], kind == "balance"
     values = {part: np.array([_smd(row, part) for row in chosen], float) for part in series}
     values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
     rows = labelled(shown, chosen)
-    chart = Chart(1.15 + rows.height)
+    chart = Chart(1.15 + rows.height, masks)
     weighted = f"After matching: {whom(shown.estimand)}."
     chart.describe(weighted if "after" in values else "The patients of both groups, unweighted.")
     legend(chart, (series[part] for part in values))

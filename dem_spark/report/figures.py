@@ -9,6 +9,7 @@ from dem_spark.report import dots
 from dem_spark.report.canvas import Chart, message, style
 from dem_spark.report.flow_chart import flow_chart
 from dem_spark.report.forest import forest, shown_findings
+from dem_spark.report.reasons import caption
 from dem_spark.report.shown import Finding, Shown
 from dem_spark.report.signature import signature
 from dem_spark.report.survival import curves
@@ -88,7 +89,7 @@ def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart
     if not shown.has_pairs:
         return message("Nothing matched, so there are no matchings to draw.")
     if chosen[0].masked:
-        return _masked(shown)
+        return _masked(shown, chosen[0])
     return signature(shown, chosen[0])
 
 
@@ -101,9 +102,9 @@ def _survival(shown: Shown, outcome: str | None) -> Chart:
     if not shown.has_pairs:
         return message("Nothing matched, so there are no curves to draw.")
     if chosen.outcome.name not in shown.curves:
-        return _masked(shown)
+        return _masked(shown, chosen.findings[-1])
     return curves(shown, chosen)
 
 
-def _masked(shown: Shown) -> Chart:
-    return message(f"Masked: it would reveal a count below {shown.min_cell} (`min_cell`).")
+def _masked(shown: Shown, finding: Finding) -> Chart:
+    return message(caption(filter(None, [finding.masked_for]), shown.min_cell))

@@ -11,7 +11,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from dem_spark.report.canvas import WIDTH, Chart, fitted
 from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend, sheets
-from dem_spark.report.shown import MASKED, Finding, Shown
+from dem_spark.report.reasons import MASKED, Reason, caption
+from dem_spark.report.shown import Finding, Shown
 from dem_spark.report.wording import interaction, whom
 from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
@@ -53,12 +54,19 @@ def on_sheets(shown: Shown, findings: list[Finding]) -> list[list[Finding]]:
     return [[finding for part in page for finding in part] for page in pages]
 
 
+def reasons(findings: list[Finding]) -> list[Reason]:
+    """Why rows are masked, or lack their crude mark."""
+    every = (why for f in findings for why in (f.masked_for, f.crude_masked_for) if why)
+    return list(dict.fromkeys(every))
+
+
 def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
     by, panels = bool(shown.analysis.by), _panels(shown, chosen, wanted)
     rows = [_rows(shown, panel) for panel in panels.values()]
     entries = _entries(shown, panels)
     top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.4 if by else 0.15, 0.5 + 0.15 * by
-    chart = Chart(top + sum(above + labels.height + below for labels in rows) + 0.35)
+    height = top + sum(above + labels.height + below for labels in rows) + 0.35
+    chart = Chart(height, caption(reasons(chosen), shown.min_cell))
     chart.describe(f"Matched: {whom(shown.estimand)}. Crude: all patients.")
     legend(chart, entries.items())
     for ((measure, _), findings), labels in zip(panels.items(), rows, strict=True):

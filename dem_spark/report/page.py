@@ -5,13 +5,17 @@ from __future__ import annotations
 import base64
 import html
 import json
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 from dem_spark.report import alternatives, dots, table1, wording
 from dem_spark.report.canvas import Chart, style
-from dem_spark.report.forest import forest, on_sheets, shown_findings
+from dem_spark.report.characteristic import Characteristic
+from dem_spark.report.footnotes import Footnotes
+from dem_spark.report.forest import forest, on_sheets, reasons, shown_findings
 from dem_spark.report.methods import CITATION, methods
-from dem_spark.report.shown import Characteristic, Finding, Section, Shown
+from dem_spark.report.reasons import Reason
+from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.report.signature import signature
 from dem_spark.report.survival import curves
 from dem_spark.report.tables import (
@@ -34,7 +38,9 @@ class Report(str):
 
     def _repr_html_(self) -> str:
         look = "width:100%;height:800px;border:1px solid #ccc;background:white"
-        return f'<iframe sandbox srcdoc="{html.escape(self)}" style="{look}"></iframe>'
+        # Without a base, a link to a footnote would load the notebook's address into the frame.
+        page = self.replace("<head>", '<head><base href="about:srcdoc">', 1)
+        return f'<iframe sandbox srcdoc="{html.escape(page)}" style="{look}"></iframe>'
 
     def __repr__(self) -> str:
         return f"<report.html, {len(self):,} characters>"
@@ -47,10 +53,12 @@ class _Image(NamedTuple):
 
 @style(ignore_callers=True)
 def render(shown: Shown) -> Report:
-    characteristics = table1.table1(shown)
+    characteristics = table1.with_reasons(shown)
     page = template("report.html").render(
         title=wording.title(shown),
         headline=wording.headline(shown),
+        headline_masked=_reasons(s.lead for s in shown.sections[:1] if shown.has_pairs),
+        imbalance_masked=_of_columns(shown, shown.imbalance),
         imbalance=wording.imbalance_warning(shown).replace("`", ""),
         context=[line.replace("`", "") for line in wording.context(shown)],
         warnings=[text.replace("`", "") for text, _ in shown.warnings],
@@ -61,6 +69,7 @@ def render(shown: Shown) -> Report:
         table1_sections=table1.SECTIONS,
         table1_omits=len(characteristics[_TABLE_1_ROWS:]),
         table1_note=table1.note(shown),
+        table1_joins=_of_columns(shown, shown.unnamed),
         results=_results(shown) if shown.has_pairs and shown.overall else None,
         balance=_balance(shown),
         methods=methods(shown),
@@ -71,8 +80,17 @@ def render(shown: Shown) -> Report:
         },
         min_cell=shown.min_cell,
         hides=shown.hides,
+        footnotes=Footnotes(shown.min_cell),
     )
     return Report(page)
+
+
+def _reasons(findings: Iterable[Finding]) -> list[Reason]:
+    return list(dict.fromkeys(finding.masked_for for finding in findings if finding.masked_for))
+
+
+def _of_columns(shown: Shown, columns: Collection[str]) -> list[Reason]:
+    return list(dict.fromkeys(why for name, why in shown.reasons.items() if name in columns))
 
 
 def _image(chart: Chart, alternative: str) -> _Image:
@@ -95,7 +113,7 @@ def _results(shown: Shown) -> dict[str, Any]:
             if section.outcome.name in shown.curves
         ],
         "curves_masked": [
-            section.title
+            (section.title, _reasons(section.findings[-1:]))
             for section in full
             if section.outcome.has_curves and section.outcome.name not in shown.curves
         ],
@@ -108,11 +126,13 @@ def _results(shown: Shown) -> dict[str, Any]:
             )
             for f in drawable[:_SIGNATURES]
         ],
+        "signatures_masked": _reasons(f for f in shown.overall if f.outcome.has_distribution),
         "signatures_omitted": len(drawable[_SIGNATURES:]),
         "forest": [
             _image(forest(shown, sheet), alternatives.forest(sheet))
             for sheet in on_sheets(shown, findings)
         ],
+        "forest_masked": reasons(findings),
         "forest_omits": len(shown.findings) - len(findings),
         "tables": " or ".join(dict.fromkeys(section.outcome.table for section in shown.sections)),
         "outcomes": [_in_full(shown, section, findings) for section in full],
@@ -165,10 +185,10 @@ def _balance(shown: Shown) -> dict[str, Any]:
     }
     return {
         "plots": plots["balance"],
-        "masks": {"before", "after"} & shown.masked_parts,
+        "masks": dots.reasons(shown, "balance"),
         "omitted": len(dots.candidates(shown, dots.SERIES["balance"])[dots.MOST_ROWS :]),
         "representation": plots["representation"],
-        "masks_represented": "represented" in shown.masked_parts,
+        "masks_represented": dots.reasons(shown, "representation"),
         "table": _represented(shown, rows["representation"]),
     }
 
@@ -178,6 +198,6 @@ def _represented(shown: Shown, rows: list[Characteristic]) -> Table:
     for row in rows:
         share = row.level is not None or row.covariate in shown.flags
         means = ((row.represented or {})[key] for key in ("mean_matchable", "mean_unmatched"))
-        texts = map(formats.percent if share else formats.mean, means)
-        table.append([shown.row_name(row), *texts])
+        texts = (formats.percent(m) if share else row.mean_text(formats.mean(m)) for m in means)
+        table.append([shown.row_names.in_full(row), *texts])
     return table

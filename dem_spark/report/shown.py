@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 from dem_spark.checks.diagnostic import Severity
 from dem_spark.outcomes.base import Outcome
 from dem_spark.reading.names import Names
+from dem_spark.report.characteristic import Characteristic, RowNames
+from dem_spark.report.reasons import Noted, Reason
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.estimands import Estimand
-from dem_spark.study.values import ARMS, EMPTY
-
-MASKED = "masked"
+from dem_spark.study.values import ARMS
 
 Variable = tuple[str, str | None, float | None]  # an outcome, its level and its horizon
 
@@ -42,12 +42,20 @@ class Finding:
     # By measure, and for the study's estimand. Where they are masked, every figure is None.
     effects: dict[Measure, Row]
     crude: dict[Measure, Row]
-    masked: bool
-    crude_masked: bool
+    masked_for: Reason | None
+    crude_masked_for: Reason | None
     # Only the whole study has these.
     crude_events: Sequence[str] = ()
     summary: Row = field(default_factory=dict)
     distributions: Sequence[Distribution] = ()
+
+    @property
+    def masked(self) -> bool:
+        return self.masked_for is not None
+
+    @property
+    def crude_masked(self) -> bool:
+        return self.crude_masked_for is not None
 
     @property
     def measure(self) -> Measure:
@@ -115,7 +123,7 @@ class AtRisk(NamedTuple):
     is_rounded: bool = False
 
     def text(self, about: str = "about ") -> str:
-        return about + self.number if self.is_rounded else self.number
+        return Noted(about + self.number, Reason.ENDINGS) if self.is_rounded else self.number
 
 
 class Curve(NamedTuple):
@@ -132,7 +140,6 @@ class Curves(NamedTuple):
     groups: dict[str, Curve]
     ticks: Array
     end: float
-    totals_masked: bool
 
 
 class Box(NamedTuple):
@@ -165,18 +172,6 @@ class Patients(NamedTuple):
     rows: tuple[int, int] | None  # left out before matching, and read
 
 
-class Characteristic(NamedTuple):
-    """A column, or one level of it. A masked part is None."""
-
-    covariate: str
-    level: str | None
-    before: Row | None  # `smd`, and each group's `mean_*`, `sd_*` and `count_*`
-    after: Row | None  # the same, but that `smd` is left out if it is masked
-    represented: Row | None  # `mean_matchable`, `mean_unmatched` and `smd`
-    # A row of several masked levels says what else it holds. If none is common, `level` is EMPTY.
-    joined_with: str = ""
-
-
 class ShownWarning(NamedTuple):
     text: str
     severity: Severity
@@ -206,6 +201,7 @@ class Shown:
     rounds_of: Variable | None  # the finding that they follow
     characteristics: list[Characteristic]
     masked_parts: frozenset[str]  # those that any characteristic lacks
+    reasons: Mapping[str, Reason]  # for each column of which something is masked
     flags: frozenset[str]  # the columns of 0 and 1
     unnamed: frozenset[str]  # the columns with levels of which nothing is shown, not even a name
 
@@ -221,15 +217,9 @@ class Shown:
     def confidence(self) -> str:
         return f"{100 * (1 - self.analysis.alpha):.10g}%"
 
-    def value_name(self, row: Characteristic) -> str:
-        if row.joined_with and row.level == EMPTY:
-            return "Other values"
-        name = self.names.value(row.covariate, row.level or "") or "(blank)"
-        return f"{name}, or {row.joined_with}" if row.joined_with else name
-
-    def row_name(self, row: Characteristic) -> str:
-        column = self.names.column(row.covariate)
-        return column if row.level is None else f"{column}: {self.value_name(row)}"
+    @cached_property
+    def row_names(self) -> RowNames:
+        return RowNames(self.names, self.analysis, self.characteristics)
 
     @property
     def estimand(self) -> Estimand:

@@ -17,7 +17,7 @@ _LEFT, _RIGHT, _TOP, _HEIGHT = 0.8, 0.4, 0.85, 2.3
 
 def curves(shown: Shown, section: Section) -> Chart:
     outcome = section.outcome
-    groups, ticks, end, _ = shown.curves[outcome.name]
+    groups, ticks, end = shown.curves[outcome.name]
     notes = ["The numbers at risk are weighted."]
     if any(curve.at_risk[tick].is_rounded for curve in groups.values() for tick in ticks):
         notes.append("Those with ~ are rounded.")

@@ -6,7 +6,9 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
-from dem_spark.report.shown import MASKED, Characteristic, Shown
+from dem_spark.report.characteristic import Characteristic
+from dem_spark.report.reasons import Noted, Reason, masked
+from dem_spark.report.shown import Shown
 from dem_spark.report.tables import Table
 from dem_spark.report.wording import whom
 from dem_spark.stats.schemas import Row
@@ -15,15 +17,21 @@ from dem_spark.study.values import ARMS, EMPTY
 
 SECTIONS = ("Matched on", "Not matched on")
 
-_BLANK, _HIDDEN = [""] * 6, [MASKED, MASKED, ""]
+_BLANK = [""] * 6
 
 
 def table1(shown: Shown) -> Table:
+    """As plain text, for use outside the page."""
+    return [[str(cell) for cell in row] for row in with_reasons(shown)]
+
+
+def with_reasons(shown: Shown) -> Table:
     patients, labels = shown.patients, shown.labels.values()
     columns = [f"{name}, {when}" for when in ("before", "after") for name in (*labels, "SMD")]
     groups = zip(patients.cohort, patients.matchable, patients.few_unmatched, strict=True)
     before = [matchable if few else cohort for cohort, matchable, few in groups]
-    few = [f"<{shown.min_cell}" if few else "" for few in patients.few_unmatched]
+    small = Noted(f"<{shown.min_cell}", Reason.FEW_PATIENTS)
+    few = [small if few else "" for few in patients.few_unmatched]
     table = [
         ["Characteristic", *columns],
         ["Patients, n", *before, "", *patients.matchable, ""],
@@ -62,7 +70,9 @@ def note(shown: Shown) -> str:
 
 
 def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[list[str]]:
-    names, title = shown.names, shown.names.column(name)
+    names, row_names, title = shown.names, shown.row_names, shown.row_names.title(name)
+    hidden = masked(shown.reasons.get(name, Reason.CHARACTERISTIC))
+    nothing = [hidden, hidden, ""] * 2
     number = next((row for row in rows if row.level is None), None)
     rest = [row for row in rows if row.joined_with]
     rows = [row for row in rows if not row.joined_with]
@@ -71,44 +81,49 @@ def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[lis
     others = name in shown.unnamed
     flag = plain and name in shown.flags
     if number and plain and not flag and (others or len(levels) != 2):
-        yield [f"{title}, mean (SD)", *_cells(number)]
+        yield [f"{title}, mean (SD)", *_cells(number, hidden)]
     if flag and (others or "1" in levels):
-        yield [f"{title}, n (%)", *(_cells(levels["1"]) if "1" in levels else _HIDDEN * 2)]
+        yield [f"{title}, n (%)", *(_cells(levels["1"], hidden) if "1" in levels else nothing)]
     elif levels or not number:
         yield [f"{title}, n (%)", *_BLANK]
         for value in sorted(levels, key=lambda value: names.rank(name, value)):
-            yield [f"  {shown.value_name(levels[value])}", *_cells(levels[value])]
-        yield from ([f"  {shown.value_name(row)}", *_cells(row)] for row in rest)
+            yield [f"  {row_names.value(levels[value])}", *_cells(levels[value], hidden)]
+        yield from ([f"  {row_names.value(row)}", *_cells(row, hidden)] for row in rest)
         if others and not rest:
-            yield ["  Other values" if levels else "  All values", *_HIDDEN * 2]
+            yield [f"  {row_names.others(name)}" if levels else "  All values", *nothing]
     for row in (row for row in rows if row.level == EMPTY):
-        yield [f"  {names.label_of(name, EMPTY) or 'Missing'}", *_cells(row)]
+        yield [f"  {row_names.missing(name)}", *_cells(row, hidden)]
 
 
-def _cells(row: Characteristic) -> list[str]:
+def _cells(row: Characteristic, hidden: str) -> list[str]:
     spread = max((row.before or row.after or {}).get(f"sd_{arm}") or 0 for arm in ARMS)
 
     def part(figures: Row | None, places: int) -> list[str]:
         if not figures:
-            return _HIDDEN
+            return [hidden, hidden, ""]
         cells = []
         for arm in ARMS:
             mean, sd, count = (figures[f"{what}_{arm}"] for what in ("mean", "sd", "count"))
             if mean is None:
                 cells.append(formats.NOT_DEFINED)
             elif row.level is None:
-                cells.append(f"{_rounded(mean, spread)} ({_rounded(sd, spread)})")
+                cells.append(f"{row.mean_text(_rounded(mean, spread))} ({_rounded(sd, spread)})")
             else:
-                cells.append(f"{count:,.{places}f} ({_percent(mean)})")
+                weight = "<0.1" if 0 < count < 0.05 else f"{count:,.{places}f}"
+                cells.append(f"{weight} ({_percent(mean)})")
         if figures.get("smd") is None:
-            return [*cells, formats.NOT_DEFINED if "smd" in figures else MASKED]
+            return [*cells, formats.NOT_DEFINED if "smd" in figures else hidden]
         return [*cells, f"{round(figures['smd'], 3) + 0.0:.3f}"]
 
     return part(row.before, 0) + part(row.after, 1)
 
 
 def _percent(share: float) -> str:
-    return "<0.1%" if 0 < share < 0.0005 else f"{100 * share:.1f}%"
+    """It is 0% or 100% only if it is, as far as a sum of weights in doubles can tell."""
+    text = f"{100 * share:.1f}%"
+    if text == "0.0%" and share > 0:
+        return "<0.1%"
+    return ">99.9%" if text == "100.0%" and share < 1 - 1e-14 else text
 
 
 def _rounded(value: float | None, spread: float) -> str:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dem_spark.outcomes.binary import RISK_DIFFERENCE
 from dem_spark.outcomes.time.contrasts import RMST_DIFFERENCE
-from dem_spark.report.shown import MASKED, Finding, Section, Shown
+from dem_spark.report.reasons import Reason, masked
+from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.stats.measure import Measure
 from dem_spark.study import formats
 from dem_spark.study.estimands import ATM, Estimand
@@ -26,11 +27,15 @@ def marked(shown: Shown, form: str = " ({})", estimand: Estimand | None = None) 
     return "" if shown.estimand.is_of_pairs else form.format((estimand or shown.estimand).name)
 
 
+def _unless(reason: Reason | None, text: str) -> str:
+    return masked(reason) if reason else text
+
+
 def estimates(finding: Finding, measure: Measure) -> tuple[str, str]:
     """The matched estimate, and the crude one."""
     matched = measure.text(finding.effects[measure])
     crude = measure.text(finding.crude[measure], interval=False)
-    return MASKED if finding.masked else matched, MASKED if finding.crude_masked else crude
+    return _unless(finding.masked_for, matched), _unless(finding.crude_masked_for, crude)
 
 
 def effect_table(shown: Shown, finding: Finding) -> Table:
@@ -67,7 +72,8 @@ def outcome_table(shown: Shown, finding: Finding) -> Table:
     for line in finding.outcome.lines(shown.estimand):
         row = finding.summary if line.of_pairs else finding.effects[finding.measure]
         label = line.label + marked(shown, estimand=ATM if line.of_pairs else None)
-        rows.append([label, *(MASKED if finding.masked else line.text(row, arm) for arm in ARMS)])
+        reason = finding.masked_for
+        rows.append([label, *(masked(reason) if reason else line.text(row, arm) for arm in ARMS)])
     return rows
 
 
@@ -85,7 +91,8 @@ def curve_tables(shown: Shown, section: Section) -> list[Table]:
     for finding in (finding for finding in horizons if finding.known and groups):
         at_risk = (group.at_risk[finding.time or 0].text() for group in groups)
         details.append([f"At risk at {finding.when}, weighted{whom}", *at_risk])
-    totals = [group.totals for group in groups] or [[MASKED] * 3] * 2
+    undrawn = masked(section.findings[-1].masked_for or Reason.ENDINGS)
+    totals = [group.totals for group in groups] or [[undrawn] * 3] * 2
     event, competing, censoring = zip(*totals, strict=True)
     details.append(["Matchable, with the event", *event])
     if shown.names.competing(section.outcome.name):
@@ -100,7 +107,9 @@ def curve_tables(shown: Shown, section: Section) -> list[Table]:
 def _compared(finding: Finding, measure: Measure) -> list[str]:
     figure, row = measure.compares, finding.effects[measure]
     assert figure
-    return [MASKED if finding.masked else figure.text(row[f"{figure.column}_{a}"]) for a in ARMS]
+    if finding.masked_for:
+        return [masked(finding.masked_for)] * len(ARMS)
+    return [figure.text(row[f"{figure.column}_{a}"]) for a in ARMS]
 
 
 def section_tables(shown: Shown, section: Section) -> list[Table]:
@@ -124,6 +133,8 @@ def round_table(shown: Shown) -> Table:
     what = "so far" if first and first.measure.is_ratio else "difference so far"
     table = [["Round", "Pairs added", f"{first.title}: {what}{marked(shown)}" if first else ""]]
     for number, (pairs, row) in enumerate(shown.rounds):
-        so_far = "" if not first else first.measure.text(row) if row else MASKED
+        so_far = ""
+        if first:
+            so_far = first.measure.text(row) if row else masked(first.masked_for or Reason.ROUND)
         table.append([str(number) if number else "0 (exact)", pairs, so_far])
     return table

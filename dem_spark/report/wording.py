@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dem_spark.report.shown import MASKED, Finding, Section, Shown
+from dem_spark.report.reasons import MASKED, Noted, Reason
+from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.stats import imbalance
 from dem_spark.stats.distribution import critical_chi2
 from dem_spark.stats.measure import Measure
@@ -145,7 +146,7 @@ def interaction(shown: Shown, finding: Finding, measure: Measure | None = None) 
     if len(subgroups) < 2:
         return ""
     if any(part.masked for part in subgroups):
-        return f"Interaction: {MASKED}."
+        return Noted(f"Interaction: {MASKED}.", Reason.INTERACTION)
     return f"Interaction: {'too few intervals' if p is None else formats.p_value(p)}."
 
 

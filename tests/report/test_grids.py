@@ -4,9 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from dem_spark.report.masking import grids
 from dem_spark.report.masking.cells import Rule
+from dem_spark.report.masking.margins import CrossTable
 
 MIN_CELL = 5
 
@@ -76,6 +78,23 @@ def test_no_small_count_follows_from_the_horizons_and_subgroups_that_are_shown()
         assert list(solvable_small_sums(counts, known, [range(*own) for own in ends])) == []
         shown += (~hidden).mean()
     assert shown > 150
+
+
+def test_no_small_sum_follows_from_the_margins_of_two_or_three_columns():
+    draw, rule, shown = np.random.default_rng(3), Rule(MIN_CELL), 0
+    for shape in [(3, 4), (2, 2, 3)] * 15:
+        small = draw.random(12) < 0.2
+        counts = np.where(small, draw.integers(0, MIN_CELL, 12), draw.integers(5, 12, 12))
+        places = np.indices(shape).reshape(len(shape), -1)
+        members = np.array([axis == value for axis in places for value in np.unique(axis)], float)
+        table = CrossTable(counts, sparse.csr_array(members), counts, rule)
+        hidden = table.covering_small(np.zeros(12 + len(members), bool))
+        known = np.vstack([np.ones(12), np.vstack([np.eye(12), members])[~hidden]])
+        sums = np.array(list(itertools.product([0, 1], repeat=12)))
+        few = sums[rule.small_rows((sums @ counts)[:, None])]
+        assert not np.isclose(few @ np.linalg.pinv(known) @ known, few).all(axis=1).any()
+        shown += (~hidden[:12]).mean()
+    assert shown > 12
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The card, the report and the figures."""
 
 import base64
-import html
 import re
 from xml.etree import ElementTree
 
@@ -10,6 +9,7 @@ import pytest
 
 import dem_spark as dem
 from tests.conftest import FORMAT_1
+from tests.report.reader import text_of
 
 HOSTILE = ["<script>alert(1)</script>", "$11-$25k", r"$\frac{$ & {{7*7}}"]
 
@@ -20,8 +20,8 @@ def figure_texts(page):
 
 
 def visible(page):
-    body = re.sub(r"<[^>]+>", " ", page.partition("<body>")[2])
-    return " ".join(html.unescape(body).split())
+    """The page's text, without the markers of its footnotes."""
+    return text_of(page.partition("<body>")[2])
 
 
 def counted(records, rows, **settings):

@@ -7,18 +7,18 @@ give no small count away. docs/report.md states what is promised.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import pyarrow as pa
 
-from dem_spark.report.masking import characteristics, warnings, where
+from dem_spark.report.masking import warnings, where
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.curves import curves
 from dem_spark.report.masking.findings import findings
 from dem_spark.report.masking.flow import patients
 from dem_spark.report.masking.rounds import rounds
-from dem_spark.report.shown import MASKED, Shown
+from dem_spark.report.masking.subgroups import table1_and_sizes
+from dem_spark.report.shown import Shown
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study.definition import Study
@@ -37,15 +37,8 @@ def mask(
     """With a `min_cell` of 0 it hides no count, which is how the card uses it."""
     rule = Rule(min_cell)
     content = Content(manifest, SmallTables(tables, stand_ins), study, rule)
-    columns = characteristics.characteristics(content, rule)
-    estimates = findings(content, rule, columns.hidden_after)
-    drawn = curves(content, rule, estimates)
-    # The crude events less those of a curve are the ones that the curve holds back.
-    untold = {name for name, pair in drawn.items() if pair.totals_masked}
-    estimates = [
-        replace(f, crude_events=[MASKED] * 2) if f.crude_events and f.outcome.name in untold else f
-        for f in estimates
-    ]
+    columns, sizeless = table1_and_sizes(content, rule)
+    drawn, estimates = curves(content, rule, findings(content, rule, sizeless))
     steps, followed = rounds(content, rule, estimates)
     conditions = where.conditions(content, columns.shown)
     counts = patients(content, rule)
@@ -69,6 +62,7 @@ def mask(
         rounds_of=followed,
         characteristics=columns.shown,
         masked_parts=frozenset(columns.masked_parts),
+        reasons=columns.reasons,
         flags=frozenset(columns.flags),
         unnamed=frozenset(columns.unnamed),
     )

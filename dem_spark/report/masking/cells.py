@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dem_spark.report.reasons import Noted, Reason
 from dem_spark.stats.shapes import Array
 
 
@@ -34,8 +35,8 @@ class Rule:
         self.has_met_small |= bool(small.any())
         return small
 
-    def text(self, count: int) -> str:
-        return f"<{self.min_cell}" if self.small(count) else f"{count:,}"
+    def text(self, count: int, reason: Reason = Reason.FEW_PATIENTS) -> str:
+        return Noted(f"<{self.min_cell}", reason) if self.small(count) else f"{count:,}"
 
     def rounded(self, count: float, least: int = 0) -> int:
         step = 10 * -(-self.min_cell // 5)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import compress, groupby
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ import numpy as np
 from dem_spark.report.masking.cells import Beside, Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.recounting import joined, with_higher_value, without_unmatched
-from dem_spark.report.shown import MASKED, Characteristic
+from dem_spark.report.reasons import MASKED, Reason
+from dem_spark.report.shown import Characteristic
 from dem_spark.stats.imbalance import imbalances, smd_text
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
@@ -20,7 +21,15 @@ from dem_spark.study.values import ARMS, EMPTY
 
 _FIGURES = ("mean", "sd", "count")
 _PARTS = ("before", "after", "represented")
-_BEFORE, _AFTER, _REPRESENTED = range(3)
+BEFORE, AFTER, _REPRESENTED = range(3)
+
+
+class Part(NamedTuple):
+    """One row's figures before matching, after it, or of the unmatched."""
+
+    column: str
+    level: str | None
+    when: int
 
 
 class Columns(NamedTuple):
@@ -29,26 +38,27 @@ class Columns(NamedTuple):
     flags: set[str]
     unnamed: set[str]
     imbalance: dict[str, str]
-    concerned: set[str]  # the columns of which something is masked
-    hidden_after: set[tuple[str, str]]  # levels, with their columns
+    reasons: dict[str, Reason]  # for each column of which something is masked
+    hidden: set[Part]
 
 
-def characteristics(content: Content, rule: Rule) -> Columns:
-    few = [a for a in ARMS if rule.small(content.whole[f"n_{a}"] - content.whole[f"matchable_{a}"])]
+def characteristics(content: Content, rule: Rule, withheld: Collection[Part] = ()) -> Columns:
+    """`withheld` are the parts that would give a subgroup away."""
+    few = content.few_unmatched(rule)
     sizes = np.array([content.whole[f"{'matchable' if a in few else 'n'}_{a}"] for a in ARMS])
-    columns = Columns([], set(), set(), set(), {}, set(), set())
+    columns = Columns([], set(), set(), set(), {}, {}, set())
     for name, group in groupby(content.characteristics, lambda row: str(row["covariate"])):
         rows = [without_unmatched(content, row, few) for row in group]
         rows = [r for r in rows if r["level"] is None or content.both("n", r).any() or not few]
         if not rows:
             continue
-        hidden = _hidden(content, rule, rows, bool(few))
+        hidden = _hidden(content, rule, rows, bool(few), withheld)
         if _is_flag(rows):
             columns.flags.add(name)
         columns.masked_parts.update(_PARTS[part] for part in np.nonzero(hidden)[1])
         if hidden.any():
-            columns.concerned.add(name)
-        columns.hidden_after.update((name, r["level"]) for r in compress(rows, hidden[:, _AFTER]))
+            columns.reasons[name] = _reason(content, rows[0])
+        columns.hidden.update(Part(name, rows[i]["level"], when) for i, when in np.argwhere(hidden))
         # A rare value may be one patient's, so it is not named.
         named = [
             not h.all() or r["level"] in (None, EMPTY) for r, h in zip(rows, hidden, strict=True)
@@ -59,6 +69,14 @@ def characteristics(content: Content, rule: Rule) -> Columns:
             columns.shown.extend(_the_rest(content, rule, rows, hidden, sizes))
     columns.imbalance.update(_imbalance(content, columns.shown, columns.unnamed))
     return columns
+
+
+def _reason(content: Content, row: Row) -> Reason:
+    if row["covariate"] in content.manifest["identifiers"]:
+        return Reason.IDENTIFIER
+    if row.get("lacks_detail"):
+        return Reason.EARLIER_RELEASE
+    return Reason.BY_COLUMN if row["covariate"] in content.analysis.by else Reason.CHARACTERISTIC
 
 
 def _the_rest(
@@ -81,13 +99,15 @@ def _the_rest(
         yield row._replace(joined_with=" or ".join(sorted(rare)))
 
 
-def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
+def _hidden(
+    content: Content, rule: Rule, rows: list[Row], few: bool, withheld: Collection[Part]
+) -> Array:
     """For each row of one column, whether each of its three parts is masked."""
     everyone, matchable = (np.array([content.both(n, r) for r in rows]) for n in ("n", "matchable"))
     telling = _telling(content, rule, rows, everyone, matchable)
     levels = np.array([row["level"] is not None for row in rows])
     values = np.array([row["level"] not in (None, EMPTY) for row in rows])
-    family = levels & values.any()
+    families = [*_within_subgroups(content, rows), levels & values.any()]
     sizes = everyone.sum(axis=1)
     is_number = not values.any() and not levels[0] and not rows[0].get("lacks_detail")
     if is_number and (higher := with_higher_value(rows[0])) is not None:
@@ -103,14 +123,21 @@ def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
 
     def enough(hidden: Array, cells: Array, *beside: Beside) -> Array:
         hidden = hidden | rule.small_rows(cells)
-        others = [Beside(theirs[family], between[family]) for theirs, between in beside]
-        hidden[family] = rule.enough(hidden[family], cells[family], sizes[family], others)
-        return hidden
+        while True:
+            so_far = hidden.sum()
+            for family in families:
+                others = [Beside(theirs[family], between[family]) for theirs, between in beside]
+                hidden[family] = rule.enough(hidden[family], cells[family], sizes[family], others)
+            if len(families) == 1 or hidden.sum() == so_far:
+                return hidden
+
+    def asked(when: int) -> Array:
+        return np.array([Part(row["covariate"], row["level"], when) in withheld for row in rows])
 
     rare = enough(np.zeros(len(rows), bool), everyone)
-    after = enough(rare | rule.small(content.whole["pairs"]), weighted)
+    after = enough(rare | asked(AFTER) | rule.small(content.whole["pairs"]), weighted)
     nearly_all = content.nearly_all_matched(rule.min_cell)
-    seed = rare | np.where(after, nearly_all, rule.small_rows(telling))
+    seed = rare | asked(BEFORE) | np.where(after, nearly_all, rule.small_rows(telling))
     before = enough(seed, everyone, Beside(after, telling))
     hidden = np.column_stack([before, after, enough(before | after, unmatched)])
     if values.any():  # the mean and SD of a few codes would give their counts away
@@ -120,8 +147,20 @@ def _hidden(content: Content, rule: Rule, rows: list[Row], few: bool) -> Array:
     if rows[0].get("lacks_detail"):
         # Neither a number's levels nor the means of the matchable are known.
         hidden[~levels] |= rule.small(rows[0]["smallest_count"] or 0) and not levels[0]
-        hidden[:, [_BEFORE, _REPRESENTED]] |= few
+        hidden[:, [BEFORE, _REPRESENTED]] |= few
     return hidden | (rule.min_cell > 1 and rows[0]["covariate"] in content.manifest["identifiers"])
+
+
+def _within_subgroups(content: Content, rows: list[Row]) -> list[Array]:
+    """The levels that `bins` or `groups` pool into one value of `by`, which gives their sum."""
+    column = rows[0]["covariate"]
+    if column not in content.analysis.by:
+        return []
+    values = [
+        None if r["level"] is None else content.subgroup_value(column, r["level"]) for r in rows
+    ]
+    pooled = (value for value in dict.fromkeys(values) if values.count(value) > 1)
+    return [np.array([value == other for other in values]) for value in pooled]
 
 
 def _telling(
@@ -153,7 +192,7 @@ def _copied(row: Row, hidden: Array) -> Characteristic:
         | {"smd": row[f"smd_{when}"]}
         for when in ("before", "after")
     )
-    if hidden[_BEFORE] and abs(after["smd"] or 0) > 1e-9:  # it is divided by the SD before
+    if hidden[BEFORE] and abs(after["smd"] or 0) > 1e-9:  # it is divided by the SD before
         del after["smd"]
     keys = ("mean_matchable", "mean_unmatched", "smd")
     represented = {key: row[key] for key in keys} if keys[0] in row else None  # not in `levels`

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections import defaultdict
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
 from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.outcomes.base import Outcome
+from dem_spark.reading.cleaning.vocabulary import alike
 from dem_spark.reading.names import Names
 from dem_spark.report.masking.cells import Rule
 from dem_spark.stats.measure import Measure
@@ -17,6 +20,7 @@ from dem_spark.stats.shapes import Array
 from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study.definition import Study
 from dem_spark.study.estimands import CRUDE
+from dem_spark.study.values import ARMS, EMPTY
 
 
 class Content:
@@ -31,6 +35,33 @@ class Content:
         rows = self.tables.rows("summary")
         return sorted(rows, key=lambda row: self.names.subgroup_rank(row["subgroup"]))
 
+    @cached_property
+    def subgroups(self) -> list[Row]:
+        """A row of `summary` for the whole study, and one for each subgroup."""
+        return [next(rows) for _, rows in groupby(self.summary, lambda row: row["subgroup"])]
+
+    def subgroup_value(self, column: str, level: str) -> str:
+        """The value of a `by` column that holds this level, which `describe` does not pool."""
+        if column in self.analysis.bins and level != EMPTY:
+            edges, names = self._bins[column]
+            return names[bisect_right(edges, float(level)) - 1] if names else level
+        groups = self.analysis.groups.get(column, {}) if column in self.analysis.describe else {}
+        return next(
+            (n for n, values in groups.items() if alike(level) in map(alike, values)), level
+        )
+
+    @cached_property
+    def _bins(self) -> dict[str, tuple[list[float], list[str]]]:
+        """For each `by` column, the lower edges and the names of its bins, such as [60, 70)."""
+        names: dict[str, dict[float, str]] = {column: {} for column in self.analysis.bins}
+        for row in self.subgroups[1:]:
+            for column, name in self.names.split(row["subgroup"]):
+                if column in names and name != EMPTY:
+                    names[column][float(name[1:].partition(",")[0])] = name
+        return {
+            c: (sorted(bins), [bins[edge] for edge in sorted(bins)]) for c, bins in names.items()
+        }
+
     @property
     def whole(self) -> Row:
         return self.summary[0]
@@ -38,6 +69,11 @@ class Content:
     def both(self, what: str, row: Row | None = None) -> Array:
         """A figure for each group, by default of the whole study."""
         return both(what, row or self.whole)
+
+    def few_unmatched(self, rule: Rule) -> list[str]:
+        """The groups in which a small number have no match."""
+        unmatched = self.both("n") - self.both("matchable")
+        return [arm for arm, count in zip(ARMS, unmatched, strict=True) if rule.small(count)]
 
     def nearly_all_matched(self, min_cell: int) -> bool:
         """Whether a group's crude counts are as good as its matchable ones."""

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dem_spark.outcomes.base import Outcome
+from dem_spark.report.masking import endings
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import MASKED, AtRisk, Curve, Curves, Finding
+from dem_spark.report.masking.endings import Total
+from dem_spark.report.reasons import Noted, Reason
+from dem_spark.report.shown import AtRisk, Curve, Curves, Finding
 from dem_spark.stats.shapes import Array
 from dem_spark.stats.tables import Survival
 from dem_spark.study.values import ARMS
@@ -27,34 +31,40 @@ class _Line(NamedTuple):
     events: list[int]  # up to each corner
 
 
-def curves(content: Content, rule: Rule, findings: list[Finding]) -> dict[str, Curves]:
-    """The whole study's curves, by outcome."""
-    drawn = {}
-    for outcome in content.analysis.outcomes:
+def curves(
+    content: Content, rule: Rule, findings: list[Finding]
+) -> tuple[dict[str, Curves], list[Finding]]:
+    """The whole study's curves by outcome, and the findings with crude events that suit them."""
+    drawn, revised = {}, {}
+    for outcome in (outcome for outcome in content.analysis.outcomes if outcome.has_curves):
         whole = [f for f in findings if f.subgroup == "all" and f.outcome is outcome]
-        if outcome.has_curves and content.whole["pairs"] and not whole[-1].masked:
+        events = None
+        if content.whole["pairs"] and not whole[-1].masked:
             horizons = [f.time for f in whole if f.time is not None and f.known]
-            drawn[outcome.name] = _curves(content, rule, outcome, horizons)
-    return drawn
+            drawn[outcome.name], events = _curves(content, rule, outcome, horizons)
+        if not isinstance(whole[-1].crude_events[0], Noted):
+            texts = endings.crude_events(content, rule, whole, events)
+            revised[whole[-1]] = replace(whole[-1], crude_events=texts)
+    return drawn, [revised.get(finding, finding) for finding in findings]
 
 
-def _curves(content: Content, rule: Rule, outcome: Outcome, horizons: list[float]) -> Curves:
+def _curves(
+    content: Content, rule: Rule, outcome: Outcome, horizons: list[float]
+) -> tuple[Curves, list[Total]]:
+    """With the curves come each group's events in all, as far as they are told."""
     groups = {arm: content.tables.survival("all", outcome.name, arm) for arm in ARMS}
     lines = {arm: _line(group, rule, horizons) for arm, group in groups.items()}
     end = max(float(line.times[-1]) for line in lines.values()) or 1.0
     ticks = _grid(end, _TICKS, (1, 2, 2.5, 5))
     if outcome.dates and end >= 3 * 365:
         ticks = 365 * _grid(end / 365, _TICKS, (1, 2, 5), least=1)
-    untold = any(
-        rule.small(*group.totals, group.totals[0] - lines[arm].events[-1])
-        for arm, group in groups.items()
-    )
-    times, shown = sorted({*ticks, *horizons}), {}
+    times, shown, events = sorted({*ticks, *horizons}), {}, []
     for arm, group in groups.items():
-        totals = [MASKED if untold else f"{n:,}" for n in group.totals]
-        at_risk = _at_risk(group, rule, times, lines[arm].events, told=not untold)
-        shown[arm] = Curve(*lines[arm][:3], at_risk, totals)
-    return Curves(shown, ticks, end, untold)
+        totals = endings.totals(rule, group.totals, lines[arm].events[-1])
+        at_risk = _at_risk(group, rule, times, lines[arm].events, totals)
+        shown[arm] = Curve(*lines[arm][:3], at_risk, [total.text(rule) for total in totals])
+        events.append(totals[0])
+    return Curves(shown, ticks, end), events
 
 
 def _line(group: Survival, rule: Rule, horizons: list[float]) -> _Line:
@@ -92,20 +102,27 @@ def _line(group: Survival, rule: Rule, horizons: list[float]) -> _Line:
 
 
 def _at_risk(
-    group: Survival, rule: Rule, times: list[float], events: list[int], told: bool
+    group: Survival, rule: Rule, times: list[float], events: list[int], totals: list[Total]
 ) -> dict[float, AtRisk]:
     """The weights at risk, rounded if a small count follows from them, the curve or the totals."""
-    gone = np.array([group.before(at) for at in ([*times, math.inf] if told else times)])
-    rounded = rule.small(
-        *np.diff(gone, axis=0, prepend=0).flat, *np.abs(gone[:, :1] - np.unique(events)).flat
-    )
-    numbers, last = {}, group.remaining(0)
-    for at in times:
+    gone = np.array([group.before(at) for at in (*times, math.inf)])
+    steps, exact = np.diff(gone, axis=0, prepend=0), np.array([t.is_exact for t in totals])
+    since_corners = np.abs(gone[: None if exact[0] else -1, :1] - np.unique(events))
+    # After the last time, the endings whose totals are rounded give only their sum.
+    last_steps = [*steps[-1, exact], steps[-1, ~exact].sum() if totals[0].number else 0]
+    rounded = rule.small(*steps[:-1].flat, *last_steps, *since_corners.flat)
+    undrawn = np.maximum(gone - [events[-1], 0, 0], 0)
+    few = undrawn[:, rule.small_rows(undrawn[-1][:, None])].sum(axis=1)
+    numbers, last = {}, (0.0, math.inf)
+    for at, withheld in zip(times, few, strict=False):
         weight, patients = group.remaining(at)
-        # A rounded number moves only once enough have left, or its step would count them.
-        last = last if rule.small(last[1] - patients) else (weight, patients)
+        # A rounded number moves only once enough have left, or its step would count them. It keeps
+        # the few whom the totals withhold, or it could tell where in its range those lie.
+        kept = patients + withheld
+        if patients and not rule.small(last[1] - kept):
+            last = weight * kept / patients, kept
         if rule.small(patients):
-            numbers[at] = AtRisk(rule.text(patients))
+            numbers[at] = AtRisk(rule.text(patients, Reason.ENDINGS))
         elif rounded and at and patients:
             numbers[at] = AtRisk(f"{rule.rounded(last[0]):,}", is_rounded=True)
         else:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, groupby
 
@@ -14,7 +13,8 @@ from dem_spark.outcomes.base import Outcome
 from dem_spark.report.masking import grids
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import MASKED, Finding
+from dem_spark.report.reasons import Reason, masked
+from dem_spark.report.shown import Finding
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.study.values import ARMS
@@ -36,14 +36,14 @@ _EVENTS, _NON_EVENTS = slice(2, 4), slice(4, 6)
 Cell = tuple[Row, float | None]  # a row of `summary`, and a horizon
 
 
-def findings(content: Content, rule: Rule, levels: Collection[tuple[str, str]]) -> list[Finding]:
-    """`levels` are those that Table 1 hides after matching, with their columns."""
+def findings(content: Content, rule: Rule, sizeless: Array) -> list[Finding]:
+    """`sizeless` says of the whole study and of each subgroup whether its size is hidden."""
     subgroups = [list(rows) for _, rows in groupby(content.summary, lambda row: row["subgroup"])]
-    firsts = [rows[0] for rows in subgroups]
+    firsts = content.subgroups
     sizes = np.array([content.both("n", row).sum() for row in firsts])
-    sizeless = _hidden_sizes(content, rule, firsts, sizes, levels)
+    reason = Reason.FEW_PATIENTS if sizeless[0] else Reason.SUBGROUP_SIZE
     pairs = [
-        MASKED if hidden and row["subgroup"] != "all" else rule.text(row["pairs"])
+        masked(reason) if hidden and row["subgroup"] != "all" else rule.text(row["pairs"])
         for row, hidden in zip(firsts, sizeless, strict=True)
     ]
     by_subgroup: list[list[Finding]] = [[] for _ in subgroups]
@@ -57,31 +57,6 @@ def findings(content: Content, rule: Rule, levels: Collection[tuple[str, str]]) 
             lacks_pairs = not firsts[i]["pairs"] and not (i and sizeless[i])
             by_subgroup[i].append(replace(finding, pairs=pairs[i], lacks_pairs=lacks_pairs))
     return list(chain.from_iterable(by_subgroup))
-
-
-def _hidden_sizes(
-    content: Content, rule: Rule, rows: list[Row], sizes: Array, levels: Collection[tuple[str, str]]
-) -> Array:
-    """The subgroups whose pairs no outcome may show."""
-    cells = np.array(
-        [[*content.both("n", r), *content.both("matchable", r), r["pairs"]] for r in rows]
-    )
-    hidden = rule.small_rows(cells)
-    hidden |= hidden[0]
-    # Table 1 gives the totals of a `by` column that it describes.
-    described = {row["covariate"] for row in content.characteristics}
-    families = defaultdict(list, {("", ""): list(range(1, len(rows)))})
-    for number, row in enumerate(rows):
-        for pair in content.names.split(row["subgroup"]):
-            hidden[number] |= pair in levels
-            if pair[0] in described:
-                families[pair].append(number)
-    before = -1
-    while before != hidden.sum():
-        before = hidden.sum()
-        for family in filter(None, families.values()):
-            hidden[family] = rule.enough(hidden[family], cells[family], sizes[family])
-    return hidden
 
 
 def _counts(content: Content, outcome: Outcome, grid: list[list[Cell]]) -> Array:
@@ -114,12 +89,14 @@ def _of_outcome(
     matched, crude = _hidden(content, rule, outcome, counts, sizes, sizeless)
     untested = np.asarray(matched.any(axis=0))  # an interaction would tell of a masked subgroup
     columns = _EFFECT + [f"{name}_{arm}" for name in outcome.shown_figures for arm in ARMS]
-    for (subgroup, i), masked in np.ndenumerate(matched):
+    for (subgroup, i), hidden in np.ndenumerate(matched):
         row, time = grid[subgroup][i]
         place, withheld = (
             Place.of(row)._replace(time=time),
             {"p_interaction": None} if untested[i] else {},
         )
+        reason = _reason(outcome, time, sizeless, 0 if matched[0, i] else subgroup)
+        crude_reason = reason if hidden else Reason.CRUDE
         finding = Finding(
             outcome,
             row["level"],
@@ -129,17 +106,28 @@ def _of_outcome(
             pairs="",
             lacks_pairs=False,
             effects={
-                measure: _copied(estimate, columns, masked) | withheld
+                measure: _copied(estimate, columns, hidden) | withheld
                 for measure, estimate in content.estimates(outcome, place, crude=False).items()
             },
             crude={
                 measure: _copied(estimate, _CRUDE, crude[subgroup, i])
                 for measure, estimate in content.estimates(outcome, place, crude=True).items()
             },
-            masked=bool(masked),
-            crude_masked=bool(crude[subgroup, i]),
+            masked_for=reason if hidden else None,
+            crude_masked_for=crude_reason if crude[subgroup, i] else None,
         )
         yield subgroup, finding if subgroup else _in_full(content, rule, finding, row, counts[0, i])
+
+
+def _reason(outcome: Outcome, time: float | None, sizeless: Array, subgroup: int) -> Reason:
+    """Why a finding would be masked, as far as the page shows that anyway."""
+    if sizeless[subgroup]:
+        return Reason.SUBGROUP_SIZE if subgroup else Reason.FEW_PATIENTS
+    if time is not None:
+        return Reason.SUBGROUP_HORIZON if subgroup else Reason.HORIZON
+    if subgroup:
+        return Reason.SUBGROUP_OUTCOME
+    return Reason.LEVEL if outcome.has_levels else Reason.OUTCOME
 
 
 def _hidden(
@@ -166,8 +154,8 @@ def _hidden(
     return matched, with_companions(seed, crude_cells)
 
 
-def _copied(row: Row, names: list[str], masked: object) -> Row:
-    return {name: None if masked else row.get(name) for name in names}
+def _copied(row: Row, names: list[str], hidden: object) -> Row:
+    return {name: None if hidden else row.get(name) for name in names}
 
 
 def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: Array) -> Finding:
@@ -177,7 +165,9 @@ def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: A
         hidden = finding.crude_masked or rule.small(*everyone, *(everyone - matchable))
         events = everyone[_EVENTS].astype(np.int64)
         texts = [f"{k:,}/{n:,}" for k, n in zip(events, content.both("n"), strict=True)]
-        finding = replace(finding, crude_events=[MASKED] * 2 if hidden else texts)
+        if hidden:
+            texts = [masked(finding.crude_masked_for or Reason.CRUDE)] * len(ARMS)
+        finding = replace(finding, crude_events=texts)
     if finding.masked or not row["pairs"]:
         return finding
     return replace(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import MASKED, Box, Patients, Stage
+from dem_spark.report.reasons import Noted, Reason, masked
+from dem_spark.report.shown import Box, Patients, Stage
 from dem_spark.stats.schemas import Row
 from dem_spark.study.values import ARMS
 
@@ -37,9 +38,10 @@ class _Count:
         if not self.added + self.taken:
             return f"{self.known:,}"
         if not self.known:
-            return f"<{self.added * rule.min_cell}"
+            return Noted(f"<{self.added * rule.min_cell}", Reason.FEW_PATIENTS)
         guess = self.known + (self.added - self.taken) * rule.min_cell / 2
-        return f"about {rule.rounded(guess, least=0 if self.taken else self.known):,}"
+        rounded = rule.rounded(guess, least=0 if self.taken else self.known)
+        return Noted(f"about {rounded:,}", Reason.FEW_PATIENTS)
 
 
 def _count(number: int, rule: Rule) -> _Count:
@@ -92,7 +94,10 @@ def patients(content: Content, rule: Rule) -> Patients:
             None if n.added or part.added or not n.known else part.known / n.known
             for n, part in zip(cohort, matchable, strict=True)
         ],
-        effective=[MASKED if few_pairs else f"{size:,.1f}" for size in content.both("ess")],
+        effective=[
+            masked(Reason.FEW_PATIENTS) if few_pairs else f"{size:,.1f}"
+            for size in content.both("ess")
+        ],
         few_unmatched=[bool(group.added) for group in alone],
         pairs=pairs,
         pairs_in_words=f"{pairs} {noun}",

@@ -6,7 +6,8 @@ import numpy as np
 
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.shown import MASKED, Finding, Round, Variable
+from dem_spark.report.reasons import Reason, masked
+from dem_spark.report.shown import Finding, Round, Variable
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 
@@ -32,7 +33,7 @@ def rounds(
         adds_few = rule.small(*(total - last), *(totals[-1] - total))
         hidden = not first or first.masked or divides or adds_few
         last = last if hidden else total
-        pairs = MASKED if sizeless[number] else f"{row['pairs']:,}"
+        pairs = masked(Reason.ROUND) if sizeless[number] else f"{row['pairs']:,}"
         shown.append(Round(pairs, None if hidden else {name: row[name] for name in _ESTIMATE}))
     return shown, first.variable if first else None
 

@@ -28,7 +28,7 @@ def warnings(
     silenced = {check.code for check in _silenced(content, rule)}
     places = _shown_places(findings)
     untold = {f.outcome.name for f in findings if f.subgroup == "all" and f.crude_masked}
-    concerned = {*columns.concerned, *untold, *content.analysis.by}
+    concerned = {*columns.reasons, *untold, *content.analysis.by}
     shown = []
     for diagnostic in content.diagnostics:
         visible = [place for place in diagnostic.places if places is None or place in places]

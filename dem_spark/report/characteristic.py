@@ -1,0 +1,82 @@
+"""A row of Table 1, and what it is called there, in the balance plots and in their table."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dem_spark.reading.names import Names
+from dem_spark.stats.schemas import Row
+from dem_spark.study.definition import Analysis
+from dem_spark.study.values import ARMS, EMPTY
+
+_YEARS, _SD_OF_YEARS = (1850, 2100), 50
+
+
+class Characteristic(NamedTuple):
+    """A column, or one level of it. A masked part is None."""
+
+    covariate: str
+    level: str | None
+    before: Row | None  # `smd`, and each group's `mean_*`, `sd_*` and `count_*`
+    after: Row | None  # the same, but that `smd` is left out if it is masked
+    represented: Row | None  # `mean_matchable`, `mean_unmatched` and `smd`
+    # A row of several masked levels says what else it holds. If none is common, `level` is EMPTY.
+    joined_with: str = ""
+
+    def mean_text(self, text: str) -> str:
+        """Its mean without the thousands separator, if the means and SDs are those of years."""
+        groups = [
+            (part[f"mean_{arm}"], part[f"sd_{arm}"] or 0)
+            for part in filter(None, (self.before, self.after))
+            for arm in ARMS
+            if part[f"mean_{arm}"] is not None
+        ]
+        is_year = all(_YEARS[0] <= mean <= _YEARS[1] and sd <= _SD_OF_YEARS for mean, sd in groups)
+        return text.replace(",", "") if is_year else text
+
+
+class RowNames:
+    """No two columns get one title, and no row of ours the name of one of the column's values."""
+
+    def __init__(self, names: Names, analysis: Analysis, rows: Sequence[Characteristic]) -> None:
+        self._names = names
+        self._titles = {
+            name: names.column(name) for name in analysis.covariates + analysis.describe
+        }
+        uses = Counter(title.casefold() for title in self._titles.values())
+        for name, title in self._titles.items():
+            if uses[title.casefold()] > 1 and title != name:
+                self._titles[name] = f"{title} ({name})"
+        self._taken = defaultdict(set)
+        for row in rows:
+            if row.level and row.level != EMPTY and not row.joined_with:
+                self._taken[row.covariate].add(names.value(row.covariate, row.level).casefold())
+
+    def title(self, column: str) -> str:
+        return self._titles[column]
+
+    def value(self, row: Characteristic) -> str:
+        column = row.covariate
+        if row.joined_with and row.level == EMPTY:
+            return self.others(column)
+        name = self._names.value(column, row.level or "")
+        if row.joined_with:
+            return self._apart(column, f"{name or '(blank)'}, or {row.joined_with}", "pooled")
+        return name or self._apart(column, "(blank)", "empty text")
+
+    def others(self, column: str) -> str:
+        return self._apart(column, "Other values", "pooled")
+
+    def missing(self, column: str) -> str:
+        return self._apart(column, self._names.label_of(column, EMPTY) or "Missing", "no value")
+
+    def in_full(self, row: Characteristic) -> str:
+        title = self.title(row.covariate)
+        return title if row.level is None else f"{title}: {self.value(row)}"
+
+    def _apart(self, column: str, name: str, note: str) -> str:
+        while name.casefold() in self._taken[column]:
+            name = f"{name} ({note})"
+        return name

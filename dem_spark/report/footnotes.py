@@ -1,0 +1,33 @@
+"""The page's footnotes: one for each reason, lettered in the order in which they first appear."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from string import ascii_lowercase
+from typing import NamedTuple
+
+from dem_spark.report.reasons import Noted, Reason
+
+
+class Footnote(NamedTuple):
+    letter: str
+    cause: str
+    remedy: str
+
+
+class Footnotes:
+    def __init__(self, min_cell: int) -> None:
+        self._min_cell = min_cell
+        self._letters: dict[Reason, str] = {}
+
+    def letter(self, reason: Reason) -> str:
+        return self._letters.setdefault(reason, ascii_lowercase[len(self._letters)])
+
+    @staticmethod
+    def reasons(text: str) -> list[Reason]:
+        return [text.reason] if isinstance(text, Noted) else []
+
+    def __iter__(self) -> Iterator[Footnote]:
+        """Those that were asked for so far."""
+        for reason, letter in self._letters.items():
+            yield Footnote(letter, reason.cause(self._min_cell), reason.remedy)
