@@ -10,6 +10,7 @@ from dem_spark.reading.names import Names
 from dem_spark.stats.schemas import Row
 from dem_spark.study.definition import Analysis
 from dem_spark.study.values import ARMS, EMPTY
+from dem_spark.study.words import tidy
 
 _YEARS, _SD_OF_YEARS = (1850, 2100), 50
 
@@ -38,7 +39,7 @@ class Characteristic(NamedTuple):
 
 
 class RowNames:
-    """No two columns get one title, and no row of ours the name of one of the column's values."""
+    """No two columns get one title, and no two rows of a column one name."""
 
     def __init__(self, names: Names, analysis: Analysis, rows: Sequence[Characteristic]) -> None:
         self._names = names
@@ -49,10 +50,13 @@ class RowNames:
         for name, title in self._titles.items():
             if uses[title.casefold()] > 1 and title != name:
                 self._titles[name] = f"{title} ({name})"
-        self._taken = defaultdict(set)
+        self._taken: dict[str, set[str]] = defaultdict(set)
+        self._uses: Counter[tuple[str, str]] = Counter()
         for row in rows:
-            if row.level and row.level != EMPTY and not row.joined_with:
-                self._taken[row.covariate].add(names.value(row.covariate, row.level).casefold())
+            if row.level is not None and row.level != EMPTY and not row.joined_with:
+                name = _as_seen(names.value(row.covariate, row.level))
+                self._taken[row.covariate].add(name.casefold())
+                self._uses[row.covariate, name] += 1
 
     def title(self, column: str) -> str:
         return self._titles[column]
@@ -64,7 +68,9 @@ class RowNames:
         name = self._names.value(column, row.level or "")
         if row.joined_with:
             return self._apart(column, f"{name or '(blank)'}, or {row.joined_with}", "pooled")
-        return name or self._apart(column, "(blank)", "empty text")
+        if self._uses[column, _as_seen(name)] > 1:
+            return f"{_as_seen(name)} ({row.level!r})".lstrip()
+        return name if _as_seen(name) else self._apart(column, "(blank)", "empty text")
 
     def others(self, column: str) -> str:
         return self._apart(column, "Other values", "pooled")
@@ -80,3 +86,7 @@ class RowNames:
         while name.casefold() in self._taken[column]:
             name = f"{name} ({note})"
         return name
+
+
+def _as_seen(name: str) -> str:
+    return " ".join(tidy(name).split())

@@ -62,6 +62,8 @@ def group_warnings(balance: list[Row], study: Study) -> Iterator[Diagnostic]:
         return re.sub("[^a-z0-9.-]", "", text.lower())
 
     for column, grouping in study.analysis.groups.items():
+        if column not in study.analysis.covariates:  # `describe` shows it without its groups.
+            continue
         levels = {row["level"] for row in balance if row["covariate"] == column}
         apart = {letters(level) for level in levels - {None, *grouping}} - {""}
         missed = [

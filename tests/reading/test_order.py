@@ -66,6 +66,19 @@ def test_table_1_keeps_each_order_also_when_stored_and_merged(spark, tmp_path):
         assert levels(result) == ["low", "high", *PAIN, "<10", "10-20", "100+"]
 
 
+def test_values_that_would_read_alike_are_told_apart(spark):
+    rows = table(sex=["m", "m ", "f", "f"], nyha=[1, 2, 3, 3], region=["N", "N", "S", "W"])
+    labels = {"nyha": {"values": {1: "mild", 2: "mild", 3: "severe"}}}
+    grouped = {"by": ["region"], "groups": {"region": {"rest": ["S", "W"]}}}
+    described = ["sex", "nyha", "region"]
+    result = match(spark, rows, covariates=["x"], describe=described, labels=labels, **grouped)
+    assert [name for name in levels(result) if name[0] == "m"] == [
+        *("m ('m')", "m ('m ')"),
+        *("mild ('1')", "mild ('2')"),
+    ]
+    assert not any("No patient is in the `groups`" in text for text in result.warnings)
+
+
 def test_codes_keep_their_order_and_two_with_one_label_are_told_apart(spark, tmp_path):
     rows = table(source=[1, 2, 3] * 2, stage=["b", "a", "c"] * 2, pain=[1, 2, 3] * 2)
     labels = {
