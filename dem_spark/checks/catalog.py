@@ -363,7 +363,7 @@ ALL_HAVE_EVENT = Check(
 )
 ALL_END_IN_EVENT = Check(
     "all_end_in_event",
-    "In a group, more patients were left out for lack of a status in '{subject}' than are "
+    "More patients were left out for lack of a status in '{subject}' than a group or subgroup has "
     "censored. If an empty cell means no event, the risks are too high: give `event`, and "
     "(missing) as `censored`.",
 )
@@ -405,8 +405,9 @@ STATUS_LIKE_CENSORING = Check(
 )
 ENDS_IN_EVENTS = Check(
     "ends_in_events",
-    "In '{subject}', next to none of those who are followed longest are censored, so the late "
-    "risks are probably too high. Check that `event` names the event and not the censoring (by "
+    "In '{subject}', next to none of those who are followed longest are censored, in the "
+    "study or in a group or subgroup, so the late risks are probably too high. "
+    "Check that `event` names the event and not the censoring (by "
     "default it is 1), and that the censored have the time at which they were last seen. "
     + _IF_MEANT,
 )

@@ -76,7 +76,8 @@ def _coding(record: Record, column: pa.Field) -> _Coding:
     book = _book(record, name)
     filed = book.get("labels", {})
     if not (filed or holds_numbers):
-        return _Coding()
+        outcome = study.analysis.outcome(name)
+        return _yes_no(_values(record, name), given) if outcome and outcome.is_yes_no else _Coding()
     # Where the column holds labels, `labels` names its values by those, even if they are numbers.
     held = set() if book.get("as_codes") else set(map(alike, filed.values()))
     labels = {float(v): text for v, text in given.items() if _CODE.fullmatch(v) and v not in held}
@@ -89,6 +90,16 @@ def _coding(record: Record, column: pa.Field) -> _Coding:
     for code, label in filed.items():
         by_label[comparable(label)].append(code)
     codes = {value: _code(value, book, by_label) for value in _values(record, name)}
+    return _Coding(labels, codes)
+
+
+def _yes_no(values: set[str], given: Mapping[str, str]) -> _Coding:
+    """Words for yes become 1, and those for no 0."""
+    if any(truth(value) is None for value in values):  # Rows outside the cohort may hold any.
+        raise _NoCodesError("some rows hold a word that is neither yes nor no. List it in `na`")
+    codes = {value: float(bool(truth(value))) for value in sorted(values)}
+    labels = {code: value for value, code in codes.items()}
+    labels |= {code: given[alike(value)] for value, code in codes.items() if alike(value) in given}
     return _Coding(labels, codes)
 
 

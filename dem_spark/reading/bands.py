@@ -15,7 +15,8 @@ _ABOVE = r">(?!=)|\b(?:over|above|more than|greater than|older than|über)\b"
 _FROM = r"≥|>=|[\[(]|\b(?:at least|from|ab)\b"
 _BAND = re.compile(
     rf"(?P<words>.*?) ?(?:(?P<below>{_BELOW})|(?P<above>{_ABOVE})|{_FROM})? ?[$€£]?"
-    r"(?P<number>(?:(?<![\w.])-)?(?:\binf\b|\d{1,3}(?:,\d{3})+(?!\d)|\d+(?:[.,]\d+)?(?:e[-+]\d+)?))"
+    r"(?P<number>(?:(?<![\w.])-)?(?:\binf\b|\d{1,3}(?:,\d{3})+(?!\d)"
+    r"|(?:\d+(?:[.,]\d+)?|(?<!\w)\.\d+)(?:e[-+]\d+)?))"
     r"(?P<rest>.*)",
     re.IGNORECASE | re.DOTALL,
 )

@@ -128,4 +128,4 @@ def caption(reasons: Iterable[Reason], min_cell: int) -> str:
     return (
         f"Masked: what would reveal a count below {min_cell} (`min_cell`), alone or by "
         f"subtraction. Try {'; or '.join(remedies)}."
-    )
+    ).replace("`", "")

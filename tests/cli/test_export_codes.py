@@ -94,3 +94,14 @@ def test_the_other_formats_and_the_pairs_get_the_codes(labelled, tmp_path, file,
     assert len(found) >= 6
     expected = PATIENTS.set_index("id").loc[found.index, CODED[1:]]
     pd.testing.assert_frame_equal(found[CODED[1:]], expected, check_dtype=False)
+
+
+@pytest.mark.thorough
+def test_a_yes_no_outcome_in_words_gets_1_and_0(spark, tmp_path):
+    words = ["True", "TRUE", "False"] * 4
+    study = {"covariates": ["nyha"], "outcomes": ["death"], "output": tmp_path / "result"}
+    study |= {"treatment": "arm", "treated": 1, "labels": {"death": {"values": {"true": "Dead"}}}}
+    result = dem.match(PATIENTS.assign(death=words), spark=spark, id="id", **study)
+    found, meta = needs("pyreadstat").read_dta(str(run(result, tmp_path / "a.dta", "--codes")))
+    assert list(found.sort_values("id").death) == [1, 1, 0] * 4
+    assert meta.variable_value_labels == {"death": {0: "False", 1: "Dead"}}

@@ -142,12 +142,33 @@ def test_a_study_that_ends_on_a_day_does_not_look_reversed(seed, size, scale, sh
     end = np.minimum(end, draw.exponential(5, size))
     time = np.ceil(np.minimum(event, end) / step)
     leaving = pd.DataFrame({"time": time, "ending": (event <= end) * 1, "patients": 1})
-    assert not misfits.ends_in_events(leaving)
+    assert not misfits.ends_in_events(leaving.assign(subgroup=leaving.index % 3))
 
 
-@pytest.mark.parametrize("years_to_event", [10, 300])
-def test_a_reversed_status_is_noticed_also_where_the_event_is_rare(years_to_event):
+@pytest.mark.parametrize(
+    ("years_to_event", "reversed_in"),
+    [(10, "arm >= 0"), (300, "arm >= 0"), (10, "arm == 1"), (10, "subgroup == 2")],
+)
+def test_a_reversed_status_is_noticed_with_a_rare_event_and_in_a_part(years_to_event, reversed_in):
     draw = np.random.default_rng(1)
-    event, end = draw.exponential(years_to_event, 2000), draw.uniform(1, 5, 2000)
-    leaving = pd.DataFrame({"time": np.minimum(event, end), "ending": (event > end) * 1})
-    assert misfits.ends_in_events(leaving.assign(patients=1))
+    event, end = draw.exponential(years_to_event, 3000), draw.uniform(1, 5, 3000)
+    leaving = pd.DataFrame({"time": np.minimum(event, end), "patients": 1})
+    leaving = leaving.assign(arm=leaving.index % 2, subgroup=leaving.index % 3)
+    ending = ((event <= end) ^ leaving.eval(reversed_in)) + 3 * leaving.arm
+    assert misfits.ends_in_events(leaving.assign(ending=ending))
+
+
+def test_a_cohort_that_dies_out_after_early_transfers_does_not_look_reversed():
+    draw = np.random.default_rng(1)
+    death, moved = draw.exponential(30, 3000), np.where(draw.random(3000) < 0.2, 7, 999)
+    time = np.minimum(death, moved * draw.random(3000) + 999 * (moved > 7))
+    leaving = pd.DataFrame({"time": time, "ending": (time == death) * 1, "patients": 1})
+    assert not misfits.ends_in_events(leaving.assign(subgroup=0))
+
+
+@thorough
+def test_a_status_that_is_blank_for_the_censored_of_one_subgroup_gets_a_warning(spark):
+    frame = pd.concat([patients().assign(ward=ward) for ward in "abc"], ignore_index=True)
+    frame["died"] = frame.died.mask(frame.eval("ward == 'a' and died == 0"))
+    result = match(spark, frame, covariates=["x"], by=["ward"], outcomes={"died": DAYS})
+    assert "the risks are too high" in " ".join(result.warnings)

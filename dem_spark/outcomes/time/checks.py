@@ -93,7 +93,7 @@ def _is_lost(outcome: TimeOutcome) -> str:
 def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
     name, endings = outcome.name, _endings(outcome, scan)
     raise_problems(list(endings.problems()))
-    warnings = list(endings.warnings())
+    warnings = list(endings.warnings(misfits.has_part_without_censoring(scan.leaving(name))))
     for end, check in ((CENSORED, catalog.CENSORED_AT_ZERO), (EVENT, catalog.EVENTS_AT_ZERO)):
         if misfits.piles_up_at_zero(scan.leaving(name), end):
             warnings.append(check(name, columns=_clock(outcome)))

@@ -21,6 +21,7 @@ _GROUPS = ("the treated", "the controls")
 # Chance can leave fewer patients than this, or a smaller share of a group, all without a time.
 _SEVERAL, _SHARE = 5, 0.1
 _NEARLY_ALL = 0.98
+_PATTERN = 100  # So many patients can show that a status is the wrong way round.
 _CENSORING = re.compile(
     r"cnsr|^(is |was )?[cz]ens(or\w*|ure|ur|iert)?\b|(?<!death )(?<!not )\b[cz]ens(or\w*|iert)?$"
 )
@@ -76,7 +77,8 @@ class Endings:
                 "the same column as the time at which the others were last seen."
             )
 
-    def warnings(self) -> Iterator[Diagnostic]:
+    def warnings(self, lacks_censoring: bool = False) -> Iterator[Diagnostic]:
+        """`lacks_censoring` says whether some subgroup does."""
         if self.untimed.any():
             biases = [_bias(*group) for group in zip(self.untimed, self.timed, strict=True)]
             if any(biases):
@@ -86,7 +88,8 @@ class Endings:
         sizes = self.timed.sum(axis=1)
         many = self.unstated >= _SHARE * (sizes + self.unstated)
         censored, events = self.timed[:, CENSORED], self.timed[:, EVENT]
-        if ((events > 0) & (self.unstated > censored) & (many | (censored == 0))).any():
+        outnumber = (events > 0) & (self.unstated > censored) & (many | (censored == 0))
+        if outnumber.any() or (lacks_censoring and self.unstated.sum() >= _SEVERAL):
             yield catalog.ALL_END_IN_EVENT(self.status)
         if ((sizes > 0) & (events == 0) & (self.unstated >= _SEVERAL)).any():
             yield catalog.NONE_ENDS_IN_EVENT(self.status)
@@ -107,7 +110,8 @@ def piles_up_at_zero(leaving: pd.DataFrame, end: int) -> bool:
     n = pd.concat([table.groupby(keys).sum() for keys in (group, [group, leaving.subgroup])])
     # Many events at the start are ordinary in surgery, and so is a full 0 among whole years.
     share = 1 / 2 if end == EVENT else _SHARE
-    is_pile = (n.zero >= 2 * _SEVERAL) & (n.zero >= share * n["all"]) & (n.zero > 3 * n.one)
+    drop = 3 if leaving.time.max() > 12 else 30
+    is_pile = (n.zero >= 2 * _SEVERAL) & (n.zero >= share * n["all"]) & (n.zero > drop * n.one)
     return bool((is_pile & (n.others_at_zero <= _SHARE * n.others)).any())
 
 
@@ -159,20 +163,44 @@ def speaks_of_censoring(name: str) -> bool:
     return bool(_CENSORING.search(words) or (_SURVIVING.search(words) and not _DYING.search(words)))
 
 
+def _in_parts(leaving: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The whole study, each group, and each subgroup that is large enough to show a pattern."""
+    yield leaving
+    yield from (part for _, part in leaving.groupby(leaving.ending // len(ENDS)))
+    if leaving.subgroup.nunique() > 1:
+        large = leaving[leaving.groupby("subgroup").patients.transform("sum") >= _PATTERN]
+        yield from (part for _, part in large.groupby("subgroup"))
+
+
+def has_part_without_censoring(leaving: pd.DataFrame) -> bool:
+    """Whether some subgroup has many events, and nobody in it is censored."""
+    ends = leaving.groupby(["subgroup", leaving.ending % len(ENDS)]).patients.sum().unstack()
+    ends = ends.reindex(columns=[CENSORED, EVENT]).fillna(0)
+    return bool(((ends[CENSORED] == 0) & (ends[EVENT] >= 2 * _SEVERAL)).any())
+
+
 def ends_in_events(leaving: pd.DataFrame) -> bool:
     """Whether those who are followed longest nearly all have the event, where they should not.
 
     The end of a study censors those who are left, so this is how a status looks the wrong way
-    round. A cohort that dies out also ends in events, but thins out, and had as many before.
+    round. A cohort that dies out also ends in events, but it thins out first.
     """
-    events = leaving.patients * (leaving.ending % len(ENDS) == EVENT)
-    by_time = leaving.assign(events=events).groupby("time")[["events", "patients"]].sum()[::-1]
-    counts, times = by_time.to_numpy(float), by_time.index.to_numpy(float)
-    if not (leaving.ending % len(ENDS) == CENSORED).any():
+    return any(map(_ends_in_events, _in_parts(leaving)))
+
+
+def _ends_in_events(leaving: pd.DataFrame) -> bool:
+    ends, patients = leaving.ending.to_numpy() % len(ENDS), leaving.patients.to_numpy(float)
+    times, places = np.unique(-leaving.time.to_numpy(float), return_inverse=True)
+    censored_at = len(set(places[ends == CENSORED]))
+    if not censored_at:
         return False
-    everyone, later = counts[:, 1].sum(), np.cumsum(counts[:, 1]) - counts[:, 1]
+    # Each row has a time's events and patients, from the longest time down.
+    counts = np.column_stack(
+        [np.bincount(places, n) for n in (patients * (ends == EVENT), patients)]
+    )
+    everyone, later = patients.sum(), np.cumsum(counts[:, 1]) - counts[:, 1]
     last = counts[later < max(everyone / 10, 20)].sum(axis=0)
-    final = counts[times >= 0.95 * times[0]].sum(axis=0)
+    final = counts[times <= 0.95 * times[0]].sum(axis=0)
     stand_out = last[0] >= _NEARLY_ALL * last[1] and _z(*last, *(counts.sum(axis=0) - last)) > 4
     end_abruptly = final[0] >= _NEARLY_ALL * final[1] and final[1] >= max(everyone / 40, 20)
-    return bool(stand_out or end_abruptly)
+    return bool(end_abruptly or (stand_out and (final[1] >= everyone / 50 or censored_at == 1)))
