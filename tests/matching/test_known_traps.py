@@ -144,7 +144,8 @@ def test_a_cohort_with_nobody_left_is_a_result_that_says_why(spark, tmp_path):
     patients = registry(20).assign(death=NAN)
     match(spark, patients, covariates=["sex"], outcomes=["death"], output=tmp_path / "out")
     result = dem.load(tmp_path / "out", spark=spark)
-    assert "for lack of every outcome: 20 rows" in result.warnings[0]
+    assert "for lack of every outcome: 20 rows" in result.warnings[1]
+    assert result.warnings[0].startswith("No patient has a value in 'death'")
     assert (result.clusters.count(), list(result.diagnose().pairs)) == (0, [0])
 
 

@@ -97,7 +97,7 @@ def test_each_masked_cell_leads_to_a_reason_and_a_remedy(case):
     assert set(re.findall(r'href="#note-(\w)"', page)) == notes.keys()
     for note in notes.values():
         assert "Try " in note and set(re.findall(r"\d+", text_of(note))) == {str(study["min_cell"])}
-    assert any("fewer `by` columns" in text for text in figure_texts(page))
+    assert any("fewer by columns" in text for text in figure_texts(page))
     # The small subgroups and their companions have one footnote.
     sizes = re.findall(r'<th scope="row">\w+=[^<]*</th><td>(masked.*?)</td>', page, re.S)
     assert len(sizes) > 1 and len(set(sizes)) == 1
