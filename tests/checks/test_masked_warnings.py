@@ -42,6 +42,7 @@ def test_a_value_that_table_1_withholds_is_not_named_in_a_warning(spark):
     assert "misspelling of another" in page(result) and "amyloidosis" not in page(result)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("declared", "warning"),
     [
@@ -61,6 +62,7 @@ def test_a_rare_value_of_an_outcome_is_not_named(spark, declared, warning):
     )
 
 
+@pytest.mark.thorough
 def test_a_competing_event_is_named_once_the_sources_together_have_enough(spark):
     study = {"outcomes": {"end": {"time": "days", "event": "dead", "censored": "alive"}}}
     table = cohort(end={"alive": 0, "dead": 100, "transplant": 3})

@@ -165,6 +165,7 @@ def test_odd_columns_are_described_with_a_warning_also_if_nothing_matches(spark)
     assert "Table 1" in result.report()
 
 
+@pytest.mark.thorough
 def test_attrition_counts_each_group_and_an_older_result_leaves_that_open(spark):
     patients = registry(seed=2)
     patients.loc[::7, "sex"], patients.loc[::11, "arm"] = None, "other"

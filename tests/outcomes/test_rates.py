@@ -68,6 +68,7 @@ def test_each_subgroup_has_its_rates_and_they_allow_for_sites(spark):
     assert 0 < ratio(result).p_interaction < 1 and 6 < ratio(result).degrees_of_freedom < 7
 
 
+@pytest.mark.thorough
 def test_a_relaxed_pool_is_one_cluster(spark):
     patients = admitted()
     relax = [{"bins": {"ward": {"width": 10}}}]
@@ -80,6 +81,7 @@ def test_a_relaxed_pool_is_one_cluster(spark):
     assert list(result.rounds.estimate) == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.thorough
 def test_a_row_with_a_count_is_so_many_patients(spark):
     patients = admitted().assign(t=lambda table: table.t.round())
     counted = patients.value_counts().rename("n").reset_index()
@@ -111,6 +113,7 @@ def test_a_merge_of_stored_results_equals_one_run(spark, tmp_path):
     )
 
 
+@pytest.mark.thorough
 def test_a_merge_minds_the_unit(spark):
     first, second = admitted(), admitted(seed=2).assign(t=lambda table: table.t * 365)
 
@@ -150,6 +153,7 @@ def test_a_bad_count_or_time_stops_the_run(spark, tmp_path, column, value, messa
         match(spark, tmp_path / "in.csv", **STUDY)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("column", ["y", "t"])
 def test_a_missing_count_or_time_follows_missing_outcomes(spark, column):
     patients = admitted().assign(died=0)
@@ -230,6 +234,7 @@ def test_the_card_and_the_report_give_rates_per_1000_person_years(spark):
     assert "a ratio of 3.00 (95% CI" in result.report()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("treated", "masked"),
     [([40, 37], True), ([1] * 18, True), ([2] * 18, False), ([1] * 10, False)],
@@ -249,6 +254,7 @@ def test_a_subgroup_with_few_events_is_masked_with_a_companion(spark):
     assert [f">{r:.2f} <" in report for r in (1.8, 1.4, 3.3, 4.4)] == [False, False, True, True]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("excel", [False, True])
 def test_a_duration_is_in_days_whatever_the_unit_says(spark, tmp_path, excel):
     patients = paired([([1] * 10, [1] * 10)]).assign(t=pd.Timedelta(hours=36))
@@ -264,6 +270,7 @@ def test_a_duration_is_in_days_whatever_the_unit_says(spark, tmp_path, excel):
     assert not any("duration" in text for text in result.warnings)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("column", "value", "warning"),
     [
@@ -281,6 +288,7 @@ def test_a_code_or_a_time_in_another_unit_gets_a_warning(spark, column, value, w
     assert f"value {value}" not in result.report()
 
 
+@pytest.mark.thorough
 def test_with_no_ratio_the_headline_and_the_plot_give_the_difference(spark):
     patients = paired([([], [1] * 10)] * 2).assign(sex="f")
     result = match(spark, patients, **DAYS | {"covariates": ["sex"], "by": ["ward"]})
@@ -289,6 +297,7 @@ def test_with_no_ratio_the_headline_and_the_plot_give_the_difference(spark):
     assert "y, rate difference" in drawn
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("patients", "warned"), [(1, False), (30, True)])
 def test_a_code_just_above_the_other_times_gets_a_warning_if_many_have_it(spark, patients, warned):
     table = admitted(900).assign(t=lambda table: table.t * 180)

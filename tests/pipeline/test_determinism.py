@@ -78,6 +78,7 @@ def test_the_terms_of_relaxed_clusters_add_up_to_the_summary(result):
     assert_terms_add_up(result)
 
 
+@pytest.mark.thorough
 def test_a_result_without_the_terms_loads_them_as_null_and_still_merges(spark, result):
     stored = dem.load(FORMAT_1, spark=spark)
     assert stored.clusters.columns == result.clusters.columns

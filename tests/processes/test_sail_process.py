@@ -102,6 +102,7 @@ print(*(result.matched.count() for result in results))
 """
 
 
+@pytest.mark.thorough
 def test_a_view_that_is_replaced_gives_no_other_patients(environment, tmp_path):
     for rows in (300, 400):
         registry(rows).to_parquet(tmp_path / f"{rows}.parquet")
@@ -109,6 +110,7 @@ def test_a_view_that_is_replaced_gives_no_other_patients(environment, tmp_path):
     assert done.stdout.split() == [*["400"] * 3, "300", *["changed"] * 6, *["400"] * 3]
 
 
+@pytest.mark.thorough
 def test_settings_views_functions_and_the_working_folder_carry_over(environment, tmp_path):
     registry().to_parquet(tmp_path / "a.parquet")
     paths = os.pathsep.join(filter(None, [environment.get("PYTHONPATH"), str(ROOT)]))

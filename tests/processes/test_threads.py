@@ -40,7 +40,7 @@ def small_files(folder):
 @pytest.mark.parametrize(
     "engines",
     [
-        ["auto", "sail", "auto"],
+        pytest.param(["auto", "sail", "auto"], marks=pytest.mark.thorough),
         pytest.param(
             ["spark", "sail", "spark"], marks=[pytest.mark.slow, pytest.mark.both_engines]
         ),

@@ -67,6 +67,7 @@ def test_spark_refuses_a_fork_and_goes_on_in_the_parent(environment, folder):
     assert counts == ["400"]
 
 
+@pytest.mark.thorough
 def test_a_tmpdir_that_cannot_be_used_gets_a_warning(environment, folder):
     program = [sys.executable, "-c", f"{STUDY}study()", "sail"]
     places = {"TMPDIR": str(folder / "absent"), "TEMP": str(folder / "tmp")}

@@ -55,6 +55,7 @@ def levels(result):
     return [name.strip() for name in result.table1().iloc[:, 0] if name.startswith("  ")]
 
 
+@pytest.mark.thorough
 def test_table_1_keeps_each_order_also_when_stored_and_merged(spark, tmp_path):
     rows = table(
         pain=pd.Categorical(PAIN * 2, PAIN, ordered=True),

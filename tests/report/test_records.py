@@ -3,6 +3,7 @@
 import json
 
 import pandas as pd
+import pytest
 
 import dem_spark as dem
 from tests.report.records import ADVICE, compute, store
@@ -13,6 +14,7 @@ def lasting_facts(result):
     return json.loads(json.dumps(result.manifest | {"versions": None, "tables": None}))
 
 
+@pytest.mark.thorough
 def test_no_stored_record_is_stale(spark, records, tmp_path):
     studies = sorted(records.folder.iterdir())
     # Writing draws the report, which takes long, so one study tells which small tables there are.

@@ -113,6 +113,7 @@ def test_a_million_million_ties_and_a_huge_ratio_come_to_an_end():
     assert -40 < beta < -27 and np.isfinite(influence).all()
 
 
+@pytest.mark.thorough
 def test_intervals_cover_and_groups_that_are_alike_do_not_cross():
     alike = censored.Scenario(400, 3, 0.15, 0.1, 0.15, 12, effect=0)
     found = censored.coverage(alike, runs=300, estimands=["atm"])
