@@ -50,8 +50,7 @@ def risk(result):
             for case in [
                 (without("days", "died == 0", 0), DAYS, "censored .* a time of 0 .* last seen"),
                 (without("days", "died == 1"), DAYS, "has the event .*40 patients.* too low"),
-                (without("operated", "arm == 'c'"), DATES, "controls has no value in 'operated',"),
-                (patients().assign(days=np.nan), DAYS, "Everyone has no value in 'days'"),
+                (without("days", "arm == 'c'", 0), DAYS, "controls has a time of 0 in 'days',"),
             ]
         ),
     ],
@@ -75,6 +74,13 @@ def test_the_warning_says_in_which_direction_the_risks_are_off(spark, frame, bia
     result = run(spark, frame, DAYS)
     assert bias == ("too low" if risk(result) < 0.2 else "too high")
     assert re.findall("too (?:high|low)", " ".join(result.warnings)) == [bias]
+
+
+@thorough
+def test_a_group_with_no_start_date_gives_no_pairs_and_the_column_is_named(spark):
+    result = run(spark, without("operated", "arm == 'c'"), DATES)
+    assert result.summary.pairs[0] == 0
+    assert result.warnings[0].startswith("No control patient has a value in 'operated'")
 
 
 def warnings(timed, at_zero=0, untimed=0, unstated=0):

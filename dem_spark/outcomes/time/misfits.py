@@ -50,11 +50,12 @@ class Endings:
         sizes = (self.timed + self.untimed).sum(axis=1)
         blank = self.untimed * (self.timed == 0)
         useless = (self.untimed + self.at_zero) * (self.timed == self.at_zero)
+        if not self.timed.any(axis=1).all():  # Nothing matches then, so no figure is wrong.
+            return
         is_lost = (useless.sum(axis=1) == sizes) & (sizes >= _SEVERAL)
         if is_lost.any():
-            held = "a time of 0" if self.at_zero[is_lost].any() else "no value"
             yield (
-                f"Everyone{_among(is_lost)} has {held} in {self.clock}, so no risk of "
+                f"Everyone{_among(is_lost)} has a time of 0 in {self.clock}, so no risk of "
                 f"'{self.status}' can be read. Every patient needs a time: that of the event, or "
                 "that at which they were last seen."
             )

@@ -52,7 +52,8 @@ def with_cleaned(
             usual = F.when(decimal, short).otherwise(usual)
         values = {k: v for k, v in values.items() if k and k not in STAND_INS}
     rows, text = respelled(rows, column, usual, values)
-    return rows, text.cast(type_)
+    # Spark may test a value before it drops the header's line. Spark 3.5 has only the plain cast.
+    return rows, text.try_cast(type_) if hasattr(type(text), "try_cast") else text.cast(type_)
 
 
 def respelled(
