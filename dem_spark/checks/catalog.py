@@ -113,6 +113,12 @@ POINTS_LIKE_THOUSANDS = Check(
     "In {file}, '{subject}' has whole numbers, and otherwise only the likes of 1.825, which were "
     "read as decimals. If the point marks thousands, set `decimal` to ',', and if not, to '.'.",
 )
+THOUSANDS_AS_DECIMALS = Check(
+    "thousands_as_decimals",
+    "'{subject}' has whole numbers up to 999 and none beyond, but many small ones such as 1.825. "
+    "If a program took a thousands separator for a decimal point, those are 1,000 times too small, "
+    "so that means are too low and risks too high: multiply them by 1,000.",
+)
 TWO_DIGIT_YEARS = Check(
     "two_digit_years",
     "The two-digit years in '{subject}' were read as 1950 to 2029. Set `first_year` to the "
@@ -369,8 +375,9 @@ ALL_END_IN_EVENT = Check(
 )
 NONE_ENDS_IN_EVENT = Check(
     "none_ends_in_event",
-    "In a group, no patient with a status in '{subject}' has the event, and the others were left "
-    "out. If the events are among those, the risks are too low: fill in their status and time.",
+    "In a group or subgroup, no patient with a status in '{subject}' has the event, and those with "
+    "none were left out. If the events are among them, the risks are too low: fill in their "
+    "status and time.",
 )
 STATUS_WITHOUT_TIME = Check(
     "status_without_time",
@@ -402,6 +409,13 @@ STATUS_LIKE_CENSORING = Check(
     "it marks the censored, as CDISC's CNSR does, these are the risks of being censored: too high "
     "if the event is rare, and too low if it is common. Then set `event` to 0. If 1 is the event, "
     "set `event` to 1.",
+)
+STATUS_CODED_APART = Check(
+    "status_coded_apart",
+    "The status '{subject}' seems to be coded in another way in one group or subgroup: what is "
+    "censored elsewhere is an event there, or the reverse. The risks are then too high where the "
+    "censored count as events, and too low where the events do not count. Give everyone the same "
+    "codes. " + _IF_MEANT,
 )
 ENDS_IN_EVENTS = Check(
     "ends_in_events",
@@ -457,8 +471,12 @@ TIME_LIKE_CODE = Check(
 NUMBER_LIKE_CODE = Check(
     "number_like_code",
     lambda d: (
-        f"{_some('The value ', d.values, '', quote='') or 'One value'} stands out from the others "
-        f"in '{d.subject}', and counts in full. If it is a code for unknown, list it in `na`."
+        f"The values {listing(d.values, quote='')} stand out from the others in '{d.subject}', and "
+        "count in full. If they are codes for unknown, list them in `na`."
+        if len(d.values) > 1
+        else f"{_some('The value ', d.values, '', quote='') or 'One value'} stands out from the "
+        f"others in '{d.subject}', and counts in full. If it is a code for unknown, list it in "
+        "`na`."
     ),
 )
 LONGER_THAN_A_LIFE = Check(

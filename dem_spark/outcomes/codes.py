@@ -2,45 +2,72 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import double
+from dem_spark.study import limits
 from dem_spark.study.layout import Sign
-from dem_spark.study.words import NINES
+from dem_spark.study.words import LIKE_CODES, NINES, number_text
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
 
 End = Literal["max", "min"]
 
-_CODES = {"max": NINES, "min": (-9.0, *(-code for code in NINES))}
+# Values are turned so that the end is their greatest: at the lower end, 99 stands for -99.
+_CODES = {"max": LIKE_CODES, "min": (1.0, 7.0, 8.0, 9.0, *LIKE_CODES)}
+_NONE = -limits.MAGNITUDE
+_PILE = 5  # So many patients at a greatest value such as 999 are unlikely to be chance.
+
+
+def _turned(column: str, end: End) -> str:
+    return column if end == "max" else f"-{column}"
+
+
+def _is_code(column: str, end: End) -> str:
+    value, codes = _turned(column, end), _CODES[end]
+    return f"{value} >= {double(min(codes))} AND {value} IN ({', '.join(map(double, codes))})"
 
 
 def code_signs(column: str, end: End) -> dict[str, Sign]:
     """The furthest value at that end that looks like a code, and the furthest other."""
-    codes = ", ".join(map(double, _CODES[end]))
+    tests = {"code": _is_code(column, end), "other": f"NOT ({_is_code(column, end)})"}
     return {
-        f"{column}_{end}_{name}": Sign(end, f"IF({column} {test} ({codes}), {column}, 0D)")
-        for name, test in (("code", "IN"), ("other", "NOT IN"))
+        f"{column}_{end}_{name}": Sign(
+            "max", f"IF({test}, {_turned(column, end)}, {double(_NONE)})"
+        )
+        for name, test in tests.items()
     }
 
 
 def furthest_other(scan: Scan, column: str, end: End) -> float:
-    return float(scan.kept[f"{column}_{end}_other"].abs().max())
+    return float(scan.kept[f"{column}_{end}_other"].max())
+
+
+def patients_needed(code: float, other: float, gap: float) -> int | None:
+    """How many must have the code before it stands out from the furthest other value, if any."""
+    if code <= 0 or other == _NONE:
+        return None
+    if code == 1:  # A scale may well start at -1, but then it also has 0 or 1.
+        return 2 if other < -1 else None
+    if code > 2 * other:  # One long stay can be 88 days.
+        return 1 if code >= min(NINES) or code == 9 else 2
+    return _PILE if code in NINES and code > gap * other else None
 
 
 def code_warnings(
-    scan: Scan, column: str, name: str, end: End, pile: float = math.inf
+    scan: Scan, column: str, name: str, end: End, gap: float = 1.2
 ) -> Iterator[Diagnostic]:
-    """A code counts if it lies twice as far out as all else, or beyond it for `pile` patients."""
-    code, other = scan.kept[f"{column}_{end}_code"].agg(end), furthest_other(scan, column, end)
-    stands_out = abs(code) > 2 * other
-    if stands_out or (abs(code) > other and pile < math.inf):
-        held = scan.common_values(column, name, f"status = 0 AND {column} = {code:.0f}")
-        patients = sum(held.values())
-        if stands_out or patients >= pile:
-            yield catalog.NUMBER_LIKE_CODE(name, values={f"{code:.0f}": patients})
+    """A pile of patients at 999 counts if it lies `gap` times as far out as all else."""
+    code, other = scan.kept[f"{column}_{end}_code"].max(), furthest_other(scan, column, end)
+    if scan.kept.empty or not (needed := patients_needed(code, other, gap)):
+        return
+    value = _turned(column, end)
+    among = f"status = 0 AND {_is_code(column, end)} AND {value} > {double(gap * max(other, 0))}"
+    held = scan.patients_by({"code": column}, among).sort_values("code")
+    if held.patients.sum() >= needed:
+        values = dict(zip(map(number_text, held.code), map(int, held.patients), strict=True))
+        yield catalog.NUMBER_LIKE_CODE(name, values=values)

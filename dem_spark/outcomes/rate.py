@@ -51,7 +51,6 @@ FEW_PATIENTS = "a group has fewer than 10 patients, so there is no interval or p
 
 _PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
 _LONGEST_LIFE = 125
-_PILE = 5  # So many patients at a greatest value such as 999 are unlikely to be chance.
 _PER_1000 = " per 1,000 person-years"
 
 
@@ -144,7 +143,7 @@ class RateOutcome(ContinuousOutcome):
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         for column, name in ((self.given, self.name), (self.given_time, self.per)):
-            yield from code_warnings(scan, column, name, "max", _PILE)
+            yield from code_warnings(scan, column, name, "max", gap=1)
         longest = furthest_other(scan, self.given_time, "max")
         if self.unit and longest > _LONGEST_LIFE * _PER_YEAR[self.unit]:
             yield catalog.LONGER_THAN_A_LIFE(self.per, years=str(_LONGEST_LIFE), unit=self.unit)

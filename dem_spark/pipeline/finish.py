@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import distinct
 from dem_spark.engine.abilities import engine_versions
 from dem_spark.errors import TooFewPairsError
 from dem_spark.files.watching import input_changed
@@ -75,7 +76,7 @@ def _manifest(run: Run, clusters: Clusters, origin: Origin, assembled: Assembled
     return new_manifest(
         clusters.matched.layout,
         engine_versions(clusters.matched.frame.sparkSession),
-        [*(replace(warning, of_input=True) for warning in of_input), *assembled.warnings],
+        distinct([*(replace(warning, of_input=True) for warning in of_input), *assembled.warnings]),
         **origin.facts,
         rows=rows,
         identifiers=assembled.identifiers,

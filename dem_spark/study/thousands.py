@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -102,3 +102,21 @@ def _joined(parts: list[str], belong: Callable[[float, float], bool]) -> list[st
 
 def _rise(parts: list[str]) -> bool:
     return all(low < high for low, high in pairwise(map(float, parts)))
+
+
+def were_read_as_decimals(counts: Iterable[tuple[float, float]]) -> bool:
+    """Whether numbers, each with its patients, look as if 1,825 had become 1.825.
+
+    The whole ones then come close to 1,000 and stop, and all others are small and above 1.
+    """
+    whole = fraction = patients = 0.0
+    for number, n in counts:
+        if number.is_integer():
+            whole = max(whole, number)
+        elif number < 1 or abs(number - round(number, 3)) > 1e-6:
+            return False
+        else:
+            fraction, patients = max(fraction, number), patients + n
+        if max(whole, fraction) >= 1000:
+            return False
+    return patients >= 10 and whole > max(500, 5 * fraction)

@@ -19,6 +19,10 @@ _UNKNOWN = re.compile(
 )
 
 NINES = tuple(10.0**digits - 1 for digits in range(2, 9))  # Numbers that often mean missing.
+# With those that tell kinds of missing apart, such as 998 and 888, or fill a field, as 999.9 does.
+LIKE_CODES = tuple(
+    code for n in NINES for code in (n, n - 1, n - 2, n // 9 * 8, n // 9 * 7, float(f"{n:.0f}.9"))
+)
 
 # Besides white space: the NULs of fixed-width exports, zero-width spaces and stray BOMs.
 BLANKS = (

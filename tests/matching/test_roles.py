@@ -120,10 +120,13 @@ def test_a_clean_study_has_no_warning_in_any_role(spark, tmp_path_factory, seed,
     assert match(spark, path, site="hospital", outcomes=outcomes, **study).warnings == []
 
 
-@thorough
+@pytest.mark.contract
 def test_a_code_for_unknown_stands_out_in_a_continuous_outcome(spark):
-    columns = {"stay": 999, "gain": -99, "score": 99}
-    patients = pd.DataFrame({name: [*range(10, 69), last] for name, last in columns.items()})
-    patients = patients.assign(arm=list("tc") * 30, x=1)
+    coded = {"one": [999], "low": [-99], "kinds": [888, 998, 999], "filled": [999.9]}
+    coded |= {"lows": [-98, -99], "least": [-1, -1], "pile": [99] * 5}
+    meant = {"top": [99], "near": [90, *[99] * 5], "scale": [-1, -1, 0], "high": [88] * 9}
+    columns = {name: [*range(10 + len(last), 70), *last] for name, last in (coded | meant).items()}
+    patients = pd.DataFrame(columns, dtype=float).assign(arm=list("tc") * 30, x=1)
     result = match(spark, patients, covariates=["x"], outcomes=dict.fromkeys(columns, "continuous"))
-    assert {name for code, name in codes(result) if code == "number_like_code"} == {"stay", "gain"}
+    assert {name for code, name in codes(result) if code == "number_like_code"} == set(coded)
+    assert "The values 888, 998, 999 stand out" in " ".join(result.warnings)

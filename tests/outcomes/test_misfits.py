@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dem_spark.errors import DemError
-from dem_spark.outcomes.time import misfits
+from dem_spark.outcomes.time import misfits, parts
 from dem_spark.study.layout import CENSORED, EVENT
 from tests.cohorts import match, row_of
 
@@ -148,7 +148,8 @@ def test_a_study_that_ends_on_a_day_does_not_look_reversed(seed, size, scale, sh
     end = np.minimum(end, draw.exponential(5, size))
     time = np.ceil(np.minimum(event, end) / step)
     leaving = pd.DataFrame({"time": time, "ending": (event <= end) * 1, "patients": 1})
-    assert not misfits.ends_in_events(leaving.assign(subgroup=leaving.index % 3))
+    leaving["subgroup"] = leaving.index % 3
+    assert not misfits.ends_in_events(leaving) and not parts.is_coded_apart(leaving)
 
 
 @pytest.mark.parametrize(
@@ -172,9 +173,50 @@ def test_a_cohort_that_dies_out_after_early_transfers_does_not_look_reversed():
     assert not misfits.ends_in_events(leaving.assign(subgroup=0))
 
 
+@pytest.mark.parametrize(
+    ("years_to_event", "coded", "is_apart"),
+    [
+        ("100", "died != (subgroup == 0)", True),
+        ("1.2", "died != (arm == 0)", True),
+        ("5", "died + arm", True),
+        ("5", "died + subgroup // 6", True),
+        ("100 - 99.5 * arm", "died", False),
+        ("5", "died + died * arm", False),
+    ],
+)
+def test_a_status_that_is_coded_apart_is_told_from_a_higher_risk(years_to_event, coded, is_apart):
+    draw = np.random.default_rng(1)
+    leaving = pd.DataFrame({"arm": np.arange(2000) % 2, "subgroup": np.arange(2000) % 7})
+    event = draw.exponential(1, 2000) * leaving.eval(years_to_event)
+    end = draw.uniform(0.1, 5, 2000)
+    leaving = leaving.assign(time=np.minimum(event, end), died=(event <= end) * 1, patients=1)
+    ending = leaving.eval(coded) + 3 * leaving.arm
+    assert parts.is_coded_apart(leaving.assign(ending=ending)) == is_apart
+
+
 @thorough
-def test_a_status_that_is_blank_for_the_censored_of_one_subgroup_gets_a_warning(spark):
+@pytest.mark.parametrize(
+    ("rows", "status", "words"),
+    [
+        ("died == 0", None, "the risks are too high"),
+        ("died == 1", None, "the risks are too low"),
+        ("died == 0", 2, "coded in another way"),
+    ],
+)
+def test_a_status_that_is_amiss_in_one_subgroup_gets_a_warning(spark, rows, status, words):
     frame = pd.concat([patients().assign(ward=ward) for ward in "abc"], ignore_index=True)
-    frame["died"] = frame.died.mask(frame.eval("ward == 'a' and died == 0"))
-    result = match(spark, frame, covariates=["x"], by=["ward"], outcomes={"died": DAYS})
-    assert "the risks are too high" in " ".join(result.warnings)
+    frame["died"] = frame.died.mask(frame.eval(f"ward == 'a' and {rows}"), status)
+    outcome = DAYS | ({"event": 1, "censored": 0} if status else {})
+    result = match(spark, frame, covariates=["x"], by=["ward"], outcomes={"died": outcome})
+    assert words in " ".join(result.warnings)
+
+
+@thorough
+@pytest.mark.parametrize("as_file", [False, True])
+def test_thousands_that_became_decimals_get_one_warning(spark, tmp_path, as_file):
+    days = np.arange(10, 2010, 10)
+    frame = patients().assign(days=np.where(days < 1000, days, days / 1000))
+    frame = frame.assign(arm=list("tc") * 100)
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    result = run(spark, tmp_path / "a.csv" if as_file else frame, DAYS)
+    assert sum("1,000 times too small" in text for text in result.warnings) == 1

@@ -225,6 +225,7 @@ def test_a_competing_event_that_does_not_read_like_one_gets_a_warning(cause, war
         ({}, None, None),
         ({3650: 5000}, "start", None),
         ({9999: 1}, None, "time 9999 stands out"),
+        ({9998: 4, 9999: 4}, None, "time 9999 stands out"),
         ({999: 200}, None, "time 999 stands out"),
         ({16_000: 1}, "start", "15 years longer"),
     ],

@@ -10,6 +10,7 @@ from dem_spark.cli import flags
 from dem_spark.pipeline.config import with_config
 from dem_spark.settings.doubts import spelling_warnings
 from dem_spark.settings.parsing import parse_study
+from dem_spark.study import thousands
 
 BASE = {"treatment": "arm", "treated": "t", "covariates": ["age", "cost"]}
 
@@ -152,3 +153,19 @@ def test_a_certain_thousands_separator_stops_with_the_spelling_meant(line, meant
 def test_yaml_tells_a_separator_from_a_list_by_the_space(tmp_path, at, warned):
     (tmp_path / "study.yaml").write_text(f"outcomes:\n  died:\n    time: days\n    at: {at}")
     assert len(warnings(with_config(tmp_path / "study.yaml", {}))) == warned
+
+
+@pytest.mark.parametrize(
+    ("whole", "others", "were_thousands"),
+    [
+        (range(1000), [1.001, 1.825, 36.5], True),
+        (range(1000), [0.5, 1.5], False),
+        (range(1000), [1.5, 870.25], False),
+        (range(1200), [1.5], False),
+        (range(1000), [4 / 3], False),
+        (range(40), [1.825], False),
+    ],
+)
+def test_thousands_that_became_decimals_are_told_from_fractions(whole, others, were_thousands):
+    counts = [(float(number), 10) for number in (*whole, *others)]
+    assert thousands.were_read_as_decimals(counts) == were_thousands

@@ -12,7 +12,7 @@ from dem_spark.engine.sql import double
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.named_values import is_filled, not_yes_no, sightings, unseen_values
-from dem_spark.outcomes.time import misfits, oddities
+from dem_spark.outcomes.time import misfits, oddities, parts
 from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, written_date
 from dem_spark.study import limits
 from dem_spark.study.layout import CENSORED, ENDS, EVENT, LACKING_OUTCOMES, NUMERIC, Sign
@@ -93,7 +93,7 @@ def _is_lost(outcome: TimeOutcome) -> str:
 def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
     name, endings = outcome.name, _endings(outcome, scan)
     raise_problems(list(endings.problems()))
-    warnings = list(endings.warnings(misfits.has_part_without_censoring(scan.leaving(name))))
+    warnings = list(endings.warnings(parts.ends_that_a_subgroup_lacks(scan.leaving(name))))
     for end, check in ((CENSORED, catalog.CENSORED_AT_ZERO), (EVENT, catalog.EVENTS_AT_ZERO)):
         if misfits.piles_up_at_zero(scan.leaving(name), end):
             warnings.append(check(name, columns=_clock(outcome)))
@@ -142,3 +142,5 @@ def _reversal(outcome: TimeOutcome, scan: Scan, by_its_times: bool) -> Iterator[
         yield catalog.EVENT_LIKE_CENSORING(name, event=listing(unlikely))
     elif by_its_times and misfits.ends_in_events(scan.leaving(name)):
         yield catalog.ENDS_IN_EVENTS(name)
+    elif by_its_times and parts.is_coded_apart(scan.leaving(name)):
+        yield catalog.STATUS_CODED_APART(name)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from enum import Enum
 
@@ -78,8 +78,8 @@ class Endings:
                 "the same column as the time at which the others were last seen."
             )
 
-    def warnings(self, lacks_censoring: bool = False) -> Iterator[Diagnostic]:
-        """`lacks_censoring` says whether some subgroup does."""
+    def warnings(self, absent: Collection[int] = ()) -> Iterator[Diagnostic]:
+        """`absent` has the ends that nobody in some subgroup has."""
         if self.untimed.any():
             biases = [_bias(*group) for group in zip(self.untimed, self.timed, strict=True)]
             if any(biases):
@@ -90,9 +90,10 @@ class Endings:
         many = self.unstated >= _SHARE * (sizes + self.unstated)
         censored, events = self.timed[:, CENSORED], self.timed[:, EVENT]
         outnumber = (events > 0) & (self.unstated > censored) & (many | (censored == 0))
-        if outnumber.any() or (lacks_censoring and self.unstated.sum() >= _SEVERAL):
+        blank = absent if self.unstated.sum() >= _SEVERAL else ()
+        if outnumber.any() or CENSORED in blank:
             yield catalog.ALL_END_IN_EVENT(self.status)
-        if ((sizes > 0) & (events == 0) & (self.unstated >= _SEVERAL)).any():
+        if ((sizes > 0) & (events == 0) & (self.unstated >= _SEVERAL)).any() or EVENT in blank:
             yield catalog.NONE_ENDS_IN_EVENT(self.status)
 
 
@@ -171,13 +172,6 @@ def _in_parts(leaving: pd.DataFrame) -> Iterator[pd.DataFrame]:
     if leaving.subgroup.nunique() > 1:
         large = leaving[leaving.groupby("subgroup").patients.transform("sum") >= _PATTERN]
         yield from (part for _, part in large.groupby("subgroup"))
-
-
-def has_part_without_censoring(leaving: pd.DataFrame) -> bool:
-    """Whether some subgroup has many events, and nobody in it is censored."""
-    ends = leaving.groupby(["subgroup", leaving.ending % len(ENDS)]).patients.sum().unstack()
-    ends = ends.reindex(columns=[CENSORED, EVENT]).fillna(0)
-    return bool(((ends[CENSORED] == 0) & (ends[EVENT] >= 2 * _SEVERAL)).any())
 
 
 def ends_in_events(leaving: pd.DataFrame) -> bool:

@@ -11,7 +11,8 @@ import pandas as pd
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.reading.cleaning.vocabulary import MISSING
-from dem_spark.study.words import NINES, fold, is_slip, means_unknown, truth
+from dem_spark.study import thousands
+from dem_spark.study.words import LIKE_CODES, NINES, fold, is_slip, means_unknown, truth
 from dem_spark.totals.tallies import EventTable
 
 _NO_EVENT = re.compile(
@@ -57,13 +58,17 @@ def time_warnings(
         yield catalog.TIMES_LIKE_DATES(time, example=like[0])
     elif code := next((code for code in NINES if _stands_out(leaving, code)), None):
         yield catalog.TIME_LIKE_CODE(time, values={f"{code:.0f}": leaving[code]})
+    elif thousands.were_read_as_decimals(zip(map(float, times), leaving, strict=True)):
+        yield catalog.THOUSANDS_AS_DECIMALS(time)
 
 
 def _stands_out(leaving: pd.Series, time: float) -> bool:
     """Whether the time lies far beyond all others, or is a pile among them."""
     if time not in leaving.index:
         return False
-    others = leaving.drop(time)
+    others = leaving[~leaving.index.isin(LIKE_CODES)]
+    if others.empty:
+        return False
     if time > others.index[-1]:
         return bool(time > 2 * others.index[-1])
     return bool(

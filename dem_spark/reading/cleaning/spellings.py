@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from dem_spark.checks import catalog
@@ -30,6 +30,7 @@ from dem_spark.reading.cleaning.vocabulary import (
 )
 from dem_spark.reading.columns import Role, UnclearValueError, duration_warnings
 from dem_spark.reading.where.syntax import parse
+from dem_spark.study import thousands
 from dem_spark.study.definition import Study
 from dem_spark.study.words import counted, positions, truth
 
@@ -165,9 +166,7 @@ class _Column:
             )
             if mark:
                 cleaned.detected[file]["decimal"] = mark
-            if mark == "." and self._may_group_thousands(file):
-                origin = Address(self.files[file].origin)
-                cleaned.warnings.append(catalog.POINTS_LIKE_THOUSANDS(self.name, file=origin))
+            cleaned.warnings += self._lost_thousands(file, mark, cleaned.values[file])
         distinct = {value or "" for values in cleaned.values for value in values.values()}
         digits = [value.lstrip("-") for value in distinct]
         if all(value.isdigit() and len(value) < 20 and int(value) < 2**63 for value in digits):
@@ -178,6 +177,18 @@ class _Column:
                 cleaned.type = "string"
         return cleaned
 
+    def _lost_thousands(
+        self, file: int, mark: str | None, values: Mapping[str, str | None]
+    ) -> Iterator[Diagnostic]:
+        if self.role in (Role.ID, Role.OTHER):
+            return
+        cells = self.files[file]
+        counts = ((float(value), cells.counts[raw]) for raw, value in values.items() if value)
+        if mark == "." and self._may_group_thousands(file):
+            yield catalog.POINTS_LIKE_THOUSANDS(self.name, file=Address(cells.origin))
+        elif thousands.were_read_as_decimals(counts):
+            yield catalog.THOUSANDS_AS_DECIMALS(self.name)
+
     def _may_group_thousands(self, file: int) -> bool:
         """Dozens of decimals seldom all have three places, beside whole numbers that have none."""
         cells, forms = self.files[file], Counter[bool]()
@@ -185,7 +196,7 @@ class _Column:
             if "." in text and (raw in cells.notes.numbers or not numbers.unclear_mark(text)):
                 return False
             forms["." in text] += cells.counts[raw]
-        is_open = self.role not in (Role.ID, Role.OTHER) and not self.study.input.decimal
+        is_open = not self.study.input.decimal
         return is_open and forms[True] >= 30 and forms[False] >= forms[True] / 20
 
     def _decimal_mark(self, file: int) -> str | None:
