@@ -34,12 +34,10 @@ def _is_code(column: str, end: End) -> str:
 
 def code_signs(column: str, end: End) -> dict[str, Sign]:
     """The furthest value at that end that looks like a code, and the furthest other."""
-    tests = {"code": _is_code(column, end), "other": f"NOT ({_is_code(column, end)})"}
+    value, is_code = _turned(column, end), _is_code(column, end)
     return {
-        f"{column}_{end}_{name}": Sign(
-            "max", f"IF({test}, {_turned(column, end)}, {double(_NONE)})"
-        )
-        for name, test in tests.items()
+        f"{column}_{end}_{name}": Sign("max", f"IF({test}, {value}, {double(_NONE)})")
+        for name, test in (("code", is_code), ("other", f"NOT ({is_code})"))
     }
 
 
@@ -47,7 +45,7 @@ def furthest_other(scan: Scan, column: str, end: End) -> float:
     return float(scan.kept[f"{column}_{end}_other"].max())
 
 
-def patients_needed(code: float, other: float, gap: float) -> int | None:
+def _patients_needed(code: float, other: float, gap: float) -> int | None:
     """How many must have the code before it stands out from the furthest other value, if any."""
     if code <= 0 or other == _NONE:
         return None
@@ -63,7 +61,7 @@ def code_warnings(
 ) -> Iterator[Diagnostic]:
     """A pile of patients at 999 counts if it lies `gap` times as far out as all else."""
     code, other = scan.kept[f"{column}_{end}_code"].max(), furthest_other(scan, column, end)
-    if scan.kept.empty or not (needed := patients_needed(code, other, gap)):
+    if scan.kept.empty or not (needed := _patients_needed(code, other, gap)):
         return
     value = _turned(column, end)
     among = f"status = 0 AND {_is_code(column, end)} AND {value} > {double(gap * max(other, 0))}"

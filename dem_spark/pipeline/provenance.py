@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from dem_spark.checks import catalog
-from dem_spark.checks.diagnostic import Address, Diagnostic, distinct
+from dem_spark.checks.diagnostic import Address, Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.files.location import one_spelling
 from dem_spark.matching.identifiers import id_counts, id_warnings
@@ -107,7 +107,7 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     facts["column_labels"] = {name: title for some in titles for name, title in some.items()}
     facts["value_orders"] = joined_by_column([part.manifest["value_orders"] for part in parts])
     warnings += [*doubts, *unit_warnings(results), *description_warnings(results)]
-    return Origin(facts, _left_out(parts, sources), distinct(warnings))
+    return Origin(facts, _left_out(parts, sources), warnings)
 
 
 def cut_from_one_input(parts: Sequence[Record]) -> list[list[int]]:

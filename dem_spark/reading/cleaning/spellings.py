@@ -184,7 +184,7 @@ class _Column:
             return
         cells = self.files[file]
         counts = ((float(value), cells.counts[raw]) for raw, value in values.items() if value)
-        if mark == "." and self._may_group_thousands(file):
+        if mark == "." and not self.study.input.decimal and self._may_group_thousands(file):
             yield catalog.POINTS_LIKE_THOUSANDS(self.name, file=Address(cells.origin))
         elif thousands.were_read_as_decimals(counts):
             yield catalog.THOUSANDS_AS_DECIMALS(self.name)
@@ -196,8 +196,7 @@ class _Column:
             if "." in text and (raw in cells.notes.numbers or not numbers.unclear_mark(text)):
                 return False
             forms["." in text] += cells.counts[raw]
-        is_open = not self.study.input.decimal
-        return is_open and forms[True] >= 30 and forms[False] >= forms[True] / 20
+        return forms[True] >= 30 and forms[False] >= forms[True] / 20
 
     def _decimal_mark(self, file: int) -> str | None:
         cells = self.files[file]
