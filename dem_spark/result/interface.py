@@ -45,13 +45,15 @@ class Result:
     summary = _small("summary", "The paper's figures, for each subgroup, outcome and level.")
     effects = _small("effects", "Effects with intervals, for each estimand and measure.")
     crude = _small("crude", "The same measures without any matching.")
-    rates = _small("rates", "Rates and their ratio, for each count over person-time.")
+    rates = _small("rates", "Rates and their ratio, for each outcome with person-time.")
+    conditional = _small("conditional", "Odds and hazard ratios within clusters, with no weights.")
     survival = _small("survival", "Each group's curve, for each follow-up outcome.")
     distribution = _small("distribution", "Each group's event count over all matchings.")
     balance = _small("balance", "Standardized differences before and after matching.")
     levels = _small("levels", "The same by level, for numbers that have one row in `balance`.")
     representation = _small("representation", "How matchable patients differ from the rest.")
     attrition = _small("attrition", "Every row, from those read to those matchable.")
+    exclusions = _small("exclusions", "The patients whom each named criterion of `where` left out.")
     rounds = _small("rounds", "The pairs that each round added, and the difference so far.")
 
     def __init__(self, record: Record) -> None:

@@ -43,6 +43,7 @@ SCHEMAS = {
     "attrition": _schema(
         (_TEXT, "step"), (_COUNT, "rows_removed rows_left patients_removed patients_left removed_*")
     ),
+    "exclusions": _schema((_TEXT, "criterion"), (_COUNT, "removed_* patients_removed rows_removed")),
     "effects": _schema(
         (_TEXT, "subgroup outcome level estimand measure"),
         _EFFECT,
@@ -63,12 +64,14 @@ SCHEMAS = {
         (_TEXT, "note"),
         (_REAL, "events_* person_time_* rate_*"),
         (_COUNT, "with_event_*"),
-        (_REAL, "p_interaction degrees_of_freedom"),
+        (_REAL, "p_interaction degrees_of_freedom median_follow_up_*"),
     ),
+    "conditional": _schema((_TEXT, "subgroup outcome level measure"), _EFFECT, (_TEXT, "note")),
     "survival": _schema(
         (_TEXT, "subgroup outcome arm"),
         (_REAL, "time at_risk events competing censored risk"),
         (_COUNT, "n_at_risk n_events n_competing n_censored"),
+        (_REAL, "std_error ci_low ci_high"),
     ),
     "distribution": _schema(
         (_TEXT, "subgroup outcome level arm"), (_COUNT, "events"), (_REAL, "probability")
