@@ -43,7 +43,9 @@ SCHEMAS = {
     "attrition": _schema(
         (_TEXT, "step"), (_COUNT, "rows_removed rows_left patients_removed patients_left removed_*")
     ),
-    "exclusions": _schema((_TEXT, "criterion"), (_COUNT, "removed_* patients_removed rows_removed")),
+    "exclusions": _schema(
+        (_TEXT, "criterion"), (_COUNT, "removed_* patients_removed rows_removed")
+    ),
     "effects": _schema(
         (_TEXT, "subgroup outcome level estimand measure"),
         _EFFECT,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -29,7 +29,7 @@ from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import formats, limits, parsers, thousands
-from dem_spark.study.definition import Analysis, Study
+from dem_spark.study.definition import FREE, Analysis, Study
 from dem_spark.study.layout import (
     CENSORED,
     COMPETING,
@@ -38,6 +38,7 @@ from dem_spark.study.layout import (
     Indicator,
     Sign,
 )
+from dem_spark.study.times import Window
 from dem_spark.study.values import ARMS, EMPTY
 from dem_spark.study.words import listing, truth
 
@@ -64,6 +65,8 @@ class TimeOutcome(Outcome):
 
     time: str = ""
     since: str | None = None
+    window: Window = field(default_factory=Window)
+    stratified: bool = field(default=False, metadata=FREE)
 
     forms = ("{time: COLUMN}",)
     examples = ("'died=time:days;at:30,365'",)
@@ -73,6 +76,7 @@ class TimeOutcome(Outcome):
         "at": _horizons,
         "event": listed_values,
         "censored": listed_values,
+        "stratified": parsers.switch,
     }
     other_side = "censored"
     naming_values = "{event: LABEL, censored: LABEL}"
@@ -94,7 +98,7 @@ class TimeOutcome(Outcome):
 
     def setting(self) -> Any:
         at = [int(horizon) if horizon.is_integer() else horizon for horizon in self.at]
-        timing = {"time": self.time, "since": self.since, "at": at}
+        timing = {"time": self.time, "since": self.since, "at": at, "stratified": self.stratified}
         return {key: value for key, value in timing.items() if value} | sides(self)
 
     @property
