@@ -13,6 +13,7 @@ import pyarrow as pa
 from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.outcomes.base import Line, Outcome
 from dem_spark.stats.assembly import Estimator, Rows
+from dem_spark.stats.conditional import odds_ratios
 from dem_spark.stats.distribution import Distribution, event_distribution, significant_shares
 from dem_spark.stats.effects import crude_effects, effects
 from dem_spark.stats.exact import Moments, real
@@ -83,6 +84,9 @@ class MeanOutcome(Outcome):
             for estimand in ESTIMANDS.values():
                 yield "effects", [names | row for row in self._effects(variable, scope, estimand)]
             yield "crude", [names | row for row in self._crude(variable, scope)]
+            if variable.shapes.binary:
+                within = odds_ratios(variable.shapes, scope.analysis)
+                yield "conditional", [names | row for row in within]
 
     def so_far(self, scope: Scope) -> Iterator[Row]:
         for variable in self.variables(scope):

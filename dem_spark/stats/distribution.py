@@ -101,7 +101,7 @@ def difference_histogram(
     return lower, np.maximum(everything - lower - higher, 0), higher
 
 
-def _reach(variance: Array) -> Array:
+def reach(variance: Array) -> Array:
     """Bernstein's bound: the chance of lying further from the mean is below 1e-21.
 
     It holds because a hypergeometric variable is a sum of independent 0/1 variables.
@@ -114,8 +114,8 @@ def _product(shapes: Array) -> Distribution:
         return _CERTAIN
     n, k, m = shapes.T
     mean, variance = m * k / n, m * k / n * (n - k) / n * (n - m) / (n - 1)
-    low = np.maximum(np.maximum(0, m - (n - k)), np.floor(mean - _reach(variance)))
-    high = np.minimum(np.minimum(m, k), np.ceil(mean + _reach(variance)))
+    low = np.maximum(np.maximum(0, m - (n - k)), np.floor(mean - reach(variance)))
+    high = np.minimum(np.minimum(m, k), np.ceil(mean + reach(variance)))
     size = np.ceil(np.log2(high - low + 1)).astype(int)
     parts = []
     for power in np.unique(size):
@@ -151,10 +151,10 @@ def _reduce(table: Array, first: Array, mean: Array, variance: Array) -> list[Di
         one, other = slice(0, len(table) - 1, 2), slice(1, len(table), 2)
         first, mean, variance = (v[one] + v[other] for v in (first, mean, variance))
         table = _fft_convolve(table[one], table[other])
-        reach = int(_reach(variance).max()) + 1
-        if table.shape[1] > 2 * reach + 1:
-            start = np.clip(np.round(mean - first) - reach, 0, table.shape[1] - 2 * reach - 1)
-            window = start.astype(int)[:, None] + np.arange(2 * reach + 1)
+        half = int(reach(variance).max()) + 1
+        if table.shape[1] > 2 * half + 1:
+            start = np.clip(np.round(mean - first) - half, 0, table.shape[1] - 2 * half - 1)
+            window = start.astype(int)[:, None] + np.arange(2 * half + 1)
             table, first = np.take_along_axis(table, window, axis=1), first + start
     return rest + [Distribution(int(f), row) for f, row in zip(first, table, strict=True)]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import pandas as pd
 
@@ -56,3 +56,22 @@ class EventTable:
     table: pd.DataFrame
     scopes: Scopes
     digits: int | None = None  # that the times were rounded to
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    """One outcome's events, by u: the log of the treated over the controls at risk beside them."""
+
+    # subgroup, and the `bin`, whose middle is u = bin * WIDTH. Then <arm><p>: the sum over that
+    # group's events of their place in the bin, from -1 to 1, to the power p.
+    table: pd.DataFrame
+
+    WIDTH: ClassVar[float] = 0.5
+    POWERS: ClassVar[int] = 11
+
+    def of_scope(self, number: int) -> pd.DataFrame:
+        """The rows of the whole study, or of one subgroup. See `Scopes`."""
+        if not number:
+            return self.table.groupby("bin", as_index=False).sum()
+        first, end = self.table["subgroup"].searchsorted([number - 1, number])
+        return self.table.iloc[first:end]

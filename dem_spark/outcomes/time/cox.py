@@ -12,11 +12,11 @@ from itertools import pairwise
 import numpy as np
 
 from dem_spark.outcomes.time.curves import still_there
+from dem_spark.stats.newton import maximum
 from dem_spark.stats.shapes import Array
 from dem_spark.study.layout import EVENT
 
 _NODES = 12
-_STEPS_AT_MOST = 200
 
 
 def log_hazard_ratio(weights: Array, patients: Array) -> tuple[float, Array] | None:
@@ -52,18 +52,13 @@ def log_hazard_ratio(weights: Array, patients: Array) -> tuple[float, Array] | N
 
 
 def _maximum(exposed: Array, events: Array) -> float:
-    """Newton's method on a falling score, with steps kept short and inside the known bounds."""
-    beta, low, high = 0.0, -math.inf, math.inf
-    for _ in range(_STEPS_AT_MOST):
+    def derivatives(beta: float) -> tuple[float, float]:
         scored = np.array([[math.exp(beta)], [1]]) * exposed
         treated, control = scored / scored.sum(axis=0)
         slope = np.sum(events[0] * control - events[1] * treated)
-        step = float(np.clip(slope / np.sum(events.sum(axis=0) * treated * control), -2, 2))
-        if abs(step) < 1e-10:
-            return beta + step if abs(beta + step) > 1e-15 else 0.0
-        low, high = (beta, high) if step > 0 else (low, beta)
-        beta = beta + step if low < beta + step < high else (low + high) / 2
-    return beta
+        return slope, np.sum(events.sum(axis=0) * treated * control)
+
+    return maximum(derivatives)
 
 
 @lru_cache(1 << 14)
@@ -74,13 +69,13 @@ def _fractions(ties: int) -> tuple[Array, Array]:
     poles at or below 0, so on each stretch from j to 2j a Gauss rule is exact to the last bit.
     """
     starts = [1, *(16 << i for i in range(64) if 16 << i <= ties), ties + 1]
-    stretches = [(start, *_gauss(end - start)) for start, end in pairwise(starts)]
+    stretches = [(start, *gauss_rule(end - start)) for start, end in pairwise(starts)]
     points = np.concatenate([start + offsets for start, offsets, _ in stretches])
     return points / ties, np.concatenate([counts for _, _, counts in stretches]) / ties
 
 
 @lru_cache(1 << 14)
-def _gauss(length: int) -> tuple[Array, Array]:
+def gauss_rule(length: int) -> tuple[Array, Array]:
     """For a sum over 0 to length - 1, by the discrete Chebyshev polynomials' recurrence."""
     if length <= 16:
         return np.arange(length, dtype=float), np.ones(length)
