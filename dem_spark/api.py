@@ -19,7 +19,7 @@ from dem_spark.result.folder import open_folder
 from dem_spark.result.interface import record_of
 from dem_spark.result.record import Record
 from dem_spark.settings.catalog import ENGINE_SETTINGS, MERGE_SETTINGS
-from dem_spark.settings.doubts import spelling_warnings
+from dem_spark.settings.doubts import settings_warnings
 from dem_spark.settings.parsing import parse_study, read_settings
 from dem_spark.study.definition import RunSettings, Study
 
@@ -67,7 +67,7 @@ def run(
     if patients is not None:  # a DataFrame overrides the file's input, as a flag would
         given |= {key: settings.get(key) for key in ("input", "table")}
     study = parse_study(given, has_patients=patients is not None)
-    return match_study(study, patients, spark, spelling_warnings(given))
+    return match_study(study, patients, spark, settings_warnings(given, study))
 
 
 def match_study(

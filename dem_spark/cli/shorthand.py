@@ -8,6 +8,7 @@ from typing import Any
 from dem_spark.cli.repeats import by_column
 from dem_spark.errors import DemError
 from dem_spark.outcomes.catalog import KINDS
+from dem_spark.outcomes.time.keys import LENGTH, TIMES, is_unset
 from dem_spark.settings.catalog import SETTINGS
 from dem_spark.study.yaml_text import parse_yaml
 
@@ -18,6 +19,8 @@ _WORDS = "|".join(form for kind in KINDS for form in kind.forms if form.isalpha(
 _KEYS = "|".join(key for kind in KINDS for key in kind.readers)
 _FIRST_KEYS = "|".join(next(iter(kind.readers)) for kind in KINDS if kind.readers)
 _KEYED = re.compile(rf"([^=]*;)?\s*({_KEYS})\s*:")
+_LIST_KEYS = {key for kind in KINDS for key in kind.list_keys}
+_LAST_KEY = re.compile(r"[=;]\s*(\w+)\s*:[^;]*$")
 _OUTCOME = re.compile(rf"=(?=\s*(?:(?:{_WORDS})\s*$|\w+\s*:|\{{))", re.IGNORECASE)
 
 
@@ -25,6 +28,8 @@ def flag_value(key: str, given: list[str]) -> Any:
     """The setting, from all the words that followed its flag."""
     if key == "input":
         return given
+    if key == "follow_up":
+        return _follow_up(given)
     items: list[Any] = []
     for text in given:
         # Each entry of `relax` is a round, and so counts even if it repeats an earlier one.
@@ -34,6 +39,23 @@ def flag_value(key: str, given: list[str]) -> Any:
     return items
 
 
+def _follow_up(given: list[str]) -> dict[str, Any]:
+    """since:operated;until:moved,2022-12-31, or the same in YAML's brackets."""
+    merged: dict[str, Any] = {}
+    for text in given:
+        keys = _assigned("follow_up", f"={text}", 0)[""]
+        if not isinstance(keys, dict):
+            raise DemError(
+                f"--follow-up takes KEY:VALUE ({SETTINGS['follow_up'].help}), not '{text}'."
+            )
+        for name, value in keys.items():
+            if merged.setdefault(name, value) != value:
+                raise DemError(
+                    f"--follow-up gives `{name}` twice. Give it once, with a list if need be."
+                )
+    return merged
+
+
 def _items(key: str, text: str) -> list[Any]:
     if text.lstrip().startswith(("[", "{")) or key == "relax":
         parsed = parse_yaml(text, f"--{key}")
@@ -41,7 +63,7 @@ def _items(key: str, text: str) -> list[Any]:
     if key == "na" and (part := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
         return [{text[: part.end() - 1].strip(): _words(text[part.end() :])}]
     if key == "outcomes":
-        return list(map(_outcome, _with_horizons(_between_commas(text))))
+        return list(map(_outcome, _with_lists(_between_commas(text))))
     return _words(text) if key in LISTS else [_recoding(key, text)]
 
 
@@ -64,14 +86,14 @@ def _between_commas(text: str) -> list[str]:
     return words
 
 
-def _with_horizons(words: list[str]) -> list[str]:
+def _with_lists(words: list[str]) -> list[str]:
     """The comma of at:30,365 starts no new outcome. A space after it stays, as in at:1, 825."""
     joined: list[str] = []
     keyed = any(re.search(rf"[=;]\s*({_FIRST_KEYS})\s*:", word) for word in words)
     for typed in words:
         word = typed.strip()
-        in_list = joined and re.search(r"[=;]\s*at\s*:[^;]*$", _outside(joined[-1]))
-        if in_list and re.match(r"-?[\d.]+\s*(;|$)", word):
+        last_key = _LAST_KEY.search(_outside(joined[-1])) if joined else None
+        if last_key and _continues(last_key[1], word.partition(";")[0].strip()):
             joined[-1] += f",{typed.rstrip()}"
         elif keyed and joined and _OUTCOME.search(joined[-1]) and _KEYED.match(word):
             raise DemError(
@@ -81,6 +103,14 @@ def _with_horizons(words: list[str]) -> list[str]:
         else:
             joined.append(word)
     return joined
+
+
+def _continues(key: str, item: str) -> bool:
+    """After a list of times, a name is the next outcome. After one of columns, it is another."""
+    if key in TIMES:
+        is_time = re.fullmatch(r"-?[\d.]+", item) or LENGTH.fullmatch(item)
+        return bool(is_time or (key == "window" and is_unset(item)))
+    return key in _LIST_KEYS and not _OUTCOME.search(item) and not _KEYED.match(item)
 
 
 def _outcome(text: str) -> Any:
@@ -111,6 +141,7 @@ def _assigned(key: str, text: str, at: int) -> dict[str, Any]:
     for part in value.split(";"):
         name, _, rest = part.partition(":")
         known = parts.setdefault(name.strip(), [])
-        words = _words(rest) if key == "groups" else [rest.strip()]
+        is_list = key == "groups" or (key != "bins" and name.strip() in _LIST_KEYS - set(TIMES))
+        words = _words(rest) if is_list else [rest.strip()]
         known += [word for word in words if word not in known]
     return {column: {n: w if key == "groups" or len(w) > 1 else w[0] for n, w in parts.items()}}

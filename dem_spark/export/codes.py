@@ -76,8 +76,8 @@ def _coding(record: Record, column: pa.Field) -> _Coding:
     book = _book(record, name)
     filed = book.get("labels", {})
     if not (filed or holds_numbers):
-        outcome = study.analysis.outcome(name)
-        return _yes_no(_values(record, name), given) if outcome and outcome.is_yes_no else _Coding()
+        is_yes_no = any(outcome.is_yes_no for outcome in study.analysis.outcomes_in(name))
+        return _yes_no(_values(record, name), given) if is_yes_no else _Coding()
     # Where the column holds labels, `labels` names its values by those, even if they are numbers.
     held = set() if book.get("as_codes") else set(map(alike, filed.values()))
     labels = {float(v): text for v, text in given.items() if _CODE.fullmatch(v) and v not in held}

@@ -75,7 +75,7 @@ def table_of(result: Result, request: Request) -> Rows:
             )
     if name == "weights" or request.long:
         rows = _pairs(result, request) if request.long else stored_rows(record, name)
-        return rows._replace(yes_no=[o.name for o in record.layout.outcomes if o.is_yes_no])
+        return rows._replace(yes_no=[o.columns[0] for o in record.layout.outcomes if o.is_yes_no])
     if request.codes:
         raise DemError(
             "--codes goes only with the patients' rows: --table weights, or --table pairs --long. "

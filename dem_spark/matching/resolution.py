@@ -59,7 +59,9 @@ def resolve(source: Source, study: Study) -> Layout:
             name: _as_held(name, label, source, study)
             for name, label in study.report.labels.items()
         },
-        outcomes=tuple(outcome.respelled(values) for outcome in study.analysis.outcomes),
+        outcomes=tuple(
+            outcome.respelled(values).settled(source) for outcome in study.analysis.outcomes
+        ),
     )
     problems += [problem for outcome in study.analysis.outcomes for problem in outcome.overlaps()]
     if study.analysis.treated == study.analysis.control:

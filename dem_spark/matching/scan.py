@@ -35,7 +35,9 @@ _NAMED_AT_MOST = 10
 
 def signs(patients: Patients, analysis: Analysis) -> dict[str, Sign]:
     """For `Layout.signs`."""
-    wanted = {name: sign for o in analysis.outcomes for name, sign in o.signs(patients).items()}
+    wanted = {
+        name: sign for o in analysis.outcomes for name, sign in o.signs(patients, analysis).items()
+    }
     if patients.has_hints:
         wanted |= {"min_doubt": Sign("min", "doubt"), "max_doubt": Sign("max", "doubt")}
     return wanted
@@ -61,7 +63,7 @@ class Scan:
         return sum(int(self.kept[f"{indicator.column}_{arm}"].sum()) for arm in ARMS)
 
     def values_of(self, outcome: Outcome, among: str = "chosen") -> dict[str, int]:
-        return self.common_values(outcome.given, outcome.name, among)
+        return self.common_values(outcome.given, outcome.columns[0], among)
 
     def common_values(self, column: str, name: str, among: str) -> dict[str, int]:
         """The commonest few values of the study's column `name`, each with its patients."""
@@ -103,7 +105,7 @@ class Scan:
         gone = [a for a in ARMS if lost[f"n_{a}"].sum() and not self.kept[f"n_{a}"].sum()]
         if not gone:
             return
-        names = [name for outcome in analysis.outcomes for name in outcome.columns]
+        names = [name for outcome in analysis.outcomes for name in outcome.needed]
         names += analysis.covariates if analysis.missing == "drop" else ()
         rows = classified(patients, self.layout.study).where("chosen AND arm IS NOT NULL")
         filled = (F.expr(f"count({patients.value(name)})") for name in names)

@@ -14,7 +14,6 @@ from dem_spark.reading.where.terms import Doubt, Needed, doubt_message
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import Status
-from dem_spark.study.words import listing
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -56,6 +55,8 @@ def _covariates(analysis: Analysis) -> Iterator[Reason]:
 
 
 def _outcomes(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
+    if unfollowed := list(filter(None, (outcome.unfollowed for outcome in analysis.outcomes))):
+        yield " OR ".join(unfollowed), Status.NO_FOLLOW_UP
     faults = [fault for outcome in analysis.outcomes for fault in outcome.faults(patients)]
     yield from (fault for fault in faults if fault.even_if_lacking)
     if analysis.outcomes:
@@ -96,11 +97,9 @@ def _lacks_covariate(name: str, scan: Scan, rows: str) -> str:
 
 
 def _lacks_outcome(outcome: Outcome, scan: Scan, rows: str) -> str:
-    timing = listing(outcome.columns[1:])
     return (
-        f"The outcome '{outcome.name}'{timing and f', or its time ({timing}),'} is missing in "
-        f"{rows} with another outcome. Leaving them out would change the cohort of the other "
-        "outcomes: run this outcome on its own, or set `missing_outcomes` to drop."
+        f"{outcome.lack(rows)} Leaving them out would change the cohort of the other outcomes: "
+        "run this outcome on its own, or set `missing_outcomes` to drop."
     )
 
 

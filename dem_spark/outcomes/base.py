@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.matching.faults import Fault
@@ -20,13 +20,16 @@ from dem_spark.study import formats
 from dem_spark.study.definition import FREE, Analysis, Study
 from dem_spark.study.estimands import Estimand
 from dem_spark.study.layout import Indicator, Quantity, Sign
+from dem_spark.study.times import TimeUnit, Window
 from dem_spark.study.values import EMPTY
 from dem_spark.study.words import listing, name_key
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
-    from dem_spark.reading.source import Patients
+    from dem_spark.reading.source import Patients, Source
     from dem_spark.totals.stage import Clusters
+
+Kind = TypeVar("Kind", bound="Outcome")
 
 
 class Line(NamedTuple):
@@ -39,18 +42,20 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome(ABC):
-    """`name` is its first column."""
+    """`name` is its key in the settings, and as a rule its first column."""
 
     name: str = ""
     position: int = field(default=0, metadata=FREE)  # among the study's outcomes
     event: tuple[str, ...] = ()  # the values that the settings name as the event
     no_event: tuple[str, ...] = ()  # and those that they name in `other_side`
     at: tuple[float, ...] = field(default=(), metadata=FREE)  # its horizons
+    window: Window = field(default_factory=Window)  # the part of a follow-up that counts
     levels: tuple[str, ...] = field(default=(), metadata=FREE)  # once the scan has found them
 
     forms: ClassVar[tuple[str, ...]]  # how the settings declare it
     examples: ClassVar[tuple[str, ...]]  # the same as flags, for the help
     readers: ClassVar[Mapping[str, Callable[[Any], Any]]] = {}  # of its keys in the settings
+    list_keys: ClassVar[tuple[str, ...]] = ()  # those whose flag takes a list with commas
     other_side: ClassVar[str] = "no_event"
     naming_values: ClassVar[str] = "{event: LABEL}"
     has_levels: ClassVar[bool] = False
@@ -69,6 +74,11 @@ class Outcome(ABC):
     def parse(cls, value: Any) -> Outcome | None:
         """None if the value declares another kind. A ValueError says what is wrong with it."""
 
+    @classmethod
+    def with_defaults(cls, value: Any, follow_up: Mapping[str, Any]) -> Any:
+        """The declaration with the keys of `follow_up`, if it is of this kind and takes them."""
+        return value
+
     @abstractmethod
     def setting(self) -> Any:
         """The plain value that parses back to it."""
@@ -76,6 +86,16 @@ class Outcome(ABC):
     @property
     def columns(self) -> tuple[str, ...]:
         return (self.name,)
+
+    @property
+    def value_column(self) -> str | None:
+        """The column that `event` and the levels are values of, if it has one."""
+        return self.name
+
+    @property
+    def needed(self) -> tuple[str, ...]:
+        """Its columns without which a row lacks it."""
+        return self.columns
 
     @property
     def numbers(self) -> dict[str, str]:
@@ -93,9 +113,14 @@ class Outcome(ABC):
         return ()
 
     @property
-    def units(self) -> dict[str, str]:
+    def units(self) -> dict[str, TimeUnit]:
         """Its columns of time whose unit the settings name."""
         return {}
+
+    @property
+    def time_unit(self) -> TimeUnit | None:
+        """That of its follow-up time, if it has one and the unit is known."""
+        return None
 
     @property
     def listed(self) -> tuple[str, ...]:
@@ -126,11 +151,21 @@ class Outcome(ABC):
         """`spell` takes a setting's name, a column and values, and gives the column's spellings."""
 
         def spelled(setting: str, values: tuple[str, ...]) -> tuple[str, ...]:
-            each = ([v] if v == EMPTY else spell(setting, self.name, [v]) for v in values)
+            each = (
+                [v] if v == EMPTY else spell(setting, self.value_column or "", [v]) for v in values
+            )
             return tuple(dict.fromkeys(chain.from_iterable(each)))
 
         event, no_event = spelled("event", self.event), spelled(self.other_side, self.no_event)
         return replace(self, event=event, no_event=no_event)
+
+    def settled(self, source: Source) -> Outcome:
+        """With what only the input can tell. It raises where the columns cannot serve."""
+        return self
+
+    def merged_with(self: Kind, other: Outcome) -> Kind:
+        """With what another result of the same study asks for besides."""
+        return replace(self, at=tuple(sorted({*self.at, *other.at})))
 
     def with_levels(self, levels: Collection[str]) -> Outcome:
         return self
@@ -153,7 +188,7 @@ class Outcome(ABC):
         return f"y{self.position}"
 
     def as_given(self, patients: Patients) -> dict[str, str]:
-        return {self.given: patients.value(self.name)}
+        return {self.given: patients.value(self.columns[0])}
 
     @abstractmethod
     def as_meant(self, patients: Patients, study: Study) -> str:
@@ -164,6 +199,19 @@ class Outcome(ABC):
         """True of a row that lacks it."""
         return f"{self.given} IS NULL"
 
+    def lack(self, rows: str) -> str:
+        """What to say of rows that lack it, and have another outcome."""
+        timing = listing(self.needed[1:])
+        return (
+            f"The outcome '{self.name}'{timing and f', or its time ({timing}),'} is missing in "
+            f"{rows} with another outcome."
+        )
+
+    @property
+    def unfollowed(self) -> str | None:
+        """True of a row whose follow-up ends before it starts, if that leaves a row out."""
+        return None
+
     @property
     def invalid(self) -> str:
         """True of a row whose value has no meaning."""
@@ -172,7 +220,7 @@ class Outcome(ABC):
     def faults(self, patients: Patients) -> Iterator[Fault]:
         return iter(())
 
-    def signs(self, patients: Patients) -> dict[str, Sign]:
+    def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
         """What the scan keeps for `suspicions`."""
         return {}
 
@@ -253,6 +301,14 @@ class Outcome(ABC):
     def moment(self, time: float) -> str:
         """A horizon in words."""
         return f"time {formats.moment(time)}"
+
+    def time_axis(self, names: Names, unit: TimeUnit | None = None) -> str:
+        """The label of an axis of its time, which may be drawn in another unit than its own."""
+        return ""
+
+    def competing_events(self, names: Names, quote: str = "'") -> str:
+        """They are in words, or empty text if it has none."""
+        return ""
 
     def notes(self, names: Names) -> list[str]:
         """What a reader must know beside its figures."""

@@ -28,7 +28,7 @@ from dem_spark.stats.measure import GroupFigure, MeanMeasure, Unit
 from dem_spark.stats.oddities import odd_values
 from dem_spark.stats.scope import Scope
 from dem_spark.study import formats, parsers
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import Indicator, Sign
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import enumerated, fold, positions
@@ -118,7 +118,7 @@ class BinaryOutcome(MeanOutcome):
         if self.is_yes_no:
             yield Fault(self.invalid, explain)
 
-    def signs(self, patients: Patients) -> dict[str, Sign]:
+    def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
         column, kind = self.column, patients.kind(self.name)
         if self.event and not self.no_event:
             # The extremes of a hash tell whether there are several values. A double holds 52 bits.

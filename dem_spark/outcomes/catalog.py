@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from dem_spark.outcomes.base import Outcome
@@ -11,6 +12,7 @@ from dem_spark.outcomes.binary import BinaryOutcome
 from dem_spark.outcomes.categorical import CategoricalOutcome
 from dem_spark.outcomes.continuous import ContinuousOutcome
 from dem_spark.outcomes.rate import RateOutcome
+from dem_spark.outcomes.time.dated import DatedOutcome
 from dem_spark.outcomes.time.outcome import TimeOutcome
 from dem_spark.study import parsers
 from dem_spark.study.words import enumerated
@@ -21,23 +23,25 @@ KINDS: tuple[type[Outcome], ...] = (
     CategoricalOutcome,
     ContinuousOutcome,
     RateOutcome,
+    DatedOutcome,
     TimeOutcome,
 )
 
 
-def read_outcomes(value: Any) -> tuple[Outcome, ...]:
-    """The setting `outcomes`."""
+def read_outcomes(value: Any, follow_up: Mapping[str, Any] | None = None) -> tuple[Outcome, ...]:
+    """The setting `outcomes`, with the defaults of the setting `follow_up`."""
+    parse = partial(_parsed, follow_up=follow_up or {})
     declared: list[tuple[str, Outcome]] = []
     for entry in [value] if isinstance(value, Mapping) else parsers.items(value):
         kinds = entry if isinstance(entry, Mapping) else {parsers.name(entry): "binary"}
-        declared += parsers.per_column(kinds, _parsed, "{death: binary}").items()
+        declared += parsers.per_column(kinds, parse, "{death: binary}").items()
     parsers.names([name for name, _ in declared])
     return tuple(replace(o, name=name, position=i) for i, (name, o) in enumerate(declared))
 
 
-def _parsed(value: Any) -> Outcome:
+def _parsed(value: Any, follow_up: Mapping[str, Any]) -> Outcome:
     for kind in KINDS:
-        if outcome := kind.parse(value):
+        if outcome := kind.parse(kind.with_defaults(value, follow_up)):
             return outcome
     forms = [form for kind in KINDS for form in kind.forms]
     raise ValueError(

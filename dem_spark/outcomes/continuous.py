@@ -18,7 +18,7 @@ from dem_spark.stats.scope import Scope
 from dem_spark.stats.shapes import Array, continuous_shapes, quantity_moments
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study import formats, limits
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import Quantity, Sign
 from dem_spark.study.values import ARMS
 
@@ -61,7 +61,7 @@ class ContinuousOutcome(MeanOutcome):
 
         yield Fault(self.invalid, explain)
 
-    def signs(self, patients: Patients) -> dict[str, Sign]:
+    def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
         return code_signs(self.given, "max") | code_signs(self.given, "min")
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:

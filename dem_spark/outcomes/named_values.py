@@ -43,7 +43,7 @@ def is_filled(column: str, kind: str) -> str:
 
 def not_yes_no(outcome: Outcome, scan: Scan, rows: str) -> str:
     """The middle of the message about a column that holds other values."""
-    place = scan.source.locate(outcome.name, lambda value: truth(value) is None)
+    place = scan.source.locate(outcome.columns[0], lambda value: truth(value) is None)
     values = scan.values_of(outcome)
     held = f" It holds {listing(values, 10)}." if values else ""
     return f"is not 0/1, true/false or yes/no in {rows}{place}.{held}"
@@ -51,7 +51,7 @@ def not_yes_no(outcome: Outcome, scan: Scan, rows: str) -> str:
 
 def sightings(outcome: Outcome, patients: Patients) -> dict[str, Sign]:
     """Whether any row has each of the values that the outcome lists."""
-    value = shown(outcome.given, patients.kind(outcome.name))
+    value = shown(outcome.given, patients.kind(outcome.columns[0]))
     return {
         name: Sign("max", f"CAST({value} <=> {literal(text)} AS INT)")
         for name, text in _watched(outcome).items()

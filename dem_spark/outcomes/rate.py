@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,11 +19,12 @@ from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Line, Outcome, fixed_roles, role_clashes
 from dem_spark.outcomes.codes import code_signs, code_warnings, furthest_other
 from dem_spark.outcomes.continuous import ContinuousOutcome
+from dem_spark.outcomes.rate_measures import FEW_PATIENTS, NO_PERSON_TIME, PER_1000, rate_measures
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Rows
 from dem_spark.stats.effects import FEW_EVENTS, NO_PAIRS, doubts_about, is_heavy
 from dem_spark.stats.exact import total
-from dem_spark.stats.measure import GroupFigure, MeanMeasure, Unit
+from dem_spark.stats.measure import MeanMeasure
 from dem_spark.stats.rates import SUMS, RateSums, Sum
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.scope import Scope
@@ -36,22 +37,16 @@ from dem_spark.study import formats, limits, parsers
 from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import CRUDE, ESTIMANDS, Estimand
 from dem_spark.study.layout import Indicator, Quantity, Sign
+from dem_spark.study.times import TimeUnit
 from dem_spark.study.values import ARMS
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
     from dem_spark.reading.source import Patients
 
-NO_PERSON_TIME = "a group has no person-time, so its rate is not defined"
-NO_RATIO = "a group has no events, so the rate ratio is not defined"
 FEW_WITH_EVENT = (
     "fewer than 10 patients of a group have an event, so the interval may be too narrow"
 )
-FEW_PATIENTS = "a group has fewer than 10 patients, so there is no interval or p-value"
-
-_PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
-_LONGEST_LIFE = 125
-_PER_1000 = " per 1,000 person-years"
 
 
 @dataclass(frozen=True)
@@ -59,13 +54,13 @@ class RateOutcome(ContinuousOutcome):
     """`summary` takes its count as a continuous outcome, and its effects stand in `rates`."""
 
     per: str = ""
-    unit: str | None = None
+    unit: TimeUnit | None = None
 
     forms = ("{per: COLUMN}",)
     examples = ("'visits=per:years_seen;unit:years'",)
     readers: ClassVar[Mapping[str, Callable[[Any], Any]]] = {
         "per": parsers.name,
-        "unit": parsers.choice(*_PER_YEAR),
+        "unit": parsers.time_unit,
     }
     table = "rates"
     crude_table = None
@@ -81,7 +76,7 @@ class RateOutcome(ContinuousOutcome):
         return cls(**keys)
 
     def setting(self) -> Any:
-        return {"per": self.per, "unit": self.unit} if self.unit else {"per": self.per}
+        return {"per": self.per, "unit": self.unit.name} if self.unit else {"per": self.per}
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -92,13 +87,15 @@ class RateOutcome(ContinuousOutcome):
         return {self.name: "is the count of a rate", self.per: "is the person-time in `per`"}
 
     @property
-    def units(self) -> dict[str, str]:
+    def units(self) -> dict[str, TimeUnit]:
         return {self.per: self.unit} if self.unit else {}
 
     def contradictions(self, analysis: Analysis) -> Iterator[str]:
         """Outcomes may share their person-time, which may also be a follow-up time or a mean."""
         roles = fixed_roles(analysis) | dict.fromkeys(analysis.dates, "a date of a follow-up")
-        roles |= {o.name: "an outcome" for o in analysis.outcomes if o.name not in o.numbers}
+        roles |= {
+            o.value_column: "an outcome" for o in analysis.outcomes if o.name not in o.numbers
+        }
         return role_clashes(self, "per", self.per, roles | {self.name: "its count"}, analysis)
 
     @property
@@ -138,15 +135,17 @@ class RateOutcome(ContinuousOutcome):
         ):
             yield Fault(f"NOT ({_is_valid(column)})", partial(explain, name, what), True)
 
-    def signs(self, patients: Patients) -> dict[str, Sign]:
+    def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
         return code_signs(self.given, "max") | code_signs(self.given_time, "max")
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         for column, name in ((self.given, self.name), (self.given_time, self.per)):
             yield from code_warnings(scan, column, name, "max", gap=1)
         longest = furthest_other(scan, self.given_time, "max")
-        if self.unit and longest > _LONGEST_LIFE * _PER_YEAR[self.unit]:
-            yield catalog.LONGER_THAN_A_LIFE(self.per, years=str(_LONGEST_LIFE), unit=self.unit)
+        if self.unit and longest > limits.YEARS_OF_LIFE * self.unit.per_year:
+            yield catalog.LONGER_THAN_A_LIFE(
+                self.per, years=str(limits.YEARS_OF_LIFE), unit=self.unit.name
+            )
 
     @property
     def indicators(self) -> list[Indicator]:
@@ -184,7 +183,7 @@ class RateOutcome(ContinuousOutcome):
         return {pair: [f"{self.column}_pair{i}_{part}" for part in (1, 2)] for i, pair in pairs}
 
     def measures(self, horizon: float | None = None) -> Sequence[MeanMeasure]:
-        return _measures(self.unit)
+        return rate_measures(self.unit)
 
     def rows(self, scope: Scope) -> Iterator[Rows]:
         names = {"subgroup": scope.subgroup, "outcome": self.name}
@@ -302,7 +301,7 @@ class RateOutcome(ContinuousOutcome):
         return next(filter(None, rows))[self.measures()[0].name]
 
     def lines(self, estimand: Estimand) -> list[Line]:
-        rate, per_year = self.measures()[0].compares, _PER_YEAR.get(self.unit or "", 1)
+        rate, per_year = self.measures()[0].compares, self.unit.per_year if self.unit else 1
         assert rate
         time = "Person-years" if self.unit else "Person-time"
         return [
@@ -317,45 +316,17 @@ class RateOutcome(ContinuousOutcome):
     def notes(self, names: Names) -> list[str]:
         start = f"Person-time is '{names.column(self.per)}'"
         if self.unit:
-            return [f"{start}, in {self.unit}. Rates and their difference are{_PER_1000}."]
-        return [f"{start}. Rates are per one unit of it; give `unit` for rates{_PER_1000}."]
+            return [f"{start}, in {self.unit.name}. Rates and their difference are{PER_1000}."]
+        return [f"{start}. Rates are per one unit of it; give `unit` for rates{PER_1000}."]
 
     def method(self, names: Names) -> Iterator[str]:
-        unit = f", in {self.unit}" if self.unit else ""
+        unit = f", in {self.unit.name}" if self.unit else ""
         yield (
             f"For {names.column(self.name)}, each group's rate was its weighted total over its "
             f"weighted person-time ({names.column(self.per)}{unit}), and we compared the rates by "
             "their ratio and difference. Variances are from each patient's influence on the "
             "estimate, so they assume no Poisson distribution."
         )
-
-
-@cache
-def _measures(unit: str | None) -> tuple[MeanMeasure, ...]:
-    factor, words = (1000 * _PER_YEAR[unit], _PER_1000) if unit else (1, " per unit of time")
-
-    def text(rate: float | None) -> str:
-        return formats.mean(rate and factor * rate)
-
-    rate = GroupFigure("rate", text, "rate", words)
-    ratio = MeanMeasure(
-        "rate_ratio",
-        "Rate ratio",
-        is_ratio=True,
-        compares=rate,
-        link=math.log,
-        slope=lambda rate: 1 / rate,
-        undefined=lambda rate: None if rate > 0 else NO_RATIO,
-    )
-    difference = MeanMeasure(
-        "rate_difference",
-        "Rate difference",
-        compares=rate,
-        unit=Unit(factor, long=words),
-        axis=f"Rate difference,{words}",
-        shares_axis=False,
-    )
-    return ratio, difference
 
 
 def _is_valid(column: str) -> str:

@@ -55,7 +55,7 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
                 type(outcome),
                 {key: getattr(outcome, key) for key in agreed_fields(outcome)}
                 | {
-                    side: {value(outcome.name, v) for v in getattr(outcome, side)}
+                    side: {value(outcome.columns[0], v) for v in getattr(outcome, side)}
                     for side in _SIDES
                 },
             )
@@ -157,22 +157,21 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
 
 def _merged_outcome(outcome: Outcome, results: dict[str, Record], cleaned: bool) -> Outcome:
     """With every result's horizons and levels."""
-    horizons: set[float] = set()
     counts: Counter[str] = Counter()
     for part in results.values():
         theirs, tables = part.layout.analysis.outcome(outcome.name), SmallTables(part.tables)
         assert theirs
-        horizons.update(theirs.at)
+        outcome = outcome.merged_with(theirs)
         for level in theirs.levels:
             row, *_ = tables.estimates("crude", None, Place("all", outcome.name, level)).values()
             counts[level] += both("events", row).sum()
-    if len(horizons) > limits.HORIZONS:
+    if len(outcome.at) > limits.HORIZONS:
         raise DemError(
             f"Together, the results have over {limits.HORIZONS} times in `at` of "
             f"'{outcome.name}', which is the limit. Run them with the same `at`."
         )
     levels = commonest_spellings(counts).values() if cleaned else counts
-    return replace(outcome, at=tuple(sorted(horizons))).with_levels(levels)
+    return outcome.with_levels(levels)
 
 
 def _merged_kind(column: str, results: dict[str, Record]) -> str:

@@ -25,7 +25,7 @@ from dem_spark.reading.formats.categories import joined_by_column
 from dem_spark.result.record import Record
 from dem_spark.stats.attrition import Counts, Removed, added, kept_counts, removed, stored_counts
 from dem_spark.study.definition import Study
-from dem_spark.study.layout import Status, kept_rows
+from dem_spark.study.layout import Status, kept_rows, reasons_in
 from dem_spark.study.words import listing
 from dem_spark.totals.matched import Matched
 
@@ -144,7 +144,7 @@ def _sources(part: Record) -> list[Facts]:
 
 def _left_out(parts: Sequence[Record], sources: list[Facts]) -> Removed:
     steps = [stored_counts(part.tables["attrition"]) for part in parts]
-    labels = (status.label for status in Status if status != Status.KEPT)
+    labels = (status.label for status in reasons_in(parts[0].layout.analysis))
     left_out = {label: added(step[label] for step in steps) for label in labels}
     return {**left_out, Status.OUTSIDE_WHERE.label: _outside_where(sources)}
 

@@ -10,6 +10,7 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.reading.where.syntax import parse
 from dem_spark.study.definition import Study
+from dem_spark.study.times import DAYS
 from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import listing, name_key, positions, suggest
 
@@ -47,10 +48,10 @@ def role(name: str, study: Study) -> Role:
 def duration_warnings(name: str, study: Study) -> list[Diagnostic]:
     """For a column of durations, which is read in days. It stops if the study expects otherwise."""
     units = {outcome.units[name] for outcome in study.analysis.outcomes if name in outcome.units}
-    if units - {"days"}:
+    if units - {DAYS}:
         raise DemError(f"Column '{name}' is a duration, which is read in days. Set `unit` to days.")
     if name in study.analysis.durations:
-        return [catalog.TIME_AS_DURATION(name)]
+        return [] if units else [catalog.TIME_AS_DURATION(name)]
     is_used = role(name, study) in (Role.MEASURE, Role.FILTER)
     return [catalog.DURATION_IN_DAYS(name)] if is_used and not units else []
 

@@ -63,7 +63,7 @@ class Names:
     ) -> None:
         """`competing` has each outcome's competing events, with None for those not to be named."""
         self._study, self._competing, books = study, competing, manifest["value_labels"]
-        given = {name: study.report.label(name) for name in study.analysis.columns}
+        given = {name: study.report.label(name) for name in study.analysis.titled}
         self._titles = dict(manifest["column_labels"])
         self._titles |= {name: label.text for name, label in given.items() if label.text}
         orders = manifest["value_orders"] | study.analysis.groups
@@ -71,6 +71,8 @@ class Names:
             name: _Values(label.values, books.get(name, ()), list(orders.get(name, ())))
             for name, label in given.items()
         }
+        for outcome in study.analysis.outcomes:
+            self._values[outcome.name] = self._values[outcome.value_column or outcome.name]
 
     def column(self, name: str) -> str:
         return str(self._titles.get(name, name))

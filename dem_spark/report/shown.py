@@ -81,6 +81,8 @@ class Finding:
     @property
     def name(self) -> str:
         values = self.outcome.event if self.level is None else (self.level,)
+        if self.outcome.value_column != self.outcome.name:  # The name was chosen to say it all.
+            values = ()
         return self.names.outcome(self.outcome.name, values)
 
     @property

@@ -48,7 +48,6 @@ def curves(shown: Shown, section: Section) -> Chart:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:.6g}%"))
     axes.grid(axis="y", color=GREY, linewidth=0.3)
     axes.set_ylabel("Cumulative incidence")
-    first = shown.names.column(outcome.columns[1])  # the start date, or else the time
-    axes.set_xlabel(fitted(f"Days since {first}" if outcome.dates else first, 55))
+    axes.set_xlabel(fitted(outcome.time_axis(shown.names), 55))
     chart.write(0.1, table + 0.8, textwrap.fill(" ".join(notes), 92), size=7.5, va="top")
     return chart

@@ -95,7 +95,7 @@ def curve_tables(shown: Shown, section: Section) -> list[Table]:
     totals = [group.totals for group in groups] or [[undrawn] * 3] * 2
     event, competing, censoring = zip(*totals, strict=True)
     details.append(["Matchable, with the event", *event])
-    if shown.names.competing(section.outcome.name):
+    if section.outcome.competing_events(shown.names):
         details.append(["Matchable, with a competing event", *competing])
     details.append(["Matchable, with censoring", *censoring])
     details.append(["Crude events/patients", *section.findings[-1].crude_events])

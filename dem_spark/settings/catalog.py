@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dem_spark.outcomes.catalog import KINDS, read_outcomes
+from dem_spark.outcomes.time import keys
 from dem_spark.settings.labels import labels
 from dem_spark.study import parsers
 from dem_spark.study.definition import RUN_SETTINGS
@@ -38,6 +39,11 @@ SETTINGS = {
     "outcomes": Setting(
         read_outcomes,
         "death," + ",".join(example for kind in KINDS for example in kind.examples),
+        repeats=True,
+    ),
+    "follow_up": Setting(
+        keys.defaults,
+        "for every time outcome: 'since:operated;until:moved,2022-12-31;at:1 year,5 years'",
         repeats=True,
     ),
     "missing": Setting(

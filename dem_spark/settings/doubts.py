@@ -5,10 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from dem_spark.checks import catalog
+from dem_spark.checks import catalog, follow_up
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.study import thousands
+from dem_spark.study.definition import Study
 from dem_spark.study.words import enumerated, number_text
+
+
+def settings_warnings(given: Mapping[str, Any], study: Study) -> list[Diagnostic]:
+    warnings = spelling_warnings(given)
+    if given.get("follow_up") and not any(o.has_curves for o in study.analysis.outcomes):
+        warnings.append(follow_up.UNUSED_FOLLOW_UP())
+    return warnings
 
 
 def spelling_warnings(given: Mapping[str, Any]) -> list[Diagnostic]:
@@ -37,7 +45,7 @@ def _lists_of_numbers(given: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]
     for holder in (given, *_maps(given.get("relax"))):
         for column, bins in (holder.get("bins") or {}).items():
             yield "bins", column, bins.get("width") if isinstance(bins, Mapping) else bins
-    for outcomes in _maps(given.get("outcomes")):
+    for outcomes in ({"follow_up": given.get("follow_up")}, *_maps(given.get("outcomes"))):
         for column, keys in outcomes.items():
             if isinstance(keys, Mapping):
                 yield "at", column, keys.get("at")

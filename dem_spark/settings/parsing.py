@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from dem_spark.errors import raise_problems
+from dem_spark.outcomes.catalog import read_outcomes
 from dem_spark.settings.catalog import SETTINGS
 from dem_spark.study.definition import Study
 from dem_spark.study.rules import contradictions
@@ -22,14 +23,18 @@ def read_settings(
     given: Mapping[str, Any], known: Collection[str] = SETTINGS
 ) -> tuple[dict[str, Any], list[str]]:
     """The values that could be read, and a problem for each of the others."""
-    parsed, problems = {}, []
-    for key, value in given.items():
+    parsed: dict[str, Any] = {}
+    problems = []
+    for key, value in sorted(given.items(), key=lambda item: item[0] != "follow_up"):
         if key not in known:
             hint = suggest(key, known) or f" The settings are: {', '.join(known)}."
             problems.append(f"There is no setting '{key}'.{hint}")
         elif value is not None:
             try:
-                parsed[key] = SETTINGS[key].read(value)
+                if key == "outcomes":
+                    parsed[key] = read_outcomes(value, parsed.get("follow_up"))
+                else:
+                    parsed[key] = SETTINGS[key].read(value)
             except ValueError as problem:
                 problems.append(f"`{key}` {problem}" + ("" if str(problem)[-1] == "?" else "."))
     return parsed, problems
@@ -37,6 +42,7 @@ def read_settings(
 
 def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study:
     parsed, problems = read_settings(given)
+    parsed.pop("follow_up", None)  # Its keys are now the outcomes' own.
     for key, meaning in _REQUIRED.items():
         if given.get(key) is None or parsed.get(key) == ():
             problems.append(f"`{key}` is not set. Give {meaning}.")

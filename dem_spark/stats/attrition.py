@@ -11,7 +11,7 @@ import pyarrow as pa
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import Status, kept_rows
+from dem_spark.study.layout import Status, kept_rows, reasons_in
 from dem_spark.study.values import ARMS
 
 READ, UNMATCHED = "read", "unmatched"
@@ -49,9 +49,7 @@ def stored_counts(table: pa.Table) -> Removed:
 
 def removed(sizes: pd.DataFrame, analysis: Analysis) -> Removed:
     """What each reason left out."""
-    return {
-        s.label: _counts(sizes[sizes.status == s], analysis) for s in Status if s != Status.KEPT
-    }
+    return {s.label: _counts(sizes[sizes.status == s], analysis) for s in reasons_in(analysis)}
 
 
 def kept_counts(sizes: pd.DataFrame, analysis: Analysis) -> Counts:
@@ -85,11 +83,12 @@ def attrition_warnings(left_out: Removed, analysis: Analysis) -> list[Diagnostic
         Status.OTHER_TREATMENT: f"as '{analysis.treatment}' is neither treated nor control",
         Status.MISSING_OUTCOMES: "for lack of every outcome",
         Status.MISSING_SOME_OUTCOMES: "of every outcome's cohort, for lack of some outcomes",
+        Status.NO_FOLLOW_UP: "with no follow-up, as `until` is before their start",
     }
     return [
         catalog.LEFT_OUT(reason=reason, rows=Count(left_out[status.label].rows, "row"))
         for status, reason in reasons.items()
-        if left_out[status.label].rows
+        if status.label in left_out and left_out[status.label].rows
     ]
 
 

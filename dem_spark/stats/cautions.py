@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.reading.cleaning.vocabulary import alike
-from dem_spark.stats.effects import NO_PAIRS
+from dem_spark.stats.effects import ORDINARY
 from dem_spark.stats.schemas import Row
 from dem_spark.study.definition import Study
 from dem_spark.study.estimands import Estimand
@@ -40,7 +40,7 @@ def effect_warnings(effects: list[Row], estimand: Estimand) -> Iterator[Diagnost
     concerned: dict[str, list[Row]] = defaultdict(list)
     for row in effects:
         for note in row["notes"] if row["estimand"] == estimand.name else ():
-            if note != NO_PAIRS:
+            if note not in ORDINARY:
                 concerned[note].append(row)
     for note, rows in concerned.items():
         yield from _doubts(rows, note)
@@ -79,9 +79,9 @@ def group_warnings(balance: list[Row], study: Study) -> Iterator[Diagnostic]:
 def label_warnings(levels: list[Row], study: Study) -> Iterator[Diagnostic]:
     """One codebook may serve several studies, so these stop nothing. `levels` are of `balance`."""
     if unused := [
-        name for name in study.report.labels if not positions(name, study.analysis.columns)
+        name for name in study.report.labels if not positions(name, study.analysis.titled)
     ]:
-        hint = next(filter(None, (suggest(name, study.analysis.columns) for name in unused)), "")
+        hint = next(filter(None, (suggest(name, study.analysis.titled) for name in unused)), "")
         yield catalog.UNUSED_LABELS(columns=listing(unused), hint=hint or " Check the spelling.")
     held = defaultdict(
         set, {study.analysis.treatment: {study.analysis.treated, str(study.analysis.control)}}

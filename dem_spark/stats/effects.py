@@ -25,6 +25,9 @@ UNEVEN = (
     "interval may be too narrow"
 )
 FEW_EVENTS = "a group holds fewer than 10 events, so the interval may be too narrow"
+OUTSIDE_WINDOW = "the horizon lies outside the `window`, so there is no estimate"
+NO_MEDIAN = "too few of a group are censored for a median follow-up"
+ORDINARY = (NO_PAIRS, OUTSIDE_WINDOW, NO_MEDIAN)  # These notes give no warning of their own.
 
 _LOPSIDED = 10
 

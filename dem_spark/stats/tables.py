@@ -15,10 +15,8 @@ from dem_spark.checks.diagnostic import Place
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
+from dem_spark.study.times import SAME_TIME
 from dem_spark.study.values import ARMS
-
-# Times closer than this share differ by a rounding error, as 0.3 and 0.1 + 0.2 do.
-SAME_TIME = 1e-11
 
 
 class Survival(NamedTuple):

@@ -102,8 +102,17 @@ class Analysis:
         """The covariates that some round of `relax` gives up or widens."""
         return {name for round_ in self.relax for name in (*round_.drop, *round_.bins)}
 
-    def outcome(self, column: str) -> Outcome | None:
-        return next((outcome for outcome in self.outcomes if outcome.name == column), None)
+    def outcome(self, name: str) -> Outcome | None:
+        return next((outcome for outcome in self.outcomes if outcome.name == name), None)
+
+    def outcomes_in(self, column: str) -> list[Outcome]:
+        """Those whose values this column holds. A status may serve several."""
+        return [outcome for outcome in self.outcomes if outcome.value_column == column]
+
+    @property
+    def titled(self) -> tuple[str, ...]:
+        """What `labels` may name: the columns, and the outcomes that have a name of their own."""
+        return tuple(dict.fromkeys((*self.columns, *(o.name for o in self.outcomes))))
 
 
 @dataclass(frozen=True)
@@ -156,7 +165,8 @@ class Study:
             for record in vars(self).values()
             for item in fields(record)
         }
-        return values | {"outcomes": {o.name: o.setting() for o in self.analysis.outcomes}}
+        outcomes = {outcome.name: outcome.setting() for outcome in self.analysis.outcomes}
+        return values | {"outcomes": outcomes, "follow_up": None}  # Each outcome has its keys.
 
 
 def agreed_fields(record: Analysis | Outcome) -> list[str]:

@@ -37,10 +37,18 @@ class Status(IntEnum):
     MISSING_COVARIATE = 5
     MISSING_OUTCOMES = 6
     MISSING_SOME_OUTCOMES = 7
+    NO_FOLLOW_UP = 8  # It applies before the two above.
 
     @property
     def label(self) -> str:
         return self.name.lower()
+
+
+def reasons_in(analysis: Analysis) -> list[Status]:
+    """Those that have a step in the study's `attrition`."""
+    has_limits = any(outcome.unfollowed for outcome in analysis.outcomes)
+    unused = (Status.KEPT,) if has_limits else (Status.KEPT, Status.NO_FOLLOW_UP)
+    return [status for status in Status if status not in unused]
 
 
 LACKING_OUTCOMES = (Status.MISSING_OUTCOMES, Status.MISSING_SOME_OUTCOMES)

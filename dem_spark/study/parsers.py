@@ -12,6 +12,7 @@ from typing import Any
 
 from dem_spark.study import limits, thousands
 from dem_spark.study.estimands import ESTIMANDS, Estimand
+from dem_spark.study.times import UNITS, TimeUnit
 from dem_spark.study.values import Bins, Missing, Round
 from dem_spark.study.words import fold, listing, number_text, suggest, truth
 
@@ -115,6 +116,10 @@ def choice(*allowed: str) -> Callable[[Any], str]:
         return word
 
     return read
+
+
+def time_unit(value: Any) -> TimeUnit:
+    return UNITS[choice(*UNITS)(value)]
 
 
 def encoding(value: Any) -> str:

@@ -48,10 +48,10 @@ def _roles(analysis: Analysis) -> Iterator[str]:
         if not column:
             continue
         if name_key(column) in seen:
-            yield (
-                f"Column '{column}' is both {seen[name_key(column)]} and {role}. "
-                "A column has one role: remove it from one of the two."
-            )
+            fix = "A column has one role: remove it from one of the two."
+            if role == "an outcome" and not analysis.outcomes_in(column):
+                fix = "That outcome's name is free, so give it another."
+            yield f"Column '{column}' is both {seen[name_key(column)]} and {role}. {fix}"
         seen[name_key(column)] = role
     if analysis.control is not None and analysis.control == analysis.treated:
         yield f"`treated` and `control` are both '{analysis.treated}'. Give two different values."
@@ -60,7 +60,7 @@ def _roles(analysis: Analysis) -> Iterator[str]:
 def _shared_roles(analysis: Analysis) -> Iterator[str]:
     """A site may be matched on, and a site, a time or a `by` column may be described."""
     taken = {analysis.treatment: "the treatment", analysis.count: "`count`"}
-    taken |= {outcome.name: "an outcome" for outcome in analysis.outcomes}
+    taken |= {o.name: "an outcome" for o in analysis.outcomes if o.name not in o.dates}
     not_described = (
         taken | {analysis.id: "`id`"} | dict.fromkeys(analysis.covariates, "a covariate")
     )

@@ -93,14 +93,14 @@ def competing_values(
     for outcome in (outcome for outcome in layout.outcomes if outcome.cause):
         causes = cells.where(f"{outcome.cause} IS NOT NULL").groupBy(outcome.cause)
         counts = causes.agg(F.expr("sum(n_patients) AS n"))
-        values = counts.selectExpr(shown(outcome.cause, patients.kind(outcome.name)), "n")
+        values = counts.selectExpr(shown(outcome.cause, patients.kind(outcome.columns[0])), "n")
         competing[outcome.name] = dict(
             map(tuple, values.limit(limits.OUTCOME_LEVELS + 1).collect())
         )
         if len(competing[outcome.name]) > limits.OUTCOME_LEVELS:
             raise DemError(
-                f"The status '{outcome.name}' has over {limits.OUTCOME_LEVELS} values that are "
-                "neither `event` nor `censored`, which is the limit for competing events. Check "
-                "that it is the column of the status, and merge its values first."
+                f"The status '{outcome.value_column}' has over {limits.OUTCOME_LEVELS} values "
+                "that are neither `event` nor `censored`, which is the limit for competing events. "
+                "Check that it is the column of the status, and merge its values first."
             )
     return competing

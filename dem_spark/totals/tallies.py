@@ -53,6 +53,7 @@ class EventTable:
 
     # subgroup, round, time and ending. Then the `rows` of follow_up, the `patients`, their
     # `weight`, its `squares`, and `within`: those times `formulas.factor_of_squares`.
+    # Where times were rounded, `excess` and `crude_excess` are the person-time that this added.
     table: pd.DataFrame
     scopes: Scopes
     digits: int | None = None  # that the times were rounded to

@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
 
 TIMES_AT_MOST = 100_000
+_ROUNDING = (
+    "sum(mass * (time - exact_time)) AS excess",
+    "sum(patients * (time - exact_time)) AS crude_excess",
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Timeline:
             F.expr(f"sum({high}) + sum({low}) AS weight"),
             F.sum(squares).alias("squares"),
             F.sum(squares * F.col("squares_factor")).alias("within"),
+            *map(F.expr, _ROUNDING if self._digits else ()),
         )
         table = fetch_numbers(totals.limit(limits.CURVE_ROWS + 1))
         if len(table) > limits.CURVE_ROWS:
@@ -113,7 +118,7 @@ class Timeline:
         return 2
 
     def _time(self, digits: int | None) -> Column:
-        """Rounded up, but never past a horizon, so that no event crosses one."""
+        """Rounded up, but never past a horizon or a window's edge, so that no event crosses one."""
         if digits is None:
             return F.col("time")
         # The powers are read from text, as pow() differs between the engines in the last bit.
@@ -122,7 +127,7 @@ class Timeline:
         scaled = f"IF({places} >= 0, time * {power}, time / {power})"
         whole = f"CAST(ceil({scaled} - 1e-7D) AS DOUBLE)"
         rounded = f"IF({places} >= 0, {whole} / {power}, {whole} * {power})"
-        horizons = map(double, self.outcome.at)
+        horizons = map(double, (*self.outcome.at, *self.outcome.window.edges))
         caps = "".join(f", IF(time <= {at}, {at}, NULL)" for at in horizons)
         return F.expr(f"least({rounded}{caps})" if caps else rounded).alias("time")
 
@@ -133,6 +138,8 @@ class Timeline:
         n = F.col("n")
         apart = formulas.has_sample_variances(a, b)
         rows = rows.withColumn("n", F.greatest(F.when(treated, a).otherwise(b), F.lit(1.0)))
+        if self._digits:
+            rows = rows.withColumn("exact_time", F.col("time"))
         return rows.withColumns(
             {
                 "time": self._time(self._digits),

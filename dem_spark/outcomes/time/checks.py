@@ -11,11 +11,10 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import double
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
-from dem_spark.outcomes.named_values import is_filled, not_yes_no, sightings, unseen_values
-from dem_spark.outcomes.time import misfits, oddities, parts
-from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, written_date
+from dem_spark.outcomes.named_values import not_yes_no, sightings, unseen_values
+from dem_spark.outcomes.time import day_checks, misfits, oddities, parts
 from dem_spark.study import limits
-from dem_spark.study.layout import CENSORED, ENDS, EVENT, LACKING_OUTCOMES, NUMERIC, Sign
+from dem_spark.study.layout import CENSORED, ENDS, EVENT, Sign
 from dem_spark.study.words import fold, listing, positions
 
 if TYPE_CHECKING:
@@ -23,38 +22,16 @@ if TYPE_CHECKING:
     from dem_spark.outcomes.time.outcome import TimeOutcome
     from dem_spark.reading.source import Patients
 
-_CALENDAR = "BETWEEN DATE '0001-01-01' AND DATE '9999-12-31'"
 _WITHOUT_EVENT = ("alive", "living", "censored", "censor")
 
 
 def faults(outcome: TimeOutcome, patients: Patients) -> Iterator[Fault]:
-    for name in outcome.dates:
-        filled, day = is_filled(patients.value(name), patients.kind(name)), patients.days[name]
-        yield Fault(f"{filled} AND {day} IS NULL", partial(_no_date, name), True)
-        yield Fault(f"NOT ({day} {_CALENDAR})", partial(_beyond_the_calendar, name), True)
-    beyond = f"{outcome.given_time} < 0 OR {outcome.given_time} > {double(limits.MAGNITUDE)}"
+    yield from day_checks.unreadable(outcome, patients)
+    beyond = f"{outcome.given_end} < 0 OR {outcome.given_end} > {double(limits.MAGNITUDE)}"
     yield Fault(beyond, partial(_impossible_time, outcome), even_if_lacking=True)
+    yield from day_checks.before_the_start(outcome, patients, outcome.competing)
     if outcome.is_yes_no:
         yield Fault(outcome.invalid, partial(_unknown_status, outcome))
-
-
-def _no_date(name: str, scan: Scan, rows: str) -> str:
-    if scan.source.patients.kind(name) in NUMERIC:
-        return (
-            f"Column '{name}' holds a number that is no date in {rows}, and `since` needs two "
-            "dates. Export dates as 2013-12-31, or give the length of the follow-up as `time`, "
-            "with no `since`."
-        )
-    place = scan.source.locate(name, lambda value: not written_date(value))
-    return (
-        f"Column '{name}' holds no clear date in {rows}{place}, but a word such as infinity, a "
-        "time of day or a slip. Correct it, or list it in `na` if it means missing. Dates such as "
-        "01/02/13 need `date_order` and `first_year`."
-    )
-
-
-def _beyond_the_calendar(name: str, scan: Scan, rows: str) -> str:
-    return beyond_the_calendar_message(name)
 
 
 def _impossible_time(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
@@ -74,20 +51,15 @@ def _impossible_time(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
 
 def _unknown_status(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
     return (
-        f"The status '{outcome.name}' {not_yes_no(outcome, scan, rows)} Give both `event` and "
-        "`censored`; any other value is then a competing event. A code for unknown belongs in "
-        "`na`."
+        f"The status '{outcome.value_column}' {not_yes_no(outcome, scan, rows)} Give both "
+        "`event` and `censored`; any other value is then a competing event. A code for unknown "
+        "belongs in `na`."
     )
 
 
 def signs(outcome: TimeOutcome, patients: Patients) -> dict[str, Sign]:
-    lost = {f"{outcome.column}_lost": Sign("max", f"CAST({_is_lost(outcome)} AS INT)")}
+    lost = day_checks.lost_sign(outcome)
     return lost if outcome.is_yes_no else lost | sightings(outcome, patients)
-
-
-def _is_lost(outcome: TimeOutcome) -> str:
-    statuses = ", ".join(f"{status:d}" for status in LACKING_OUTCOMES)
-    return f"status IN ({statuses}) AND ({outcome.lacking})"
 
 
 def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
@@ -103,7 +75,7 @@ def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
     if causes and (unseen := unseen_values(outcome, scan)):
         yield catalog.UNSEEN_STATUS(name, values=scan.nameable(causes), unseen=unseen)
     odd = [cause for cause in causes if oddities.is_odd_cause(cause, outcome.listed, causes)]
-    if odd and not positions(name, scan.layout.analysis.verbatim):
+    if odd and not positions(outcome.value_column, scan.layout.analysis.verbatim):
         values = {cause: n for cause, n in scan.nameable(causes).items() if cause in odd}
         yield catalog.ODD_COMPETING_EVENT(name, values=values)
 
@@ -116,12 +88,14 @@ def _clock(outcome: TimeOutcome) -> str:
 def _endings(outcome: TimeOutcome, scan: Scan) -> misfits.Endings:
     leaving, clock = scan.leaving(outcome.name), _clock(outcome)
     untimed = unstated = leaving[:0]
-    if scan.sizes[f"{outcome.column}_lost"].max():
-        lacks = {name: f"lacks{i}" for i, name in enumerate(outcome.dates)}
+    if day_checks.has_lost(outcome, scan):
+        lacks = {
+            name: f"lacks{i}" for i, name in enumerate(outcome.needed[1:] if outcome.since else ())
+        }
         keys = {key: f"{scan.source.patients.days[name]} IS NULL" for name, key in lacks.items()}
         keys["has_status"] = f"{outcome.column} IS NOT NULL"
         keys["ending"] = f"coalesce({outcome.column}, 0) + IF(is_treated, 0, {len(ENDS)})"
-        lost = scan.patients_by(keys, _is_lost(outcome))
+        lost = scan.patients_by(keys, day_checks.is_lost(outcome))
         untimed, unstated = lost[lost.has_status], lost[~lost.has_status]
         clock = " or ".join(f"'{n}'" for n, key in lacks.items() if untimed[key].any()) or clock
     tables = leaving, leaving[leaving.time == 0], untimed, unstated
@@ -133,14 +107,15 @@ def _endings(outcome: TimeOutcome, scan: Scan) -> misfits.Endings:
 
 def _reversal(outcome: TimeOutcome, scan: Scan, by_its_times: bool) -> Iterator[Diagnostic]:
     """Once the settings name the event, the column's name no longer counts."""
-    name, titles = outcome.name, (outcome.name, scan.source.titles.get(outcome.name, ""))
+    name, column = outcome.name, outcome.value_column
+    titles = column, scan.source.titles.get(column, "")
     if not outcome.listed and any(map(misfits.speaks_of_censoring, titles)):
-        yield catalog.STATUS_LIKE_CENSORING(name)
-    elif positions(name, scan.layout.analysis.verbatim):
+        yield catalog.STATUS_LIKE_CENSORING(column)
+    elif positions(column, scan.layout.analysis.verbatim):
         return
     elif unlikely := [word for word in outcome.event if fold(word) in _WITHOUT_EVENT]:
-        yield catalog.EVENT_LIKE_CENSORING(name, event=listing(unlikely))
+        yield catalog.EVENT_LIKE_CENSORING(column, event=listing(unlikely))
     elif by_its_times and misfits.ends_in_events(scan.leaving(name)):
-        yield catalog.ENDS_IN_EVENTS(name)
+        yield catalog.ENDS_IN_EVENTS(column)
     elif by_its_times and parts.is_coded_apart(scan.leaving(name)):
-        yield catalog.STATUS_CODED_APART(name)
+        yield catalog.STATUS_CODED_APART(column)

@@ -9,20 +9,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dem_spark.outcomes.binary import RISK_DIFFERENCE, RISK_RATIO
+from dem_spark.outcomes.rate_measures import NO_PERSON_TIME, rate_measures
 from dem_spark.outcomes.time.cox import log_hazard_ratio
 from dem_spark.outcomes.time.curves import Curve, still_there
-from dem_spark.stats.effects import NO_EVENTS
+from dem_spark.stats.effects import NO_EVENTS, OUTSIDE_WINDOW
 from dem_spark.stats.measure import GroupFigure, Measure
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
-from dem_spark.stats.tables import SAME_TIME
 from dem_spark.study import formats
 from dem_spark.study.layout import CENSORED, ENDS, EVENT
+from dem_spark.study.times import SAME_TIME, Window
 from dem_spark.study.values import ARMS
 
 RMST_DIFFERENCE = Measure(
     "rmst_difference", "RMST difference", compares=GroupFigure("restricted mean", formats.mean)
 )
 HAZARD_RATIO = Measure("hazard_ratio", "Hazard ratio", is_ratio=True)
+RATES = rate_measures(None)  # The unit only words them.
 AT_HORIZON = (RISK_DIFFERENCE, RISK_RATIO, RMST_DIFFERENCE)
 
 PAST_FOLLOW_UP = (
@@ -40,6 +43,7 @@ FEW_AT_RISK = (
 CROSSING = (
     "the curves cross, so one hazard ratio misleads; report the risks at several times in `at`"
 )
+EMPTY_WINDOW = "nobody of a group is followed into the `window`, so there is no estimate"
 
 _FEW = 10
 
@@ -55,29 +59,65 @@ class Estimate:
 
 
 def measures(horizons: Sequence[float]) -> list[tuple[Measure, float | None]]:
-    return [*((m, at) for at in horizons for m in AT_HORIZON), (HAZARD_RATIO, None)]
+    """The measures of the whole follow-up come last, and those of `rates` last of all."""
+    overall = (HAZARD_RATIO, *RATES)
+    return [*((m, at) for at in horizons for m in AT_HORIZON), *((m, None) for m in overall)]
 
 
 class Comparison:
-    """Takes rows of `EventTable.table`. Its arrays go by the group, `ENDS` and the time."""
+    """Takes rows of `EventTable.table`. Its arrays go by the group, `ENDS` and the time.
 
-    def __init__(self, rows: Mapping[str, Array]) -> None:
-        distinct, places = np.unique(rows["time"], return_inverse=True)
+    They hold those who are followed into the window, each censored at its end.
+    """
+
+    def __init__(self, rows: Mapping[str, Array], window: Window) -> None:
+        self._window, (after, up_to), group = window, window.bounds, rows["ending"] // len(ENDS)
+        self.sizes = np.bincount(group, rows["patients"], len(ARMS))  # inside the window or not
+        self._inside, is_late = rows["time"] > after, rows["time"] > up_to
+        inside = self._inside
+        time = np.where(is_late, window.end, rows["time"])[inside]
+        ending = np.where(is_late, group * len(ENDS) + CENSORED, rows["ending"])[inside]
+        distinct, places = np.unique(time, return_inverse=True)
         new = np.diff(distinct, prepend=-1) > SAME_TIME * distinct
         self.times = distinct[new]
-        self.places = rows["ending"] * len(self.times) + (np.cumsum(new) - 1)[places]
+        self._places = ending * len(self.times) + (np.cumsum(new) - 1)[places]
         shape = len(ARMS), len(ENDS), len(self.times)
         self.patients = np.zeros(shape, np.int64)
-        np.add.at(self.patients.reshape(-1), self.places, rows["patients"])
+        np.add.at(self.patients.reshape(-1), self._places, rows["patients"][inside])
         self.weights, self.squares, self.within = (
-            np.bincount(self.places, rows[name], math.prod(shape)).reshape(shape)
+            np.bincount(self._places, rows[name][inside], math.prod(shape)).reshape(shape)
             for name in ("weight", "squares", "within")
         )
         self.curves = [Curve(self.times, group) for group in self.weights]
+        self.person_time = (self.weights * (self.times - window.start)).sum(axis=(1, 2))
+        if "excess" in rows:
+            excess = rows["excess"] * (inside & ~is_late)
+            self.person_time -= np.bincount(group, excess, len(ARMS))
 
     def estimates(self, horizons: Sequence[float]) -> list[Estimate]:
         """They stand in the order of `measures`."""
-        return [*(one for at in horizons for one in self._at(at)), self._hazard_ratio()]
+        if not self.patients.any(axis=(1, 2)).all():
+            return [Estimate(*name, notes=[EMPTY_WINDOW]) for name in measures(horizons)]
+        at_horizons = (one for at in horizons for one in self._at(at))
+        return [*at_horizons, self._hazard_ratio(), *self._rates()]
+
+    def by_row(self, influence: Array | None) -> Array:
+        """For each of the rows that it was given. Whoever leaves before the window has none."""
+        values = np.zeros(len(self._inside))
+        if influence is not None:
+            values[self._inside] = influence.flat[self._places]
+        return values
+
+    def rate_figures(self) -> Row:
+        """Each group's columns of the table `rates`."""
+        row: Row = {}
+        for group, arm in enumerate(ARMS):
+            events, time = float(self.weights[group, EVENT].sum()), float(self.person_time[group])
+            row |= {f"events_{arm}": events, f"person_time_{arm}": time}
+            row[f"rate_{arm}"] = events / time if time else None
+            row[f"with_event_{arm}"] = int(self.patients[group, EVENT].sum())
+            row[f"median_follow_up_{arm}"] = self.curves[group].median_follow_up()
+        return row
 
     def events(self, horizon: float | None) -> list[tuple[int, float]]:
         """Each group's events up to the horizon, and their share of its weight."""
@@ -91,9 +131,9 @@ class Comparison:
         """Whether each lies above the other at some time, by this many standard errors."""
         treated, control = self.curves
         gap = treated.risk - control.risk
-        if not gap.min() < 0 < gap.max():
+        if not gap.min(initial=0) < 0 < gap.max(initial=0):
             return False
-        noise = treated.noise(self.squares[0]) + control.noise(self.squares[1])
+        noise = treated.variance(self.squares[0]) + control.variance(self.squares[1])
         clear = gap**2 > errors**2 * noise
         clear &= np.cumsum(self.patients[:, EVENT].sum(axis=0)) >= _FEW
         for group, curve in enumerate(self.curves):
@@ -108,6 +148,9 @@ class Comparison:
         return np.asarray((curve.at_risk**2 >= (_FEW - 1e-9) * squares) & (squares > 0))
 
     def _at(self, horizon: float) -> Iterator[Estimate]:
+        if not self._window.holds(horizon):
+            yield from (Estimate(m, horizon, notes=[OUTSIDE_WINDOW]) for m in AT_HORIZON)
+            return
         if not all(curve.reaches(horizon) for curve in self.curves):
             yield from (Estimate(m, horizon, notes=[PAST_FOLLOW_UP]) for m in AT_HORIZON)
             return
@@ -126,7 +169,7 @@ class Comparison:
         else:
             yield Estimate(RISK_RATIO, horizon, means=(t, c), notes=[NO_EVENTS])
         (t, on_t), (c, on_c) = (curve.time_lost(horizon) for curve in self.curves)
-        means = horizon - t, horizon - c
+        means = horizon - self._window.start - t, horizon - self._window.start - c
         yield Estimate(RMST_DIFFERENCE, horizon, c - t, np.array([-on_t, on_c]), means, notes)
 
     def _hazard_ratio(self) -> Estimate:
@@ -136,3 +179,21 @@ class Comparison:
         if fit is None:
             return Estimate(HAZARD_RATIO, None, notes=[NO_OVERLAP])
         return Estimate(HAZARD_RATIO, None, *fit)
+
+    def _rates(self) -> Iterator[Estimate]:
+        if not self.person_time.all():
+            yield from (Estimate(measure, None, notes=[NO_PERSON_TIME]) for measure in RATES)
+            return
+        rates = self.weights[:, EVENT].sum(axis=1) / self.person_time
+        is_event = (np.arange(len(ENDS)) == EVENT)[:, None]
+        on_treated, on_control = (
+            (is_event - rate * (self.times - self._window.start)) / time
+            for rate, time in zip(rates, self.person_time, strict=True)
+        )
+        t, c = map(float, rates)
+        for measure in RATES:
+            if measure.undefined(t) or measure.undefined(c):
+                yield Estimate(measure, None, notes=[NO_EVENTS])
+                continue
+            influence = np.array([measure.slope(t) * on_treated, -measure.slope(c) * on_control])
+            yield Estimate(measure, None, measure.link(t) - measure.link(c), influence)

@@ -5,11 +5,15 @@ Arrays of two axes go by the way of leaving (`ENDS`) and then by the time.
 
 from __future__ import annotations
 
+from statistics import NormalDist
+
 import numpy as np
 
 from dem_spark.stats.shapes import Array
-from dem_spark.stats.tables import SAME_TIME
 from dem_spark.study.layout import CENSORED, COMPETING, ENDS, EVENT
+from dem_spark.study.times import SAME_TIME
+
+_HALF = 1e-10  # A share that is this near to a half differs from it by a rounding error.
 
 
 def still_there(leaving: Array) -> Array:
@@ -56,18 +60,48 @@ class Curve:
         worth = np.maximum(horizon - self.times, 0)
         return float(np.sum(worth * self._steps)), self._influence(worth)
 
-    def noise(self, squares: Array) -> Array:
-        """The risk's variance at every time, as Greenwood would put it, with no regard to clusters.
+    def variance(self, squares: Array) -> Array:
+        """The risk's variance at every time: Σz² over the patients, with no regard to clusters.
 
-        `squares` are the sums of the squared weights. Good enough to tell a crossing from chance.
+        `squares` are the sums of the squared weights.
         """
-        lever = share(np.ones(len(self.times)), self._staying)
-        variance = np.zeros(len(self.times))
-        for end, free in ((EVENT, self._free_before), (COMPETING, 0)):
-            scale, fixed = share(squares[end], self.at_risk**2), free + self.risk * lever
-            a, b, c = (np.cumsum(scale * x) for x in (fixed**2, fixed * lever, lever**2))
-            variance += a - 2 * self.risk * b + self.risk**2 * c
-        return np.maximum(variance, 0)
+        to_come = np.append(still_there(self._steps)[1:], 0)
+        # The terms cancel least if the risk is measured from the curve's nearer end.
+        early, late = (self._variance(squares, level) for level in (self.risk, -to_come))
+        variance = np.where(self.risk <= to_come, early, late)
+        return np.where(self.risk < 1, np.maximum(variance, 0), 0)
+
+    def _variance(self, squares: Array, level: Array) -> Array:
+        """`level` is the risk plus any constant. A patient's U is linear in its later values."""
+        lever, each = (share(np.ones(len(self.times)), x) for x in (self._staying, self.at_risk))
+        fixed, slope = np.zeros((2, len(ENDS), len(self.times)))
+        fixed -= np.cumsum(each * (self._steps + level * lever * self._failing))
+        slope += np.cumsum(each * lever * self._failing)
+        fixed[EVENT] += each * self._free_before
+        fixed[[EVENT, COMPETING]] += each * lever * level
+        slope[[EVENT, COMPETING]] -= each * lever
+        terms = (fixed**2, 2 * fixed * slope, slope**2)
+        a, b, c = (np.cumsum((squares * term).sum(axis=0)) for term in terms)
+        # Those who leave later have the influence of someone who is censored now.
+        later = np.append(still_there(squares.sum(axis=0))[1:], 0)
+        staying = later * (fixed[CENSORED] + slope[CENSORED] * level) ** 2
+        return np.asarray(a + level * (b + level * c) + staying)
+
+    def band(self, squares: Array, alpha: float) -> tuple[Array, Array, Array]:
+        """The standard errors, and limits on the scale of log(-log(1 - risk)): NaN at 0 and 1."""
+        error = np.sqrt(self.variance(squares))
+        risk = np.where((self.risk > 0) & (self.risk < 1), self.risk, np.nan)
+        hazard = -np.log1p(-risk)
+        margin = np.minimum(-NormalDist().inv_cdf(alpha / 2) * error / (1 - risk) / hazard, 700)
+        return error, -np.expm1(-hazard * np.exp(-margin)), -np.expm1(-hazard * np.exp(margin))
+
+    def median_follow_up(self) -> float | None:
+        """By the reverse Kaplan-Meier curve. Where that rests on a half, its middle, as in R."""
+        followed = np.cumprod(1 - share(self.weights[CENSORED], self.at_risk))
+        at_most, below = (self.times[followed < 0.5 + step] for step in (_HALF, -_HALF))
+        if not len(at_most):
+            return None
+        return float(at_most[0] + below[0]) / 2 if len(below) else float(at_most[0])
 
     def _influence(self, worth: Array) -> Array:
         """The influence on the sum of the steps, each times its `worth`."""

@@ -11,9 +11,16 @@ import pandas as pd
 import pyarrow as pa
 
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.outcomes.base import Outcome
 from dem_spark.outcomes.binary import RISK_DIFFERENCE
-from dem_spark.outcomes.time.contrasts import CROSSING, Comparison, Estimate, measures
+from dem_spark.outcomes.rate_measures import FEW_PATIENTS, NO_PERSON_TIME
+from dem_spark.outcomes.time.contrasts import (
+    CROSSING,
+    HAZARD_RATIO,
+    RATES,
+    Comparison,
+    Estimate,
+    measures,
+)
 from dem_spark.outcomes.time.curves import still_there
 from dem_spark.stats import effects
 from dem_spark.stats.assembly import Rows
@@ -24,11 +31,13 @@ from dem_spark.stats.shapes import Array, Sizes
 from dem_spark.stats.summary import outcome_figures
 from dem_spark.stats.variance import SiteSums, StandardError, sampling_error, wald
 from dem_spark.study.definition import Analysis
+from dem_spark.study.estimands import CRUDE
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT
 from dem_spark.study.values import ARMS
 from dem_spark.totals.tallies import EventTable
 
 if TYPE_CHECKING:
+    from dem_spark.outcomes.time.base import FollowUpOutcome
     from dem_spark.totals.timeline import Timeline
 
 Columns = dict[str, Array]
@@ -43,7 +52,7 @@ class TimeEstimator:
     def __init__(
         self,
         events: EventTable,
-        outcome: Outcome,
+        outcome: FollowUpOutcome,
         analysis: Analysis,
         warnings: Iterable[Diagnostic] = (),
     ) -> None:
@@ -57,8 +66,11 @@ class TimeEstimator:
         for number in range(scopes.relaxed):
             matched[scopes.up_to(number)] = _chosen(matched[0], matched[0]["round"] <= number)
         self._matched = {scope: rows for scope, rows in matched.items() if len(rows["time"])}
-        self._compared = {scope: Comparison(rows) for scope, rows in self._matched.items()}
+        self._compared = {
+            scope: Comparison(rows, outcome.window) for scope, rows in self._matched.items()
+        }
         self._estimates = {s: groups.estimates(outcome.at) for s, groups in self._compared.items()}
+        self._unmatched: dict[int, tuple[Comparison, list[Estimate]]] = {}  # of the latest scope
         # What the engine makes of `influence`, by scope and estimate.
         self.cluster_terms = self.site_terms = self.crude_site_terms = pd.DataFrame()
 
@@ -75,8 +87,10 @@ class TimeEstimator:
         shapes = scope.shapes_of(self._outcome.indicators[0])
         yield "summary", [scope.matching | names | outcome_figures(shapes, tested=False)]
         matched = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
-        yield "effects", [names | row for row in matched]
-        yield "crude", [names | row for row in self.crude(scope.number, scope.site_weights(None))]
+        crude = list(self.crude(scope.number, scope.site_weights(None)))
+        for table, part in (("effects", matched), ("crude", crude)):
+            yield table, [names | row for row in part[: -len(RATES)]]
+        yield "rates", [names | row for row in self._rates(scope.number, matched, crude)]
         yield from (("survival", curve) for curve in self._survival(scope.number, scope.subgroup))
 
     def so_far(self, scope: Scope) -> Iterator[Row]:
@@ -85,7 +99,7 @@ class TimeEstimator:
         known = [i for i, e in whole if e.measure == RISK_DIFFERENCE and e.value is not None]
         shapes = scope.shapes_of(self._outcome.indicators[0])
         rows = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
-        row, compared = rows[max(known, default=-1)], self._compared.get(scope.number)
+        row, compared = rows[max(known, default=-1 - len(RATES))], self._compared.get(scope.number)
         events = [k for k, _ in compared.events(row["time"])] if compared else [0, 0]
         row |= {f"events_{arm}": k for arm, k in zip(ARMS, events, strict=True)}
         yield row | {"outcome": self._outcome.name}
@@ -102,15 +116,13 @@ class TimeEstimator:
             compared, estimates = (
                 self._crude(scope) if crude else (self._compared[scope], self._estimates[scope])
             )
-            places = compared.places
             columns = {
-                "scope": np.full(len(places), scope, np.int32),
+                "scope": np.full(len(rows["time"]), scope, np.int32),
                 "time": rows["time"],
                 "ending": rows["ending"].astype(np.int32),
             }
             for i, estimate in enumerate(estimates):
-                u = estimate.influence
-                columns[f"u{i}"] = np.zeros(len(places)) if u is None else u.flat[places]
+                columns[f"u{i}"] = compared.by_row(estimate.influence)
             parts.append(columns)
         names = parts[0] if parts else ()
         table = pd.DataFrame(
@@ -140,7 +152,7 @@ class TimeEstimator:
                     events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
                     notes += effects.doubts_about(sizes, estimand, events)
                 clear = _CLEAR_IN_SUBGROUP if scope else _CLEAR_CROSSING
-                if estimate.time is None and compared.curves_cross(clear):
+                if estimate.measure == HAZARD_RATIO and compared.curves_cross(clear):
                     notes.append(CROSSING)
             rows.append({**self._row(estimate, error), "notes": notes})
         return [row | {"estimand": estimand.name} for row in rows]
@@ -148,24 +160,46 @@ class TimeEstimator:
     def crude(self, scope: int, site_weights: Array | None = None) -> Iterator[Row]:
         """The whole cohort, compared as though it were one cluster."""
         compared, estimates = self._crude(scope)
-        n = compared.weights.sum(axis=(1, 2), keepdims=True)
+        n, enough = compared.sizes[:, None, None], compared.patients.sum(axis=(1, 2)).min() >= 10
         for i, estimate in enumerate(estimates):
-            error = StandardError()
-            if estimate.influence is not None and (n >= 10).all():
+            error = StandardError(notes=() if estimate.influence is None else (FEW_PATIENTS,))
+            if estimate.influence is not None and enough:
                 u, w = estimate.influence, compared.weights
                 centred = u - (w * u).sum(axis=(1, 2), keepdims=True) / n
                 plain, size = np.sum(w * n / (n - 1) * centred**2), np.sum(w * u**2)
                 sites = self._site_sums(site_weights, True, scope, i, size)
                 error = sampling_error(math.sqrt(unless_noise(plain, size)), sites)
             events = zip(ARMS, compared.events(estimate.time), strict=True)
-            yield self._row(estimate, error) | {f"events_{arm}": k for arm, (k, _) in events}
+            row = self._row(estimate, error) | {f"events_{arm}": k for arm, (k, _) in events}
+            yield row | (
+                {"notes": [*estimate.notes, *error.notes]} if estimate.measure in RATES else {}
+            )
 
     def _crude(self, scope: int) -> tuple[Comparison, list[Estimate]]:
-        rows = self._cohorts[scope]
-        compared = Comparison(rows | dict.fromkeys(("weight", "squares"), rows["patients"]))
-        if compared.weights.sum(axis=(1, 2)).all():
-            return compared, compared.estimates(self._outcome.at)
-        return compared, [Estimate(*name) for name in measures(self._outcome.at)]
+        if scope not in self._unmatched:
+            rows = self._cohorts[scope]
+            rows = rows | dict.fromkeys(("weight", "squares"), rows["patients"])
+            if "excess" in rows:
+                rows["excess"] = rows["crude_excess"]
+            compared = Comparison(rows, self._outcome.window)
+            absent = [
+                Estimate(*name, notes=[NO_PERSON_TIME]) for name in measures(self._outcome.at)
+            ]
+            estimates = compared.estimates(self._outcome.at) if compared.sizes.all() else absent
+            self._unmatched = {scope: (compared, estimates)}
+        return self._unmatched[scope]
+
+    def _rates(self, scope: int, matched: list[Row], crude: list[Row]) -> Iterator[Row]:
+        """From the rows of all estimates, which end with those of the rates."""
+        for rows, compared, estimand in (
+            (matched, self._compared.get(scope), self._analysis.estimand.name),
+            (crude, self._crude(scope)[0], CRUDE),
+        ):
+            figures = compared.rate_figures() if compared else {f"with_event_{a}": 0 for a in ARMS}
+            has_medians = all(figures.get(f"median_follow_up_{a}", 0) is not None for a in ARMS)
+            for row in rows[-len(RATES) :]:
+                notes = row["notes"] + ([] if has_medians else [effects.NO_MEDIAN])
+                yield row | figures | {"estimand": estimand, "notes": notes}
 
     def _site_sums(
         self, weights: Array | None, crude: bool, scope: int, estimate: int, size: float
@@ -177,15 +211,20 @@ class TimeEstimator:
 
     def _survival(self, scope: int, subgroup: str) -> Iterator[pa.Table]:
         compared = self._compared.get(scope)
-        if compared is None:
+        if compared is None or not len(compared.times):
             return
-        for arm, curve, patients in zip(ARMS, compared.curves, compared.patients, strict=True):
+        groups = zip(ARMS, compared.curves, compared.patients, compared.squares, strict=True)
+        for arm, curve, patients, squares in groups:
             ends, leaving = [EVENT, COMPETING, CENSORED], patients.sum(axis=0)
             numbers = [curve.times, curve.at_risk, *curve.weights[ends], curve.risk]
-            numbers += [still_there(leaving), *patients[ends]]
+            numbers += [
+                still_there(leaving),
+                *patients[ends],
+                *curve.band(squares, self._analysis.alpha),
+            ]
             texts = (pa.scalar(text) for text in (subgroup, self._outcome.name, arm))
             columns = [pa.repeat(text, np.count_nonzero(leaving)) for text in texts]
-            columns += [pa.array(column[leaving > 0]) for column in numbers]
+            columns += [pa.array(column[leaving > 0], from_pandas=True) for column in numbers]
             yield pa.Table.from_arrays(columns, schema=SCHEMAS["survival"])
 
     def _row(self, estimate: Estimate, error: StandardError) -> Row:

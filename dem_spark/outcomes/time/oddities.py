@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,13 @@ import pandas as pd
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.reading.cleaning.vocabulary import MISSING
-from dem_spark.study import thousands
+from dem_spark.study import limits, thousands
+from dem_spark.study.times import DAYS, day_text
 from dem_spark.study.words import LIKE_CODES, NINES, fold, is_slip, means_unknown, truth
 from dem_spark.totals.tallies import EventTable
+
+if TYPE_CHECKING:
+    from dem_spark.outcomes.time.base import FollowUpOutcome
 
 _NO_EVENT = re.compile(
     r"\b((?<!graft )lost|ltfu|censor|(?<!discharged )alive(?! at discharge)|living|emigr|moved"
@@ -42,16 +47,19 @@ def is_odd_cause(cause: str, listed: Iterable[str], causes: Collection[str] = ()
     return bool(respelt or slip or synonym or unknown or _NO_EVENT.search(word))
 
 
-def time_warnings(
-    events: EventTable, name: str, time: str, since: str | None
-) -> Iterator[Diagnostic]:
+def time_warnings(events: EventTable, outcome: FollowUpOutcome) -> Iterator[Diagnostic]:
+    name, time = outcome.name, "' or '".join((*outcome.ends, *outcome.limits))
     if events.digits:
         yield catalog.ROUNDED_TIMES(name, digits=str(events.digits))
     leaving = events.table.groupby("time").patients.sum()
     times = leaving.index.to_numpy()
     if len(times) < 2:
         return
-    if since:
+    unit, from_dates = outcome.time_unit, outcome.since and outcome.time_unit == DAYS
+    if unit and not from_dates and times[-1] > limits.YEARS_OF_LIFE * unit.per_year:
+        yield catalog.LONGER_THAN_A_LIFE(time, years=str(limits.YEARS_OF_LIFE), unit=unit.name)
+    if from_dates:
+        since = day_text(outcome.since or "")
         if np.diff(times).max() > _GAP_YEARS * 365:
             yield catalog.PLACEHOLDER_DATES(name, years=str(_GAP_YEARS), since=since, time=time)
     elif like := [form for form, (a, b) in _LIKE_DATES.items() if a <= times[0] <= times[-1] <= b]:

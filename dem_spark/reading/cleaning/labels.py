@@ -70,8 +70,7 @@ def read_labels(
 
 
 def _is_plain_yes_no(name: str, study: Study) -> bool:
-    outcome = study.analysis.outcome(name)
-    return bool(outcome and outcome.is_yes_no and not outcome.listed)
+    return any(o.is_yes_no and not o.listed for o in study.analysis.outcomes_in(name))
 
 
 def _gone(raw: str, table: Table, missing: set[str]) -> bool:
@@ -133,20 +132,18 @@ class _Column:
                     f"{self._differing(files)}, and the study uses the codes. Save the files with "
                     "the same codes, or name the values by their labels."
                 )
-        outcome = self.study.analysis.outcome(self.name)
-        events = set(map(comparable, outcome.event if outcome else ()))
-        named = set(map(comparable, outcome.listed if outcome else ()))
+        outcomes = self.study.analysis.outcomes_in(self.name)
+        events = {comparable(value) for outcome in outcomes for value in outcome.event}
+        named = {comparable(value) for outcome in outcomes for value in outcome.listed}
         for files, one, other in self._pairs(list(self.tables)):
             for code in missing & one.keys() & other.keys():
                 if one[code] != other[code] and moved(one, other):
                     raise labelled.labels.refuse_codes()
             codes = reworded(one, other)
-            if outcome and any(
-                {one[c], other[c]} & events and {one[c], other[c]} - named for c in codes
-            ):
+            if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in codes):
                 raise DemError(
                     f"{self._differing(files)}, and only one of them knows the `event`. List each "
-                    f"file's label in `event` or in `{outcome.other_side}`."
+                    f"file's label in `event` or in `{outcomes[0].other_side}`."
                 )
             if any({one[code], other[code]} - named - self._grouped() for code in codes):
                 file_one, file_other = map(Address, files)
@@ -169,9 +166,8 @@ class _Column:
 
     def _about_codes(self, file: int, texts: dict[str, str], role: Role) -> Iterator[Diagnostic]:
         origin, table = Address(self.files[file].origin), self.tables[file]
-        outcome = self.study.analysis.outcome(self.name)
-        if outcome and _is_plain_yes_no(self.name, self.study) and "1" in texts:
-            setting = outcome.naming_values
+        if _is_plain_yes_no(self.name, self.study) and "1" in texts:
+            setting = self.study.analysis.outcomes_in(self.name)[0].naming_values
             yield catalog.ONE_IS_EVENT(
                 self.name, file=origin, label=table.get("1", "1"), setting=setting
             )

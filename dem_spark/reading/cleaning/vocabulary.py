@@ -99,8 +99,7 @@ def alike(text: str) -> str:
 def given_missing(column: str, study: Study) -> set[str]:
     """What `na` makes missing in a column, in any format."""
     words = set(map(comparable, study.input.na.given(column)))
-    outcome = study.analysis.outcome(column)
-    if outcome and outcome.no_event and EMPTY in outcome.listed:
+    if any(o.no_event and EMPTY in o.listed for o in study.analysis.outcomes_in(column)):
         # Here the empty cell has a meaning, and a code for unknown must not share it. Left as it
         # is, that code is in neither list, and the cohort takes it for a missing outcome.
         return words & {"", *MISSING}

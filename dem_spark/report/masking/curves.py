@@ -17,6 +17,7 @@ from dem_spark.report.reasons import Noted, Reason
 from dem_spark.report.shown import AtRisk, Curve, Curves, Finding
 from dem_spark.stats.shapes import Array
 from dem_spark.stats.tables import Survival
+from dem_spark.study.times import DAYS
 from dem_spark.study.values import ARMS
 
 _STEPS_AT_MOST = 1_000
@@ -56,7 +57,7 @@ def _curves(
     lines = {arm: _line(group, rule, horizons) for arm, group in groups.items()}
     end = max(float(line.times[-1]) for line in lines.values()) or 1.0
     ticks = _grid(end, _TICKS, (1, 2, 2.5, 5))
-    if outcome.dates and end >= 3 * 365:
+    if outcome.time_unit == DAYS and end >= 3 * 365:
         ticks = 365 * _grid(end / 365, _TICKS, (1, 2, 5), least=1)
     times, shown, events = sorted({*ticks, *horizons}), {}, []
     for arm, group in groups.items():

@@ -19,6 +19,7 @@ _REASONS = {
     "missing_covariate": "lacking a covariate",
     "missing_outcomes": "lacking every outcome",
     "missing_some_outcomes": "lacking some outcomes",
+    "no_follow_up": "with no follow-up",
     "unmatched": "with no match in the other group",
 }
 

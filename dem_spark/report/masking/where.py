@@ -29,7 +29,7 @@ def conditions(content: Content, rows: list[Characteristic]) -> list[str]:
         analysis.site,
         *analysis.by,
     }
-    known |= {outcome.name for outcome in analysis.outcomes}
+    known |= {outcome.value_column for outcome in analysis.outcomes}
     judge = Judge(_folded(identifiers), _folded(known - identifiers))
     texts: dict[str, str] = {}
     for source in sources:

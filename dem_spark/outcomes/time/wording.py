@@ -1,0 +1,87 @@
+"""What the card and the methods paragraph say of a time outcome."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from dem_spark.outcomes.rate_measures import PER_1000
+from dem_spark.reading.names import Names
+from dem_spark.study.times import Day, day_text
+from dem_spark.study.words import enumerated
+
+if TYPE_CHECKING:
+    from dem_spark.outcomes.time.base import FollowUpOutcome
+
+
+_QUOTE = "'"
+
+
+def columns(days: Sequence[Day], names: Names, quote: str, last: str = "or") -> str:
+    """The columns by their titles, and fixed days as they are."""
+    words = [quote + names.column(d) + quote if isinstance(d, str) else day_text(d) for d in days]
+    return enumerated(words, last) if words else ""
+
+
+def first_of(days: Sequence[Day], names: Names, quote: str) -> str:
+    return ("the first of " if len(days) > 1 else "") + columns(days, names, quote, "and")
+
+
+def span(outcome: FollowUpOutcome, names: Names, quote: str) -> str:
+    """From where its time runs, to its own end."""
+    unit = f" in {outcome.time_unit.name}" if outcome.time_unit else ""
+    start = f" from {columns([outcome.since], names, quote)}" if outcome.since else ""
+    return f"counted{unit}{start} to {first_of(outcome.ends, names, quote)}"
+
+
+def _window(outcome: FollowUpOutcome) -> str:
+    start, end = outcome.window
+    after = f" after {outcome.moment(start)}" if start else ""
+    up_to = f"{' and' if start else ''} up to {outcome.moment(end)}" if end < math.inf else ""
+    return after + up_to
+
+
+def notes(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
+    yield f"Time is {outcome.definition(names, _QUOTE)}."
+    if outcome.until:
+        yield f"Patients are censored at {first_of(outcome.until, names, _QUOTE)}."
+    if competing := outcome.competing_events(names):
+        yield f"Competing events: {competing}. The hazard ratio is cause-specific."
+    if not outcome.window.is_whole:
+        among = ", among those who were followed so long" if outcome.window.start else ""
+        yield f"Only the time{_window(outcome)} counts{among}."
+    if not outcome.at:
+        yield "Give `at` for the risks at chosen times."
+    if not outcome.time_unit:
+        yield f"Give `unit` for rates{PER_1000}."
+
+
+def method(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
+    yield f"For {names.column(outcome.name)}, follow-up time was {outcome.definition(names, '')}."
+    if outcome.until:
+        yield f"Patients were censored at {first_of(outcome.until, names, '')}."
+    curve, mean, hazard = "one minus the weighted Kaplan–Meier", "event-free time", "hazard"
+    if competing := outcome.competing_events(names, quote=""):
+        yield f"Competing events were: {competing}."
+        curve, hazard = "the weighted Aalen–Johansen", "cause-specific hazard"
+        mean = "the horizon less the mean time lost to the event"
+    if not outcome.window.is_whole:
+        yield f"Only events and person-time{_window(outcome)} were counted."
+    if outcome.window.start:
+        yield (
+            "Patients whose follow-up ended earlier were left out of these estimates, and the "
+            "matching was not repeated."
+        )
+    yield f"Cumulative incidence was estimated by {curve} estimator."
+    if outcome.at:
+        yield (
+            f"At {enumerated(list(map(outcome.moment, outcome.at)))}, we compared the risks by "
+            f"their difference and ratio, and the restricted means ({mean}) by their difference."
+        )
+    yield (
+        f"The {hazard} ratio is from a weighted Cox model on the treatment alone, with Efron's "
+        "method for ties. Rates are weighted events over weighted person-time, and the median "
+        "follow-up is from the reverse Kaplan–Meier curve. Variances are from each patient's "
+        "influence on the estimate, and censoring was assumed to be independent in each group."
+    )
