@@ -41,6 +41,7 @@ RATIOS = [
     ("10 outcomes over one", "outcomes", "large", "<= 2"),
     ("A time outcome over a binary one", "time", "large", "<= 2"),
     ("The same from dates, with competing events", "dates", "large", ""),
+    ("Three outcomes from dates over a binary one", "dated", "large", "<= 4"),
     ("20 described columns and 500 sites over neither", "paper", "large", "<= 2"),
     ("The 500 sites alone", "sites", "large", ""),
     ("The 20 described columns alone", "described", "large", ""),
@@ -60,9 +61,16 @@ _OUTCOMES = {
     "outcomes": ",".join(OUTCOMES),
     "time": "stroke=time:days;at:365,1825",
     "dates": "status=time:last_seen;since:operated;event:stroke;censored:alive;at:365,1825",
+    "dated": "stroke=date:stroke_date;competing:death_date,died=date:death_date,"
+    "either=date:stroke_date,death_date",
 }
 _SITE, _DESCRIBE = "--site=hospital", f"--describe={','.join(DESCRIBED)}"
-_FURTHER = {"sites": [_SITE], "described": [_DESCRIBE], "paper": [_SITE, _DESCRIBE]}
+_FURTHER = {
+    "sites": [_SITE],
+    "described": [_DESCRIBE],
+    "paper": [_SITE, _DESCRIBE],
+    "dated": ["--follow-up=since:operated;until:emigrated,2023-12-31;at:1 year,5 years"],
+}
 _ON_LARGE = ("weights", *_OUTCOMES, *_FURTHER, "csv", "matchit", "rds", "duckdb")
 
 

@@ -60,6 +60,7 @@ SETTINGS: dict[str, Any] = {
 }
 
 _CSV_ROWS_AT_MOST = 2_000_000
+_CLOSING = "datediff(DATE '2023-12-31', operated)"
 
 
 def registry(spark: SparkSession, rows: int = 17_427, seed: int = 0) -> DataFrame:
@@ -109,6 +110,9 @@ def registry(spark: SparkSession, rows: int = 17_427, seed: int = 0) -> DataFram
         "date_add(operated, CAST(least(to_stroke, to_death, to_last_contact) AS INT)) AS last_seen",
         "CASE least(to_stroke, to_death, to_last_contact) WHEN to_stroke THEN 'stroke' "
         "WHEN to_death THEN 'dead' ELSE 'alive' END AS status",
+        _day("stroke_date", "to_stroke", "to_stroke <= least(to_death, to_last_contact)"),
+        _day("death_date", "to_death", "to_death <= to_last_contact"),
+        _day("emigrated", "to_last_contact", f"to_last_contact < least(to_death, {_CLOSING})"),
     )
 
 
@@ -118,15 +122,18 @@ def _followed(patients: DataFrame) -> DataFrame:
     def days(draw: str, yearly_hazard: str) -> str:
         return f"floor(-365D * ln(1 - {draw}) / ({yearly_hazard}))"
 
-    closing = "datediff(DATE '2023-12-31', operated)"
     operated = "date_add(make_date(year, 1, 1), CAST(floor(365 * u_day) AS INT)) AS operated"
     return patients.selectExpr("*", operated).selectExpr(
         "*",
         f"{days('u_stroke', '0.025D * exp(0.15D * burden + 0.3D * tavi)')} AS to_stroke",
         "hospital_days + (1 - death) * "
         f"(1 + {days('u_dead', '0.06D * exp(0.2D * burden)')}) AS to_death",
-        f"least(hospital_days + {days('u_lost', '0.03D')}, {closing}) AS to_last_contact",
+        f"least(hospital_days + {days('u_lost', '0.03D')}, {_CLOSING}) AS to_last_contact",
     )
+
+
+def _day(name: str, days: str, happens: str) -> str:
+    return f"CASE WHEN {happens} THEN date_add(operated, CAST({days} AS INT)) END AS {name}"
 
 
 def _graded(draw: str, reduced: float, poor: float) -> str:

@@ -100,7 +100,9 @@ def row_of(table, **where):
 def assert_same_figures(one, other, tables=EXACT_TABLES, skip=()):
     """To the bit, except for continuous and time outcomes, which get 12 digits."""
     outcomes = one.settings["outcomes"].items()
-    continuous = [name for name, kind in outcomes if kind == "continuous" or "time" in kind]
+    continuous = [
+        name for name, kind in outcomes if kind == "continuous" or {"time", "date"} & set(kind)
+    ]
     for name in tables:
         a, b = (
             getattr(result, name).drop(columns=list(skip), errors="ignore")

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.platform
 
 STUDIES = {
     "colon": (["sex", "obstruct", "node4", "extent", "surg"], "atm", {"at": [365, 1825]}),
+    "landmark": (["sex", "obstruct", "node4"], "atm", {"at": [730, 2200], "window": [365, 2500]}),
     "pbc": (
         ["sex", "stage", "edema", "hepato"],
         "att",
@@ -45,7 +46,7 @@ def test_curves_estimates_and_errors_equal_rs(spark, folder, name):
     )
     curves = pd.read_csv(folder / f"{name}-curves.csv")
     pd.testing.assert_frame_equal(
-        result.survival[list(curves)], curves, rtol=1e-8, atol=0, check_dtype=False
+        result.survival[list(curves)], curves, rtol=1e-8, atol=1e-14, check_dtype=False
     )
     expected = pd.read_csv(folder / f"{name}-effects.csv")
     for row in expected.itertuples():
@@ -59,3 +60,6 @@ def test_curves_estimates_and_errors_equal_rs(spark, folder, name):
     assert row_of(result.crude, measure="hazard_ratio").estimate == pytest.approx(
         row.crude, rel=1e-8
     )
+    rates = pd.read_csv(folder / f"{name}-rates.csv").iloc[0]
+    ours = row_of(result.rates, estimand=estimand, measure="rate_ratio")
+    assert dict(ours[rates.index]) == pytest.approx(dict(rates), rel=1e-8)
