@@ -8,15 +8,18 @@ from dem_spark.errors import DemError, EngineError, TooFewPairsError
 from dem_spark.version import __version__
 
 if TYPE_CHECKING:
-    from dem_spark.api import load, match, merge
+    from dem_spark.api import collate, load, match, merge
+    from dem_spark.collation import Collation
     from dem_spark.result import Result
 
 __all__ = [
+    "Collation",
     "DemError",
     "EngineError",
     "Result",
     "TooFewPairsError",
     "__version__",
+    "collate",
     "load",
     "match",
     "merge",

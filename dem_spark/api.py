@@ -1,15 +1,17 @@
-"""match, load and merge. Nothing here imports pyspark before it is needed."""
+"""match, load, merge and collate. Nothing here imports pyspark before it is needed."""
 
 from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.collation import Collation
 from dem_spark.engine.installed import require_engine
 from dem_spark.errors import DemError, raise_problems
+from dem_spark.files.faults import UnreachableError
 from dem_spark.files.location import Location, one_spelling
 from dem_spark.pipeline.config import with_config
 from dem_spark.reading.held import is_in_memory
@@ -138,6 +140,39 @@ def combine(
     from dem_spark.pipeline.merge import run_merge
 
     return run_merge(named, overrides, spark)
+
+
+def collate(results: Mapping[str, Address | Result]) -> Collation:
+    """Set results side by side, as for a table of sensitivity analyses. It starts no engine.
+
+    Each is a `Result` or a result folder. The others are held against the first.
+
+        dem.collate({"Main": result, "Wider bins": "out/wide"}).plot(measure="risk_ratio")
+    """
+    example = '{"Main": result, "Wider bins": "out/wide"}'
+    if not isinstance(results, Mapping) or not results:
+        raise DemError(f"collate needs results, each with its name, as in {example}.")
+    records: dict[str, Record] = {}
+    problems = []
+    for key, item in results.items():
+        name = str(key)
+        if not name.strip() or name in records:
+            problems.append(f"Each analysis needs a name of its own, which '{name}' is not.")
+        elif isinstance(item, Result):
+            records[name] = record_of(item)
+        elif isinstance(item, (str, os.PathLike)):
+            try:
+                records[name] = record_of(load(item))
+            except UnreachableError:
+                raise
+            except DemError as problem:
+                problems.append(f"The analysis '{name}': {problem}")
+        else:
+            problems.append(
+                f"The analysis '{name}' is a {type(item).__name__}. Pass a result or its folder."
+            )
+    raise_problems(problems)
+    return Collation(records)
 
 
 def _results(item: Address | Result) -> list[Result]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from dem_spark import api
-from dem_spark.cli import flags, streams
+from dem_spark.cli import figures, flags, streams
 from dem_spark.demo import run_demo
 from dem_spark.engine.installed import ignoring_pandas_warning
 from dem_spark.engine.session import as_command
@@ -39,6 +39,10 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
         _announce(api.load(parsed.result))
     elif parsed.command == "export":
         _export(parsed, settings)
+    elif parsed.command == "plot":
+        figures.plot(parsed)
+    elif parsed.command == "collate":
+        figures.collate(parsed)
     elif parsed.command == "diagnose":
         result = api.load(parsed.result, **settings)
         print(diagnosis_text(result.diagnose(), result.rounds), flush=True)

@@ -16,7 +16,8 @@ from dem_spark.study.words import suggest
 from dem_spark.version import __version__
 
 _SWITCHES = [key for key, setting in SETTINGS.items() if setting.read is parsers.switch]
-_EXPORT_SWITCHES = ("long", "masked", "codes")
+_EXPORT_SWITCHES = ("long", "masked", "codes", "text")
+_PICTURE = "a .pdf, .svg, .png or .tiff file"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -59,8 +60,12 @@ def _parser() -> _Parser:
     diagnose = command("diagnose", "show which covariate costs the matches", ENGINE_SETTINGS)
     export = command("export", "write a table as one file", ("quiet", *ENGINE_SETTINGS))
     _add_export_flags(export)
-    for sub in (compare, diagnose, export, command("show", "print a stored result's card", [])):
+    plot = command("plot", "write a figure of the report as one file", [])
+    show = command("show", "print a stored result's card", [])
+    for sub in (compare, diagnose, export, plot, show):
         sub.add_argument("result", metavar="RESULT", help="a result folder")
+    _add_plot_flags(plot)
+    _add_collate_flags(command("collate", "set several results side by side", []))
     return parser
 
 
@@ -75,6 +80,33 @@ def _add_export_flags(export: argparse.ArgumentParser) -> None:
     add("--long", action=switch, help="the pairs as one row for each patient")
     add("--codes", action=switch, help="codes in place of labels; a .dta file gets value labels")
     add("--masked", action=switch, help="table1 with small counts hidden, as in the report")
+
+
+def _add_plot_flags(plot: argparse.ArgumentParser) -> None:
+    kinds = "flow, survival, forest, balance, representation or distribution"
+    plot.add_argument("kind", metavar="KIND", help=kinds)
+    plot.add_argument("--to", required=True, metavar="FILE", help=_PICTURE)
+    plot.add_argument("--overwrite", action=Switch, help="replace the file if it exists")
+    _add_choices(plot)
+
+
+def _add_collate_flags(collate: argparse.ArgumentParser) -> None:
+    add = collate.add_argument
+    add("results", nargs="+", metavar="NAME=RESULT", help="result folders, the main one first")
+    add("--to", metavar="FILE", help="for the table: a .csv, .xlsx, .parquet or .dta file")
+    add("--text", action=Switch, help="that table as text for a manuscript, and not as numbers")
+    add("--masked", action=Switch, help="the text with small counts hidden, as the plot always is")
+    add("--plot", metavar="FILE", help=f"for the forest plot: {_PICTURE}")
+    add("--overwrite", action=Switch, help="replace the files if they exist")
+    _add_choices(collate)
+    add("--time", metavar="T", help="only this horizon of `at`")
+
+
+def _add_choices(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--outcome", metavar="NAME", help="only this outcome")
+    add("--level", metavar="VALUE", help="only this level of a categorical outcome")
+    add("--measure", metavar="NAME", help="such as risk_ratio (default: each outcome's first)")
 
 
 def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:

@@ -19,7 +19,7 @@ from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 
 _FIGURES = 1.15  # inches, for the numbers on the right
-_BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
+BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
 _Panels = dict[tuple[Measure, Any], list[Finding]]  # by measure, and outcome
 _ENDS = ("ci_low", "estimate", "ci_high")
 
@@ -92,7 +92,7 @@ def _entries(shown: Shown, panels: _Panels) -> dict[str, Look]:
         if False in bare:
             entries[f"{name}, with {shown.confidence} CI"] = look
         if True in bare:
-            entries[f"{name}, no interval"] = look | _BARE
+            entries[f"{name}, no interval"] = look | BARE
     return entries
 
 
@@ -111,16 +111,16 @@ def _panel(
     )
     for estimates, shift, look in ((crude, 0.05, OPEN), (matched, -0.05, FILLED)):
         y, bare = rows.middles + shift, np.array([_is_bare(row) for row in estimates])
-        low, middle, high = (_values(shown, estimates, k) * measure.unit.factor for k in _ENDS)
+        low, middle, high = (coordinates(shown, estimates, k) * measure.unit.factor for k in _ENDS)
         axes.hlines(y, low, high, color=look["color"], linewidth=1.4)
         if np.isfinite(middle[bare]).any():
-            axes.plot(np.where(bare, middle, np.nan), y, **look | _BARE)
+            axes.plot(np.where(bare, middle, np.nan), y, **look | BARE)
         axes.plot(np.where(bare, np.nan, middle), y, **look)
     for middle, said in zip(rows.middles, texts, strict=True):
         chart.write(WIDTH - 0.05, top + middle, said, ha="right", size=7.5, linespacing=1)
     axes.set_xlabel(measure.axis or measure.label)
     if measure.is_ratio:
-        _as_ratios(axes)
+        as_ratios(axes)
 
 
 def _text(finding: Finding, measure: Measure) -> str:
@@ -131,13 +131,13 @@ def _text(finding: Finding, measure: Measure) -> str:
     return measure.text(finding.effects[measure], unit=False).replace(" (", "\n(")
 
 
-def _values(shown: Shown, rows: list[Row], key: str) -> Array:
+def coordinates(shown: Shown, rows: list[Row], key: str) -> Array:
     """Beside a masked row, a mark lies no more exactly than the text says."""
     values = np.array([row[key] for row in rows], float)
     return np.array([float(f"{v:.3g}") for v in values]) if shown.masks_findings else values
 
 
-def _as_ratios(axes: Axes) -> None:
+def as_ratios(axes: Axes) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     if high / low > 4:

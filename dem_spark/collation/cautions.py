@@ -1,0 +1,150 @@
+"""What a reader must know before comparing one analysis with the others.
+
+Each is held against the first analysis, and each outcome against the first that has it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from dem_spark.checks.diagnostic import Severity
+from dem_spark.collation.named import NamedResult, time_unit
+from dem_spark.outcomes.base import Outcome
+from dem_spark.reading.cleaning.vocabulary import alike
+from dem_spark.report import wording
+from dem_spark.report.shown import Shown
+from dem_spark.stats.tables import SmallTables
+from dem_spark.study.definition import agreed_fields
+from dem_spark.study.values import ARMS
+
+# A month is a twelfth of a year. Follow-ups of one study seldom differ so much.
+_TIMES_APART = 10
+
+
+class Caution(NamedTuple):
+    text: str
+    outcome: str | None = None  # With none, it concerns all of the analysis' estimates.
+    changes_meaning: bool = True  # whether the figures stand for something else than the others
+
+
+def cautions_of(result: NamedResult, results: Sequence[NamedResult], masked: bool) -> list[Caution]:
+    earlier = results[: results.index(result)]
+    cautions = list(_of_study(result, earlier[0], masked)) if earlier else []
+    for outcome in result.analysis.outcomes:
+        for other in earlier:
+            if theirs := other.analysis.outcome(outcome.name):
+                texts = _of_outcome(result, outcome, other, theirs)
+                cautions += [Caution(text, outcome.name) for text in texts]
+                break
+    remarks = [*_repeats(result, earlier), *_of_result(result.shown(masked))]
+    return cautions + [Caution(text, changes_meaning=False) for text in remarks]
+
+
+def concerning(cautions: Iterable[Caution], outcome: str | None) -> list[Caution]:
+    return [caution for caution in cautions if caution.outcome in (None, outcome)]
+
+
+def warnings_of(shown: Shown) -> list[str]:
+    """Those that change how the figures read, apart from the remaining imbalance."""
+    return [text for text, severity in shown.warnings if severity != Severity.NOTICE]
+
+
+def _of_study(result: NamedResult, first: NamedResult, masked: bool) -> Iterator[Caution]:
+    ours, theirs = result.shown(masked), first.shown(masked)
+    groups, first_groups = _groups(result), _groups(first)
+    labels, first_labels = (list(shown.labels.values()) for shown in (ours, theirs))
+    columns = result.analysis.treatment, first.analysis.treatment
+    is_same_column = columns[0] == columns[1]
+    if (is_same_column and groups == first_groups[::-1]) or labels == first_labels[::-1]:
+        yield Caution(
+            f"It compares {wording.title(ours)}, the reverse of '{first.name}', so its effects "
+            "point the other way."
+        )
+    elif not is_same_column:
+        yield Caution(
+            f"It compares {wording.title(ours)} in the column '{columns[0]}', and '{first.name}' "
+            f"{wording.title(theirs)} in '{columns[1]}'."
+        )
+    elif groups != first_groups:
+        other = "pools other therapies" if labels == first_labels else wording.title(theirs)
+        yield Caution(f"It compares {wording.title(ours)}, and '{first.name}' {other}.")
+    if ours.estimand != theirs.estimand:
+        yield Caution(
+            f"It describes {wording.whom(ours.estimand)}, and '{first.name}' "
+            f"{wording.whom(theirs.estimand)}."
+        )
+    if ours.confidence != theirs.confidence:
+        yield Caution(
+            f"Its intervals are at {ours.confidence}, and those of '{first.name}' at "
+            f"{theirs.confidence}."
+        )
+
+
+def _groups(result: NamedResult) -> list[set[str]]:
+    """The values of the treatment that make up each group."""
+    analysis = result.analysis
+    pooled = analysis.groups.get(analysis.treatment, {})
+    names = (str(getattr(analysis, arm)) for arm in ARMS)
+    return [set(map(alike, pooled.get(name, [name]))) for name in names]
+
+
+def _of_outcome(
+    result: NamedResult, outcome: Outcome, first: NamedResult, theirs: Outcome
+) -> Iterator[str]:
+    if _definition(outcome) != _definition(theirs):
+        what = "defined differently" if type(outcome) is type(theirs) else "of another kind"
+        yield (
+            f"Its outcome '{outcome.name}' is {what}: {_typed(outcome.setting())} here, and "
+            f"{_typed(theirs.setting())} in '{first.name}'."
+        )
+    if type(outcome) is not type(theirs):
+        return
+    unit, first_unit = time_unit(outcome), time_unit(theirs)
+    if unit != first_unit:
+        unit, first_unit = (name or "a unit that is not given" for name in (unit, first_unit))
+        yield f"It counts the time of '{outcome.name}' in {unit}, and '{first.name}' in {first_unit}."
+    elif not unit:
+        short, long = sorted([_length(result, outcome), _length(first, theirs)])
+        if 0 < _TIMES_APART * short < long:
+            yield (
+                f"Its follow-up of '{outcome.name}' and that of '{first.name}' differ over "
+                f"{_TIMES_APART}-fold in length. Check that both count time in one unit."
+            )
+
+
+def _definition(outcome: Outcome) -> tuple[type, dict[str, Any]]:
+    """In a form that ignores the order and the spelling of values."""
+    fields = {name: getattr(outcome, name) for name in agreed_fields(outcome)}
+    sides = {side: set(map(alike, fields[side])) for side in ("event", "no_event")}
+    return type(outcome), fields | sides
+
+
+def _typed(setting: Any) -> str:
+    """A setting as a YAML file has it."""
+    if isinstance(setting, dict):
+        return "{" + ", ".join(f"{key}: {_typed(value)}" for key, value in setting.items()) + "}"
+    if isinstance(setting, (list, tuple)):
+        return f"[{', '.join(map(_typed, setting))}]"
+    return "null" if setting is None else str(setting)
+
+
+def _length(result: NamedResult, outcome: Outcome) -> float:
+    return max(outcome.follow_up_lengths(SmallTables(result.record.tables)).values(), default=0)
+
+
+def _repeats(result: NamedResult, earlier: Sequence[NamedResult]) -> Iterator[str]:
+    """A folder that is named twice would pass for a finding that holds up."""
+    ours = result.record
+    for other in earlier:
+        same_tables = all(t.equals(other.record.tables[name]) for name, t in ours.tables.items())
+        if same_tables and ours.manifest["settings"] == other.record.manifest["settings"]:
+            yield f"It has the same settings and figures as '{other.name}'."
+            return
+
+
+def _of_result(shown: Shown) -> Iterator[str]:
+    if shown.imbalance:
+        yield wording.unbalanced(shown)
+    if warnings_of(shown):
+        yield "It has warnings, which its report gives."
