@@ -27,11 +27,17 @@ FLAGS = {
     "export": "table to seed ratio long no-long masked no-masked overwrite no-overwrite engine "
     "master memory quiet no-quiet",
     "show": "help",
+    "plot": "to outcome level measure overwrite no-overwrite",
+    "collate": "to plot text no-text masked no-masked outcome level time measure overwrite "
+    "no-overwrite",
 }
 SIGNATURES = {
     dem.match: "patients=None, *, config=None, spark=None, **settings",
     dem.load: "path, *, spark=None, **settings",
     dem.merge: "results, *, spark=None, **settings",
+    dem.collate: "results",
+    dem.Collation.plot: "self, *, outcome=None, level=None, time=None, measure=None",
+    dem.Collation.text: "self, *, outcome=None, level=None, time=None, measure=None, masked=False",
     dem.Result.pairs: "self, seed=None, ratio=1, long=False",
     dem.Result.compare: "self, draws=7, bootstrap=10000, seed=None, *, subgroup='all'",
     dem.Result.plot: "self, kind='distribution', *, outcome=None, level=None, measure=None",
@@ -73,6 +79,7 @@ def test_each_function_keeps_its_parameters(function):
 def test_the_names_and_errors_stay():
     errors = {"DemError": 2, "EngineError": 1, "TooFewPairsError": 3}
     assert {*errors, "Result", "__version__", "load", "match", "merge"} <= set(dem.__all__)
+    assert {"Collation", "collate"} <= set(dem.__all__)
     assert re.fullmatch(r"\d+\.\d+\.\d+", dem.__version__)
     for name, code in errors.items():
         error = getattr(dem, name)("why")

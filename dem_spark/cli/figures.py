@@ -67,7 +67,8 @@ def _named(arguments: Sequence[str]) -> dict[str, str]:
     """A folder with no name before it goes by its own."""
     folders: dict[str, str] = {}
     for argument in arguments:
-        *given, folder = _END_OF_NAME.split(argument, maxsplit=1)
+        parts = _END_OF_NAME.split(argument, maxsplit=1)
+        *given, folder = parts if len(parts) > 1 else argument.split("=", 1)
         if not folder or not all(name.strip() for name in given):
             raise DemError(f"'{argument}' lacks a name or a folder. Write it as Main=out/main.")
         name = given[0] if given else Location.of(folder).name

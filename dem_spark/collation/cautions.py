@@ -66,7 +66,7 @@ def _of_study(result: NamedResult, first: NamedResult, masked: bool) -> Iterator
             f"It compares {wording.title(ours)} in the column '{columns[0]}', and '{first.name}' "
             f"{wording.title(theirs)} in '{columns[1]}'."
         )
-    elif groups != first_groups:
+    elif groups != first_groups or _labelled_apart(ours, theirs):
         other = "pools other therapies" if labels == first_labels else wording.title(theirs)
         yield Caution(f"It compares {wording.title(ours)}, and '{first.name}' {other}.")
     if ours.estimand != theirs.estimand:
@@ -89,6 +89,13 @@ def _groups(result: NamedResult) -> list[set[str]]:
     return [set(map(alike, pooled.get(name, [name]))) for name in names]
 
 
+def _labelled_apart(ours: Shown, theirs: Shown) -> bool:
+    """Two files may use one code for different therapies."""
+    column, values = ours.analysis.treatment, (str(getattr(ours.analysis, arm)) for arm in ARMS)
+    labels = ([shown.names.label_of(column, value) for shown in (ours, theirs)] for value in values)
+    return any(one and other and alike(one) != alike(other) for one, other in labels)
+
+
 def _of_outcome(
     result: NamedResult, outcome: Outcome, first: NamedResult, theirs: Outcome
 ) -> Iterator[str]:
@@ -102,8 +109,8 @@ def _of_outcome(
         return
     unit, first_unit = time_unit(outcome), time_unit(theirs)
     if unit != first_unit:
-        unit, first_unit = (name or "a unit that is not given" for name in (unit, first_unit))
-        yield f"It counts the time of '{outcome.name}' in {unit}, and '{first.name}' in {first_unit}."
+        here, there = (name or "a unit that is not given" for name in (unit, first_unit))
+        yield f"It counts the time of '{outcome.name}' in {here}, and '{first.name}' in {there}."
     elif not unit:
         short, long = sorted([_length(result, outcome), _length(first, theirs)])
         if 0 < _TIMES_APART * short < long:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from dem_spark.errors import DemError
 from dem_spark.report.shown import Finding
-from dem_spark.stats.tables import SAME_TIME
 from dem_spark.study import formats
 from dem_spark.study.words import fold, listing, suggest
 
@@ -50,8 +48,7 @@ def _is_at(finding: Finding, time: float | str) -> bool:
         number = float(time)
     except (TypeError, ValueError):
         return fold(str(time)) == fold(finding.when)
-    is_as_printed = formats.moment(number) == formats.moment(finding.time)
-    return is_as_printed or math.isclose(number, finding.time, rel_tol=SAME_TIME)
+    return formats.moment(number) == formats.moment(finding.time)
 
 
 def _require(chosen: list[Finding], what: str, wanted: object, known: list[str]) -> None:

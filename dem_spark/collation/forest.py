@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from dem_spark.collation.panels import Letters, Line, Panel
 from dem_spark.collation.text import description
@@ -18,6 +19,7 @@ from dem_spark.study.words import counted
 _DEPARTING: Look = {**FILLED, "marker": "D", "color": ORANGE, "markerfacecolor": "white"}
 # In inches.
 _ABOVE, _BELOW, _NOTE_LINE, _CHARACTER = 0.55, 0.55, 0.135, 0.064
+_NARROW = 1.8  # An axis below this length has room for few ticks.
 
 
 def forest(panels: Sequence[Panel]) -> Chart:
@@ -27,7 +29,7 @@ def forest(panels: Sequence[Panel]) -> Chart:
     if left := len(panels) - len(drawn):
         notes.append(f"Not drawn: {counted(left, 'further panel')}. Choose an outcome or a time.")
     foot = [line for note in notes for line in _wrapped(note)]
-    rows = [Rows([letters.marked(line) for line in panel.lines], 0.3) for panel in drawn]
+    rows = [Rows([f"{line.name} {letters.of(line)}" for line in p.lines], 0.3) for p in drawn]
     entries = _entries(drawn)
     top = 0.3 + 0.2 * (len(entries) > 2)
     height = top + sum(_ABOVE + labels.height + _BELOW for labels in rows)
@@ -82,6 +84,9 @@ def _panel(chart: Chart, top: float, rows: Rows, panel: Panel) -> None:
     axes.set_xlabel(panel.scale)
     if is_ratio:
         as_ratios(axes)
+    ticks = axes.xaxis.get_major_locator()
+    if isinstance(ticks, MaxNLocator) and axes.get_position().width * WIDTH < _NARROW:
+        ticks.set_params(nbins=3)
     if not any(map(_mark, panel.lines)):
         axes.set_xticks([int(is_ratio)])
 

@@ -152,10 +152,9 @@ class Letters:
         words = (w for size in count(1) for w in product(ascii_lowercase, repeat=size))
         self._letters = dict(zip(notes, map("".join, words), strict=False))
 
-    def marked(self, line: Line) -> str:
-        """The line's name, with the letters of its notes."""
-        letters = ",".join(self._letters[note] for note in line.notes)
-        return f"{line.name} [{letters}]" if letters else line.name
+    def of(self, line: Line) -> str:
+        letters = [letter for note, letter in self._letters.items() if note in line.notes]
+        return f"[{','.join(letters)}]" if letters else ""
 
     @property
     def footnotes(self) -> list[str]:

@@ -63,8 +63,8 @@ def _blocks(panels: Sequence[Panel]) -> list[Block]:
     letters = Letters(panels)
     blocks = [Block("DeM: analyses side by side", [], [description(panels)])]
     for panel in panels:
-        rows = [[letters.marked(line), *_figures(line)] for line in panel.lines]
-        table = [["", "Pairs", _estimate_heading([panel]), "p"], *rows]
+        rows = [[line.name, *_figures(line), letters.of(line)] for line in panel.lines]
+        table = [["", "Pairs", _estimate_heading([panel]), "p", ""], *rows]
         blocks.append(Block(": ".join(filter(None, [panel.title, panel.scale])), [table], []))
     return [*blocks, Block("Notes", [], letters.footnotes)] if letters.footnotes else blocks
 
