@@ -7,6 +7,7 @@ first powers of u in narrow bins, and from those the driver has the score at any
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -52,9 +53,9 @@ def risk_sets(counts: DataFrame, matched: Matched, window: Window, rule: SumRule
 
 def _at_each_event(counts: DataFrame, matched: Matched, window: Window) -> DataFrame:
     """A row for each cluster and time with an event, at which both groups are at risk."""
-    if window.start:
-        counts = counts.where(f"time > {double(window.start * (1 + SAME_TIME))}")
-    in_time = f"time <= {double(window.end * (1 + SAME_TIME))}"
+    after, up_to = window.bounds
+    counts = counts.where(f"time > {double(after)}")
+    in_time = f"time <= {double(up_to)}" if up_to < math.inf else "true"
     sums = {}
     for i, arm in enumerate(ARMS):
         end = f"ending - {i * len(ENDS)}"
@@ -62,7 +63,7 @@ def _at_each_event(counts: DataFrame, matched: Matched, window: Window) -> DataF
         sums[f"events_{arm}"] = f"IF({end} = {EVENT} AND {in_time}, patients, 0L)"
     cluster = ["subgroup", *matched.design.variance_unit]
     backwards = Frame.partitionBy(*cluster).orderBy(F.col("time").desc())
-    later = backwards.rowsBetween(Frame.unboundedPreceding, Frame.currentRow)
+    later = backwards.rangeBetween(Frame.unboundedPreceding, Frame.currentRow)
     running = matched.with_partners(counts, matched_only=True).select(
         *cluster,
         "time",

@@ -21,8 +21,9 @@ from dem_spark.engine.sql import double, narrow_parts
 from dem_spark.errors import DemError
 from dem_spark.study import limits
 from dem_spark.study.layout import ENDS
+from dem_spark.totals import strata
 from dem_spark.totals.matched import Matched
-from dem_spark.totals.tallies import EventTable, Scopes
+from dem_spark.totals.tallies import EventTable, RiskSets, Scopes
 
 if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
@@ -82,6 +83,10 @@ class Timeline:
         If `crude`, every patient has the weight 1.
         """
         return self._squared_sums(influence, ["site"], F.lit(1.0), crude)
+
+    def risk_sets(self, rule: strata.SumRule) -> RiskSets:
+        """For the hazard ratio within clusters. It takes the times as they are, never rounded."""
+        return strata.risk_sets(self.counts, self.matched, self.outcome.window, rule)
 
     def _squared_sums(
         self, influence: pd.DataFrame, unit: list[str], factor: Column, crude: bool

@@ -13,6 +13,7 @@ import pyarrow as pa
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.outcomes.binary import RISK_DIFFERENCE
 from dem_spark.outcomes.rate_measures import FEW_PATIENTS, NO_PERSON_TIME
+from dem_spark.outcomes.time import stratified
 from dem_spark.outcomes.time.contrasts import (
     CROSSING,
     HAZARD_RATIO,
@@ -21,6 +22,7 @@ from dem_spark.outcomes.time.contrasts import (
     Estimate,
     measures,
 )
+from dem_spark.outcomes.time.cox import gauss_rule
 from dem_spark.outcomes.time.curves import still_there
 from dem_spark.stats import effects
 from dem_spark.stats.assembly import Rows
@@ -34,7 +36,7 @@ from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import CRUDE
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT
 from dem_spark.study.values import ARMS
-from dem_spark.totals.tallies import EventTable
+from dem_spark.totals.tallies import EventTable, RiskSets
 
 if TYPE_CHECKING:
     from dem_spark.outcomes.time.base import FollowUpOutcome
@@ -73,6 +75,7 @@ class TimeEstimator:
         self._unmatched: dict[int, tuple[Comparison, list[Estimate]]] = {}  # of the latest scope
         # What the engine makes of `influence`, by scope and estimate.
         self.cluster_terms = self.site_terms = self.crude_site_terms = pd.DataFrame()
+        self._risk_sets: RiskSets | None = None
 
     def ask(self, timeline: Timeline) -> None:
         if len(influence := self.influence()):
@@ -81,6 +84,8 @@ class TimeEstimator:
                 self.site_terms = timeline.site_terms(influence, crude=False)
         if self._analysis.site and len(influence := self.influence(crude=True)):
             self.crude_site_terms = timeline.site_terms(influence, crude=True)
+        if self._outcome.stratified:
+            self._risk_sets = timeline.risk_sets(gauss_rule)
 
     def rows(self, scope: Scope) -> Iterator[Rows]:
         names = {"subgroup": scope.subgroup, "outcome": self._outcome.name}
@@ -91,6 +96,8 @@ class TimeEstimator:
         for table, part in (("effects", matched), ("crude", crude)):
             yield table, [names | row for row in part[: -len(RATES)]]
         yield "rates", [names | row for row in self._rates(scope.number, matched, crude)]
+        if self._risk_sets:
+            yield "conditional", [names | stratified.hazard_ratio(self._risk_sets, scope)]
         yield from (("survival", curve) for curve in self._survival(scope.number, scope.subgroup))
 
     def so_far(self, scope: Scope) -> Iterator[Row]:
