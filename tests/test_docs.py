@@ -51,6 +51,8 @@ def test_the_examples_run_and_print_what_is_shown(page, patients, tmp_path, monk
             exec(code, names)
         elif language == "yaml":
             parse_study(yaml.safe_load(code), has_patients=False)
+            if named := re.match(r"# (\w+\.yaml)\n", code):
+                (tmp_path / named[1]).write_text(code, encoding="utf-8")
         elif language == "sh":
             for line in code.replace("\\\n", "").splitlines():
                 run_line(line)

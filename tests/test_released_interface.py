@@ -19,7 +19,7 @@ FLAGS = {
     "run": f"{RUN_FLAGS} config input table where treatment treated control covariates bins groups "
     "outcomes missing missing-outcomes by id count estimand weights no-weights relax alpha seed "
     "min-pairs min-cell source encoding separator decimal date-order sheet na verbatim "
-    "describe site labels first-year",
+    "describe site labels first-year follow-up",
     "demo": f"{RUN_FLAGS} seed weights no-weights rows csv",
     "merge": f"{RUN_FLAGS} estimand alpha seed min-pairs min-cell labels",
     "compare": "seed draws bootstrap subgroup",
