@@ -1,6 +1,7 @@
-"""The warnings about a follow-up from dates. The top of catalog.py says how to write one."""
+"""The warnings about a follow-up. The top of catalog.py says how to write one."""
 
 from dem_spark.checks.diagnostic import Check
+from dem_spark.study.words import listing
 
 NO_LAST_DAY = Check(
     "no_last_day",
@@ -30,6 +31,16 @@ FOLLOWED_PAST_THE_END = Check(
     "No event of '{subject}' ever comes after '{column}', yet patients stay at risk after that "
     "day. If it ends a follow-up, as death does, the person-time is too long and the rates too "
     "low: add it to this outcome's `competing`.",
+)
+CENSORING_UNDOES_MATCHING = Check(
+    "censoring_undoes_matching",
+    lambda d, columns, direction: (
+        f"Censoring undoes the matching for '{d.subject}': who is censored depends on "
+        f"{listing(columns)}, and differently in the two groups. So over all patients, the risk "
+        f"of the treated is probably too {direction} beside that of the controls. Read the "
+        f"subgroups with {listing(columns)} in `by`, or the hazard ratio in `conditional` with "
+        "`stratified: true`, or end the `window` before many are censored."
+    ),
 )
 UNUSED_FOLLOW_UP = Check(
     "unused_follow_up",

@@ -94,7 +94,9 @@ def _log_mass_of_large(z: Array, owner: Array, offsets: Array, beta: float) -> A
     slope = beta - np.log(z[0] * z[3] / (z[1] * z[2]))
     start, step = z[:, owner], _SIGNS * offsets
     curved = (start + step - 0.5) * np.log1p(step / start) - step + _remainder(start + step)
-    return np.asarray(slope[owner] * offsets + _remainder(z).sum(axis=0)[owner] - curved.sum(axis=0))
+    return np.asarray(
+        slope[owner] * offsets + _remainder(z).sum(axis=0)[owner] - curved.sum(axis=0)
+    )
 
 
 def _remainder(z: Array) -> Array:

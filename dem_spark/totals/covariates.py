@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 
 import pandas as pd
@@ -79,18 +80,29 @@ def gaps(clusters: DataFrame, layout: Layout, listed: pd.DataFrame) -> pd.DataFr
 def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     """One row for each covariate and value. `mass` is the weight that the value carries."""
     analysis, design = layout.analysis, design_of(layout)
-    counts = _counts(analysis)
+    weights = {f"weight_{arm}": design.weight(arm, F.col(f"n_{arm}")) for arm in ARMS}
+    rows = clusters.where("status = 0").withColumns(weights)
+    values = sums_by_value(rows, layout, analysis.covariates, _counts(analysis))
+    masses = [f"{_mass(arm, analysis)} AS mass_{arm}" for arm in ARMS]
+    return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
+
+
+def sums_by_value(
+    rows: DataFrame, layout: Layout, names: Sequence[str], counts: dict[str, str]
+) -> DataFrame:
+    """For each `level` or `number` of each `covariate`, which is a position in `names`.
+
+    `rows` are patterns. `counts` are the formulas to add up, with n_* among them.
+    """
     numbers, levels = {}, {}
     packed, digits = {}, {digit.key: digit for digit in layout.packing.digits}
-    for place, name in enumerate(analysis.covariates):
+    for place, name in enumerate(names):
         if layout.keys[name] in digits:
             packed[place] = digits[layout.keys[name]]
         elif layout.kinds[name] in NUMERIC:
             numbers[place] = f"CAST({layout.keys[name]} AS DOUBLE)"
         else:
             levels[place] = readable(layout, name)
-    weights = {f"weight_{arm}": design.weight(arm, F.col(f"n_{arm}")) for arm in ARMS}
-    rows = clusters.where("status = 0").withColumns(weights)
     branches = [_by_chunk(rows, packed, counts)] if packed else []
     if numbers:
         count = _mostly_zeros if len(numbers) > MANY_NUMBERS else _each_value
@@ -105,9 +117,7 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
                 "covariate", "value AS level", "CAST(NULL AS DOUBLE) AS number", *counts
             )
         )
-    values = reduce(lambda a, b: a.union(b), branches)
-    masses = [f"{_mass(arm, analysis)} AS mass_{arm}" for arm in ARMS]
-    return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
+    return reduce(lambda a, b: a.union(b), branches)
 
 
 def _each_value(

@@ -11,6 +11,7 @@ from dem_spark.designs.base import Design
 from dem_spark.designs.catalog import design_of
 from dem_spark.matching.linking import joined, linked
 from dem_spark.study.layout import Layout
+from dem_spark.study.values import ARMS
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,12 @@ class Matched:
         """Rows that have the link, with their pattern's `label`."""
         labels = self.frame.where("status = 0").selectExpr(*linked(self.layout), "label")
         return joined(labels, self.patterns, rows, self.layout)
+
+    def with_patterns(self, rows: DataFrame) -> DataFrame:
+        """Rows of matched patterns that have the link, with their pattern's keys and n_*."""
+        columns = *linked(self.layout), *self.layout.keys.values(), *(f"n_{arm}" for arm in ARMS)
+        patterns = self.frame.where("round IS NOT NULL").selectExpr(*columns)
+        return joined(patterns, self.patterns, rows, self.layout)
 
     def with_partners(
         self, rows: DataFrame, matched_only: bool = False, by_subgroup: bool = True

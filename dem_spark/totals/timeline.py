@@ -5,6 +5,7 @@ Between the two, outcomes/time/ computes the curves and each patient's influence
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,12 +17,15 @@ from pyspark.sql import functions as F
 
 from dem_spark.designs import formulas
 from dem_spark.engine.arrow import from_arrow
-from dem_spark.engine.fetch import fetch_numbers
+from dem_spark.engine.fetch import fetch, fetch_numbers
 from dem_spark.engine.sql import double, narrow_parts
 from dem_spark.errors import DemError
+from dem_spark.matching.linking import link
 from dem_spark.study import limits
 from dem_spark.study.layout import ENDS
+from dem_spark.study.values import ARMS
 from dem_spark.totals import strata
+from dem_spark.totals.covariates import VALUES_AT_MOST, sums_by_value
 from dem_spark.totals.matched import Matched
 from dem_spark.totals.tallies import EventTable, RiskSets, Scopes
 
@@ -83,6 +87,24 @@ class Timeline:
         If `crude`, every patient has the weight 1.
         """
         return self._squared_sums(influence, ["site"], F.lit(1.0), crude)
+
+    def by_value(self, terms: pd.DataFrame, squared: Collection[str]) -> pd.DataFrame:
+        """The matched patients' weighted terms, for the commonest values of the pattern's columns.
+
+        `terms` has `time` and `ending`, and then the terms. The `squared` take the weight twice.
+        """
+        layout, names = self.matched.layout, list(terms.columns)
+        lookup = from_arrow(self.counts.sparkSession, [pa.array(terms[n]) for n in names], names)
+        rows = F.broadcast(lookup).join(self._weighted(matched_only=True), names[:2])
+        totals = {n: f"patients * weight * {n}{' * weight' * (n in squared)}" for n in names[2:]}
+        sums = rows.groupBy(*link(layout)).agg(
+            *(F.expr(f"sum({formula}) AS {name}") for name, formula in totals.items())
+        )
+        counts = {name: name for name in (*(f"n_{arm}" for arm in ARMS), *totals)}
+        patterns = self.matched.with_patterns(sums)
+        values = sums_by_value(patterns, layout, layout.analysis.keys, counts)
+        commonest = F.expr("n_treated + n_control").desc(), "covariate", "level", "number"
+        return fetch(values.orderBy(*commonest).limit(VALUES_AT_MOST))
 
     def risk_sets(self, rule: strata.SumRule) -> RiskSets:
         """For the hazard ratio within clusters. It takes the times as they are, never rounded."""

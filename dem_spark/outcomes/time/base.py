@@ -15,7 +15,7 @@ from dem_spark.checks.diagnostic import Place
 from dem_spark.engine.sql import double
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
 from dem_spark.outcomes.rate_measures import rate_measures
-from dem_spark.outcomes.time import axis, contrasts, keys, oddities, wording
+from dem_spark.outcomes.time import axis, censoring, contrasts, keys, oddities, wording
 from dem_spark.outcomes.time.estimator import TimeEstimator
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Estimator
@@ -202,9 +202,12 @@ class FollowUpOutcome(Outcome):
         return rate_measures(self.time_unit)
 
     def estimator(self, clusters: Clusters) -> Estimator:
-        timeline = clusters.timeline(self.name)
-        warnings = oddities.time_warnings(timeline.events, self)
-        estimator = TimeEstimator(timeline.events, self, clusters.matched.layout.analysis, warnings)
+        timeline, analysis = clusters.timeline(self.name), clusters.matched.layout.analysis
+        warnings = [
+            *oddities.time_warnings(timeline.events, self),
+            *censoring.censoring_warnings(timeline.events, self, analysis.keys, timeline.by_value),
+        ]
+        estimator = TimeEstimator(timeline.events, self, analysis, warnings)
         estimator.ask(timeline)
         return estimator
 
