@@ -69,7 +69,7 @@ def test_it_finds_any_kind_of_column(spark, monkeypatch, settings, column, packe
 @pytest.mark.thorough
 def test_counts_and_a_merge_are_warned_as_the_patients_are(spark):
     counts = cohort().groupby(["arm", "sex", "stage", "days", "died"]).size().reset_index(name="n")
-    parts = [match(spark, own, **STUDY, count="n") for _, own in counts.groupby("arm")]
+    parts = [match(spark, own, **STUDY, count="n") for _, own in counts.groupby("stage")]
     assert not any(map(said, parts))
     assert "'stage'" in said(dem.merge(parts, spark=spark, quiet=True))
 
