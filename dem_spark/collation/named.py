@@ -28,4 +28,4 @@ class NamedResult:
 
 def time_unit(outcome: Outcome) -> str | None:
     """What its horizons and its person-time are counted in, if that is known."""
-    return next(iter(outcome.units.values()), "days" if outcome.dates else None)
+    return outcome.time_unit.name if outcome.time_unit else None

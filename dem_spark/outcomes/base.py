@@ -119,7 +119,7 @@ class Outcome(ABC):
 
     @property
     def time_unit(self) -> TimeUnit | None:
-        """That of its follow-up time, if it has one and the unit is known."""
+        """That of its follow-up or person-time, if it has one and the unit is known."""
         return None
 
     @property

@@ -90,6 +90,10 @@ class RateOutcome(ContinuousOutcome):
     def units(self) -> dict[str, TimeUnit]:
         return {self.per: self.unit} if self.unit else {}
 
+    @property
+    def time_unit(self) -> TimeUnit | None:
+        return self.unit
+
     def contradictions(self, analysis: Analysis) -> Iterator[str]:
         """Outcomes may share their person-time, which may also be a follow-up time or a mean."""
         roles = fixed_roles(analysis) | dict.fromkeys(analysis.dates, "a date of a follow-up")

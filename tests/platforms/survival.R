@@ -73,8 +73,10 @@ analyse <- function(name, d, covariates, size, at, window = c(0, Inf)) {
   }
   poisson <- glm(status == 1 ~ treated + offset(log(time - window[1])), quasipoisson, d,
                  weights = w, control = glm.control(1e-14))
-  scores <- d$w * residuals(poisson, "response") * model.matrix(poisson)
-  z <- scores %*% summary(poisson)$cov.unscaled[, 2]
+  # The model's own covariance is that of its last step but one.
+  x <- model.matrix(poisson)
+  information <- crossprod(x, d$w * fitted(poisson) * x)
+  z <- (d$w * residuals(poisson, "response") * x) %*% solve(information)[, 2]
   save(data.frame(estimate = exp(coef(poisson)[[2]]), std_error = error_of(z),
                   rate_control = exp(coef(poisson)[[1]]), median_follow_up_treated = one$median,
                   median_follow_up_control = two$median), "-rates.csv")

@@ -233,7 +233,8 @@ def test_a_competing_event_that_does_not_read_like_one_gets_a_warning(cause, war
 def test_placeholders_among_the_times_get_a_warning(odd, since, words):
     leaving = dict.fromkeys(range(3000), 3) | odd
     table = pd.DataFrame(leaving.items(), columns=["time", "patients"])
-    said = [one.text() for one in time_warnings(EventTable(table, Scopes(0, 0)), "s", "t", since)]
+    (outcome,) = study({"s": {"time": "t", "since": since}}).analysis.outcomes
+    said = [one.text() for one in time_warnings(EventTable(table, Scopes(0, 0)), outcome)]
     assert [words in text for text in said] == [True] * bool(words)
 
 
@@ -264,7 +265,8 @@ def test_flags_and_settings_say_the_same():
     [
         ({"at": 30}, "needs `time`"),
         ({"time": "t", "at": [-1]}, "`at` takes times from 0 up"),
-        ({"time": "t", "at": "1y"}, "`at` takes finite numbers"),
+        ({"time": "t", "at": "1y"}, "Set `unit`"),
+        ({"time": "t", "at": "soon"}, "`at` takes finite numbers"),
         ({"time": "t", "censor": 0}, "Did you mean 'censored'"),
         ({"time": "t", "event": 1, "no_event": 0}, "in `censored`"),
         ({"time": "t", "event": 1, "censored": [0, 1]}, "both `event` and `censored`"),
