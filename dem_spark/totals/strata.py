@@ -62,15 +62,20 @@ def _at_each_event(counts: DataFrame, matched: Matched, window: Window) -> DataF
         sums[f"at_risk_{arm}"] = f"IF({end} BETWEEN 0 AND {len(ENDS) - 1}, patients, 0L)"
         sums[f"events_{arm}"] = f"IF({end} = {EVENT} AND {in_time}, patients, 0L)"
     cluster = ["subgroup", *matched.design.variance_unit]
+    leaving = (
+        matched.with_partners(counts, matched_only=True)
+        .groupBy(*cluster, "time")
+        .agg(*(F.expr(f"sum({formula}) AS {name}") for name, formula in sums.items()))
+    )
     backwards = Frame.partitionBy(*cluster).orderBy(F.col("time").desc())
-    later = backwards.rangeBetween(Frame.unboundedPreceding, Frame.currentRow)
-    running = matched.with_partners(counts, matched_only=True).select(
+    later = backwards.rowsBetween(Frame.unboundedPreceding, Frame.currentRow)
+    running = leaving.select(
         *cluster,
         "time",
         F.lead("time").over(backwards).alias("earlier"),
-        *(F.sum(F.expr(formula)).over(later).alias(name) for name, formula in sums.items()),
+        *(F.sum(name).over(later).alias(name) for name in sums),
     )
-    # Of the rows with tied times, the last in this order has the sums over them all.
+    # Of times a rounding error apart, the last in this order has the sums over them all.
     distinct = running.where(f"earlier IS NULL OR time - earlier > {double(SAME_TIME)} * time")
     events = {
         name: F.col(name) - F.coalesce(F.lag(name).over(backwards), F.lit(0))
