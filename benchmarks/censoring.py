@@ -103,7 +103,7 @@ def study(draw: np.random.Generator, scenario: Scenario, patients: int) -> Study
     patterns = draw.integers(0, LEVELS, (sizes.shape[1], len(LEVELS)))
     patterns[:, 5:] = draw.random((len(patterns), 15)) < np.geomspace(0.01, 0.5, 15)
     group, cluster = np.divmod(np.repeat(np.arange(sizes.size), sizes.ravel()), len(patterns))
-    h = ESTIMANDS[scenario.estimand].size(*sizes, sizes.min(axis=0))
+    h = ESTIMANDS[scenario.estimand].size(sizes[0], sizes[1], sizes.min(axis=0))
     risk = 0.02 * 4.0 ** patterns[:, 0] * np.exp(patterns[:, 2] / 40)
     risk *= 1.5 ** patterns[:, 5:15].sum(axis=1)
     fails = draw.exponential(1 / (risk[cluster] * np.where(group, 1, scenario.effect)))
@@ -126,9 +126,9 @@ def main(runs: int) -> None:
     print("| Scenario | Hazard ratio |", " | ".join(f"{size:,}" for size in SIZES), "|")
     for name, scenario in (HARMLESS | HARMFUL).items():
         ratio = math.exp(study(np.random.default_rng(0), scenario, 2 * 10**6).log_hazard_ratio())
-        shares = (share_warned(scenario, n, runs if n < 10**5 else runs // 5) for n in SIZES)
+        shares = (share_warned(scenario, n, runs if n < 10**5 else runs // 10) for n in SIZES)
         print(f"| {name} | {ratio:.2f} |", " | ".join(f"{100 * s:.1f}" for s in shares), "|")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 500)
+    main(int(sys.argv[1]) if sys.argv[1:] else 1000)

@@ -26,8 +26,8 @@ from dem_spark.totals.tallies import EventTable
 if TYPE_CHECKING:
     from dem_spark.outcomes.time.base import FollowUpOutcome
 
-# benchmarks/censoring.py shows what these thresholds catch, and how often they cry wolf.
-_CLEAR_GAP, _CLEAR_RISK = 4.0, 2.0  # in standard errors
+# benchmarks/censoring.py shows what these thresholds catch, and their false alarms.
+_CLEAR = 4.0  # in standard errors
 _BIAS = math.log(1.05)
 _FEWEST = 20  # events, and patients censored before the last of them
 _CUTS = np.arange(1, 6) / 6
@@ -119,10 +119,10 @@ def _bias(values: pd.DataFrame) -> float:
     with np.errstate(divide="ignore", invalid="ignore"):
         p, q = one.kept / everyone.kept, one.expected / everyone.expected
         gap = one.gap - p * everyone.gap
-        clear = gap**2 > _CLEAR_GAP**2 * ((1 - p) ** 2 * one.gap_noise + p**2 * rest.gap_noise)
+        clear = gap**2 > _CLEAR**2 * ((1 - p) ** 2 * one.gap_noise + p**2 * rest.gap_noise)
         excess = one.observed - q * everyone.observed
         noise = (1 - q) ** 2 * one.event_noise + q**2 * rest.event_noise
-        clear &= (excess**2 > _CLEAR_RISK**2 * noise) & (p > 1e-9) & (p < 1 - 1e-9)
+        clear &= (excess**2 > _CLEAR**2 * noise) & (p > 1e-9) & (p < 1 - 1e-9)
         shares = np.clip(p + np.array([[1], [-1]]) * gap / everyone.kept, 0, 1)
         treated, control = (
             shares * one.observed / one.expected + (1 - shares) * rest.observed / rest.expected
