@@ -9,6 +9,7 @@ is. So a wording must also read well with no `values`.
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from dem_spark.checks.diagnostic import Check, Place, Severity
 from dem_spark.study.words import listing, number_text, suggest
@@ -36,10 +37,16 @@ def _subgroups(places: Sequence[Place]) -> str:
     return listing(dict.fromkeys(place.subgroup for place in places), 3)
 
 
-def _findings(places: Sequence[Place]) -> str:
-    """The places are either all of the whole study, or all of subgroups."""
+def _findings(places: Sequence[Place], horizons: Sequence[Sequence[Any]]) -> str:
+    """The places are either all of the whole study, or all of subgroups.
+
+    Each of `horizons` has an outcome whose unit is known, a time, and that time in words.
+    """
+    worded = {(outcome, time): words for outcome, time, words in horizons}
 
     def name(place: Place) -> str | None:
+        if words := worded.get((place.outcome, place.time)):
+            return f"{place.outcome} by {words}"
         if place.time is not None:
             return f"{place.outcome} at {number_text(place.time)}"
         return place.outcome if place.level is None else f"{place.outcome} = {place.level}"
@@ -505,7 +512,8 @@ EMPTY_SUBGROUPS = Check(
     lambda d: f"There are no pairs, and so no estimates, in {_subgroups(d.places)}.",
 )
 DOUBTFUL_FINDINGS = Check(
-    "doubtful_findings", lambda d, note: f"For {_findings(d.places)}, {note}."
+    "doubtful_findings",
+    lambda d, note, horizons=(): f"For {_findings(d.places, horizons)}, {note}.",
 )
 # The card and the report say this one themselves, from the rows of Table 1 that they show.
 IMBALANCE = Check("imbalance", "{text}")

@@ -100,7 +100,7 @@ class Check:
         *,
         values: Mapping[str, int] | None = None,
         places: Iterable[Place] = (),
-        **parts: Count | Address | str | list[str],
+        **parts: Count | Address | str | list[Any],
     ) -> Diagnostic:
         return Diagnostic(
             self.code,

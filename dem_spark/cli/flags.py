@@ -72,14 +72,18 @@ def _parser() -> _Parser:
 def _add_export_flags(export: argparse.ArgumentParser) -> None:
     add, switch = export.add_argument, Switch
     add("--to", required=True, metavar="FILE", help="a .csv, .xlsx, .parquet or .dta file")
-    tables = "any of the result's, pairs or table1 (default: weights)"
+    tables = "any of the result's, pairs, table1 or table2 (default: weights)"
     add("--table", dest="table_name", default="weights", metavar="NAME", help=tables)
     add("--overwrite", action=switch, help="replace the file if it exists")
     add("--seed", type=int, help="of the pairs (default: the study's)")
     add("--ratio", type=int, metavar="K", help="of the pairs: up to K controls each (default: 1)")
     add("--long", action=switch, help="the pairs as one row for each patient")
     add("--codes", action=switch, help="codes in place of labels; a .dta file gets value labels")
-    add("--masked", action=switch, help="table1 with small counts hidden, as in the report")
+    add(
+        "--masked",
+        action=switch,
+        help="table1 or table2 with small counts hidden, as in the report",
+    )
 
 
 def _add_plot_flags(plot: argparse.ArgumentParser) -> None:

@@ -19,10 +19,12 @@ from dem_spark.result.record import Record
 from dem_spark.study.words import backticked, listing, suggest
 
 _BATCH = 1 << 16
-_OPTIONS = {"pairs": ("seed", "ratio", "long"), "table1": ("masked",)}
+_TEXT_TABLES = {"table1": Result.table1, "table2": Result.table2}
+# The tables that each option goes with.
+_OPTIONS = {**dict.fromkeys(("seed", "ratio", "long"), ("pairs",)), "masked": tuple(_TEXT_TABLES)}
 _ABSENT = {
     "weights": "it was merged, or run with `weights` off. Run the study with `weights` on",
-    "follow_up": "no outcome has a `time`. Choose another table",
+    "follow_up": "no outcome has a `time` or a `date`. Choose another table",
     "sites": "the study has no `site`. Choose another table",
     "described": "the study has no `describe`. Choose another table",
 }
@@ -63,15 +65,15 @@ def held(rows: Rows, most: int, refusal: str) -> pa.Table:
 
 def table_of(result: Result, request: Request) -> Rows:
     record, name = record_of(result), request.table
-    names = [*record.tables, *LARGE_TABLES, *_OPTIONS]
+    names = [*record.tables, *LARGE_TABLES, "pairs", *_TEXT_TABLES]
     if name not in names:
         known = listing(names, len(names))
         raise DemError(f"There is no table '{name}'.{suggest(name, names)} The tables are {known}.")
-    for owner, options in _OPTIONS.items():
-        given = [key for key in options if getattr(request, key) is not None]
-        if given and owner != name:
+    for option, owners in _OPTIONS.items():
+        if getattr(request, option) is not None and name not in owners:
             raise DemError(
-                f"--{given[0]} goes only with --table {owner}. Add that, or leave it out."
+                f"--{option} goes only with --table {' or '.join(owners)}. Add that, or leave it "
+                "out."
             )
     if name == "weights" or request.long:
         rows = _pairs(result, request) if request.long else stored_rows(record, name)
@@ -87,7 +89,7 @@ def table_of(result: Result, request: Request) -> Rows:
         return stored_rows(record, name)
     table = record.tables.get(name)
     if table is None:
-        texts = result.table1(masked=bool(request.masked))
+        texts = _TEXT_TABLES[name](result, masked=bool(request.masked))
         columns = [pa.array(list(cells), pa.string()) for _, cells in texts.items()]
         table = pa.Table.from_arrays(columns, list(texts.columns))
     return Rows(name, table.schema, iter([table]), len(table))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,7 +16,7 @@ from dem_spark.stats.assembly import Estimator
 from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
-from dem_spark.stats.tables import SmallTables
+from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import formats
 from dem_spark.study.definition import FREE, Analysis, Study
 from dem_spark.study.estimands import Estimand
@@ -66,6 +67,7 @@ class Outcome(ABC):
     table: ClassVar[str] = "effects"
     crude_table: ClassVar[str | None] = "crude"
     shown_figures: ClassVar[tuple[str, ...]] = ("mean",)  # those of each group that a report has
+    events_label: ClassVar[str] = "Events"  # the name of its `weighted_events`
 
     # Its settings
 
@@ -273,12 +275,28 @@ class Outcome(ABC):
     def measures(self, horizon: float | None = None) -> Sequence[Measure]:
         """The measures of one finding. The first stands for the finding in a list."""
 
+    @property
+    def rate_measures(self) -> Sequence[Measure]:
+        """Those of its rows in the table `rates`, where its `table` is another."""
+        return ()
+
+    @property
+    def conditional_measures(self) -> Sequence[Measure]:
+        """Those of its rows in the table `conditional`."""
+        return ()
+
     @abstractmethod
     def estimator(self, clusters: Clusters) -> Estimator: ...
 
     def follow_up_lengths(self, tables: SmallTables) -> dict[str, float]:
         """How far each of its times runs in a result, by which a merge compares their units."""
         return {}
+
+    def weighted_events(
+        self, tables: SmallTables, row: Row, horizon: float | None, estimand: Estimand
+    ) -> Array | None:
+        """Each group's behind a finding, if it has any to count. `row` is that of `summary`."""
+        return None
 
     # What its estimates give away
 
@@ -289,18 +307,35 @@ class Outcome(ABC):
         `row` is the finding's in `summary`.
         """
 
+    def followed(self, tables: SmallTables, row: Row) -> Array:
+        """Each group's matchable patients who count in its estimates."""
+        return both("matchable", row)
+
     def given_away(self, tables: SmallTables, events: Array, others: Array) -> tuple[bool, bool]:
         """Whether its estimates tell the events of all its findings, and the other patients."""
         return True, True
 
     # Its words
 
-    def lines(self, estimand: Estimand) -> list[Line]:
+    def estimand_lines(self) -> list[Line]:
+        """Each group's figures under the study's estimand."""
         return []
+
+    def lines(self, estimand: Estimand) -> list[Line]:
+        """The same, with those of the 1:1 pairs."""
+        return self.estimand_lines()
 
     def moment(self, time: float) -> str:
         """A horizon in words."""
         return f"time {formats.moment(time)}"
+
+    @property
+    def window_words(self) -> str:
+        """Such as "after 30 days". It is empty if the whole follow-up counts."""
+        start, end = self.window
+        after = [f"after {self.moment(start)}"] if start else []
+        up_to = [f"up to {self.moment(end)}"] if end < math.inf else []
+        return " and ".join(after + up_to)
 
     def time_axis(self, names: Names, unit: TimeUnit | None = None) -> str:
         """The label of an axis of its time, which may be drawn in another unit than its own."""

@@ -13,11 +13,11 @@ import pyarrow as pa
 from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.outcomes.base import Line, Outcome
 from dem_spark.stats.assembly import Estimator, Rows
-from dem_spark.stats.conditional import odds_ratios
+from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO, odds_ratios
 from dem_spark.stats.distribution import Distribution, event_distribution, significant_shares
 from dem_spark.stats.effects import crude_effects, effects
 from dem_spark.stats.exact import Moments, real
-from dem_spark.stats.measure import MeanMeasure
+from dem_spark.stats.measure import MeanMeasure, Measure
 from dem_spark.stats.schemas import SCHEMAS, Row
 from dem_spark.stats.scope import Scope
 from dem_spark.stats.shapes import Array, Shapes
@@ -127,19 +127,31 @@ class MeanOutcome(Outcome):
         )
         return np.array(means) * both("matchable", row), everyone
 
-    def lines(self, estimand: Estimand) -> list[Line]:
+    @property
+    def conditional_measures(self) -> Sequence[Measure]:
+        return (CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO) if self.has_events else ()
+
+    def weighted_events(
+        self, tables: SmallTables, row: Row, horizon: float | None, estimand: Estimand
+    ) -> Array | None:
+        if not self.has_events:
+            return None
+        risks = tables.estimates("effects", estimand.name, Place.of(row))[self.measures()[0].name]
+        treated, control = both("matchable", row)
+        return np.asarray(both("mean", risks) * estimand.size(treated, control, row["pairs"]))
+
+    def estimand_lines(self) -> list[Line]:
         figure = self.measures()[0].compares
         assert figure
+        return [Line(figure.noun.capitalize(), lambda row, arm: figure.text(row[f"mean_{arm}"]))]
 
-        def mean(row: Row, arm: str) -> str:
-            return figure.text(row[f"mean_{arm}"])
-
-        name = figure.noun.capitalize()
-        lines = [Line(f"{name} in the pairs", mean, of_pairs=True)]
+    def lines(self, estimand: Estimand) -> list[Line]:
+        (mean,) = self.estimand_lines()
+        lines = [Line(f"{mean.label} in the pairs", mean.text, of_pairs=True)]
         if self.has_distribution:
             expected = Line("Expected events", lambda r, arm: f"{r[f'expected_{arm}']:,.2f}", True)
             lines = [expected, *lines, Line("Events over all matchings", _extremes, True)]
-        return lines if estimand.is_of_pairs else [Line(name, mean), *lines]
+        return lines if estimand.is_of_pairs else [mean, *lines]
 
 
 def _extremes(row: Row, arm: str) -> str:

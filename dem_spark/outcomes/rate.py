@@ -65,6 +65,7 @@ class RateOutcome(ContinuousOutcome):
     table = "rates"
     crude_table = None
     shown_figures = ("events", "person_time", "rate")
+    events_label = "Total"  # It may be a cost.
 
     @classmethod
     def parse(cls, value: Any) -> Outcome | None:
@@ -290,6 +291,11 @@ class RateOutcome(ContinuousOutcome):
         )
         return both("with_event", matched), both("with_event", crude)
 
+    def weighted_events(
+        self, tables: SmallTables, row: Row, horizon: float | None, estimand: Estimand
+    ) -> Array:
+        return both("events", self._stored(tables, [estimand.name], row["subgroup"]))
+
     def given_away(self, tables: SmallTables, events: Array, others: Array) -> tuple[bool, bool]:
         """Only a group whose counts are 0 or 1 tells how many had no event."""
         crude = self._stored(tables, [CRUDE], "all")
@@ -301,6 +307,9 @@ class RateOutcome(ContinuousOutcome):
         return next(filter(None, rows))[self.measures()[0].name]
 
     def lines(self, estimand: Estimand) -> list[Line]:
+        return self.estimand_lines()
+
+    def estimand_lines(self) -> list[Line]:
         rate, per_year = self.measures()[0].compares, self.unit.per_year if self.unit else 1
         assert rate
         time = "Person-years" if self.unit else "Person-time"

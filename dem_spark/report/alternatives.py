@@ -7,6 +7,7 @@ from dem_spark.report.characteristic import Characteristic
 from dem_spark.report.dots import SERIES
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.report.tables import estimates
+from dem_spark.report.time_axis import duration
 from dem_spark.study import formats
 from dem_spark.study.words import counted
 
@@ -14,14 +15,17 @@ _NAMED = 6
 
 
 def curves(shown: Shown, section: Section) -> str:
+    groups, outcome = shown.curves[section.outcome.name].groups, section.outcome
+    bands = "confidence bands and " if any(curve.band for curve in groups.values()) else ""
+    time = "" if outcome.time_unit else "time "
     ends = (
         f"{formats.percent(float(curve.risks[-1]))} by "
-        f"{section.outcome.moment(curve.times[-1])} with {shown.labels[arm]}"
-        for arm, curve in shown.curves[section.outcome.name].groups.items()
+        f"{time}{duration(outcome, curve.times[-1])} with {shown.labels[arm]}"
+        for arm, curve in groups.items()
     )
     return (
-        f"Cumulative incidence of {section.title} in the two matched groups, with the numbers at "
-        f"risk. It reaches {', and '.join(ends)}."
+        f"Cumulative incidence of {section.title} in the two matched groups, with {bands}the "
+        f"numbers at risk. It reaches {', and '.join(ends)}."
     )
 
 

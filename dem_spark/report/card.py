@@ -87,7 +87,7 @@ def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
 
 
 def _in_full(shown: Shown, section: Section) -> Block:
-    notes = [*section.outcome.notes(shown.names), wording.luck(shown, section.lead)]
+    notes = [*wording.notes(shown, section), wording.luck(shown, section.lead)]
     return Block(section.title, section_tables(shown, section), notes)
 
 

@@ -30,22 +30,30 @@ SERIES = {
     "representation": {"represented": ("Matchable patients, against those with no match", FILLED)},
 }
 
-_LABEL_WIDTH, _LABEL_LINES, _LINE = 30, 6, 0.125
+_LABEL_WIDTH, _LABEL_LENGTH, _LINE = 30, 180, 0.125
 _SHEET = 7.8  # inches, for the rows
 
 
 class Rows:
     """Labels down the left. A row grows with its label, and `middles` are in inches."""
 
-    def __init__(self, labels: Sequence[str], least: float) -> None:
-        self._labels = [fitted(label, _LABEL_WIDTH, _LABEL_LINES) for label in labels]
+    def __init__(self, labels: Sequence[str], least: float, width: int = _LABEL_WIDTH) -> None:
+        self._labels = [fitted(label, width, _LABEL_LENGTH // width) for label in labels]
         heights = [max(least, 0.06 + _LINE * (1 + label.count("\n"))) for label in self._labels]
         self.heights, self._ends = heights, np.cumsum(heights)
         self.middles, self.height = self._ends - np.array(heights) / 2, float(self._ends[-1])
 
-    def draw(self, chart: Chart, top: float, neutral: int = 0, right: float = 0.2) -> Axes:
+    @property
+    def width(self) -> float:
+        """In inches, from the figure's edge."""
         widest = max(len(line) for label in self._labels for line in label.split("\n"))
-        left = 0.4 + 0.068 * max(10, widest)
+        return 0.4 + 0.068 * max(10, widest)
+
+    def draw(
+        self, chart: Chart, top: float, neutral: int = 0, right: float = 0.2, gap: float = 0
+    ) -> Axes:
+        """`gap` leaves room between the labels and the axes."""
+        left = self.width + gap
         axes = chart.panel(left, top, right, self.height)
         axes.use_sticky_edges = False
         axes.set(ylim=(self.height, 0), yticks=[])
@@ -53,7 +61,7 @@ class Rows:
         axes.xaxis.set_major_locator(MaxNLocator(4 if left + right > 3 else 5))
         axes.axvline(neutral, color=INK, linewidth=0.8, zorder=1)
         for middle, label in zip(self.middles, self._labels, strict=True):
-            chart.write(left - 0.1, top + middle, label, ha="right", size=8.5, linespacing=1)
+            chart.write(self.width - 0.1, top + middle, label, ha="right", size=8.5, linespacing=1)
         across = axes.get_yaxis_transform()
         axes.hlines(self._ends[:-1], 0, 1, transform=across, color=GREY, linewidth=0.3, zorder=0)
         return axes

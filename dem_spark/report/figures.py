@@ -98,7 +98,9 @@ def _survival(shown: Shown, outcome: str | None) -> Chart:
     chosen = next((section for section in timed if outcome in (None, section.outcome.name)), None)
     if not chosen:
         choices = f": {listing(section.outcome.name for section in timed)}" if timed else ""
-        raise DemError(f"This plot needs an outcome of the study that has a `time`{choices}.")
+        raise DemError(
+            f"This plot needs an outcome of the study that has a `time` or a `date`{choices}."
+        )
     if not shown.has_pairs:
         return message("Nothing matched, so there are no curves to draw.")
     if chosen.outcome.name not in shown.curves:

@@ -9,16 +9,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from dem_spark.report.canvas import WIDTH, Chart, fitted
+from dem_spark.report.canvas import MUTED, WIDTH, Chart, fitted
 from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend, sheets
-from dem_spark.report.reasons import MASKED, Reason, caption
+from dem_spark.report.reasons import MASKED, Noted, Reason, caption
 from dem_spark.report.shown import Finding, Shown
 from dem_spark.report.wording import interaction, whom
 from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
+from dem_spark.study.formats import printable
 
 _FIGURES = 1.15  # inches, for the numbers on the right
+_SUBGROUP_WIDTH = 18  # in characters, which leaves room for the pairs and the events
 BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
 _Panels = dict[tuple[Measure, Any], list[Finding]]  # by measure, and outcome
 _ENDS = ("ci_low", "estimate", "ci_high")
@@ -42,31 +44,43 @@ def _panels(shown: Shown, findings: list[Finding], wanted: str | None = None) ->
 
 
 def _rows(shown: Shown, findings: list[Finding]) -> Rows:
-    by = shown.analysis.by
-    return Rows([f.subgroup_name if by else f.title if f.when else f.name for f in findings], 0.3)
+    if shown.analysis.by:
+        return Rows([finding.subgroup_name for finding in findings], 0.3, _SUBGROUP_WIDTH)
+    return Rows([finding.title if finding.when else finding.name for finding in findings], 0.3)
 
 
 def on_sheets(shown: Shown, findings: list[Finding]) -> list[list[Finding]]:
     """A panel is divided only if it needs more than a page."""
     panels = _panels(shown, findings).values()
     parts = [part for panel in panels for part in sheets(panel, _rows(shown, panel).heights)]
-    pages = sheets(parts, (_rows(shown, part).height + 0.9 for part in parts))
+    pages = sheets(parts, (_rows(shown, part).height + 1.1 for part in parts))
     return [[finding for part in page for finding in part] for page in pages]
 
 
-def reasons(findings: list[Finding]) -> list[Reason]:
-    """Why rows are masked, or lack their crude mark."""
-    every = (why for f in findings for why in (f.masked_for, f.crude_masked_for) if why)
+def reasons(shown: Shown, findings: list[Finding]) -> list[Reason]:
+    """Why rows are masked, or lack their crude mark or their events."""
+    every = [why for f in findings for why in (f.masked_for, f.crude_masked_for) if why]
+    if shown.analysis.by:
+        every += [text.reason for f in findings for text in f.events if isinstance(text, Noted)]
     return list(dict.fromkeys(every))
+
+
+def _events_note(shown: Shown, findings: list[Finding]) -> str:
+    labels = list(dict.fromkeys(f.outcome.events_label for f in findings if f.events))
+    if not (shown.analysis.by and labels):
+        return ""
+    treated, control = (printable(label, 60) for label in shown.labels.values())
+    return f"{' and '.join(labels)}: weighted, with {treated} above {control}."
 
 
 def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
     by, panels = bool(shown.analysis.by), _panels(shown, chosen, wanted)
     rows = [_rows(shown, panel) for panel in panels.values()]
     entries = _entries(shown, panels)
-    top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.4 if by else 0.15, 0.5 + 0.15 * by
+    top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.58 if by else 0.15, 0.5 + 0.15 * by
     height = top + sum(above + labels.height + below for labels in rows) + 0.35
-    chart = Chart(height, caption(reasons(chosen), shown.min_cell))
+    notes = [_events_note(shown, chosen), caption(reasons(shown, chosen), shown.min_cell)]
+    chart = Chart(height, " ".join(filter(None, notes)))
     chart.describe(f"Matched: {whom(shown.estimand)}. Crude: all patients.")
     legend(chart, entries.items())
     for ((measure, _), findings), labels in zip(panels.items(), rows, strict=True):
@@ -105,7 +119,9 @@ def _panel(
 ) -> None:
     texts = [_text(finding, measure) for finding in findings]
     widest = max(len(line) for text in texts for line in text.split("\n"))
-    axes = rows.draw(chart, top, int(measure.is_ratio), max(_FIGURES, 0.15 + 0.062 * widest))
+    gap = _counts(chart, top, rows, findings) if shown.analysis.by else 0
+    right = max(_FIGURES, 0.15 + 0.062 * widest)
+    axes = rows.draw(chart, top, int(measure.is_ratio), right, gap)
     matched, crude = (
         [getattr(f, part)[measure] for f in findings] for part in ("effects", "crude")
     )
@@ -121,6 +137,25 @@ def _panel(
     axes.set_xlabel(measure.axis or measure.label)
     if measure.is_ratio:
         as_ratios(axes)
+
+
+def _counts(chart: Chart, top: float, rows: Rows, findings: list[Finding]) -> float:
+    """Write each row's pairs and events after its label, and give the inches that they take."""
+    columns = {"Pairs": [finding.pairs for finding in findings]}
+    if any(finding.events for finding in findings):
+        columns[findings[0].outcome.events_label] = [
+            MASKED if MASKED in finding.events else "\n".join(finding.events)
+            for finding in findings
+        ]
+    taken = 0.0
+    for heading, texts in columns.items():
+        widest = max(len(line) for text in (heading, *texts) for line in text.split("\n"))
+        taken += 0.1 + 0.064 * widest
+        edge = rows.width + taken - 0.12
+        chart.write(edge, top - 0.1, heading, ha="right", size=7.5, color=MUTED)
+        for middle, text in zip(rows.middles, texts, strict=True):
+            chart.write(edge, top + middle, text, ha="right", size=7.5, linespacing=1)
+    return taken
 
 
 def _text(finding: Finding, measure: Measure) -> str:

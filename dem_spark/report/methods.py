@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
+from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.estimands import ATC, ATE, ATM, ATT
 from dem_spark.study.layout import Status
@@ -21,6 +23,11 @@ _ESTIMATES = {
     ATT: _WEIGHTED + "the controls were weighted to the number of treated patients",
     ATC: _WEIGHTED + "the treated patients were weighted to the number of controls",
     ATE: _WEIGHTED + "each group was weighted to the number of patients in both",
+}
+_WITHIN = {
+    CONDITIONAL_ODDS_RATIO: "the odds ratio from conditional logistic regression",
+    MH_ODDS_RATIO: "the Mantel–Haenszel odds ratio",
+    STRATIFIED_HAZARD_RATIO: "the hazard ratio from a Cox model stratified by cluster",
 }
 
 
@@ -49,10 +56,12 @@ def methods(shown: Shown) -> str:
         sentences += [
             _outcomes(shown),
             *(text for outcome in analysis.outcomes for text in outcome.method(shown.names)),
+            *_follow_up(shown),
             f"Effects describe {shown.estimand.whom} (estimand {shown.estimand.name}), with "
             f"{shown.confidence} Wald intervals from a variance stratified by matched cluster.",
             "The intervals are for patients with this study's mix of covariates.",
             _sites(shown) if shown.allows_for_sites else "",
+            _conditional(shown),
             "Differences between subgroups were tested by Cochran's Q." if analysis.by else "",
         ]
     differing = enumerated([*map(named, shown.imbalance)])
@@ -88,6 +97,41 @@ def _outcomes(shown: Shown) -> str:
         return f"The {'outcomes were' if names[1:] else 'outcome was'} {enumerated(names)}."
     lacking = lacking if names[1:] else "it"
     return f"The analysis of {enumerated(names)} excluded patients who lacked {lacking}."
+
+
+def _follow_up(shown: Shown) -> list[str]:
+    """What the time outcomes have in common, as far as the result holds it."""
+    timed = [outcome for outcome in shown.analysis.outcomes if outcome.has_curves]
+    sentences = []
+    if shown.rates:
+        has_unit = any(outcome.time_unit for outcome in timed)
+        sentences.append(
+            "Rates are weighted events over weighted person-time"
+            + (", with 365.25 days to a year" if has_unit else "")
+            + ", and were compared by their ratio and difference. The median follow-up is from "
+            "the weighted reverse Kaplan–Meier curve."
+        )
+    if any(curve.band for curves in shown.curves.values() for curve in curves.groups.values()):
+        sentences.append(
+            f"The curves' {shown.confidence} confidence bands are pointwise, on the log(−log) "
+            "scale, from a robust variance that takes the patients as independent."
+        )
+    if timed:
+        sentences.append(
+            "For follow-up time, variances are from each patient's influence on the estimate, and "
+            "censoring was assumed to be independent in each group."
+        )
+    return sentences
+
+
+def _conditional(shown: Shown) -> str:
+    measures = dict.fromkeys(c.measure for finding in shown.overall for c in finding.conditional)
+    if not measures:
+        return ""
+    return (
+        "Beside these marginal effects, we give estimates within the matched clusters, from all "
+        f"matchable patients with no weights: {enumerated([_WITHIN[m] for m in measures])}."
+    ) + (" Their intervals do not allow for the sites." if shown.analysis.site else "")
 
 
 def _sites(shown: Shown) -> str:

@@ -132,7 +132,7 @@ def _results(shown: Shown) -> dict[str, Any]:
             _image(forest(shown, sheet), alternatives.forest(sheet))
             for sheet in on_sheets(shown, findings)
         ],
-        "forest_masked": reasons(findings),
+        "forest_masked": reasons(shown, findings),
         "forest_omits": len(shown.findings) - len(findings),
         "tables": " or ".join(dict.fromkeys(section.outcome.table for section in shown.sections)),
         "outcomes": [_in_full(shown, section, findings) for section in full],
@@ -149,8 +149,7 @@ def _subgroups(
 
 
 def _in_full(shown: Shown, section: Section, drawn: list[Finding]) -> dict[str, Any]:
-    lead, outcome = section.lead, section.outcome
-    notes = outcome.notes(shown.names)
+    lead, notes = section.lead, wording.notes(shown, section)
     ratio = next((row for measure, row in lead.effects.items() if measure.has_e_value), {})
     return {
         "title": section.title,

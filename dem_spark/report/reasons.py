@@ -70,6 +70,11 @@ class Reason(Enum):
         "so several figures are rounded or masked together.",
         "another `at`, such as one that ends earlier or with the follow-up",
     )
+    DISCORDANT = (
+        "The estimate and its interval would reveal {small}: of the pairs in which one patient "
+        "had the event, or both, or neither.",
+        f"a wider cohort in `where`, or {_MORE_MATCHES}",
+    )
     ROUND = (
         "What this round adds, or another, would reveal {small}. The rounds add up to the whole "
         "study, so their figures are masked together.",

@@ -14,6 +14,7 @@ from dem_spark.outcomes.base import Outcome
 from dem_spark.reading.names import Names
 from dem_spark.report.characteristic import Characteristic, RowNames
 from dem_spark.report.reasons import Noted, Reason
+from dem_spark.report.time_axis import TimeAxis
 from dem_spark.stats.distribution import Distribution
 from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
@@ -23,6 +24,14 @@ from dem_spark.study.estimands import Estimand
 from dem_spark.study.values import ARMS
 
 Variable = tuple[str, str | None, float | None]  # an outcome, its level and its horizon
+
+
+class Conditional(NamedTuple):
+    """An estimate within clusters."""
+
+    measure: Measure
+    row: Row  # Where it is masked, every figure is None.
+    masked_for: Reason | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +53,12 @@ class Finding:
     crude: dict[Measure, Row]
     masked_for: Reason | None
     crude_masked_for: Reason | None
+    events: Sequence[str] = ()  # each group's, weighted, if it has any to count
     # Only the whole study has these.
     crude_events: Sequence[str] = ()
     summary: Row = field(default_factory=dict)
     distributions: Sequence[Distribution] = ()
+    conditional: Sequence[Conditional] = ()
 
     @property
     def masked(self) -> bool:
@@ -83,7 +94,8 @@ class Finding:
         values = self.outcome.event if self.level is None else (self.level,)
         if self.outcome.value_column != self.outcome.name:  # The name was chosen to say it all.
             values = ()
-        return self.names.outcome(self.outcome.name, values)
+        name, window = self.names.outcome(self.outcome.name, values), self.outcome.window_words
+        return f"{name} ({window})" if window else name
 
     @property
     def when(self) -> str:
@@ -133,15 +145,23 @@ class Curve(NamedTuple):
 
     times: Array  # the corners of its line
     risks: Array
+    band: tuple[Array, Array] | None  # the lower and the upper limit at each corner
     pooled: bool  # whether steps were taken together to hide a small count
     at_risk: dict[float, AtRisk]  # at the ticks and the horizons
-    totals: Sequence[str]  # the patients with the event, with a competing one, and censored
+    # The patients with the event, with a competing one, censored, and gone before the window.
+    totals: Sequence[str]
 
 
 class Curves(NamedTuple):
     groups: dict[str, Curve]
-    ticks: Array
-    end: float
+    axis: TimeAxis
+
+
+class Rates(NamedTuple):
+    """Those of a time outcome in the whole study."""
+
+    finding: Finding  # Its rows hold each group's person-time and rate too.
+    median_follow_up: Sequence[str]  # each group's
 
 
 class Box(NamedTuple):
@@ -200,6 +220,7 @@ class Shown:
     has_pairs: bool
     findings: list[Finding]
     curves: dict[str, Curves]  # of the time outcomes whose hazard ratio is not masked
+    rates: dict[str, Rates]  # of the time outcomes, unless the result was stored without them
     rounds: list[Round]
     rounds_of: Variable | None  # the finding that they follow
     characteristics: list[Characteristic]

@@ -7,6 +7,7 @@ from dem_spark.outcomes.time.contrasts import RMST_DIFFERENCE
 from dem_spark.report.reasons import Reason, masked
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.stats.measure import Measure
+from dem_spark.stats.schemas import Row
 from dem_spark.study import formats
 from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.values import ARMS
@@ -18,7 +19,7 @@ class EffectTable(Table):
     """Its estimates and p-values are set flush left, like its labels."""
 
 
-def _heading(shown: Shown, what: str) -> str:
+def heading(shown: Shown, what: str) -> str:
     return f"{what} ({shown.confidence} CI){marked(shown, ', {}')}"
 
 
@@ -39,15 +40,58 @@ def estimates(finding: Finding, measure: Measure) -> tuple[str, str]:
 
 
 def effect_table(shown: Shown, finding: Finding) -> Table:
-    rows = EffectTable([["", _heading(shown, "Matched"), "", "Crude"]])
+    rows = EffectTable([["", heading(shown, "Matched"), "", "Crude"]])
     indent = "  " if finding.when else ""
     if finding.when:
         rows.append([f"By {finding.when}", "", "", ""])
     for measure, row in finding.effects.items():
         matched, crude = estimates(finding, measure)
-        p = "" if row["p_value"] is None else formats.p_value(row["p_value"])
-        rows.append([indent + measure.label, matched, p, crude])
+        rows.append([indent + measure.title, matched, p_value(row), crude])
     return rows
+
+
+def p_value(row: Row) -> str:
+    return "" if row["p_value"] is None else formats.p_value(row["p_value"])
+
+
+def conditional_table(shown: Shown, finding: Finding) -> Table:
+    rows = EffectTable([["", f"Within clusters ({shown.confidence} CI)", ""]])
+    for measure, row, reason in finding.conditional:
+        rows.append([measure.label, _unless(reason, measure.text(row)), p_value(row)])
+    return rows
+
+
+def rate_rows(shown: Shown, whole: Finding, whom: str = "") -> Table:
+    """A time outcome's figures by group, for its finding on the whole follow-up."""
+    outcome, rates = whole.outcome, shown.rates.get(whole.outcome.name)
+    rows = [[f"Events, weighted{whom}", *whole.events]] if whole.events else []
+    if not rates:
+        return rows
+    finding, unit = rates.finding, outcome.time_unit
+    row, figure = finding.effects[finding.measure], finding.measure.compares
+    assert figure
+    times = [
+        _unless(
+            finding.masked_for,
+            formats.mean((row[f"person_time_{arm}"] or 0) / (unit.per_year if unit else 1)),
+        )
+        for arm in ARMS
+    ]
+    return [
+        *rows,
+        [f"{'Person-years' if unit else 'Person-time'}, weighted{whom}", *times],
+        [f"Rate{figure.unit}{whom}", *compared(finding, finding.measure)],
+        [f"Median follow-up{whom}", *rates.median_follow_up],
+    ]
+
+
+def restricted_mean_row(finding: Finding, whom: str = "") -> list[str]:
+    outcome, measure = finding.outcome, finding.measure_named(RMST_DIFFERENCE.name)
+    assert measure
+    start = f" from {outcome.moment(outcome.window.start)}" if outcome.window.start else ""
+    unit = f", in {outcome.time_unit.name}" if outcome.time_unit else ""
+    label = f"Restricted mean (RMST){start} to {finding.when}{unit}{whom}"
+    return [label, *compared(finding, measure)]
 
 
 def patient_table(shown: Shown) -> Table:
@@ -81,30 +125,34 @@ def curve_tables(shown: Shown, section: Section) -> list[Table]:
     """For an outcome that has curves: its risks at the horizons, its effects, and the details."""
     curves, whom = shown.curves.get(section.outcome.name), marked(shown)
     groups = list(curves.groups.values()) if curves else []
-    heading = ["", *shown.labels.values()]
+    labels, whole = ["", *shown.labels.values()], section.findings[-1]
     horizons = [finding for finding in section.findings if finding.time is not None]
-    risks, details = [heading], [heading]
+    risks, details = [labels], [labels]
     for finding in horizons:
-        risks.append([f"Risk by {finding.when}{whom}", *_compared(finding, RISK_DIFFERENCE)])
-        label = f"Restricted mean (RMST) to {finding.when}{whom}"
-        details.append([label, *_compared(finding, RMST_DIFFERENCE)])
+        risks.append([f"Risk by {finding.when}{whom}", *compared(finding, RISK_DIFFERENCE)])
+        details.append(restricted_mean_row(finding, whom))
+    risks += rate_rows(shown, whole, whom)
     for finding in (finding for finding in horizons if finding.known and groups):
         at_risk = (group.at_risk[finding.time or 0].text() for group in groups)
         details.append([f"At risk at {finding.when}, weighted{whom}", *at_risk])
-    undrawn = masked(section.findings[-1].masked_for or Reason.ENDINGS)
-    totals = [group.totals for group in groups] or [[undrawn] * 3] * 2
-    event, competing, censoring = zip(*totals, strict=True)
+    undrawn = masked(whole.masked_for or Reason.ENDINGS)
+    totals = [group.totals for group in groups] or [[undrawn] * 4] * 2
+    event, competing, censoring, early = zip(*totals, strict=True)
+    if start := section.outcome.window.start:
+        details.append([f"Matchable, not followed beyond {section.outcome.moment(start)}", *early])
     details.append(["Matchable, with the event", *event])
     if section.outcome.competing_events(shown.names):
         details.append(["Matchable, with a competing event", *competing])
     details.append(["Matchable, with censoring", *censoring])
-    details.append(["Crude events/patients", *section.findings[-1].crude_events])
+    details.append(["Crude events/patients", *whole.crude_events])
     first, *others = (effect_table(shown, finding) for finding in section.findings)
     effects = EffectTable(first + [row for table in others for row in table[1:]])
-    return [risks, effects, details] if horizons else [effects, details]
+    if rates := shown.rates.get(section.outcome.name):
+        effects += effect_table(shown, rates.finding)[1:]
+    return [risks, effects, details]
 
 
-def _compared(finding: Finding, measure: Measure) -> list[str]:
+def compared(finding: Finding, measure: Measure) -> list[str]:
     figure, row = measure.compares, finding.effects[measure]
     assert figure
     if finding.masked_for:
@@ -115,14 +163,17 @@ def _compared(finding: Finding, measure: Measure) -> list[str]:
 def section_tables(shown: Shown, section: Section) -> list[Table]:
     """The tables of an outcome that is given in full."""
     if section.outcome.has_curves:
-        return curve_tables(shown, section)
-    return [table(shown, section.lead) for table in (effect_table, outcome_table)]
+        tables = curve_tables(shown, section)
+    else:
+        tables = [table(shown, section.lead) for table in (effect_table, outcome_table)]
+    tables.append(conditional_table(shown, section.findings[-1]))
+    return [table for table in tables if table[1:]]
 
 
 def subgroup_table(shown: Shown, findings: list[Finding]) -> Table:
     kinds = {f.measure.label if f.measure.is_ratio else "Difference" for f in findings}
     what = kinds.pop() if len(kinds) == 1 else "Estimate"
-    return [["", "Pairs", _heading(shown, what), "Crude"]] + [
+    return [["", "Pairs", heading(shown, what), "Crude"]] + [
         [f.title if f.subgroup == "all" else f.subgroup_name, f.pairs, *estimates(f, f.measure)]
         for f in findings
     ]

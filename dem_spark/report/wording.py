@@ -17,6 +17,7 @@ TWO_UNCERTAINTIES = (
     "The interval is the sampling error. The range and the shares show only how much the choice "
     "of a single matching would matter."
 )
+WITHIN_CLUSTERS = "An estimate within clusters uses no weights, and often lies further from 1."
 
 
 def title(shown: Shown) -> str:
@@ -200,10 +201,23 @@ def _among(shown: Shown) -> str:
     return f"Among {who} who have {kind} in the other group ({size})"
 
 
+def notes(shown: Shown, section: Section) -> list[str]:
+    """Those of an outcome that is given in full."""
+    texts = section.outcome.notes(shown.names)
+    rows = [estimate.row for estimate in section.findings[-1].conditional]
+    if any(row["estimate"] is not None for row in rows):
+        texts.append(WITHIN_CLUSTERS)
+    remarks = dict.fromkeys(row["note"] for row in rows if row["note"])
+    return [*texts, *(f"Within clusters, {remark}." for remark in remarks)]
+
+
 def further_notes(shown: Shown, sections: list[Section]) -> list[str]:
     """The notes of the outcomes that get only a row each."""
     outcomes, names = dict.fromkeys(section.outcome for section in sections), shown.names
-    return [f"{names.column(o.name)}: {note}" for o in outcomes for note in o.notes(names)]
+    texts = [f"{names.column(o.name)}: {note}" for o in outcomes for note in o.notes(names)]
+    if any(outcome.name in shown.rates for outcome in outcomes):
+        texts.append("Their events and rates are in the result's `table2()`.")
+    return texts
 
 
 def mentions_pairs(shown: Shown, sections: list[Section]) -> bool:

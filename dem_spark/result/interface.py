@@ -14,6 +14,7 @@ from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.report.card import card_html, card_text
 from dem_spark.report.table1 import table1
+from dem_spark.report.table2 import table2
 from dem_spark.result.destination import Destination
 from dem_spark.result.folder import report_of, store
 from dem_spark.result.record import Record
@@ -176,6 +177,11 @@ class Result:
     def table1(self, *, masked: bool = False) -> pd.DataFrame:
         """A paper's Table 1, as text. If `masked`, it hides small counts as the report does."""
         heading, *rows = table1(self._record.shown(masked))
+        return pd.DataFrame(rows, columns=heading, dtype=object)
+
+    def table2(self, *, masked: bool = False) -> pd.DataFrame:
+        """A paper's table of outcomes, as text. If `masked`, it hides what the report does."""
+        heading, *rows = table2(self._record.shown(masked))
         return pd.DataFrame(rows, columns=heading, dtype=object)
 
     def report(self) -> Report:

@@ -91,7 +91,7 @@ def assemble(
     ]
     for name, estimator in estimators.items():
         warnings += estimator.warnings(whole, partial(values_of, name))
-    warnings += cautions.effect_warnings(estimates, analysis.estimand)
+    warnings += cautions.effect_warnings(estimates, analysis)
     return Assembled(tables, warnings, balanced.identifiers)
 
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.reading.cleaning.vocabulary import alike
 from dem_spark.stats.effects import ORDINARY
 from dem_spark.stats.schemas import Row
-from dem_spark.study.definition import Study
-from dem_spark.study.estimands import Estimand
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.values import ARMS, EMPTY
 from dem_spark.study.words import listing, positions, suggest
 
@@ -35,24 +35,26 @@ def match_warnings(summary: list[Row]) -> Iterator[Diagnostic]:
     yield from _doubts([row for row in summary if row.get("p_cmh", 0) is None], _UNTESTED)
 
 
-def effect_warnings(effects: list[Row], estimand: Estimand) -> Iterator[Diagnostic]:
+def effect_warnings(effects: list[Row], analysis: Analysis) -> Iterator[Diagnostic]:
     """The notes of the study's own estimand. Those of the others stand in the tables alone."""
     concerned: dict[str, list[Row]] = defaultdict(list)
     for row in effects:
-        for note in row["notes"] if row["estimand"] == estimand.name else ():
+        for note in row["notes"] if row["estimand"] == analysis.estimand.name else ():
             if note not in ORDINARY:
                 concerned[note].append(row)
+    timed = (outcome for outcome in analysis.outcomes if outcome.time_unit)
+    horizons = [[outcome.name, at, outcome.moment(at)] for outcome in timed for at in outcome.at]
     for note, rows in concerned.items():
-        yield from _doubts(rows, note)
+        yield from _doubts(rows, note, horizons)
 
 
-def _doubts(rows: list[Row], note: str) -> Iterator[Diagnostic]:
+def _doubts(rows: list[Row], note: str, horizons: Sequence[list[Any]] = ()) -> Iterator[Diagnostic]:
     """One for the outcomes that are concerned as a whole, and one for those only in subgroups."""
     places = list(map(Place.of, rows))
     whole = dict.fromkeys(place for place in places if place.subgroup == "all")
     parts = [place for place in places if place._replace(subgroup="all") not in whole]
     for concerned in filter(None, (list(whole), parts)):
-        yield catalog.DOUBTFUL_FINDINGS(places=concerned, note=note)
+        yield catalog.DOUBTFUL_FINDINGS(places=concerned, note=note, horizons=list(horizons))
 
 
 def group_warnings(balance: list[Row], study: Study) -> Iterator[Diagnostic]:

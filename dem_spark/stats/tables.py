@@ -29,6 +29,9 @@ class Survival(NamedTuple):
     n_events: Array
     n_competing: Array
     n_censored: Array
+    events: Array
+    ci_low: Array  # NaN where the risk is 0 or 1, or the result was stored without a band
+    ci_high: Array
 
     @property
     def totals(self) -> list[int]:
@@ -46,6 +49,16 @@ class Survival(NamedTuple):
 
     def events_by(self, time: float) -> int:
         return int(self.n_events[: self._first_after(time)].sum())
+
+    def weighted_events_by(self, time: float) -> float:
+        return float(self.events[: self._first_after(time)].sum())
+
+    def band_at(self, time: float) -> tuple[float, float]:
+        """The limits of the risk. Where it has none, both are the risk itself."""
+        last = self._first_after(time) - 1
+        if last < 0 or np.isnan(self.ci_low[last]):
+            return self.risk_by(time), self.risk_by(time)
+        return float(self.ci_low[last]), float(self.ci_high[last])
 
     def risk_by(self, time: float) -> float:
         return float(self.risk[: self._first_after(time)].max(initial=0))

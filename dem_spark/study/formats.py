@@ -60,6 +60,11 @@ def mean(value: float | None) -> str:
     return f"{value:,.2f}" if abs(value) >= 10 else significant(value)
 
 
+def weighted(count: float) -> str:
+    """A sum of weights, which reads as 0 only if it is."""
+    return "<0.1" if 0 < count < 0.05 else f"{count:,.1f}"
+
+
 def moment(time: float) -> str:
     return f"{time:.10g}"
 

@@ -17,6 +17,7 @@ from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
 from dem_spark.outcomes.rate_measures import rate_measures
 from dem_spark.outcomes.time import axis, censoring, contrasts, keys, oddities, wording
 from dem_spark.outcomes.time.estimator import TimeEstimator
+from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Estimator
 from dem_spark.stats.measure import MeanMeasure, Measure
@@ -25,6 +26,7 @@ from dem_spark.stats.shapes import Array
 from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import parsers
 from dem_spark.study.definition import FREE, Analysis
+from dem_spark.study.estimands import Estimand
 from dem_spark.study.layout import ENDS, EVENT, Indicator
 from dem_spark.study.times import DAYS, Day, Length, TimeUnit, Window, columns_among
 from dem_spark.study.values import ARMS
@@ -194,12 +196,17 @@ class FollowUpOutcome(Outcome):
     # Its estimates
 
     def measures(self, horizon: float | None = None) -> Sequence[Measure]:
-        return (contrasts.HAZARD_RATIO,) if horizon is None else contrasts.AT_HORIZON
+        if horizon is None:
+            return (contrasts.HAZARD_RATIO,)
+        return contrasts.at_horizon(self.time_unit)
 
     @property
     def rate_measures(self) -> Sequence[MeanMeasure]:
-        """Those of its rows in the table `rates`."""
         return rate_measures(self.time_unit)
+
+    @property
+    def conditional_measures(self) -> Sequence[Measure]:
+        return (STRATIFIED_HAZARD_RATIO,) if self.stratified else ()
 
     def estimator(self, clusters: Clusters) -> Estimator:
         timeline, analysis = clusters.timeline(self.name), clusters.matched.layout.analysis
@@ -220,6 +227,17 @@ class FollowUpOutcome(Outcome):
         matchable = [curve.events_by(math.inf if horizon is None else horizon) for curve in curves]
         crude = tables.estimates("crude", None, Place.of(row)._replace(time=horizon))
         return np.array(matchable), both("events", crude[self.measures(horizon)[0].name])
+
+    def weighted_events(
+        self, tables: SmallTables, row: Row, horizon: float | None, estimand: Estimand
+    ) -> Array:
+        curves = (tables.survival(row["subgroup"], self.name, arm) for arm in ARMS)
+        last = math.inf if horizon is None else horizon
+        return np.array([curve.weighted_events_by(last) for curve in curves])
+
+    def followed(self, tables: SmallTables, row: Row) -> Array:
+        curves = (tables.survival(row["subgroup"], self.name, arm) for arm in ARMS)
+        return np.array([sum(curve.totals) for curve in curves])
 
     # Its words
 

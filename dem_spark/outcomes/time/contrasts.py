@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from dem_spark.outcomes.rate_measures import NO_PERSON_TIME, rate_measures
 from dem_spark.outcomes.time.cox import log_hazard_ratio
 from dem_spark.outcomes.time.curves import Curve, still_there
 from dem_spark.stats.effects import NO_EVENTS, OUTSIDE_WINDOW
-from dem_spark.stats.measure import GroupFigure, Measure
+from dem_spark.stats.measure import GroupFigure, Measure, Unit
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.study import formats
 from dem_spark.study.layout import CENSORED, ENDS, EVENT
-from dem_spark.study.times import SAME_TIME, Window
+from dem_spark.study.times import SAME_TIME, TimeUnit, Window
 from dem_spark.study.values import ARMS
 
 RMST_DIFFERENCE = Measure(
@@ -56,6 +57,17 @@ class Estimate:
     influence: Array | None = None
     means: Sequence[float | None] = (None, None)
     notes: list[str] = field(default_factory=list)
+
+
+@cache
+def at_horizon(unit: TimeUnit | None) -> tuple[Measure, ...]:
+    """`AT_HORIZON`, with the restricted mean worded in the unit of the time."""
+    if not unit:
+        return AT_HORIZON
+    words = f" {unit.name}"
+    axis = f"{RMST_DIFFERENCE.label}, in {unit.name}"
+    in_unit = replace(RMST_DIFFERENCE, unit=Unit(short=words, long=words), axis=axis)
+    return RISK_DIFFERENCE, RISK_RATIO, in_unit
 
 
 def measures(horizons: Sequence[float]) -> list[tuple[Measure, float | None]]:

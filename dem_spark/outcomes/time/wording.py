@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -35,13 +34,6 @@ def span(outcome: FollowUpOutcome, names: Names, quote: str) -> str:
     return f"counted{unit}{start} to {first_of(outcome.ends, names, quote)}"
 
 
-def _window(outcome: FollowUpOutcome) -> str:
-    start, end = outcome.window
-    after = f" after {outcome.moment(start)}" if start else ""
-    up_to = f"{' and' if start else ''} up to {outcome.moment(end)}" if end < math.inf else ""
-    return after + up_to
-
-
 def notes(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
     yield f"Time is {outcome.definition(names, _QUOTE)}."
     if outcome.until:
@@ -50,7 +42,7 @@ def notes(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
         yield f"Competing events: {competing}. The hazard ratio is cause-specific."
     if not outcome.window.is_whole:
         among = ", among those who were followed so long" if outcome.window.start else ""
-        yield f"Only the time{_window(outcome)} counts{among}."
+        yield f"Only the time {outcome.window_words} counts{among}."
     if not outcome.at:
         yield "Give `at` for the risks at chosen times."
     if not outcome.time_unit:
@@ -61,17 +53,19 @@ def method(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
     yield f"For {names.column(outcome.name)}, follow-up time was {outcome.definition(names, '')}."
     if outcome.until:
         yield f"Patients were censored at {first_of(outcome.until, names, '')}."
+    if outcome.until and outcome.competing:
+        yield "On one day, the event outranked a competing one, and both outranked censoring."
     curve, mean, hazard = "one minus the weighted Kaplan–Meier", "event-free time", "hazard"
     if competing := outcome.competing_events(names, quote=""):
         yield f"Competing events were: {competing}."
         curve, hazard = "the weighted Aalen–Johansen", "cause-specific hazard"
         mean = "the horizon less the mean time lost to the event"
     if not outcome.window.is_whole:
-        yield f"Only events and person-time{_window(outcome)} were counted."
+        yield f"Only events and person-time {outcome.window_words} were counted."
     if outcome.window.start:
         yield (
             "Patients whose follow-up ended earlier were left out of these estimates, and the "
-            "matching was not repeated."
+            "matching was not repeated. Horizons were still counted from the start."
         )
     yield f"Cumulative incidence was estimated by {curve} estimator."
     if outcome.at:
@@ -81,7 +75,5 @@ def method(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
         )
     yield (
         f"The {hazard} ratio is from a weighted Cox model on the treatment alone, with Efron's "
-        "method for ties. Rates are weighted events over weighted person-time, and the median "
-        "follow-up is from the reverse Kaplan–Meier curve. Variances are from each patient's "
-        "influence on the estimate, and censoring was assumed to be independent in each group."
+        "method for ties."
     )

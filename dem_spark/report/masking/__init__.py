@@ -16,6 +16,7 @@ from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.curves import curves
 from dem_spark.report.masking.findings import findings
 from dem_spark.report.masking.flow import patients
+from dem_spark.report.masking.rates import rates
 from dem_spark.report.masking.rounds import rounds
 from dem_spark.report.masking.subgroups import table1_and_sizes
 from dem_spark.report.shown import Shown
@@ -39,6 +40,7 @@ def mask(
     content = Content(manifest, SmallTables(tables, stand_ins), study, rule)
     columns, sizeless = table1_and_sizes(content, rule)
     drawn, estimates = curves(content, rule, findings(content, rule, sizeless))
+    estimated_rates = rates(content, rule, estimates)
     steps, followed = rounds(content, rule, estimates)
     conditions = where.conditions(content, columns.shown)
     counts = patients(content, rule)
@@ -58,6 +60,7 @@ def mask(
         has_pairs=bool(content.whole["pairs"]),
         findings=estimates,
         curves=drawn,
+        rates=estimated_rates,
         rounds=steps,
         rounds_of=followed,
         characteristics=columns.shown,

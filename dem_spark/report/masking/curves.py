@@ -12,22 +12,23 @@ from dem_spark.outcomes.base import Outcome
 from dem_spark.report.masking import endings
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.masking.endings import Total
-from dem_spark.report.reasons import Noted, Reason
+from dem_spark.report.masking.endings import BEFORE_WINDOW, WITH_EVENT, Total
+from dem_spark.report.reasons import Noted, Reason, masked
 from dem_spark.report.shown import AtRisk, Curve, Curves, Finding
+from dem_spark.report.time_axis import grid, time_axis
 from dem_spark.stats.shapes import Array
 from dem_spark.stats.tables import Survival
-from dem_spark.study.times import DAYS
+from dem_spark.study.times import Window
 from dem_spark.study.values import ARMS
 
 _STEPS_AT_MOST = 1_000
 _GRID = 200
-_TICKS = 6
 
 
 class _Line(NamedTuple):
     times: Array
     risks: Array
+    band: tuple[Array, Array] | None
     pooled: bool
     events: list[int]  # up to each corner
 
@@ -35,7 +36,7 @@ class _Line(NamedTuple):
 def curves(
     content: Content, rule: Rule, findings: list[Finding]
 ) -> tuple[dict[str, Curves], list[Finding]]:
-    """The whole study's curves by outcome, and the findings with crude events that suit them."""
+    """The whole study's curves by outcome, and the findings with events that suit them."""
     drawn, revised = {}, {}
     for outcome in (outcome for outcome in content.analysis.outcomes if outcome.has_curves):
         whole = [f for f in findings if f.subgroup == "all" and f.outcome is outcome]
@@ -46,6 +47,11 @@ def curves(
         if not isinstance(whole[-1].crude_events[0], Noted):
             texts = endings.crude_events(content, rule, whole, events)
             revised[whole[-1]] = replace(whole[-1], crude_events=texts)
+        if events and not all(total.is_exact for total in events):
+            for f in (f for f in findings if f.outcome is outcome and f.time is None):
+                if f.events and not f.masked:  # The subgroups' would add up to the whole study's.
+                    untold = [masked(Reason.ENDINGS)] * len(ARMS)
+                    revised[f] = replace(revised.get(f, f), events=untold)
     return drawn, [revised.get(finding, finding) for finding in findings]
 
 
@@ -54,27 +60,26 @@ def _curves(
 ) -> tuple[Curves, list[Total]]:
     """With the curves come each group's events in all, as far as they are told."""
     groups = {arm: content.tables.survival("all", outcome.name, arm) for arm in ARMS}
-    lines = {arm: _line(group, rule, horizons) for arm, group in groups.items()}
-    end = max(float(line.times[-1]) for line in lines.values()) or 1.0
-    ticks = _grid(end, _TICKS, (1, 2, 2.5, 5))
-    if outcome.time_unit == DAYS and end >= 3 * 365:
-        ticks = 365 * _grid(end / 365, _TICKS, (1, 2, 5), least=1)
-    times, shown, events = sorted({*ticks, *horizons}), {}, []
+    lines = {arm: _line(group, rule, horizons, outcome.window) for arm, group in groups.items()}
+    axis = time_axis(outcome, max(float(line.times[-1]) for line in lines.values()))
+    times, shown, events = sorted({*axis.ticks, *horizons}), {}, []
     for arm, group in groups.items():
-        totals = endings.totals(rule, group.totals, lines[arm].events[-1])
-        at_risk = _at_risk(group, rule, times, lines[arm].events, totals)
-        shown[arm] = Curve(*lines[arm][:3], at_risk, [total.text(rule) for total in totals])
-        events.append(totals[0])
-    return Curves(shown, ticks, end), events
+        line, early = lines[arm], content.whole[f"matchable_{arm}"] - sum(group.totals)
+        totals = endings.totals(rule, [*group.totals, early], line.events[-1])
+        at_risk = _at_risk(group, early, rule, times, line.events, totals)
+        texts = [total.text(rule) for total in totals]
+        shown[arm] = Curve(line.times, line.risks, line.band, line.pooled, at_risk, texts)
+        events.append(totals[WITH_EVENT])
+    return Curves(shown, axis), events
 
 
-def _line(group: Survival, rule: Rule, horizons: list[float]) -> _Line:
+def _line(group: Survival, rule: Rule, horizons: list[float], window: Window) -> _Line:
     # The last time with enough patients at risk. It is one patient's, so it is never drawn.
-    end = float(group.time[group.n_at_risk >= rule.min_cell].max(initial=0))
+    end = float(group.time[group.n_at_risk >= rule.min_cell].max(initial=window.start))
     pooled = rule.small(*np.unique([group.n_events, group.n_competing, group.n_censored]))
     times = np.append(group.time[group.n_events > 0], end)
     if pooled or len(times) > _STEPS_AT_MOST:
-        times = _grid(end, _GRID if pooled else _STEPS_AT_MOST, (1, 2, 5))
+        times = np.append(grid(window.start, end, _GRID if pooled else _STEPS_AT_MOST), window.end)
     candidates = sorted({*times[times <= end], *horizons})
     events, patients = {at: group.events_by(at) for at in candidates}, sum(group.totals)
     # It ends early, so that the number of all events can be told.
@@ -83,7 +88,7 @@ def _line(group: Survival, rule: Rule, horizons: list[float]) -> _Line:
         for at in candidates
         if at in horizons or not rule.small(patients - events[at], group.totals[0] - events[at])
     ]
-    corners, counts, skipped = [(0.0, 0.0)], [0], False
+    corners, counts, skipped = [(window.start, 0.0, 0.0, 0.0)], [0], False
     firm = 1  # the corners up to the last rise or horizon
     for at in candidates:
         # What follows, up to the next figure that is shown, must not be small either.
@@ -92,27 +97,48 @@ def _line(group: Survival, rule: Rule, horizons: list[float]) -> _Line:
             # A flat end would tell when the first of the few had the event.
             corners, skipped = corners[:firm], True
             continue
-        # The further digits of a risk would count the censored.
-        risk = float(f"{group.risk_by(at):.3g}") if pooled else group.risk_by(at)
+        heights = _heights(group, at, pooled)
         # A late step would lag behind the real curve, so pooled events get a slope.
-        corners += [(at, risk)] if skipped else [(at, corners[-1][1]), (at, risk)]
+        corners += [(at, *heights)] if skipped else [(at, *corners[-1][1:]), (at, *heights)]
         firm = len(corners) if events[at] > counts[-1] or at in horizons else firm
         counts, skipped = [*counts, events[at]], False
-    times, risks = np.array(corners).T
-    return _Line(times, risks, pooled, counts)
+    times, risks, low, high = np.array(corners).T
+    return _Line(times, risks, (low, high) if (low < high).any() else None, pooled, counts)
+
+
+def _heights(group: Survival, at: float, pooled: bool) -> tuple[float, float, float]:
+    """The risk and its limits. Their further digits would count the censored."""
+    risk, (low, high) = group.risk_by(at), group.band_at(at)
+    if not pooled:
+        return risk, low, high
+    drawn, below, above = (
+        float(f"{risk:.3g}"),
+        float(f"{risk - low:.2g}"),
+        float(f"{high - risk:.2g}"),
+    )
+    return drawn, max(drawn - below, 0), min(drawn + above, 1)
 
 
 def _at_risk(
-    group: Survival, rule: Rule, times: list[float], events: list[int], totals: list[Total]
+    group: Survival,
+    early: int,
+    rule: Rule,
+    times: list[float],
+    events: list[int],
+    totals: list[Total],
 ) -> dict[float, AtRisk]:
-    """The weights at risk, rounded if a small count follows from them, the curve or the totals."""
-    gone = np.array([group.before(at) for at in (*times, math.inf)])
+    """The weights at risk, rounded if a small count follows from them, the curve or the totals.
+
+    `early` are the matchable patients who left before the window.
+    """
+    gone = np.array([[*group.before(at), early] for at in (*times, math.inf)])
     steps, exact = np.diff(gone, axis=0, prepend=0), np.array([t.is_exact for t in totals])
     since_corners = np.abs(gone[: None if exact[0] else -1, :1] - np.unique(events))
     # After the last time, the endings whose totals are rounded give only their sum.
     last_steps = [*steps[-1, exact], steps[-1, ~exact].sum() if totals[0].number else 0]
     rounded = rule.small(*steps[:-1].flat, *last_steps, *since_corners.flat)
-    undrawn = np.maximum(gone - [events[-1], 0, 0], 0)
+    rounded |= bool(early) and not exact[BEFORE_WINDOW]
+    undrawn = np.maximum(gone - [events[-1], 0, 0, 0], 0)
     few = undrawn[:, rule.small_rows(undrawn[-1][:, None])].sum(axis=1)
     numbers, last = {}, (0.0, math.inf)
     for at, withheld in zip(times, few, strict=False):
@@ -129,13 +155,3 @@ def _at_risk(
         else:
             numbers[at] = AtRisk(f"{max(round(weight), int(patients > 0)):,}")
     return numbers
-
-
-def _grid(end: float, most: int, units: tuple[float, ...], least: float = 0) -> Array:
-    """Round times from 0 up to `end`, in at most this many steps."""
-    if not end:
-        return np.zeros(1)
-    power = math.floor(math.log10(end / most))
-    spacings = (float(f"{unit}e{p}") for p in (power, power + 1) for unit in units)
-    spacing = max(least, next(step for step in spacings if step * most >= end))
-    return np.array([float(f"{i * spacing:.12g}") for i in range(int(end / spacing + 1e-9) + 1)])

@@ -1,4 +1,4 @@
-"""How the follow-ups ended: in the event, in a competing one, or censored.
+"""How the follow-ups ended: in the event, in a competing one, censored, or before the window.
 
 The events that the curve and the horizons leave over may be few, and so may the other endings. A
 total that holds so few is rounded from the counts that are shown, so it is the same whether they
@@ -14,6 +14,9 @@ from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.reasons import Noted, Reason, masked
 from dem_spark.report.shown import Finding
+
+WITH_EVENT, COMPETING, CENSORED, BEFORE_WINDOW = range(4)  # the order of the totals
+_COMPANIONS = (CENSORED, COMPETING, BEFORE_WINDOW, WITH_EVENT)  # The rates need the events.
 
 
 class Total(NamedTuple):
@@ -37,7 +40,7 @@ def totals(rule: Rule, counts: Sequence[int], drawn: int) -> list[Total]:
     few = [ending for ending, part in enumerate(parts) if rule.small(part)]
     if not few:
         return told
-    companion = [ending for ending, part in enumerate(parts) if part and ending not in few][-1:]
+    companion = [ending for ending in _COMPANIONS if parts[ending] and ending not in few][:1]
     together = sum(parts[ending] for ending in few + companion)
     if not companion or not _leaves_room(rule, together, len(few)):
         return [Total(None)] * len(counts)

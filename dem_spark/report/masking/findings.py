@@ -12,21 +12,17 @@ from dem_spark.checks.diagnostic import Place
 from dem_spark.outcomes.base import Outcome
 from dem_spark.report.masking import grids
 from dem_spark.report.masking.cells import Rule
+from dem_spark.report.masking.conditional import conditional
 from dem_spark.report.masking.content import Content
+from dem_spark.report.masking.rows import CRUDE_COLUMNS, EFFECT_COLUMNS, column_names, copied
 from dem_spark.report.reasons import Reason, masked
 from dem_spark.report.shown import Finding
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
+from dem_spark.study import formats
 from dem_spark.study.values import ARMS
 
-
-def _columns(names: str) -> list[str]:
-    return list(dict.fromkeys(name.replace("*", arm) for name in names.split() for arm in ARMS))
-
-
-_CRUDE = _columns("estimate ci_low ci_high")
-_EFFECT = _CRUDE + _columns("p_value e_value e_value_limit p_interaction degrees_of_freedom note")
-_SUMMARY = _columns(
+_SUMMARY = column_names(
     "pairs expected_* mean_* variance_* min_* max_* p_chi2 share_significant_lower "
     "share_significant_higher"
 )
@@ -75,6 +71,17 @@ def _counts(content: Content, outcome: Outcome, grid: list[list[Cell]]) -> Array
     return counts.round()
 
 
+def _in_window(content: Content, outcome: Outcome, grid: list[list[Cell]], counts: Array) -> Array:
+    """For each cell, the matchable patients who reach a late window, and those with no event."""
+    if not outcome.window.start:
+        return np.zeros((*counts.shape[:2], 0))
+    events = counts[:, :, 0, _EVENTS]
+    followed = np.array([[outcome.followed(content.tables, cells[0][0])] for cells in grid])
+    in_window = np.concatenate([np.broadcast_to(followed, events.shape), followed - events], axis=2)
+    in_window[0, -1, len(ARMS) :] = 0  # How the whole study's follow-ups ended has its own rule.
+    return in_window
+
+
 def _of_outcome(
     content: Content,
     rule: Rule,
@@ -86,9 +93,10 @@ def _of_outcome(
     if not grid[0]:  # a categorical outcome of an empty cohort
         return
     counts = _counts(content, outcome, grid)
-    matched, crude = _hidden(content, rule, outcome, counts, sizes, sizeless)
+    in_window = _in_window(content, outcome, grid, counts)
+    matched, crude, eventless = _hidden(content, rule, outcome, counts, in_window, sizes, sizeless)
     untested = np.asarray(matched.any(axis=0))  # an interaction would tell of a masked subgroup
-    columns = _EFFECT + [f"{name}_{arm}" for name in outcome.shown_figures for arm in ARMS]
+    columns = EFFECT_COLUMNS + [f"{name}_{arm}" for name in outcome.shown_figures for arm in ARMS]
     for (subgroup, i), hidden in np.ndenumerate(matched):
         row, time = grid[subgroup][i]
         place, withheld = (
@@ -106,17 +114,34 @@ def _of_outcome(
             pairs="",
             lacks_pairs=False,
             effects={
-                measure: _copied(estimate, columns, hidden) | withheld
+                measure: copied(estimate, columns, hidden) | withheld
                 for measure, estimate in content.estimates(outcome, place, crude=False).items()
             },
             crude={
-                measure: _copied(estimate, _CRUDE, crude[subgroup, i])
+                measure: copied(estimate, CRUDE_COLUMNS, crude[subgroup, i])
                 for measure, estimate in content.estimates(outcome, place, crude=True).items()
             },
             masked_for=reason if hidden else None,
             crude_masked_for=crude_reason if crude[subgroup, i] else None,
         )
+        events_for = Reason.SUBGROUP_HORIZON if eventless[subgroup, i] else None
+        events = _weighted_events(content, finding, row, finding.masked_for or events_for)
+        finding = replace(finding, events=events)
         yield subgroup, finding if subgroup else _in_full(content, rule, finding, row, counts[0, i])
+
+
+def _weighted_events(
+    content: Content, finding: Finding, row: Row, masked_for: Reason | None
+) -> list[str]:
+    """A horizon with no estimate has none, since the other rules take its events as untold."""
+    outcome, estimand = finding.outcome, content.analysis.estimand
+    events = outcome.weighted_events(content.tables, row, finding.time, estimand)
+    if events is None:
+        return []
+    if masked_for:
+        return [masked(masked_for)] * len(ARMS)
+    has_events = row["pairs"] and (finding.time is None or finding.known)
+    return list(map(formats.weighted, events)) if has_events else []
 
 
 def _reason(outcome: Outcome, time: float | None, sizeless: Array, subgroup: int) -> Reason:
@@ -131,9 +156,15 @@ def _reason(outcome: Outcome, time: float | None, sizeless: Array, subgroup: int
 
 
 def _hidden(
-    content: Content, rule: Rule, outcome: Outcome, counts: Array, sizes: Array, sizeless: Array
-) -> tuple[Array, Array]:
-    """Which matched estimates are hidden, and which crude ones."""
+    content: Content,
+    rule: Rule,
+    outcome: Outcome,
+    counts: Array,
+    in_window: Array,
+    sizes: Array,
+    sizeless: Array,
+) -> tuple[Array, Array, Array]:
+    """Which matched estimates are hidden, which crude ones, and which findings' events."""
     matchable, everyone = (counts[:, :, part].copy() for part in (0, 1))
     unmatched = everyone - matchable
     if outcome.has_curves:
@@ -148,14 +179,14 @@ def _hidden(
 
     seed = rule.small_rows(everyone) | sizeless[:, None]
     seed[0] = rule.small(content.whole["pairs"])
-    matched = with_companions(seed, matchable)
+    matched_cells = np.concatenate([matchable, in_window], axis=2)
+    matched = with_companions(seed, matched_cells)
+    eventless = matched.copy()
+    if outcome.has_curves:
+        eventless[:, -1] = grids.at_the_end(rule, matched, matched_cells, sizes)
     seed = matched.copy()
     seed[0] &= content.nearly_all_matched(rule.min_cell)
-    return matched, with_companions(seed, crude_cells)
-
-
-def _copied(row: Row, names: list[str], hidden: object) -> Row:
-    return {name: None if hidden else row.get(name) for name in names}
+    return matched, with_companions(seed, crude_cells), eventless
 
 
 def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: Array) -> Finding:
@@ -168,6 +199,7 @@ def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: A
         if hidden:
             texts = [masked(finding.crude_masked_for or Reason.CRUDE)] * len(ARMS)
         finding = replace(finding, crude_events=texts)
+    finding = replace(finding, conditional=conditional(content, rule, finding, row))
     if finding.masked or not row["pairs"]:
         return finding
     return replace(

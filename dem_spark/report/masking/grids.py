@@ -37,6 +37,18 @@ def across_levels(rule: Rule, hidden: Array, cells: Array, sizes: Array, events:
     return hidden
 
 
+def at_the_end(rule: Rule, hidden: Array, cells: Array, sizes: Array) -> Array:
+    """Where the events of the whole follow-up are hidden, given what `along_time` hides.
+
+    Less those by a horizon, they give the later ones. endings.py sees to the whole study's.
+    """
+    beside = [
+        Beside(hidden[1:, earlier], np.abs(cells[1:, -1] - cells[1:, earlier]))
+        for earlier in np.flatnonzero(~hidden[0, :-1])
+    ]
+    return np.append(hidden[0, -1], rule.enough(hidden[1:, -1], cells[1:, -1], sizes[1:], beside))
+
+
 def along_time(rule: Rule, hidden: Array, cells: Array, sizes: Array) -> Array:
     """Two horizons give the events between them. The hazard ratio gives no count."""
     hidden, horizons = hidden.copy(), hidden.shape[1] - 1
