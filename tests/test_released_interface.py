@@ -42,6 +42,7 @@ SIGNATURES = {
     dem.Result.compare: "self, draws=7, bootstrap=10000, seed=None, *, subgroup='all'",
     dem.Result.plot: "self, kind='distribution', *, outcome=None, level=None, measure=None",
     dem.Result.table1: "self, *, masked=False",
+    dem.Result.table2: "self, *, masked=False",
     dem.Result.write: "self, output, overwrite=False",
     demo.registry: "spark, rows=17427, seed=0",
     main: "arguments=None",

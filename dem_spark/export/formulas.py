@@ -18,8 +18,9 @@ _BREAKS = "\n\r\x0b\x0c\x85\u2028\u2029"
 _BLANK = "[\\s\u200b\u2060\ufeff]"
 _LEAD = f"'*(?:(?![\t{_BREAKS}]){_BLANK}|\")*"
 _NUMBER = rf"[{_SIGNS}]?(?:\d+(?:,\d{{3}})*(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?%?"
-# Signs alone, a number, and Table 1's mean with its SD can call nothing.
-_HARMLESS = rf"{_BLANK}*(?:[{_SIGNS}]+|{_NUMBER}(?: \((?:{_NUMBER}|n/a)\))?) *"
+# Signs alone, a number, a mean with its SD and an estimate with its interval can call nothing.
+_SPREAD = rf"{_NUMBER}(?: to {_NUMBER})?|n/a|no interval"
+_HARMLESS = rf"{_BLANK}*(?:[{_SIGNS}]+|{_NUMBER}(?: \((?:{_SPREAD})\))?) *"
 
 _FORMULA = re.compile(
     "|".join(

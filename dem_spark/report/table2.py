@@ -61,19 +61,22 @@ def _effects(shown: Shown, section: Section) -> Iterator[list[str]]:
     rates = shown.rates.get(section.outcome.name)
     for finding in [*section.findings, *([rates.finding] if rates else [])]:
         for measure, row in finding.effects.items():
-            crude = MASKED if finding.crude_masked else measure.text(finding.crude[measure])
+            crude = (
+                MASKED if finding.crude_masked else measure.text(finding.crude[measure], unit=False)
+            )
             yield _effect(_label(finding, measure), measure, row, finding.masked, crude)
     for measure, row, reason in section.findings[-1].conditional:
         yield _effect(f"{measure.label}, within clusters", measure, row, reason is not None)
 
 
 def _label(finding: Finding, measure: Measure) -> str:
-    if finding.when:
-        return f"{measure.label} by {finding.when}"
-    is_cause_specific = measure == HAZARD_RATIO and finding.outcome.competing_events(finding.names)
-    return f"{measure.label}, cause-specific" if is_cause_specific else measure.title
+    if measure == HAZARD_RATIO and finding.outcome.competing_events(finding.names):
+        return f"{measure.label}, cause-specific"
+    when = finding.when and f" by {finding.when}"
+    unit = f", in{measure.unit.short}" if measure.unit.short else measure.unit.long
+    return measure.label + when + unit
 
 
 def _effect(label: str, measure: Measure, row: Row, masked: bool, crude: str = "") -> list[str]:
-    estimate = MASKED if masked else measure.text(row)
+    estimate = MASKED if masked else measure.text(row, unit=False)
     return [label, *[""] * len(ARMS), estimate, p_value(row), crude, row["note"] or ""]

@@ -46,7 +46,7 @@ def effect_table(shown: Shown, finding: Finding) -> Table:
         rows.append([f"By {finding.when}", "", "", ""])
     for measure, row in finding.effects.items():
         matched, crude = estimates(finding, measure)
-        rows.append([indent + measure.title, matched, p_value(row), crude])
+        rows.append([indent + measure.label, matched, p_value(row), crude])
     return rows
 
 
@@ -88,7 +88,8 @@ def rate_rows(shown: Shown, whole: Finding, whom: str = "") -> Table:
 def restricted_mean_row(finding: Finding, whom: str = "") -> list[str]:
     outcome, measure = finding.outcome, finding.measure_named(RMST_DIFFERENCE.name)
     assert measure
-    start = f" from {outcome.moment(outcome.window.start)}" if outcome.window.start else ""
+    starts_late = 0 < outcome.window.start < (finding.time or 0)
+    start = f" from {outcome.moment(outcome.window.start)}" if starts_late else ""
     unit = f", in {outcome.time_unit.name}" if outcome.time_unit else ""
     label = f"Restricted mean (RMST){start} to {finding.when}{unit}{whom}"
     return [label, *compared(finding, measure)]

@@ -17,7 +17,10 @@ TWO_UNCERTAINTIES = (
     "The interval is the sampling error. The range and the shares show only how much the choice "
     "of a single matching would matter."
 )
-WITHIN_CLUSTERS = "An estimate within clusters uses no weights, and often lies further from 1."
+_WITHIN_CLUSTERS = (
+    "Estimates within clusters use every matchable patient with no weight, and are conditional "
+    "where the matched ones are marginal."
+)
 
 
 def title(shown: Shown) -> str:
@@ -204,9 +207,12 @@ def _among(shown: Shown) -> str:
 def notes(shown: Shown, section: Section) -> list[str]:
     """Those of an outcome that is given in full."""
     texts = section.outcome.notes(shown.names)
+    if rates := shown.rates.get(section.outcome.name):
+        *_, difference = rates.finding.effects
+        texts.append(f"The rate difference is{difference.unit.long}.")
     rows = [estimate.row for estimate in section.findings[-1].conditional]
     if any(row["estimate"] is not None for row in rows):
-        texts.append(WITHIN_CLUSTERS)
+        texts.append(_WITHIN_CLUSTERS)
     remarks = dict.fromkeys(row["note"] for row in rows if row["note"])
     return [*texts, *(f"Within clusters, {remark}." for remark in remarks)]
 

@@ -39,11 +39,6 @@ class Measure:
     shares_axis: bool = True  # whether several outcomes may be drawn on one scale
     has_e_value: bool = False
 
-    @property
-    def title(self) -> str:
-        """The label, with a unit that is too long to follow each number."""
-        return self.label if self.unit.short else self.label + self.unit.long
-
     def amount(self, value: float) -> str:
         if self.is_ratio:
             return f"{value:.2f}" if 0.1 <= value < 100 else formats.significant(value)

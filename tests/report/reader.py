@@ -152,6 +152,23 @@ class Reader:
             title = label if label.startswith("By ") else "" if "Hazard" in label else title
             if matched and title:
                 self._estimates(title, matched, crude)
+            if label.startswith("Rate "):
+                for arm, (cell, whom) in itertools.product(
+                    "tc", ((matched, {"matched": True}), (crude, {}))
+                ):
+                    if cell != "masked":
+                        self.patients.learn(arm=arm, end="dead", **whom)
+
+    def forest(self, findings):
+        """The events in the forest plot, which no table of the page has."""
+        for finding in findings:
+            subgroup = {} if finding.subgroup == "all" else {"subgroup": finding.subgroup}
+            so_far = tuple(range(1 + [*HORIZONS, None].index(finding.time)))
+            for arm, cell in zip("tc", finding.events, strict=False):
+                if cell != "masked":
+                    self.patients.learn(
+                        arm=arm, matched=True, end="dead", stretch=so_far, **subgroup
+                    )
 
     def _estimates(self, title, matched, crude, **subgroup):
         for arm, (cell, whom) in itertools.product(
@@ -174,6 +191,8 @@ class Reader:
         }
         if label in kinds:
             self.patients.read(cell, arm=arm, **kinds[label])
+        elif label.startswith(("Events, w", "Person-", "Rate per")) and number(cell) is not None:
+            self.patients.learn(arm=arm, matched=True, end="dead")
         elif label == "Pairs":
             self.pairs.read(cell)
         elif (at := re.match(r"At risk at time ([\d.]+)", label)) and number(cell) is not None:

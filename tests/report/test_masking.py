@@ -160,6 +160,7 @@ def test_a_study_with_no_small_count_has_nothing_masked(spark, seed):
     text = visible(result.report()) + " ".join(figure_texts(result.report()))
     assert not re.findall(r"mask|<5|about \d+\b(?! \d)|~|Other values|fewer than 5", text)
     assert result.table1(masked=True).equals(result.table1())
+    assert result.table2(masked=True).equals(result.table2())
 
 
 def test_two_sites_of_one_pair_do_not_show_who_died(records):

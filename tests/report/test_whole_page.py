@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dem_spark.result.interface import record_of
 from tests.cohorts import match
 from tests.report.reader import HORIZONS, MARKER, Reader, text_of
 from tests.report.test_report import figure_texts
@@ -78,19 +79,21 @@ def with_matches(patients, study):
 )
 def case(request, spark):
     patients, study = generated(*request.param)
-    return match(spark, patients, **study, weights=False).report(), patients, study
+    result = match(spark, patients, **study, weights=False)
+    return result.report(), patients, study, record_of(result).shown().findings
 
 
 def test_no_small_count_follows_from_all_the_numbers_on_a_page(case):
-    page, patients, study = case
+    page, patients, study, findings = case
     reader = Reader(page, with_matches(patients, study), study)
+    reader.forest(findings)
     assert 0 < len(reader.masked) < len(patients.groupby(study["by"])) * 0.75
     assert reader.small_counts(study["min_cell"]) == []
     assert reader.masked_sizes(study["min_cell"]) == []
 
 
 def test_each_masked_cell_leads_to_a_reason_and_a_remedy(case):
-    page, _, study = case
+    page, _, study, _ = case
     notes = dict(re.findall(r'id="note-(\w)">(.*?)</p>', page))
     cells = re.findall(r"<td>((?:masked|about |&lt;).*?)</td>", page, re.S)
     assert cells and all(re.search(MARKER, cell) for cell in cells)
