@@ -138,6 +138,8 @@ def test_follow_up_sites_labels_and_sets_answer(spark):
     assert result.pairs(1, ratio=2, long=True).count() == 5
     assert "Pulse at rest" in result.table1().to_csv()
     assert not result.table1(masked=True).equals(result.table1())
+    assert "Risk by 20 days" in result.table2().to_csv()
+    assert not result.table2(masked=True).equals(result.table2())
     for kind in ("distribution", "survival", "balance", "representation", "flow"):
         assert "<svg" in result.plot(kind).svg()
     assert result.plot("forest", outcome="death", measure="risk_ratio").axes
@@ -186,6 +188,8 @@ def test_every_command_runs_with_its_flags(spark, tmp_path, monkeypatch, capsys)
     assert "dem_weight" in pd.read_csv("weights.csv")
     printed("export early --table table1 --masked --to table1.xlsx --overwrite --quiet")
     assert "nyha" in pd.read_excel("table1.xlsx").to_csv()
+    printed("export early --table table2 --masked --to table2.xlsx --overwrite --quiet")
+    assert "Risk ratio" in pd.read_excel("table2.xlsx").to_csv()
 
 
 def test_the_module_the_script_and_the_task_are_where_they_were(environment):

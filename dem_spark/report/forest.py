@@ -20,7 +20,7 @@ from dem_spark.stats.shapes import Array
 from dem_spark.study.formats import printable
 
 _FIGURES = 1.15  # inches, for the numbers on the right
-_SUBGROUP_WIDTH = 24  # in characters, which leaves room for the pairs and the events
+_SUBGROUP_WIDTH = 25  # in characters, which leaves room for the pairs and the events
 BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
 _Panels = dict[tuple[Measure, Any], list[Finding]]  # by measure, and outcome
 _ENDS = ("ci_low", "estimate", "ci_high")

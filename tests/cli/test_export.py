@@ -140,7 +140,8 @@ def test_every_table_of_an_older_result_needs_no_engine(tmp_path, monkeypatch, e
         ending, pd.read_parquet
     )
     sizes = {name: own["rows"] for name, own in result.manifest["tables"].items()}
-    for name, size in (sizes | {"survival": 0, "table1": len(result.table1())}).items():
+    sizes |= {"survival": 0, "table1": len(result.table1()), "table2": len(result.table2())}
+    for name, size in sizes.items():
         assert len(read(run(FORMAT_1, tmp_path / f"{name}{ending}", "--table", name))) == size
     found = read(tmp_path / f"effects{ending}").estimate
     assert list(found) == pytest.approx(list(result.effects.estimate), rel=1e-12)

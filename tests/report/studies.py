@@ -28,7 +28,7 @@ def long_labels(spark):
 
 def follow_up(spark):
     patients = in_hospitals(2000).assign(time=lambda f: f.time * 150 + f.id % 150)
-    outcomes = {"death": {"time": "time", "at": [365, 1095]}}
+    outcomes = {"death": {"time": "time", "at": [365, 1095], "unit": "days"}}
     return match(
         spark, patients, covariates=["sex", "grade"], outcomes=outcomes, labels=LABELS, by=["site"]
     )

@@ -53,14 +53,20 @@ def shuffled(patients, among, columns, draw):
 def pages(one, other):
     """The second is given the whole-study estimates of the first, and nothing else."""
     a, b = (record_of(result).shown() for result in (one, other))
-    findings = [
-        replace(g, effects=f.effects, summary=f.summary, distributions=f.distributions)
-        if f.subgroup == "all" and not f.masked and not g.masked
-        else g
-        for f, g in zip(a.findings, b.findings, strict=True)
-    ]
+
+    def given(f, g):
+        if f.subgroup != "all" or f.masked or g.masked:
+            return g
+        estimates = ("effects", "summary", "distributions", "conditional")
+        return replace(g, **{name: getattr(f, name) for name in estimates})
+
+    findings = [given(f, g) for f, g in zip(a.findings, b.findings, strict=True)]
+    rates = {
+        name: own._replace(finding=given(a.rates[name].finding, own.finding))
+        for name, own in b.rates.items()
+    }
     rounds = b.rounds[:-1] + a.rounds[-1:]
-    return render(a), render(replace(b, findings=findings, rounds=rounds))
+    return render(a), render(replace(b, findings=findings, rates=rates, rounds=rounds))
 
 
 def assert_same(one, other):
