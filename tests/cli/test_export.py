@@ -67,6 +67,7 @@ def test_a_formula_is_defused_wherever_a_cell_may_start():
     marked = ["'＝1+1", "' ＋a", "'－a", "'＠a", "a;'=1+1;b", "a;' -b", "a;'\"=1", "a;''=1"]
     marked += ["a\t'@b", "a\r\n'+b", "a;'-1\t*b", "a,'=1", "a|'@SUM(1)", "'-1 (2)+b", "'\tb"]
     plain = [None, "a;b", "-", "a;-", "1;-2;3", "a=b", "x@y", "[-inf, -1.5)", "-1,200.50 (0.300)"]
+    marked, plain = [*marked, "'+1 (2 to a)"], [*plain, "+1.5 (-2 to +3)", "-1 (no interval)"]
     texts = [text.replace("'", "", 1) for text in marked]
     found, any_marked = as_text(pa.chunked_array([texts, plain]))
     assert (found.to_pylist(), any_marked) == (marked + plain, True)

@@ -155,7 +155,7 @@ def cells(result, label):
 
 def test_a_few_who_leave_before_the_window_do_not_follow_from_the_rest(records):
     def page(early):
-        treated = {("a", 3, 0): early, ("a", 10, 1): 40, ("a", 100, 0): 107 - early}
+        treated = {("a", 3, 0): early, ("a", 7, 0): 9, ("a", 10, 1): 40, ("a", 100, 0): 98 - early}
         result = followed(records, treated, {"window": [5, None]})
         at_risk = record_of(result).shown().curves["died"].groups["treated"].at_risk
         return re.search("Matchable, not followed.*?Crude", visible(result.report()))[0], at_risk
@@ -164,6 +164,15 @@ def test_a_few_who_leave_before_the_window_do_not_follow_from_the_rest(records):
     assert "beyond 5 days <5 0 Matchable, with the event 40 100" in totals
     assert "with censoring about 100 50" in totals and at_risk[5].text() == "about 150"
     assert page(4) == (totals, at_risk)
+
+
+def test_nor_do_they_follow_from_dividing_the_events_by_the_risk(records):
+    treated = {("a", 3, 0): 2, ("a", 10, 1): 40, ("a", 100, 0): 108}
+    result = followed(records, treated, {"window": [5, None], "at": [50]}, by=["site"])
+    page = visible(result.report())
+    assert "Risk by 50 days 27.0% 33.3% Events, weighted masked masked" in page
+    assert "Matchable, with the event masked 100" in page
+    assert not any("40.0" in text.get_text() for text in result.plot("forest").texts)
 
 
 def test_a_risk_in_a_window_is_masked_if_few_of_those_in_it_are_spared(records):

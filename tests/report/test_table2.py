@@ -52,7 +52,7 @@ def pairs(records, only_treated):
 
 def test_an_odds_ratio_within_pairs_does_not_count_a_few_discordant_ones(records):
     few, enough = pairs(records, 2), pairs(records, 5)
-    assert "Conditional odds ratio 0.25 (0.094 to 0.67)" in visible(enough.report())
+    assert "Conditional odds ratio 0.250 (0.094 to 0.666)" in visible(enough.report())
     assert "conditional logistic regression and the Mantel–Haenszel" in visible(enough.report())
     assert "Conditional odds ratio masked Mantel–Haenszel odds ratio masked" in visible(
         few.report()

@@ -12,7 +12,7 @@ from dem_spark.outcomes.base import Outcome
 from dem_spark.report.masking import endings
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.masking.endings import BEFORE_WINDOW, WITH_EVENT, Total
+from dem_spark.report.masking.endings import BEFORE_WINDOW, CENSORED, WITH_EVENT, Total
 from dem_spark.report.reasons import Noted, Reason, masked
 from dem_spark.report.shown import AtRisk, Curve, Curves, Finding
 from dem_spark.report.time_axis import grid, time_axis
@@ -47,12 +47,16 @@ def curves(
         if not isinstance(whole[-1].crude_events[0], Noted):
             texts = endings.crude_events(content, rule, whole, events)
             revised[whole[-1]] = replace(whole[-1], crude_events=texts)
-        if events and not all(total.is_exact for total in events):
-            for f in (f for f in findings if f.outcome is outcome and f.time is None):
-                if f.events and not f.masked:  # The subgroups' would add up to the whole study's.
-                    untold = [masked(Reason.ENDINGS)] * len(ARMS)
-                    revised[f] = replace(revised.get(f, f), events=untold)
+        for f in (f for f in findings if f.outcome is outcome and _is_untold(f, events or [])):
+            revised[f] = replace(revised.get(f, f), events=[masked(Reason.ENDINGS)] * len(ARMS))
     return drawn, [revised.get(finding, finding) for finding in findings]
+
+
+def _is_untold(finding: Finding, events: list[Total]) -> bool:
+    """Whether its events go with the whole study's totals, to which the subgroups' add up."""
+    if finding.masked or not finding.events:
+        return False
+    return any(t.number is None or (finding.time is None and not t.is_exact) for t in events)
 
 
 def _curves(
@@ -60,23 +64,33 @@ def _curves(
 ) -> tuple[Curves, list[Total]]:
     """With the curves come each group's events in all, as far as they are told."""
     groups = {arm: content.tables.survival("all", outcome.name, arm) for arm in ARMS}
-    lines = {arm: _line(group, rule, horizons, outcome.window) for arm, group in groups.items()}
+    # The matchable patients who left before the window.
+    early = {arm: content.whole[f"matchable_{arm}"] - sum(groups[arm].totals) for arm in ARMS}
+    lines = {arm: _line(groups[arm], early[arm], rule, horizons, outcome.window) for arm in ARMS}
     axis = time_axis(outcome, max(float(line.times[-1]) for line in lines.values()))
     times, shown, events = sorted({*axis.ticks, *horizons}), {}, []
     for arm, group in groups.items():
-        line, early = lines[arm], content.whole[f"matchable_{arm}"] - sum(group.totals)
-        totals = endings.totals(rule, [*group.totals, early], line.events[-1])
-        at_risk = _at_risk(group, early, rule, times, line.events, totals)
+        line = lines[arm]
+        totals = endings.totals(rule, [*group.totals, early[arm]], line.events[-1])
+        if rule.small(early[arm]) and _is_plain_share(group, horizons):
+            totals = [Total(None)] * len(totals)
+        at_risk = _at_risk(group, early[arm], rule, times, line.events, totals)
         texts = [total.text(rule) for total in totals]
         shown[arm] = Curve(line.times, line.risks, line.band, line.pooled, at_risk, texts)
         events.append(totals[WITH_EVENT])
     return Curves(shown, axis), events
 
 
-def _line(group: Survival, rule: Rule, horizons: list[float], window: Window) -> _Line:
+def _is_plain_share(group: Survival, horizons: list[float]) -> bool:
+    """Whether events divided by a risk give the patients in the window, as with no censoring."""
+    ends = (group.time[(group.n_events > 0) & (group.time <= at)] for at in (*horizons, math.inf))
+    return any(len(times) and not group.before(times[-1])[CENSORED] for times in ends)
+
+
+def _line(group: Survival, early: int, rule: Rule, horizons: list[float], window: Window) -> _Line:
     # The last time with enough patients at risk. It is one patient's, so it is never drawn.
     end = float(group.time[group.n_at_risk >= rule.min_cell].max(initial=window.start))
-    pooled = rule.small(*np.unique([group.n_events, group.n_competing, group.n_censored]))
+    pooled = rule.small(early, *np.unique([group.n_events, group.n_competing, group.n_censored]))
     times = np.append(group.time[group.n_events > 0], end)
     if pooled or len(times) > _STEPS_AT_MOST:
         times = np.append(grid(window.start, end, _GRID if pooled else _STEPS_AT_MOST), window.end)
@@ -127,10 +141,7 @@ def _at_risk(
     events: list[int],
     totals: list[Total],
 ) -> dict[float, AtRisk]:
-    """The weights at risk, rounded if a small count follows from them, the curve or the totals.
-
-    `early` are the matchable patients who left before the window.
-    """
+    """The weights at risk, rounded if a small count follows from them, the curve or the totals."""
     gone = np.array([[*group.before(at), early] for at in (*times, math.inf)])
     steps, exact = np.diff(gone, axis=0, prepend=0), np.array([t.is_exact for t in totals])
     since_corners = np.abs(gone[: None if exact[0] else -1, :1] - np.unique(events))
