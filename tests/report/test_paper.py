@@ -190,7 +190,7 @@ def test_the_forest_plot_draws_a_ratio_in_the_order_of_the_labels(result):
     chart = result.plot("forest", measure="risk_ratio")
     ratios = result.effects.query("estimand == 'atm' and measure == 'risk_ratio'")
     texts = [text.get_text() for text in chart.texts]
-    assert texts[3:6] == [
+    assert [text for text in texts if text.startswith(("Inter", "Whole", "Sex"))][:3] == [
         f"Interaction: p = {ratios.p_interaction.iloc[0]:.2f}",
         "Whole study",
         "Sex: Men",
