@@ -73,7 +73,7 @@ def bands(chart):
 
 def test_the_bands_are_those_of_the_table(result):
     for arm, heights in zip(("treated", "control"), bands(result.plot("survival")), strict=True):
-        rows = result.survival.query("outcome == 'stroke' and arm == @arm")
+        rows = result.survival.query(f"outcome == 'stroke' and arm == '{arm}'")
         assert heights == pytest.approx(np.unique([0, *rows.ci_low, *rows.ci_high]))
 
 
