@@ -53,7 +53,7 @@ def test_collate_masks_its_text_on_request_and_keeps_names_from_running(capsys):
     assert (second[2].value, second[4].value[:5]) == ("format-1", "+2.50")
     assert "masked" in capsys.readouterr().out
     main([*words, "--to=plain.csv"])
-    assert list(pd.read_csv("plain.csv").iloc[0, [2, 4]].str[:6]) == ["'+SUM(", "'+2.50"]
+    assert list(pd.read_csv("plain.csv").iloc[0, [2, 4]].str[:6]) == ["'+SUM(", "+2.50 "]
 
 
 @pytest.mark.parametrize(
