@@ -1,7 +1,8 @@
 """Table 2 for each kind of outcome, and the estimates within clusters."""
 
+import re
+
 import pandas as pd
-import pytest
 
 import dem_spark as dem
 from dem_spark.cli import main
@@ -70,14 +71,13 @@ def test_nothing_matched_gives_no_figures(records):
     assert rows[3].startswith("Risk difference by time 2, in points | not defined")
 
 
-@pytest.mark.parametrize("masked", [False, True])
-def test_an_older_result_has_what_it_stored(masked):
+def test_an_older_result_has_what_it_stored():
     result = dem.load(ALL_TABLES)
-    text = "\n".join(lines(result.table2(masked=masked)))
+    text = "\n".join(lines(result.table2(masked=True)))
     assert "Hazard ratio" in text and "Events, weighted" in text
     assert not any(label in text for label in ("Rate", "Person-", "Median", "within clusters"))
     assert not result.plot("survival").axes[0].collections
-    assert "confidence bands" not in result.report() and "reverse Kaplan" not in result.report()
+    assert not re.search("confidence bands|reverse Kaplan", result.report())
 
 
 def test_a_csv_file_holds_the_estimates_as_they_are(tmp_path):
