@@ -197,6 +197,13 @@ WHERE_YEAR_AND_DATES = Check(
     "`where` compares a year with numbers that look like dates, such as 20131231, in {columns}. "
     "Write a whole date in quotes, such as '2013-01-01', or year(COLUMN).",
 )
+RESULTS_CRITERIA_APART = Check(
+    "results_criteria_apart",
+    "The results' criteria in `where` do not add up, so `exclusions` is empty and the flow has one "
+    "step for them all. Give each run the same names in the same order. Runs on one input may "
+    "differ only in the condition of the last.",
+    NOTICE,
+)
 
 # Who is in the cohort
 LEFT_OUT = Check("left_out", "Left out {reason}: {rows}.")

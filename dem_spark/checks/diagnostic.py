@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, NamedTuple
 
+from dem_spark.study.criteria import about
 from dem_spark.study.words import counted
 
 
@@ -55,13 +56,14 @@ class Diagnostic:
     places: Sequence[Place] = ()
     words: Mapping[str, Any] = field(default_factory=dict)  # of the settings, or our own
     of_input: bool = False  # whether a merge of the result repeats it
+    criterion: str | None = None  # the name of the criterion of `where` that it is about
 
     def text(self) -> str:
         wording = _CHECKS[self.code].wording
         parts = {**self.words, **self.counts, **self.paths}
         if isinstance(wording, str):
-            return wording.format(subject=self.subject, **parts)
-        return wording(self, **parts)
+            return about(self.criterion, wording.format(subject=self.subject, **parts))
+        return about(self.criterion, wording(self, **parts))
 
     def stored(self) -> dict[str, Any]:
         """For the manifest, with only the fields that are set."""

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
+from dem_spark.cli.criteria import where_value
 from dem_spark.cli.repeats import Single, Switch, conflicts
 from dem_spark.cli.shorthand import flag_value
 from dem_spark.errors import DemError, raise_problems
@@ -81,6 +82,8 @@ def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:
     flag, help_ = "--" + key.replace("_", "-"), SETTINGS[key].help
     if key in _SWITCHES:
         parser.add_argument(flag, action=Switch, help=help_)
+    elif key == "where":
+        parser.add_argument(flag, action="append", metavar="X", help=help_)
     elif SETTINGS[key].repeats:
         parser.add_argument(flag, action="extend", nargs="+", metavar="...", help=help_)
     else:
@@ -100,9 +103,10 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
         hints = " ".join(f"`{parsed.command}` has no '{w}'.{suggest(w, flags)}" for w in named)
         raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
     settings = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
-    for key in (key for key in settings if SETTINGS[key].repeats):
+    for key in (key for key in settings if SETTINGS[key].repeats or key == "where"):
         try:
-            settings[key] = flag_value(key, settings[key])
+            typed = settings[key]
+            settings[key] = where_value(typed) if key == "where" else flag_value(key, typed)
         except DemError as problem:
             problems.append(str(problem))
     raise_problems(problems)

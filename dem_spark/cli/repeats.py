@@ -60,11 +60,6 @@ def _different(values: Sequence[Any], read: Callable[[Any], Any]) -> list[Any]:
 def _conflict(flag: str, values: list[Any], treatment: str | None) -> str:
     if isinstance(values[0], bool):
         return f"Both {flag} and --no-{flag[2:]} are given. Keep one."
-    if flag == "--where":  # A condition may name patients, so it is not quoted.
-        return (
-            "--where takes one condition, but is given several. Join them in one: "
-            '--where "(FIRST) AND (SECOND)", or with OR.'
-        )
     said = f"{flag} takes one value, but is given {enumerated([f'{v!r}' for v in values])}."
     if flag == "--config":
         return f"{said} Keep one, and give the other's settings in that file or as flags."

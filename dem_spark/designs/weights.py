@@ -11,7 +11,7 @@ from dem_spark.matching.cohort import cohort
 from dem_spark.matching.linking import fits, joined, linked
 from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
-from dem_spark.study.layout import Layout, Status
+from dem_spark.study.layout import UNFORESEEN, UNMET, Layout, Status
 from dem_spark.study.values import ARMS
 
 ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
@@ -33,6 +33,9 @@ def weighted_rows(
         *added,
     )
     reasons = " ".join(f"WHEN status = {int(s)} THEN '{s.label}'" for s in Status if s)
+    if layout.study.input.where.named:
+        unmet = f"status > {UNMET} AND status < {UNFORESEEN}"
+        reasons += f" WHEN {unmet} THEN '{Status.OUTSIDE_WHERE.label}'"
     inputs = [f"c{i}" for i in range(len(patients.names))]
     # `status` must end here: with it goes what the optimiser knows about the pattern, which it
     # would otherwise double for each covariate that is renamed later.

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
 
 from dem_spark.engine.failures import failure_kind, is_about_resources, is_engine_failure, refusal
 from dem_spark.errors import DemError, raise_problems
@@ -13,6 +14,7 @@ from dem_spark.matching.scan import Scan
 from dem_spark.matching.screening import before_treatment, screening
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.syntax import parse
+from dem_spark.study.criteria import Where, about
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import FIRST_FAULT, Status
 from dem_spark.study.values import ARMS
@@ -34,41 +36,67 @@ def check_scan(scan: Scan, control_given: bool) -> None:
     if not read:
         raise DemError("The input has no rows. Check the export, or the path in `input`.")
     if rows.get(Status.OUTSIDE_WHERE) == read:
-        hint = ", and their case and spaces" if scan.has_near_miss else ""
-        raise DemError(
-            f"`where` leaves none of the {counted(read, 'row')}. Check the values that it gives "
-            f"for {listing(parse(study.input.where).names)}{hint}."
-        )
+        raise DemError(_nobody_chosen(scan, read))
     reasons = dict(enumerate(screening(source.patients, study), FIRST_FAULT))
     faults = {status: why for status in rows if isinstance(why := reasons.get(status), Fault)}
     problems = [fault.explain(scan, counted(int(rows[s]), "row")) for s, fault in faults.items()]
-    if all(status >= FIRST_FAULT + len(before_treatment(source.patients)) for status in faults):
+    counted_from = FIRST_FAULT + len(before_treatment(source.patients, study))
+    if all(status >= counted_from for status in faults):
         third = not control_given and Status.OTHER_TREATMENT in rows
         problems += _treatment_problems(scan, control_given, third)
     raise_problems(problems or [text for o in study.analysis.outcomes for text in o.ambiguities()])
 
 
+def _nobody_chosen(scan: Scan, read: int) -> str:
+    """Of named criteria, it blames the one that took the last rows."""
+    last = scan.layout.study.input.where.criteria[max(scan.sizes.criterion.max() - 1, 0)]
+    hint = ", and their case and spaces" if scan.near_misses else ""
+    return about(
+        last.name,
+        f"`where` leaves none of the {counted(read, 'row')}. Check the values that it gives "
+        f"for {listing(parse(last.condition).names)}{hint}.",
+    )
+
+
 @contextlib.contextmanager
-def blaming_where(patients: Patients, study: Study) -> Iterator[None]:
+def blaming_where(
+    patients: Patients, study: Study, reread: Callable[[Study], Patients]
+) -> Iterator[None]:
     """If the engine fails, and fails on the condition alone too, say that the condition is why."""
+    criteria = study.input.where.criteria
+
+    def fails_within(count: int) -> bool:
+        return bool(_failure(reread(study.changed(where=Where(criteria[:count])))))
+
     try:
         yield
     except Exception as error:
-        if not (study.input.where and is_engine_failure(error)) or is_about_resources(error):
+        if not (criteria and is_engine_failure(error)) or is_about_resources(error):
             raise
-        try:
-            patients.rows.selectExpr("max(CAST(chosen AS INT) + doubt)").collect()
-        except Exception as again:
-            if not is_engine_failure(again):
-                raise
-            columns = listing(parse(study.input.where).names)
-            raise refusal(
-                f"`where` cannot be computed for some values of {columns} ({failure_kind(again)}). "
-                "Use try_cast and try_divide, check a date's format or a pattern, or list the "
-                "values in `na`.",
-                "it cannot compute `where`",
-            ) from (again if os.getenv("DEM_SPARK_DEBUG") else None)
-        raise
+        again = _failure(patients)
+        if not again:
+            raise
+        first = criteria[bisect_left(range(1, len(criteria)), True, key=fails_within)]
+        columns = listing(parse(first.condition).names)
+        message = (
+            f"`where` cannot be computed for some values of {columns} ({failure_kind(again)}). "
+            "Use try_cast and try_divide, check a date's format or a pattern, or list the "
+            "values in `na`."
+        )
+        raise refusal(about(first.name, message), "it cannot compute `where`") from (
+            again if os.getenv("DEM_SPARK_DEBUG") else None
+        )
+
+
+def _failure(patients: Patients) -> Exception | None:
+    """What the engine raises on `where` alone."""
+    try:
+        patients.rows.selectExpr("max(CAST(chosen AS INT) + doubt)").collect()
+    except Exception as error:
+        if not is_engine_failure(error):
+            raise
+        return error
+    return None
 
 
 def _treatment_problems(scan: Scan, control_given: bool, third: bool) -> Iterator[str]:

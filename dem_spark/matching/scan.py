@@ -7,7 +7,7 @@ behind a sign.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -15,13 +15,14 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from dem_spark.checks import catalog
-from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.checks.diagnostic import Check, Diagnostic
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.sql import named, shown
 from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
+from dem_spark.study.criteria import Criterion
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import LACKING_OUTCOMES, Indicator, Layout, Sign, Status, kept_rows
 from dem_spark.study.values import ARMS
@@ -41,6 +42,11 @@ def signs(patients: Patients, analysis: Analysis) -> dict[str, Sign]:
     return wanted
 
 
+def _about(criterion: Criterion, check: Check) -> Diagnostic:
+    columns = listing(parse(criterion.condition).names)
+    return replace(check(columns=columns), criterion=criterion.name)
+
+
 @dataclass(frozen=True)
 class Scan:
     source: Source
@@ -54,8 +60,11 @@ class Scan:
         return kept_rows(self.sizes)
 
     @property
-    def has_near_miss(self) -> bool:
-        return "min_doubt" in self.sizes and self.sizes.min_doubt.min() == NEAR_MISS
+    def near_misses(self) -> list[Criterion]:
+        """The criteria that a looser reading of typed text would judge otherwise."""
+        hints = set(self.sizes.min_doubt) if "min_doubt" in self.sizes else set()
+        criteria = enumerate(self.layout.study.input.where.criteria)
+        return [criterion for i, criterion in criteria if NEAR_MISS - i in hints]
 
     def events(self, indicator: Indicator) -> int:
         return sum(int(self.kept[f"{indicator.column}_{arm}"].sum()) for arm in ARMS)
@@ -87,11 +96,11 @@ class Scan:
 
     def warnings(self) -> Iterator[Diagnostic]:
         """What is probably a mistake, although it may be meant."""
-        columns = listing(parse(self.layout.study.input.where).names)
-        if self.has_near_miss:
-            yield catalog.WHERE_NEAR_MISS(columns=columns)
-        if self.source.patients.has_hints and self.sizes.max_doubt.max() == DATE_AS_NUMBER:
-            yield catalog.WHERE_YEAR_AND_DATES(columns=columns)
+        yield from (_about(c, catalog.WHERE_NEAR_MISS) for c in self.near_misses)
+        with_years = self.source.patients.with_years
+        if with_years and self.sizes.max_doubt.max() == DATE_AS_NUMBER:
+            criteria = (c for c in self.layout.study.input.where.criteria if c in with_years)
+            yield from (_about(c, catalog.WHERE_YEAR_AND_DATES) for c in criteria)
         yield from self._empty_columns()
         for outcome in self.layout.outcomes:
             yield from outcome.suspicions(self)

@@ -13,21 +13,21 @@ from dem_spark.reading.source import Patients
 from dem_spark.reading.where.terms import Doubt, Needed, doubt_message
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
-from dem_spark.study.layout import Status
+from dem_spark.study.layout import UNMET, Status
 from dem_spark.study.words import listing
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
     from dem_spark.outcomes.base import Outcome
 
-Reason = Fault | tuple[str, Status]
+Reason = Fault | tuple[str, int]
 
 
 def screening(patients: Patients, study: Study) -> list[Reason]:
     """The status of a row with a fault is `FIRST_FAULT` plus the fault's position here."""
     analysis = study.analysis
     return [
-        *before_treatment(patients),
+        *before_treatment(patients, study),
         ("therapy IS NULL", Status.MISSING_TREATMENT),
         ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
         ("patients = 0", Status.ZERO_COUNT),
@@ -37,12 +37,14 @@ def screening(patients: Patients, study: Study) -> list[Reason]:
     ]
 
 
-def before_treatment(patients: Patients) -> list[Reason]:
+def before_treatment(patients: Patients, study: Study) -> list[Reason]:
     """The reasons that keep a row's treatment from being counted."""
     doubts = enumerate(patients.doubts, 1)
+    criteria = enumerate(study.input.where.named, 1)
+    unmet = [(f"unmet = {number}", UNMET + number) for number, _ in criteria]
     return [
         *(Fault(f"doubt = {i}", partial(_doubtful, doubt)) for i, doubt in doubts),
-        ("NOT chosen", Status.OUTSIDE_WHERE),
+        *(unmet or [("NOT chosen", Status.OUTSIDE_WHERE)]),
         Fault("patients IS NULL", _bad_count),
     ]
 

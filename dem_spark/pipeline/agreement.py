@@ -23,6 +23,7 @@ from dem_spark.reading.cleaning.vocabulary import alike, commonest_spellings, co
 from dem_spark.result.record import Record
 from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import limits
+from dem_spark.study.criteria import Where
 from dem_spark.study.definition import RunSettings, Study, agreed_fields
 from dem_spark.study.layout import NUMERIC, Layout
 from dem_spark.study.values import ARMS, FILE_COLUMN
@@ -140,7 +141,8 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
     cleaned = tuple(dict.fromkeys(name for layout in layouts for name in layout.cleaned))
     study = replace(layouts[0].study, run=RunSettings()).changed(
         input=(),
-        **dict.fromkeys(("table", "where", "source", "id")),
+        where=Where(),
+        **dict.fromkeys(("table", "source", "id")),
         min_pairs=0,
         count=next((layout.analysis.count for layout in layouts if layout.analysis.count), None),
         min_cell=max(layout.study.report.min_cell for layout in layouts),

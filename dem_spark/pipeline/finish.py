@@ -11,6 +11,7 @@ from dem_spark.engine.abilities import engine_versions
 from dem_spark.errors import TooFewPairsError
 from dem_spark.files.watching import input_changed
 from dem_spark.pipeline.context import Run
+from dem_spark.pipeline.exclusions import exclusions
 from dem_spark.pipeline.provenance import Origin
 from dem_spark.reading.source import Source
 from dem_spark.result import Result
@@ -32,7 +33,8 @@ def finish(
     _check_totals(clusters)
     tallies = clusters.tallies()
     estimators = {outcome.name: outcome.estimator(clusters) for outcome in layout.outcomes}
-    assembled = assemble(tallies, estimators, layout, origin.left_out, origin.values_of)
+    excluded = exclusions(origin.facts["sources"])
+    assembled = assemble(tallies, estimators, layout, origin.left_out, excluded, origin.values_of)
     if source:
         source.patients.watch.check()
     large = ComputedTables(clusters, source, recluster, run.keeper, run.holding)

@@ -20,10 +20,18 @@ from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.scan import Scan
 from dem_spark.pipeline.agreement import merged_labels, refuse_shared_file_names, unit_warnings
 from dem_spark.pipeline.descriptions import description_warnings
+from dem_spark.pipeline.exclusions import exclusions, outside_where
 from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.formats.categories import joined_by_column
 from dem_spark.result.record import Record
-from dem_spark.stats.attrition import Counts, Removed, added, kept_counts, removed, stored_counts
+from dem_spark.stats.attrition import (
+    Removed,
+    added,
+    kept_counts,
+    removed,
+    removed_by_criterion,
+    stored_counts,
+)
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Status, kept_rows
 from dem_spark.study.words import listing
@@ -107,6 +115,8 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     facts["column_labels"] = {name: title for some in titles for name, title in some.items()}
     facts["value_orders"] = joined_by_column([part.manifest["value_orders"] for part in parts])
     warnings += [*doubts, *unit_warnings(results), *description_warnings(results)]
+    if any("criteria" in source for source in sources) and not exclusions(sources):
+        warnings.append(catalog.RESULTS_CRITERIA_APART())
     return Origin(facts, _left_out(parts, sources), warnings)
 
 
@@ -146,7 +156,7 @@ def _left_out(parts: Sequence[Record], sources: list[Facts]) -> Removed:
     steps = [stored_counts(part.tables["attrition"]) for part in parts]
     labels = (status.label for status in Status if status != Status.KEPT)
     left_out = {label: added(step[label] for step in steps) for label in labels}
-    return {**left_out, Status.OUTSIDE_WHERE.label: _outside_where(sources)}
+    return {**left_out, Status.OUTSIDE_WHERE.label: outside_where(sources)}
 
 
 def _source_facts(
@@ -155,18 +165,23 @@ def _source_facts(
     read = added([kept_counts(sizes, study.analysis), *left_out.values()])
     kept = kept_rows(sizes)
     content = [sum(map(int, kept.signature)), *read[:2]]
+    criteria = [
+        {"name": name, "condition": study.input.where.named[name], "removed": list(gone)}
+        for name, gone in removed_by_criterion(sizes, study).items()
+    ]
     return {
         "name": study.input.source,
         "inputs": [
             item.get("path") or item["table"].lower() for item in inputs if "dataframe" not in item
         ],
         "state": _digest([[item.get("bytes"), item.get("modified_ns")] for item in inputs]),
-        "where": study.input.where and " ".join(study.input.where.split()),
+        "where": study.input.where.text,
         "content": _digest(content),
         "read": list(read[:2]),
         "outside_where": list(left_out[_OUTSIDE][:2]),
         "read_by_group": list(read[2:]),
         "outside_where_by_group": list(left_out[_OUTSIDE][2:]),
+        **({"criteria": criteria} if criteria else {}),
     }
 
 
@@ -192,31 +207,6 @@ def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[Diagnostic]:
                 catalog.RESULTS_ALIKE(result=Address(one_result), other=Address(other_result))
             )
     return doubtful
-
-
-def _outside_where(sources: Sequence[Facts]) -> Counts:
-    """Those whom no source chose. An input that several read is counted once."""
-    readers = defaultdict(list)
-    for number, source in enumerate(sources):
-        same = [source[key] for key in ("name", "inputs", "state", "read")]
-        readers[json.dumps(same) if source["inputs"] else number].append(source)
-
-    def counts(source: Facts, key: str) -> Counts:
-        return Counts(*source[key], *source[f"{key}_by_group"])
-
-    totals = []
-    for group in readers.values():
-        # Each one's outsiders hold all whom the others chose.
-        outside = added(counts(source, "outside_where") for source in group)
-        left = outside.less(added(counts(source, "read") for source in group[1:]))
-        if any(count and count < 0 for count in left):
-            raise DemError(
-                f"The conditions {listing(source['where'] for source in group)} overlap on "
-                f"{listing(group[0]['inputs'], 2)}, so some rows would count twice. Use "
-                "conditions that exclude each other."
-            )
-        totals.append(left)
-    return added(totals)
 
 
 def _digest(value: Any) -> str:

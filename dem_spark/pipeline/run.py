@@ -20,7 +20,7 @@ from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import origin_of_match
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput, blaming_damage, open_source
-from dem_spark.reading.source import Source
+from dem_spark.reading.source import Patients, Source
 from dem_spark.result import Result
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
@@ -43,8 +43,11 @@ def run_match(
         if not run.destination:  # the clusters then outlast the call
             run.keeper.guard = Guard(spark, source.patients.watch)
 
+        def reread(other: Study) -> Patients:
+            return open_source(spark, FileInput(listing, other), patients, other).patients
+
         with source.patients.watch.blamed(), blaming_damage(listing):
-            with blaming_where(source.patients, study):
+            with blaming_where(source.patients, study, reread):
                 layout = resolve(source, study)
                 run.progress.stage("clustering")
                 clusters = cluster_patients(source, layout, run.keeper)

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.engine.sql import as_text, literal
@@ -20,7 +20,6 @@ from dem_spark.reading.cleaning.vocabulary import Vocabulary, given_missing
 from dem_spark.reading.columns import Role, duration_warnings, missing_column, role
 from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.source import Patients
-from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATES, Doubt, Term
 from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
 from dem_spark.reading.where.verdict import Verdict, verdict
@@ -37,8 +36,7 @@ class Binder:
         self._verdicts: dict[tuple[object, ...], Verdict] = {}
         self.problems: list[str] = []
         self.doubts: list[Doubt] = []
-        where = study.input.where
-        self.warnings = [catalog.WHERE_UNFOLLOWED()] if where and not parse(where).tree else []
+        self.warnings: list[Diagnostic] = []
 
     def bind(self, part: Part) -> Patients:
         every_field = part.frame.schema.fields
@@ -59,6 +57,8 @@ class Binder:
         self.warnings += judged.warnings
         days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.dates)}
         derived = {"chosen": judged.chosen, "doubt": judged.doubt}
+        if self._study.input.where.named:
+            derived["unmet"] = judged.unmet
         for name, day in days.items():
             derived[day] = _day(term(name), self._study)
         rows = _renamed(part, taken, derived)
@@ -75,6 +75,7 @@ class Binder:
             [dtype for _, dtype in columns],
             {name: taken.index(place) for name, place in used.items()},
             has_hints=judged.has_hints,
+            with_years=judged.with_years,
             days=days,
         )
 

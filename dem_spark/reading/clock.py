@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from dem_spark.errors import DemError
-from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.syntax import parse_all
 from dem_spark.reading.where.tokens import tokenize
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
@@ -23,7 +23,7 @@ def reads_the_clock(study: Study) -> bool:
 
 
 def uses_zone(frame: DataFrame, study: Study) -> bool:
-    read = (*study.analysis.columns, *parse(study.input.where).names)
+    read = (*study.analysis.columns, *parse_all(study.input.where).names)
     instants = (field.name for field in frame.schema if field.dataType == T.TimestampType())
     return (
         any(positions(name, read) for name in instants)
@@ -52,7 +52,6 @@ def _zone(spark: SparkSession) -> str:
 
 
 def _has_word(study: Study, pattern: re.Pattern[str]) -> bool:
-    words = (
-        token.text.lower() for token in tokenize(study.input.where or "") if token.kind == "word"
-    )
+    tokens = (token for c in study.input.where.criteria for token in tokenize(c.condition))
+    words = (token.text.lower() for token in tokens if token.kind == "word")
     return any(map(pattern.fullmatch, words))

@@ -8,7 +8,7 @@ from enum import Enum
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.syntax import parse_all
 from dem_spark.study.definition import Study
 from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import listing, name_key, positions, suggest
@@ -40,7 +40,7 @@ def role(name: str, study: Study) -> Role:
         return Role.MEASURE
     if name in study.analysis.analysed:
         return Role.ID if name == study.analysis.id else Role.KEY
-    read = name in study.analysis.describe or positions(name, parse(study.input.where).names)
+    read = name in study.analysis.describe or positions(name, parse_all(study.input.where).names)
     return Role.FILTER if read else Role.OTHER
 
 
@@ -64,7 +64,7 @@ def choose(header: Sequence[str], study: Study, origin: str, whole: bool) -> dic
     chosen: dict[int, str] = {}
     problems = []
     used, with_na = (*study.analysis.columns, *study.analysis.verbatim), study.input.na.columns
-    for name in (*used, *parse(study.input.where).names, *with_na):
+    for name in (*used, *parse_all(study.input.where).names, *with_na):
         places = positions(name, header)
         if len(places) > 1:
             problems.append(f"{origin} has {len(places)} columns called '{name}'. Keep one.")

@@ -10,7 +10,7 @@ from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.listing import Listing
-from dem_spark.reading.where.syntax import EQUALITIES, Node, parse
+from dem_spark.reading.where.syntax import EQUALITIES, Node, parse, parse_all
 from dem_spark.study.definition import Study
 from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import listing, positions
@@ -18,7 +18,7 @@ from dem_spark.study.words import listing, positions
 
 def with_names(listed: Listing, study: Study) -> Listing:
     """Files of one name are told apart by as many of their folders as it takes."""
-    if not positions(FILE_COLUMN, (*study.analysis.columns, *parse(study.input.where).names)):
+    if not positions(FILE_COLUMN, (*study.analysis.columns, *parse_all(study.input.where).names)):
         return listed
     alike = defaultdict(list)
     for file in listed.files:
@@ -35,11 +35,18 @@ def with_names(listed: Listing, study: Study) -> Listing:
 
 def _warnings(names: list[str], study: Study) -> Iterator[Diagnostic]:
     """A second file of one name changes what a condition on that name means."""
-    condition, longer = parse(study.input.where), [name for name in names if "/" in name]
-    if absent := [name for name in _named(condition.tree) if name not in names]:
-        yield catalog.WHERE_NAMES_NO_FILE(FILE_COLUMN, absent=listing(absent), names=listing(names))
-    elif longer and positions(FILE_COLUMN, condition.names):
-        yield catalog.FILES_OF_ONE_NAME(FILE_COLUMN, names=listing(longer))
+    longer = [name for name in names if "/" in name]
+    for criterion in study.input.where.criteria:
+        condition = parse(criterion.condition)
+        if absent := [name for name in _named(condition.tree) if name not in names]:
+            warning = catalog.WHERE_NAMES_NO_FILE(
+                FILE_COLUMN, absent=listing(absent), names=listing(names)
+            )
+        elif longer and positions(FILE_COLUMN, condition.names):
+            warning = catalog.FILES_OF_ONE_NAME(FILE_COLUMN, names=listing(longer))
+        else:
+            continue
+        yield replace(warning, criterion=criterion.name)
 
 
 def _named(node: Node | None) -> Iterator[str]:

@@ -17,6 +17,7 @@ from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.domains import Domain
 from dem_spark.reading.formats.categories import Orders
 from dem_spark.reading.where.terms import Doubt
+from dem_spark.study.criteria import Criterion
 
 # Says where a column first holds a value that passes a test, as " (first at ...)".
 Locate = Callable[[str, Callable[[str], bool]], str]
@@ -34,6 +35,8 @@ class Patients:
     `chosen` is the verdict of `where`. `doubt` is 0, or i + 1 where `doubts[i]` stands in the way
     of a verdict, or a hint: `NEAR_MISS` where a looser reading of typed text would give another,
     and `DATE_AS_NUMBER` where a number that is compared with a year could be a date: 20131231.
+    A near miss in the second criterion is `NEAR_MISS` - 1, and so on. With named criteria there is
+    also `unmet`: the number of the first that the row does not meet, or 0.
     """
 
     rows: DataFrame
@@ -42,6 +45,7 @@ class Patients:
     places: dict[str, int]  # the position of each column of the study
     doubts: tuple[Doubt, ...] = ()
     has_hints: bool = False
+    with_years: frozenset[Criterion] = frozenset()  # those that compare a number with a year
     domain: Callable[[str], Domain] = lambda key: None
     # For each of `Analysis.dates`, the column with its calendar day, or null if it is no date.
     days: dict[str, str] = field(default_factory=dict)

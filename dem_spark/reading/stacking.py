@@ -43,8 +43,9 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
                 simple = isinstance(common, T.AtomicType)
                 value = f"CAST({value} AS {common.simpleString()})" if simple else value
             selection.append(f"{value} AS c{number}")
+    derived = first.rows.columns[len(first.names) :]
     frames = [
-        part.rows.selectExpr(*selection, "chosen", "doubt", *first.days.values())
+        part.rows.selectExpr(*selection, *derived)
         for (_, part), selection in zip(parts, selections, strict=True)
     ]
     return Patients(
@@ -53,6 +54,7 @@ def stack(parts: Sequence[tuple[str, Patients]]) -> Patients:
         dtypes,
         {name: list(names).index(key) for key, name in needed.items()},
         has_hints=any(part.has_hints for _, part in parts),
+        with_years=frozenset().union(*(part.with_years for _, part in parts)),
         days=first.days,
     )
 

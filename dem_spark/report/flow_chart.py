@@ -10,9 +10,11 @@ from dem_spark.report.shown import Box, Stage
 
 _LINE, _PAD, _GAP, _SPINE = 0.18, 0.08, 0.14, 0.75
 _STAGE, _REMOVED = (0.1, 3.6), (1.6, 3.9)  # the left edge and the width, in inches
+_FEW_STEPS, _LETTERS = 3, 48
 
 
 def flow_chart(stages: list[Stage]) -> Chart:
+    stages = list(map(_compact, stages))
     boxes = [box for stage in stages for box in (stage.box, *stage.removed)]
     chart = Chart(sum(_height(box) + _GAP for box in boxes) + _GAP * len(stages))
     axes = chart.panel(0, 0, 0, chart.get_figheight())
@@ -32,22 +34,38 @@ def flow_chart(stages: list[Stage]) -> Chart:
     return chart
 
 
+def _compact(stage: Stage) -> Stage:
+    """Among many steps, each has its groups on one line if they fit, so that a page holds all."""
+    if len(stage.removed) <= _FEW_STEPS:
+        return stage
+    lines = ((box, "; ".join(box.groups)) for box in stage.removed)
+    boxes = [b._replace(groups=[line]) if 0 < len(line) <= _LETTERS else b for b, line in lines]
+    return stage._replace(removed=boxes)
+
+
+def _heading(box: Box) -> list[str]:
+    """A criterion's name can be long."""
+    return fitted(f"{box.number} {box.label}", 50, most=4).splitlines()
+
+
 def _lines(box: Box) -> list[str]:
-    return [line for group in box.groups for line in fitted(group, 42).splitlines()]
+    return [line for group in box.groups for line in fitted(group, _LETTERS).splitlines()]
 
 
 def _height(box: Box) -> float:
-    return 2 * _PAD + _LINE * (1 + len(_lines(box)))
+    return 2 * _PAD + _LINE * (len(_heading(box)) + len(_lines(box)))
 
 
 def _draw(axes: Axes, box: Box, top: float, place: tuple[float, float], colour: str) -> float:
     """Returns where the next box starts."""
     left, width = place
     axes.add_patch(Rectangle((left, top), width, _height(box), fill=False, edgecolor=colour))
-    for number, line in enumerate([f"{box.number} {box.label}", *_lines(box)]):
-        weight = "bold" if colour == BLUE and not number else "normal"
-        x, y = left + _PAD + 0.12 * bool(number), top + _PAD + _LINE * (number + 0.5)
-        axes.text(x, y, line, va="center", weight=weight, size=8.5 if number else 9)
+    heading = _heading(box)
+    for number, line in enumerate([*heading, *_lines(box)]):
+        is_group = number >= len(heading)
+        weight = "bold" if colour == BLUE and not is_group else "normal"
+        x, y = left + _PAD + 0.12 * is_group, top + _PAD + _LINE * (number + 0.5)
+        axes.text(x, y, line, va="center", weight=weight, size=8.5 if is_group else 9)
     return top + _height(box) + _GAP
 
 

@@ -14,6 +14,10 @@ CITATION = (
     "Bestehorn F, Bestehorn M, Kirches C. A deterministic matching method for exact matchings to "
     "compare the outcome of different interventions. arXiv:2101.07029."
 )
+_IN_ORDER = (
+    "Each excluded patient was counted under the first criterion that they did not meet, or that "
+    "a missing value left undecided."
+)
 _WEIGHTED = "keeping every patient who had a match. In each matched cluster, "
 _ESTIMATES = {
     ATM: "which reports the exact mean over all possible 1:1 matchings in place of one drawn at "
@@ -36,6 +40,7 @@ def methods(shown: Shown) -> str:
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
         f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}.",
         f"The cohort was chosen by {conditions}." if conditions else "",
+        _IN_ORDER if shown.patients.has_criteria else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
         _missing_covariates(shown),
     ]

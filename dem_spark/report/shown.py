@@ -158,6 +158,7 @@ class Patients(NamedTuple):
 
     flow: list[Stage]
     reasons: frozenset[str]  # the steps of `attrition` that the flow shows to have left some out
+    has_criteria: bool  # whether the flow has a step for each criterion of `where`
     left_out: Sequence[str]  # before matching; empty if none were, or it is not known
     cohort: Sequence[str]
     matchable: Sequence[str]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from dem_spark.outcomes.catalog import KINDS, read_outcomes
 from dem_spark.settings.labels import labels
 from dem_spark.study import parsers
+from dem_spark.study.criteria import read_where
 from dem_spark.study.definition import RUN_SETTINGS
 
 
@@ -22,7 +23,11 @@ SETTINGS = {
         parsers.paths, "a file, folder or glob; repeat the flag for more", repeats=True
     ),
     "table": Setting(parsers.name, "a catalog table, in place of input"),
-    "where": Setting(parsers.name, "a Spark SQL condition that picks the cohort"),
+    "where": Setting(
+        read_where,
+        "a Spark SQL condition that picks the cohort, or a named criterion, which repeats: "
+        "'{Adults: age >= 18}'",
+    ),
     "output": Setting(parsers.name, "the result folder"),
     "overwrite": Setting(parsers.switch, "replace an earlier result in that folder"),
     "treatment": Setting(parsers.name, "the column that holds the therapy"),

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.stats import cautions
-from dem_spark.stats.attrition import Removed, attrition, attrition_warnings
+from dem_spark.stats.attrition import Removed, attrition, attrition_warnings, exclusion_rows
 from dem_spark.stats.balance import balance
 from dem_spark.stats.imbalance import imbalance_warnings
 from dem_spark.stats.interaction import add_interactions
@@ -50,6 +50,7 @@ def assemble(
     estimators: Mapping[str, Estimator],
     layout: Layout,
     left_out: Removed,
+    excluded: Removed,
     values_of: Callable[[str], Mapping[str, int]],
 ) -> Assembled:
     """`estimators` and `values_of` go by the outcome's name."""
@@ -73,6 +74,7 @@ def assemble(
         add_interactions(estimates)
     balanced = balance(tallies, layout)
     rows["attrition"] = attrition(tallies.sizes, analysis, left_out)
+    rows["exclusions"] = exclusion_rows(excluded)
     rows["balance"], rows["levels"] = balanced.balance, balanced.levels
     rows["representation"] = balanced.representation
     rows["rounds"] = list(_rounds(whole, len(tallies.subgroups), estimators.values()))

@@ -10,11 +10,13 @@ import pyarrow as pa
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Count, Diagnostic
-from dem_spark.study.definition import Analysis
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import Status, kept_rows
 from dem_spark.study.values import ARMS
 
 READ, UNMATCHED = "read", "unmatched"
+
+_REMOVED = ("rows_removed", "patients_removed", *(f"removed_{arm}" for arm in ARMS))
 
 
 class Counts(NamedTuple):
@@ -29,7 +31,7 @@ class Counts(NamedTuple):
         return added([self, Counts._make(count and -count for count in other)])
 
 
-Removed = dict[str, Counts]  # by step
+Removed = dict[str, Counts]  # by step, or by criterion
 
 
 def added(parts: Iterable[Counts]) -> Counts:
@@ -43,8 +45,7 @@ def _filled(counts: Counts) -> Counts:
 
 
 def stored_counts(table: pa.Table) -> Removed:
-    names = ("rows_removed", "patients_removed", *(f"removed_{arm}" for arm in ARMS))
-    return {row["step"]: Counts(*(row[name] for name in names)) for row in table.to_pylist()}
+    return {row["step"]: Counts(*(row[name] for name in _REMOVED)) for row in table.to_pylist()}
 
 
 def removed(sizes: pd.DataFrame, analysis: Analysis) -> Removed:
@@ -52,6 +53,18 @@ def removed(sizes: pd.DataFrame, analysis: Analysis) -> Removed:
     return {
         s.label: _counts(sizes[sizes.status == s], analysis) for s in Status if s != Status.KEPT
     }
+
+
+def removed_by_criterion(sizes: pd.DataFrame, study: Study) -> Removed:
+    names = enumerate(study.input.where.named, 1)
+    return {name: _counts(sizes[sizes.criterion == i], study.analysis) for i, name in names}
+
+
+def exclusion_rows(excluded: Removed) -> list[dict[str, Any]]:
+    return [
+        {"criterion": name, **dict(zip(_REMOVED, gone, strict=True))}
+        for name, gone in excluded.items()
+    ]
 
 
 def kept_counts(sizes: pd.DataFrame, analysis: Analysis) -> Counts:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from dem_spark.study.criteria import Where
 from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.values import Bins, Label, Missing, Round, plain
 from dem_spark.study.words import positions
@@ -23,7 +24,7 @@ class InputSettings:
 
     paths: tuple[str, ...] = field(default=(), metadata={"setting": "input"})
     table: str | None = None
-    where: str | None = None
+    where: Where = field(default_factory=Where)
     source: str | None = None
     encoding: str | None = None
     separator: str | None = None

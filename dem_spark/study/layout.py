@@ -51,6 +51,9 @@ def kept_rows(sizes: pd.DataFrame) -> pd.DataFrame:
     return sizes[sizes.status == Status.KEPT]
 
 
+# In the scan, a row that fails the nth named criterion has this status plus n. `Tallies.sizes` has
+# `OUTSIDE_WHERE` in its place, and n as its `criterion`.
+UNMET = 40
 UNFORESEEN = 99  # the status of a value that the packing has no place for
 FIRST_FAULT = 100  # Rows that stop the run get a status from here on, so that the scan finds them.
 

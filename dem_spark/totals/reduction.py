@@ -12,7 +12,7 @@ from dem_spark.errors import DemError
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_centred_moments, with_parts
 from dem_spark.study import limits
-from dem_spark.study.layout import Layout
+from dem_spark.study.layout import UNFORESEEN, UNMET, Layout, Status
 from dem_spark.totals.covariates import covariate_values, gaps
 from dem_spark.totals.matched import Matched
 from dem_spark.totals.scanning import signs
@@ -49,7 +49,12 @@ def sizes(clusters: DataFrame, layout: Layout) -> pd.DataFrame:
     # Tells a merge whether two results without a file name hold the same clusters.
     content = ", ".join(["label", *layout.totals])
     totals.append(F.expr(f"sum(xxhash64({content}) % 1000003) AS signature"))
-    return fetch(clusters.groupBy(*map(F.expr, keys)).agg(F.count("*").alias("patterns"), *totals))
+    table = fetch(clusters.groupBy(*map(F.expr, keys)).agg(F.count("*").alias("patterns"), *totals))
+    unmet = (table.status > UNMET) & (table.status < UNFORESEEN)
+    return table.assign(
+        criterion=(table.status - UNMET).where(unmet, 0),
+        status=table.status.mask(unmet, int(Status.OUTSIDE_WHERE)),
+    )
 
 
 def tally(matched: Matched) -> Tallies:

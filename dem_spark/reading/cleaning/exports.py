@@ -28,7 +28,7 @@ from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.formats.sheets import HeldSheet, LargeSheet, Sheet
 from dem_spark.reading.formats.split_text import SplitSheet
 from dem_spark.reading.formats.spooled_text import SpooledSheet
-from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.syntax import parse_all
 from dem_spark.study.definition import Study
 from dem_spark.study.words import name_key, positions, tidy
 
@@ -123,7 +123,7 @@ class Exports:
     def _role(self, name: str) -> Role:
         """A code counts with its label and its spelling, so no stand-in may take its place."""
         usual = role(name, self._study)
-        coded = name in self._labelled or positions(name, parse(self._study.input.where).coded)
+        coded = name in self._labelled or positions(name, parse_all(self._study.input.where).coded)
         return Role.KEY if usual == Role.FILTER and coded else usual
 
     def _wanted(self, sheet: Sheet, whole: bool) -> Wanted:
@@ -134,7 +134,7 @@ class Exports:
             )
             for name in names
         }
-        read = {names[i] for n in parse(study.input.where).names for i in positions(n, names)}
+        read = {names[i] for n in parse_all(study.input.where).names for i in positions(n, names)}
         read |= {
             n for n in study.analysis.dates if n in columns and columns[n].cleaned.vocabulary.zoned
         }

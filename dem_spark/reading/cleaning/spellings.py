@@ -29,7 +29,7 @@ from dem_spark.reading.cleaning.vocabulary import (
     missing_words,
 )
 from dem_spark.reading.columns import Role, UnclearValueError, duration_warnings
-from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.syntax import parse_all
 from dem_spark.study import thousands
 from dem_spark.study.definition import Study
 from dem_spark.study.words import counted, positions, truth
@@ -237,7 +237,7 @@ class _Column:
 
     def _words(self) -> Cleaned:
         cleaned = Cleaned("string", [])
-        compared = bool(positions(self.name, parse(self.study.input.where).compared))
+        compared = bool(positions(self.name, parse_all(self.study.input.where).compared))
         compared |= self.name in self.study.analysis.dates
         cleaned.warnings += self._half_swapped(compared)
         dates, orders = read_dates(self.present, self.study, must_read=compared)

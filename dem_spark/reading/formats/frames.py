@@ -16,7 +16,7 @@ from dem_spark.reading.formats import categories
 from dem_spark.reading.formats.conversion import plain, zones
 from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.formats.streams import is_duration, received, stream_column
-from dem_spark.reading.where.syntax import parse
+from dem_spark.reading.where.syntax import parse_all
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 
@@ -35,7 +35,7 @@ def from_frame(
     spark: SparkSession, patients: pd.DataFrame | pa.Table, study: Study, whole: bool
 ) -> Part:
     """Unless `whole`, the columns that the study does not use are there by name only."""
-    whole = whole or bool(study.input.where and not parse(study.input.where).tree)
+    whole = whole or bool(study.input.where and not parse_all(study.input.where).tree)
     is_arrow = isinstance(patients, pa.Table)
     names = patients.column_names if is_arrow else [str(name) for name in patients.columns]
     types = patients.schema.types if is_arrow else list(patients.dtypes)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from dem_spark.reading.where.tokens import Token, name_of, tokenize, value_of, words_of
+from dem_spark.study.criteria import Where
 
 _UNIT = re.compile(r"(year|month|week|day|hour|minute|(milli|micro)?second)s?|to")
 
@@ -63,6 +64,19 @@ def parse(where: str | None) -> Condition:
     names = tuple(dict.fromkeys(name for name, _ in uses))
     return Condition(
         where, tree, names, tuple(name for name, compared in uses if compared), tuple(_coded(tree))
+    )
+
+
+def parse_all(where: Where) -> Condition:
+    """What the criteria read together. Each one's nodes keep their places in its own text."""
+    parts = [parse(criterion.condition) for criterion in where.criteria]
+    trees = tuple(part.tree for part in parts if part.tree)
+    return Condition(
+        where.text or "",
+        Node("and", 0, 0, trees) if parts and len(trees) == len(parts) else None,
+        tuple(dict.fromkeys(name for part in parts for name in part.names)),
+        tuple(name for part in parts for name in part.compared),
+        tuple(name for part in parts for name in part.coded),
     )
 
 

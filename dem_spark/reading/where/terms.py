@@ -11,6 +11,7 @@ from dem_spark.engine.sql import as_text, double, literal
 from dem_spark.errors import DemError
 from dem_spark.reading.cleaning.dates_in_sql import is_date_sql, moment_sql
 from dem_spark.reading.cleaning.vocabulary import Vocabulary, comparable
+from dem_spark.study.criteria import about
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
 from dem_spark.study.words import NO, YES, is_slip
@@ -48,6 +49,7 @@ class Doubt:
     column: str
     wanted: Needed
     held: str  # the kind of the column
+    criterion: str | None = None
 
 
 @dataclass(frozen=True)
@@ -208,4 +210,5 @@ def doubt_message(doubt: Doubt, rows: str) -> str:
             "as dates, or let `where` compare it with a number."
         )
     wanted = doubt.wanted.value
-    return f"`where` needs a {wanted} in '{doubt.column}', and finds none in {rows}. {fix}"
+    problem = f"`where` needs a {wanted} in '{doubt.column}', and finds none in {rows}."
+    return about(doubt.criterion, f"{problem} {fix}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
@@ -21,6 +22,7 @@ from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import Condition, parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS, Converter, Doubt, Stake, Term
 from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
+from dem_spark.study.criteria import Criterion, about
 from dem_spark.study.definition import Study
 from dem_spark.study.words import listing, suggest
 
@@ -29,12 +31,25 @@ _EXAMPLE = "Write it as in SQL, such as year >= 2013 AND site = 'Kiel'."
 
 
 class Verdict(NamedTuple):
-    """SQL over the part's own columns. `Patients` says what `chosen` and `doubt` mean."""
+    """SQL over the part's own columns. `Patients` says what each formula means."""
 
     chosen: str = "true"
     doubt: str = "0"
+    unmet: str = "0"
     has_hints: bool = False
+    with_years: frozenset[Criterion] = frozenset()
     warnings: tuple[Diagnostic, ...] = ()
+
+
+class _Judged(NamedTuple):
+    """One criterion, as SQL."""
+
+    criterion: Criterion
+    met: str
+    doubts: list[tuple[str, Doubt]]  # each after the test for it
+    near_miss: str | None
+    by_year: list[str]  # the numbers that it compares with a year
+    warnings: list[Diagnostic]
 
 
 def verdict(
@@ -45,17 +60,50 @@ def verdict(
     doubts: list[Doubt],
 ) -> Verdict:
     """Judge `where` on one part, and add the part's doubts to `doubts`."""
-    if study.input.where is None:
+    if not study.input.where:
         return Verdict()
-    if _RANDOM.search(study.input.where):
+    judged: list[_Judged] = []
+    errors: list[DemError] = []
+    for criterion in study.input.where.criteria:
+        try:
+            judged.append(_judged(criterion, frame, origin, column, study))
+        except DemError as error:
+            error.args = (about(criterion.name, str(error)),)
+            errors.append(error)
+    if errors:
+        # A refusal is named once the other problems are mended.
+        problems = [str(error) for error in errors if type(error) is DemError]
+        raise DemError(" ".join(problems)) if problems else errors[0]
+    doubts += dict.fromkeys(d for one in judged for _, d in one.doubts if d not in doubts)
+    unmet = first_of(((f"NOT {one.met}", i) for i, one in enumerate(judged, 1)), otherwise=0)
+    return Verdict(
+        f"({unmet} = 0)" if judged[1:] else judged[0].met,
+        _doubt(judged, doubts),
+        unmet,
+        any(one.near_miss or one.by_year for one in judged),
+        frozenset(one.criterion for one in judged if one.by_year),
+        tuple(replace(w, criterion=one.criterion.name) for one in judged for w in one.warnings),
+    )
+
+
+def _judged(
+    criterion: Criterion,
+    frame: DataFrame,
+    origin: str,
+    column: Callable[[str], Term | None],
+    study: Study,
+) -> _Judged:
+    text = criterion.condition
+    if _RANDOM.search(text):
         raise DemError("`where` uses a random function, so no two runs would agree. Remove it.")
     sail = is_sail(frame.sparkSession)
-    condition, convert = parse(study.input.where), Converter(study, sail)
-    sql = loose = study.input.where
+    condition, convert = parse(text), Converter(study, sail)
+    sql = loose = text
     if condition.tree:
-        sql = Rewriter(study.input.where, column, convert, False).condition(condition.tree).sql
-        lenient = Rewriter(study.input.where, column, Converter(study, sail), True)
-        loose = lenient.condition(condition.tree).sql
+        sql = Rewriter(text, column, convert, False).condition(condition.tree).sql
+        loose = Rewriter(text, column, Converter(study, sail), True).condition(condition.tree).sql
+    else:
+        convert.warnings.append(catalog.WHERE_UNFOLLOWED())
     try:
         _check(frame, sql)
     except Exception as error:
@@ -68,24 +116,39 @@ def verdict(
     if convert.unchecked:
         functions = listing(dict.fromkeys(convert.unchecked))
         convert.warnings.append(catalog.WHERE_ON_SAIL(functions=functions))
+    near = sql != loose
     sql = f"({sql}\n)"  # it may end in a comment
-    cases = []
+    doubts = []
     for failed, stake, doubt in dict.fromkeys(convert.failures):
-        if doubt not in doubts:
-            doubts.append(doubt)
         undecided = "" if stake == Stake.HIDDEN else f" AND {sql} IS NULL"
-        cases.append((failed + undecided, doubts.index(doubt) + 1))
-    chosen = f"coalesce({sql}, false)"
-    near = sql != f"({loose}\n)"
-    if near:
-        cases.append((f"{chosen} <> coalesce({loose}, false)", NEAR_MISS))
-    if convert.by_year:
-        dated = (
-            f"coalesce({number} BETWEEN 19000101 AND 21001231, true)" for number in convert.by_year
-        )
-        cases.append((" OR ".join(dict.fromkeys(dated)), DATE_AS_NUMBER))
-    doubt_sql = first_of(cases, otherwise=0) if cases else "0"
-    return Verdict(chosen, doubt_sql, near or bool(convert.by_year), tuple(convert.warnings))
+        doubts.append((failed + undecided, replace(doubt, criterion=criterion.name)))
+    met = f"coalesce({sql}, false)"
+    near_miss = f"{met} <> coalesce({loose}, false)" if near else None
+    return _Judged(criterion, met, doubts, near_miss, convert.by_year, convert.warnings)
+
+
+def _doubt(judged: list[_Judged], doubts: list[Doubt]) -> str:
+    """A doubt in any criterion outranks a hint in any other."""
+    stops = [[(test, doubts.index(doubt) + 1) for test, doubt in one.doubts] for one in judged]
+    misses = [
+        [(one.near_miss, NEAR_MISS - i)] if one.near_miss else [] for i, one in enumerate(judged)
+    ]
+    years = [number for one in judged for number in one.by_year]
+    dated = dict.fromkeys(f"coalesce({n} BETWEEN 19000101 AND 21001231, true)" for n in years)
+    otherwise = first_of([(" OR ".join(dated), DATE_AS_NUMBER)], otherwise=0) if dated else "0"
+    for cases in (misses, stops):
+        if any(cases):
+            otherwise = f"coalesce({_in_order(judged, cases)}, {otherwise})"
+    return otherwise
+
+
+def _in_order(judged: list[_Judged], cases: list[list[tuple[str, int]]]) -> str:
+    """The first of each criterion's cases that holds, for the rows that reach that criterion."""
+    last = max(i for i, some in enumerate(cases) if some)
+    steps: list[tuple[str, object]] = []
+    for one, some in zip(judged[:last], cases, strict=False):
+        steps += [*some, (f"NOT {one.met}", "CAST(NULL AS INT)")]
+    return first_of([*steps, *cases[last]])
 
 
 def _check(frame: DataFrame, sql: str) -> None:

@@ -21,6 +21,7 @@ from dem_spark.report.masking.subgroups import table1_and_sizes
 from dem_spark.report.shown import Shown
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.tables import SmallTables
+from dem_spark.study.criteria import Where
 from dem_spark.study.definition import Study
 
 _FACTS = ("versions", "sites", "clusters_across_sources", "may_share_patients")
@@ -46,7 +47,7 @@ def mask(
     return Shown(
         min_cell=min_cell,
         hides=rule.has_met_small,
-        study=study.changed(where=None, input=()),
+        study=study.changed(where=Where(), input=()),
         names=content.names,
         facts={key: manifest[key] for key in _FACTS if key in manifest}
         | {"sources": [source["name"] for source in manifest["sources"]]},

@@ -10,6 +10,7 @@ from dem_spark.report.masking.content import Content
 from dem_spark.report.reasons import Noted, Reason, masked
 from dem_spark.report.shown import Box, Patients, Stage
 from dem_spark.stats.schemas import Row
+from dem_spark.study.layout import Status
 from dem_spark.study.values import ARMS
 
 _REASONS = {
@@ -61,7 +62,7 @@ def patients(content: Content, rule: Rule) -> Patients:
     cohort, alone, matchable = zip(
         *(_group(whole[f"n_{arm}"], whole[f"matchable_{arm}"], rule) for arm in ARMS), strict=True
     )
-    steps = [step for step in content.tables.rows("attrition")[1:-1] if step["patients_removed"]]
+    steps = _steps(content)
     read = sum((_count(step["patients_removed"], rule) for step in steps), sum(cohort, _Count()))
     pairs, few_pairs = rule.text(whole["pairs"]), rule.small(whole["pairs"])
 
@@ -82,12 +83,11 @@ def patients(content: Content, rule: Rule) -> Patients:
         matchable[0], matchable[1], _count(whole["pairs"], rule)
     )
     left_out = [[step[f"removed_{arm}"] for step in steps] for arm in ARMS]
-    told = not any(None in group or rule.small(*group) for group in left_out) and any(
-        map(any, left_out)
-    )
+    told = any(map(any, left_out)) and not any(_hides_groups(step, rule) for step in steps)
     return Patients(
         flow,
-        reasons=frozenset(step["step"] for step in steps),
+        reasons=frozenset(step["step"] for step in steps if step["patients_removed"]),
+        has_criteria=any("criterion" in step for step in steps),
         left_out=[f"{sum(group):,}" for group in left_out] if told else (),
         cohort=[group.text(rule) for group in cohort],
         matchable=[group.text(rule) for group in matchable],
@@ -109,6 +109,22 @@ def patients(content: Content, rule: Rule) -> Patients:
     )
 
 
+def _steps(content: Content) -> list[Row]:
+    """Those before matching. Named criteria stand in place of their sum, even if they took none."""
+    outside = Status.OUTSIDE_WHERE.label
+    criteria = [row | {"step": outside} for row in content.tables.rows("exclusions")]
+    steps = [step for step in content.tables.rows("attrition")[1:-1] if step["patients_removed"]]
+    return criteria + [step for step in steps if not criteria or step["step"] != outside]
+
+
+def _hides_groups(step: Row, rule: Rule) -> bool:
+    """Whether the step's patients by group are not known, or one of its parts is small."""
+    groups = [step[f"removed_{arm}"] for arm in ARMS]
+    if None in groups:
+        return True
+    return any(groups) and rule.small(*groups, step["patients_removed"] - sum(groups))
+
+
 def _gives_sizes(whole: Row, rule: Rule) -> bool:
     """A small number of matchings can be factored into the clusters' sizes."""
     return rule.min_cell > 1 and (whole["log10_matchings"] <= 9 or rule.small(whole["pairs"]))
@@ -121,8 +137,9 @@ def _named(content: Content, texts: Sequence[str]) -> list[str]:
 def _removed(content: Content, rule: Rule, step: Row) -> Box:
     """The step is not given by group if a part is small."""
     total, groups = step["patients_removed"], [step[f"removed_{arm}"] for arm in ARMS]
-    box = Box(rule.text(total), _REASONS[step["step"]])
-    if None in groups or not any(groups) or rule.small(*groups, total - sum(groups)):
+    label = f"not meeting “{step['criterion']}”" if "criterion" in step else _REASONS[step["step"]]
+    box = Box(rule.text(total), label)
+    if not any(groups) or _hides_groups(step, rule):
         return box
     neither = [f"neither: {total - sum(groups):,}"] if total > sum(groups) else []
     return box._replace(groups=_named(content, [f"{n:,}" for n in groups]) + neither)

@@ -9,6 +9,8 @@ from dem_spark.reading.where.syntax import EQUALITIES, ORDERINGS, PATTERNS, Node
 from dem_spark.reading.where.tokens import tokenize
 from dem_spark.report.masking.content import Content
 from dem_spark.report.shown import Characteristic
+from dem_spark.stats.attrition import Counts
+from dem_spark.stats.schemas import Row
 from dem_spark.study.words import fold, listing
 
 _PATIENTS_FOR_EACH = 5  # a value that so many have is no identifier, whatever `min_cell` is
@@ -33,9 +35,19 @@ def conditions(content: Content, rows: list[Characteristic]) -> list[str]:
     judge = Judge(_folded(identifiers), _folded(known - identifiers))
     texts: dict[str, str] = {}
     for source in sources:
-        read, outside = source["read"][1], source["outside_where"][1]
-        texts.setdefault(source["where"], judge.shown(source["where"], read - outside, outside))
+        texts.setdefault(source["where"], ", then ".join(_criteria(source, judge)))
     return list(dict.fromkeys(texts.values()))
+
+
+def _criteria(source: Row, judge: Judge) -> Iterator[str]:
+    """Each is judged by the patients whom it left out, and those whom it passed on."""
+    left, outside = source["read"][1], source["outside_where"][1]
+    if "criteria" not in source:
+        yield judge.shown(source["where"], left - outside, outside)
+    for criterion in source.get("criteria", ()):
+        removed = Counts(*criterion["removed"]).patients
+        left -= removed
+        yield f"“{criterion['name']}” ({judge.shown(criterion['condition'], left, removed)})"
 
 
 def _folded(names: set[str | None]) -> set[str]:
