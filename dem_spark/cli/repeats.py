@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import json
 import re
+import shlex
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -65,12 +67,13 @@ def _conflict(flag: str, values: list[Any], treatment: str | None) -> str:
         return f"{said} Keep one, and give the other's settings in that file or as flags."
     if flag not in ("--treated", "--control"):
         return f"{said} Keep one, such as {flag} {values[-1]!r}."
-    first, *others = (v if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", v) else repr(v) for v in values)
-    renamed = ", ".join(f"{other}: {first}" for other in others)
+    column, name = treatment or "COLUMN", flag[2:].capitalize()
+    groups = f"{column}={name}:{','.join(values)}"
+    if re.search(r"[,;=()\[\]{}]", "".join([column, *values])):  # The short form would split it.
+        groups = json.dumps({column: {name: values}}, ensure_ascii=False)
     return (
-        f"{said} To pool them, give them one value in the input, as pandas does with "
-        f"patients.replace({{{treatment or 'COLUMN'!r}: {{{renamed}}}}}), and then type "
-        f"{flag} {values[0]!r} alone. To compare them one by one, run once with each."
+        f"{said} To pool them, type --groups {shlex.quote(groups)} {flag} {name}. To compare them "
+        "one by one, run once with each."
     )
 
 

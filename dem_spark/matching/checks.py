@@ -122,5 +122,6 @@ def _treatment_problems(scan: Scan, control_given: bool, third: bool) -> Iterato
     if third and "treated" not in absent:
         yield (
             f"There is more than one value besides '{analysis.treated}' in {column}.{held} "
-            "Set `control` to the one to compare with; the others are then left out."
+            "Set `control` to the one to compare with; the others are then left out. Or pool "
+            f"them with `groups`, as in --groups '{analysis.treatment}=Others:FIRST,SECOND'."
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 from pyspark.sql import DataFrame
 
 from dem_spark.engine.abilities import infers_constraints
@@ -13,7 +15,7 @@ from dem_spark.matching.screening import screening
 from dem_spark.reading.columns import is_verbatim
 from dem_spark.reading.source import Patients
 from dem_spark.study import limits
-from dem_spark.study.definition import Study
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import FIRST_FAULT, NUMERIC, Layout
 from dem_spark.study.values import ARMS
 
@@ -30,7 +32,10 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     analysis = study.analysis
     size = plain_real(patients.column(analysis.count)) if analysis.count else "1D"
     given = {f"v{i}": patients.value(name) for i, name in enumerate(analysis.keys)}
-    given |= {"therapy": patients.value(analysis.treatment), "size": size}
+    therapy = patients.value(analysis.treatment)
+    if analysis.pooled:
+        therapy = _grouped(therapy, patients.kind(analysis.treatment), analysis.pooled)
+    given |= {"therapy": therapy, "size": size}
     for outcome in analysis.outcomes:
         given |= outcome.as_given(patients)
     if analysis.site:
@@ -38,7 +43,7 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     for i, name in enumerate(analysis.describe):
         value, is_number = patients.value(name), described_kind(patients, study, name) in NUMERIC
         given[f"d{i}"] = value if is_number else shown(value, patients.kind(name))
-    kind = patients.kind(analysis.treatment)
+    kind = grouped_kind(patients, analysis, analysis.treatment)
     arms = {arm: is_among("therapy", kind, [getattr(analysis, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
     meant = {
@@ -64,6 +69,16 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     return rows.selectExpr("*", f"{status} AS status")
 
 
+def _grouped(value: str, kind: str, groups: Mapping[str, Sequence[str]]) -> str:
+    labels = ((is_among(value, kind, members), literal(label)) for label, members in groups.items())
+    return first_of(labels, otherwise=shown(value, kind))
+
+
+def grouped_kind(patients: Patients, analysis: Analysis, name: str) -> str:
+    """The names of `groups` make a column text."""
+    return "text" if name in analysis.groups else patients.kind(name)
+
+
 def described_kind(patients: Patients, study: Study, name: str) -> str:
     """Numbers that are `verbatim` are codes."""
     kind = patients.kind(name)
@@ -76,9 +91,7 @@ def cohort(patients: Patients, layout: Layout) -> DataFrame:
     for i, (name, key) in enumerate(layout.keys.items()):
         value, kind = f"v{i}", patients.kind(name)
         if name in analysis.groups:
-            groups = analysis.groups[name].items()
-            labels = ((is_among(value, kind, members), literal(label)) for label, members in groups)
-            value = first_of(labels, otherwise=shown(value, kind))
+            value = _grouped(value, kind, analysis.groups[name])
         elif name in analysis.bins:
             value = bin_index(value, analysis.bins[name])
         keys[key] = (

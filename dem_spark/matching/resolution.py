@@ -8,7 +8,7 @@ from dataclasses import replace
 from dem_spark.engine.sql import canonical, shown
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching import fingerprint
-from dem_spark.matching.cohort import classified
+from dem_spark.matching.cohort import classified, grouped_kind
 from dem_spark.matching.quantiles import quantile_cuts
 from dem_spark.matching.scan import signs
 from dem_spark.reading.clock import reads_the_clock
@@ -16,9 +16,9 @@ from dem_spark.reading.source import Patients, Source
 from dem_spark.study import parsers
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
-from dem_spark.study.rules import cuts_problem, group_overlaps, relax_problems
-from dem_spark.study.values import Bins, Label
-from dem_spark.study.words import positions
+from dem_spark.study.rules import cuts_problem, group_overlaps, pooled_arms, relax_problems
+from dem_spark.study.values import ARMS, Bins, Label
+from dem_spark.study.words import positions, suggest
 
 
 def resolve(source: Source, study: Study) -> Layout:
@@ -32,15 +32,18 @@ def resolve(source: Source, study: Study) -> Layout:
             for spelled in source.vocabulary(column).spell(text):
                 known = canonical(spelled, patients.kind(column))
                 if known is None:
+                    labels = study.analysis.groups.get(column, ()) if setting in ARMS else ()
                     problems.append(
                         f"`{setting}` has the value '{text}', which column '{column}' cannot hold: "
                         f"it is of type {patients.dtype(column).simpleString()}. Give one of its "
-                        "values."
+                        f"values.{suggest(text, labels)}"
                     )
                 spellings.append(text if known is None else known)
         return tuple(dict.fromkeys(spellings))
 
     def arm(setting: str, text: str) -> str:
+        if text in study.analysis.pooled:
+            return text
         first, *others = values(setting, study.analysis.treatment, [text])
         if others:
             problems.append(f"`{setting}` names a label that several codes share. Name one code.")
@@ -62,6 +65,7 @@ def resolve(source: Source, study: Study) -> Layout:
         outcomes=tuple(outcome.respelled(values) for outcome in study.analysis.outcomes),
     )
     problems += [problem for outcome in study.analysis.outcomes for problem in outcome.overlaps()]
+    problems += pooled_arms(study.analysis)
     if study.analysis.treated == study.analysis.control:
         problems.append("`treated` and `control` are the same value. Give two different ones.")
     raise_problems(problems)
@@ -95,7 +99,8 @@ def _as_held(name: str, label: Label, source: Source, study: Study) -> Label:
 def _some_other_treatment(patients: Patients, study: Study) -> str | None:
     """A peek at one row. The main scan then proves that there is no third value."""
     others = classified(patients, study).where("chosen AND therapy IS NOT NULL AND arm IS NULL")
-    rows = others.selectExpr(shown("therapy", patients.kind(study.analysis.treatment))).take(1)
+    kind = grouped_kind(patients, study.analysis, study.analysis.treatment)
+    rows = others.selectExpr(shown("therapy", kind)).take(1)
     return rows[0][0] if rows else None
 
 

@@ -18,7 +18,7 @@ from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Check, Diagnostic
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.sql import named, shown
-from dem_spark.matching.cohort import classified
+from dem_spark.matching.cohort import classified, grouped_kind
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
@@ -76,7 +76,8 @@ class Scan:
         """The commonest few values of the study's column `name`, each with its patients."""
         patients = self.source.patients
         rows = classified(patients, self.layout.study).where(f"{among} AND {column} IS NOT NULL")
-        values = rows.groupBy(F.expr(f"{shown(column, patients.kind(name))} AS value"))
+        kind = grouped_kind(patients, self.layout.analysis, name)
+        values = rows.groupBy(F.expr(f"{shown(column, kind)} AS value"))
         counts = values.agg(F.expr("sum(coalesce(patients, 1)) AS n"))
         commonest = counts.orderBy(F.desc("n"), "value").limit(_NAMED_AT_MOST + 1).collect()
         return self.nameable(dict(map(tuple, commonest)))

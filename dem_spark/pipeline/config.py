@@ -79,11 +79,14 @@ def _beside(config: Location, path: Any) -> Any:
 
 
 def _forget_replaced_covariates(settings: dict[str, Any], overrides: Mapping[str, Any]) -> None:
-    """Overriding `covariates` also retires the file's bins and groups for those that went."""
+    """Overriding `covariates` or `treatment` retires the bins and groups of those that went."""
     try:
         before = parsers.names(settings.get("covariates") or ())
         after = parsers.names(overrides.get("covariates") or before)
         after += parsers.names(overrides.get("by") or settings.get("by") or ())
+        before += parsers.names([settings["treatment"]] if settings.get("treatment") else ())
+        treatment = overrides.get("treatment") or settings.get("treatment")
+        after += parsers.names([treatment] if treatment else ())
     except ValueError:
         return  # parse_study reports it
     for key in ("bins", "groups"):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.estimands import ATC, ATE, ATM, ATT
 from dem_spark.study.layout import Status
-from dem_spark.study.values import EMPTY, Bins
+from dem_spark.study.values import ARMS, EMPTY, Bins
 from dem_spark.study.words import enumerated, number_text
 
 CITATION = (
@@ -39,6 +41,7 @@ def methods(shown: Shown) -> str:
     sentences = [
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
         f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}.",
+        *_pooled(shown),
         f"The cohort was chosen by {conditions}." if conditions else "",
         _IN_ORDER if shown.patients.has_criteria else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
@@ -69,6 +72,14 @@ def methods(shown: Shown) -> str:
         f"{versions['python']} and SciPy {versions['scipy']}.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def _pooled(shown: Shown) -> Iterator[str]:
+    analysis = shown.analysis
+    for arm in ARMS:
+        if members := analysis.pooled.get(getattr(analysis, arm)):
+            therapies = enumerated([shown.names.value(analysis.treatment, m) for m in members])
+            yield f"The group {shown.labels[arm]} comprised {therapies}."
 
 
 def _missing_covariates(shown: Shown) -> str:

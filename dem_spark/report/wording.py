@@ -190,7 +190,8 @@ def _among(shown: Shown) -> str:
     who = (
         f"{shown.labels[estimand.groups[0]]} patients" if len(estimand.groups) == 1 else "patients"
     )
-    kind = "a match" if analysis.bins or analysis.groups else "an exact match"
+    is_coarsened = any(name in analysis.bins or name in analysis.groups for name in analysis.keys)
+    kind = "a match" if is_coarsened else "an exact match"
     kind = "a match, exact or relaxed," if analysis.relax else kind
     size = (
         patients.pairs_in_words

@@ -38,7 +38,9 @@ SETTINGS = {
         parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats", repeats=True
     ),
     "groups": Setting(
-        parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats", repeats=True
+        parsers.groups,
+        "merge categories or therapies: 'nyha=mild:1,2;severe:3,4'; repeats",
+        repeats=True,
     ),
     "outcomes": Setting(
         read_outcomes,

@@ -86,6 +86,7 @@ def label_warnings(levels: list[Row], study: Study) -> Iterator[Diagnostic]:
     held = defaultdict(
         set, {study.analysis.treatment: {study.analysis.treated, str(study.analysis.control)}}
     )
+    held[study.analysis.treatment].update(*study.analysis.pooled.values())
     for row in levels:
         held[row["covariate"]] |= {row["level"]} - {None, EMPTY}
     for column, values in held.items():

@@ -99,6 +99,11 @@ class Analysis:
         return (*self.bins, *(name for round_ in self.relax for name in round_.bins))
 
     @property
+    def pooled(self) -> dict[str, tuple[str, ...]]:
+        """The `groups` of the treatment."""
+        return self.groups.get(self.treatment, {})
+
+    @property
     def loosened(self) -> set[str]:
         """The covariates that some round of `relax` gives up or widens."""
         return {name for round_ in self.relax for name in (*round_.drop, *round_.bins)}

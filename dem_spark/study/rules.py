@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
-from dem_spark.study.values import Bins
+from dem_spark.study.values import ARMS, Bins
 from dem_spark.study.words import listing, name_key, suggest
 
 _UNLABELLED = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
@@ -100,10 +100,14 @@ def _sizes(analysis: Analysis) -> Iterator[str]:
 
 
 def _recodings(analysis: Analysis) -> Iterator[str]:
-    for setting, columns in (("bins", analysis.bins), ("groups", analysis.groups)):
+    for setting, columns, further in (
+        ("bins", analysis.bins, ()),
+        ("groups", analysis.groups, (analysis.treatment,)),
+    ):
         for column in columns:
-            if column not in analysis.keys:
-                hint = suggest(column, analysis.keys) or " Add it to `covariates`, or remove it."
+            if column not in (*analysis.keys, *further):
+                hint = suggest(column, (*analysis.keys, *further))
+                hint = hint or " Add it to `covariates`, or remove it."
                 if column in analysis.describe:
                     hint = " To describe it in classes, add a column with those to the input."
                 yield f"`{setting}` names '{column}', which is not a covariate.{hint}"
@@ -114,6 +118,19 @@ def _recodings(analysis: Analysis) -> Iterator[str]:
             yield f"Column '{column}' is `verbatim`, so it is text and cannot have `bins`."
     for column, grouping in analysis.groups.items():
         yield from group_overlaps(column, grouping)
+    yield from pooled_arms(analysis)
+
+
+def pooled_arms(analysis: Analysis) -> Iterator[str]:
+    """Runs again once the values are spelt as the column spells them."""
+    for arm in ARMS:
+        value = getattr(analysis, arm)
+        for label, members in analysis.pooled.items():
+            if value in members and value not in analysis.pooled:
+                yield (
+                    f"`{arm}` is '{value}', which `groups` pools into '{label}'. Set `{arm}` to "
+                    f"'{label}', or take the value out of that group."
+                )
 
 
 def group_overlaps(column: str, grouping: Mapping[str, Collection[str]]) -> Iterator[str]:

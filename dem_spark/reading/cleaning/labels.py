@@ -85,7 +85,8 @@ def _speaks_in_codes(name: str, texts: dict[str, str], used: Table, study: Study
     words = {comparable(used.get(code, code)) for code in texts}
     if name == study.analysis.treatment:
         treated = comparable(study.analysis.treated)
-        return treated not in words and treated in texts
+        is_group = study.analysis.treated in study.analysis.pooled
+        return not is_group and treated not in words and treated in texts
     if _is_plain_yes_no(name, study):
         return set(texts) <= {"0", "1"} and any(truth(word) is None for word in words)
     # A described column in which few values have labels holds numbers.
