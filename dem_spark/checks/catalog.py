@@ -286,6 +286,11 @@ MISSED_BY_GROUPS = Check(
     "merged. List them as `balance` spells them.",
 )
 EMPTY_GROUPS = Check("empty_groups", "No patient is in the `groups` {groups} of '{subject}'.")
+IDLE_DATE_BINS = Check(
+    "idle_date_bins",
+    "The `bins` of '{subject}' put everyone into one bin, so the groups are not matched on it. "
+    "Check the cut points, or write {subject}=width:year.",
+)
 IDLE_BINS = Check(
     "idle_bins",
     "The `bins` of '{subject}' put {who} into one bin, so the groups are not matched on it. "
@@ -536,7 +541,7 @@ RESULTS_NAME_APART = Check(
 RESULTS_DESCRIBE_APART = Check(
     "results_describe_apart",
     "Not every result describes {columns}, so the merge does not. Run them all with the same "
-    "`describe`.",
+    "`describe`, and the same `bins` for it.",
 )
 RESULTS_TIME_APART = Check(
     "results_time_apart",

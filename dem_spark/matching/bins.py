@@ -8,11 +8,16 @@ from fractions import Fraction
 from itertools import pairwise
 
 from dem_spark.engine.sql import as_text, double
+from dem_spark.matching import periods
+from dem_spark.study.periods import DateBins
 from dem_spark.study.values import Bins
-from dem_spark.study.words import number_text
 
 
 def bin_index(value: str, bins: Bins) -> str:
+    if isinstance(bins, DateBins):
+        if bins.period:
+            return periods.period_index(value, bins)
+        value = periods.day_number(value)
     if bins.width is None:
         return f"CASE WHEN {value} IS NOT NULL THEN {_search(value, bins.cuts, 0)} END"
     # 0.3 / 0.1 is just under 3 in doubles. So round to the nearest edge, and let the
@@ -23,16 +28,20 @@ def bin_index(value: str, bins: Bins) -> str:
 
 
 def lower_edge(index: str, bins: Bins) -> str:
+    if isinstance(bins, DateBins):
+        return periods.first_day(index, bins)
     if bins.width is not None:
         return _edge(index, bins.width)
     return _pick(index, [double(edge) for edge in (-math.inf, *bins.cuts)])
 
 
 def bin_label(index: str, bins: Bins) -> str:
+    if isinstance(bins, DateBins) and bins.period:
+        return periods.period_label(index, bins)
     if bins.width is not None:
         low, high = (as_text(_edge(i, bins.width), "real") for i in (index, f"({index} + 1)"))
         return f"concat('[', {low}, ', ', {high}, ')')"
-    edges = ["-inf", *map(number_text, bins.cuts), "inf"]
+    edges = ["-inf", *bins.cut_texts, "inf"]
     return _pick(index, [f"'[{low}, {high})'" for low, high in pairwise(edges)])
 
 

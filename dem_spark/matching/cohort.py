@@ -8,15 +8,16 @@ from pyspark.sql import DataFrame
 
 from dem_spark.engine.abilities import infers_constraints
 from dem_spark.engine.sql import first_of, is_among, literal, named, plain_real, shown
-from dem_spark.matching.bins import bin_index
+from dem_spark.matching.bins import bin_index, bin_label
 from dem_spark.matching.faults import Fault
 from dem_spark.matching.packing import with_words
+from dem_spark.matching.periods import IN_CALENDAR
 from dem_spark.matching.screening import screening
 from dem_spark.reading.columns import is_verbatim
 from dem_spark.reading.source import Patients
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
-from dem_spark.study.layout import FIRST_FAULT, NUMERIC, Layout
+from dem_spark.study.layout import BINNED, FIRST_FAULT, NUMERIC, Layout
 from dem_spark.study.values import ARMS
 
 # Spark's optimiser would push a filter on the status down to the columns that it is made of, and
@@ -31,7 +32,7 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     """
     analysis = study.analysis
     size = plain_real(patients.column(analysis.count)) if analysis.count else "1D"
-    given = {f"v{i}": patients.value(name) for i, name in enumerate(analysis.keys)}
+    given = {f"v{i}": compared(patients, analysis, name) for i, name in enumerate(analysis.keys)}
     therapy = patients.value(analysis.treatment)
     if analysis.pooled:
         therapy = _grouped(therapy, patients.kind(analysis.treatment), analysis.pooled)
@@ -41,8 +42,7 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     if analysis.site:
         given["site"] = patients.value(analysis.site)
     for i, name in enumerate(analysis.describe):
-        value, is_number = patients.value(name), described_kind(patients, study, name) in NUMERIC
-        given[f"d{i}"] = value if is_number else shown(value, patients.kind(name))
+        given[f"d{i}"] = _described(patients, study, name)
     kind = grouped_kind(patients, analysis, analysis.treatment)
     arms = {arm: is_among("therapy", kind, [getattr(analysis, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
@@ -69,6 +69,21 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     return rows.selectExpr("*", f"{status} AS status")
 
 
+def compared(patients: Patients, analysis: Analysis, name: str) -> str:
+    """A column's value, or its day if it has the bins of dates."""
+    if name not in analysis.dated:
+        return patients.value(name)
+    return f"CASE WHEN {patients.days[name]} {IN_CALENDAR} THEN {patients.days[name]} END"
+
+
+def _described(patients: Patients, study: Study, name: str) -> str:
+    value = compared(patients, study.analysis, name)
+    if bins := study.analysis.described_bins.get(name):
+        return bin_label(bin_index(value, bins), bins)
+    is_number = described_kind(patients, study, name) in NUMERIC
+    return value if is_number else shown(value, patients.kind(name))
+
+
 def _grouped(value: str, kind: str, groups: Mapping[str, Sequence[str]]) -> str:
     labels = ((is_among(value, kind, members), literal(label)) for label, members in groups.items())
     return first_of(labels, otherwise=shown(value, kind))
@@ -81,6 +96,8 @@ def grouped_kind(patients: Patients, analysis: Analysis, name: str) -> str:
 
 def described_kind(patients: Patients, study: Study, name: str) -> str:
     """Numbers that are `verbatim` are codes."""
+    if name in study.analysis.described_bins:
+        return BINNED
     kind = patients.kind(name)
     return "text" if kind in NUMERIC and is_verbatim(name, study) else kind
 

@@ -77,7 +77,7 @@ def _of_row(patients: Patients, analysis: Analysis) -> str:
         kind, column = patients.kind(name), patients.column(name)
         if kind == "void" or (name == analysis.id and name not in analysis.keys):
             continue
-        if kind == "real":
+        if kind == "real" and name not in analysis.dated:
             value = f"CAST({column} AS DOUBLE)"
             if name in analysis.bins:
                 exact.append(bin_index(value, analysis.bins[name]))

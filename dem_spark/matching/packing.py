@@ -32,6 +32,8 @@ def packing_for(source: Source, layout: Layout) -> Packing:
 
 def _digit(source: Source, layout: Layout, name: str) -> Digit | None:
     analysis, key, kind = layout.analysis, layout.keys[name], source.patients.kind(name)
+    if name in analysis.dated:
+        return None
     bins = analysis.bins.get(name)
     if bins and bins.width is None:
         return Digit(key, range(len(bins.cuts) + 1), "INT")

@@ -69,7 +69,8 @@ def _token(layout: Layout, name: str, wider: Bins | None) -> str:
     key, bins = layout.keys[name], layout.analysis.bins.get(name)
     if wider:
         # Wider bins are unions of the exact ones, so a bin goes where its lower edge goes.
-        edge = lower_edge(key, bins) if bins else f"CAST({key} AS DOUBLE)"
+        value = key if name in layout.analysis.dated else f"CAST({key} AS DOUBLE)"
+        edge = lower_edge(key, bins) if bins else value
         return bin_label(bin_index(edge, wider), wider)
     if bins:
         return bin_label(key, bins)

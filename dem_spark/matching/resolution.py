@@ -8,7 +8,8 @@ from dataclasses import replace
 from dem_spark.engine.sql import canonical, shown
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching import fingerprint
-from dem_spark.matching.cohort import classified, grouped_kind
+from dem_spark.matching.cohort import classified, compared, grouped_kind
+from dem_spark.matching.periods import day_number
 from dem_spark.matching.quantiles import quantile_cuts
 from dem_spark.matching.scan import signs
 from dem_spark.reading.clock import reads_the_clock
@@ -16,6 +17,7 @@ from dem_spark.reading.source import Patients, Source
 from dem_spark.study import parsers
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
+from dem_spark.study.periods import DateBins
 from dem_spark.study.rules import cuts_problem, group_overlaps, pooled_arms, relax_problems
 from dem_spark.study.values import ARMS, Bins, Label
 from dem_spark.study.words import positions, suggest
@@ -73,7 +75,10 @@ def resolve(source: Source, study: Study) -> Layout:
         study = study.changed(control=_some_other_treatment(patients, study))
     study = _with_cut_points(source, study)
     kinds = {
-        name: "text" if name in groups else patients.kind(name) for name in study.analysis.keys
+        name: "date"
+        if name in study.analysis.dated
+        else grouped_kind(patients, study.analysis, name)
+        for name in study.analysis.keys
     }
     cleaned = tuple(name for name in study.analysis.columns if source.vocabulary(name).merged)
     may_change = source.may_change_unseen or reads_the_clock(study)
@@ -105,14 +110,11 @@ def _some_other_treatment(patients: Patients, study: Study) -> str | None:
 
 
 def _with_cut_points(source: Source, study: Study) -> Study:
-    binnings = [study.analysis.bins, *(round_.bins for round_ in study.analysis.relax)]
     by_quantiles: dict[str, dict[int, Bins]] = {}
-    for i, name in enumerate(study.analysis.keys):
-        wanted = {bins[name].quantiles or 0 for bins in binnings if name in bins} - {0}
-        if wanted:
-            kept = classified(source.patients, study).where("status = 0")
-            values = kept.selectExpr(f"CAST(v{i} AS DOUBLE) AS value", "patients AS weight")
-            by_quantiles[name] = quantile_cuts(values, sorted(wanted))
+    for name in dict.fromkeys(name for bins in study.analysis.binnings for name in bins):
+        wanted = {bins[name].quantiles or 0 for bins in study.analysis.binnings if name in bins}
+        if wanted - {0}:
+            by_quantiles[name] = _quantiles(source.patients, study, name, sorted(wanted - {0}))
 
     def settled(bins: dict[str, Bins]) -> dict[str, Bins]:
         return {
@@ -126,6 +128,17 @@ def _with_cut_points(source: Source, study: Study) -> Study:
     study = study.changed(bins=settled(study.analysis.bins), relax=relax)
     raise_problems(list(relax_problems(study.analysis)))
     return study
+
+
+def _quantiles(patients: Patients, study: Study, name: str, wanted: list[int]) -> dict[int, Bins]:
+    is_date, value = name in study.analysis.dated, compared(patients, study.analysis, name)
+    number = day_number(value) if is_date else f"CAST({value} AS DOUBLE)"
+    kept = classified(patients, study).where("status = 0")
+    cuts = quantile_cuts(kept.selectExpr(f"{number} AS value", "patients AS weight"), wanted)
+    if not is_date:
+        return cuts
+    # Only a cohort with no date at all has no cut points, and then any bins of dates will do.
+    return {q: DateBins(bins.cuts) if bins.cuts else DateBins(width=1) for q, bins in cuts.items()}
 
 
 def _by_code(column: str, bins: Bins, source: Source) -> Bins:

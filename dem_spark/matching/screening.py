@@ -7,13 +7,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from dem_spark.matching.faults import Fault
-from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.matching.periods import IN_CALENDAR
+from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, written_date
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.source import Patients
-from dem_spark.reading.where.terms import Doubt, Needed, doubt_message
+from dem_spark.reading.where.terms import DATES, Doubt, Needed, doubt_message
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
-from dem_spark.study.layout import UNMET, Status
+from dem_spark.study.layout import NUMERIC, UNMET, Status
 from dem_spark.study.words import listing
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ def screening(patients: Patients, study: Study) -> list[Reason]:
         ("therapy IS NULL", Status.MISSING_TREATMENT),
         ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
         ("patients = 0", Status.ZERO_COUNT),
+        *_binned_dates(patients, analysis),
         *_covariates(analysis),
         *_outcomes(patients, analysis),
         *_site(patients, analysis),
@@ -47,6 +49,14 @@ def before_treatment(patients: Patients, study: Study) -> list[Reason]:
         *(unmet or [("NOT chosen", Status.OUTSIDE_WHERE)]),
         Fault("patients IS NULL", _bad_count),
     ]
+
+
+def _binned_dates(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
+    for name in analysis.dated:
+        value, day = patients.value(name), patients.days[name]
+        filled = f"trim({value}) <> ''" if patients.kind(name) == "text" else f"{value} IS NOT NULL"
+        undated = f"{filled} AND NOT coalesce({day} {IN_CALENDAR}, false)"
+        yield Fault(undated, partial(_no_date, name))
 
 
 def _covariates(analysis: Analysis) -> Iterator[Reason]:
@@ -81,6 +91,22 @@ def _doubtful(doubt: Doubt, scan: Scan, rows: str) -> str:
     placed = doubt.wanted in (Needed.NUMBER, Needed.DATE)
     place = scan.source.locate(doubt.column, lambda value: not fits(value)) if placed else ""
     return doubt_message(doubt, rows + place)
+
+
+def _no_date(name: str, scan: Scan, rows: str) -> str:
+    start, kind = f"Column '{name}' has the `bins` of dates, but", scan.source.patients.kind(name)
+    if kind in DATES:
+        return beyond_the_calendar_message(name)
+    if kind in NUMERIC:
+        return (
+            f"{start} holds a number that is no date in {rows}. Export dates as 2013-12-31, or "
+            "list a code for unknown in `na`. If it holds years, give it numbers as bins."
+        )
+    place = scan.source.locate(name, lambda value: not written_date(value))
+    return (
+        f"{start} holds no clear date in {rows}{place}. Correct it, or list it in `na` if it means "
+        "missing. Dates such as 01/02/13 need `date_order` and `first_year`."
+    )
 
 
 def _bad_count(scan: Scan, rows: str) -> str:

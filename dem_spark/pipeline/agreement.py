@@ -44,6 +44,7 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
         **{key: settings[key] for key in agreed_fields(layout.analysis)},
         **{key: sorted(settings[key]) for key in ("covariates", "by", "verbatim")},
         **{arm: value(study.analysis.treatment, settings[arm]) for arm in ARMS},
+        "bins": {name: bins for name, bins in settings["bins"].items() if name in layout.keys},
         "groups": {
             column: {
                 label: sorted({str(value(column, m)) for m in members})
@@ -139,6 +140,7 @@ def unit_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
 def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layout:
     layouts = [part.layout for part in results.values()]
     cleaned = tuple(dict.fromkeys(name for layout in layouts for name in layout.cleaned))
+    describe = described_by_all(results)
     study = replace(layouts[0].study, run=RunSettings()).changed(
         input=(),
         where=Where(),
@@ -147,7 +149,10 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
         count=next((layout.analysis.count for layout in layouts if layout.analysis.count), None),
         min_cell=max(layout.study.report.min_cell for layout in layouts),
         weights=False,
-        describe=described_by_all(results),
+        describe=describe,
+        bins={
+            n: b for n, b in layouts[0].analysis.bins.items() if n in (*layouts[0].keys, *describe)
+        },
         outcomes=tuple(_merged_outcome(o, results, o.name in cleaned) for o in layouts[0].outcomes),
     )
     kinds = {name: _merged_kind(name, results) for name in study.analysis.keys}

@@ -79,12 +79,14 @@ def _beside(config: Location, path: Any) -> Any:
 
 
 def _forget_replaced_covariates(settings: dict[str, Any], overrides: Mapping[str, Any]) -> None:
-    """Overriding `covariates` or `treatment` retires the bins and groups of those that went."""
+    """An override that drops a column also retires the file's bins and groups for it."""
     try:
         before = parsers.names(settings.get("covariates") or ())
         after = parsers.names(overrides.get("covariates") or before)
         after += parsers.names(overrides.get("by") or settings.get("by") or ())
         before += parsers.names([settings["treatment"]] if settings.get("treatment") else ())
+        before += parsers.names(settings.get("describe") or ())
+        after += parsers.names(overrides.get("describe", settings.get("describe")) or ())
         treatment = overrides.get("treatment") or settings.get("treatment")
         after += parsers.names([treatment] if treatment else ())
     except ValueError:

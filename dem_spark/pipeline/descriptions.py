@@ -13,15 +13,21 @@ from dem_spark.reading.cleaning.labels import moved, reworded
 from dem_spark.reading.cleaning.numbers import is_plain_number
 from dem_spark.reading.cleaning.vocabulary import commonest_spellings, comparable
 from dem_spark.result.record import Record
-from dem_spark.study.layout import NUMERIC, Described, Quantity, ordered_levels
+from dem_spark.study.layout import NUMERIC, Described, Quantity
 from dem_spark.study.values import Label
 from dem_spark.study.words import listing
-from dem_spark.totals.profiling import check_described
+from dem_spark.totals.profiling import check_described, in_order
 
 
 def described_by_all(results: dict[str, Record]) -> tuple[str, ...]:
-    first, *others = (part.layout.analysis.describe for part in results.values())
-    return tuple(name for name in first if all(name in columns for columns in others))
+    """The columns that every result describes, and by the same bins."""
+    first, *others = (
+        {name: analysis.described_bins.get(name) for name in analysis.describe}
+        for analysis in (part.layout.analysis for part in results.values())
+    )
+    return tuple(
+        name for name, bins in first.items() if all((name, bins) in o.items() for o in others)
+    )
 
 
 def description_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
@@ -60,10 +66,10 @@ def _merged(name: str, column: str, results: dict[str, Record], cleaned: bool) -
             if row["covariate"] == name and row["level"] in counts:
                 counts[row["level"]] += row["count_treated_before"] + row["count_control_before"]
     spelled = commonest_spellings(counts).values() if cleaned else counts
-    levels = ordered_levels(set(map(str.lower, spelled) if kind == "boolean" else spelled))
+    levels = in_order(set(map(str.lower, spelled) if kind == "boolean" else spelled), kind)
     summed = [item.quantity.whole for item in parts.values() if item.quantity]
     quantity = Quantity(name, column, whole=all(summed)) if summed else None
-    return Described(name, column, kind, tuple(levels), quantity)
+    return Described(name, column, kind, levels, quantity)
 
 
 def _kind(name: str, parts: dict[str, Described], cleaned: bool) -> str:

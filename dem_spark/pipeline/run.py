@@ -6,24 +6,30 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import pandas as pd
 from pyspark.sql import SparkSession
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.lending import Guard
 from dem_spark.engine.session import expect_bytes
+from dem_spark.errors import raise_problems
 from dem_spark.matching.checks import blaming_where, check_scan
 from dem_spark.matching.resolution import resolve
 from dem_spark.matching.scan import Scan
 from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import origin_of_match
+from dem_spark.reading.formats.frames import snapshot
+from dem_spark.reading.held import is_in_memory
 from dem_spark.reading.listing import list_input
 from dem_spark.reading.opening import FileInput, blaming_damage, open_source
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result import Result
+from dem_spark.study.dating import HoldsDatesError, with_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
+from dem_spark.study.rules import contradictions
 from dem_spark.totals.stage import Clusters, cluster_patients
 
 
@@ -31,6 +37,19 @@ def run_match(
     study: Study, patients: Any, spark: SparkSession | None, warnings: Sequence[Diagnostic] = ()
 ) -> Result:
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
+    if is_in_memory(patients) and not isinstance(patients, pd.DataFrame):
+        patients = snapshot(patients)  # A stream can be read only once.
+    while True:
+        try:
+            return _match(study, patients, spark, warnings)
+        except HoldsDatesError as found:
+            study = with_dates(study, found.column)
+        raise_problems(list(contradictions(study)))
+
+
+def _match(
+    study: Study, patients: Any, spark: SparkSession | None, warnings: Sequence[Diagnostic]
+) -> Result:
     listing = list_input(study.input.paths)
     expect_bytes(sum(file.size for file in listing.files))
     with running(study, [file.location for file in listing.files]) as run:

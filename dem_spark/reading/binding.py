@@ -23,6 +23,7 @@ from dem_spark.reading.source import Patients
 from dem_spark.reading.where.terms import DATES, Doubt, Term
 from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
 from dem_spark.reading.where.verdict import Verdict, verdict
+from dem_spark.study.dating import date_bins_hint, suspect_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
 from dem_spark.study.words import backticked, positions
@@ -55,7 +56,7 @@ class Binder:
             self._verdicts[alike] = self._verdict(part, term)
         judged = self._verdicts[alike]
         self.warnings += judged.warnings
-        days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.dates)}
+        days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.all_dates)}
         derived = {"chosen": judged.chosen, "doubt": judged.doubt}
         if self._study.input.where.named:
             derived["unmet"] = judged.unmet
@@ -197,7 +198,12 @@ def type_problems(patients: Patients, study: Study) -> Iterator[str]:
         if patients.kind(name) == "nested":
             yield f"Column '{name}' is of type {held}. Turn it into text or a number first."
         elif name in numeric and patients.kind(name) not in (*NUMERIC, "void"):
+            if patients.kind(name) in DATES or name in study.analysis.dates:
+                suspect_dates(name, study.analysis)
             fix = "Cast it to a number"
             if name in study.analysis.durations:
                 fix += " or, if it is a date, name the column of the start date in `since`"
-            yield f"Column '{name}' {numeric[name]}, but is of type {held}. {fix}."
+            hint = "" if name in study.analysis.measured else f" {date_bins_hint(name)}"
+            yield f"Column '{name}' {numeric[name]}, but is of type {held}. {fix}.{hint}"
+        elif name in study.analysis.dated and patients.kind(name) in ("boolean", "bytes"):
+            yield f"Column '{name}' has the `bins` of dates, but is of type {held}. Remove them."

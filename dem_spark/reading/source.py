@@ -47,7 +47,7 @@ class Patients:
     has_hints: bool = False
     with_years: frozenset[Criterion] = frozenset()  # those that compare a number with a year
     domain: Callable[[str], Domain] = lambda key: None
-    # For each of `Analysis.dates`, the column with its calendar day, or null if it is no date.
+    # For each of `Analysis.all_dates`, the column with its day, or null if it is no date.
     days: dict[str, str] = field(default_factory=dict)
     watch: Watch = field(default_factory=Watch)  # over the input files that each scan reads
     uses_zone: bool = False  # whether the session's time zone may decide who is in which cluster

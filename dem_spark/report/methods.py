@@ -9,6 +9,7 @@ from dem_spark.report.wording import engine
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.estimands import ATC, ATE, ATM, ATT
 from dem_spark.study.layout import Status
+from dem_spark.study.periods import MONTHS, DateBins
 from dem_spark.study.values import ARMS, EMPTY, Bins
 from dem_spark.study.words import enumerated, number_text
 
@@ -125,6 +126,12 @@ def _covariate(name: str, shown: Shown) -> str:
 
 
 def _bins(bins: Bins) -> str:
+    if isinstance(bins, DateBins) and bins.period:
+        return (
+            f"by calendar {bins.period}"
+            if bins.period in MONTHS
+            else f"in periods of {bins.period}"
+        )
     if bins.width is not None:
         return f"in bins of width {number_text(bins.width)}"
-    return f"cut at {enumerated(list(map(number_text, bins.cuts)))}" if bins.cuts else "in one bin"
+    return f"cut at {enumerated(bins.cut_texts)}" if bins.cuts else "in one bin"

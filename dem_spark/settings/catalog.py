@@ -35,7 +35,10 @@ SETTINGS = {
     "control": Setting(parsers.text, "its value for the control group (default: the other one)"),
     "covariates": Setting(parsers.names, "the columns to match on: age,sex,nyha", repeats=True),
     "bins": Setting(
-        parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats", repeats=True
+        parsers.bins,
+        "age=60,70,80 or age=width:5 or age=quantiles:4; for dates also day=width:year (or "
+        "quarter, month, 30days) or day=2014-01-01,2016-01-01; repeats",
+        repeats=True,
     ),
     "groups": Setting(
         parsers.groups,

@@ -7,6 +7,7 @@ from typing import Any
 
 from dem_spark.errors import raise_problems
 from dem_spark.settings.catalog import SETTINGS
+from dem_spark.study.dating import with_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.rules import contradictions
 from dem_spark.study.words import suggest
@@ -46,5 +47,6 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
     elif not sources and not given.get("input"):
         problems.append("No patients are given. Set `input` to a file, folder or glob, or `table`.")
     study = Study().changed(**parsed)
+    study = with_dates(study, *study.analysis.dated)
     raise_problems([*problems, *contradictions(study)])
     return study

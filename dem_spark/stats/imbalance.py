@@ -50,7 +50,8 @@ def statement(figures: Mapping[str, str], title: Callable[[str], str] = "'{}'".f
 def advice(columns: Collection[str], analysis: Analysis) -> str:
     loosened = analysis.loosened
     remedies = {
-        "Try narrower `bins` for {}.": set(analysis.bins),
+        "Try narrower `bins` for {}.": set(analysis.bins).intersection(analysis.keys)
+        - set(analysis.dated),
         "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
         "Try matching on {} in `covariates`, if known before the treatment.": set(
             analysis.describe

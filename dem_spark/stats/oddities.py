@@ -16,7 +16,7 @@ from dem_spark.stats.profiles import are_measurements
 from dem_spark.stats.shapes import quantity_moments
 from dem_spark.study.estimands import CRUDE
 from dem_spark.study.layout import Layout, kept_rows
-from dem_spark.study.values import ARMS
+from dem_spark.study.values import ARMS, Bins
 from dem_spark.study.words import fold, is_slip, means_unknown, number_text, positions, truth
 from dem_spark.totals.tallies import Tallies
 
@@ -167,6 +167,11 @@ def _letters(value: str) -> str:
 
 def _idle_bins(tallies: Tallies, layout: Layout) -> Iterator[Diagnostic]:
     study, kept = layout.study, kept_rows(tallies.sizes)
+    for place, name in enumerate(study.analysis.covariates):
+        # One period is ordinary, as in a year's result that is to be merged.
+        is_cut = name in study.analysis.dated and study.analysis.bins.get(name, Bins()).cuts
+        if is_cut and tallies.values.level[tallies.values.covariate == place].nunique() == 1:
+            yield catalog.IDLE_DATE_BINS(name)
     for quantity in layout.binned.values():
         name, cuts = quantity.name, study.analysis.bins[quantity.name].cuts
         rows = tallies.values[

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from dem_spark.study.criteria import Where
 from dem_spark.study.estimands import ATM, Estimand
+from dem_spark.study.periods import DateBins
 from dem_spark.study.values import Bins, Label, Missing, Round, plain
 from dem_spark.study.words import positions
 
@@ -86,17 +87,42 @@ class Analysis:
         return tuple(dict.fromkeys(name for outcome in self.outcomes for name in outcome.dates))
 
     @property
+    def dated(self) -> tuple[str, ...]:
+        """The columns whose bins, in any round, are those of dates. Only their day counts."""
+        pairs = (pair for bins in self.binnings for pair in bins.items())
+        return tuple(dict.fromkeys(name for name, bins in pairs if isinstance(bins, DateBins)))
+
+    @property
+    def all_dates(self) -> tuple[str, ...]:
+        """The columns that are read as days of the calendar."""
+        return tuple(dict.fromkeys(self.dates + self.dated))
+
+    @property
     def numbers(self) -> dict[str, str]:
         """The columns that must hold numbers, each with the words that say why."""
-        reasons = dict.fromkeys(self.binned_ever, "has `bins`")
-        for outcome in self.outcomes:
-            reasons |= outcome.numbers
+        dated = self.dated
+        binned = (name for bins in self.binnings for name in bins if name not in dated)
+        return dict.fromkeys(binned, "has `bins`") | self.measured
+
+    @property
+    def measured(self) -> dict[str, str]:
+        """Those of `numbers` that have a reason other than bins."""
+        reasons = {name: why for outcome in self.outcomes for name, why in outcome.numbers.items()}
         return reasons | ({self.count: "is the `count`"} if self.count else {})
 
     @property
-    def binned_ever(self) -> tuple[str, ...]:
-        """The columns with bins, in any round."""
-        return (*self.bins, *(name for round_ in self.relax for name in round_.bins))
+    def binnings(self) -> list[dict[str, Bins]]:
+        """`bins`, and those of each round."""
+        return [self.bins, *(round_.bins for round_ in self.relax)]
+
+    @property
+    def described_bins(self) -> dict[str, Bins]:
+        """The bins by which columns are described. A number in `by` is described by its mean."""
+        return {
+            name: bins
+            for name, bins in self.bins.items()
+            if name in self.describe and (isinstance(bins, DateBins) or name not in self.keys)
+        }
 
     @property
     def pooled(self) -> dict[str, tuple[str, ...]]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
 
 NUMERIC = ("integer", "real", "decimal")
+BINNED = "binned"  # the kind of a described column whose levels are its bins
 CODES_AT_MOST = 10  # so few whole numbers may stand for categories
 
 
@@ -190,11 +191,13 @@ class Layout:
 
     @cached_property
     def binned(self) -> dict[str, Quantity]:
-        """Balance measures a binned covariate on its raw values. They go by their row's column."""
+        """Balance measures a binned number on its raw values. They go by their row's column."""
         return {
             f"v{i}": Quantity(name, f"x{i}", _scale(self.analysis.bins[name]))
             for i, name in enumerate(self.analysis.keys)
-            if name in self.analysis.bins and name in self.analysis.covariates
+            if name in self.analysis.bins
+            and name in self.analysis.covariates
+            and name not in self.analysis.dated
         }
 
     @cached_property

@@ -12,6 +12,7 @@ from typing import Any
 
 from dem_spark.study import limits, thousands
 from dem_spark.study.estimands import ESTIMANDS, Estimand
+from dem_spark.study.periods import DateBins, looks_like_date, read_days, read_period
 from dem_spark.study.values import Bins, Missing, Round
 from dem_spark.study.words import fold, listing, number_text, suggest, truth
 
@@ -166,17 +167,24 @@ def _is_word(value: Any) -> bool:
     return False
 
 
+def _rising(cuts: tuple[float, ...]) -> tuple[float, ...]:
+    if len(cuts) > limits.CUT_POINTS:
+        raise ValueError(f"has over {limits.CUT_POINTS:,} cut points; use {{width: ...}}")
+    if any(low >= high for low, high in pairwise(cuts)):
+        raise ValueError("needs cut points in rising order, each once")
+    return cuts
+
+
 def _one_binning(value: Any) -> Bins:
     if not isinstance(value, Mapping):
-        if any(map(_is_word, items(value))):
+        if any(_is_word(cut) and not looks_like_date(cut) for cut in items(value)):
             return Bins(named=texts(value))
+        if any(map(looks_like_date, items(value))):
+            return DateBins(cuts=_rising(read_days(items(value))))
         thousands.refuse(value, must_rise=True)
-        cuts = tuple(number(cut) for cut in items(value))
-        if len(cuts) > limits.CUT_POINTS:
-            raise ValueError(f"has over {limits.CUT_POINTS:,} cut points; use {{width: ...}}")
-        if any(low >= high for low, high in pairwise(cuts)):
-            raise ValueError("needs cut points in rising order, each once")
-        return Bins(cuts=cuts)
+        return Bins(cuts=_rising(tuple(number(cut) for cut in items(value))))
+    if list(value) == ["width"] and _is_word(value["width"]):
+        return read_period(value["width"])
     if list(value) == ["width"] and 1e-12 <= number(value["width"]) <= 1e15:
         return Bins(width=number(value["width"]))
     if list(value) == ["quantiles"] and 2 <= whole(value["quantiles"]) <= limits.QUANTILES:

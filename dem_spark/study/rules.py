@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 
 from dem_spark.study import limits
+from dem_spark.study.dating import date_bins_hint, may_be_dates
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.values import ARMS, Bins
 from dem_spark.study.words import listing, name_key, suggest
@@ -20,6 +21,7 @@ def contradictions(study: Study) -> Iterator[str]:
     yield from _shared_roles(analysis)
     yield from _sizes(analysis)
     yield from _cuts(study)
+    yield from _dates(analysis)
     if analysis.covariates:
         yield from _recodings(analysis)
         yield from relax_problems(analysis)
@@ -28,8 +30,22 @@ def contradictions(study: Study) -> Iterator[str]:
 def _cuts(study: Study) -> Iterator[str]:
     """A word can be a value label, unless the input is of a kind that has none."""
     if all(path.lower().endswith(_UNLABELLED) for path in study.input.paths):
-        for bins in (study.analysis.bins, *(round_.bins for round_ in study.analysis.relax)):
+        for bins in study.analysis.binnings:
             yield from (cuts_problem(name, cuts) for name, cuts in bins.items() if cuts.named)
+
+
+def _dates(analysis: Analysis) -> Iterator[str]:
+    for column in analysis.dated:
+        if column in analysis.measured:
+            yield (
+                f"Column '{column}' {analysis.measured[column]}, so it holds numbers and cannot "
+                "have the `bins` of dates. Give it numbers as bins."
+            )
+        elif not may_be_dates(column, analysis):
+            yield (
+                f"Column '{column}' has the `bins` of dates in one round, and those of numbers in "
+                f"another. {date_bins_hint(column)}"
+            )
 
 
 def _roles(analysis: Analysis) -> Iterator[str]:
@@ -84,7 +100,8 @@ def _shared_roles(analysis: Analysis) -> Iterator[str]:
 def cuts_problem(column: str, bins: Bins) -> str:
     return (
         f"`bins` for '{column}' takes finite numbers with a decimal point, or the column's value "
-        f"labels, in rising order, not {listing(bins.named)}. For bands, write {column}=width:5."
+        f"labels, in rising order, not {listing(bins.named)}. For bands, write {column}=width:5, "
+        f"or for a date {column}=width:year."
     )
 
 
@@ -101,7 +118,7 @@ def _sizes(analysis: Analysis) -> Iterator[str]:
 
 def _recodings(analysis: Analysis) -> Iterator[str]:
     for setting, columns, further in (
-        ("bins", analysis.bins, ()),
+        ("bins", analysis.bins, analysis.describe),
         ("groups", analysis.groups, (analysis.treatment,)),
     ):
         for column in columns:
@@ -109,7 +126,7 @@ def _recodings(analysis: Analysis) -> Iterator[str]:
                 hint = suggest(column, (*analysis.keys, *further))
                 hint = hint or " Add it to `covariates`, or remove it."
                 if column in analysis.describe:
-                    hint = " To describe it in classes, add a column with those to the input."
+                    hint = " To describe it in groups, add a column with those to the input."
                 yield f"`{setting}` names '{column}', which is not a covariate.{hint}"
     for column in analysis.bins:
         if column in analysis.groups:
@@ -165,7 +182,7 @@ def relax_problems(analysis: Analysis) -> Iterator[str]:
                 yield f"{start} bins '{column}', which has `groups`. Drop it instead."
             if not earlier or not (earlier.settled and wider.settled):
                 continue
-            if not wider.is_union_of(earlier):
+            if type(wider) is type(earlier) and not wider.is_union_of(earlier):
                 yield (
                     f"{start}: the bins {wider.setting()} of '{column}' are not unions of the "
                     f"earlier bins {earlier.setting()}. Keep some of the earlier cut points, "

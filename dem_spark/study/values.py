@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from dem_spark.study.words import positions
+from dem_spark.study.words import number_text, positions
 
 ARMS = ("treated", "control")
 FILE_COLUMN = "dem_file"
@@ -27,6 +27,10 @@ class Bins:
     def settled(self) -> bool:
         """Whether the edges are known without the data."""
         return not (self.quantiles or self.named)
+
+    @property
+    def cut_texts(self) -> list[str]:
+        return list(map(number_text, self.cuts))
 
     def setting(self) -> Any:
         if self.width is not None:

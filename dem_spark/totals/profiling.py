@@ -13,11 +13,14 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import double
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching.cohort import described_kind
+from dem_spark.reading.bands import reading_order
+from dem_spark.reading.cleaning.dates import written_date
 from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.source import Locate, Source, nowhere
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
 from dem_spark.study.layout import (
+    BINNED,
     CODES_AT_MOST,
     NUMERIC,
     Described,
@@ -43,7 +46,7 @@ def profiled(rows: DataFrame, source: Source, layout: Layout) -> tuple[Layout, l
     listed = _levels(rows, [item for item, settled in planned if not settled])
     described = []
     for item, settled in planned:
-        levels = tuple(ordered_levels(listed.get(item.column, set())))
+        levels = in_order(listed.get(item.column, set()), item.kind)
         if settled or (item.kind in NUMERIC and len(levels) > CODES_AT_MOST):
             described.append(item)
         else:
@@ -58,6 +61,10 @@ def profiled(rows: DataFrame, source: Source, layout: Layout) -> tuple[Layout, l
     return replace(layout, described=tuple(described)), warnings
 
 
+def in_order(levels: set[str], kind: str) -> tuple[str, ...]:
+    return tuple(sorted(levels, key=reading_order) if kind == BINNED else ordered_levels(levels))
+
+
 def check_described(
     described: list[Described], rows: Mapping[str, int | None], locate: Locate = nowhere
 ) -> None:
@@ -65,14 +72,25 @@ def check_described(
     problems = []
     for item in (item for item in described if item.kind not in NUMERIC):
         many = len(item.levels) > limits.DESCRIBED_LEVELS
-        if many or is_identifier(len(item.levels), rows.get(item.name) or 10**9):
+        if item.kind == BINNED:
+            if many:
+                problems.append(
+                    f"'{item.name}' in `describe` falls into over {limits.DESCRIBED_LEVELS} bins, "
+                    "which is the limit. Give it wider `bins`."
+                )
+        elif many or is_identifier(len(item.levels), rows.get(item.name) or 10**9):
             what = (
                 f"over {limits.DESCRIBED_LEVELS} different values"
                 if many
                 else "values that differ in nearly every row"
             )
-            fix = "Remove it, or describe a coarser column, such as the year of a date."
-            if sum(map(is_number, item.levels)) > len(item.levels) / 2:
+            fix = "Remove it, or describe a coarser column."
+            if sum(bool(written_date(level)) for level in item.levels) > len(item.levels) / 2:
+                fix = (
+                    f"For a row for each period, give it `bins`: --bins '{item.name}=width:year', "
+                    f"or in YAML bins: {{{item.name}: {{width: year}}}}."
+                )
+            elif sum(map(is_number, item.levels)) > len(item.levels) / 2:
                 place = locate(item.name, lambda value: not is_number(value))
                 fix = (
                     f"Most are numbers: correct the others{place}, such as <0.1, or list them in "

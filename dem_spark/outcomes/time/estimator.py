@@ -186,6 +186,7 @@ class TimeEstimator:
             texts = (pa.scalar(text) for text in (subgroup, self._outcome.name, arm))
             columns = [pa.repeat(text, np.count_nonzero(leaving)) for text in texts]
             columns += [pa.array(column[leaving > 0]) for column in numbers]
+            columns += [pa.nulls(len(columns[0]), pa.float64())] * 3
             yield pa.Table.from_arrays(columns, schema=SCHEMAS["survival"])
 
     def _row(self, estimate: Estimate, error: StandardError) -> Row:

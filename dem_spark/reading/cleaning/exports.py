@@ -136,7 +136,9 @@ class Exports:
         }
         read = {names[i] for n in parse_all(study.input.where).names for i in positions(n, names)}
         read |= {
-            n for n in study.analysis.dates if n in columns and columns[n].cleaned.vocabulary.zoned
+            n
+            for n in study.analysis.all_dates
+            if n in columns and columns[n].cleaned.vocabulary.zoned
         }
         kept = sorted(name for name in read if self._role(name) != Role.VERBATIM)
         return Wanted(columns, {name: f"dem_written_{i}" for i, name in enumerate(kept)}, whole)

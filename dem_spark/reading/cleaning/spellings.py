@@ -31,6 +31,7 @@ from dem_spark.reading.cleaning.vocabulary import (
 from dem_spark.reading.columns import Role, UnclearValueError, duration_warnings
 from dem_spark.reading.where.syntax import parse_all
 from dem_spark.study import thousands
+from dem_spark.study.dating import date_bins_hint, suspect_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.words import counted, positions, truth
 
@@ -126,7 +127,14 @@ class _Column:
         for file, values in enumerate(self.present):
             for raw, text in values.items():
                 if not numbers.is_number(text):
+                    if self._holds_dates():
+                        suspect_dates(self.name, self.study.analysis)
                     raise UnclearValueError(file, raw, self._no_number(text))
+
+    def _holds_dates(self) -> bool:
+        """A spreadsheet turns the odd number into a date, so one date proves nothing."""
+        texts = [text for values in self.present for text in values.values()]
+        return sum(bool(written_date(text)) for text in texts) >= len(texts) / 2
 
     def _no_number(self, text: str) -> str:
         rows = sum(
@@ -138,6 +146,8 @@ class _Column:
         fix = "Correct it or, if it means missing, list it in `na`."
         if self.name in self.study.analysis.durations and written_date(text):
             fix = "For a `time` that is a date, name the column of the start date in `since`."
+        elif self.name not in self.study.analysis.measured and self._holds_dates():
+            fix = date_bins_hint(self.name)
         elif re.fullmatch(r"-?\d+:\d\d(:[\d.]+)?", text):
             fix = "It reads as a time of day. Save a duration as a number, such as of hours."
         elif re.search(r"\d (mon|year)", text):
@@ -238,7 +248,7 @@ class _Column:
     def _words(self) -> Cleaned:
         cleaned = Cleaned("string", [])
         compared = bool(positions(self.name, parse_all(self.study.input.where).compared))
-        compared |= self.name in self.study.analysis.dates
+        compared |= self.name in self.study.analysis.all_dates
         cleaned.warnings += self._half_swapped(compared)
         dates, orders = read_dates(self.present, self.study, must_read=compared)
         for file, order in orders.items():

@@ -42,6 +42,8 @@ class Content:
 
     def subgroup_value(self, column: str, level: str) -> str:
         """The value of a `by` column that holds this level, which `describe` does not pool."""
+        if column in self.analysis.dated:  # It is described by the very periods of `by`.
+            return level
         if column in self.analysis.bins and level != EMPTY:
             edges, names = self._bins[column]
             return names[bisect_right(edges, float(level)) - 1] if names else level
@@ -53,7 +55,9 @@ class Content:
     @cached_property
     def _bins(self) -> dict[str, tuple[list[float], list[str]]]:
         """For each `by` column, the lower edges and the names of its bins, such as [60, 70)."""
-        names: dict[str, dict[float, str]] = {column: {} for column in self.analysis.bins}
+        names: dict[str, dict[float, str]] = {
+            column: {} for column in self.analysis.bins if column not in self.analysis.dated
+        }
         for row in self.subgroups[1:]:
             for column, name in self.names.split(row["subgroup"]):
                 if column in names and name != EMPTY:
