@@ -15,7 +15,6 @@ from dem_spark.reading.where.terms import DATES, Doubt, Needed, doubt_message
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import NUMERIC, UNMET, Status
-from dem_spark.study.words import listing
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
