@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dem_spark.study.periods import DAY_ZERO, MONTHS, DateBins, day_of
+from dem_spark.study.periods import DAY_ZERO, MONTHS, DateBins
 
 IN_CALENDAR = "BETWEEN DATE '0001-01-01' AND DATE '9999-12-31'"
 
@@ -21,13 +21,13 @@ def period_index(day: str, bins: DateBins) -> str:
 
 
 def first_day(index: str, bins: DateBins) -> str:
-    """The bin before the first cut point has none, so its last day stands in."""
+    """The bin before the first cut point has none, so the calendar's first day stands in."""
     if bins.months:
         return f"CAST({_first_day_text(index, bins)} AS DATE)"
     if bins.width:
         return f"date_add({_ZERO}, CAST({index} * {int(bins.width)} AS INT))"
-    days = enumerate((bins.cuts[0] - 1, *bins.cuts))
-    cases = " ".join(f"WHEN {i} THEN DATE '{day_of(day)}'" for i, day in days)
+    days = enumerate(["0001-01-01", *bins.cut_texts])
+    cases = " ".join(f"WHEN {i} THEN DATE '{day}'" for i, day in days)
     return f"CASE {index} {cases} END"
 
 

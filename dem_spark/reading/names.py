@@ -12,6 +12,7 @@ from dem_spark.reading.bands import ReadingOrder, reading_order
 from dem_spark.reading.cleaning.numbers import is_plain_number
 from dem_spark.reading.cleaning.vocabulary import alike, comparable
 from dem_spark.study.definition import Study
+from dem_spark.study.periods import in_words
 from dem_spark.study.words import listing
 
 Rank = tuple[int, int, float, ReadingOrder]
@@ -63,6 +64,7 @@ class Names:
     ) -> None:
         """`competing` has each outcome's competing events, with None for those not to be named."""
         self._study, self._competing, books = study, competing, manifest["value_labels"]
+        self._dated = study.analysis.dated
         given = {name: study.report.label(name) for name in study.analysis.titled}
         self._titles = dict(manifest["column_labels"])
         self._titles |= {name: label.text for name, label in given.items() if label.text}
@@ -78,7 +80,7 @@ class Names:
         return str(self._titles.get(name, name))
 
     def value(self, column: str, text: str) -> str:
-        return self.label_of(column, text) or text
+        return self.label_of(column, text) or (in_words(text) if column in self._dated else text)
 
     def either(self, column: str, texts: Iterable[str]) -> str:
         return " or ".join(self.value(column, text) for text in texts)

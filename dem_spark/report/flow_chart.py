@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Rectangle
+from matplotlib.textpath import text_to_path
 
 from dem_spark.report.canvas import BLUE, GREY, INK, WIDTH, Chart, fitted
 from dem_spark.report.shown import Box, Stage
 
 _LINE, _PAD, _GAP, _SPINE = 0.18, 0.08, 0.14, 0.75
 _STAGE, _REMOVED = (0.1, 3.6), (1.6, 3.9)  # the left edge and the width, in inches
-_FEW_STEPS, _LETTERS = 3, 48
+_FEW_STEPS, _LETTERS = 3, 50
+_HEADING_SIZE, _GROUP_SIZE, _INDENT = 9, 8.5, 0.12
+_GROUP_ROOM = _STAGE[1] - 2 * _PAD - _INDENT
 
 
 def flow_chart(stages: list[Stage]) -> Chart:
@@ -39,17 +43,32 @@ def _compact(stage: Stage) -> Stage:
     if len(stage.removed) <= _FEW_STEPS:
         return stage
     lines = ((box, "; ".join(box.groups)) for box in stage.removed)
-    boxes = [b._replace(groups=[line]) if 0 < len(line) <= _LETTERS else b for b, line in lines]
+    boxes = [b._replace(groups=[line]) if len(_group(line)) == 1 else b for b, line in lines]
     return stage._replace(removed=boxes)
 
 
 def _heading(box: Box) -> list[str]:
     """A criterion's name can be long."""
-    return fitted(f"{box.number} {box.label}", 50, most=4).splitlines()
+    return _wrapped(f"{box.number} {box.label}", _HEADING_SIZE, _REMOVED[1] - 2 * _PAD, most=4)
+
+
+def _group(text: str) -> list[str]:
+    return _wrapped(text, _GROUP_SIZE, _GROUP_ROOM, most=2)
 
 
 def _lines(box: Box) -> list[str]:
-    return [line for group in box.groups for line in fitted(group, _LETTERS).splitlines()]
+    return [line for group in box.groups for line in _group(group)]
+
+
+def _wrapped(text: str, size: float, inches: float, most: int) -> list[str]:
+    """Capitals are wide, so the lines get shorter until each fits."""
+    font = FontProperties(size=size)
+    for letters in range(_LETTERS, _LETTERS // 3, -2):
+        lines = fitted(text, letters, most).splitlines()
+        points = (text_to_path.get_text_width_height_descent(s, font, False)[0] for s in lines)
+        if max(points, default=0) <= 72 * inches:
+            break
+    return lines
 
 
 def _height(box: Box) -> float:
@@ -64,8 +83,9 @@ def _draw(axes: Axes, box: Box, top: float, place: tuple[float, float], colour: 
     for number, line in enumerate([*heading, *_lines(box)]):
         is_group = number >= len(heading)
         weight = "bold" if colour == BLUE and not is_group else "normal"
-        x, y = left + _PAD + 0.12 * is_group, top + _PAD + _LINE * (number + 0.5)
-        axes.text(x, y, line, va="center", weight=weight, size=8.5 if is_group else 9)
+        x, y = left + _PAD + _INDENT * is_group, top + _PAD + _LINE * (number + 0.5)
+        size = _GROUP_SIZE if is_group else _HEADING_SIZE
+        axes.text(x, y, line, va="center", weight=weight, size=size)
     return top + _height(box) + _GAP
 
 

@@ -80,7 +80,7 @@ def _pooled(shown: Shown) -> Iterator[str]:
     for arm in ARMS:
         if members := analysis.pooled.get(getattr(analysis, arm)):
             therapies = enumerated([shown.names.value(analysis.treatment, m) for m in members])
-            yield f"The group {shown.labels[arm]} comprised {therapies}."
+            yield f"The group {shown.labels[arm]} included {therapies}."
 
 
 def _missing_covariates(shown: Shown) -> str:

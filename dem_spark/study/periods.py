@@ -17,8 +17,10 @@ MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 _DAYS = {"day": 1, "week": 7}
 _PERIOD = re.compile(rf"([1-9]\d{{0,3}})? ?({'|'.join([*_DAYS, *MONTHS])})s?")
-_LIKE_DATE = re.compile(r"\d{4}-\d\d?(-\d.*)?|\d{1,4}([-/.])\d\d?\2\d{2,4}")
-_DAY = re.compile(r"([1-9]\d{3}-\d\d-\d\d)([ T]00:00(:00(\.0+)?)?)?")
+# A cut point such as 2013-14 is no date, since it may be a value label.
+_LIKE_DATE = re.compile(r"\d{4}-\d\d?-\d.*|\d{1,4}([-/.])\d\d?\2\d{2,4}")
+_DAY = re.compile(r"(\d{4}-\d\d-\d\d)([ T]00:00(:00(\.0+)?)?)?")
+_INTERVAL = re.compile(r"\[(?:-inf|(\d{4}-\d\d-\d\d)), (?:inf|(\d{4}-\d\d-\d\d))\)")
 _LONGEST = 9_999
 
 
@@ -61,6 +63,18 @@ class DateBins(Bins):
 
 def day_of(number: float) -> date:
     return DAY_ZERO + timedelta(days=number)
+
+
+def in_words(level: str) -> str:
+    """A level of a binned date for a reader, who expects a period's last day and not the next."""
+    interval = _INTERVAL.fullmatch(level)
+    if not interval:
+        return level
+    first, after = interval.groups()
+    if not (first and after):
+        return f"{first} or later" if first else f"Before {after}"
+    last = str(date.fromisoformat(after) - timedelta(days=1))
+    return first if first == last else f"{first} to {last}"
 
 
 def on_dates(bins: Bins) -> DateBins | None:

@@ -100,8 +100,8 @@ def _shared_roles(analysis: Analysis) -> Iterator[str]:
 def cuts_problem(column: str, bins: Bins) -> str:
     return (
         f"`bins` for '{column}' takes finite numbers with a decimal point, or the column's value "
-        f"labels, in rising order, not {listing(bins.named)}. For bands, write {column}=width:5, "
-        f"or for a date {column}=width:year."
+        f"labels, in rising order, not {listing(bins.named)}. For bands, write {column}=width:5. "
+        + date_bins_hint(column)
     )
 
 

@@ -7,6 +7,9 @@ import pytest
 
 import dem_spark as dem
 from dem_spark.cli.flags import parse
+from dem_spark.report.canvas import style
+from dem_spark.report.flow_chart import flow_chart
+from dem_spark.report.shown import Box, Stage
 from dem_spark.settings.parsing import parse_study
 from tests.cohorts import ARMS, assert_same_figures, match, registry, row_of, rows
 
@@ -90,6 +93,65 @@ def test_the_flow_has_a_line_for_each_criterion_and_gives_no_small_count(spark):
     assert "<5 not meeting “B”" in drawn
 
 
+def test_criteria_compare_the_dates_of_a_text_file_and_the_flow_counts_no_follow_up(
+    spark, tmp_path
+):
+    # As text, 15.01.2015 would come after 10.02.2015, and 01.03.2016 before it.
+    kinds = [
+        (6, 17, "15.01.2015", ""),
+        (7, 50, "15.01.2015", ""),
+        (8, 50, "", "09.02.2015"),
+        (9, 50, "10.02.2015", ""),
+        (10, 50, "01.03.2016", ""),
+        (11, 50, "", ""),
+    ]
+    lines = [
+        f"{arm},f,10.02.2015,{a},{b},{c}" for arm in "tc" for n, a, b, c in kinds for _ in range(n)
+    ]
+    header = "arm,sex,operated,age,stroke_date,emigrated"
+    (tmp_path / "in.csv").write_text("\n".join([header, *lines]))
+    result = match(
+        spark,
+        tmp_path / "in.csv",
+        covariates="operated",
+        bins={"operated": {"width": "quarter"}},
+        follow_up={"since": "operated", "until": ["emigrated", "2022-12-31"]},
+        outcomes={"stroke": {"date": "stroke_date"}},
+        where={"Adults": "age >= 18", "First": "stroke_date IS NULL OR stroke_date >= operated"},
+    )
+    assert flow(result)[:5] == [
+        "102 rows read",
+        "less 12 not meeting “Adults” (arm=t: 6; arm=c: 6)",
+        "less 14 not meeting “First” (arm=t: 7; arm=c: 7)",
+        "less 16 with no follow-up (arm=t: 8; arm=c: 8)",
+        "60 patients in the two groups (arm=t: 30; arm=c: 30)",
+    ]
+    assert list(result.balance.level) == ["2015-Q1"]
+
+
+@pytest.mark.thorough
+def test_the_report_is_the_same_whatever_the_small_counts_of_the_criteria_are(spark):
+    def page(few, controls):
+        steps = [("a", "t", few), ("b", "t", 20 - controls), ("b", "c", controls)]
+        steps += [("c", "t", 11), ("c", "c", 12), ("kept", "t", 40), ("kept", "c", 60)]
+        frame = pd.DataFrame(steps, columns=["why", "arm", "n"]).assign(sex="f")
+        where = {name: f"why > '{name}'" for name in "abc"}
+        return str(match(spark, frame, covariates="sex", count="n", where=where).report())
+
+    assert page(1, 4) == page(4, 1) != page(5, 1)
+
+
+def test_a_long_name_in_capitals_stays_within_its_box():
+    name = "NO MYOCARDIAL INFARCTION OR CORONARY BYPASS WITHIN TWO WEEKS OF RANDOMIZATION"
+    step = Box("12", f"not meeting “{name}”", [f"{name[:44]}: 5", "CABG: 7"])
+    with style():
+        axes = flow_chart([Stage(Box("112", "rows read"), [step] * 4)]).axes[0]
+        right = max(text.get_window_extent().x1 for text in axes.texts if text.get_text())
+    assert right < axes.patches[-1].get_window_extent().x1
+    assert name in " ".join(text.get_text() for text in axes.texts)
+
+
+@pytest.mark.thorough
 def test_a_value_that_cannot_be_judged_stops_only_the_criterion_that_it_reaches(spark):
     frame = patients(60).assign(score=lambda f: f.id.astype(str).where(f.age < 85, "unknown"))
     first, second = {"Under 85": "age < 85"}, {"Scored": "score > 3"}

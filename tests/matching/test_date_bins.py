@@ -45,7 +45,7 @@ def month(day):
 
 
 def week(day):
-    monday = day - pd.to_timedelta(day.dt.weekday, unit="D")
+    monday = day - pd.to_timedelta(day.dt.day_of_week, unit="D")
     return interval(monday, monday + pd.Timedelta(days=7))
 
 
@@ -151,7 +151,7 @@ def test_quantiles_of_dates_become_dates(spark):
     ],
 )
 def test_relax_widens_the_periods(spark, first, rounds):
-    frame, covariates = patients(120), ["grade", "home"]
+    frame, covariates = patients(), ["grade", "home", "year"]
     relax = [{"bins": {"day": bins}} for bins, _ in rounds]
     study = STUDY | {"covariates": [*covariates, "day"], "bins": {"day": first} if first else {}}
     result = match(spark, frame, **study, relax=relax)
@@ -179,6 +179,49 @@ def test_the_start_of_follow_up_gives_the_subgroups_and_merges(spark, tmp_path):
     assert_same_figures(merged, match(spark, frame.assign(day=year(frame.day)), **study))
     assert list(merged.summary.subgroup) == ["all", "day=1999", "day=2000", "day=2001"]
     assert "within day (by calendar year)" in merged.report()
+
+
+@thorough
+def test_a_reader_sees_each_period_with_its_last_day(spark):
+    frame = patients().assign(seen=lambda f: f.day)
+    bins = {"day": CUTS, "seen": {"width": "2 years"}}
+    labels = {"day": {"values": {"[2001-03-15, inf)": "Late"}}}
+    table = match(spark, frame, **STUDY, describe="seen", bins=bins).table1()
+    treated = dict(zip(table.Characteristic.str.strip(), table.iloc[:, 1], strict=True))
+    day = frame.day[frame.arm == "t"]
+    expected = {
+        "Before 2000-01-01": day < "2000-01-01",
+        "2000-01-01 to 2001-03-14": day.between("2000-01-01", "2001-03-14"),
+        "2001-03-15 or later": day >= "2001-03-15",
+        "1998-01-01 to 1999-12-31": day.dt.year < 2000,
+        "2000-01-01 to 2001-12-31": day.dt.year >= 2000,
+    }
+    assert [name for name in treated if name in expected] == list(expected)
+    assert [int(treated[name].split()[0]) for name in expected] == list(map(sum, expected.values()))
+    page = match(
+        spark, frame, covariates="sex", by="day", bins={"day": CUTS}, labels=labels
+    ).report()
+    assert "day: Before 2000-01-01" in page
+    assert "day: Late" in page
+
+
+@thorough
+def test_a_quantile_on_the_first_day_of_the_calendar_can_be_stored_and_widened(spark, tmp_path):
+    frame = patients()
+    text = frame.day.dt.strftime("%Y-%m-%d").where(frame.id % 2 > 0).fillna("0001-01-01")
+    given = pa.Table.from_pandas(frame.drop(columns="day"))
+    given = given.append_column("day", pa.array(map(date.fromisoformat, text)))
+    relax = [{"bins": {"day": ["0001-01-01"]}}]
+    match(spark, given, **STUDY, bins={"day": {"quantiles": 3}}, relax=relax, output=tmp_path / "o")
+    assert dem.load(tmp_path / "o").settings["bins"]["day"][0] == "0001-01-01"
+
+
+@thorough
+def test_value_labels_such_as_2013_14_are_still_cut_points(spark, tmp_path):
+    frame, seasons = registry(100), {2013: "2013-14", 2014: "2014-15", 2015: "2015-16"}
+    frame.to_stata(tmp_path / "in.dta", value_labels={"year": seasons})
+    result = match(spark, tmp_path / "in.dta", covariates="year", bins={"year": ["2014-15"]})
+    assert result.settings["bins"] == {"year": [2014]}
 
 
 @thorough

@@ -38,7 +38,7 @@ def test_the_control_may_be_a_value_in_no_group_and_need_not_be_named(spark, tmp
     result = match(spark, tmp_path / "in.csv", **study, labels=labels)
     assert_same_figures(result, match(spark, by_hand(frame), **STUDY))
     assert result.settings["control"] == "open"
-    assert "The group Any stent comprised bare metal and coated." in result.report()
+    assert "The group Any stent included bare metal and coated." in result.report()
     assert not [text for text in result.warnings if "`labels`" in text]
     pairs = rows(result.pairs())
     assert {pair["dem_id_control"] for pair in pairs} <= set(frame.id[frame.grade == 3])
@@ -53,7 +53,7 @@ def test_groups_take_the_codes_and_the_labels_of_a_stata_file(spark, tmp_path):
     study = STUDY | POOLED | {"groups": groups, "treated": "1", "control": "Surgery"}
     result = match(spark, tmp_path / "in.dta", **study)
     assert_same_figures(result, match(spark, by_hand(frame), **STUDY))
-    assert "The group grade=1 comprised bare and coated." in result.report()
+    assert "The group grade=1 included bare and coated." in result.report()
 
 
 @pytest.mark.thorough
