@@ -17,8 +17,7 @@ MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 _DAYS = {"day": 1, "week": 7}
 _PERIOD = re.compile(rf"([1-9]\d{{0,3}})? ?({'|'.join([*_DAYS, *MONTHS])})s?")
-# A cut point such as 2013-14 is no date, since it may be a value label.
-_LIKE_DATE = re.compile(r"\d{4}-\d\d?-\d.*|\d{1,4}([-/.])\d\d?\1\d{2,4}")
+_LIKE_DATE = re.compile(r"\d{4}-\d\d?(?:-\d.*)?|\d{1,4}([-/.])\d\d?\1\d{2,4}")
 _DAY = re.compile(r"(\d{4}-\d\d-\d\d)([ T]00:00(:00(\.0+)?)?)?")
 _INTERVAL = re.compile(r"\[(?:-inf|(\d{4}-\d\d-\d\d)), (?:inf|(\d{4}-\d\d-\d\d))\)")
 _LONGEST = 9_999

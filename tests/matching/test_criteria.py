@@ -113,6 +113,7 @@ def test_criteria_compare_the_dates_of_a_text_file_and_the_flow_counts_no_follow
     result = match(
         spark,
         tmp_path / "in.csv",
+        date_order="dmy",
         covariates="operated",
         bins={"operated": {"width": "quarter"}},
         follow_up={"since": "operated", "until": ["emigrated", "2022-12-31"]},

@@ -198,9 +198,8 @@ def test_a_reader_sees_each_period_with_its_last_day(spark):
     }
     assert [name for name in treated if name in expected] == list(expected)
     assert [int(treated[name].split()[0]) for name in expected] == list(map(sum, expected.values()))
-    page = match(
-        spark, frame, covariates="sex", by="day", bins={"day": CUTS}, labels=labels
-    ).report()
+    study = STUDY | {"covariates": "sex", "by": "day", "min_cell": 0}
+    page = match(spark, frame, **study, bins={"day": CUTS}, labels=labels).report()
     assert "day: Before 2000-01-01" in page
     assert "day: Late" in page
 
@@ -214,14 +213,6 @@ def test_a_quantile_on_the_first_day_of_the_calendar_can_be_stored_and_widened(s
     relax = [{"bins": {"day": ["0001-01-01"]}}]
     match(spark, given, **STUDY, bins={"day": {"quantiles": 3}}, relax=relax, output=tmp_path / "o")
     assert dem.load(tmp_path / "o").settings["bins"]["day"][0] == "0001-01-01"
-
-
-@thorough
-def test_value_labels_such_as_2013_14_are_still_cut_points(spark, tmp_path):
-    frame, seasons = registry(100), {2013: "2013-14", 2014: "2014-15", 2015: "2015-16"}
-    frame.to_stata(tmp_path / "in.dta", value_labels={"year": seasons})
-    result = match(spark, tmp_path / "in.dta", covariates="year", bins={"year": ["2014-15"]})
-    assert result.settings["bins"] == {"year": [2014]}
 
 
 @thorough
