@@ -87,7 +87,9 @@ def test_a_pooled_value_cannot_stand_for_its_group():
         parse_study(STUDY | POOLED | {"treated": 2})
 
 
-@pytest.mark.parametrize("therapies", [("TF-AVI", "TA AVI"), ("PCI, bare", "it's: coated")])
+@pytest.mark.parametrize(
+    "therapies", [("1", "2"), ("TF-AVI", "TA AVI"), ("PCI, bare", "it's: coated")]
+)
 def test_the_flags_that_a_repeated_treated_suggests_pool_the_therapies(therapies):
     flags = ["--treatment", "therapy", "--covariates", "sex"]
     with pytest.raises(dem.DemError) as stopped:

@@ -2,7 +2,6 @@
 
 import shlex
 
-import pandas as pd
 import pytest
 
 import dem_spark as dem
@@ -75,15 +74,6 @@ def test_all_that_is_typed_counts(twice, once):
 def test_two_values_for_one_place_stop_the_command(line, said):
     with pytest.raises(dem.DemError, match=said):
         parse_study(BASE | settings(line))
-
-
-@pytest.mark.parametrize("values", [["A", "A2", "B"], [1, 2, 0]])
-def test_the_advice_on_pooling_two_therapies_works(values):
-    with pytest.raises(dem.DemError) as caught:
-        settings(f"--treatment arm --treated {values[0]} --treated {values[1]}")
-    code = str(caught.value).partition("does with ")[2].partition(", and then")[0]
-    pooled = eval(code, {"patients": pd.DataFrame({"arm": values})})
-    assert list(pooled.arm) == [values[0], values[0], values[2]]
 
 
 def test_two_spellings_of_one_key_in_a_file_stop_the_run(tmp_path):
