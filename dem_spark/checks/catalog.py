@@ -204,6 +204,13 @@ WHERE_YEAR_AND_DATES = Check(
     "`where` compares a year with numbers that look like dates, such as 20131231, in {columns}. "
     "Write a whole date in quotes, such as '2013-01-01', or year(COLUMN).",
 )
+RESULTS_CRITERIA_APART = Check(
+    "results_criteria_apart",
+    "The results' criteria in `where` do not add up, so `exclusions` is empty and the flow has one "
+    "step for them all. Give each run the same names in the same order. Runs on one input may "
+    "differ only in the condition of the last.",
+    NOTICE,
+)
 
 # Who is in the cohort
 LEFT_OUT = Check("left_out", "Left out {reason}: {rows}.")
@@ -286,6 +293,11 @@ MISSED_BY_GROUPS = Check(
     "merged. List them as `balance` spells them.",
 )
 EMPTY_GROUPS = Check("empty_groups", "No patient is in the `groups` {groups} of '{subject}'.")
+IDLE_DATE_BINS = Check(
+    "idle_date_bins",
+    "The `bins` of '{subject}' put everyone into one bin, so the groups are not matched on it. "
+    "Check the cut points, or write {subject}=width:year.",
+)
 IDLE_BINS = Check(
     "idle_bins",
     "The `bins` of '{subject}' put {who} into one bin, so the groups are not matched on it. "
@@ -537,7 +549,7 @@ RESULTS_NAME_APART = Check(
 RESULTS_DESCRIBE_APART = Check(
     "results_describe_apart",
     "Not every result describes {columns}, so the merge does not. Run them all with the same "
-    "`describe`.",
+    "`describe`, and the same `bins` for it.",
 )
 RESULTS_TIME_APART = Check(
     "results_time_apart",

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
@@ -9,12 +11,17 @@ from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.estimands import ATC, ATE, ATM, ATT
 from dem_spark.study.layout import Status
-from dem_spark.study.values import EMPTY, Bins
+from dem_spark.study.periods import MONTHS, DateBins
+from dem_spark.study.values import ARMS, EMPTY, Bins
 from dem_spark.study.words import enumerated, number_text
 
 CITATION = (
     "Bestehorn F, Bestehorn M, Kirches C. A deterministic matching method for exact matchings to "
     "compare the outcome of different interventions. arXiv:2101.07029."
+)
+_IN_ORDER = (
+    "Each excluded patient was counted under the first criterion that they did not meet, or that "
+    "a missing value left undecided."
 )
 _WEIGHTED = "keeping every patient who had a match. In each matched cluster, "
 _ESTIMATES = {
@@ -42,7 +49,9 @@ def methods(shown: Shown) -> str:
     sentences = [
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
         f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}.",
+        *_pooled(shown),
         f"The cohort was chosen by {conditions}." if conditions else "",
+        _IN_ORDER if shown.patients.has_criteria else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
         _missing_covariates(shown),
     ]
@@ -73,6 +82,14 @@ def methods(shown: Shown) -> str:
         f"{versions['python']} and SciPy {versions['scipy']}.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def _pooled(shown: Shown) -> Iterator[str]:
+    analysis = shown.analysis
+    for arm in ARMS:
+        if members := analysis.pooled.get(getattr(analysis, arm)):
+            therapies = enumerated([shown.names.value(analysis.treatment, m) for m in members])
+            yield f"The group {shown.labels[arm]} included {therapies}."
 
 
 def _missing_covariates(shown: Shown) -> str:
@@ -153,6 +170,12 @@ def _covariate(name: str, shown: Shown) -> str:
 
 
 def _bins(bins: Bins) -> str:
+    if isinstance(bins, DateBins) and bins.period:
+        return (
+            f"by calendar {bins.period}"
+            if bins.period in MONTHS
+            else f"in periods of {bins.period}"
+        )
     if bins.width is not None:
         return f"in bins of width {number_text(bins.width)}"
-    return f"cut at {enumerated(list(map(number_text, bins.cuts)))}" if bins.cuts else "in one bin"
+    return f"cut at {enumerated(bins.cut_texts)}" if bins.cuts else "in one bin"

@@ -9,6 +9,7 @@ from dem_spark.outcomes.catalog import KINDS, read_outcomes
 from dem_spark.outcomes.time import keys
 from dem_spark.settings.labels import labels
 from dem_spark.study import parsers
+from dem_spark.study.criteria import read_where
 from dem_spark.study.definition import RUN_SETTINGS
 
 
@@ -23,7 +24,11 @@ SETTINGS = {
         parsers.paths, "a file, folder or glob; repeat the flag for more", repeats=True
     ),
     "table": Setting(parsers.name, "a catalog table, in place of input"),
-    "where": Setting(parsers.name, "a Spark SQL condition that picks the cohort"),
+    "where": Setting(
+        read_where,
+        "a Spark SQL condition that picks the cohort, or a named criterion, which repeats: "
+        "'{Adults: age >= 18}'",
+    ),
     "output": Setting(parsers.name, "the result folder"),
     "overwrite": Setting(parsers.switch, "replace an earlier result in that folder"),
     "treatment": Setting(parsers.name, "the column that holds the therapy"),
@@ -31,10 +36,15 @@ SETTINGS = {
     "control": Setting(parsers.text, "its value for the control group (default: the other one)"),
     "covariates": Setting(parsers.names, "the columns to match on: age,sex,nyha", repeats=True),
     "bins": Setting(
-        parsers.bins, "age=60,70,80 or age=width:5 or age=quantiles:4; repeats", repeats=True
+        parsers.bins,
+        "age=60,70,80 or age=width:5 or age=quantiles:4; for dates also day=width:year (or "
+        "quarter, month, 30days) or day=2014-01-01,2016-01-01; repeats",
+        repeats=True,
     ),
     "groups": Setting(
-        parsers.groups, "merge categories: 'nyha=mild:1,2;severe:3,4'; repeats", repeats=True
+        parsers.groups,
+        "merge categories or therapies: 'nyha=mild:1,2;severe:3,4'; repeats",
+        repeats=True,
     ),
     "outcomes": Setting(
         read_outcomes,
