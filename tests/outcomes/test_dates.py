@@ -191,9 +191,13 @@ def test_a_window_that_nobody_reaches_gives_null_and_says_so(spark, window):
 
 
 @thorough
-def test_an_earlier_event_stops_with_the_where_that_leaves_it_out(spark):
+@pytest.mark.parametrize("has_clock", [False, True])
+def test_an_earlier_event_stops_with_the_where_that_leaves_it_out(spark, has_clock):
     patients = registry()
     patients.loc[:2, "stroke"] = START - timedelta(1)
+    if has_clock:  # A stroke on the day of the operation then lies at midnight, before it.
+        patients["stroke"] = pd.to_datetime(patients.stroke)
+        patients["operated"] = pd.to_datetime(patients.operated) + pd.Timedelta(hours=10)
     with pytest.raises(dem.DemError, match="In 3 rows, 'stroke' lies before") as stopped:
         match(spark, patients, **STUDY)
     where = str(stopped.value).rpartition("add to `where`: ")[2]

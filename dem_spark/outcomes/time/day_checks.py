@@ -96,7 +96,10 @@ def _too_early(outcome: FollowUpOutcome, names: Sequence[str], scan: Scan, rows:
         {key: f"coalesce({sql}, false)" for key, sql in early.items()}, "chosen"
     )
     found = [name for name, key in zip(names, early, strict=True) if seen[key].any()]
-    tests = [f"{name} IS NULL OR {name} >= {start}" for name in map(_in_where, found)]
+    # An event on the day of the start is no earlier one, whatever the time of day.
+    kinds = {patients.kind(name) for name in columns_among((outcome.since,))}
+    day = f"to_date({start})" if kinds & {"time", "instant"} else start
+    tests = [f"{name} IS NULL OR {name} >= {day}" for name in map(_in_where, found)]
     condition = tests[0] if len(tests) == 1 else " AND ".join(f"({test})" for test in tests)
     return (
         f"In {rows}, {listing(found)} lies before the start of the follow-up of '{outcome.name}' "
