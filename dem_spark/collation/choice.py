@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dem_spark.errors import DemError
-from dem_spark.report.shown import Finding
+from dem_spark.report.shown import Finding, Shown
 from dem_spark.study import formats
 from dem_spark.study.words import fold, listing, suggest
 
@@ -18,6 +18,11 @@ class Choice(NamedTuple):
     level: str | None = None
     time: float | str | None = None  # a horizon as a number, or as the report words it
     measure: str | None = None
+
+    def offered(self, shown: Shown) -> list[Finding]:
+        """A time outcome's rates come only where a measure is asked for."""
+        rates = [rates.finding for rates in shown.rates.values()] if self.measure else []
+        return shown.overall + rates
 
     def among(self, findings: Sequence[Finding]) -> list[Finding]:
         """The findings that fit. It stops if a part of the choice fits none."""

@@ -43,7 +43,7 @@ def numbers(results: Sequence[NamedResult], choice: Choice) -> pa.Table:
     estimates = {result: _estimates(result) for result in results}
     keys = list(dict.fromkeys(key for rows in estimates.values() for key in rows))
     if choice != Choice():
-        findings = [finding for result in results for finding in result.shown(False).overall]
+        findings = [one for result in results for one in choice.offered(result.shown(False))]
         chosen = {finding.variable for finding in choice.among(findings)}
         keys = [key for key in keys if key[:3] in chosen and choice.measure in (None, key.measure)]
     rows = []

@@ -110,12 +110,13 @@ class Panel(NamedTuple):
 def panels_of(results: Sequence[NamedResult], choice: Choice, masked: bool) -> list[Panel]:
     shown = {result: result.shown(masked) for result in results}
     cautions = {result: cautions_of(result, results, masked) for result in results}
-    findings = choice.among([finding for one in shown.values() for finding in one.overall])
+    offered = {result: choice.offered(shown[result]) for result in results}
+    findings = choice.among([finding for some in offered.values() for finding in some])
     firsts: dict[Question, Estimate] = {}
     for finding in _in_order(findings):
         estimate = Estimate(finding, finding.measure_named(choice.measure) or finding.measure)
         firsts.setdefault(estimate.question, estimate)
-    answers = {result: {e.question: e for e in _estimates(shown[result])} for result in results}
+    answers = {result: {e.question: e for e in _estimates(offered[result])} for result in results}
 
     def line(result: NamedResult, question: Question | None) -> Line:
         estimate = answers[result].get(question) if question else None
@@ -128,8 +129,8 @@ def panels_of(results: Sequence[NamedResult], choice: Choice, masked: bool) -> l
     return panels or [Panel(None, [line(result, None) for result in results])]
 
 
-def _estimates(shown: Shown) -> Iterator[Estimate]:
-    return (Estimate(finding, measure) for finding in shown.overall for measure in finding.effects)
+def _estimates(findings: list[Finding]) -> Iterator[Estimate]:
+    return (Estimate(finding, measure) for finding in findings for measure in finding.effects)
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:

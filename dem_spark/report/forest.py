@@ -21,6 +21,7 @@ from dem_spark.study.formats import printable
 
 _FIGURES = 1.15  # inches, for the numbers on the right
 _SUBGROUP_WIDTH = 25  # in characters, which leaves room for the pairs and the events
+_EVENTS_WIDTH = 14  # in characters, of both groups on one line
 BARE: Look = {"marker": "x", "markeredgewidth": 1.3}  # an estimate with no interval
 _Panels = dict[tuple[Measure, Any], list[Finding]]  # by measure, and outcome
 _ENDS = ("ci_low", "estimate", "ci_high")
@@ -70,7 +71,7 @@ def _events_note(shown: Shown, findings: list[Finding]) -> str:
     if not (shown.analysis.by and labels):
         return ""
     treated, control = (printable(label, 60) for label in shown.labels.values())
-    return f"{' and '.join(labels)}: weighted, with {treated} above {control}."
+    return f"{' and '.join(labels)}: weighted, in {treated} v {control}."
 
 
 def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
@@ -143,8 +144,9 @@ def _counts(chart: Chart, top: float, rows: Rows, findings: list[Finding]) -> fl
     """Write each row's pairs and events after its label, and give the inches that they take."""
     columns = {"Pairs": [finding.pairs for finding in findings]}
     if any(finding.events for finding in findings):
+        fit = all(len("".join(finding.events)) <= _EVENTS_WIDTH for finding in findings)
         columns[findings[0].outcome.events_label] = [
-            MASKED if MASKED in finding.events else "\n".join(finding.events)
+            MASKED if MASKED in finding.events else (" v " if fit else "\nv ").join(finding.events)
             for finding in findings
         ]
     taken = 0.0

@@ -210,7 +210,7 @@ def test_the_forest_plot_has_each_subgroups_events_unless_few_of_them_are_late(r
     columns = [texts[i + 1 : i + 5] for i, text in enumerate(texts) if text in ("Pairs", "Events")]
     assert columns == [
         ["422", "132", "140", "150"],
-        ["100.0\n144.0", "30.0\n44.0", "30.0\n46.7", "40.0\n53.3"],
+        ["100.0 v 144.0", "30.0 v 44.0", "30.0 v 46.7", "40.0 v 53.3"],
         ["422", "132", "140", "150"],
-        ["132.0\n288.0", "masked", "masked", "60.0\n106.7"],
+        ["132.0 v 288.0", "masked", "masked", "60.0 v 106.7"],
     ]

@@ -105,6 +105,13 @@ def test_the_text_and_the_marks_are_the_estimates(main):
     assert list(ends) == pytest.approx([100 * row.ci_low, 100 * row.ci_high])
 
 
+def test_a_time_outcomes_rates_can_be_asked_for(spark, main):
+    timed = study(spark, outcomes={"death": {"time": "years", "unit": "years"}})
+    text = dem.collate({"Timed": timed, "Main": main}).text(outcome="death", measure="rate_ratio")
+    # 60 deaths in 480 years, against 80 in 319.
+    assert [cell[:4] for cell in text["Estimate (95% CI)"]] == ["0.50", "not "]
+
+
 def test_each_analysis_is_masked_by_its_own_min_cell(main, other):
     both = dem.collate({"Main": main, "Other": other})
     assert "masked" in texts(other.plot("forest", outcome="rare"))

@@ -31,7 +31,7 @@ AT_HORIZON = (RISK_DIFFERENCE, RISK_RATIO, RMST_DIFFERENCE)
 
 PAST_FOLLOW_UP = (
     "the horizon lies past a group's last follow-up, so there is no estimate; choose an earlier "
-    "`at`, in the unit of `time`"
+    "`at`, and mind its unit"
 )
 NO_OVERLAP = (
     "all events of a group come after the other group's follow-up, so the hazard ratio is not "

@@ -37,7 +37,7 @@ def _length(value: Any) -> Length:
     else:
         length = Length(parsers.number(value))
     if not 0 <= length.amount <= limits.MAGNITUDE:
-        raise ValueError("takes times from 0 up, in the unit of `time`")
+        raise ValueError("takes times from 0 up")
     return length
 
 
