@@ -24,12 +24,14 @@ ROWS, COLUMNS, CHARACTERS = (1 << 20) - 1, 1 << 14, (1 << 15) - 1
 _CALENDAR = datetime.date(1900, 3, 1), datetime.date.max
 # What XML cannot hold is written as _x0001_, so text of that form must be escaped too.
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_WIDEST = 60
 _ADVICE = "Export it as .csv or .parquet."
 
 
 def write_excel(rows: Rows, path: str) -> list[str]:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
     if len(rows.schema) > COLUMNS:
         raise DemError(f"'{rows.name}' has over {COLUMNS:,} columns, Excel's limit. {_ADVICE}")
@@ -38,6 +40,8 @@ def write_excel(rows: Rows, path: str) -> list[str]:
     book = Workbook(write_only=True)
     sheet = book.create_sheet(rows.name)
     sheet.freeze_panes = "A2"
+    for number, width in enumerate(map(_width, columns, table.column_names), 1):
+        sheet.column_dimensions[get_column_letter(number)].width = width
 
     def cell(value: Any) -> Any:
         if isinstance(value, float) and math.isinf(value):
@@ -81,6 +85,17 @@ def _among_our_temporary_files() -> Iterator[None]:
         yield
     finally:
         tempfile.tempdir = usual
+
+
+def _width(column: Any, name: str) -> int:
+    """In characters. A spreadsheet cuts text off at the next cell, and hides a date altogether."""
+    if column.type == pa.string():
+        longest = largest(pc.utf8_length(column))
+    elif pa.types.is_integer(column.type):
+        longest = len(str(largest(column)))
+    else:
+        longest = len("2013-12-31 23:59:59" if pa.types.is_timestamp(column.type) else "2013-12-31")
+    return 2 + min(max(longest, len(name)), _WIDEST)
 
 
 def _fitted(column: Any, name: str) -> Any:

@@ -48,7 +48,10 @@ def test_collate_masks_its_text_on_request_and_keeps_names_from_running(capsys):
     manifest.write_text(manifest.read_text().replace('"min_cell": 5', '"min_cell": 100'))
     words = ["collate", "+SUM(A1)=year=2013", str(FORMAT_1), "--outcome=death", "--text"]
     main([*words, "--masked", "--to=masked.xlsx"])
-    _, first, second = openpyxl.load_workbook("masked.xlsx").active.rows
+    sheet = openpyxl.load_workbook("masked.xlsx").active
+    _, first, second = sheet.rows
+    for cell in second[:-1]:
+        assert sheet.column_dimensions[cell.column_letter].width > len(cell.value)
     assert (first[2].value, first[2].data_type, first[4].value) == ("+SUM(A1)", "s", "masked")
     assert (second[2].value, second[4].value[:5]) == ("format-1", "+2.50")
     assert "masked" in capsys.readouterr().out
