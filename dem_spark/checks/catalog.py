@@ -9,6 +9,7 @@ is. So a wording must also read well with no `values`.
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from dem_spark.checks.diagnostic import Check, Place, Severity
 from dem_spark.study.words import listing, number_text, suggest
@@ -36,10 +37,16 @@ def _subgroups(places: Sequence[Place]) -> str:
     return listing(dict.fromkeys(place.subgroup for place in places), 3)
 
 
-def _findings(places: Sequence[Place]) -> str:
-    """The places are either all of the whole study, or all of subgroups."""
+def _findings(places: Sequence[Place], horizons: Sequence[Sequence[Any]]) -> str:
+    """The places are either all of the whole study, or all of subgroups.
+
+    Each of `horizons` has an outcome whose unit is known, a time, and that time in words.
+    """
+    worded = {(outcome, time): words for outcome, time, words in horizons}
 
     def name(place: Place) -> str | None:
+        if words := worded.get((place.outcome, place.time)):
+            return f"{place.outcome} by {words}"
         if place.time is not None:
             return f"{place.outcome} at {number_text(place.time)}"
         return place.outcome if place.level is None else f"{place.outcome} = {place.level}"
@@ -197,6 +204,13 @@ WHERE_YEAR_AND_DATES = Check(
     "`where` compares a year with numbers that look like dates, such as 20131231, in {columns}. "
     "Write a whole date in quotes, such as '2013-01-01', or year(COLUMN).",
 )
+RESULTS_CRITERIA_APART = Check(
+    "results_criteria_apart",
+    "The results' criteria in `where` do not add up, so `exclusions` is empty and the flow has one "
+    "step for them all. Give each run the same names in the same order. Runs on one input may "
+    "differ only in the condition of the last.",
+    NOTICE,
+)
 
 # Who is in the cohort
 LEFT_OUT = Check("left_out", "Left out {reason}: {rows}.")
@@ -279,6 +293,11 @@ MISSED_BY_GROUPS = Check(
     "merged. List them as `balance` spells them.",
 )
 EMPTY_GROUPS = Check("empty_groups", "No patient is in the `groups` {groups} of '{subject}'.")
+IDLE_DATE_BINS = Check(
+    "idle_date_bins",
+    "The `bins` of '{subject}' put everyone into one bin, so the groups are not matched on it. "
+    "Check the cut points, or write {subject}=width:year.",
+)
 IDLE_BINS = Check(
     "idle_bins",
     "The `bins` of '{subject}' put {who} into one bin, so the groups are not matched on it. "
@@ -505,7 +524,8 @@ EMPTY_SUBGROUPS = Check(
     lambda d: f"There are no pairs, and so no estimates, in {_subgroups(d.places)}.",
 )
 DOUBTFUL_FINDINGS = Check(
-    "doubtful_findings", lambda d, note: f"For {_findings(d.places)}, {note}."
+    "doubtful_findings",
+    lambda d, note, horizons=(): f"For {_findings(d.places, horizons)}, {note}.",
 )
 # The card and the report say this one themselves, from the rows of Table 1 that they show.
 IMBALANCE = Check("imbalance", "{text}")
@@ -529,7 +549,7 @@ RESULTS_NAME_APART = Check(
 RESULTS_DESCRIBE_APART = Check(
     "results_describe_apart",
     "Not every result describes {columns}, so the merge does not. Run them all with the same "
-    "`describe`.",
+    "`describe`, and the same `bins` for it.",
 )
 RESULTS_TIME_APART = Check(
     "results_time_apart",

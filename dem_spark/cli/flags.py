@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
+from dem_spark.cli.criteria import where_value
 from dem_spark.cli.repeats import Single, Switch, conflicts
 from dem_spark.cli.shorthand import flag_value
 from dem_spark.errors import DemError, raise_problems
@@ -72,14 +73,18 @@ def _parser() -> _Parser:
 def _add_export_flags(export: argparse.ArgumentParser) -> None:
     add, switch = export.add_argument, Switch
     add("--to", required=True, metavar="FILE", help="a .csv, .xlsx, .parquet or .dta file")
-    tables = "any of the result's, pairs or table1 (default: weights)"
+    tables = "any of the result's, pairs, table1 or table2 (default: weights)"
     add("--table", dest="table_name", default="weights", metavar="NAME", help=tables)
     add("--overwrite", action=switch, help="replace the file if it exists")
     add("--seed", type=int, help="of the pairs (default: the study's)")
     add("--ratio", type=int, metavar="K", help="of the pairs: up to K controls each (default: 1)")
     add("--long", action=switch, help="the pairs as one row for each patient")
     add("--codes", action=switch, help="codes in place of labels; a .dta file gets value labels")
-    add("--masked", action=switch, help="table1 with small counts hidden, as in the report")
+    add(
+        "--masked",
+        action=switch,
+        help="table1 or table2 with small counts hidden, as in the report",
+    )
 
 
 def _add_plot_flags(plot: argparse.ArgumentParser) -> None:
@@ -113,6 +118,8 @@ def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:
     flag, help_ = "--" + key.replace("_", "-"), SETTINGS[key].help
     if key in _SWITCHES:
         parser.add_argument(flag, action=Switch, help=help_)
+    elif key == "where":
+        parser.add_argument(flag, action="append", metavar="X", help=help_)
     elif SETTINGS[key].repeats:
         parser.add_argument(flag, action="extend", nargs="+", metavar="...", help=help_)
     else:
@@ -132,9 +139,10 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
         hints = " ".join(f"`{parsed.command}` has no '{w}'.{suggest(w, flags)}" for w in named)
         raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
     settings = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
-    for key in (key for key in settings if SETTINGS[key].repeats):
+    for key in (key for key in settings if SETTINGS[key].repeats or key == "where"):
         try:
-            settings[key] = flag_value(key, settings[key])
+            typed = settings[key]
+            settings[key] = where_value(typed) if key == "where" else flag_value(key, typed)
         except DemError as problem:
             problems.append(str(problem))
     raise_problems(problems)

@@ -23,6 +23,7 @@ from dem_spark.reading.cleaning.vocabulary import alike, commonest_spellings, co
 from dem_spark.result.record import Record
 from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import limits
+from dem_spark.study.criteria import Where
 from dem_spark.study.definition import RunSettings, Study, agreed_fields
 from dem_spark.study.layout import NUMERIC, Layout
 from dem_spark.study.values import ARMS, FILE_COLUMN
@@ -43,6 +44,7 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
         **{key: settings[key] for key in agreed_fields(layout.analysis)},
         **{key: sorted(settings[key]) for key in ("covariates", "by", "verbatim")},
         **{arm: value(study.analysis.treatment, settings[arm]) for arm in ARMS},
+        "bins": {name: bins for name, bins in settings["bins"].items() if name in layout.keys},
         "groups": {
             column: {
                 label: sorted({str(value(column, m)) for m in members})
@@ -138,14 +140,19 @@ def unit_warnings(results: dict[str, Record]) -> Iterator[Diagnostic]:
 def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layout:
     layouts = [part.layout for part in results.values()]
     cleaned = tuple(dict.fromkeys(name for layout in layouts for name in layout.cleaned))
+    describe = described_by_all(results)
     study = replace(layouts[0].study, run=RunSettings()).changed(
         input=(),
-        **dict.fromkeys(("table", "where", "source", "id")),
+        where=Where(),
+        **dict.fromkeys(("table", "source", "id")),
         min_pairs=0,
         count=next((layout.analysis.count for layout in layouts if layout.analysis.count), None),
         min_cell=max(layout.study.report.min_cell for layout in layouts),
         weights=False,
-        describe=described_by_all(results),
+        describe=describe,
+        bins={
+            n: b for n, b in layouts[0].analysis.bins.items() if n in (*layouts[0].keys, *describe)
+        },
         outcomes=tuple(_merged_outcome(o, results, o.name in cleaned) for o in layouts[0].outcomes),
     )
     kinds = {name: _merged_kind(name, results) for name in study.analysis.keys}

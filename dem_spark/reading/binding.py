@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.engine.sql import as_text, literal
@@ -20,10 +20,10 @@ from dem_spark.reading.cleaning.vocabulary import Vocabulary, given_missing
 from dem_spark.reading.columns import Role, duration_warnings, missing_column, role
 from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.source import Patients
-from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATES, Doubt, Term
 from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
 from dem_spark.reading.where.verdict import Verdict, verdict
+from dem_spark.study.dating import date_bins_hint, suspect_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
 from dem_spark.study.words import backticked, positions
@@ -37,8 +37,7 @@ class Binder:
         self._verdicts: dict[tuple[object, ...], Verdict] = {}
         self.problems: list[str] = []
         self.doubts: list[Doubt] = []
-        where = study.input.where
-        self.warnings = [catalog.WHERE_UNFOLLOWED()] if where and not parse(where).tree else []
+        self.warnings: list[Diagnostic] = []
 
     def bind(self, part: Part) -> Patients:
         every_field = part.frame.schema.fields
@@ -57,8 +56,10 @@ class Binder:
             self._verdicts[alike] = self._verdict(part, term)
         judged = self._verdicts[alike]
         self.warnings += judged.warnings
-        days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.dates)}
+        days = {name: f"day{i}" for i, name in enumerate(self._study.analysis.all_dates)}
         derived = {"chosen": judged.chosen, "doubt": judged.doubt}
+        if self._study.input.where.named:
+            derived["unmet"] = judged.unmet
         for name, day in days.items():
             derived[day] = _day(term(name), self._study)
         rows = _renamed(part, taken, derived)
@@ -75,6 +76,7 @@ class Binder:
             [dtype for _, dtype in columns],
             {name: taken.index(place) for name, place in used.items()},
             has_hints=judged.has_hints,
+            with_years=judged.with_years,
             days=days,
         )
 
@@ -196,7 +198,12 @@ def type_problems(patients: Patients, study: Study) -> Iterator[str]:
         if patients.kind(name) == "nested":
             yield f"Column '{name}' is of type {held}. Turn it into text or a number first."
         elif name in numeric and patients.kind(name) not in (*NUMERIC, "void"):
+            if patients.kind(name) in DATES or name in study.analysis.dates:
+                suspect_dates(name, study.analysis)
             fix = "Cast it to a number"
             if name in study.analysis.durations:
                 fix += " or, if it is a date, name the column of the start date in `since`"
-            yield f"Column '{name}' {numeric[name]}, but is of type {held}. {fix}."
+            hint = "" if name in study.analysis.measured else f" {date_bins_hint(name)}"
+            yield f"Column '{name}' {numeric[name]}, but is of type {held}. {fix}.{hint}"
+        elif name in study.analysis.dated and patients.kind(name) in ("boolean", "bytes"):
+            yield f"Column '{name}' has the `bins` of dates, but is of type {held}. Remove them."

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
+from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
+from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.estimands import ATC, ATE, ATM, ATT
 from dem_spark.study.layout import Status
-from dem_spark.study.values import EMPTY, Bins
+from dem_spark.study.periods import MONTHS, DateBins
+from dem_spark.study.values import ARMS, EMPTY, Bins
 from dem_spark.study.words import enumerated, number_text
 
 CITATION = (
     "Bestehorn F, Bestehorn M, Kirches C. A deterministic matching method for exact matchings to "
     "compare the outcome of different interventions. arXiv:2101.07029."
+)
+_IN_ORDER = (
+    "Each excluded patient was counted under the first criterion that they did not meet, or that "
+    "a missing value left undecided."
 )
 _WEIGHTED = "keeping every patient who had a match. In each matched cluster, "
 _ESTIMATES = {
@@ -21,6 +30,11 @@ _ESTIMATES = {
     ATT: _WEIGHTED + "the controls were weighted to the number of treated patients",
     ATC: _WEIGHTED + "the treated patients were weighted to the number of controls",
     ATE: _WEIGHTED + "each group was weighted to the number of patients in both",
+}
+_WITHIN = {
+    CONDITIONAL_ODDS_RATIO: "the odds ratio from conditional logistic regression",
+    MH_ODDS_RATIO: "the Mantel–Haenszel odds ratio",
+    STRATIFIED_HAZARD_RATIO: "the hazard ratio from a Cox model stratified by cluster",
 }
 
 
@@ -35,7 +49,9 @@ def methods(shown: Shown) -> str:
     sentences = [
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
         f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}.",
+        *_pooled(shown),
         f"The cohort was chosen by {conditions}." if conditions else "",
+        _IN_ORDER if shown.patients.has_criteria else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
         _missing_covariates(shown),
     ]
@@ -49,10 +65,12 @@ def methods(shown: Shown) -> str:
         sentences += [
             _outcomes(shown),
             *(text for outcome in analysis.outcomes for text in outcome.method(shown.names)),
+            *_follow_up(shown),
             f"Effects describe {shown.estimand.whom} (estimand {shown.estimand.name}), with "
             f"{shown.confidence} Wald intervals from a variance stratified by matched cluster.",
             "The intervals are for patients with this study's mix of covariates.",
             _sites(shown) if shown.allows_for_sites else "",
+            _conditional(shown),
             "Differences between subgroups were tested by Cochran's Q." if analysis.by else "",
         ]
     differing = enumerated([*map(named, shown.imbalance)])
@@ -64,6 +82,14 @@ def methods(shown: Shown) -> str:
         f"{versions['python']} and SciPy {versions['scipy']}.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def _pooled(shown: Shown) -> Iterator[str]:
+    analysis = shown.analysis
+    for arm in ARMS:
+        if members := analysis.pooled.get(getattr(analysis, arm)):
+            therapies = enumerated([shown.names.value(analysis.treatment, m) for m in members])
+            yield f"The group {shown.labels[arm]} included {therapies}."
 
 
 def _missing_covariates(shown: Shown) -> str:
@@ -90,6 +116,41 @@ def _outcomes(shown: Shown) -> str:
     return f"The analysis of {enumerated(names)} excluded patients who lacked {lacking}."
 
 
+def _follow_up(shown: Shown) -> list[str]:
+    """What the time outcomes have in common, as far as the result holds it."""
+    timed = [outcome for outcome in shown.analysis.outcomes if outcome.has_curves]
+    sentences = []
+    if shown.rates:
+        has_unit = any(outcome.time_unit for outcome in timed)
+        sentences.append(
+            "Rates are weighted events over weighted person-time"
+            + (", with 365.25 days to a year" if has_unit else "")
+            + ", and were compared by their ratio and difference. The median follow-up is from "
+            "the weighted reverse Kaplan–Meier curve."
+        )
+    if any(curve.band for curves in shown.curves.values() for curve in curves.groups.values()):
+        sentences.append(
+            f"The curves' {shown.confidence} confidence bands are pointwise, on the log(−log) "
+            "scale, from a robust variance that takes the patients as independent."
+        )
+    if timed:
+        sentences.append(
+            "For follow-up time, variances are from each patient's influence on the estimate, and "
+            "censoring was assumed to be independent in each group."
+        )
+    return sentences
+
+
+def _conditional(shown: Shown) -> str:
+    measures = dict.fromkeys(c.measure for finding in shown.overall for c in finding.conditional)
+    if not measures:
+        return ""
+    return (
+        "Beside these marginal effects, we give estimates within the matched clusters, from all "
+        f"matchable patients with no weights: {enumerated([_WITHIN[m] for m in measures])}."
+    ) + (" Their intervals do not allow for the sites." if shown.analysis.site else "")
+
+
 def _sites(shown: Shown) -> str:
     return (
         f"To allow for the {shown.facts['sites']['matched']:,} sites, we took the larger of "
@@ -109,6 +170,12 @@ def _covariate(name: str, shown: Shown) -> str:
 
 
 def _bins(bins: Bins) -> str:
+    if isinstance(bins, DateBins) and bins.period:
+        return (
+            f"by calendar {bins.period}"
+            if bins.period in MONTHS
+            else f"in periods of {bins.period}"
+        )
     if bins.width is not None:
         return f"in bins of width {number_text(bins.width)}"
-    return f"cut at {enumerated(list(map(number_text, bins.cuts)))}" if bins.cuts else "in one bin"
+    return f"cut at {enumerated(bins.cut_texts)}" if bins.cuts else "in one bin"

@@ -17,6 +17,10 @@ TWO_UNCERTAINTIES = (
     "The interval is the sampling error. The range and the shares show only how much the choice "
     "of a single matching would matter."
 )
+_WITHIN_CLUSTERS = (
+    "Estimates within clusters use every matchable patient with no weight, and are conditional "
+    "where the matched ones are marginal."
+)
 
 
 def title(shown: Shown) -> str:
@@ -190,7 +194,8 @@ def _among(shown: Shown) -> str:
     who = (
         f"{shown.labels[estimand.groups[0]]} patients" if len(estimand.groups) == 1 else "patients"
     )
-    kind = "a match" if analysis.bins or analysis.groups else "an exact match"
+    is_coarsened = any(name in analysis.bins or name in analysis.groups for name in analysis.keys)
+    kind = "a match" if is_coarsened else "an exact match"
     kind = "a match, exact or relaxed," if analysis.relax else kind
     size = (
         patients.pairs_in_words
@@ -200,10 +205,26 @@ def _among(shown: Shown) -> str:
     return f"Among {who} who have {kind} in the other group ({size})"
 
 
+def notes(shown: Shown, section: Section) -> list[str]:
+    """Those of an outcome that is given in full."""
+    texts = section.outcome.notes(shown.names)
+    if rates := shown.rates.get(section.outcome.name):
+        *_, difference = rates.finding.effects
+        texts.append(f"The rate difference is{difference.unit.long}.")
+    rows = [estimate.row for estimate in section.findings[-1].conditional]
+    if any(row["estimate"] is not None for row in rows):
+        texts.append(_WITHIN_CLUSTERS)
+    remarks = dict.fromkeys(row["note"] for row in rows if row["note"])
+    return [*texts, *(f"Within clusters, {remark}." for remark in remarks)]
+
+
 def further_notes(shown: Shown, sections: list[Section]) -> list[str]:
     """The notes of the outcomes that get only a row each."""
     outcomes, names = dict.fromkeys(section.outcome for section in sections), shown.names
-    return [f"{names.column(o.name)}: {note}" for o in outcomes for note in o.notes(names)]
+    texts = [f"{names.column(o.name)}: {note}" for o in outcomes for note in o.notes(names)]
+    if any(outcome.name in shown.rates for outcome in outcomes):
+        texts.append("Their events and rates are in the result's `table2()`.")
+    return texts
 
 
 def mentions_pairs(shown: Shown, sections: list[Section]) -> bool:

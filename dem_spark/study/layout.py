@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
 
 NUMERIC = ("integer", "real", "decimal")
+BINNED = "binned"  # the kind of a described column whose levels are its bins
 CODES_AT_MOST = 10  # so few whole numbers may stand for categories
 
 
@@ -59,6 +60,9 @@ def kept_rows(sizes: pd.DataFrame) -> pd.DataFrame:
     return sizes[sizes.status == Status.KEPT]
 
 
+# In the scan, a row that fails the nth named criterion has this status plus n. `Tallies.sizes` has
+# `OUTSIDE_WHERE` in its place, and n as its `criterion`.
+UNMET = 40
 UNFORESEEN = 99  # the status of a value that the packing has no place for
 FIRST_FAULT = 100  # Rows that stop the run get a status from here on, so that the scan finds them.
 
@@ -195,11 +199,13 @@ class Layout:
 
     @cached_property
     def binned(self) -> dict[str, Quantity]:
-        """Balance measures a binned covariate on its raw values. They go by their row's column."""
+        """Balance measures a binned number on its raw values. They go by their row's column."""
         return {
             f"v{i}": Quantity(name, f"x{i}", _scale(self.analysis.bins[name]))
             for i, name in enumerate(self.analysis.keys)
-            if name in self.analysis.bins and name in self.analysis.covariates
+            if name in self.analysis.bins
+            and name in self.analysis.covariates
+            and name not in self.analysis.dated
         }
 
     @cached_property

@@ -16,11 +16,13 @@ from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.curves import curves
 from dem_spark.report.masking.findings import findings
 from dem_spark.report.masking.flow import patients
+from dem_spark.report.masking.rates import rates
 from dem_spark.report.masking.rounds import rounds
 from dem_spark.report.masking.subgroups import table1_and_sizes
 from dem_spark.report.shown import Shown
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.tables import SmallTables
+from dem_spark.study.criteria import Where
 from dem_spark.study.definition import Study
 
 _FACTS = ("versions", "sites", "clusters_across_sources", "may_share_patients")
@@ -39,6 +41,7 @@ def mask(
     content = Content(manifest, SmallTables(tables, stand_ins), study, rule)
     columns, sizeless = table1_and_sizes(content, rule)
     drawn, estimates = curves(content, rule, findings(content, rule, sizeless))
+    estimated_rates = rates(content, rule, estimates)
     steps, followed = rounds(content, rule, estimates)
     conditions = where.conditions(content, columns.shown)
     counts = patients(content, rule)
@@ -46,7 +49,7 @@ def mask(
     return Shown(
         min_cell=min_cell,
         hides=rule.has_met_small,
-        study=study.changed(where=None, input=()),
+        study=study.changed(where=Where(), input=()),
         names=content.names,
         facts={key: manifest[key] for key in _FACTS if key in manifest}
         | {"sources": [source["name"] for source in manifest["sources"]]},
@@ -58,6 +61,7 @@ def mask(
         has_pairs=bool(content.whole["pairs"]),
         findings=estimates,
         curves=drawn,
+        rates=estimated_rates,
         rounds=steps,
         rounds_of=followed,
         characteristics=columns.shown,
