@@ -48,7 +48,7 @@ def zoned(frame):
 
 @pytest.fixture(scope="module")
 def in_days(spark):
-    return run(spark, patients(), {"time": "time", **NAMED})
+    return run(spark, patients(), {"time": "time", "unit": "days", **NAMED})
 
 
 FORMS = {
