@@ -139,6 +139,11 @@ class Comparison:
         def day(term: Term) -> Term:
             return Term(f"DATE '{self._iso(subject, str(term.value))}'", "date")
 
+        if any(term.kind in NUMERIC and not term.column for term in self._values):
+            dated = next((term for term in self._values if term.column), None)
+            if dated and (dated.kind in DATES or dated.vocabulary.dates):
+                fix = "Write a date as '2013-12-31', in quotes, or take the column's year()."
+                raise mismatch(dated, "dates", "a computed number", fix)
         if given and all(map(_YEAR.fullmatch, given)):
             return self._each(
                 lambda term: term.derived(f"year({convert.day(term, stake).sql})", "integer"),

@@ -18,6 +18,7 @@ from dem_spark.engine.failures import is_engine_failure, refusal
 from dem_spark.engine.session import leave_to_spark
 from dem_spark.engine.sql import first_of
 from dem_spark.errors import DemError
+from dem_spark.reading.where.misreadings import refuse_misreadings
 from dem_spark.reading.where.rewriting import Rewriter
 from dem_spark.reading.where.syntax import Condition, parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS, Converter, Doubt, Stake, Term
@@ -98,6 +99,7 @@ def _judged(
         raise DemError("`where` uses a random function, so no two runs would agree. Remove it.")
     sail = is_sail(frame.sparkSession)
     condition, convert = parse(text), Converter(study, sail)
+    refuse_misreadings(condition)
     sql = loose = text
     if condition.tree:
         sql = Rewriter(text, column, convert, False).condition(condition.tree).sql
