@@ -204,6 +204,11 @@ WHERE_YEAR_AND_DATES = Check(
     "`where` compares a year with numbers that look like dates, such as 20131231, in {columns}. "
     "Write a whole date in quotes, such as '2013-01-01', or year(COLUMN).",
 )
+RESULTS_CONDITIONS_APART = Check(
+    "results_conditions_apart",
+    "The results have different conditions for {names} in `where`, and `exclusions` adds up each "
+    "name's patients. Check that the conditions mean the same.",
+)
 RESULTS_CRITERIA_APART = Check(
     "results_criteria_apart",
     "The results' criteria in `where` do not add up, so `exclusions` is empty and the flow has one "
@@ -291,6 +296,11 @@ MISSED_BY_GROUPS = Check(
     "missed_by_groups",
     "`groups` lists {listed}, but '{subject}' has such values in another spelling, which were not "
     "merged. List them as `balance` spells them.",
+)
+UNSEEN_THERAPIES = Check(
+    "unseen_therapies",
+    "`groups` lists {listed}, which no row has in '{subject}'. If that is misspelt, the therapy's "
+    "patients are among those who were left out: check its spelling and case.",
 )
 EMPTY_GROUPS = Check("empty_groups", "No patient is in the `groups` {groups} of '{subject}'.")
 IDLE_DATE_BINS = Check(

@@ -1,6 +1,6 @@
 """The warnings about a follow-up. The top of catalog.py says how to write one."""
 
-from dem_spark.checks.diagnostic import Check
+from dem_spark.checks.diagnostic import Check, Severity
 from dem_spark.study.words import listing
 
 NO_LAST_DAY = Check(
@@ -22,9 +22,44 @@ CENSORED_ON_THE_FIRST_DAY = Check(
 )
 EVENTS_AFTER_UNTIL = Check(
     "events_after_until",
-    "Over three quarters of the events of '{subject}' come after {columns}, and were censored. If "
-    "that is a last visit, which an event prevents, the risks are far too low: give `until` the "
-    "day up to which events are recorded.",
+    "The event of '{subject}' comes after {columns} for {patients}, who were censored. If that is "
+    "a last visit, which an event prevents, the risks are too low: give `until` the day up to "
+    "which events are recorded.",
+)
+EVENTS_AFTER_COMPETING = Check(
+    "events_after_competing",
+    "The event of '{subject}' comes after the competing {columns} for {patients}, and does not "
+    "count. If it cannot come after that, as after death, check those dates.",
+    Severity.NOTICE,
+)
+BLANK_IN_A_GROUP = Check(
+    "blank_in_a_group",
+    "No {group} patient has a day in '{subject}', although many of the other group do. A blank "
+    "means no event. If it was not recorded for them, the groups cannot be compared: check the "
+    "export.",
+)
+BLANK_IN_A_FILE = Check(
+    "blank_in_a_file",
+    "'{subject}' is blank throughout {file}, although the other files have many days there. A "
+    "blank means no event. If it was not recorded in that file, the risks are too low: leave the "
+    "file out.",
+)
+NEVER_BLANK = Check(
+    "never_blank",
+    "Every patient has a day in '{subject}', so nobody is without that event. If `where` left out "
+    "those with a placeholder such as 1900-01-01, the risks are far too high: list it in `na`. If "
+    "the column holds everyone's last day, give it as `time`, with a status.",
+)
+PLACEHOLDERS_AND_BLANKS = Check(
+    "placeholders_and_blanks",
+    "'{subject}' has blanks, and also a far day such as 9999-12-31. If that stands for an event "
+    "whose day is not known, the risks are too low: fill it in. If it stands for none, list it in "
+    "`na`.",
+)
+RECORDS_END_EARLY = Check(
+    "records_end_early",
+    "The days in '{subject}' stop abruptly, months before the follow-up ends. If it was recorded "
+    "only up to then, the risks and rates are too low: give `until` that day.",
 )
 FOLLOWED_PAST_THE_END = Check(
     "followed_past_the_end",

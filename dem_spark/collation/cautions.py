@@ -17,6 +17,7 @@ from dem_spark.report.shown import Shown
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study.definition import agreed_fields
 from dem_spark.study.values import ARMS
+from dem_spark.study.yaml_text import as_typed, differing
 
 # A month is a twelfth of a year. Follow-ups of one study seldom differ so much.
 _TIMES_APART = 10
@@ -101,10 +102,8 @@ def _of_outcome(
 ) -> Iterator[str]:
     if _definition(outcome) != _definition(theirs):
         what = "defined differently" if type(outcome) is type(theirs) else "of another kind"
-        yield (
-            f"Its outcome '{outcome.name}' is {what}: {_typed(outcome.setting())} here, and "
-            f"{_typed(theirs.setting())} in '{first.name}'."
-        )
+        here, there = map(as_typed, differing(outcome.setting(), theirs.setting()))
+        yield f"Its outcome '{outcome.name}' is {what}: {here} here, and {there} in '{first.name}'."
     if type(outcome) is not type(theirs):
         return
     unit, first_unit = time_unit(outcome), time_unit(theirs)
@@ -125,15 +124,6 @@ def _definition(outcome: Outcome) -> tuple[type, dict[str, Any]]:
     fields = {name: getattr(outcome, name) for name in agreed_fields(outcome)}
     sides = {side: set(map(alike, fields[side])) for side in ("event", "no_event")}
     return type(outcome), fields | sides
-
-
-def _typed(setting: Any) -> str:
-    """A setting as a YAML file has it."""
-    if isinstance(setting, dict):
-        return "{" + ", ".join(f"{key}: {_typed(value)}" for key, value in setting.items()) + "}"
-    if isinstance(setting, (list, tuple)):
-        return f"[{', '.join(map(_typed, setting))}]"
-    return "null" if setting is None else str(setting)
 
 
 def _length(result: NamedResult, outcome: Outcome) -> float:

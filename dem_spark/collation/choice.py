@@ -36,7 +36,7 @@ class Choice(NamedTuple):
             chosen = [finding for finding in chosen if finding.level == str(self.level)]
             _require(chosen, "level", self.level, known)
         if self.time is not None:
-            known = [formats.moment(finding.time) for finding in chosen if finding.time is not None]
+            known = [_horizon(finding) for finding in chosen if finding.time is not None]
             chosen = [finding for finding in chosen if _is_at(finding, self.time)]
             _require(chosen, "time", self.time, known)
         if self.measure is not None:
@@ -44,6 +44,11 @@ class Choice(NamedTuple):
             chosen = [finding for finding in chosen if finding.measure_named(self.measure)]
             _require(chosen, "measure", self.measure, known)
         return chosen
+
+
+def _horizon(finding: Finding) -> str:
+    """As it can be asked for."""
+    return finding.when if finding.outcome.time_unit else formats.moment(finding.time or 0)
 
 
 def _is_at(finding: Finding, time: float | str) -> bool:

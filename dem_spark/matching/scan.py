@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Check, Diagnostic
 from dem_spark.engine.fetch import fetch
-from dem_spark.engine.sql import named, shown
+from dem_spark.engine.sql import first_of, is_among, named, shown
 from dem_spark.matching.cohort import classified, grouped_kind
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.where.syntax import parse
@@ -105,8 +105,23 @@ class Scan:
             criteria = (c for c in self.layout.study.input.where.criteria if c in with_years)
             yield from (_about(c, catalog.WHERE_YEAR_AND_DATES) for c in criteria)
         yield from self._empty_columns()
+        yield from self._unseen_therapies()
         for outcome in self.layout.outcomes:
             yield from outcome.suspicions(self)
+
+    def _unseen_therapies(self) -> Iterator[Diagnostic]:
+        """The patients of a therapy that `groups` misspells are left out, like a third one's."""
+        analysis, patients = self.layout.analysis, self.source.patients
+        pooled = (analysis.pooled.get(getattr(analysis, arm), ()) for arm in ARMS)
+        listed = [therapy for members in pooled for therapy in members]
+        lost = self.sizes.status.isin([Status.MISSING_TREATMENT, Status.OTHER_TREATMENT])
+        if not (listed and lost.any()):
+            return
+        value, kind = patients.value(analysis.treatment), patients.kind(analysis.treatment)
+        place = first_of((is_among(value, kind, [one]), i) for i, one in enumerate(listed))
+        seen = {row[0] for row in patients.rows.selectExpr(place).distinct().collect()}
+        if unseen := [therapy for i, therapy in enumerate(listed) if i not in seen]:
+            yield catalog.UNSEEN_THERAPIES(analysis.treatment, listed=listing(unseen, 10))
 
     def _empty_columns(self) -> Iterator[Diagnostic]:
         """Where a whole group was left out for lack of a value, the column that it lacks."""

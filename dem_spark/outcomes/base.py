@@ -115,6 +115,11 @@ class Outcome(ABC):
         return ()
 
     @property
+    def event_days(self) -> tuple[str, ...]:
+        """Those of `dates` that are blank where the event did not happen."""
+        return ()
+
+    @property
     def units(self) -> dict[str, TimeUnit]:
         """Its columns of time whose unit the settings name."""
         return {}

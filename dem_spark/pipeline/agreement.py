@@ -28,6 +28,7 @@ from dem_spark.study.definition import RunSettings, Study, agreed_fields
 from dem_spark.study.layout import NUMERIC, Layout
 from dem_spark.study.values import ARMS, FILE_COLUMN
 from dem_spark.study.words import positions
+from dem_spark.study.yaml_text import as_typed, differing
 
 _SIDES = ("event", "no_event")
 
@@ -80,11 +81,13 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
                 fix += "; quantiles differ from run to run, so give cut points"
             elif key in ("estimand", "alpha"):
                 fix = f"Give the merge its own `{key}`"
-            one, other = (r.layout.study.settings()[key] for r in (first, part))
+            elif key == "outcomes" and any(o.dates for o in first.layout.outcomes):
+                fix += "; if the sources close on different days, give `until` a column with that"
+            apart = differing(*(r.layout.study.settings()[key] for r in (first, part)))
+            one, other = ("not set" if setting is None else as_typed(setting) for setting in apart)
             yield (
-                f"`{key}` is {'not set' if one is None else one} in {first_name}, but "
-                f"{'not set' if other is None else other} in {name}, so they cannot be merged. "
-                f"{fix}."
+                f"`{key}` is {one} in {first_name}, but {other} in {name}, so they cannot be "
+                f"merged. {fix}."
             )
 
 

@@ -35,6 +35,16 @@ def exclusions(sources: Sequence[Facts]) -> Removed:
     return dict(zip(names, map(added, zip(*inputs, strict=True)), strict=True))
 
 
+def defined_apart(sources: Sequence[Facts]) -> list[str]:
+    """The criteria that have other conditions for one input than for another."""
+    conditions: dict[str, set[frozenset[str]]] = defaultdict(set)
+    for readers in _by_input(sources):
+        for same in zip(*(source.get("criteria", ()) for source in readers), strict=False):
+            spelt = frozenset("".join(criterion["condition"].split()) for criterion in same)
+            conditions[same[0]["name"]].add(spelt)
+    return [name for name, spelt in conditions.items() if len(spelt) > 1]
+
+
 def _spelling(criteria: list[Facts]) -> list[tuple[list[str], list[int]]]:
     return [(criterion["condition"].split(), criterion["removed"]) for criterion in criteria]
 

@@ -20,7 +20,7 @@ from dem_spark.matching.identifiers import id_counts, id_warnings
 from dem_spark.matching.scan import Scan
 from dem_spark.pipeline.agreement import merged_labels, refuse_shared_file_names, unit_warnings
 from dem_spark.pipeline.descriptions import description_warnings
-from dem_spark.pipeline.exclusions import exclusions, outside_where
+from dem_spark.pipeline.exclusions import defined_apart, exclusions, outside_where
 from dem_spark.reading.cleaning.vocabulary import comparable
 from dem_spark.reading.formats.categories import joined_by_column
 from dem_spark.result.record import Record
@@ -117,6 +117,8 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     warnings += [*doubts, *unit_warnings(results), *description_warnings(results)]
     if any("criteria" in source for source in sources) and not exclusions(sources):
         warnings.append(catalog.RESULTS_CRITERIA_APART())
+    elif names := defined_apart(sources):
+        warnings.append(catalog.RESULTS_CONDITIONS_APART(names=listing(names)))
     return Origin(facts, _left_out(parts, sources), warnings)
 
 

@@ -36,8 +36,13 @@ def table2(shown: Shown) -> Table:
     return [[*map(str, row), *[""] * (len(table[0]) - len(row))] for row in table]
 
 
+def _inside_the_window(section: Section) -> list[Finding]:
+    window = section.outcome.window
+    return [one for one in section.findings if one.time is None or window.holds(one.time)]
+
+
 def _by_group(shown: Shown, section: Section) -> Iterator[list[str]]:
-    *horizons, whole = section.findings
+    *horizons, whole = _inside_the_window(section)
     outcome = section.outcome
     if not shown.has_pairs:
         return
@@ -59,7 +64,7 @@ def _by_group(shown: Shown, section: Section) -> Iterator[list[str]]:
 
 def _effects(shown: Shown, section: Section) -> Iterator[list[str]]:
     rates = shown.rates.get(section.outcome.name)
-    for finding in [*section.findings, *([rates.finding] if rates else [])]:
+    for finding in [*_inside_the_window(section), *([rates.finding] if rates else [])]:
         for measure, row in finding.effects.items():
             crude = (
                 MASKED if finding.crude_masked else measure.text(finding.crude[measure], unit=False)

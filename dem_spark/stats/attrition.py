@@ -96,7 +96,8 @@ def attrition_warnings(left_out: Removed, analysis: Analysis) -> list[Diagnostic
         Status.OTHER_TREATMENT: f"as '{analysis.treatment}' is neither treated nor control",
         Status.MISSING_OUTCOMES: "for lack of every outcome",
         Status.MISSING_SOME_OUTCOMES: "of every outcome's cohort, for lack of some outcomes",
-        Status.NO_FOLLOW_UP: "with no follow-up, as `until` is before their start",
+        Status.NO_FOLLOW_UP: "of the whole study, as a day of `until` is before their start (if "
+        "that day stands for none, list it in `na`)",
     }
     return [
         catalog.LEFT_OUT(reason=reason, rows=Count(left_out[status.label].rows, "row"))

@@ -87,6 +87,11 @@ class Analysis:
         return tuple(dict.fromkeys(name for outcome in self.outcomes for name in outcome.dates))
 
     @property
+    def event_days(self) -> set[str]:
+        """Those of `dates` that are blank where the event did not happen."""
+        return {name for outcome in self.outcomes for name in outcome.event_days}
+
+    @property
     def dated(self) -> tuple[str, ...]:
         """The columns whose bins, in any round, are those of dates. Only their day counts."""
         pairs = (pair for bins in self.binnings for pair in bins.items())

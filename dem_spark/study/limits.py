@@ -30,3 +30,4 @@ BOOTSTRAP = 10_000_000
 RATIO = 1_000_000
 EXPORTED_STATA_CELLS = 50_000_000
 YEARS_OF_LIFE = 125  # A longer follow-up is a sign of a wrong unit, or of a code.
+EVENTS_BEYOND_CHANCE = 20  # Where so many are expected and there is none, records are lacking.

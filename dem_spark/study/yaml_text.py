@@ -1,4 +1,4 @@
-"""Parse YAML. Every value stays text, so that Yes, No and 007 mean what was typed."""
+"""Settings as YAML. Every value stays text, so that Yes, No and 007 mean what was typed."""
 
 from __future__ import annotations
 
@@ -73,3 +73,23 @@ def _inline(items: list[str], nodes: list[yaml.ScalarNode]) -> InlineList:
     )
     inline.typed = items[0] + "".join(map(str.__add__, commas, items[1:]))
     return inline
+
+
+def as_typed(setting: Any) -> str:
+    """A setting as a YAML file has it, for a message."""
+    if isinstance(setting, dict):
+        return "{" + ", ".join(f"{key}: {as_typed(value)}" for key, value in setting.items()) + "}"
+    if isinstance(setting, (list, tuple)):
+        return f"[{', '.join(map(as_typed, setting))}]"
+    if isinstance(setting, bool):
+        return str(setting).lower()
+    return "null" if setting is None else str(setting)
+
+
+def differing(one: Any, other: Any) -> tuple[Any, Any]:
+    """Two settings, without the keys in which they agree."""
+    if not (isinstance(one, dict) and isinstance(other, dict)) or one == other:
+        return one, other
+    keys = [key for key in {**one, **other} if one.get(key) != other.get(key)]
+    firsts, seconds = zip(*(differing(one.get(key), other.get(key)) for key in keys), strict=True)
+    return dict(zip(keys, firsts, strict=True)), dict(zip(keys, seconds, strict=True))

@@ -194,6 +194,11 @@ def test_a_merge_adds_up_the_criteria_of_different_inputs(spark, tmp_path):
     parts = [tmp_path / "one", match(spark, other, **STUDY, where=CRITERIA)]
     merged = dem.merge(parts, spark=spark, quiet=True)
     assert merged.exclusions.to_numpy().tolist() == expected(frame)[0]
+    assert not any("different conditions" in text for text in merged.warnings)
+    name = next(iter(CRITERIA))
+    older = match(spark, other, **STUDY, where=CRITERIA | {name: "age >= 65"})
+    said = " ".join(dem.merge([parts[0], older], spark=spark, quiet=True).warnings)
+    assert f"different conditions for '{name}' in" in said
     plain = match(spark, other, **STUDY, where="age < 85")
     mixed = dem.merge([parts[0], plain], spark=spark, quiet=True)
     assert mixed.exclusions.empty

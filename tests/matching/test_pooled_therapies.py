@@ -27,6 +27,16 @@ def test_groups_pool_therapies_and_leave_a_third_out(spark):
     assert row_of(result.attrition, step="other_treatment").rows_removed == sum(frame.grade == 6)
     arms = {(row["grade"], row["dem_arm"]) for row in rows(result.weights)}
     assert arms == {(1, "treated"), (2, "treated"), (6, None)} | {(n, "control") for n in (3, 4, 5)}
+    assert not [text for text in result.warnings if "no row has" in text]
+
+
+@pytest.mark.parametrize("column", [pytest.param("grade", marks=pytest.mark.contract), "name"])
+def test_a_therapy_that_no_row_has_is_named(spark, column):
+    frame = registry(200).assign(name=lambda f: f.grade.map(NAMES)).astype({"grade": float})
+    stents, control = ([1, 22], 3) if column == "grade" else (["bare", "Coated"], "open")
+    pooled = {"treatment": column, "groups": {column: {"Stent": stents}}, "treated": "Stent"}
+    said = " ".join(match(spark, frame, **STUDY, **pooled, control=control).warnings)
+    assert f"`groups` lists '{stents[1]}', which no row has in '{column}'" in said
 
 
 @pytest.mark.thorough

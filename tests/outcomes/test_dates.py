@@ -125,7 +125,7 @@ def test_stored_parts_merge_to_the_whole_and_keep_their_words(spark, expected, t
     assert row_of(merged.attrition, step="no_follow_up").patients_removed == 1
     assert "Risk by 1 week" in repr(merged)
     other = match(spark, patients[100:], **STUDY | {"follow_up": FOLLOW_UP | {"window": [1, None]}})
-    with pytest.raises(dem.DemError, match="cannot be merged"):
+    with pytest.raises(dem.DemError, match=r"is {first: {at: null, window: null}, .*be merged"):
         dem.merge([tmp_path / "a", other], spark=spark, quiet=True)
 
 
@@ -191,13 +191,15 @@ def test_a_window_that_nobody_reaches_gives_null_and_says_so(spark, window):
 
 
 @thorough
-@pytest.mark.parametrize("has_clock", [False, True])
-def test_an_earlier_event_stops_with_the_where_that_leaves_it_out(spark, has_clock):
+@pytest.mark.parametrize("form", ["dates", "with a clock", "as text"])
+def test_an_earlier_event_stops_with_the_where_that_leaves_it_out(spark, form):
     patients = registry()
     patients.loc[:2, "stroke"] = START - timedelta(1)
-    if has_clock:  # A stroke on the day of the operation then lies at midnight, before it.
+    if form != "dates":  # A stroke on the day of the operation then lies at midnight, before it.
         patients["stroke"] = pd.to_datetime(patients.stroke)
         patients["operated"] = pd.to_datetime(patients.operated) + pd.Timedelta(hours=10)
+    if form == "as text":
+        patients = written(patients, str)
     with pytest.raises(dem.DemError, match="In 3 rows, 'stroke' lies before") as stopped:
         match(spark, patients, **STUDY)
     where = str(stopped.value).rpartition("add to `where`: ")[2]
@@ -221,6 +223,12 @@ def changed(**columns):
         (changed(), {"unit": "years"}, "takes no other `unit`"),
         (changed(), {"until": None}, "add the end of the study to `until`"),
         (changed(**dict.fromkeys(DAYS, 1)), {"until": 9}, "Set `unit`"),
+        (
+            changed(**dict.fromkeys(DAYS, 201312)),
+            {"until": 9, "unit": "months"},
+            "and a month",
+        ),
+        (changed(stroke=date(1900, 1, 1)), {}, "have 1900-01-01. If that stands for no event"),
     ],
 )
 def test_days_that_cannot_be_read_stop_with_the_fix(spark, change, follow_up, message):

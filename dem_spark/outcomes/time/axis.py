@@ -7,7 +7,7 @@ from datetime import date
 from enum import Enum
 from typing import TYPE_CHECKING
 
-from dem_spark.engine.sql import double
+from dem_spark.engine.sql import double, first_of
 from dem_spark.outcomes.named_values import is_filled
 from dem_spark.reading.where.terms import DATES
 from dem_spark.study.layout import NUMERIC
@@ -24,7 +24,12 @@ _PEEK = 1000
 class Form(Enum):
     DATES = "dates"
     NUMBERS = "numbers"
+    MONTHS = "numbers such as 201312"
     NEITHER = "neither"
+
+
+# Of the forms that a column's values have, the last counts.
+_RANKED = (Form.MONTHS, Form.NUMBERS, Form.NEITHER, Form.DATES)
 
 
 def forms(outcome: FollowUpOutcome, source: Source) -> dict[Day, Form]:
@@ -50,15 +55,20 @@ def _peeked(patients: Patients, names: list[str], must_find: bool) -> dict[Day, 
     rows = patients.rows.where("chosen")
     rows = (rows.where(" OR ".join(filled)) if must_find else rows).limit(_PEEK)
     levels = (
-        f"max(IF({patients.days[name]} IS NOT NULL, 2, IF({test}, 1, 0)))"
-        for name, test in zip(names, filled, strict=True)
+        f"max({_level(patients, name, test)})" for name, test in zip(names, filled, strict=True)
     )
     (seen,) = rows.selectExpr(*(f"{sql} AS seen{i}" for i, sql in enumerate(levels))).collect()
-    other = {
-        name: Form.NUMBERS if patients.kind(name) in NUMERIC else Form.NEITHER for name in names
-    }
-    found = zip(names, seen, strict=True)
-    return {name: Form.DATES if level == 2 else other[name] for name, level in found if level}
+    return {name: _RANKED[level - 1] for name, level in zip(names, seen, strict=True) if level}
+
+
+def _level(patients: Patients, name: str, is_there: str) -> str:
+    """SQL for the place of a value's form in `_RANKED`, counted from 1. A blank gives 0."""
+    value, tests = patients.value(name), {Form.DATES: f"{patients.days[name]} IS NOT NULL"}
+    if patients.kind(name) in NUMERIC:
+        month = f"{value} % 1 = 0 AND {value} % 100 BETWEEN 1 AND 12"
+        tests[Form.MONTHS] = f"{value} BETWEEN 190001 AND 209912 AND {month}"
+    tests[Form.NUMBERS if patients.kind(name) in NUMERIC else Form.NEITHER] = is_there
+    return first_of(((test, _RANKED.index(form) + 1) for form, test in tests.items()), otherwise=0)
 
 
 def problems(
@@ -75,11 +85,17 @@ def problems(
             "the day, which is blank where there is none, and list any word for that in `na`. "
             "Dates such as 01/02/13 need `date_order` and `first_year`."
         )
+    elif months := having(Form.MONTHS):
+        yield (
+            f"{start} has {Form.MONTHS.value} in {months}, which read as a year and a month, and "
+            "cannot be subtracted. Export them as dates, such as 2013-12-15."
+        )
     elif numbers and on_calendar:
         yield (
             f"{start} mixes dates ({dates or 'those of `since`'}) with numbers ({numbers}). Give "
             "all as dates, such as 2022-12-31, or all as numbers on one axis. If a number such as "
-            "0 stands for no date, list it in `na`."
+            "0 stands for no date, list it in `na`. One such as 44926 is a spreadsheet's count of "
+            "days: format that column as dates."
         )
     elif dates and not outcome.since:
         yield (
@@ -104,27 +120,24 @@ def unknown_unit(outcome: FollowUpOutcome) -> str:
     )
 
 
+def point(outcome: FollowUpOutcome, patients: Patients, day: Day) -> str:
+    """SQL for a day, as a date or as a number."""
+    if not isinstance(day, str):
+        return f"DATE '{day.isoformat()}'" if isinstance(day, date) else double(day)
+    if outcome.on_calendar:
+        return patients.days[day]
+    return f"CAST({patients.value(day) if patients.kind(day) in NUMERIC else 'NULL'} AS DOUBLE)"
+
+
 def earliest(outcome: FollowUpOutcome, patients: Patients, days: Sequence[Day]) -> str:
     """SQL for the time from the start to the first of these days, or null if all are blank."""
-
-    def value(day: Day) -> str:
-        if isinstance(day, str):
-            number = (
-                f"CAST({patients.value(day)} AS DOUBLE)" if _has_numbers(patients, day) else None
-            )
-            return patients.days[day] if outcome.on_calendar else number or "CAST(NULL AS DOUBLE)"
-        return f"DATE '{day.isoformat()}'" if isinstance(day, date) else double(day)
-
-    first = least(list(map(value, days)))
+    first = least([point(outcome, patients, day) for day in days])
     if not outcome.since:
         return first
+    start = point(outcome, patients, outcome.since)
     if outcome.on_calendar:
-        return f"CAST(datediff({first}, {value(outcome.since)}) AS DOUBLE)"
-    return f"({first} - {value(outcome.since)})"
-
-
-def _has_numbers(patients: Patients, name: str) -> bool:
-    return patients.kind(name) in NUMERIC
+        return f"CAST(datediff({first}, {start}) AS DOUBLE)"
+    return f"({first} - {start})"
 
 
 def least(values: Sequence[str]) -> str:

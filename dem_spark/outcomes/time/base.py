@@ -108,6 +108,10 @@ class FollowUpOutcome(Outcome):
         return (*self.competing, *columns_among(self.until))
 
     @property
+    def event_days(self) -> tuple[str, ...]:
+        return self.competing
+
+    @property
     def units(self) -> dict[str, TimeUnit]:
         return dict.fromkeys((*self.ends, *self.limits), self.unit) if self.unit else {}
 
@@ -240,6 +244,10 @@ class FollowUpOutcome(Outcome):
         return np.array([sum(curve.totals) for curve in curves])
 
     # Its words
+
+    @property
+    def horizons_inside(self) -> list[float]:
+        return list(filter(self.window.holds, self.at))
 
     def moment(self, time: float) -> str:
         length = self._length(time)

@@ -12,7 +12,7 @@ from dem_spark.engine.sql import double
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.named_values import not_yes_no, sightings, unseen_values
-from dem_spark.outcomes.time import day_checks, misfits, oddities, parts
+from dem_spark.outcomes.time import day_checks, misfits, oddities, parts, recording
 from dem_spark.study import limits
 from dem_spark.study.layout import CENSORED, ENDS, EVENT, Sign
 from dem_spark.study.words import fold, listing, positions
@@ -58,8 +58,8 @@ def _unknown_status(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
 
 
 def signs(outcome: TimeOutcome, patients: Patients) -> dict[str, Sign]:
-    lost = day_checks.lost_sign(outcome)
-    return lost if outcome.is_yes_no else lost | sightings(outcome, patients)
+    wanted = day_checks.lost_sign(outcome) | recording.signs(outcome, patients)
+    return wanted if outcome.is_yes_no else wanted | sightings(outcome, patients)
 
 
 def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
@@ -70,6 +70,7 @@ def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
         if misfits.piles_up_at_zero(scan.leaving(name), end):
             warnings.append(check(name, columns=_clock(outcome)))
     yield from warnings
+    yield from recording.suspicions(outcome, scan)
     yield from _reversal(outcome, scan, by_its_times=not warnings)
     causes = scan.competing.get(name, {})
     if causes and (unseen := unseen_values(outcome, scan)):

@@ -11,7 +11,7 @@ from dem_spark.engine.sql import first_of
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
-from dem_spark.outcomes.time import axis, day_checks, keys, wording
+from dem_spark.outcomes.time import axis, day_checks, keys, recording, wording
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.names import Names
 from dem_spark.study.definition import FREE, Analysis, Study
@@ -73,6 +73,10 @@ class DatedOutcome(FollowUpOutcome):
         return tuple(dict.fromkeys((*columns_among((self.since,)), *self.date, *self.limits)))
 
     @property
+    def event_days(self) -> tuple[str, ...]:
+        return (*self.date, *self.competing)
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return self.dates
 
@@ -121,7 +125,8 @@ class DatedOutcome(FollowUpOutcome):
         start = f"no '{self.since}', or " if self.needed else ""
         return (
             f"The outcome '{self.name}' has {start}no date at all, in {rows} with another "
-            "outcome. Whoever has no event needs a last day: add the end of the study to `until`."
+            "outcome. Everyone needs a start. Whoever has no event also needs a last day: add the "
+            "end of the study to `until`, if it is not there."
         )
 
     def faults(self, patients: Patients) -> Iterator[Fault]:
@@ -130,10 +135,11 @@ class DatedOutcome(FollowUpOutcome):
         yield from day_checks.too_long(self)
 
     def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
-        return day_checks.signs(self, patients, analysis)
+        return day_checks.signs(self, patients, analysis) | recording.signs(self, patients)
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
-        return day_checks.suspicions(self, scan)
+        yield from day_checks.suspicions(self, scan)
+        yield from recording.suspicions(self, scan)
 
     def definition(self, names: Names, quote: str) -> str:
         return wording.span(self, names, quote)

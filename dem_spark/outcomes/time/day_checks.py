@@ -20,7 +20,7 @@ from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, writte
 from dem_spark.stats.shapes import Array
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import CENSORED, ENDS, EVENT, LACKING_OUTCOMES, NUMERIC, Sign
+from dem_spark.study.layout import CENSORED, COMPETING, ENDS, EVENT, LACKING_OUTCOMES, NUMERIC, Sign
 from dem_spark.study.times import Day, columns_among
 from dem_spark.study.words import backticked, counted, listing
 
@@ -96,16 +96,37 @@ def _too_early(outcome: FollowUpOutcome, names: Sequence[str], scan: Scan, rows:
         {key: f"coalesce({sql}, false)" for key, sql in early.items()}, "chosen"
     )
     found = [name for name, key in zip(names, early, strict=True) if seen[key].any()]
+    problem = (
+        f"In {rows}, {listing(found)} lies before the start of the follow-up of '{outcome.name}' "
+        f"({start})."
+    )
+    for name in found:
+        if placeholder := _commonest_early_day(outcome, scan, name):
+            return (
+                f"{problem} Most of those in '{name}' have {placeholder}. If that stands for no "
+                "event, list it in `na`. Leaving them out with `where` would keep only the cases."
+            )
     # An event on the day of the start is no earlier one, whatever the time of day.
     kinds = {patients.kind(name) for name in columns_among((outcome.since,))}
-    day = f"to_date({start})" if kinds & {"time", "instant"} else start
+    day = f"to_date({start})" if kinds & {"time", "instant", "text"} else start
     tests = [f"{name} IS NULL OR {name} >= {day}" for name in map(_in_where, found)]
     condition = tests[0] if len(tests) == 1 else " AND ".join(f"({test})" for test in tests)
     return (
-        f"In {rows}, {listing(found)} lies before the start of the follow-up of '{outcome.name}' "
-        f"({start}). If a date there stands for none, list it in `na`. To leave out patients with "
+        f"{problem} If a date there stands for none, list it in `na`. To leave out patients with "
         f"an earlier event, add to `where`: {condition}"
     )
+
+
+def _commonest_early_day(outcome: FollowUpOutcome, scan: Scan, name: str) -> str | None:
+    """The day of most who lie before the start, if so many have it that it is nobody's record."""
+    if not outcome.on_calendar:
+        return None
+    patients = scan.source.patients
+    early = f"chosen AND {axis.earliest(outcome, patients, [name])} < 0"
+    days = scan.patients_by({"early": f"CAST({patients.days[name]} AS STRING)"}, early)
+    commonest = days.loc[days.patients.idxmax()]
+    least = max(2 * _MANY, scan.layout.study.report.min_cell, days.patients.sum() / 2)
+    return str(commonest.early) if commonest.patients >= least else None
 
 
 def _in_where(day: Day) -> str:
@@ -157,6 +178,9 @@ def signs(outcome: DatedOutcome, patients: Patients, analysis: Analysis) -> dict
         if fixed := [day for day in outcome.until if day not in columns]:
             late += f" AND {event} <= {axis.earliest(outcome, patients, fixed)}"
         wanted[f"{outcome.column}_late"] = count(late)
+    if outcome.competing:
+        outrun = f"{event} > {outcome.given_competing} AND {outcome.column} = {COMPETING}"
+        wanted[f"{outcome.column}_outrun"] = count(outrun)
     for sign, name in _ignored(outcome, analysis).items():
         other = axis.earliest(outcome, patients, [name])
         cases = [
@@ -177,9 +201,13 @@ def suspicions(outcome: DatedOutcome, scan: Scan) -> Iterator[Diagnostic]:
         yield catalog.EVENTS_ON_THE_FIRST_DAY(name, columns=listing(outcome.date))
     if misfits.piles_up_at_zero(leaving, CENSORED):
         yield catalog.CENSORED_ON_THE_FIRST_DAY(name)
-    late = scan.kept[f"{outcome.column}_late"].sum() if columns_among(outcome.until) else 0
-    if late >= _MANY and late > 3 * ends[:, EVENT].sum():
-        yield catalog.EVENTS_AFTER_UNTIL(name, columns=listing(columns_among(outcome.until)))
+    for sign, columns, check in (
+        ("late", columns_among(outcome.until), catalog.EVENTS_AFTER_UNTIL),
+        ("outrun", outcome.competing, catalog.EVENTS_AFTER_COMPETING),
+    ):
+        dropped = int(scan.kept[f"{outcome.column}_{sign}"].sum()) if columns else 0
+        if dropped >= max(_MANY, 0.1 * (dropped + ends[:, EVENT].sum())):
+            yield check(name, columns=listing(columns), patients=Count(dropped, "patient"))
     for sign, column in _ignored(outcome, scan.layout.analysis).items():
         if scan.kept[sign].max() == _AT_RISK_AFTER and scan.kept[f"{sign}_both"].sum() >= _MANY:
             yield catalog.FOLLOWED_PAST_THE_END(name, column=column)

@@ -68,10 +68,10 @@ def method(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
             "matching was not repeated. Horizons were still counted from the start."
         )
     yield f"Cumulative incidence was estimated by {curve} estimator."
-    if outcome.at:
+    if horizons := list(map(outcome.moment, outcome.horizons_inside)):
         yield (
-            f"At {enumerated(list(map(outcome.moment, outcome.at)))}, we compared the risks by "
-            f"their difference and ratio, and the restricted means ({mean}) by their difference."
+            f"At {enumerated(horizons)}, we compared the risks by their difference and ratio, and "
+            f"the restricted means ({mean}) by their difference."
         )
     yield (
         f"The {hazard} ratio is from a weighted Cox model on the treatment alone, with Efron's "

@@ -98,8 +98,11 @@ def _read(
             raise UnclearValueError(
                 file,
                 raw,
-                "holds a date whose day and month cannot be told apart, or that goes against the "
-                "order of the others. Set `date_order` to dmy or mdy, or export dates as "
+                f"holds a date that `date_order` {given} cannot read. Check that setting, or "
+                "export dates as 2013-12-31."
+                if given
+                else "holds a date whose day and month cannot be told apart, or that goes against "
+                "the order of the others. Set `date_order` to dmy or mdy, or export dates as "
                 "2013-12-31.",
             )
         read[raw] = options.pop()

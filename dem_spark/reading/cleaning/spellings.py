@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Address, Count, Diagnostic
+from dem_spark.checks.follow_up import BLANK_IN_A_FILE
 from dem_spark.reading.cleaning import numbers
 from dem_spark.reading.cleaning.dates import (
     first_half_swapped,
@@ -30,7 +31,7 @@ from dem_spark.reading.cleaning.vocabulary import (
 )
 from dem_spark.reading.columns import Role, UnclearValueError, duration_warnings
 from dem_spark.reading.where.syntax import parse_all
-from dem_spark.study import thousands
+from dem_spark.study import limits, thousands
 from dem_spark.study.dating import date_bins_hint, suspect_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.words import counted, positions, truth
@@ -58,6 +59,8 @@ def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleane
     for cells, values in zip(files, cleaned.values, strict=True):
         values.update(dict.fromkeys(cells.counts.keys() - values.keys()))
     cleaned.warnings += labelled.warnings
+    if name in study.analysis.event_days:
+        cleaned.warnings += _blank_files(name, files, present)
     if days or any(cells.notes.is_duration for cells in files):
         cleaned.warnings += duration_warnings(name, study)
     merged = role in (Role.KEY, Role.FILTER)
@@ -71,6 +74,18 @@ def clean(name: str, files: Sequence[Cells], role: Role, study: Study) -> Cleane
         is_yes_no=merged and _is_yes_no(cleaned, role),
     )
     return cleaned
+
+
+def _blank_files(
+    name: str, files: Sequence[Cells], present: list[dict[str, str]]
+) -> Iterator[Diagnostic]:
+    """The files with no value, where the others' share would give them many."""
+    rows = [sum(cells.counts.values()) for cells in files]
+    filled = [sum(c.counts[raw] for raw in raws) for c, raws in zip(files, present, strict=True)]
+    others = sum(size for size, some in zip(rows, filled, strict=True) if some)
+    for cells, size, some in zip(files, rows, filled, strict=True):
+        if not some and size * sum(filled) >= limits.EVENTS_BEYOND_CHANCE * others > 0:
+            yield BLANK_IN_A_FILE(name, file=Address(cells.origin))
 
 
 def _is_yes_no(cleaned: Cleaned, role: Role) -> bool:
