@@ -72,9 +72,9 @@ CENSORED, EVENT, COMPETING = range(len(ENDS))
 
 
 class Sign(NamedTuple):
-    """A value of each row, whose least, greatest or total the scan keeps for a check."""
+    """A value of each row, whose least, greatest, total or bits the scan keeps for a check."""
 
-    aggregate: str  # min, max or sum
+    aggregate: str  # min, max, sum or bit_or
     formula: str
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.sql import double, named, shown
 from dem_spark.errors import DemError
 from dem_spark.matching.sums import with_parts
@@ -43,15 +44,27 @@ def further_keys(layout: Layout) -> list[str]:
 
 def aggregate(rows: DataFrame, layout: Layout) -> DataFrame:
     """The cells: a row for each pattern and further key, and for each reason to leave rows out."""
-    formulas = {f"n_{arm}": f"sum({arm})" for arm in ARMS} | {"n_rows": "count(1)"}
-    formulas |= {f"{name}_{arm}": f"sum({arm} * {name})" for name in layout.summed for arm in ARMS}
+    formulas = {f"n_{arm}": arm for arm in ARMS} | {"n_rows": "1L"}
+    formulas |= {f"{name}_{arm}": f"{arm} * {name}" for name in layout.summed for arm in ARMS}
     later = _from_keys(layout)
-    totals = {name: formulas[name] for name in layout.totals if name not in later}
+    terms = {name: formulas[name] for name in layout.totals if name not in later}
     # Rows that belong to neither group are counted here, and nowhere else.
-    totals["n_patients"] = "sum(patients)"
+    terms["n_patients"] = "patients"
     rows = with_parts(rows, [*layout.quantities, *layout.binned.values()])
-    cells = rows.groupBy(*layout.grouping, *further_keys(layout))
-    return cells.agg(*map(F.expr, named(totals)), *signs(layout))
+    keys = [*layout.grouping, *further_keys(layout)]
+    if _stay_apart(rows, layout):
+        return rows.selectExpr(*keys, *named(terms), *layout.signs)
+    totals = named({name: f"sum({term})" for name, term in terms.items()})
+    return rows.groupBy(*keys).agg(*map(F.expr, totals), *signs(layout))
+
+
+def _stay_apart(rows: DataFrame, layout: Layout) -> bool:
+    """Whether each row is left as a cell of its own.
+
+    Few rows agree in the times of several outcomes, and each table then adds up the cells again.
+    Spark would have to cache them all, so there they are added up first.
+    """
+    return is_sail(rows.sparkSession) and sum(o.has_curves for o in layout.outcomes) > 1
 
 
 def signs(layout: Layout) -> list[Column]:

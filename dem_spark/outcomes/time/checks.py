@@ -14,6 +14,7 @@ from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.named_values import not_yes_no, sightings, unseen_values
 from dem_spark.outcomes.time import day_checks, misfits, oddities, parts, recording
 from dem_spark.study import limits
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, ENDS, EVENT, Sign
 from dem_spark.study.words import fold, listing, positions
 
@@ -57,8 +58,8 @@ def _unknown_status(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
     )
 
 
-def signs(outcome: TimeOutcome, patients: Patients) -> dict[str, Sign]:
-    wanted = day_checks.lost_sign(outcome) | recording.signs(outcome, patients)
+def signs(outcome: TimeOutcome, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
+    wanted = recording.signs(outcome, patients, analysis)
     return wanted if outcome.is_yes_no else wanted | sightings(outcome, patients)
 
 
@@ -89,7 +90,7 @@ def _clock(outcome: TimeOutcome) -> str:
 def _endings(outcome: TimeOutcome, scan: Scan) -> misfits.Endings:
     leaving, clock = scan.leaving(outcome.name), _clock(outcome)
     untimed = unstated = leaving[:0]
-    if day_checks.has_lost(outcome, scan):
+    if day_checks.has_lost(scan):
         lacks = {
             name: f"lacks{i}" for i, name in enumerate(outcome.needed[1:] if outcome.since else ())
         }
@@ -97,7 +98,8 @@ def _endings(outcome: TimeOutcome, scan: Scan) -> misfits.Endings:
         keys["has_status"] = f"{outcome.column} IS NOT NULL"
         keys["ending"] = f"coalesce({outcome.column}, 0) + IF(is_treated, 0, {len(ENDS)})"
         lost = scan.patients_by(keys, day_checks.is_lost(outcome))
-        untimed, unstated = lost[lost.has_status], lost[~lost.has_status]
+        has_status = lost.has_status.astype(bool)
+        untimed, unstated = lost[has_status], lost[~has_status]
         clock = " or ".join(f"'{n}'" for n, key in lacks.items() if untimed[key].any()) or clock
     tables = leaving, leaving[leaving.time == 0], untimed, unstated
     timed, at_zero, without_time, without_status = map(misfits.by_group_and_end, tables)

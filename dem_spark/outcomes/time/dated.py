@@ -135,7 +135,8 @@ class DatedOutcome(FollowUpOutcome):
         yield from day_checks.too_long(self)
 
     def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
-        return day_checks.signs(self, patients, analysis) | recording.signs(self, patients)
+        recorded = recording.signs(self, patients, analysis)
+        return recorded | day_checks.signs(self, patients, analysis)
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         yield from day_checks.suspicions(self, scan)

@@ -152,12 +152,9 @@ def is_lost(outcome: FollowUpOutcome) -> str:
     return f"status IN ({statuses}) AND ({outcome.lacking})"
 
 
-def lost_sign(outcome: FollowUpOutcome) -> dict[str, Sign]:
-    return {f"{outcome.column}_lost": Sign("max", f"CAST({is_lost(outcome)} AS INT)")}
-
-
-def has_lost(outcome: FollowUpOutcome, scan: Scan) -> bool:
-    return bool(scan.sizes[f"{outcome.column}_lost"].max())
+def has_lost(scan: Scan) -> bool:
+    """Whether any row was left out for lack of an outcome."""
+    return bool(scan.sizes.status.isin(LACKING_OUTCOMES).any())
 
 
 def _ignored(outcome: DatedOutcome, analysis: Analysis) -> dict[str, str]:
@@ -172,7 +169,7 @@ def signs(outcome: DatedOutcome, patients: Patients, analysis: Analysis) -> dict
     def count(condition: str) -> Sign:
         return Sign("sum", f"IF(status = 0 AND {condition}, patients, 0L)")
 
-    wanted, event = lost_sign(outcome), outcome.given
+    wanted, event = {}, outcome.given
     if columns := columns_among(outcome.until):
         late = f"{event} > {axis.earliest(outcome, patients, columns)}"
         if fixed := [day for day in outcome.until if day not in columns]:
@@ -195,7 +192,7 @@ def signs(outcome: DatedOutcome, patients: Patients, analysis: Analysis) -> dict
 def suspicions(outcome: DatedOutcome, scan: Scan) -> Iterator[Diagnostic]:
     name, leaving = outcome.name, scan.leaving(outcome.name)
     ends = misfits.by_group_and_end(leaving)
-    if has_lost(outcome, scan):
+    if has_lost(scan):
         yield from _undated(outcome, scan, ends[:, CENSORED], ends.sum(axis=1))
     if misfits.piles_up_at_zero(leaving, EVENT):
         yield catalog.EVENTS_ON_THE_FIRST_DAY(name, columns=listing(outcome.date))
@@ -222,6 +219,8 @@ def _undated(
         started = f"{axis.earliest(outcome, scan.source.patients, outcome.needed)} IS NOT NULL"
     keys = {"started": started, "ending": f"IF(is_treated, 0, {len(ENDS)})"}
     lost = scan.patients_by(keys, is_lost(outcome))
+    if lost.empty:
+        return
     undated = misfits.by_group_and_end(lost[lost.started])[:, CENSORED]
     if ((undated >= np.maximum(_SEVERAL, 0.1 * (sizes + undated))) & (undated > censored)).any():
         raise_problems(

@@ -208,7 +208,7 @@ class TimeOutcome(FollowUpOutcome):
         return checks.faults(self, patients)
 
     def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
-        return checks.signs(self, patients)
+        return checks.signs(self, patients, analysis)
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         return checks.suspicions(self, scan)

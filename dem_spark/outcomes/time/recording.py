@@ -1,23 +1,26 @@
 """Whether a column of days was recorded for everyone, and to the end of the follow-up.
 
 A blank cell means that nothing happened, so a gap in the records looks like good health. The scan
-keeps each column's last day in each group. The patients are read again only behind a sign.
+keeps which groups have a day in each column, and its last day. The patients are read again
+only behind a sign.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
+from math import inf
 from typing import TYPE_CHECKING
-
-import pandas as pd
 
 from dem_spark.checks import follow_up as catalog
 from dem_spark.checks.catalog import NO_VALUE
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import double
 from dem_spark.matching.periods import day_number
+from dem_spark.outcomes.named_values import is_filled
 from dem_spark.outcomes.time import axis, misfits
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, Sign
 from dem_spark.study.limits import EVENTS_BEYOND_CHANCE
 from dem_spark.study.periods import DAY_ZERO
@@ -31,31 +34,38 @@ if TYPE_CHECKING:
 
 _FAR = (date(2090, 1, 1) - DAY_ZERO).days  # From here on, a day is a placeholder.
 _SHORTEST_GAP, _LONGEST_GAP = 90, 365  # in days
+_BITS = 50  # of one sign, so that it stays exact as a double
 
 
-def signs(outcome: FollowUpOutcome, patients: Patients) -> dict[str, Sign]:
-    """Outcomes that share a column share its signs."""
-    return {
-        _sign(patients, name, arm): Sign(
-            "max", f"IF(status = 0 AND is_{arm}, {_number(outcome, patients, name)}, NULL)"
-        )
-        for name in _may_be_blank(outcome)
-        for arm in ARMS
-    }
+def signs(outcome: FollowUpOutcome, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
+    """Each sign slows the scan, so outcomes share those of the columns that they share."""
+    if not _may_be_blank(outcome):
+        return {}
+    bits = defaultdict(list)
+    for name in analysis.dates:
+        filled = is_filled(patients.value(name), patients.kind(name))
+        for arm in ARMS:
+            sign, bit = _bit(analysis, name, arm)
+            bits[sign].append(f"IF(is_{arm} AND {filled}, {bit}L, 0L)")
+    wanted = {sign: Sign("bit_or", " | ".join(terms)) for sign, terms in bits.items()}
+    for name in _watched_to_the_end(outcome):
+        day = f"CAST({_number(outcome, patients, name)} AS INT)"
+        wanted[f"{patients.column(name)}_last"] = Sign("max", day)
+    return wanted
 
 
 def suspicions(outcome: FollowUpOutcome, scan: Scan) -> Iterator[Diagnostic]:
     if scan.kept.empty:
         return
     for name in _may_be_blank(outcome):
-        last = _last_days(scan, name)
-        if not last:
+        lacking = [arm for arm in ARMS if not _has_any(scan, name, arm)]
+        if len(lacking) == len(ARMS):
             result = "nobody has that event" if name in outcome.event_days else "it censors nobody"
             yield NO_VALUE(name, who="patient", result=result)
         elif name in outcome.event_days and _is_first_with(outcome, name, scan):
-            yield from _of_blanks(outcome, scan, name, last)
+            yield from _of_blanks(outcome, scan, name, next(iter(lacking), None))
             if outcome.on_calendar:
-                yield from _early_end(outcome, scan, name, max(last.values()))
+                yield from _early_end(outcome, scan, name)
 
 
 def _may_be_blank(outcome: FollowUpOutcome) -> tuple[str, ...]:
@@ -74,8 +84,26 @@ def _is_first_with(outcome: FollowUpOutcome, name: str, scan: Scan) -> bool:
     return next(alike) == outcome.name
 
 
-def _sign(patients: Patients, name: str, arm: str) -> str:
-    return f"{patients.column(name)}_last_{arm}"
+def _closing_days(outcome: FollowUpOutcome) -> list[int]:
+    return [(day - DAY_ZERO).days for day in outcome.until if isinstance(day, date)]
+
+
+def _watched_to_the_end(outcome: FollowUpOutcome) -> tuple[str, ...]:
+    """Without a closing day, the columns of `until` tell when the follow-up ends."""
+    if not (outcome.on_calendar and outcome.event_days):
+        return ()
+    return outcome.event_days if _closing_days(outcome) else _may_be_blank(outcome)
+
+
+def _bit(analysis: Analysis, name: str, arm: str) -> tuple[str, int]:
+    """The sign, and the bit in it, which says that a group has a day in the column."""
+    sign, place = divmod(analysis.dates.index(name) * len(ARMS) + ARMS.index(arm), _BITS)
+    return f"filled{sign}", 1 << place
+
+
+def _has_any(scan: Scan, name: str, arm: str) -> bool:
+    sign, bit = _bit(scan.layout.analysis, name, arm)
+    return any(int(bits) & bit for bits in scan.kept[sign])
 
 
 def _number(outcome: FollowUpOutcome, patients: Patients, day: Day) -> str:
@@ -83,10 +111,8 @@ def _number(outcome: FollowUpOutcome, patients: Patients, day: Day) -> str:
     return day_number(point) if outcome.on_calendar else point
 
 
-def _last_days(scan: Scan, name: str) -> dict[str, float]:
-    """Of each group that has a day in the column."""
-    last = {arm: scan.kept[_sign(scan.source.patients, name, arm)].dropna().max() for arm in ARMS}
-    return {arm: float(day) for arm, day in last.items() if pd.notna(day)}
+def _last_day(scan: Scan, name: str) -> float:
+    return float(max(scan.kept[f"{scan.source.patients.column(name)}_last"].dropna(), default=-inf))
 
 
 def _counts(scan: Scan, **conditions: str) -> dict[str, int]:
@@ -97,12 +123,11 @@ def _counts(scan: Scan, **conditions: str) -> dict[str, int]:
 
 
 def _of_blanks(
-    outcome: FollowUpOutcome, scan: Scan, name: str, last: dict[str, float]
+    outcome: FollowUpOutcome, scan: Scan, name: str, lacking: str | None
 ) -> Iterator[Diagnostic]:
     ends = misfits.by_group_and_end(scan.leaving(outcome.name))
     sizes, everyone = dict(zip(ARMS, ends.sum(axis=1), strict=True)), ends.sum()
-    lacking = next((arm for arm in ARMS if arm not in last), None)
-    has_placeholder = outcome.on_calendar and max(last.values()) >= _FAR
+    has_placeholder = outcome.on_calendar and _last_day(scan, name) >= _FAR
     few_censored = everyone >= EVENTS_BEYOND_CHANCE and ends[:, CENSORED].sum() < 0.1 * everyone
     if not (lacking or has_placeholder or few_censored):
         return
@@ -116,12 +141,10 @@ def _of_blanks(
         yield catalog.NEVER_BLANK(name)
 
 
-def _early_end(
-    outcome: FollowUpOutcome, scan: Scan, name: str, last: float
-) -> Iterator[Diagnostic]:
+def _early_end(outcome: FollowUpOutcome, scan: Scan, name: str) -> Iterator[Diagnostic]:
     """Whether the events stop at once, while most patients are followed on."""
-    fixed = [(day - DAY_ZERO).days for day in outcome.until if isinstance(day, date)]
-    own = (d for column in columns_among(outcome.until) for d in _last_days(scan, column).values())
+    last, fixed = _last_day(scan, name), _closing_days(outcome)
+    own = (_last_day(scan, column) for column in columns_among(outcome.until))
     gap = min((min(fixed) if fixed else max(own, default=last)) - last, _LONGEST_GAP)
     if gap < _SHORTEST_GAP or not outcome.since:
         return
