@@ -69,10 +69,10 @@ def estimates(
     unit = 2 * cluster + apart * control
     factor = pd.Series(np.where(apart, -1 / fewer, 1)).groupby(unit).max()
     fit.cluster_terms = (z.groupby(unit).sum() ** 2).mul(factor, axis=0).sum().to_frame().T
-    if site is None:
-        return fit.effects(0, sizes)
-    fit.site_terms = (z.groupby(site).sum() ** 2).sum().to_frame().T
-    return fit.effects(0, sizes, np.bincount(site, w))
+    if site is not None:
+        fit.site_terms = (z.groupby(site).sum() ** 2).sum().to_frame().T
+    rows = fit.effects(0, sizes, None if site is None else np.bincount(site, w))
+    return [row for row in rows if row["measure"] in MEASURES]
 
 
 def coverage(

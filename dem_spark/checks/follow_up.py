@@ -24,7 +24,7 @@ EVENTS_AFTER_UNTIL = Check(
     "events_after_until",
     "The event of '{subject}' comes after {columns} for {patients}, who were censored. If that is "
     "a last visit, which an event prevents, the risks are too low: give `until` the day up to "
-    "which events are recorded.",
+    "which events are recorded. If that censoring is planned, the figures are right.",
 )
 EVENTS_AFTER_COMPETING = Check(
     "events_after_competing",
@@ -46,9 +46,15 @@ BLANK_IN_A_FILE = Check(
 )
 NEVER_BLANK = Check(
     "never_blank",
-    "Every patient has a day in '{subject}', so nobody is without that event. If `where` left out "
-    "those with a placeholder such as 1900-01-01, the risks are far too high: list it in `na`. If "
-    "the column holds everyone's last day, give it as `time`, with a status.",
+    "In a group, nearly every patient has a day in '{subject}'. If those without the event have "
+    "their last day there, the risks are far too high: leave it blank, or give the column as "
+    "`time`, with a status. If they all had the event, the figures are right.",
+)
+PLACEHOLDERS_LEFT_OUT = Check(
+    "placeholders_left_out",
+    "Many whom `where` left out have one and the same day in '{subject}', before their start. If "
+    "it stands for no event, as 1900-01-01 or 0 may, the risks are far too high without them: "
+    "list it in `na`.",
 )
 PLACEHOLDERS_AND_BLANKS = Check(
     "placeholders_and_blanks",
@@ -58,8 +64,9 @@ PLACEHOLDERS_AND_BLANKS = Check(
 )
 RECORDS_END_EARLY = Check(
     "records_end_early",
-    "The days in '{subject}' stop abruptly, months before the follow-up ends. If it was recorded "
-    "only up to then, the risks and rates are too low: give `until` that day.",
+    "The days in '{subject}' stop abruptly in {month}, long before the follow-up ends. If it was "
+    "recorded only up to then, the risks and rates are too low: give `until` the last day of its "
+    "records.",
 )
 FOLLOWED_PAST_THE_END = Check(
     "followed_past_the_end",

@@ -120,6 +120,15 @@ class Outcome(ABC):
         return ()
 
     @property
+    def horizons(self) -> dict[float, float]:
+        """Each of `at`, with the last time that a follow-up must reach for it."""
+        return {at: at for at in self.at}
+
+    @property
+    def horizons_inside(self) -> list[float]:
+        return [at for at, last in self.horizons.items() if self.window.holds(last)]
+
+    @property
     def units(self) -> dict[str, TimeUnit]:
         """Its columns of time whose unit the settings name."""
         return {}

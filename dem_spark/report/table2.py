@@ -37,8 +37,8 @@ def table2(shown: Shown) -> Table:
 
 
 def _inside_the_window(section: Section) -> list[Finding]:
-    window = section.outcome.window
-    return [one for one in section.findings if one.time is None or window.holds(one.time)]
+    times = (*section.outcome.horizons_inside, None)
+    return [finding for finding in section.findings if finding.time in times]
 
 
 def _by_group(shown: Shown, section: Section) -> Iterator[list[str]]:

@@ -182,6 +182,23 @@ def test_a_window_leaves_the_matching_and_counts_only_its_own_time(spark):
 
 
 @thorough
+@pytest.mark.parametrize("last_day", [{"window": [0, 365]}, {"until": "day_365"}])
+def test_a_year_ends_with_day_365(spark, last_day):
+    patients = registry().assign(day_365=lambda p: p.operated + timedelta(365))
+    follow_up = {"since": "operated", "until": "2030-01-01", "at": ["1 year", 365, 366]}
+    outcomes = {"death": {"date": "died", **last_day}}
+    outcomes["later"] = {"date": "died", "window": [365, None]}
+    result = match(spark, patients, covariates=["ward"], follow_up=follow_up, outcomes=outcomes)
+    risks = result.effects.query("measure == 'difference'").set_index(["outcome", "time"])
+    figures = risks[["estimate", "std_error", "mean_treated"]]
+    assert list(figures.loc["death", 365.25]) == list(figures.loc["death", 365])
+    assert list(figures.estimate.notna()) == [True, True, False, False, False, True]
+    rows = [label.strip() for label in result.table2().Outcome if "Risk by" in label]
+    assert rows[:2] == ["Risk by 365 days", "Risk by 1 year"] and rows.count(rows[1]) == 1
+    assert "At 366 days, we compared" in result.report()
+
+
+@thorough
 @pytest.mark.parametrize("window", [[50, None], [12, 13]])
 def test_a_window_that_nobody_reaches_gives_null_and_says_so(spark, window):
     keys = {"time": "time", "event": 1, "censored": 0, "at": 60, "window": window}

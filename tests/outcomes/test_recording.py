@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dem_spark import DemError
 from tests.cohorts import match
 
 CLOSING = pd.Timestamp("2022-12-31")
@@ -13,6 +14,7 @@ CODES = {
     "blank_in_a_group",
     "blank_in_a_file",
     "never_blank",
+    "placeholders_left_out",
     "placeholders_and_blanks",
     "records_end_early",
     "events_after_until",
@@ -26,7 +28,7 @@ def registry(rows=1500):
     draw = np.random.default_rng(1)
     start = pd.Timestamp("2015-01-01") + pd.to_timedelta(draw.integers(0, 2500, rows), "D")
     days = {
-        name: start + pd.to_timedelta(draw.exponential(mean, rows).round(), "D")
+        name: start + pd.to_timedelta(draw.exponential(mean, rows).round().clip(0, 9999), "D")
         for name, mean in {"bleed": 6000, "died": 4000, "moved": 40_000}.items()
     }
     patients = pd.DataFrame({"start": start, **days})
@@ -67,6 +69,12 @@ def only_early(p):
         (lambda p: p.assign(moved=None), {("no_value", "moved")}),
         (lambda p: p[p.bleed.notna()], {("never_blank", "bleed")}),
         (
+            lambda p: p.assign(
+                died=p.died.fillna(CLOSING).where((p.arm == "t") & (p.index > 5), p.died)
+            ),
+            {("never_blank", "died")},
+        ),
+        (
             lambda p: p.assign(died=p.died.dt.strftime("%F").mask(p.index < 9, "9999-12-31")),
             {("placeholders_and_blanks", "died")},
         ),
@@ -88,6 +96,27 @@ def test_each_gap_has_its_warning_and_whole_records_have_none(spark, change, exp
 def test_a_closing_day_past_the_records_is_noticed(spark):
     found = doubts(spark, registry(), until=pd.Timestamp("2032-12-31"))
     assert found == {("records_end_early", "bleed"), ("records_end_early", "died")}
+
+
+@thorough
+@pytest.mark.parametrize("as_numbers", [False, True])
+def test_a_placeholder_before_the_start_is_not_taken_for_an_earlier_event(spark, as_numbers):
+    patients, study = registry(), {"outcomes": {"bled": {"date": "bleed"}}}
+    days = patients.select_dtypes("datetime")
+    patients["bleed"] = days.bleed.mask(days.bleed.isna() & (days.index % 2 == 0), "1960-01-01")
+    days = days.assign(bleed=pd.to_datetime(patients.bleed))
+    if as_numbers:
+        days = days.apply(lambda column: (column - pd.Timestamp("1960-01-01")).dt.days)
+        study["follow_up"] = {"since": "start", "until": ["moved", 23010]}
+    patients = patients.assign(**days)
+    with pytest.raises(DemError, match=r"have (0|1960-01-01 00:00:00)\. If that stands for no event"):
+        doubts(spark, patients, **study)
+    study["where"] = "bleed IS NULL OR bleed >= start"
+    assert doubts(spark, patients, **study) == {("placeholders_left_out", "bleed")}
+    patients["bleed"] = days.bleed.mask(
+        days.bleed < days.start, days.start.min() - (days.start - days.start.min())
+    )
+    assert doubts(spark, patients, **study) == set()
 
 
 @thorough

@@ -94,6 +94,13 @@ class FollowUpOutcome(Outcome):
         return next(typed, Length(float(time)))
 
     @property
+    def horizons(self) -> dict[float, float]:
+        """Among days, `1 year` is 365.25 and ends with day 365."""
+        converted = {one.measured_in(DAYS) for one in self.typed if one.unit != DAYS}
+        whole = converted if self.time_unit == DAYS else ()
+        return {at: math.floor(at) if at in whole else at for at in self.at}
+
+    @property
     def time_unit(self) -> TimeUnit | None:
         return self.unit
 
@@ -244,10 +251,6 @@ class FollowUpOutcome(Outcome):
         return np.array([sum(curve.totals) for curve in curves])
 
     # Its words
-
-    @property
-    def horizons_inside(self) -> list[float]:
-        return list(filter(self.window.holds, self.at))
 
     def moment(self, time: float) -> str:
         length = self._length(time)

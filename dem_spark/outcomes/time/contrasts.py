@@ -106,11 +106,11 @@ class Comparison:
             excess = rows["excess"] * (inside & ~is_late)
             self.person_time -= np.bincount(group, excess, len(ARMS))
 
-    def estimates(self, horizons: Sequence[float]) -> list[Estimate]:
-        """They stand in the order of `measures`."""
+    def estimates(self, horizons: Mapping[float, float]) -> list[Estimate]:
+        """Takes `Outcome.horizons`. The estimates stand in the order of `measures`."""
         if not self.patients.any(axis=(1, 2)).all():
-            return [Estimate(*name, notes=[EMPTY_WINDOW]) for name in measures(horizons)]
-        at_horizons = (one for at in horizons for one in self._at(at))
+            return [Estimate(*name, notes=[EMPTY_WINDOW]) for name in measures(list(horizons))]
+        at_horizons = (one for at, last in horizons.items() for one in self._at(at, last))
         return [*at_horizons, self._hazard_ratio(), *self._rates()]
 
     def by_row(self, influence: Array | None) -> Array:
@@ -159,14 +159,14 @@ class Comparison:
         squares = still_there(self.squares[group].sum(axis=0))
         return np.asarray((curve.at_risk**2 >= (_FEW - 1e-9) * squares) & (squares > 0))
 
-    def _at(self, horizon: float) -> Iterator[Estimate]:
-        if not self._window.holds(horizon):
+    def _at(self, horizon: float, last: float) -> Iterator[Estimate]:
+        if not self._window.holds(last):
             yield from (Estimate(m, horizon, notes=[OUTSIDE_WINDOW]) for m in AT_HORIZON)
             return
-        if not all(curve.reaches(horizon) for curve in self.curves):
+        if not all(curve.reaches(last) for curve in self.curves):
             yield from (Estimate(m, horizon, notes=[PAST_FOLLOW_UP]) for m in AT_HORIZON)
             return
-        before = self.times < horizon * (1 - SAME_TIME)
+        before = self.times < last * (1 - SAME_TIME)
         thin = any(
             self.patients[group, CENSORED, before].any()
             and not self._enough(group, curve)[~before][:1].any()

@@ -15,14 +15,24 @@ from dem_spark.engine.sql import double, first_of
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.named_values import is_filled
-from dem_spark.outcomes.time import axis, misfits
+from dem_spark.outcomes.time import axis, misfits, recording
 from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, written_date
+from dem_spark.reading.where.syntax import parse_all
 from dem_spark.stats.shapes import Array
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import CENSORED, COMPETING, ENDS, EVENT, LACKING_OUTCOMES, NUMERIC, Sign
+from dem_spark.study.layout import (
+    CENSORED,
+    COMPETING,
+    ENDS,
+    EVENT,
+    LACKING_OUTCOMES,
+    NUMERIC,
+    Sign,
+    Status,
+)
 from dem_spark.study.times import Day, columns_among
-from dem_spark.study.words import backticked, counted, listing
+from dem_spark.study.words import backticked, counted, listing, positions
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -101,7 +111,7 @@ def _too_early(outcome: FollowUpOutcome, names: Sequence[str], scan: Scan, rows:
         f"({start})."
     )
     for name in found:
-        if placeholder := _commonest_early_day(outcome, scan, name):
+        if placeholder := _early_placeholder(outcome, scan, name, "chosen"):
             return (
                 f"{problem} Most of those in '{name}' have {placeholder}. If that stands for no "
                 "event, list it in `na`. Leaving them out with `where` would keep only the cases."
@@ -117,16 +127,27 @@ def _too_early(outcome: FollowUpOutcome, names: Sequence[str], scan: Scan, rows:
     )
 
 
-def _commonest_early_day(outcome: FollowUpOutcome, scan: Scan, name: str) -> str | None:
+def _early_placeholder(outcome: FollowUpOutcome, scan: Scan, name: str, among: str) -> str | None:
     """The day of most who lie before the start, if so many have it that it is nobody's record."""
-    if not outcome.on_calendar:
-        return None
     patients = scan.source.patients
-    early = f"chosen AND {axis.earliest(outcome, patients, [name])} < 0"
-    days = scan.patients_by({"early": f"CAST({patients.days[name]} AS STRING)"}, early)
-    commonest = days.loc[days.patients.idxmax()]
-    least = max(2 * _MANY, scan.layout.study.report.min_cell, days.patients.sum() / 2)
-    return str(commonest.early) if commonest.patients >= least else None
+    early = f"{among} AND {axis.earliest(outcome, patients, [name])} < 0"
+    days = scan.common_values(patients.value(name), name, early)
+    day = max(days, key=days.__getitem__, default=None)
+    if day is None or days[day] < max(2 * _MANY, scan.layout.study.report.min_cell):
+        return None
+    everyone = scan.patients_by({"early": "true"}, early).patients.sum()
+    return day if 2 * days[day] >= everyone else None
+
+
+def _placeholders_left_out(outcome: DatedOutcome, scan: Scan) -> Iterator[Diagnostic]:
+    """A `where` against earlier events also takes those whose 1900-01-01 stands for none."""
+    named = parse_all(scan.layout.study.input.where).names
+    if scan.sizes.n_patients[scan.sizes.status == Status.OUTSIDE_WHERE].sum() < 2 * _MANY:
+        return
+    for name in (name for name in outcome.event_days if positions(name, named)):
+        is_first = recording.is_first_with(outcome, name, scan)
+        if is_first and _early_placeholder(outcome, scan, name, "NOT chosen"):
+            yield catalog.PLACEHOLDERS_LEFT_OUT(name)
 
 
 def _in_where(day: Day) -> str:
@@ -194,6 +215,7 @@ def suspicions(outcome: DatedOutcome, scan: Scan) -> Iterator[Diagnostic]:
     ends = misfits.by_group_and_end(leaving)
     if has_lost(scan):
         yield from _undated(outcome, scan, ends[:, CENSORED], ends.sum(axis=1))
+    yield from _placeholders_left_out(outcome, scan)
     if misfits.piles_up_at_zero(leaving, EVENT):
         yield catalog.EVENTS_ON_THE_FIRST_DAY(name, columns=listing(outcome.date))
     if misfits.piles_up_at_zero(leaving, CENSORED):

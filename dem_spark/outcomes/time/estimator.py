@@ -71,7 +71,9 @@ class TimeEstimator:
         self._compared = {
             scope: Comparison(rows, outcome.window) for scope, rows in self._matched.items()
         }
-        self._estimates = {s: groups.estimates(outcome.at) for s, groups in self._compared.items()}
+        self._estimates = {
+            s: groups.estimates(outcome.horizons) for s, groups in self._compared.items()
+        }
         self._unmatched: dict[int, tuple[Comparison, list[Estimate]]] = {}  # of the latest scope
         # What the engine makes of `influence`, by scope and estimate.
         self.cluster_terms = self.site_terms = self.crude_site_terms = pd.DataFrame()
@@ -192,7 +194,9 @@ class TimeEstimator:
             absent = [
                 Estimate(*name, notes=[NO_PERSON_TIME]) for name in measures(self._outcome.at)
             ]
-            estimates = compared.estimates(self._outcome.at) if compared.sizes.all() else absent
+            estimates = (
+                compared.estimates(self._outcome.horizons) if compared.sizes.all() else absent
+            )
             self._unmatched = {scope: (compared, estimates)}
         return self._unmatched[scope]
 

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from math import inf
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from dem_spark.checks import follow_up as catalog
 from dem_spark.checks.catalog import NO_VALUE
@@ -33,7 +35,8 @@ if TYPE_CHECKING:
     from dem_spark.reading.source import Patients
 
 _FAR = (date(2090, 1, 1) - DAY_ZERO).days  # From here on, a day is a placeholder.
-_SHORTEST_GAP, _LONGEST_GAP = 90, 365  # in days
+_SHORTEST_GAP, _LONGEST_GAP = 120, 365  # in days
+_NEARLY_ALL = 0.98
 _BITS = 50  # of one sign, so that it stays exact as a double
 
 
@@ -62,7 +65,7 @@ def suspicions(outcome: FollowUpOutcome, scan: Scan) -> Iterator[Diagnostic]:
         if len(lacking) == len(ARMS):
             result = "nobody has that event" if name in outcome.event_days else "it censors nobody"
             yield NO_VALUE(name, who="patient", result=result)
-        elif name in outcome.event_days and _is_first_with(outcome, name, scan):
+        elif name in outcome.event_days and is_first_with(outcome, name, scan):
             yield from _of_blanks(outcome, scan, name, next(iter(lacking), None))
             if outcome.on_calendar:
                 yield from _early_end(outcome, scan, name)
@@ -72,7 +75,7 @@ def _may_be_blank(outcome: FollowUpOutcome) -> tuple[str, ...]:
     return (*outcome.event_days, *columns_among(outcome.until))
 
 
-def _is_first_with(outcome: FollowUpOutcome, name: str, scan: Scan) -> bool:
+def is_first_with(outcome: FollowUpOutcome, name: str, scan: Scan) -> bool:
     """Outcomes that share a column and their limits would only repeat each other."""
     alike = (
         other.name
@@ -126,18 +129,22 @@ def _of_blanks(
     outcome: FollowUpOutcome, scan: Scan, name: str, lacking: str | None
 ) -> Iterator[Diagnostic]:
     ends = misfits.by_group_and_end(scan.leaving(outcome.name))
-    sizes, everyone = dict(zip(ARMS, ends.sum(axis=1), strict=True)), ends.sum()
+    sizes = ends.sum(axis=1)
     has_placeholder = outcome.on_calendar and _last_day(scan, name) >= _FAR
-    few_censored = everyone >= EVENTS_BEYOND_CHANCE and ends[:, CENSORED].sum() < 0.1 * everyone
-    if not (lacking or has_placeholder or few_censored):
+    few_censored = (sizes >= EVENTS_BEYOND_CHANCE) & (ends[:, CENSORED] < 0.1 * sizes)
+    if not (lacking or has_placeholder or few_censored.any()):
         return
     day = _number(outcome, scan.source.patients, name)
-    filled = _counts(scan, filled=f"{day} IS NOT NULL")["filled"]
-    if lacking and filled * sizes[lacking] >= EVENTS_BEYOND_CHANCE * (everyone - sizes[lacking]):
-        yield catalog.BLANK_IN_A_GROUP(name, group=lacking)
-    elif has_placeholder and filled < everyone:
-        yield catalog.PLACEHOLDERS_AND_BLANKS(name)
-    elif few_censored and filled == everyone and not has_placeholder:
+    counts = _counts(scan, **{arm: f"is_{arm} AND {day} IS NOT NULL" for arm in ARMS})
+    filled = np.array([counts[arm] for arm in ARMS], float)
+    if lacking:
+        size = sizes[ARMS.index(lacking)]
+        if filled.sum() * size >= EVENTS_BEYOND_CHANCE * (sizes.sum() - size):
+            yield catalog.BLANK_IN_A_GROUP(name, group=lacking)
+    elif has_placeholder:
+        if (filled < sizes).any():
+            yield catalog.PLACEHOLDERS_AND_BLANKS(name)
+    elif (few_censored & (filled >= _NEARLY_ALL * sizes)).any():
         yield catalog.NEVER_BLANK(name)
 
 
@@ -158,4 +165,4 @@ def _early_end(outcome: FollowUpOutcome, scan: Scan, name: str) -> Iterator[Diag
         after=f"{start} <= {double(last)} AND {end} >= {double(last + gap)}",
     )
     if counts["recent"] * counts["after"] >= EVENTS_BEYOND_CHANCE * max(counts["before"], 1):
-        yield catalog.RECORDS_END_EARLY(name)
+        yield catalog.RECORDS_END_EARLY(name, month=f"{DAY_ZERO + timedelta(last):%Y-%m}")
