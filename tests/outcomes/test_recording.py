@@ -109,7 +109,9 @@ def test_a_placeholder_before_the_start_is_not_taken_for_an_earlier_event(spark,
         days = days.apply(lambda column: (column - pd.Timestamp("1960-01-01")).dt.days)
         study["follow_up"] = {"since": "start", "until": ["moved", 23010]}
     patients = patients.assign(**days)
-    with pytest.raises(DemError, match=r"have (0|1960-01-01 00:00:00)\. If that stands for no event"):
+    with pytest.raises(
+        DemError, match=r"have (0|1960-01-01 00:00:00)\. If that stands for no event"
+    ):
         doubts(spark, patients, **study)
     study["where"] = "bleed IS NULL OR bleed >= start"
     assert doubts(spark, patients, **study) == {("placeholders_left_out", "bleed")}

@@ -12,7 +12,7 @@ from dem_spark.engine.sql import double
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.named_values import not_yes_no, sightings, unseen_values
-from dem_spark.outcomes.time import day_checks, misfits, oddities, parts, recording
+from dem_spark.outcomes.time import day_checks, day_faults, misfits, oddities, parts, recording
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, ENDS, EVENT, Sign
@@ -27,10 +27,10 @@ _WITHOUT_EVENT = ("alive", "living", "censored", "censor")
 
 
 def faults(outcome: TimeOutcome, patients: Patients) -> Iterator[Fault]:
-    yield from day_checks.unreadable(outcome, patients)
+    yield from day_faults.unreadable(outcome, patients)
     beyond = f"{outcome.given_end} < 0 OR {outcome.given_end} > {double(limits.MAGNITUDE)}"
     yield Fault(beyond, partial(_impossible_time, outcome), even_if_lacking=True)
-    yield from day_checks.before_the_start(outcome, patients, outcome.competing)
+    yield from day_faults.before_the_start(outcome, patients, outcome.competing)
     if outcome.is_yes_no:
         yield Fault(outcome.invalid, partial(_unknown_status, outcome))
 

@@ -11,7 +11,7 @@ from dem_spark.engine.sql import first_of
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
-from dem_spark.outcomes.time import axis, day_checks, keys, recording, wording
+from dem_spark.outcomes.time import axis, day_checks, day_faults, keys, recording, wording
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.names import Names
 from dem_spark.study.definition import FREE, Analysis, Study
@@ -130,9 +130,9 @@ class DatedOutcome(FollowUpOutcome):
         )
 
     def faults(self, patients: Patients) -> Iterator[Fault]:
-        yield from day_checks.unreadable(self, patients)
-        yield from day_checks.before_the_start(self, patients, (*self.date, *self.competing))
-        yield from day_checks.too_long(self)
+        yield from day_faults.unreadable(self, patients)
+        yield from day_faults.before_the_start(self, patients, (*self.date, *self.competing))
+        yield from day_faults.too_long(self)
 
     def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
         recorded = recording.signs(self, patients, analysis)
