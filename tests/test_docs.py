@@ -54,7 +54,7 @@ def test_the_examples_run_and_print_what_is_shown(page, patients, tmp_path, monk
             if named := re.match(r"# (\w+\.yaml)\n", code):
                 (tmp_path / named[1]).write_text(code, encoding="utf-8")
         elif language == "sh":
-            for line in code.replace("\\\n", "").splitlines():
+            for line in filter(None, code.replace("\\\n", "").splitlines()):
                 run_line(line)
         else:
             assert code in printed

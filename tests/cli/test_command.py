@@ -83,7 +83,7 @@ def test_the_demo_is_shaped_like_the_papers_registry(command):
     assert 0.3 < (row.matchable_treated + row.matchable_control) / 17_427 < 0.38
     assert row.mean_control < 0.06
     assert result.effects.estimate[0] < 0 < result.crude.ci_low[0]
-    assert (row.pairs, round(row.expected_treated, 2), "Risk by day 365" in out) == (
+    assert (row.pairs, round(row.expected_treated, 2), "Risk by 365 days" in out) == (
         1530,
         40.37,
         True,

@@ -22,7 +22,7 @@ def compared(treated, control, at=(2,), copies=20):
     )
     figures = [value for row in rows for value in row.values() if isinstance(value, float)]
     assert all(map(math.isfinite, figures))
-    return {row["measure"]: row for row in rows[: -len(contrasts.RATES)]}
+    return {row["measure"]: row for row in rows}
 
 
 def test_a_curve_worked_by_hand():
