@@ -64,6 +64,10 @@ def day_of(number: float) -> date:
     return DAY_ZERO + timedelta(days=number)
 
 
+def number_of(day: date) -> int:
+    return (day - DAY_ZERO).days
+
+
 def in_words(level: str) -> str:
     """A level of a binned date for a reader, who expects a period's last day and not the next."""
     interval = _INTERVAL.fullmatch(level)
@@ -109,7 +113,7 @@ def read_days(values: Iterable[Any]) -> tuple[float, ...]:
     for value in values:
         match = _DAY.fullmatch(str(value).strip())
         try:
-            days.append(float((date.fromisoformat(match[1] if match else "") - DAY_ZERO).days))
+            days.append(float(number_of(date.fromisoformat(match[1] if match else ""))))
         except ValueError:
             raise ValueError(
                 f"takes whole days of the calendar, written as 2013-12-31, not '{value}'"

@@ -104,7 +104,7 @@ class DatedOutcome(FollowUpOutcome):
         return replace(self, has_dates=has_dates, unit=DAYS if has_dates else self.unit)
 
     def as_given(self, patients: Patients) -> dict[str, str]:
-        everything = (*self.date, *self.competing, *self.until)
+        everything = (*self.event_days, *self.until)
         return self.times_given(patients) | {
             self.given: axis.earliest(self, patients, self.date),
             self.given_time: axis.earliest(self, patients, everything),
@@ -131,7 +131,7 @@ class DatedOutcome(FollowUpOutcome):
 
     def faults(self, patients: Patients) -> Iterator[Fault]:
         yield from day_faults.unreadable(self, patients)
-        yield from day_faults.before_the_start(self, patients, (*self.date, *self.competing))
+        yield from day_faults.before_the_start(self, patients)
         yield from day_faults.too_long(self)
 
     def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:

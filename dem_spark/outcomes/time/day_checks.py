@@ -15,15 +15,7 @@ from dem_spark.outcomes.time import axis, day_faults, misfits, recording
 from dem_spark.reading.where.syntax import parse_all
 from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import (
-    CENSORED,
-    COMPETING,
-    ENDS,
-    EVENT,
-    LACKING_OUTCOMES,
-    Sign,
-    Status,
-)
+from dem_spark.study.layout import CENSORED, COMPETING, ENDS, EVENT, LACKING_OUTCOMES, Sign, Status
 from dem_spark.study.times import columns_among
 from dem_spark.study.words import counted, listing, positions
 
@@ -53,7 +45,7 @@ def has_lost(scan: Scan) -> bool:
 def _ignored(outcome: DatedOutcome, analysis: Analysis) -> dict[str, str]:
     """The other outcomes' events that do not end this one's follow-up, by the name of a sign."""
     others = (o for o in analysis.outcomes if isinstance(o, type(outcome)))
-    days = (n for o in others if o.has_dates == outcome.has_dates for n in (*o.date, *o.competing))
+    days = (n for o in others if o.has_dates == outcome.has_dates for n in o.event_days)
     names = [name for name in dict.fromkeys(days) if name not in outcome.dates]
     return {f"{outcome.column}_other{i}": n for i, n in enumerate(names[:_WATCHED_AT_MOST])}
 
@@ -131,12 +123,10 @@ def _undated(
 
 def _placeholders_left_out(outcome: DatedOutcome, scan: Scan) -> Iterator[Diagnostic]:
     """A `where` against earlier events also takes those whose 1900-01-01 stands for none."""
-    named = parse_all(scan.layout.study.input.where).names
-    if (
-        scan.sizes.n_patients[scan.sizes.status == Status.OUTSIDE_WHERE].sum()
-        < day_faults.PLACEHOLDER_FROM
-    ):
+    left_out = scan.sizes.n_patients[scan.sizes.status == Status.OUTSIDE_WHERE].sum()
+    if left_out < day_faults.PLACEHOLDER_FROM:
         return
+    named = parse_all(scan.layout.study.input.where).names
     for name in (name for name in outcome.event_days if positions(name, named)):
         is_first = recording.is_first_with(outcome, name, scan)
         if is_first and day_faults.early_placeholder(outcome, scan, name, "NOT chosen"):

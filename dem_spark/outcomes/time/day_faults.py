@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -14,9 +14,7 @@ from dem_spark.outcomes.named_values import is_filled
 from dem_spark.outcomes.time import axis
 from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, written_date
 from dem_spark.study import limits
-from dem_spark.study.layout import (
-    NUMERIC,
-)
+from dem_spark.study.layout import NUMERIC
 from dem_spark.study.times import Day, columns_among
 from dem_spark.study.words import backticked, listing
 
@@ -70,16 +68,15 @@ def _no_number(name: str, scan: Scan, rows: str) -> str:
     )
 
 
-def before_the_start(
-    outcome: FollowUpOutcome, patients: Patients, names: Sequence[str]
-) -> Iterator[Fault]:
-    if names:
-        condition = f"{axis.earliest(outcome, patients, names)} < 0"
-        yield Fault(condition, partial(_too_early, outcome, names), even_if_lacking=True)
+def before_the_start(outcome: FollowUpOutcome, patients: Patients) -> Iterator[Fault]:
+    if outcome.event_days:
+        condition = f"{axis.earliest(outcome, patients, outcome.event_days)} < 0"
+        yield Fault(condition, partial(_too_early, outcome), even_if_lacking=True)
 
 
-def _too_early(outcome: FollowUpOutcome, names: Sequence[str], scan: Scan, rows: str) -> str:
-    patients, start = scan.source.patients, _in_where(outcome.since or 0.0)
+def _too_early(outcome: FollowUpOutcome, scan: Scan, rows: str) -> str:
+    patients, names = scan.source.patients, outcome.event_days
+    start = _in_where(outcome.since or 0.0)
     early = {
         f"early{i}": f"{axis.earliest(outcome, patients, [n])} < 0" for i, n in enumerate(names)
     }

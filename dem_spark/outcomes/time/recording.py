@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -25,7 +25,7 @@ from dem_spark.outcomes.time import axis, misfits
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, Sign
 from dem_spark.study.limits import EVENTS_BEYOND_CHANCE
-from dem_spark.study.periods import DAY_ZERO
+from dem_spark.study.periods import day_of, number_of
 from dem_spark.study.times import Day, columns_among
 from dem_spark.study.values import ARMS
 
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from dem_spark.outcomes.time.base import FollowUpOutcome
     from dem_spark.reading.source import Patients
 
-_FAR = (date(2090, 1, 1) - DAY_ZERO).days  # From here on, a day is a placeholder.
+_FAR = number_of(date(2090, 1, 1))  # From here on, a day is a placeholder.
 _SHORTEST_GAP, _LONGEST_GAP = 120, 365  # in days
 _NEARLY_ALL = 0.98
 _BITS = 50  # of one sign, so that it stays exact as a double
@@ -88,7 +88,7 @@ def is_first_with(outcome: FollowUpOutcome, name: str, scan: Scan) -> bool:
 
 
 def _closing_days(outcome: FollowUpOutcome) -> list[int]:
-    return [(day - DAY_ZERO).days for day in outcome.until if isinstance(day, date)]
+    return [number_of(day) for day in outcome.until if isinstance(day, date)]
 
 
 def _watched_to_the_end(outcome: FollowUpOutcome) -> tuple[str, ...]:
@@ -165,4 +165,4 @@ def _early_end(outcome: FollowUpOutcome, scan: Scan, name: str) -> Iterator[Diag
         after=f"{start} <= {double(last)} AND {end} >= {double(last + gap)}",
     )
     if counts["recent"] * counts["after"] >= EVENTS_BEYOND_CHANCE * max(counts["before"], 1):
-        yield catalog.RECORDS_END_EARLY(name, month=f"{DAY_ZERO + timedelta(last):%Y-%m}")
+        yield catalog.RECORDS_END_EARLY(name, month=f"{day_of(last):%Y-%m}")
