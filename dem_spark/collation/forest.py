@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from dem_spark.collation.panels import Letters, Line, Panel
 from dem_spark.collation.text import description
@@ -19,7 +18,6 @@ from dem_spark.study.words import counted
 _DEPARTING: Look = {**FILLED, "marker": "D", "color": ORANGE, "markerfacecolor": "white"}
 # In inches.
 _ABOVE, _BELOW, _NOTE_LINE, _CHARACTER = 0.55, 0.55, 0.135, 0.064
-_NARROW = 1.8  # An axis below this length has room for few ticks.
 
 
 def forest(panels: Sequence[Panel]) -> Chart:
@@ -84,9 +82,6 @@ def _panel(chart: Chart, top: float, rows: Rows, panel: Panel) -> None:
     axes.set_xlabel(panel.scale)
     if is_ratio:
         as_ratios(axes)
-    ticks = axes.xaxis.get_major_locator()
-    if isinstance(ticks, MaxNLocator) and axes.get_position().width * WIDTH < _NARROW:
-        ticks.set_params(nbins=3)
     if not any(map(_mark, panel.lines)):
         axes.set_xticks([int(is_ratio)])
 

@@ -14,6 +14,7 @@ from dem_spark.report.canvas import BLUE, GREY, INK, ORANGE, Chart, fitted, mess
 from dem_spark.report.characteristic import Characteristic
 from dem_spark.report.reasons import Reason, caption
 from dem_spark.report.shown import Shown
+from dem_spark.report.ticks import Spaced
 from dem_spark.report.wording import whom
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.values import EMPTY
@@ -58,7 +59,7 @@ class Rows:
         axes.use_sticky_edges = False
         axes.set(ylim=(self.height, 0), yticks=[])
         axes.spines["left"].set_visible(False)
-        axes.xaxis.set_major_locator(MaxNLocator(4 if left + right > 3 else 5))
+        axes.xaxis.set_major_locator(Spaced(axes, MaxNLocator(5), neutral))
         axes.axvline(neutral, color=INK, linewidth=0.8, zorder=1)
         for middle, label in zip(self.middles, self._labels, strict=True):
             chart.write(self.width - 0.1, top + middle, label, ha="right", size=8.5, linespacing=1)

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
 
 from dem_spark.report.canvas import MUTED, WIDTH, Chart, fitted
 from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend, sheets
 from dem_spark.report.reasons import MASKED, Noted, Reason, caption
 from dem_spark.report.shown import Finding, Shown
+from dem_spark.report.ticks import Spaced
 from dem_spark.report.wording import interaction, whom
 from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
@@ -177,9 +178,9 @@ def coordinates(shown: Shown, rows: list[Row], key: str) -> Array:
 def as_ratios(axes: Axes) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
+    wanted: Locator = MaxNLocator(5, steps=[1, 2, 5, 10])
     if high / low > 4:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 50 else (1,)))
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        wanted = LogLocator(subs=(1, 2, 5) if high / low < 50 else (1,))
+    axes.xaxis.set_major_locator(Spaced(axes, wanted, 1))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
     axes.xaxis.set_minor_locator(NullLocator())
