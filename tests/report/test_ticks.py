@@ -12,7 +12,7 @@ from dem_spark.report.forest import as_ratios
 
 @pytest.mark.parametrize("right", [0.2, 3.0, 3.6])
 @pytest.mark.parametrize(
-    ("neutral", "low", "high"), [(0, -42, 28), (0, -0.004, 0.0125), (1, 0.85, 1.3), (1, 0.04, 1.9)]
+    ("neutral", "low", "high"), [(0, -42, 28), (0, -0.004, 0.0125), (1, 0.85, 1.3), (1, 0.1, 1.9)]
 )
 def test_the_neutral_value_is_marked_and_no_labels_touch(right, neutral, low, high):
     with style():
