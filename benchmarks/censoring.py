@@ -18,6 +18,7 @@ from dem_spark.outcomes.time.contrasts import Comparison
 from dem_spark.outcomes.time.cox import log_hazard_ratio
 from dem_spark.outcomes.time.outcome import TimeOutcome
 from dem_spark.stats.shapes import Array
+from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import ESTIMANDS
 from dem_spark.study.layout import CENSORED, ENDS, EVENT
 from dem_spark.study.times import Window
@@ -25,7 +26,7 @@ from dem_spark.totals.tallies import EventTable, Scopes
 
 # The first is `frail`, and the second the year of entry, which has no bearing on the event.
 LEVELS = (2, 5, 40, 10, 4, *[2] * 15)
-NAMES = [f"x{i}" for i in range(len(LEVELS))]
+ANALYSIS = Analysis(covariates=tuple(f"x{i}" for i in range(len(LEVELS))))
 END = 5.0
 
 
@@ -88,12 +89,12 @@ class Study(NamedTuple):
             table["covariate"] = np.repeat(np.arange(len(LEVELS)), LEVELS)
             return pd.DataFrame(table | {"number": np.concatenate(list(map(np.arange, LEVELS)))})
 
-        return any(censoring_warnings(events, TimeOutcome("y", time="t"), NAMES, by_value))
+        return any(censoring_warnings(events, TimeOutcome("y", time="t"), ANALYSIS, by_value))
 
     def log_hazard_ratio(self) -> float:
         table = self.events()[0].table
         groups = Comparison({name: table[name].to_numpy() for name in table}, Window())
-        fit = log_hazard_ratio(groups.weights, groups.patients)
+        fit = log_hazard_ratio(groups.weights, groups.ties)
         return fit[0] if fit else math.nan
 
 

@@ -12,7 +12,7 @@ from dem_spark.outcomes.time.keys import LENGTH, TIMES, is_unset
 from dem_spark.settings.catalog import SETTINGS
 from dem_spark.study.yaml_text import parse_yaml
 
-LISTS = ("covariates", "by", "describe", "verbatim", "na", "outcomes")
+LISTS = ("covariates", "by", "describe", "verbatim", "na", "outcomes", "eligible_until")
 
 _BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}")
 _WORDS = "|".join(form for kind in KINDS for form in kind.forms if form.isalpha())

@@ -26,6 +26,8 @@ class Design(ABC):
     stands_for_cluster: ClassVar[str] = "true"
     # What `with_matches` puts before the name of a total to give that of the whole cluster.
     pool_prefix: ClassVar[str] = ""
+    # Whether all of a cluster's patients in one group have one weight.
+    weighs_clusters: ClassVar[bool] = True
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.designs import spans
 from dem_spark.designs.catalog import design_of
+from dem_spark.engine.sql import named
 from dem_spark.matching import patterns
 from dem_spark.matching.cohort import cohort
 from dem_spark.matching.linking import fits, joined, linked
 from dem_spark.matching.packing import with_words
 from dem_spark.reading.source import Patients
 from dem_spark.study.layout import UNFORESEEN, UNMET, Layout, Status
+from dem_spark.study.packing import Packing
 from dem_spark.study.values import ARMS
 
 ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
+_BY_GROUP = tuple(f"dem_weight_{arm}" for arm in ARMS)  # Risk sets have these for `dem_weight`.
 
 
 def weighted_rows(
@@ -32,16 +38,12 @@ def weighted_rows(
         *(f"dem_weight_{arm}" for arm in ARMS),
         *added,
     )
-    reasons = " ".join(f"WHEN status = {int(s)} THEN '{s.label}'" for s in Status if s)
-    if layout.study.input.where.named:
-        unmet = f"status > {UNMET} AND status < {UNFORESEEN}"
-        reasons += f" WHEN {unmet} THEN '{Status.OUTSIDE_WHERE.label}'"
     inputs = [f"c{i}" for i in range(len(patients.names))]
     # `status` must end here: with it goes what the optimiser knows about the pattern, which it
     # would otherwise double for each covariate that is renamed later.
     rows = cohort(patients, layout).selectExpr(
         *inputs,
-        f"CASE WHEN status <> 0 THEN CASE {reasons} END END AS left_out",
+        _left_out(layout),
         "arm",
         *packing.words,
         *([f"CASE WHEN status = 0 THEN {loose} END AS loose"] if loose else []),
@@ -62,6 +64,38 @@ def weighted_rows(
     )
 
 
+def weighted_spans(patients: Patients, layout: Layout, stored: DataFrame) -> DataFrame:
+    """The same in risk sets. `stored` is the table `spans`, as `adopted` there names it."""
+    layout, inputs = replace(layout, packing=Packing()), range(len(patients.names))
+    keys = ["dem_cluster", "opens", "closes", "is_new"]
+    ends = [f"end{i}" for i in range(len(layout.outcomes))]
+    weights = (f"weight_{arm} AS dem_weight_{arm}" for arm in ARMS)
+    weighted = stored.where("weight_treated + weight_control > 0")
+    weighted = weighted.selectExpr("dem_cluster", *named(spans.span(ends)), *weights).distinct()
+    label = patterns.label(patterns.pattern(layout))
+    rows = cohort(patients, layout).selectExpr(
+        *(f"c{i}" for i in inputs),
+        _left_out(layout),
+        f"CASE WHEN status = 0 THEN {label} END AS dem_cluster",
+        *named(spans.span([outcome.given_time for outcome in layout.outcomes])),
+    )
+    is_matched = f"{_BY_GROUP[0]} IS NOT NULL"
+    return weighted.join(rows, keys, "right").selectExpr(
+        *(f"c{i}" for i in inputs),
+        "dem_cluster",
+        f"coalesce(left_out, IF({is_matched}, 'matched', 'unmatched')) AS dem_status",
+        *(f"coalesce({name}, 0D) AS {name}" for name in _BY_GROUP),
+    )
+
+
+def _left_out(layout: Layout) -> str:
+    reasons = " ".join(f"WHEN status = {int(s)} THEN '{s.label}'" for s in Status if s)
+    if layout.study.input.where.named:
+        unmet = f"status > {UNMET} AND status < {UNFORESEEN}"
+        reasons += f" WHEN {unmet} THEN '{Status.OUTSIDE_WHERE.label}'"
+    return f"CASE WHEN status <> 0 THEN CASE {reasons} END END AS left_out"
+
+
 def weights_table(rows: DataFrame, patients: Patients, layout: Layout) -> DataFrame:
     used = [F.col(patients.column(name)).alias(name) for name in layout.analysis.columns]
     return rows.select(*used, *_ours(rows))
@@ -78,7 +112,7 @@ def unmatched_rows(rows: DataFrame, patients: Patients) -> DataFrame:
 
 def _ours(rows: DataFrame) -> list[str]:
     present = rows.columns
-    return [name for name in ADDED if name in present]
+    return [name for name in (*ADDED, *_BY_GROUP) if name in present]
 
 
 def _inputs(patients: Patients, replaced: list[str]) -> list[Column]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 
 from dem_spark.study.layout import NUMERIC
+from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.words import NO, YES, truth
 
 
@@ -26,6 +27,19 @@ def plain_real(column: str) -> str:
     """NaN is missing, and there is one zero."""
     value = f"CAST({column} AS DOUBLE)"
     return f"CASE WHEN isnan({value}) THEN NULL WHEN abs({value}) = 0 THEN 0D ELSE {value} END"
+
+
+def as_real(column: str) -> str:
+    return f"CAST({column} AS DOUBLE)"
+
+
+def is_finite(column: str) -> str:
+    return f"abs({as_real(column)}) <= {double(MAGNITUDE)}"
+
+
+def finite(column: str) -> str:
+    """The number, or null in place of an infinite one."""
+    return f"CASE WHEN {is_finite(column)} THEN {as_real(column)} END"
 
 
 def as_text(column: str, kind: str) -> str:
@@ -85,6 +99,10 @@ def is_among(column: str, kind: str, texts: Iterable[str | None]) -> str:
     else:
         column, values = shown(column, kind), list(map(literal, known))
     return f"({column} IN ({', '.join(values)}))"
+
+
+def is_filled(column: str, kind: str) -> str:
+    return f"trim({column}) <> ''" if kind == "text" else f"{column} IS NOT NULL"
 
 
 def yes_no(column: str, kind: str) -> str:

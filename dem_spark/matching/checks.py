@@ -41,7 +41,9 @@ def check_scan(scan: Scan, control_given: bool) -> None:
     faults = {status: why for status in rows if isinstance(why := reasons.get(status), Fault)}
     problems = [fault.explain(scan, counted(int(rows[s]), "row")) for s, fault in faults.items()]
     counted_from = FIRST_FAULT + len(before_treatment(source.patients, study))
-    if all(status >= counted_from for status in faults):
+    if study.analysis.treated_on:
+        problems = problems or list(_nobody_treated(scan))
+    elif all(status >= counted_from for status in faults):
         third = not control_given and Status.OTHER_TREATMENT in rows
         problems += _treatment_problems(scan, control_given, third)
     raise_problems(problems or [text for o in study.analysis.outcomes for text in o.ambiguities()])
@@ -97,6 +99,15 @@ def _failure(patients: Patients) -> Exception | None:
             raise
         return error
     return None
+
+
+def _nobody_treated(scan: Scan) -> Iterator[str]:
+    if not scan.sizes.n_treated[scan.sizes.status != Status.OUTSIDE_WHERE].sum():
+        within = " (within `where`)" if scan.layout.study.input.where else ""
+        yield (
+            f"Nobody has a day in column '{scan.layout.analysis.treated_on}'{within}. Set "
+            "`treated_on` to the column with the day of treatment, and check the export."
+        )
 
 
 def _treatment_problems(scan: Scan, control_given: bool, third: bool) -> Iterator[str]:

@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame
 
 from dem_spark.engine.abilities import infers_constraints
 from dem_spark.engine.sql import first_of, is_among, literal, named, plain_real, shown
+from dem_spark.matching import eligibility
 from dem_spark.matching.bins import bin_index, bin_label
 from dem_spark.matching.faults import Fault
 from dem_spark.matching.packing import with_words
@@ -33,18 +34,14 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     analysis = study.analysis
     size = plain_real(patients.column(analysis.count)) if analysis.count else "1D"
     given = {f"v{i}": compared(patients, analysis, name) for i, name in enumerate(analysis.keys)}
-    therapy = patients.value(analysis.treatment)
-    if analysis.pooled:
-        therapy = _grouped(therapy, patients.kind(analysis.treatment), analysis.pooled)
-    given |= {"therapy": therapy, "size": size}
+    treatment, arms = _treatment(patients, analysis)
+    given |= treatment | {"size": size}
     for outcome in analysis.outcomes:
         given |= outcome.as_given(patients)
     if analysis.site:
         given["site"] = patients.value(analysis.site)
     for i, name in enumerate(analysis.describe):
         given[f"d{i}"] = _described(patients, study, name)
-    kind = grouped_kind(patients, analysis, analysis.treatment)
-    arms = {arm: is_among("therapy", kind, [getattr(analysis, arm)]) for arm in ARMS}
     whole = f"size BETWEEN 0 AND {limits.COUNT} AND size = rint(size)"
     meant = {
         "arm": first_of((test, f"'{arm}'") for arm, test in arms.items()),
@@ -67,6 +64,23 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     if width > _WIDE and infers_constraints(rows.sparkSession):
         status = f"explode(array({status}))"
     return rows.selectExpr("*", f"{status} AS status")
+
+
+def _treatment(patients: Patients, analysis: Analysis) -> tuple[dict[str, str], dict[str, str]]:
+    """The columns that tell a row's treatment, and each group's test in those.
+
+    In risk sets, the scan's two groups are those who are ever treated and the others.
+    """
+    if analysis.treated_on:
+        given = eligibility.as_given(patients, analysis)
+        given |= {"id": patients.value(analysis.id)} if analysis.id else {}
+        return given, {"treated": "treated_on IS NOT NULL", "control": "treated_on IS NULL"}
+    therapy = patients.value(analysis.treatment)
+    if analysis.pooled:
+        therapy = _grouped(therapy, patients.kind(analysis.treatment), analysis.pooled)
+    kind = grouped_kind(patients, analysis, analysis.treatment)
+    tests = {arm: is_among("therapy", kind, [getattr(analysis, arm)]) for arm in ARMS}
+    return {"therapy": therapy}, tests
 
 
 def compared(patients: Patients, analysis: Analysis, name: str) -> str:

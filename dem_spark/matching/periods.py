@@ -13,6 +13,11 @@ def day_number(day: str) -> str:
     return f"CAST(datediff({day}, {_ZERO}) AS DOUBLE)"
 
 
+def numbered_day(number: str) -> str:
+    """The way back from `day_number`."""
+    return f"date_add({_ZERO}, CAST({number} AS INT))"
+
+
 def period_index(day: str, bins: DateBins) -> str:
     """For bins that have a width."""
     if bins.months:
@@ -25,7 +30,7 @@ def first_day(index: str, bins: DateBins) -> str:
     if bins.months:
         return f"CAST({_first_day_text(index, bins)} AS DATE)"
     if bins.width:
-        return f"date_add({_ZERO}, CAST({index} * {int(bins.width)} AS INT))"
+        return numbered_day(f"{index} * {int(bins.width)}")
     days = enumerate(["0001-01-01", *bins.cut_texts])
     cases = " ".join(f"WHEN {i} THEN DATE '{day}'" for i, day in days)
     return f"CASE {index} {cases} END"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from dem_spark.engine.sql import canonical, shown
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.matching import fingerprint
+from dem_spark.matching import eligibility, fingerprint
 from dem_spark.matching.cohort import classified, compared, grouped_kind
 from dem_spark.matching.periods import day_number
 from dem_spark.matching.quantiles import quantile_cuts
@@ -27,6 +27,8 @@ def resolve(source: Source, study: Study) -> Layout:
     """The layout, whose study has its values as the columns spell them and no quantiles left."""
     patients = source.patients
     problems: list[str] = []
+    if study.analysis.treated_on:
+        study = eligibility.on_one_axis(patients, study)
 
     def values(setting: str, column: str, texts: Iterable[str]) -> tuple[str, ...]:
         spellings = []
@@ -44,7 +46,7 @@ def resolve(source: Source, study: Study) -> Layout:
         return tuple(dict.fromkeys(spellings))
 
     def arm(setting: str, text: str) -> str:
-        if text in study.analysis.pooled:
+        if text in study.analysis.pooled or study.analysis.treated_on:
             return text
         first, *others = values(setting, study.analysis.treatment, [text])
         if others:
@@ -73,7 +75,7 @@ def resolve(source: Source, study: Study) -> Layout:
     if study.analysis.treated == study.analysis.control:
         problems.append("`treated` and `control` are the same value. Give two different ones.")
     raise_problems(problems)
-    if study.analysis.control is None:
+    if study.analysis.control is None and not study.analysis.treated_on:
         study = study.changed(control=_some_other_treatment(patients, study))
     study = _with_cut_points(source, study)
     kinds = {

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from dem_spark.matching import eligibility
 from dem_spark.matching.faults import Fault
 from dem_spark.matching.periods import IN_CALENDAR
 from dem_spark.reading.cleaning.dates import beyond_the_calendar_message, written_date
@@ -22,14 +23,18 @@ if TYPE_CHECKING:
 
 Reason = Fault | tuple[str, int]
 
+_IN_NEITHER_GROUP: list[Reason] = [
+    ("therapy IS NULL", Status.MISSING_TREATMENT),
+    ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
+]
+
 
 def screening(patients: Patients, study: Study) -> list[Reason]:
     """The status of a row with a fault is `FIRST_FAULT` plus the fault's position here."""
     analysis = study.analysis
     return [
         *before_treatment(patients, study),
-        ("therapy IS NULL", Status.MISSING_TREATMENT),
-        ("NOT (is_treated OR is_control)", Status.OTHER_TREATMENT),
+        *(eligibility.faults(patients, analysis) if analysis.treated_on else _IN_NEITHER_GROUP),
         ("patients = 0", Status.ZERO_COUNT),
         *_binned_dates(patients, analysis),
         *_covariates(analysis),

@@ -21,7 +21,7 @@ from dem_spark.study import formats
 from dem_spark.study.definition import FREE, Analysis, Study
 from dem_spark.study.estimands import Estimand
 from dem_spark.study.layout import Indicator, Quantity, Sign
-from dem_spark.study.times import TimeUnit, Window
+from dem_spark.study.times import Day, TimeUnit, Window
 from dem_spark.study.values import EMPTY
 from dem_spark.study.words import listing, name_key
 
@@ -115,6 +115,11 @@ class Outcome(ABC):
         return ()
 
     @property
+    def days(self) -> tuple[Day | None, ...]:
+        """Its `dates`, and any days that are the same for everyone."""
+        return ()
+
+    @property
     def event_days(self) -> tuple[str, ...]:
         """Those of `dates` that are blank where the event did not happen."""
         return ()
@@ -174,6 +179,14 @@ class Outcome(ABC):
 
         event, no_event = spelled("event", self.event), spelled(self.other_side, self.no_event)
         return replace(self, event=event, no_event=no_event)
+
+    def in_risk_sets(self) -> Outcome:
+        """With a clock that starts on the day of each match, if it has a clock."""
+        return self
+
+    def on_axis(self, on_calendar: bool) -> Outcome:
+        """In risk sets, all days of a study are dates or all are numbers."""
+        return self
 
     def settled(self, source: Source) -> Outcome:
         """With what only the input can tell. It raises where the columns cannot serve."""
@@ -382,4 +395,5 @@ def role_clashes(
 
 def fixed_roles(analysis: Analysis) -> dict[Any, str]:
     """The columns that cannot serve an outcome."""
-    return {analysis.treatment: "the treatment", analysis.id: "`id`", analysis.count: "`count`"}
+    treatment = analysis.treated_on or analysis.treatment
+    return {treatment: "the treatment", analysis.id: "`id`", analysis.count: "`count`"}

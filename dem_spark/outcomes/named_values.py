@@ -37,10 +37,6 @@ def is_one_of(column: str, kind: str, values: tuple[str, ...]) -> str:
     return f"({among} OR {column} IS NULL{blank})"
 
 
-def is_filled(column: str, kind: str) -> str:
-    return f"trim({column}) <> ''" if kind == "text" else f"{column} IS NOT NULL"
-
-
 def not_yes_no(outcome: Outcome, scan: Scan, rows: str) -> str:
     """The middle of the message about a column that holds other values."""
     place = scan.source.locate(outcome.columns[0], lambda value: truth(value) is None)

@@ -71,6 +71,12 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
 def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterator[str]:
     cleaned = {name for part in results.values() for name in part.layout.cleaned}
     (first_name, first), *others = results.items()
+    of_risk_sets = (part.layout.analysis for part in results.values())
+    if len({analysis.on_calendar for analysis in of_risk_sets if analysis.treated_on}) > 1:
+        yield (
+            "The days are dates in one result and numbers in another, so they cannot be merged. "
+            "Run all with dates, or all with numbers on one axis."
+        )
     wanted = _definition(first.layout, cleaned)
     for name, part in others:
         for key, value in _definition(part.layout, cleaned).items():

@@ -42,8 +42,9 @@ def finish(
     manifest = _manifest(run, clusters, origin, assembled)
     if layout.analysis.site:
         sites = tallies.sites
-        matched = sites.site[sites["round"] >= 0]
-        manifest["sites"] = {"cohort": sites.site.nunique(), "matched": matched.nunique()}
+        matched = sites.site[sites["round"] >= 0].nunique()
+        matched = tallies.census.matched_sites if tallies.census else matched
+        manifest["sites"] = {"cohort": sites.site.nunique(), "matched": matched}
     record = Record(manifest, assembled.tables, layout, large)
     pairs, least = assembled.tables["summary"]["pairs"][0].as_py(), run.study.report.min_pairs
     if pairs < least:

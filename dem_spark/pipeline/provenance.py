@@ -55,7 +55,9 @@ def origin_of_match(scan: Scan, warnings: list[Diagnostic]) -> Origin:
     """`warnings` are those that came up while the patients were added up."""
     source, sizes, layout = scan.source, scan.sizes, scan.layout
     study, patients = layout.study, source.patients
-    ids = id_counts(patients, study, bool(layout.packing.digits)) if study.analysis.id else {}
+    # In risk sets, the rows of one id are one person, which the table `spans` has seen to.
+    counts_ids = study.analysis.id and not study.analysis.treated_on
+    ids = id_counts(patients, study, bool(layout.packing.digits)) if counts_ids else {}
     left_out = removed(sizes, study.analysis)
     sources = [_source_facts(study, source.inputs, sizes, left_out)]
     labels = {
@@ -145,7 +147,7 @@ def share_clusters(parts: Sequence[Record], merged: Matched) -> bool:
     before = sum(part.tables["attrition"].to_pandas().patients_left.iloc[-1] for part in parts)
     return bool(
         merged.patterns < patterns
-        or matchable != before
+        or (merged.design.weighs_clusters and matchable != before)
         or any(manifest.get("clusters_across_sources") for manifest in manifests)
     )
 

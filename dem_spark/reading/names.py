@@ -105,6 +105,8 @@ class Names:
         return title if not values else named if speak else f"{title} = {named}"
 
     def arm(self, arm: str) -> str:
+        if self._study.analysis.treated_on:
+            return "Treated" if arm == "treated" else "Not yet treated"
         treatment = self._study.analysis.treatment
         text = str(getattr(self._study.analysis, arm))
         value = self.value(treatment, text)

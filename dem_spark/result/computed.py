@@ -19,6 +19,7 @@ from dem_spark.reading.clock import zone_check
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result.stored import LargeTables
 from dem_spark.totals.clusters import ClusterTotals
+from dem_spark.totals.risk_sets.spans import SpanTotals, adopted
 from dem_spark.totals.stage import Clusters
 
 # Makes the clusters once more, from the source if there is one.
@@ -150,6 +151,9 @@ class ComputedTables(LargeTables):
         return weights.weights_table(self._weighted(patients), patients, self.layout)
 
     def _weighted(self, patients: Patients) -> DataFrame:
+        if self.has(SpanTotals.name):
+            stored = adopted(self.table(SpanTotals.name), self.layout)
+            return weights.weighted_spans(patients, self.layout, stored)
         clusters = ClusterTotals(self.layout).adopted(self.table("clusters"))
         return weights.weighted_rows(patients, self.layout, clusters, *self._patterns)
 

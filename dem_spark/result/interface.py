@@ -55,6 +55,7 @@ class Result:
     representation = _small("representation", "How matchable patients differ from the rest.")
     attrition = _small("attrition", "Every row, from those read to those matchable.")
     exclusions = _small("exclusions", "The patients whom each named criterion of `where` left out.")
+    days = _small("days", "In risk sets, each day's treated, pairs and eligible controls.")
     rounds = _small("rounds", "The pairs that each round added, and the difference so far.")
 
     def __init__(self, record: Record) -> None:

@@ -25,7 +25,7 @@ from dem_spark.version import __version__
 
 FORMAT_VERSION = 1
 MANIFEST, REPORT = "manifest.json", "report.html"
-LARGE_TABLES = ("clusters", "weights", "follow_up", "sites", "described")
+LARGE_TABLES = ("clusters", "weights", "follow_up", "sites", "described", "spans")
 
 Manifest = dict[str, Any]
 
@@ -52,6 +52,7 @@ def new_manifest(
             "kinds": layout.kinds,
             "levels": {o.name: list(o.levels) for o in layout.outcomes if o.has_levels},
             "cleaned": list(layout.cleaned),
+            **({"on_calendar": True} if layout.analysis.on_calendar else {}),
             "described": {column.name: _described_facts(column) for column in layout.described},
         },
         "versions": {
@@ -69,7 +70,7 @@ def layout_of(manifest: Manifest) -> Layout:
     study = parse_study(settings)
     levels = stored["levels"]
     outcomes = (replace(o, levels=tuple(levels.get(o.name, ()))) for o in study.analysis.outcomes)
-    study = study.changed(outcomes=tuple(outcomes))
+    study = study.changed(outcomes=tuple(outcomes), on_calendar=stored.get("on_calendar", False))
     described = tuple(
         _described(name, f"d{i}", stored["described"][name])
         for i, name in enumerate(study.analysis.describe)

@@ -34,6 +34,16 @@ SETTINGS = {
     "treatment": Setting(parsers.name, "the column that holds the therapy"),
     "treated": Setting(parsers.text, "its value for the treated group"),
     "control": Setting(parsers.text, "its value for the control group (default: the other one)"),
+    "treated_on": Setting(
+        parsers.name, "for risk sets, in place of those three: the column of the day of treatment"
+    ),
+    "eligible_from": Setting(keys.day, "the first day on which one may be matched: column or day"),
+    "eligible_until": Setting(
+        keys.days, "the last such day; of several, the earliest: moved,2021-06-30", repeats=True
+    ),
+    "censor_pairs": Setting(
+        parsers.switch, "censor the partner too when a control is treated (default: yes)"
+    ),
     "covariates": Setting(parsers.names, "the columns to match on: age,sex,nyha", repeats=True),
     "bins": Setting(
         parsers.bins,

@@ -45,7 +45,8 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
     parsed, problems = read_settings(given)
     parsed.pop("follow_up", None)  # Its keys are now the outcomes' own.
     for key, meaning in _REQUIRED.items():
-        if given.get(key) is None or parsed.get(key) == ():
+        is_replaced = key != "covariates" and given.get("treated_on") is not None
+        if not is_replaced and (given.get(key) is None or parsed.get(key) == ()):
             problems.append(f"`{key}` is not set. Give {meaning}.")
     sources = has_patients + bool(parsed.get("input")) + bool(parsed.get("table"))
     if sources > 1:
@@ -53,6 +54,8 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
     elif not sources and not given.get("input"):
         problems.append("No patients are given. Set `input` to a file, folder or glob, or `table`.")
     study = Study().changed(**parsed)
+    if study.analysis.treated_on:
+        study = study.changed(outcomes=tuple(o.in_risk_sets() for o in study.analysis.outcomes))
     study = with_dates(study, *study.analysis.dated)
     raise_problems([*problems, *contradictions(study)])
     return study

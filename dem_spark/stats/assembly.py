@@ -10,8 +10,14 @@ from typing import NamedTuple, Protocol
 import pyarrow as pa
 
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.stats import cautions
-from dem_spark.stats.attrition import Removed, attrition, attrition_warnings, exclusion_rows
+from dem_spark.stats import cautions, risk_sets
+from dem_spark.stats.attrition import (
+    Removed,
+    attrition,
+    attrition_warnings,
+    exclusion_rows,
+    unmatched,
+)
 from dem_spark.stats.balance import balance
 from dem_spark.stats.imbalance import imbalance_warnings
 from dem_spark.stats.interaction import add_interactions
@@ -73,7 +79,9 @@ def assemble(
     if analysis.by:
         add_interactions(estimates)
     balanced = balance(tallies, layout)
-    rows["attrition"] = attrition(tallies.sizes, analysis, left_out)
+    census = tallies.census
+    by_matching = risk_sets.steps(census) if census else unmatched(tallies.sizes, analysis)
+    rows["attrition"] = attrition(tallies.sizes, analysis, left_out, by_matching)
     rows["exclusions"] = exclusion_rows(excluded)
     rows["balance"], rows["levels"] = balanced.balance, balanced.levels
     rows["representation"] = balanced.representation
@@ -82,8 +90,11 @@ def assemble(
         name: pa.concat_tables([table(name, rows[name]), *columnar[name]]).combine_chunks()
         for name in SCHEMAS
     }
+    if census:
+        tables["days"] = risk_sets.days_table(census, analysis)
     warnings = [
         *attrition_warnings(left_out, analysis),
+        *(risk_sets.design_warnings(census, analysis) if census else ()),
         *balanced.warnings,
         *value_warnings(tallies, layout),
         *cautions.label_warnings(balanced.balance + balanced.levels, layout.study),

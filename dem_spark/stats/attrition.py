@@ -69,10 +69,16 @@ def kept_counts(sizes: pd.DataFrame, analysis: Analysis) -> Counts:
     return _counts(kept_rows(sizes), analysis)
 
 
-def attrition(sizes: pd.DataFrame, analysis: Analysis, left_out: Removed) -> list[dict[str, Any]]:
+def unmatched(sizes: pd.DataFrame, analysis: Analysis) -> Removed:
     kept = kept_rows(sizes)
+    return {UNMATCHED: _counts(kept[kept["round"] < 0], analysis)}
+
+
+def attrition(
+    sizes: pd.DataFrame, analysis: Analysis, left_out: Removed, by_matching: Removed
+) -> list[dict[str, Any]]:
     left = added([kept_counts(sizes, analysis), *left_out.values()])
-    steps = {READ: added([]), **left_out, UNMATCHED: _counts(kept[kept["round"] < 0], analysis)}
+    steps = {READ: added([]), **left_out, **by_matching}
     table = []
     for step, gone in steps.items():
         left = left.less(gone)

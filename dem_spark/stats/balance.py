@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.profiles import Profile, profiles
+from dem_spark.stats.risk_set_profiles import reweighted
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.views import VIEWS, Views
 from dem_spark.study.layout import Layout
@@ -27,7 +28,9 @@ class Balance:
 
 def balance(tallies: Tallies, layout: Layout) -> Balance:
     tables = Balance()
-    for profile in profiles(tallies, layout):
+    for position, of_rows in enumerate(profiles(tallies, layout)):
+        census = tallies.census
+        profile = reweighted(of_rows, position, census, layout.analysis) if census else of_rows
         tables.warnings += profile.warnings
         if profile.is_identifier:
             tables.identifiers.append(profile.name)
@@ -61,21 +64,21 @@ def _standardised(one: Moments, other: Moments, views: Views) -> float | None:
         return None
     if one.mean == other.mean:
         return 0.0
-    variances = [views[f"n_{arm}"].variance for arm in ARMS]
+    variances = [views.variance_before(arm) for arm in ARMS]
     if variances[0] is None or variances[1] is None:
         return None
     if not any(variances):
         # Weights that were rounded can leave two means of one constant a last bit apart.
-        return 0.0 if views["n_treated"].mean == views["n_control"].mean else None
+        return 0.0 if views.before("treated").mean == views.before("control").mean else None
     return float(one.mean - other.mean) / math.sqrt((variances[0] + variances[1]) / 2)
 
 
 def _balance(views: Views, is_level: bool) -> Row:
     row: Row = {}
-    for when, view in (("before", "n"), ("after", "mass")):
-        groups = {arm: views[f"{view}_{arm}"] for arm in ARMS}
+    before, after = {a: views.before(a) for a in ARMS}, {a: views[f"mass_{a}"] for a in ARMS}
+    for when, groups in (("before", before), ("after", after)):
         treated, control = variances = [
-            group.variance
+            views.variance_before(arm)
             if when == "before"
             else group.weighted_variance(views.squared_weights[arm])
             for arm, group in groups.items()

@@ -152,12 +152,19 @@ def doubts_about(
     sizes: Sizes, estimand: Estimand, events: Mapping[str, tuple[float, float]]
 ) -> list[str]:
     """`events` has each group's number of events and their share of its weight, if any."""
+    groups = {arm: (sizes.ess(estimand, arm) or 0, sizes.sum(sizes.n[arm])) for arm in ARMS}
+    return doubts_from(groups, events)
+
+
+def doubts_from(
+    groups: Mapping[str, tuple[float, float]], events: Mapping[str, tuple[float, float]]
+) -> list[str]:
+    """The same from each group's effective sample size and its matchable patients."""
     doubts = []
-    for arm in ARMS:
-        ess = sizes.ess(estimand, arm) or 0
+    for arm, (ess, matchable) in groups.items():
         if ess < 100:
             doubts.append(SMALL_ESS)
-        if ess < sizes.sum(sizes.n[arm]) / 4:
+        if ess < matchable / 4:
             doubts.append(UNEVEN)
         if events and min(events[arm][0], ess * events[arm][1]) < 10 - 1e-9:
             doubts.append(FEW_EVENTS)

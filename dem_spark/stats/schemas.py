@@ -87,6 +87,7 @@ SCHEMAS = {
         (_COUNT, "smallest_count"),
         _MATCHABLE,
     ),
+    "days": _schema((_REAL, "day"), (_COUNT, "treated pairs controls")),
     "rounds": _schema(
         (_COUNT, "round pairs pairs_total matchable_*"),
         (_TEXT, "outcome level"),

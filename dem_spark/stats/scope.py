@@ -8,6 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from dem_spark.stats.risk_sets import People
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array, Shapes, indicator_shapes, matched_sizes
 from dem_spark.stats.sites import SiteOutcome, Sites
@@ -16,7 +17,7 @@ from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import Estimand
 from dem_spark.study.layout import Indicator, Layout, kept_rows
 from dem_spark.study.values import ARMS
-from dem_spark.totals.tallies import Tallies
+from dem_spark.totals.tallies import Census, Tallies
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,13 @@ class Scope:
     moments: pd.DataFrame
     site_rows: pd.DataFrame
     indicators: Sequence[Indicator]  # in the order of their numbers in `shapes`
+    census: Census | None = None
 
     @classmethod
     def whole(cls, tallies: Tallies, layout: Layout) -> Scope:
         kept = kept_rows(tallies.sizes)
         rows = kept, tallies.shapes, tallies.moments, tallies.sites
-        return cls(0, "all", layout.analysis, *rows, layout.indicators)
+        return cls(0, "all", layout.analysis, *rows, layout.indicators, tallies.census)
 
     def subgroups(self, names: Sequence[str]) -> Iterator[Scope]:
         places: dict[str, dict[int, Array]] = {
@@ -57,9 +59,16 @@ class Scope:
     @cached_property
     def matching(self) -> Row:
         """The figures of `summary` that no outcome changes."""
+        if self.people:
+            return {"subgroup": self.subgroup, **self.people.figures}
         everyone = {f"n_{arm}": self.total("n", arm) for arm in ARMS}
         figures = matching_figures(matched_sizes(self.sizes), self.analysis.estimand)
         return {"subgroup": self.subgroup, **everyone, **figures}
+
+    @cached_property
+    def people(self) -> People | None:
+        """Those of risk sets."""
+        return People.of_scope(self.census, self.number) if self.census else None
 
     @cached_property
     def sites(self) -> Sites | None:

@@ -22,6 +22,16 @@ VIEWS = [f"{what}_{arm}" for what in ("n", "matchable", "mass") for arm in ARMS]
 class Views:
     moments: dict[str, Moments]  # for each of `VIEWS`
     squared_weights: dict[str, float]  # for each group
+    # In risk sets, "before matching" has weights too: each group's moments, and squared weights.
+    crude: dict[str, tuple[Moments, float]] | None = None
+
+    def before(self, arm: str) -> Moments:
+        return self.crude[arm][0] if self.crude else self[f"n_{arm}"]
+
+    def variance_before(self, arm: str) -> float | None:
+        if self.crude:
+            return self.before(arm).weighted_variance(self.crude[arm][1])
+        return self.before(arm).variance
 
     def __getitem__(self, view: str) -> Moments:
         return self.moments[view]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from dem_spark.study.criteria import Where
 from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.periods import DateBins
+from dem_spark.study.times import Day, columns_among
 from dem_spark.study.values import Bins, Label, Missing, Round, plain
 from dem_spark.study.words import positions
 
@@ -58,6 +59,21 @@ class Analysis:
     relax: tuple[Round, ...] = ()
     alpha: float = 0.05
     verbatim: tuple[str, ...] = ()
+    treated_on: str | None = None
+    eligible_from: Day | None = None
+    eligible_until: tuple[Day, ...] = ()
+    censor_pairs: bool = True
+    # Whether the days of risk sets are dates. Only the data tell, so it is no setting.
+    on_calendar: bool = field(default=False, metadata=FREE | {"is_found": True})
+
+    @property
+    def matching_days(self) -> tuple[Day | None, ...]:
+        """In risk sets, the days that say when one is treated and when one may be matched."""
+        return self.treated_on, self.eligible_from, *self.eligible_until
+
+    @property
+    def matching_columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(columns_among(self.matching_days)))
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -73,7 +89,8 @@ class Analysis:
     def analysed(self) -> tuple[str, ...]:
         """The columns that the study uses for more than `describe`."""
         outcomes = (name for outcome in self.outcomes for name in outcome.columns)
-        names = (self.id, self.treatment, *self.keys, *outcomes, self.count, self.site)
+        design = self.treatment, *self.matching_columns
+        names = (self.id, *design, *self.keys, *outcomes, self.count, self.site)
         return tuple(dict.fromkeys(name for name in names if name))
 
     @property
@@ -83,8 +100,9 @@ class Analysis:
 
     @property
     def dates(self) -> tuple[str, ...]:
-        """The columns that hold the start or the end of a follow-up."""
-        return tuple(dict.fromkeys(name for outcome in self.outcomes for name in outcome.dates))
+        """The columns that hold the start or the end of a follow-up, or of eligibility."""
+        outcomes = (name for outcome in self.outcomes for name in outcome.dates)
+        return tuple(dict.fromkeys((*self.matching_columns, *outcomes)))
 
     @property
     def event_days(self) -> set[str]:
@@ -201,7 +219,10 @@ class Study:
             _setting(item): plain(getattr(record, item.name))
             for record in vars(self).values()
             for item in fields(record)
+            if not item.metadata.get("is_found")
         }
+        if self.analysis.treated_on:
+            values |= {"treatment": None, "treated": None}
         outcomes = {outcome.name: outcome.setting() for outcome in self.analysis.outcomes}
         return values | {"outcomes": outcomes, "follow_up": None}  # Each outcome has its keys.
 

@@ -45,6 +45,19 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+class Lost(IntEnum):
+    """Why a treatment is not matched in risk sets. The person may still be a control before it."""
+
+    NOT = 0
+    AFTER_FOLLOW_UP = 1
+    ON_LAST_DAY = 2
+    OUTSIDE_ELIGIBILITY = 3
+
+    @property
+    def label(self) -> str:
+        return f"treated_{self.name.lower()}"
+
+
 def reasons_in(analysis: Analysis) -> list[Status]:
     """Those that have a step in the study's `attrition`."""
     has_limits = any(outcome.unfollowed for outcome in analysis.outcomes)
@@ -110,6 +123,11 @@ class Quantity(NamedTuple):
     def finite(self) -> str:
         """The total of the patients who have a finite value."""
         return f"{self.column}_finite"
+
+    @property
+    def raw(self) -> str:
+        """The column of a row's own value, which is null unless it is finite."""
+        return f"{self.column}_raw"
 
     @property
     def stored(self) -> dict[str, str]:
@@ -182,6 +200,20 @@ class Layout:
     @property
     def site_key(self) -> list[str]:
         return ["site"] if self.analysis.site else []
+
+    @property
+    def span_keys(self) -> list[str]:
+        """In risk sets, the further columns of a row that the scan keeps, as weights go by day."""
+        if not self.analysis.treated_on:
+            return []
+        days = ["treated_on", "eligible_from", "eligible_until"]
+        return [*days, *self.raw_values, *(["id"] if self.analysis.id else [])]
+
+    @property
+    def raw_values(self) -> list[str]:
+        """Our names for the binned covariates' numbers, and for the columns of `describe`."""
+        described = (f"d{i}" for i in range(len(self.analysis.describe)))
+        return [*(quantity.raw for quantity in self.binned.values()), *described]
 
     @cached_property
     def indicators(self) -> list[Indicator]:

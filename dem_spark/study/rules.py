@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dem_spark.study import limits
 from dem_spark.study.dating import date_bins_hint, may_be_dates
 from dem_spark.study.definition import Analysis, Study
+from dem_spark.study.estimands import ATM, ATT
 from dem_spark.study.values import ARMS, Bins
 from dem_spark.study.words import listing, name_key, suggest
 
@@ -16,6 +17,7 @@ _UNLABELLED = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
 def contradictions(study: Study) -> Iterator[str]:
     analysis = study.analysis
     yield from _roles(analysis)
+    yield from _risk_sets(analysis) if analysis.treated_on else _without_risk_sets(analysis)
     for outcome in analysis.outcomes:
         yield from outcome.contradictions(analysis)
     yield from _shared_roles(analysis)
@@ -25,6 +27,45 @@ def contradictions(study: Study) -> Iterator[str]:
     if analysis.covariates:
         yield from _recodings(analysis)
         yield from relax_problems(analysis)
+
+
+def _risk_sets(analysis: Analysis) -> Iterator[str]:
+    if given := [key for key in ("treatment", *ARMS) if getattr(analysis, key)]:
+        yield (
+            f"`treated_on` stands in place of {listing(given, quote='`')}. Remove one or the "
+            "other: whoever has a day in `treated_on` is treated on that day, and is a control "
+            "before it."
+        )
+    if untimed := [outcome.name for outcome in analysis.outcomes if not outcome.has_curves]:
+        yield (
+            f"With `treated_on`, every outcome needs the day of its event, and {listing(untimed)} "
+            "has none. Give it as {date: COLUMN, until: LAST_DAY}, or with the last day in `time`."
+        )
+    if analysis.relax:
+        yield (
+            "`relax` cannot work with `treated_on`: who lacks a match differs from day to day, so "
+            "no cluster is left over as a whole. Use fewer covariates, or wider `bins`."
+        )
+    if analysis.estimand not in (ATM, ATT):
+        yield (
+            f"With `treated_on`, `estimand` is atm or att, not {analysis.estimand.name}: a control "
+            "serves on many days, so the controls are no population of their own."
+        )
+    if analysis.treated_on in (analysis.eligible_from, *analysis.keys):
+        yield (
+            f"Column '{analysis.treated_on}' is `treated_on`, so it can be neither matched on nor "
+            "`eligible_from`: no control would be left. Name the day from which everyone could "
+            "have been treated, or leave `eligible_from` out."
+        )
+
+
+def _without_risk_sets(analysis: Analysis) -> Iterator[str]:
+    keys = ("eligible_from", "eligible_until", "censor_pairs")
+    if given := [key for key in keys if getattr(analysis, key) != getattr(Analysis(), key)]:
+        yield (
+            f"Only risk sets have {listing(given, quote='`')}. Name the column with the day of "
+            "treatment in `treated_on`, or choose the cohort with `where`."
+        )
 
 
 def _cuts(study: Study) -> Iterator[str]:
@@ -75,7 +116,7 @@ def _roles(analysis: Analysis) -> Iterator[str]:
 
 def _shared_roles(analysis: Analysis) -> Iterator[str]:
     """A site may be matched on, and a site, a time or a `by` column may be described."""
-    taken = {analysis.treatment: "the treatment", analysis.count: "`count`"}
+    taken = {analysis.treated_on or analysis.treatment: "the treatment", analysis.count: "`count`"}
     taken |= {o.name: "an outcome" for o in analysis.outcomes if o.name not in o.dates}
     not_described = (
         taken | {analysis.id: "`id`"} | dict.fromkeys(analysis.covariates, "a covariate")

@@ -126,7 +126,10 @@ class ClusterTotals(Totals):
         pairs = "least(pool_treated, pool_control)"
         derived = {
             "dem_pairs": f"CASE WHEN {design.stands_for_cluster} THEN {pairs} ELSE 0L END",
-            **{f"dem_weight_{arm}": f"weight_{arm}" for arm in ARMS},
+            **{
+                f"dem_weight_{arm}": f"weight_{arm}" if design.weighs_clusters else "double(NULL)"
+                for arm in ARMS
+            },
             **design.added_columns,
         }
         return [

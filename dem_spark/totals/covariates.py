@@ -87,6 +87,14 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
 
 
+def commonest_values(patterns: DataFrame, layout: Layout, totals: dict[str, str]) -> pd.DataFrame:
+    """These sums over some patterns, for the commonest values of each column of a pattern."""
+    counts = {f"n_{arm}": f"n_{arm}" for arm in ARMS} | totals
+    values = sums_by_value(patterns, layout, layout.analysis.keys, counts)
+    commonest = F.expr("n_treated + n_control").desc(), "covariate", "level", "number"
+    return fetch(values.orderBy(*commonest).limit(VALUES_AT_MOST))
+
+
 def sums_by_value(
     rows: DataFrame, layout: Layout, names: Sequence[str], counts: dict[str, str]
 ) -> DataFrame:

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.engine.sql import double
+from dem_spark.engine.sql import double, finite
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching.cohort import described_kind
 from dem_spark.reading.bands import reading_order
@@ -106,10 +106,7 @@ def check_described(
 
 
 def finite_number(item: Described) -> str:
-    if item.kind == "integer":
-        return item.column
-    value = f"CAST({item.column} AS DOUBLE)"
-    return f"CASE WHEN abs({value}) <= {double(limits.MAGNITUDE)} THEN {value} END"
+    return item.column if item.kind == "integer" else finite(item.column)
 
 
 def _whole(item: Described) -> str:

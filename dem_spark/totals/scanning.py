@@ -12,7 +12,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.engine.abilities import is_sail
-from dem_spark.engine.sql import double, named, shown
+from dem_spark.engine.sql import as_real, finite, is_finite, named, shown
 from dem_spark.errors import DemError
 from dem_spark.matching.sums import with_parts
 from dem_spark.reading.source import Patients
@@ -27,19 +27,24 @@ def contributions(cohort: DataFrame, layout: Layout) -> DataFrame:
     for outcome in layout.outcomes:
         values |= outcome.contributions | outcome.keys
     for column, quantity in layout.binned.items():
-        raw = f"CAST({column} AS DOUBLE)"
-        finite = f"abs({raw}) <= {double(limits.MAGNITUDE)}"
-        values[quantity.column] = f"CASE WHEN {finite} THEN {raw} ELSE 0D END"
-        values[quantity.finite] = f"CASE WHEN {finite} THEN 1 ELSE 0 END"
+        values[quantity.column] = (
+            f"CASE WHEN {is_finite(column)} THEN {as_real(column)} ELSE 0D END"
+        )
+        values[quantity.finite] = f"CASE WHEN {is_finite(column)} THEN 1 ELSE 0 END"
     for name in (*layout.site_key, *(f"d{i}" for i in range(len(layout.analysis.describe)))):
         values[name] = f"CASE WHEN status = 0 THEN {name} END"
+    if layout.span_keys:
+        values |= {key: f"CASE WHEN status = 0 THEN {key} END" for key in layout.span_keys}
+        for column, quantity in layout.binned.items():
+            values[quantity.raw] = f"IF(status = 0, {finite(column)}, NULL)"
     values |= {name: sign.formula for name, sign in layout.signs.items()}
     return cohort.selectExpr(*layout.grouping, "patients", *named(values))
 
 
 def further_keys(layout: Layout) -> list[str]:
     """What splits a pattern's cells: the site, and what outcomes cannot total in the scan."""
-    return [*(key for outcome in layout.outcomes for key in outcome.keys), *layout.site_key]
+    outcomes = (key for outcome in layout.outcomes for key in outcome.keys)
+    return [*outcomes, *layout.site_key, *layout.span_keys]
 
 
 def aggregate(rows: DataFrame, layout: Layout) -> DataFrame:
@@ -62,8 +67,10 @@ def _stay_apart(rows: DataFrame, layout: Layout) -> bool:
     """Whether each row is left as a cell of its own.
 
     Few rows agree in the times of several outcomes, and each table then adds up the cells again.
-    Spark would have to cache them all, so there they are added up first.
+    Spark would have to cache them all, so there they are added up first. Risk sets need each row.
     """
+    if layout.span_keys:
+        return True
     return is_sail(rows.sparkSession) and sum(o.has_curves for o in layout.outcomes) > 1
 
 

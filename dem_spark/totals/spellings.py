@@ -30,7 +30,7 @@ def with_one_site_spelling(parts: Sequence[Stored], merged: Layout) -> list[Stor
     return [
         part._replace(
             tables={
-                name: alike(table) if name in ("sites", "follow_up") else table
+                name: alike(table) if name in ("sites", "follow_up", "spans") else table
                 for name, table in part.tables.items()
             }
         )

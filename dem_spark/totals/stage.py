@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from pyspark.sql import DataFrame
@@ -24,10 +25,16 @@ from dem_spark.totals.described import DescribedTotals
 from dem_spark.totals.follow_up import FollowUpTotals
 from dem_spark.totals.matched import Matched
 from dem_spark.totals.profiling import profiled
+from dem_spark.totals.risk_sets.census import census
+from dem_spark.totals.risk_sets.histories import Histories
+from dem_spark.totals.risk_sets.spans import SpanTotals
 from dem_spark.totals.sites import SiteTotals
 from dem_spark.totals.spellings import with_one_site_spelling, with_one_spelling
 from dem_spark.totals.tallies import Tallies
 from dem_spark.totals.timeline import Timeline
+
+if TYPE_CHECKING:
+    from dem_spark.outcomes.base import Outcome
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,9 @@ class Clusters:
 
     def published(self, name: str) -> DataFrame:
         if name == ClusterTotals.name:
-            return ClusterTotals(self.matched.layout).published(self.matched.frame)
+            frame = self.matched.frame
+            frame = self._spans.with_pairs(frame) if self._spans else frame
+            return ClusterTotals(self.matched.layout).published(frame)
         return union([table.published() for table in self.beside if table.name == name])
 
     def tallies(self) -> Tallies:
@@ -54,21 +63,32 @@ class Clusters:
             return next((t.tally for t in self.beside if isinstance(t, kind)), pd.DataFrame())
 
         tallies = reduction.tally(self.matched)
-        return replace(tallies, described=tally(DescribedTotals), sites=tally(SiteTotals))
+        tallies = replace(tallies, described=tally(DescribedTotals), sites=tally(SiteTotals))
+        return replace(tallies, census=census(self._spans, tallies)) if self._spans else tallies
+
+    @property
+    def _spans(self) -> SpanTotals | None:
+        return next((table for table in self.beside if isinstance(table, SpanTotals)), None)
+
+    def histories(self, outcome: Outcome, crude: bool) -> Histories:
+        assert self._spans
+        return Histories(self._spans.matchings, self._spans.patterns, outcome, crude)
 
     def timeline(self, outcome: str) -> Timeline:
         follow_ups = (table for table in self.beside if isinstance(table, FollowUpTotals))
         return next(table.timeline for table in follow_ups if table.outcome.name == outcome)
 
     def leaving(self, outcome: str) -> pd.DataFrame:
+        if self._spans:
+            return self._spans.leaving(outcome)
         return self.timeline(outcome).events.table
 
 
 def _tables_beside(matched: Matched) -> list[LinkedTotals]:
     layout = matched.layout
-    tables: list[LinkedTotals] = [
-        FollowUpTotals(matched, o) for o in layout.outcomes if o.has_curves
-    ]
+    tables: list[LinkedTotals] = [SpanTotals(matched)]
+    if not layout.analysis.treated_on:
+        tables = [FollowUpTotals(matched, o) for o in layout.outcomes if o.has_curves]
     if layout.analysis.site:
         tables.append(SiteTotals(matched))
     if layout.described:
@@ -96,6 +116,7 @@ def _scanned(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     if scanning.further_keys(layout):
         cells = narrowed(cells, source.rows)
         joined_later = layout.analysis.site or any(o.has_curves for o in layout.outcomes)
+        joined_later = joined_later and not layout.span_keys  # Spans are added up anew.
         cells = keeper.keep(_in_order(cells, layout, source) if joined_later else cells)
         layout = scanning.with_levels(cells, layout)
         competing = scanning.competing_values(cells, source.patients, layout)

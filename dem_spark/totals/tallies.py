@@ -34,6 +34,47 @@ class Tallies:
     # site, subgroup, round, the `rows` of sites, and <weighting>_<total>_*. Where there is a
     # further column that ends in _rest, it holds the fraction, in steps of 1 / SITE_GRID.
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # In risk sets no pattern is matched as a whole, so the tables above only describe the rows.
+    census: Census | None = None
+
+    def lists(self, covariate: int) -> bool:
+        """Whether `values` has all the numbers of the covariate at this position."""
+        return self.numbers.empty or covariate not in set(self.numbers.covariate)
+
+
+class Census(NamedTuple):
+    """Who took part in risk sets. All counts are of distinct people."""
+
+    # By scope, is_*, matchable_* and the way their treatment was `lost`: the `patients`, their
+    # `rows`, those rows that are `further` to a person's first, and those `barred` by an outcome.
+    # Then weight_*, squares_* and heaviest_*, and for each outcome the treated's event<i>, and
+    # event_then<i> of those who had it on the day of treatment.
+    people: pd.DataFrame
+    # subgroup, a, b, how many `cells` look like that, and how many `clusters` start with one
+    cells: pd.DataFrame
+    # day, treated, controls, pairs
+    days: pd.DataFrame
+    # A column's `position` among the covariates and then `describe`, and its `level`, `number` or
+    # `is_missing`. Then n_*, matchable_*, mass_* and crude_*, the last two also `_squared`.
+    levels: pd.DataFrame
+    # By position, the same totals with the `_sum` and `_squares` of the values above the `least`.
+    numbers: pd.DataFrame
+    matched_sites: int
+
+
+class Influence(NamedTuple):
+    """What the second pass over the appearances is to add up for each person."""
+
+    table: pd.DataFrame  # scope, time and ending, and then a column for each influence
+    estimates: list[str]  # those whose z is added over both groups before it is squared
+    apart: list[str]  # those whose z is squared in each group
+    by_value: dict[str, str]  # formulas in a row's z's, to be added up by each covariate's value
+
+
+class PersonSums(NamedTuple):
+    squares: pd.DataFrame  # by scope, Σ(Σz)² for each estimate, and as <name>_* for those apart
+    sites: pd.DataFrame  # scope, site, its weight, and Σz for each estimate
+    values: pd.DataFrame  # the sums of `Influence.by_value`
 
 
 class Scopes(NamedTuple):

@@ -17,22 +17,19 @@ from pyspark.sql import functions as F
 
 from dem_spark.designs import formulas
 from dem_spark.engine.arrow import from_arrow
-from dem_spark.engine.fetch import fetch, fetch_numbers
-from dem_spark.engine.sql import double, narrow_parts
-from dem_spark.errors import DemError
+from dem_spark.engine.fetch import fetch_numbers
+from dem_spark.engine.sql import narrow_parts
 from dem_spark.matching.linking import link
 from dem_spark.study import limits
 from dem_spark.study.layout import ENDS
-from dem_spark.study.values import ARMS
-from dem_spark.totals import strata
-from dem_spark.totals.covariates import VALUES_AT_MOST, sums_by_value
+from dem_spark.totals import rounding, strata
+from dem_spark.totals.covariates import commonest_values
 from dem_spark.totals.matched import Matched
 from dem_spark.totals.tallies import EventTable, RiskSets, Scopes
 
 if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
 
-TIMES_AT_MOST = 100_000
 _ROUNDING = (
     "sum(mass * (time - exact_time)) AS excess",
     "sum(patients * (time - exact_time)) AS crude_excess",
@@ -61,12 +58,7 @@ class Timeline:
             *map(F.expr, _ROUNDING if self._digits else ()),
         )
         table = fetch_numbers(totals.limit(limits.CURVE_ROWS + 1))
-        if len(table) > limits.CURVE_ROWS:
-            raise DemError(
-                f"The curves of '{self.outcome.name}' would take over {limits.CURVE_ROWS:,} rows, "
-                "which is the limit. Use fewer subgroups in `by`, or a coarser `time`, such as "
-                "months."
-            )
+        rounding.check_rows(len(table), self.outcome)
         if "subgroup" not in table:
             table["subgroup"] = 0
         if table.empty:
@@ -100,11 +92,7 @@ class Timeline:
         sums = rows.groupBy(*link(layout)).agg(
             *(F.expr(f"sum({formula}) AS {name}") for name, formula in totals.items())
         )
-        counts = {name: name for name in (*(f"n_{arm}" for arm in ARMS), *totals)}
-        patterns = self.matched.with_patterns(sums)
-        values = sums_by_value(patterns, layout, layout.analysis.keys, counts)
-        commonest = F.expr("n_treated + n_control").desc(), "covariate", "level", "number"
-        return fetch(values.orderBy(*commonest).limit(VALUES_AT_MOST))
+        return commonest_values(self.matched.with_patterns(sums), layout, {n: n for n in totals})
 
     def risk_sets(self, rule: strata.SumRule) -> RiskSets:
         """For the hazard ratio within clusters. It takes the times as they are, never rounded."""
@@ -137,26 +125,7 @@ class Timeline:
 
     @cached_property
     def _digits(self) -> int | None:
-        """The digits to which too many different times are rounded. With two, any would fit."""
-        for digits in (None, 5, 4, 3):
-            times = self.counts.select(self._time(digits)).distinct()
-            if times.limit(TIMES_AT_MOST + 1).count() <= TIMES_AT_MOST:
-                return digits
-        return 2
-
-    def _time(self, digits: int | None) -> Column:
-        """Rounded up, but never past a horizon or a window's edge, so that no event crosses one."""
-        if digits is None:
-            return F.col("time")
-        # The powers are read from text, as pow() differs between the engines in the last bit.
-        places = f"CAST({digits - 1} - floor(log10(greatest(time, 1e-100D))) AS INT)"
-        power = f"CAST(concat('1e', CAST(abs({places}) AS STRING)) AS DOUBLE)"
-        scaled = f"IF({places} >= 0, time * {power}, time / {power})"
-        whole = f"CAST(ceil({scaled} - 1e-7D) AS DOUBLE)"
-        rounded = f"IF({places} >= 0, {whole} / {power}, {whole} * {power})"
-        horizons = map(double, (*self.outcome.at, *self.outcome.window.edges))
-        caps = "".join(f", IF(time <= {at}, {at}, NULL)" for at in horizons)
-        return F.expr(f"least({rounded}{caps})" if caps else rounded).alias("time")
+        return rounding.digits_for(self.counts, self.outcome)
 
     def _weighted(self, matched_only: bool) -> DataFrame:
         """The counts, each with its patients' weight and their place in the variance."""
@@ -169,7 +138,7 @@ class Timeline:
             rows = rows.withColumn("exact_time", F.col("time"))
         return rows.withColumns(
             {
-                "time": self._time(self._digits),
+                "time": F.expr(rounding.rounded(self._digits, self.outcome)),
                 "weight": formulas.weight(
                     formulas.size(self.matched.layout.analysis.estimand, a, b), n
                 ),

@@ -136,7 +136,7 @@ def test_a_merge_joins_spellings_and_refuses_another_time(spark, tmp_path):
 
 @pytest.mark.contract
 def test_too_many_times_are_rounded_up_but_not_past_a_horizon(spark, monkeypatch):
-    monkeypatch.setattr("dem_spark.totals.timeline.TIMES_AT_MOST", 40)
+    monkeypatch.setattr("dem_spark.totals.rounding.TIMES_AT_MOST", 40)
     patients = followed().assign(time=lambda p: 100 * p.time * (1 + p.index / 1e5))
     horizon = 601.0
     result = match(spark, patients, **{**STUDY, "outcomes": {"status": {**TIMED, "at": horizon}}})

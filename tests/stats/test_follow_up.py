@@ -104,12 +104,14 @@ def test_many_ties_are_efrons_to_the_last_digits(ties):
         np.repeat(c.ravel(), counts.ravel()) for c in (*np.indices(counts.shape), weights)
     )
     expected = reference.log_hazard_ratio(group == 0, time, status, each, steps=9)
-    assert log_hazard_ratio(weights * counts, counts)[0] == pytest.approx(expected, rel=1e-12)
+    assert log_hazard_ratio(weights * counts, counts[:, 1].sum(axis=0))[0] == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 def test_a_million_million_ties_and_a_huge_ratio_come_to_an_end():
     counts = np.array([[[0, 10**12], [1, 0], [0, 0]], [[0, 1], [10**12, 0], [0, 0]]])
-    beta, influence = log_hazard_ratio(counts.astype(float), counts)
+    beta, influence = log_hazard_ratio(counts.astype(float), counts[:, 1].sum(axis=0))
     assert -40 < beta < -27 and np.isfinite(influence).all()
 
 

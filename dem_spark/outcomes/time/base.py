@@ -7,16 +7,19 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from dem_spark.checks.diagnostic import Place
 from dem_spark.engine.sql import double
+from dem_spark.errors import raise_problems
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
 from dem_spark.outcomes.rate_measures import rate_measures
 from dem_spark.outcomes.time import axis, censoring, contrasts, keys, oddities, wording
 from dem_spark.outcomes.time.estimator import TimeEstimator
+from dem_spark.outcomes.time.risk_sets import RiskSetEstimator
 from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Estimator
@@ -47,6 +50,10 @@ class FollowUpOutcome(Outcome):
     stratified: bool = field(default=False, metadata=FREE)
     # Those times of `at` and `window` that were typed with a unit.
     typed: tuple[Length, ...] = field(default=(), metadata=FREE)
+    # Only the data tell, so this is settled before the scan, and dates then set `unit` to days.
+    has_dates: bool = field(default=False, metadata=FREE, compare=False)
+    # In risk sets the clock starts anew with each match, so a row's time is its last day.
+    from_the_match: bool = field(default=False, metadata=FREE)
 
     has_curves = True
     time_key: ClassVar[str]  # the key that declares this kind
@@ -122,8 +129,43 @@ class FollowUpOutcome(Outcome):
     def units(self) -> dict[str, TimeUnit]:
         return dict.fromkeys((*self.ends, *self.limits), self.unit) if self.unit else {}
 
+    @property
+    def days(self) -> tuple[Day | None, ...]:
+        return self.since, *self.until, *self.dates
+
+    def in_risk_sets(self) -> Outcome:
+        return replace(self, from_the_match=True)
+
+    def on_axis(self, on_calendar: bool) -> Outcome:
+        if on_calendar and self.unit not in (None, DAYS):
+            raise_problems([axis.wrong_unit(self)])
+        if self.typed and not (on_calendar or self.unit):
+            raise_problems([axis.unknown_unit(self)])
+        return replace(self, has_dates=on_calendar, unit=DAYS if on_calendar else self.unit)
+
+    def _design_clashes(self, analysis: Analysis) -> Iterator[str]:
+        if self.since:
+            yield (
+                f"'{self.name}' has `since`, but with `treated_on` each clock starts on the day of "
+                "the match. Remove `since`; the day from which one may be matched belongs in "
+                "`eligible_from`."
+            )
+        if self.stratified:
+            yield (
+                f"'{self.name}' is `stratified`, but with `treated_on` a cluster is no matched "
+                "set. Remove `stratified`."
+            )
+        if analysis.treated_on in self.until:
+            yield (
+                f"'{analysis.treated_on}' is in `until` of '{self.name}', which would end the "
+                "follow-up of the treated as it starts. Remove it: a control is censored when "
+                "treated anyway."
+            )
+
     def day_clashes(self, analysis: Analysis) -> Iterator[str]:
         """Outcomes may share their days, and the start or a limit may be matched on."""
+        if self.from_the_match:
+            yield from self._design_clashes(analysis)
         taken = fixed_roles(analysis) | dict.fromkeys(analysis.durations, "a time with no `since`")
         taken |= {o.value_column: "an outcome" for o in analysis.outcomes if o.value_column}
         for column in columns_among((self.since,)):
@@ -132,9 +174,9 @@ class FollowUpOutcome(Outcome):
             taken = {name: role for name, role in taken.items() if name not in analysis.durations}
         for key, days in (("competing", self.competing), ("until", self.until)):
             for column in columns_among(days):
-                yield from role_clashes(
-                    self, key, column, taken | {self.since: "`since`"}, analysis
-                )
+                if (key, column) != ("until", analysis.treated_on):
+                    roles = taken | {self.since: "`since`"}
+                    yield from role_clashes(self, key, column, roles, analysis)
 
     def merged_with(self, other: Outcome) -> FollowUpOutcome:
         assert isinstance(other, FollowUpOutcome)
@@ -168,18 +210,20 @@ class FollowUpOutcome(Outcome):
 
     @property
     def unfollowed(self) -> str | None:
-        return f"{self.given_until} < 0" if self.until else None
+        return f"{self.given_until} < 0" if self.until and not self.from_the_match else None
 
     # Its totals
 
     @property
-    def variable(self) -> Indicator:
-        """The event, at any time of the window."""
+    def variable(self) -> Indicator | None:
+        """The event, at any time of the window. In risk sets that depends on the match."""
+        if self.from_the_match:
+            return None
         return Indicator(self.name, None, f"{self.column}_events", f"{self.name}_events", False)
 
     @property
     def indicators(self) -> list[Indicator]:
-        return [self.variable]
+        return [self.variable] if self.variable else []
 
     @property
     def keys(self) -> dict[str, str]:
@@ -193,6 +237,8 @@ class FollowUpOutcome(Outcome):
     @property
     def totals_from_keys(self) -> dict[str, str]:
         """An ending tells the group too, which spares the scan two totals."""
+        if not self.variable:
+            return {}
         tests, inside, time = {}, "", f"{self.column}_time"
         if not self.window.is_whole:
             after, up_to = self.window.bounds
@@ -220,10 +266,12 @@ class FollowUpOutcome(Outcome):
         return (STRATIFIED_HAZARD_RATIO,) if self.stratified else ()
 
     def estimator(self, clusters: Clusters) -> Estimator:
+        if self.from_the_match:
+            return RiskSetEstimator(partial(clusters.histories, self), self)
         timeline, analysis = clusters.timeline(self.name), clusters.matched.layout.analysis
         warnings = [
             *oddities.time_warnings(timeline.events, self),
-            *censoring.censoring_warnings(timeline.events, self, analysis.keys, timeline.by_value),
+            *censoring.censoring_warnings(timeline.events, self, analysis, timeline.by_value),
         ]
         estimator = TimeEstimator(timeline.events, self, analysis, warnings)
         estimator.ask(timeline)
@@ -231,7 +279,7 @@ class FollowUpOutcome(Outcome):
 
     def follow_up_lengths(self, tables: SmallTables) -> dict[str, float]:
         last = max(tables.survival("all", self.name, arm).time.max(initial=0) for arm in ARMS)
-        return {} if self.since and self.time_unit else {self.ends[0]: float(last)}
+        return {} if wording.has_start(self) and self.time_unit else {self.ends[0]: float(last)}
 
     def events(self, tables: SmallTables, row: Row, horizon: float | None) -> tuple[Array, Array]:
         curves = (tables.survival(row["subgroup"], self.name, arm) for arm in ARMS)
@@ -264,7 +312,7 @@ class FollowUpOutcome(Outcome):
 
     def time_axis(self, names: Names, unit: TimeUnit | None = None) -> str:
         unit = unit or self.time_unit
-        start = f" since {wording.columns([self.since], names, '')}" if self.since else ""
+        start = f" since {wording.start(self, names, '')}" if wording.has_start(self) else ""
         if unit:
             return unit.name.capitalize() + start
         return f"Time{start}" if start or len(self.ends) > 1 else names.column(self.ends[0])

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dem_spark.checks import follow_up
+from dem_spark.checks import follow_up, risk_sets
 from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.outcomes.time.contrasts import Comparison
 from dem_spark.outcomes.time.curves import share
 from dem_spark.stats.shapes import Array
+from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, ENDS, EVENT
 from dem_spark.study.times import Window
 from dem_spark.totals.tallies import EventTable
@@ -45,31 +46,41 @@ class Terms(NamedTuple):
 
 
 SQUARED = ("gap_noise", "event_noise")  # These go with w², and the others with w.
+# In risk sets, the `LINEAR` terms are first added up over a person's appearances.
+LINEAR = ("kept", "gap", "observed", "expected")
+BY_PERSON = {name: name for name in LINEAR} | {
+    "gap_noise": "gap * gap",
+    "event_noise": "(observed - expected) * (observed - expected)",
+}
 
 # From the terms by `time` and `ending` at a weight of 1, to their sums by `covariate` and value.
 ByValue = Callable[[pd.DataFrame, Sequence[str]], pd.DataFrame]
 
 
 def censoring_warnings(
-    events: EventTable, outcome: FollowUpOutcome, keys: Sequence[str], by_value: ByValue
+    events: EventTable, outcome: FollowUpOutcome, analysis: Analysis, by_value: ByValue
 ) -> Iterator[Diagnostic]:
-    """`keys` are the columns that make a pattern. Only the whole study is looked at."""
-    terms = _terms(events.table[events.table["round"] >= 0], outcome.window) if keys else None
-    if terms is None:
-        return
-    biases = {
-        keys[position]: _bias(values)
-        for position, values in by_value(terms, SQUARED).groupby("covariate")
-    }
+    """Only the whole study is looked at."""
+    matched = events.table[events.table["round"] >= 0]
+    if analysis.keys and (table := terms(matched, outcome.window)) is not None:
+        yield from warnings_from(by_value(table, SQUARED), outcome, analysis)
+
+
+def warnings_from(
+    sums: pd.DataFrame, outcome: FollowUpOutcome, analysis: Analysis
+) -> Iterator[Diagnostic]:
+    """`sums` are those of the `Terms`, by `covariate` and value."""
+    biases = {analysis.keys[i]: _bias(values) for i, values in sums.groupby("covariate")}
+    check = follow_up.CENSORING_UNDOES_MATCHING
+    if analysis.treated_on:
+        check = risk_sets.DRIFTING_APART if analysis.censor_pairs else risk_sets.PAIRS_NOT_CENSORED
     places = [Place("all", outcome.name, None, time) for time in (*outcome.at, None)]
     for direction, sign in (("high", 1), ("low", -1)):
         if columns := [name for name, bias in biases.items() if sign * bias > _BIAS]:
-            yield follow_up.CENSORING_UNDOES_MATCHING(
-                outcome.name, places=places, columns=columns, direction=direction
-            )
+            yield check(outcome.name, places=places, columns=columns, direction=direction)
 
 
-def _terms(matched: pd.DataFrame, window: Window) -> pd.DataFrame | None:
+def terms(matched: pd.DataFrame, window: Window) -> pd.DataFrame | None:
     """None if there are too few events, or too few are censored, for anything to show."""
     if matched.patients[matched.ending % len(ENDS) == CENSORED].sum() < _FEWEST:
         return None
@@ -88,9 +99,9 @@ def _terms(matched: pd.DataFrame, window: Window) -> pd.DataFrame | None:
     gap, observed, expected = (v - 1) * [[[1]], [[-1]]], np.zeros_like(v), np.zeros_like(v)
     observed[:, EVENT] = inside
     expected += np.cumsum(share(events, at_risk), axis=1)[:, None]
-    terms = Terms(v, gap, observed, expected, gap**2, (observed - expected) ** 2)
+    each = Terms(v, gap, observed, expected, gap**2, (observed - expected) ** 2)
     table = matched[["time", "ending"]].astype({"ending": np.int32})
-    table = table.assign(**{name: groups.by_row(term) for name, term in terms._asdict().items()})
+    table = table.assign(**{name: groups.by_row(term) for name, term in each._asdict().items()})
     return table.drop_duplicates(["time", "ending"])
 
 

@@ -28,8 +28,11 @@ _WITHOUT_EVENT = ("alive", "living", "censored", "censor")
 
 def faults(outcome: TimeOutcome, patients: Patients) -> Iterator[Fault]:
     yield from day_faults.unreadable(outcome, patients)
-    beyond = f"{outcome.given_end} < 0 OR {outcome.given_end} > {double(limits.MAGNITUDE)}"
-    yield Fault(beyond, partial(_impossible_time, outcome), even_if_lacking=True)
+    if outcome.from_the_match:
+        yield from day_faults.too_long(outcome)
+    else:
+        beyond = f"{outcome.given_end} < 0 OR {outcome.given_end} > {double(limits.MAGNITUDE)}"
+        yield Fault(beyond, partial(_impossible_time, outcome), even_if_lacking=True)
     yield from day_faults.before_the_start(outcome, patients)
     if outcome.is_yes_no:
         yield Fault(outcome.invalid, partial(_unknown_status, outcome))

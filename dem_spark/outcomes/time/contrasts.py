@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -46,7 +46,7 @@ CROSSING = (
 )
 EMPTY_WINDOW = "nobody of a group is followed into the `window`, so there is no estimate"
 
-_FEW = 10
+FEW = 10
 
 
 @dataclass
@@ -96,15 +96,37 @@ class Comparison:
         shape = len(ARMS), len(ENDS), len(self.times)
         self.patients = np.zeros(shape, np.int64)
         np.add.at(self.patients.reshape(-1), self._places, rows["patients"][inside])
-        self.weights, self.squares, self.within = (
-            np.bincount(self._places, rows[name][inside], math.prod(shape)).reshape(shape)
-            for name in ("weight", "squares", "within")
-        )
+        self._rows = rows
+        self.weights = self.summed("weight")
         self.curves = [Curve(self.times, group) for group in self.weights]
         self.person_time = (self.weights * (self.times - window.start)).sum(axis=(1, 2))
         if "excess" in rows:
             excess = rows["excess"] * (inside & ~is_late)
             self.person_time -= np.bincount(group, excess, len(ARMS))
+
+    def summed(self, column: str) -> Array:
+        values, shape = self._rows[column][self._inside], self.patients.shape
+        return np.bincount(self._places, values, math.prod(shape)).reshape(shape)
+
+    @cached_property
+    def squares(self) -> Array:
+        return self.summed("squares")
+
+    @cached_property
+    def within(self) -> Array:
+        return self.summed("within")
+
+    @property
+    def ties(self) -> Array:
+        return np.asarray(self.patients[:, EVENT].sum(axis=0))
+
+    @property
+    def has_enough(self) -> bool:
+        """Whether each group has enough patients for a crude interval."""
+        return bool(self.patients.sum(axis=(1, 2)).min() >= FEW)
+
+    def people_at_risk(self, group: int) -> Array:
+        return still_there(self.patients[group].sum(axis=0))
 
     def estimates(self, horizons: Mapping[float, float]) -> list[Estimate]:
         """Takes `Outcome.horizons`. The estimates stand in the order of `measures`."""
@@ -146,8 +168,13 @@ class Comparison:
         if not gap.min(initial=0) < 0 < gap.max(initial=0):
             return False
         noise = treated.variance(self.squares[0]) + control.variance(self.squares[1])
+        return self.cross_beyond(noise, errors)
+
+    def cross_beyond(self, noise: Array, errors: float) -> bool:
+        """The same, where `noise` is the variance of the gap between the two at each time."""
+        gap = self.curves[0].risk - self.curves[1].risk
         clear = gap**2 > errors**2 * noise
-        clear &= np.cumsum(self.patients[:, EVENT].sum(axis=0)) >= _FEW
+        clear &= np.cumsum(self.patients[:, EVENT].sum(axis=0)) >= FEW
         for group, curve in enumerate(self.curves):
             # With no censoring, a curve is as sure at its end as before.
             censored = np.cumsum(self.patients[group, CENSORED]) - self.patients[group, CENSORED]
@@ -157,7 +184,7 @@ class Comparison:
     def _enough(self, group: int, curve: Curve) -> Array:
         """Where the effective number at risk is not small."""
         squares = still_there(self.squares[group].sum(axis=0))
-        return np.asarray((curve.at_risk**2 >= (_FEW - 1e-9) * squares) & (squares > 0))
+        return np.asarray((curve.at_risk**2 >= (FEW - 1e-9) * squares) & (squares > 0))
 
     def _at(self, horizon: float, last: float) -> Iterator[Estimate]:
         if not self._window.holds(last):
@@ -187,7 +214,7 @@ class Comparison:
     def _hazard_ratio(self) -> Estimate:
         if not self.patients[:, EVENT].any(axis=1).all():
             return Estimate(HAZARD_RATIO, None, notes=[NO_EVENTS])
-        fit = log_hazard_ratio(self.weights, self.patients)
+        fit = log_hazard_ratio(self.weights, self.ties)
         if fit is None:
             return Estimate(HAZARD_RATIO, None, notes=[NO_OVERLAP])
         return Estimate(HAZARD_RATIO, None, *fit)

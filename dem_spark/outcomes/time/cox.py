@@ -19,14 +19,16 @@ from dem_spark.study.layout import EVENT
 _NODES = 12
 
 
-def log_hazard_ratio(weights: Array, patients: Array) -> tuple[float, Array] | None:
-    """With each patient's influence, R's `dfbeta`. None where the likelihood has no maximum."""
+def log_hazard_ratio(weights: Array, ties: Array) -> tuple[float, Array] | None:
+    """With each patient's influence, R's `dfbeta`. None where the likelihood has no maximum.
+
+    `ties` has the number of events at each time.
+    """
     at_risk = np.array([still_there(group.sum(axis=0)) for group in weights])
     events = weights[:, EVENT]
     if not all((events[group] * at_risk[1 - group]).any() for group in (0, 1)):
         return None
     # Of d tied events, Efron takes 1/d, 2/d, ... d/d to be still at risk: one entry for each.
-    ties = patients[:, EVENT].sum(axis=0)
     places = np.flatnonzero(ties)
     rules = [_fractions(int(count)) for count in ties[places]]
     time = np.repeat(places, [len(left) for left, _ in rules])

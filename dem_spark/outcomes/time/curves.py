@@ -87,13 +87,12 @@ class Curve:
         staying = later * (fixed[CENSORED] + slope[CENSORED] * level) ** 2
         return np.asarray(a + level * (b + level * c) + staying)
 
-    def band(self, squares: Array, alpha: float) -> tuple[Array, Array, Array]:
-        """The standard errors, and limits on the scale of log(-log(1 - risk)): NaN at 0 and 1."""
-        error = np.sqrt(self.variance(squares))
+    def limits(self, error: Array, alpha: float) -> tuple[Array, Array]:
+        """From the standard errors, on the scale of log(-log(1 - risk)). NaN at 0 and at 1."""
         risk = np.where((self.risk > 0) & (self.risk < 1), self.risk, np.nan)
         hazard = -np.log1p(-risk)
         margin = np.minimum(-NormalDist().inv_cdf(alpha / 2) * error / (1 - risk) / hazard, 700)
-        return error, -np.expm1(-hazard * np.exp(-margin)), -np.expm1(-hazard * np.exp(margin))
+        return -np.expm1(-hazard * np.exp(-margin)), -np.expm1(-hazard * np.exp(margin))
 
     def median_follow_up(self) -> float | None:
         """By the reverse Kaplan-Meier curve. Where that rests on a half, its middle, as in R."""

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import first_of
 from dem_spark.errors import raise_problems
+from dem_spark.matching.days import Form
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
 from dem_spark.outcomes.time import axis, day_checks, day_faults, keys, recording, wording
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.names import Names
-from dem_spark.study.definition import FREE, Analysis, Study
+from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT, Sign
 from dem_spark.study.times import DAYS, columns_among
 
@@ -28,8 +29,6 @@ class DatedOutcome(FollowUpOutcome):
     """`name` is free. Its `given` column is the time of a row's first event."""
 
     date: tuple[str, ...] = ()
-    # Only the data tell, so this is settled before the scan, and dates then set `unit` to days.
-    has_dates: bool = field(default=False, metadata=FREE, compare=False)
 
     forms = ("{date: COLUMN}",)
     examples = ("'stroke=date:stroke_date;competing:death_date'",)
@@ -96,8 +95,10 @@ class DatedOutcome(FollowUpOutcome):
         return self.has_dates
 
     def settled(self, source: Source) -> Outcome:
+        if self.from_the_match:
+            return self
         known = axis.forms(self, source)
-        has_dates = axis.Form.DATES in known.values()
+        has_dates = Form.DATES in known.values()
         raise_problems(list(axis.problems(self, known, has_dates)))
         if self.typed and known and not (has_dates or self.unit):
             raise_problems([axis.unknown_unit(self)])

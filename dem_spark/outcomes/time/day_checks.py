@@ -124,7 +124,7 @@ def _undated(
 def _placeholders_left_out(outcome: DatedOutcome, scan: Scan) -> Iterator[Diagnostic]:
     """A `where` against earlier events also takes those whose 1900-01-01 stands for none."""
     left_out = scan.sizes.n_patients[scan.sizes.status == Status.OUTSIDE_WHERE].sum()
-    if left_out < day_faults.PLACEHOLDER_FROM:
+    if left_out < day_faults.PLACEHOLDER_FROM or outcome.from_the_match:
         return
     named = parse_all(scan.layout.study.input.where).names
     for name in (name for name in outcome.event_days if positions(name, named)):

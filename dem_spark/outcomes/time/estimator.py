@@ -11,9 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.outcomes.binary import RISK_DIFFERENCE
 from dem_spark.outcomes.rate_measures import FEW_PATIENTS, NO_PERSON_TIME
-from dem_spark.outcomes.time import stratified
+from dem_spark.outcomes.time import stratified, tabling
 from dem_spark.outcomes.time.contrasts import (
     CROSSING,
     HAZARD_RATIO,
@@ -23,18 +22,16 @@ from dem_spark.outcomes.time.contrasts import (
     measures,
 )
 from dem_spark.outcomes.time.cox import gauss_rule
-from dem_spark.outcomes.time.curves import still_there
 from dem_spark.stats import effects
 from dem_spark.stats.assembly import Rows
 from dem_spark.stats.effects import unless_noise
-from dem_spark.stats.schemas import SCHEMAS, Row
+from dem_spark.stats.schemas import Row
 from dem_spark.stats.scope import Scope
 from dem_spark.stats.shapes import Array, Sizes
 from dem_spark.stats.summary import outcome_figures
-from dem_spark.stats.variance import SiteSums, StandardError, sampling_error, wald
+from dem_spark.stats.variance import SiteSums, StandardError, sampling_error
 from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import CRUDE
-from dem_spark.study.layout import CENSORED, COMPETING, EVENT
 from dem_spark.study.values import ARMS
 from dem_spark.totals.tallies import EventTable, RiskSets
 
@@ -43,9 +40,6 @@ if TYPE_CHECKING:
     from dem_spark.totals.timeline import Timeline
 
 Columns = dict[str, Array]
-
-# In standard errors. Subgroups are many, and each is another chance of a false alarm.
-_CLEAR_CROSSING, _CLEAR_IN_SUBGROUP = 3.0, 3.5
 
 
 class TimeEstimator:
@@ -103,15 +97,10 @@ class TimeEstimator:
         yield from (("survival", curve) for curve in self._survival(scope.number, scope.subgroup))
 
     def so_far(self, scope: Scope) -> Iterator[Row]:
-        """The risk difference at the last horizon that has one, or else the hazard ratio."""
-        whole = enumerate(self._estimates.get(0, ()))
-        known = [i for i, e in whole if e.measure == RISK_DIFFERENCE and e.value is not None]
         shapes = scope.shapes_of(self._outcome.indicators[0])
-        rows = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
-        row, compared = rows[max(known, default=-1 - len(RATES))], self._compared.get(scope.number)
-        events = [k for k, _ in compared.events(row["time"])] if compared else [0, 0]
-        row |= {f"events_{arm}": k for arm, k in zip(ARMS, events, strict=True)}
-        yield row | {"outcome": self._outcome.name}
+        own = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
+        whole, compared = self._estimates.get(0, ()), self._compared.get(scope.number)
+        yield tabling.of_round(own, whole, compared, self._outcome.name)
 
     def warnings(
         self, whole: Scope, values: Callable[[], Mapping[str, int]]
@@ -160,7 +149,7 @@ class TimeEstimator:
                 if error.value:
                     events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
                     notes += effects.doubts_about(sizes, estimand, events)
-                clear = _CLEAR_IN_SUBGROUP if scope else _CLEAR_CROSSING
+                clear = tabling.CLEAR_IN_SUBGROUP if scope else tabling.CLEAR_CROSSING
                 if estimate.measure == HAZARD_RATIO and compared.curves_cross(clear):
                     notes.append(CROSSING)
             rows.append({**self._row(estimate, error), "notes": notes})
@@ -169,20 +158,16 @@ class TimeEstimator:
     def crude(self, scope: int, site_weights: Array | None = None) -> Iterator[Row]:
         """The whole cohort, compared as though it were one cluster."""
         compared, estimates = self._crude(scope)
-        n, enough = compared.sizes[:, None, None], compared.patients.sum(axis=(1, 2)).min() >= 10
+        n = compared.sizes[:, None, None]
         for i, estimate in enumerate(estimates):
             error = StandardError(notes=() if estimate.influence is None else (FEW_PATIENTS,))
-            if estimate.influence is not None and enough:
+            if estimate.influence is not None and compared.has_enough:
                 u, w = estimate.influence, compared.weights
                 centred = u - (w * u).sum(axis=(1, 2), keepdims=True) / n
                 plain, size = np.sum(w * n / (n - 1) * centred**2), np.sum(w * u**2)
                 sites = self._site_sums(site_weights, True, scope, i, size)
                 error = sampling_error(math.sqrt(unless_noise(plain, size)), sites)
-            events = zip(ARMS, compared.events(estimate.time), strict=True)
-            row = self._row(estimate, error) | {f"events_{arm}": k for arm, (k, _) in events}
-            yield row | (
-                {"notes": [*estimate.notes, *error.notes]} if estimate.measure in RATES else {}
-            )
+            yield tabling.crude_row(estimate, error, compared, self._analysis.alpha)
 
     def _crude(self, scope: int) -> tuple[Comparison, list[Estimate]]:
         if scope not in self._unmatched:
@@ -202,15 +187,8 @@ class TimeEstimator:
 
     def _rates(self, scope: int, matched: list[Row], crude: list[Row]) -> Iterator[Row]:
         """From the rows of all estimates, which end with those of the rates."""
-        for rows, compared, estimand in (
-            (matched, self._compared.get(scope), self._analysis.estimand.name),
-            (crude, self._crude(scope)[0], CRUDE),
-        ):
-            figures = compared.rate_figures() if compared else {f"with_event_{a}": 0 for a in ARMS}
-            has_medians = all(figures.get(f"median_follow_up_{a}", 0) is not None for a in ARMS)
-            for row in rows[-len(RATES) :]:
-                notes = row["notes"] + ([] if has_medians else [effects.NO_MEDIAN])
-                yield row | figures | {"estimand": estimand, "notes": notes}
+        yield from tabling.rates(matched, self._compared.get(scope), self._analysis.estimand.name)
+        yield from tabling.rates(crude, self._crude(scope)[0], CRUDE)
 
     def _site_sums(
         self, weights: Array | None, crude: bool, scope: int, estimate: int, size: float
@@ -224,26 +202,13 @@ class TimeEstimator:
         compared = self._compared.get(scope)
         if compared is None or not len(compared.times):
             return
-        groups = zip(ARMS, compared.curves, compared.patients, compared.squares, strict=True)
-        for arm, curve, patients, squares in groups:
-            ends, leaving = [EVENT, COMPETING, CENSORED], patients.sum(axis=0)
-            numbers = [curve.times, curve.at_risk, *curve.weights[ends], curve.risk]
-            numbers += [
-                still_there(leaving),
-                *patients[ends],
-                *curve.band(squares, self._analysis.alpha),
-            ]
-            texts = (pa.scalar(text) for text in (subgroup, self._outcome.name, arm))
-            columns = [pa.repeat(text, np.count_nonzero(leaving)) for text in texts]
-            columns += [pa.array(column[leaving > 0], from_pandas=True) for column in numbers]
-            yield pa.Table.from_arrays(columns, schema=SCHEMAS["survival"])
+        groups = zip(compared.curves, compared.squares, strict=True)
+        errors = [np.sqrt(curve.variance(squares)) for curve, squares in groups]
+        name, alpha = self._outcome.name, self._analysis.alpha
+        yield from tabling.survival(compared, errors, subgroup, name, alpha)
 
     def _row(self, estimate: Estimate, error: StandardError) -> Row:
-        row: Row = {"measure": estimate.measure.name, "time": estimate.time}
-        row |= {f"mean_{arm}": mean for arm, mean in zip(ARMS, estimate.means, strict=True)}
-        if estimate.value is not None:
-            row |= wald(estimate.measure, estimate.value, error, self._analysis.alpha)
-        return row
+        return tabling.estimate_row(estimate, error, self._analysis.alpha)
 
 
 def _chosen(columns: Columns, which: Array) -> Columns:

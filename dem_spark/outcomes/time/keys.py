@@ -90,22 +90,22 @@ def _start(value: Any) -> Day:
     return parsers.name(value) if isinstance(start, float) else start
 
 
-def _days(value: Any) -> tuple[Day, ...]:
+def days(value: Any) -> tuple[Day, ...]:
     """Their order means nothing, so they get one in which two studies can be compared."""
-    days = set(map(day, parsers.items(value)))
-    return tuple(sorted(days, key=lambda one: (not isinstance(one, str), day_text(one))))
+    distinct = set(map(day, parsers.items(value)))
+    return tuple(sorted(distinct, key=lambda one: (not isinstance(one, str), day_text(one))))
 
 
 def event_columns(value: Any) -> tuple[Day, ...]:
-    days = _days(value)
-    if not all(isinstance(one, str) for one in days):
+    columns = days(value)
+    if not all(isinstance(one, str) for one in columns):
         raise ValueError("takes columns. A fixed date that ends the follow-up belongs in `until`")
-    return days
+    return columns
 
 
 READERS: Mapping[str, Callable[[Any], Any]] = {
     "since": _start,
-    "until": _days,
+    "until": days,
     "competing": event_columns,
     "at": _horizons,
     "window": _window,

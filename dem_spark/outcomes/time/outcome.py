@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.engine.sql import first_of, is_among, shown, yes_no
+from dem_spark.engine.sql import first_of, is_among, is_filled, shown, yes_no
 from dem_spark.errors import raise_problems
+from dem_spark.matching.days import least
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
-from dem_spark.outcomes.named_values import is_filled, is_one_of, listed_values, sides
+from dem_spark.outcomes.named_values import is_one_of, listed_values, sides
 from dem_spark.outcomes.time import axis, checks, keys, wording
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.cleaning.vocabulary import comparable
@@ -94,15 +95,20 @@ class TimeOutcome(FollowUpOutcome):
 
     @property
     def durations(self) -> tuple[str, ...]:
-        return () if self.since else (self.time,)
+        return () if self._is_last_day else (self.time,)
+
+    @property
+    def _is_last_day(self) -> bool:
+        """Whether `time` holds the day on which a follow-up ends, and not its length."""
+        return bool(self.since) or self.from_the_match
 
     @property
     def dates(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*(self.needed[1:] if self.since else ()), *self.limits)))
+        return tuple(dict.fromkeys((*(self.needed[1:] if self._is_last_day else ()), *self.limits)))
 
     @property
     def on_calendar(self) -> bool:
-        return bool(self.since)
+        return bool(self.since) or self.has_dates
 
     @property
     def time_unit(self) -> TimeUnit | None:
@@ -123,7 +129,7 @@ class TimeOutcome(FollowUpOutcome):
         """Outcomes may share their times, and a start date may be matched on."""
         taken = fixed_roles(analysis)
         for other in (other for other in analysis.outcomes if other.value_column):
-            if self.since or other is self or other.value_column not in other.numbers:
+            if self._is_last_day or other is self or other.value_column not in other.numbers:
                 taken[other.value_column] = "its status" if other is self else "an outcome"
         durations = dict.fromkeys(
             analysis.durations if self.since else (), "a time with no `since`"
@@ -138,7 +144,7 @@ class TimeOutcome(FollowUpOutcome):
         yield from self.day_clashes(analysis)
         if self.since and self.unit:
             yield axis.wrong_unit(self)
-        elif self.typed and not self.time_unit:
+        elif self.typed and not (self.time_unit or self.from_the_match):
             yield axis.unknown_unit(self)
         yield from self.overlaps()
 
@@ -150,7 +156,7 @@ class TimeOutcome(FollowUpOutcome):
             )
 
     def settled(self, source: Source) -> Outcome:
-        if self.until or self.competing:
+        if (self.until or self.competing) and not self.from_the_match:
             raise_problems(list(axis.problems(self, axis.forms(self, source), self.on_calendar)))
         return self
 
@@ -163,7 +169,7 @@ class TimeOutcome(FollowUpOutcome):
         own, limits = axis.earliest(self, patients, self.ends), self.times_given(patients)
         given = super().as_given(patients) | limits | {self.given_end: own}
         if limits:
-            first = axis.least([own, *limits.values()])
+            first = least([own, *limits.values()])
             given[self.given_time] = f"CASE WHEN {own} IS NOT NULL THEN {first} END"
         return given
 
@@ -227,7 +233,7 @@ class TimeOutcome(FollowUpOutcome):
         return "" if self.is_yes_no else f"{self.column}_cause"
 
     def definition(self, names: Names, quote: str) -> str:
-        if self.since:
+        if self._is_last_day:
             time = wording.span(self, names, quote)
         else:
             time = f"taken from {wording.columns(self.ends, names, quote)}"

@@ -18,9 +18,8 @@ import numpy as np
 from dem_spark.checks import follow_up as catalog
 from dem_spark.checks.catalog import NO_VALUE
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.engine.sql import double
+from dem_spark.engine.sql import double, is_filled
 from dem_spark.matching.periods import day_number
-from dem_spark.outcomes.named_values import is_filled
 from dem_spark.outcomes.time import axis, misfits
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, Sign

@@ -27,11 +27,19 @@ def first_of(days: Sequence[Day], names: Names, quote: str) -> str:
     return ("the first of " if len(days) > 1 else "") + columns(days, names, quote, "and")
 
 
+def has_start(outcome: FollowUpOutcome) -> bool:
+    return bool(outcome.since) or outcome.from_the_match
+
+
+def start(outcome: FollowUpOutcome, names: Names, quote: str) -> str:
+    return columns([outcome.since], names, quote) if outcome.since else "the match"
+
+
 def span(outcome: FollowUpOutcome, names: Names, quote: str) -> str:
     """From where its time runs, to its own end."""
     unit = f" in {outcome.time_unit.name}" if outcome.time_unit else ""
-    start = f" from {columns([outcome.since], names, quote)}" if outcome.since else ""
-    return f"counted{unit}{start} to {first_of(outcome.ends, names, quote)}"
+    since = f" from {start(outcome, names, quote)}" if has_start(outcome) else ""
+    return f"counted{unit}{since} to {first_of(outcome.ends, names, quote)}"
 
 
 def notes(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
@@ -73,7 +81,8 @@ def method(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
             f"At {enumerated(horizons)}, we compared the risks by their difference and ratio, and "
             f"the restricted means ({mean}) by their difference."
         )
+    ties = "Breslow" if outcome.from_the_match else "Efron"
     yield (
-        f"The {hazard} ratio is from a weighted Cox model on the treatment alone, with Efron's "
+        f"The {hazard} ratio is from a weighted Cox model on the treatment alone, with {ties}'s "
         "method for ties."
     )

@@ -1,0 +1,52 @@
+"""The warnings about risk sets. The top of catalog.py says how to write one."""
+
+from collections.abc import Callable
+
+from dem_spark.checks.diagnostic import Check, Severity
+from dem_spark.study.words import listing
+
+_IF_MEANT = "If that is meant, the figures are right."
+
+EVENTS_ON_THE_DAY_OF_TREATMENT = Check(
+    "events_on_the_day_of_treatment",
+    "Over 1 in 20 of the treated's events of '{subject}' fall on the very day of treatment "
+    "({people}). Those are not matched as treated, and count against the controls. If they "
+    "followed the treatment, as operative deaths do, that favours it: move those events to the "
+    "next day, or half a day on among numbers.",
+)
+BARRED_BY_AN_OUTCOME = Check(
+    "barred_by_an_outcome",
+    "One is matched only while every outcome's follow-up lasts. So one outcome bars {people} on "
+    "days on which another would admit them. To give each outcome all its people, run them apart.",
+    Severity.NOTICE,
+)
+TREATED_AFTER_FOLLOW_UP = Check(
+    "treated_after_follow_up",
+    "Over a third of the days in '{subject}' come after the follow-up has ended ({people}), and "
+    "are not matched. Check that each outcome has days on the same axis, and not times since the "
+    f"treatment, and list a day that stands for none in `na`. {_IF_MEANT}",
+)
+TREATED_OUTSIDE_ELIGIBILITY = Check(
+    "treated_outside_eligibility",
+    "Most days in '{subject}' lie outside `eligible_from` and `eligible_until` ({people}), and are "
+    f"not matched. Check those two, and list a day that stands for none in `na`. {_IF_MEANT}",
+)
+FIRST_DAY_FOR_NEVER = Check(
+    "first_day_for_never",
+    "The first day in '{subject}' has so many that it may stand for never treated, as 0 or "
+    "1900-01-01 may. They are then taken for treated, and every figure is wrong: list it in `na`. "
+    f"`treated_on` takes a day, and no yes/no. {_IF_MEANT}",
+)
+
+
+def _drift(fix: str) -> Callable[..., str]:
+    return lambda d, columns, direction: (
+        f"Censoring undoes the matching for '{d.subject}': who is still followed depends on "
+        f"{listing(columns)}, and differently in the two groups. So over all patients, the risk "
+        f"of the treated is probably too {direction} beside that of the controls. {fix} the "
+        f"subgroups with {listing(columns)} in `by`, or end the `window` before many are censored."
+    )
+
+
+DRIFTING_APART = Check("drifting_apart", _drift("Read"))
+PAIRS_NOT_CENSORED = Check("pairs_not_censored", _drift("Turn `censor_pairs` on, or read"))

@@ -1,0 +1,41 @@
+"""Risk sets: the days on which a row can be matched, as SQL over its own days."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from dem_spark.engine.sql import double
+from dem_spark.matching.days import least
+
+NEVER = double(math.inf)
+TREATED = f"coalesce(treated_on, {NEVER})"
+
+_OPENS = f"coalesce(eligible_from, {double(-math.inf)})"
+_UNTIL = f"coalesce(eligible_until, {NEVER})"
+# The last eligible day still counts, so the span closes a last bit later.
+_PAST_UNTIL = f"({_UNTIL} + greatest(abs({_UNTIL}) * {double(2.0**-52)}, 1e-300D))"
+TREATED_IN_SPAN = f"coalesce(treated_on >= {_OPENS} AND treated_on <= {_UNTIL}, false)"
+
+
+def first_end(ends: Sequence[str]) -> str:
+    """The day on which the first outcome's follow-up ends."""
+    return least(ends) if ends else NEVER
+
+
+def closing(end: str) -> str:
+    """The first day on which a row whose follow-up has this end is no longer a control."""
+    return f"greatest({_OPENS}, least({_PAST_UNTIL}, {end}, {TREATED}))"
+
+
+def span(ends: Sequence[str]) -> dict[str, str]:
+    """A row is a control from the day it `opens` to the day before it `closes`.
+
+    If it `is_new`, it is among the treated of that last day.
+    """
+    end = first_end(ends)
+    return {
+        "opens": _OPENS,
+        "closes": closing(end),
+        "is_new": f"{TREATED_IN_SPAN} AND {TREATED} < {end}",
+    }
