@@ -84,6 +84,25 @@ CENSORING_UNDOES_MATCHING = Check(
         "`stratified: true`, or end the `window` before many are censored."
     ),
 )
+IMMORTAL_TIME = Check(
+    "immortal_time",
+    lambda d, columns: (
+        f"The treated have a day in {listing(columns)} that the controls lack. It mostly comes "
+        f"after the start, and the events of '{d.subject}' hardly ever precede it. If they "
+        "were treated then, they had to stay without the event until that day, and this immortal "
+        "time flatters the treatment. Give the day of treatment as `treated_on`, in place of "
+        "`treatment`. If the therapy was known at the start, list "
+        f"{'these columns' if len(columns) > 1 else 'the column'} in `verbatim`."
+    ),
+)
+CONTROLS_START_ON_ONE_DAY = Check(
+    "controls_start_on_one_day",
+    "In '{subject}', the treated start on days of their own, and nearly all controls on one day. "
+    "If the treated start when they were treated, everyone whose event came first counts as a "
+    "control, and this immortal time flatters the treatment. Give the day of treatment as "
+    "`treated_on`, in place of `treatment`. If the therapy was known on the controls' day, list "
+    "the column in `verbatim`.",
+)
 UNUSED_FOLLOW_UP = Check(
     "unused_follow_up",
     "`follow_up` was not used, as no outcome has a `date` or a `time`. An outcome without one "

@@ -19,6 +19,7 @@ from dem_spark.checks.diagnostic import Check, Diagnostic
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.sql import first_of, is_among, named, shown
 from dem_spark.matching.cohort import classified, grouped_kind
+from dem_spark.matching.sampling import Sampler
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.where.syntax import parse
 from dem_spark.reading.where.terms import DATE_AS_NUMBER, NEAR_MISS
@@ -60,6 +61,10 @@ class Scan:
     @cached_property
     def kept(self) -> pd.DataFrame:
         return kept_rows(self.sizes)
+
+    @property
+    def sampler(self) -> Sampler:
+        return Sampler(self.source, self.layout.study, self.sizes)
 
     @property
     def near_misses(self) -> list[Criterion]:

@@ -14,10 +14,12 @@ from pyspark.sql import DataFrame, SparkSession
 
 from dem_spark.checks.diagnostic import Diagnostic, distinct
 from dem_spark.engine.failures import sail_failed_on_parquet
+from dem_spark.engine.kinds import kind_of
 from dem_spark.engine.partitions import single_if_small
 from dem_spark.errors import raise_problems
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Watch
+from dem_spark.reading import glances
 from dem_spark.reading.binding import Binder, type_problems
 from dem_spark.reading.cleaning.exports import Exports
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
@@ -31,11 +33,13 @@ from dem_spark.reading.formats.frames import frame_orders, from_frame, snapshot
 from dem_spark.reading.formats.input_file import watch_over
 from dem_spark.reading.formats.parquet import read_through
 from dem_spark.reading.formats.tables import catalog_table
+from dem_spark.reading.glances import Glance, Sizes
 from dem_spark.reading.held import is_in_memory
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.stacking import as_booleans, stack
 from dem_spark.study.definition import Study
+from dem_spark.study.words import positions
 
 
 class FileInput:
@@ -92,7 +96,22 @@ class FileInput:
             exports.locate,
             exports.titles(),
             orders=joined_by_column([decoded.orders for decoded in self._decoded]),
+            glances=partial(self._glances, spark, vocabularies),
         )
+
+    def _glances(
+        self, spark: SparkSession, vocabularies: dict[str, Vocabulary], sizes: Sizes
+    ) -> Iterator[Glance]:
+        study = self._study
+        names, sheets = glances.of_sheets(self._exports.sheets, study)
+        if names:
+            some = Exports(sheets, study)
+            parts = some.parts(spark, whole=True)
+            yield Glance(names, _bound(parts, study, some.vocabularies(), True, None)[0])
+        for decoded in self._decoded:
+            names, typed = decoded.one_sided(spark, sizes) if decoded.one_sided else ([], ())
+            if names:
+                yield Glance(names, _bound(typed, study, vocabularies, True, None)[0])
 
 
 @contextlib.contextmanager
@@ -136,7 +155,17 @@ def _from_memory(spark: SparkSession, table: Any, study: Study) -> Source:
         len(table),
         warnings=warnings,
         orders=frame_orders(table, study),
+        glances=partial(_glances_at_table, spark, table, study),
     )
+
+
+def _glances_at_table(
+    spark: SparkSession, table: Any, study: Study, sizes: Sizes
+) -> Iterator[Glance]:
+    names, some = glances.of_table(table, study)
+    if names:
+        part = from_frame(spark, some, glances.with_columns(study, names), whole=False)
+        yield Glance(names, _bound([part], study, {}, True, None)[0])
 
 
 def _from_session(frame: DataFrame, study: Study, may_change: bool) -> Source:
@@ -150,7 +179,17 @@ def _from_session(frame: DataFrame, study: Study, may_change: bool) -> Source:
         files=_files_behind(frame) if study.run.output else [],
         warnings=warnings,
         may_change_unseen=may_change,
+        glances=partial(_glances_at_frame, part, study),
     )
+
+
+def _glances_at_frame(part: Part, study: Study, sizes: Sizes) -> Iterator[Glance]:
+    """Only a query tells anything of the values, so a large frame is left alone."""
+    fields = part.frame.schema.fields if sizes.rows <= glances.SMALL_ROWS else []
+    days = [f.name for f in fields if glances.may_be_a_day(f.name, kind_of(f.dataType))]
+    used = (study.analysis.treatment, *study.analysis.dates, *study.analysis.durations)
+    if names := [name for name in days if not positions(name, used)]:
+        yield Glance(names, _bound([part], study, {}, True, None)[0])
 
 
 def _bound(

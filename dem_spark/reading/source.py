@@ -16,6 +16,7 @@ from dem_spark.files.watching import Watch
 from dem_spark.reading.cleaning.vocabulary import Vocabulary
 from dem_spark.reading.domains import Domain
 from dem_spark.reading.formats.categories import Orders
+from dem_spark.reading.glances import Glances, no_glances
 from dem_spark.reading.where.terms import Doubt
 from dem_spark.study.criteria import Criterion
 
@@ -59,7 +60,11 @@ class Patients:
         return self.dtypes[self.places[name]]
 
     def kind(self, name: str) -> str:
-        return kind_of(self.dtype(name)) or "nested"
+        return self.kind_at(self.places[name])
+
+    def kind_at(self, place: int) -> str:
+        """The kind of any column, by its position in `names`."""
+        return kind_of(self.dtypes[place]) or "nested"
 
     def value(self, name: str) -> str:
         return comparable(self.column(name), self.dtype(name))
@@ -79,6 +84,7 @@ class Source:
     titles: dict[str, str] = field(default_factory=dict)  # the files' own labels of the columns
     may_change_unseen: bool = False  # true for a table or a DataFrame of the caller's
     orders: Orders = field(default_factory=dict)  # of the values of categorical columns
+    glances: Glances = no_glances
 
     def vocabulary(self, column: str) -> Vocabulary:
         return self.vocabularies.get(column) or Vocabulary()

@@ -12,7 +12,15 @@ from dem_spark.engine.sql import double
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.named_values import not_yes_no, sightings, unseen_values
-from dem_spark.outcomes.time import day_checks, day_faults, misfits, oddities, parts, recording
+from dem_spark.outcomes.time import (
+    day_checks,
+    day_faults,
+    immortal,
+    misfits,
+    oddities,
+    parts,
+    recording,
+)
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, ENDS, EVENT, Sign
@@ -60,6 +68,7 @@ def _unknown_status(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
 
 def signs(outcome: TimeOutcome, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
     wanted = recording.signs(outcome, patients, analysis)
+    wanted |= immortal.signs(outcome, patients, analysis)
     return wanted if outcome.is_yes_no else wanted | sightings(outcome, patients)
 
 
@@ -72,6 +81,7 @@ def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
             warnings.append(check(name, columns=_clock(outcome)))
     yield from warnings
     yield from recording.suspicions(outcome, scan)
+    yield from immortal.suspicions(outcome, scan)
     yield from _reversal(outcome, scan, by_its_times=not warnings)
     causes = scan.competing.get(name, {})
     if causes and (unseen := unseen_values(outcome, scan)):

@@ -11,7 +11,7 @@ from dem_spark.engine.sql import first_of
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Outcome, fixed_roles, role_clashes
-from dem_spark.outcomes.time import axis, day_checks, day_faults, keys, recording, wording
+from dem_spark.outcomes.time import axis, day_checks, day_faults, immortal, keys, recording, wording
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.names import Names
 from dem_spark.study.definition import FREE, Analysis, Study
@@ -136,11 +136,13 @@ class DatedOutcome(FollowUpOutcome):
 
     def signs(self, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
         recorded = recording.signs(self, patients, analysis)
+        recorded |= immortal.signs(self, patients, analysis)
         return recorded | day_checks.signs(self, patients, analysis)
 
     def suspicions(self, scan: Scan) -> Iterator[Diagnostic]:
         yield from day_checks.suspicions(self, scan)
         yield from recording.suspicions(self, scan)
+        yield from immortal.suspicions(self, scan)
 
     def definition(self, names: Names, quote: str) -> str:
         return wording.span(self, names, quote)

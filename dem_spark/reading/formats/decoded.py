@@ -13,6 +13,7 @@ from dem_spark.files.watching import Seen
 from dem_spark.reading.domains import Domain
 from dem_spark.reading.formats.categories import Orders
 from dem_spark.reading.formats.sheets import Listed, Sheet
+from dem_spark.reading.glances import Sizes
 
 
 @dataclass(frozen=True)
@@ -43,3 +44,5 @@ class Decoded:
     large_sheets: Callable[[SparkSession, Listed], Sequence[Sheet]] | None = None
     # Typed input is read with the study's columns or, if the flag is true, with all.
     parts: Callable[[SparkSession, bool], Iterable[Part]] = lambda spark, whole: ()
+    # The columns that only the treated may have, and parts with them. See glances.py.
+    one_sided: Callable[[SparkSession, Sizes], tuple[list[str], Iterable[Part]]] | None = None

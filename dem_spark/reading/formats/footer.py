@@ -54,6 +54,7 @@ class Footer(NamedTuple):
     blank: frozenset[str]  # columns with no value at all, whose type is then an accident
     # For each column of dates or fractions, its row groups' least and greatest values, as stored.
     ends: Mapping[str, frozenset[float]]
+    nulls: Mapping[str, int]  # of each column whose statistics count them
 
 
 def read_footer(file: InputFile) -> Footer:
@@ -63,13 +64,15 @@ def read_footer(file: InputFile) -> Footer:
         schema = metadata.schema.to_arrow_schema()
     except (pa.ArrowException, OSError):
         raise damaged(file.location) from None
-    logical, ends, blank, brotli = {}, {}, set(), set()
+    logical, ends, nulls, blank, brotli = {}, {}, {}, set(), set()
     groups = [metadata.row_group(g) for g in range(metadata.num_row_groups)]
     for i in range(metadata.num_columns):
         column, chunks = metadata.schema.column(i), [group.column(i) for group in groups]
         logical[column.path] = str(column.logical_type)
         if all(c.statistics and c.statistics.null_count == c.num_values for c in chunks):
             blank.add(column.path)
+        if all(c.statistics and c.statistics.has_null_count for c in chunks):
+            nulls[column.path] = sum(chunk.statistics.null_count for chunk in chunks)
         if chunks and chunks[0].compression == "BROTLI":
             brotli.add(column.path)
         if column.physical_type in _REAL or logical[column.path].startswith(("Date", "Timestamp")):
@@ -89,7 +92,7 @@ def read_footer(file: InputFile) -> Footer:
         )
         for field in schema
     )
-    return Footer(fields, metadata.num_rows, frozenset(blank), ends)
+    return Footer(fields, metadata.num_rows, frozenset(blank), ends, nulls)
 
 
 def _ends(statistics: list[Any]) -> frozenset[float]:

@@ -21,6 +21,7 @@ from dem_spark.engine.expansion import is_expanded, unreadable_name
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location, each
 from dem_spark.files.temporary import temporary_folder, writing_temporary
+from dem_spark.reading import glances
 from dem_spark.reading.columns import Role, choose, role
 from dem_spark.reading.domains import Domain, span
 from dem_spark.reading.formats import categories, parquet_values
@@ -58,7 +59,16 @@ def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
         with watch_over(files).unchanged():
             return list(_parts(spark, footers, study, whole))
 
+    def one_sided(spark: SparkSession, sizes: glances.Sizes) -> tuple[list[str], Iterator[Part]]:
+        names = glances.of_footers(list(footers.values()), sizes, study)
+        if sizes.rows > glances.SMALL_ROWS:  # The driver would convert all rows of such a column.
+            fields = (field for footer in footers.values() for field in footer.fields)
+            lacking = {f.name for f in fields if f.name in names and _lacks(spark, f, frozenset())}
+            names = [name for name in names if name not in lacking]
+        return names, _parts(spark, footers, glances.with_columns(study, names), whole=False)
+
     return Decoded(
+        one_sided=one_sided,
         rows=sum(footer.rows for footer in footers.values()),
         details={file.location: {"rows": footer.rows} for file, footer in footers.items()},
         parts=parts,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dem_spark.checks.diagnostic import Diagnostic
@@ -20,6 +20,8 @@ from dem_spark.study.definition import Study
 from dem_spark.study.words import number_text
 
 BYTES_AS_THEY_ARE = "ISO-8859-1"
+
+_READ_AGAIN_CELLS = 500_000  # So many take no noticeable time.
 
 
 class Display(NamedTuple):
@@ -189,3 +191,10 @@ class ReadstatSheet(HeldSheet):
         if position not in self._cells:
             self._load(range(self.width))
         return self._cells[position]
+
+    def cells_at(self, position: int, rows: Sequence[int]) -> list[str] | None:
+        is_at_hand = position in self._cells or position >= self.width
+        if not is_at_hand and self.rows * self.width > _READ_AGAIN_CELLS:
+            return None
+        cells = self.cells(position)
+        return [cells[i] for i in rows]

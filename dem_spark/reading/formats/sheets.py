@@ -77,6 +77,13 @@ class HeldSheet(Sheet):
             return [self.constants[position - self.width]] * self.rows
         return [row[position] if position < len(row) else "" for _, row in self._rows]
 
+    def cells_at(self, position: int, rows: Sequence[int]) -> list[str] | None:
+        """Some of a column's cells, or None if a large file would have to be read for them."""
+        if position >= self.width:
+            return [self.constants[position - self.width]] * len(rows)
+        some = (self._rows[i][1] for i in rows)
+        return [row[position] if position < len(row) else "" for row in some]
+
     def counts(self, whole: bool) -> dict[str, Counter[str]]:
         return {name: Counter(self.cells(i)) for name, i in self.columns(whole).items()}
 

@@ -1,0 +1,90 @@
+"""Whether the days that a sample shows are those of immortal time. It needs no engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.stats.shapes import Array
+from dem_spark.study.definition import InputSettings
+from dem_spark.study.layout import CENSORED, ENDS
+from dem_spark.study.periods import number_of
+from dem_spark.study.times import Window
+
+NEARLY_ALL, HARDLY_ANY = 0.9, 0.05
+_EXPECTED_AT_LEAST = 8  # Where so many events are expected, chance leaves none once in 3,000.
+_SLIPS, _ON_THE_DAY = 0.02, 0.25  # of the expected events
+_FEWER = 0.75
+_OWN_DAYS = 5
+_FIRST_YEAR = 1970  # for a year of two digits
+
+
+class Treated(NamedTuple):
+    """A sample of the treated. The wait is NaN where it is blank."""
+
+    wait: Array
+    time: Array
+    ending: Array
+    patients: Array
+
+
+def start_apart(treated: Array, controls: Array) -> bool:
+    """Each has the group's patients on each of its days of start."""
+    if len(treated) < _OWN_DAYS or not len(controls):
+        return False
+    return bool(controls.max() >= NEARLY_ALL * controls.sum() and treated.max() < treated.sum() / 2)
+
+
+def had_to_wait(treated: Treated, leaving: pd.DataFrame, window: Window, is_day: bool) -> bool:
+    """Whether the treated have no event during their wait, where many are to be expected.
+
+    `leaving` is the cohort's `EventTable.table`. Unless `is_day`, the wait may be any number.
+    """
+    wait, time, ending, patients = treated
+    known = ~np.isnan(wait)
+    if patients[known].sum() < NEARLY_ALL * patients.sum():
+        return False
+    if patients[wait > 0].sum() <= patients.sum() / 2:
+        return False
+    counts = (ending != CENSORED) & (time > window.bounds[0]) & (time <= window.end)
+    before, on_the_day = (patients[counts & test].sum() for test in (time < wait, time == wait))
+
+    def expected(group: int, waits: Array) -> float:
+        return float(patients[known] @ _share_ended(leaving, group, window, waits))
+
+    by_controls = expected(1, wait[known])
+    # A dose or a size is below every time just by being small. A wait is below its own patient's
+    # time, and above the times of others.
+    missed = by_controls if is_day else min(by_controls, expected(0, wait[known]))
+    # Those who die in hospital are often discharged on that day.
+    if missed < _EXPECTED_AT_LEAST or before > _SLIPS * missed or on_the_day > _ON_THE_DAY * missed:
+        return False
+    # A last visit also precedes every end, but leaves the treated their early events.
+    return expected(0, wait[known]) < _FEWER * by_controls
+
+
+def _share_ended(leaving: pd.DataFrame, group: int, window: Window, times: Array) -> Array:
+    """The share of a group with an event, or a competing one, before each of these times."""
+    rows = leaving[leaving.ending // len(ENDS) == group]
+    inside = (rows.time > window.bounds[0]) & (rows.time <= window.end)
+    events = rows[inside & (rows.ending % len(ENDS) != CENSORED)].groupby("time").patients.sum()
+    so_far = np.concatenate([[0], events.to_numpy(float).cumsum()])
+    return so_far[np.searchsorted(events.index, times)] / max(rows.patients.sum(), 1)
+
+
+def days_in(texts: Iterable[str | None], settings: InputSettings) -> Iterator[dict[str, float]]:
+    """Each date's day, under each order of day and month that the settings leave open."""
+    dates = {}
+    for text in filter(None, set(texts)):
+        compact = len(text) == 8 and text.isdigit()
+        spelt = f"{text[:4]}-{text[4:6]}-{text[6:]}" if compact else text.strip()
+        if written := written_date(spelt, settings.first_year or _FIRST_YEAR):
+            dates[text] = written.readings
+    for order in [settings.date_order] if settings.date_order else ["dmy", "mdy"]:
+        isos = {text: readings.get("") or readings.get(order) for text, readings in dates.items()}
+        yield {text: number_of(date.fromisoformat(iso[:10])) for text, iso in isos.items() if iso}
