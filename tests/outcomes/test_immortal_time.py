@@ -1,12 +1,14 @@
 """Immortal time is warned of wherever the day of treatment is, and clean studies are left alone."""
 
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 
 from tests.cohorts import match
-from tests.conftest import as_large_text
+from tests.conftest import as_large_text, needs_program
 
 START = pd.Timestamp("2021-01-01")
 TIMED = {"ill": {"time": "end", "since": "start"}}
@@ -131,6 +133,16 @@ def test_a_large_input_is_sampled_and_a_large_spark_frame_needs_describe(spark, 
 def test_the_wait_may_be_a_number_a_duration_or_text(spark, change, outcomes):
     patients = campaign().assign(fell=lambda p: (p.days + 9000).where(p.ill == 1))
     assert "'dosed'" in advice(spark, change(patients), outcomes)
+
+
+@thorough
+def test_the_wait_for_a_heart_at_stanford(spark, tmp_path):
+    needs_program("Rscript", "R is not installed")
+    script = "write.csv(survival::jasa, 'jasa.csv', row.names = FALSE)"
+    subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True)
+    study = {"treatment": "transplant", "treated": 1, "control": 0, "covariates": ["surgery"]}
+    result = match(spark, tmp_path / "jasa.csv", **study, outcomes={"fustat": {"time": "futime"}})
+    assert any("a day in 'wait.time' that" in text for text in result.warnings)
 
 
 def test_verbatim_silences_it(spark):

@@ -18,8 +18,10 @@ from dem_spark.study.times import Window
 
 NEARLY_ALL, HARDLY_ANY = 0.9, 0.05
 _EXPECTED_AT_LEAST = 8  # Where so many events are expected, chance leaves none once in 3,000.
-_SLIPS, _ON_THE_DAY = 0.02, 0.25  # of the expected events
+_OVERTAKEN_AT_LEAST = 4
+_SLIPS, _ON_THE_DAY = 0.02, 0.125  # of the expected events
 _FEWER = 0.75
+_CORRELATED = 0.85
 _OWN_DAYS = 5
 _FIRST_YEAR = 1970  # for a year of two digits
 
@@ -46,7 +48,7 @@ def had_to_wait(treated: Treated, leaving: pd.DataFrame, window: Window, is_day:
     `leaving` is the cohort's `EventTable.table`. Unless `is_day`, the wait may be any number.
     """
     wait, time, ending, patients = treated
-    known = ~np.isnan(wait)
+    known = np.isfinite(wait)
     if patients[known].sum() < NEARLY_ALL * patients.sum():
         return False
     if patients[wait > 0].sum() <= patients.sum() / 2:
@@ -54,18 +56,28 @@ def had_to_wait(treated: Treated, leaving: pd.DataFrame, window: Window, is_day:
     counts = (ending != CENSORED) & (time > window.bounds[0]) & (time <= window.end)
     before, on_the_day = (patients[counts & test].sum() for test in (time < wait, time == wait))
 
-    def expected(group: int, waits: Array) -> float:
-        return float(patients[known] @ _share_ended(leaving, group, window, waits))
-
-    by_controls = expected(1, wait[known])
+    # The events that these waits would hold, at the pace of the treated and of the controls.
+    by_treated, by_controls = (
+        patients[known] @ _share_ended(leaving, group, window, wait[known]) for group in (0, 1)
+    )
+    if by_controls < _EXPECTED_AT_LEAST or by_treated >= _FEWER * by_controls:
+        return False
+    # A last visit also precedes every end, but it moves with that end.
+    if np.ptp(wait[known]) and _go_together(wait[known], time[known], patients[known]):
+        return False
     # A dose or a size is below every time just by being small. A wait is below its own patient's
     # time, and above the times of others.
-    missed = by_controls if is_day else min(by_controls, expected(0, wait[known]))
-    # Those who die in hospital are often discharged on that day.
-    if missed < _EXPECTED_AT_LEAST or before > _SLIPS * missed or on_the_day > _ON_THE_DAY * missed:
+    if not is_day and by_treated < _OVERTAKEN_AT_LEAST:
         return False
-    # A last visit also precedes every end, but leaves the treated their early events.
-    return expected(0, wait[known]) < _FEWER * by_controls
+    missed = by_controls if is_day else by_treated
+    # Those who die in hospital are often discharged on that day.
+    return bool(before <= _SLIPS * missed and on_the_day <= _ON_THE_DAY * by_controls)
+
+
+def _go_together(one: Array, other: Array, patients: Array) -> bool:
+    with np.errstate(all="ignore"):  # A column that is no wait may hold numbers of any size.
+        spread = np.cov(one, other, aweights=patients, ddof=0)
+        return bool(spread[0, 1] > _CORRELATED * np.sqrt(spread[0, 0] * spread[1, 1]))
 
 
 def _share_ended(leaving: pd.DataFrame, group: int, window: Window, times: Array) -> Array:
