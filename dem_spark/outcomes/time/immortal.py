@@ -37,7 +37,8 @@ _FEWEST = 10  # patients in each group
 
 def _outcomes(analysis: Analysis) -> list[FollowUpOutcome]:
     """Those in which immortal time is looked for. The first of them speaks for all."""
-    return [outcome for outcome in analysis.outcomes if isinstance(outcome, FollowUpOutcome)]
+    timed = (outcome for outcome in analysis.outcomes if isinstance(outcome, FollowUpOutcome))
+    return [outcome for outcome in timed if not outcome.from_the_match]
 
 
 def _is_first(outcome: FollowUpOutcome, analysis: Analysis) -> bool:
