@@ -14,8 +14,8 @@ import pandas as pd
 
 from dem_spark.checks import follow_up as catalog
 from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.engine.sql import is_filled
 from dem_spark.matching.periods import IN_CALENDAR, day_number
-from dem_spark.outcomes.named_values import is_filled
 from dem_spark.outcomes.time import axis, waiting
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.glances import Glance, may_be_a_day
