@@ -45,6 +45,7 @@ SIGNATURES = {
     dem.Result.table2: "self, *, masked=False",
     dem.Result.write: "self, output, overwrite=False",
     demo.registry: "spark, rows=17427, seed=0",
+    demo.campaign: "spark, rows=10000, seed=0",
     main: "arguments=None",
     task: "arguments=None",
 }

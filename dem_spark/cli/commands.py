@@ -9,7 +9,7 @@ from typing import Any
 
 from dem_spark import api
 from dem_spark.cli import figures, flags, streams
-from dem_spark.demo import run_demo
+from dem_spark.demo.running import run_demo
 from dem_spark.engine.installed import ignoring_pandas_warning
 from dem_spark.engine.session import as_command
 from dem_spark.export import export
@@ -32,7 +32,7 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
     if parsed.command == "run":
         _announce(api.run(None, parsed.config, None, settings))
     elif parsed.command == "demo":
-        _announce(run_demo(parsed.rows, parsed.csv, settings))
+        _announce(run_demo(parsed.study, parsed.rows, parsed.csv, settings))
     elif parsed.command == "merge":
         _announce(api.combine(parsed.results, None, settings))
     elif parsed.command == "show":

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from dem_spark.cli.criteria import where_value
 from dem_spark.cli.repeats import Single, Switch, conflicts
 from dem_spark.cli.shorthand import flag_value
+from dem_spark.demo.running import DEMOS
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.settings.catalog import ENGINE_SETTINGS, MERGE_SETTINGS, SETTINGS
 from dem_spark.study import parsers
@@ -48,9 +49,7 @@ def _parser() -> _Parser:
         return sub
 
     command("run", "match the patients of a study", SETTINGS)
-    demo = command("demo", "match a synthetic valve registry", (*RUN_SETTINGS, "seed", "weights"))
-    demo.add_argument("--rows", type=int, default=17_427, help="its size (default: 17,427)")
-    demo.add_argument("--csv", metavar="FILE", help="also save its patients, to try `run` on")
+    _add_demo_flags(command("demo", "match a synthetic study", (*RUN_SETTINGS, "seed", "weights")))
     merge = command("merge", "combine the results of several years or sites", MERGE_SETTINGS)
     merge.add_argument("results", nargs="+", metavar="RESULT", help="result folders, or globs")
     compare = command("compare", "set single matchings beside DeM, as the paper does", [])
@@ -68,6 +67,15 @@ def _parser() -> _Parser:
     _add_plot_flags(plot)
     _add_collate_flags(command("collate", "set several results side by side", []))
     return parser
+
+
+def _add_demo_flags(demo: argparse.ArgumentParser) -> None:
+    add = demo.add_argument
+    kinds = "a registry with two therapies (the default), or a campaign, matched day by day"
+    add("study", nargs="?", choices=list(DEMOS), default="valves", help=kinds)
+    sizes = ", ".join(f"{one.rows:,} for {name}" for name, one in DEMOS.items())
+    add("--rows", type=int, help=f"its size (default: {sizes})")
+    add("--csv", metavar="FILE", help="also save its patients, to try `run` on")
 
 
 def _add_export_flags(export: argparse.ArgumentParser) -> None:

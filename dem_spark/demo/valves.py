@@ -9,15 +9,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from dem_spark.api import match_study
-from dem_spark.engine.fetch import fetch
-from dem_spark.engine.partitions import single_if_small
-from dem_spark.engine.session import expect_bytes
-from dem_spark.errors import DemError
-from dem_spark.files.location import Location
-from dem_spark.files.replacing import replacing
-from dem_spark.result import Result
-from dem_spark.settings.parsing import parse_study
+from dem_spark.demo.draws import uniform
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -59,17 +51,14 @@ SETTINGS: dict[str, Any] = {
     },
 }
 
-_CSV_ROWS_AT_MOST = 2_000_000
+ROWS = 17_427
 _CLOSING = "datediff(DATE '2023-12-31', operated)"
 
 
-def registry(spark: SparkSession, rows: int = 17_427, seed: int = 0) -> DataFrame:
+def registry(spark: SparkSession, rows: int = ROWS, seed: int = 0) -> DataFrame:
     """Every value is a hash of the seed and the row's number, so partitioning changes none."""
     names = ["frailty", "age", "sex", "nyha", "lv", "kidney", "year", "therapy", "death", "stay"]
-    draws = [
-        f"pmod(xxhash64({int(seed)}L, {i}L, id), 1000000L) / 1000000D AS u_{name}"
-        for i, name in enumerate([*names, *_FACTORS, "day", "stroke", "dead", "lost"])
-    ]
+    draws = uniform([*names, *_FACTORS, "day", "stroke", "dead", "lost"], seed)
     covariates = (
         spark.range(rows)
         .selectExpr("id", *draws)
@@ -142,25 +131,3 @@ def _graded(draw: str, reduced: float, poor: float) -> str:
         f"CASE WHEN {draw} < {poor}D * {risk} THEN 'poor' "
         f"WHEN {draw} < {reduced + poor:.2f}D * {risk} THEN 'reduced' ELSE 'good' END"
     )
-
-
-def run_demo(rows: int, csv: str | None, settings: dict[str, Any]) -> Result:
-    if not 100 <= rows <= 10**12:
-        raise DemError("--rows must be at least 100, and at most a million million.")
-    if csv and rows > _CSV_ROWS_AT_MOST:
-        raise DemError(f"--csv saves up to {_CSV_ROWS_AT_MOST:,} rows. Lower --rows.")
-    source = "a synthetic valve registry (no real patients)"
-    study = parse_study({**SETTINGS, "source": source, **settings})
-    if csv and Location.of(csv).exists() and not study.run.overwrite:
-        raise DemError(f"{csv} exists. Name another file, or add --overwrite.")
-
-    def patients(spark: SparkSession) -> DataFrame:
-        frame = single_if_small(registry(spark, rows, study.report.seed), rows)
-        if csv:
-            rows_held = fetch(frame)
-            with replacing(Location.of(csv), overwrite=True) as path:
-                rows_held.to_csv(path, index=False)
-        return frame
-
-    expect_bytes(10 * rows)
-    return match_study(study, patients)
