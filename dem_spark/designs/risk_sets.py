@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from pyspark.sql import DataFrame
 
+from dem_spark.designs.daily_pairs import draw_daily_pairs
 from dem_spark.designs.exact import ExactDesign
 from dem_spark.designs.pairs import Draw
 from dem_spark.matching.patterns import label, packed_pattern
@@ -26,4 +27,4 @@ class RiskSetDesign(ExactDesign):
         )
 
     def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
-        raise NotImplementedError
+        return draw_daily_pairs(weights, self.layout, wanted)

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from dem_spark.engine.sql import double
 from dem_spark.matching.days import least
+from dem_spark.matching.eligibility import DAYS
+from dem_spark.study.layout import Layout
 
 NEVER = double(math.inf)
 TREATED = f"coalesce(treated_on, {NEVER})"
@@ -39,3 +41,12 @@ def span(ends: Sequence[str]) -> dict[str, str]:
         "closes": closing(end),
         "is_new": f"{TREATED_IN_SPAN} AND {TREATED} < {end}",
     }
+
+
+def kept_days(layout: Layout) -> dict[str, str]:
+    """The last columns of `weights`, from which pairs are drawn: our name, and the stored one."""
+    names = {name: f"dem_{name}" for name in DAYS}
+    for i, outcome in enumerate(layout.outcomes):
+        names[f"end{i}"] = f"dem_{outcome.name}_end"
+        names[f"ending{i}"] = f"dem_{outcome.name}_ending"
+    return names

@@ -9,13 +9,15 @@ from pyspark.sql import functions as F
 
 from dem_spark.designs import spans
 from dem_spark.designs.catalog import design_of
-from dem_spark.engine.sql import named
+from dem_spark.engine.sql import first_of, named
 from dem_spark.matching import patterns
 from dem_spark.matching.cohort import cohort
+from dem_spark.matching.eligibility import DAYS
 from dem_spark.matching.linking import fits, joined, linked
 from dem_spark.matching.packing import with_words
+from dem_spark.matching.periods import numbered_day
 from dem_spark.reading.source import Patients
-from dem_spark.study.layout import UNFORESEEN, UNMET, Layout, Status
+from dem_spark.study.layout import ENDS, UNFORESEEN, UNMET, Layout, Status
 from dem_spark.study.packing import Packing
 from dem_spark.study.values import ARMS
 
@@ -78,6 +80,7 @@ def weighted_spans(patients: Patients, layout: Layout, stored: DataFrame) -> Dat
         _left_out(layout),
         f"CASE WHEN status = 0 THEN {label} END AS dem_cluster",
         *named(spans.span([outcome.given_time for outcome in layout.outcomes])),
+        *named(_days_as_read(layout)),
     )
     is_matched = f"{_BY_GROUP[0]} IS NOT NULL"
     return weighted.join(rows, keys, "right").selectExpr(
@@ -85,7 +88,18 @@ def weighted_spans(patients: Patients, layout: Layout, stored: DataFrame) -> Dat
         "dem_cluster",
         f"coalesce(left_out, IF({is_matched}, 'matched', 'unmatched')) AS dem_status",
         *(f"coalesce({name}, 0D) AS {name}" for name in _BY_GROUP),
+        *(f"kept_{name}" for name in spans.kept_days(layout)),
     )
+
+
+def _days_as_read(layout: Layout) -> dict[str, str]:
+    """`spans.kept_days` from the cohort's columns. They are null in a row that is left out."""
+    as_day = numbered_day if layout.analysis.on_calendar else str
+    days = {name: as_day(name) for name in DAYS}
+    for i, outcome in enumerate(layout.outcomes):
+        endings = ((f"{outcome.column} = {j}", f"'{end}'") for j, end in enumerate(ENDS))
+        days |= {f"end{i}": as_day(outcome.given_time), f"ending{i}": first_of(endings)}
+    return {f"kept_{name}": f"CASE WHEN status = 0 THEN {day} END" for name, day in days.items()}
 
 
 def _left_out(layout: Layout) -> str:
@@ -98,7 +112,9 @@ def _left_out(layout: Layout) -> str:
 
 def weights_table(rows: DataFrame, patients: Patients, layout: Layout) -> DataFrame:
     used = [F.col(patients.column(name)).alias(name) for name in layout.analysis.columns]
-    return rows.select(*used, *_ours(rows))
+    days = spans.kept_days(layout) if layout.analysis.treated_on else {}
+    kept = (F.col(f"kept_{ours}").alias(stored) for ours, stored in days.items())
+    return rows.select(*used, *_ours(rows), *kept)
 
 
 def matched_rows(rows: DataFrame, patients: Patients) -> DataFrame:

@@ -22,6 +22,8 @@ _BATCH = 1 << 16
 _TEXT_TABLES = {"table1": Result.table1, "table2": Result.table2}
 # The tables that each option goes with.
 _OPTIONS = {**dict.fromkeys(("seed", "ratio", "long"), ("pairs",)), "masked": tuple(_TEXT_TABLES)}
+# The types of the columns that the pairs have and `weights` has not.
+_ADDED = {"string": pa.string(), "date": pa.date32(), "double": pa.float64(), "int": pa.int32()}
 _ABSENT = {
     "weights": "it was merged, or run with `weights` off. Run the study with `weights` on",
     "follow_up": "no outcome has a `time` or a `date`. Choose another table",
@@ -151,7 +153,7 @@ def _pairs(result: Result, request: Request) -> Rows:
     weights, id_column = _schema(_files(record, "weights")[0]), str(record.layout.analysis.id)
     types = {field.name: field.type for field in weights}
     types |= dict.fromkeys(("dem_id_treated", "dem_id_control"), types[id_column])
-    schema = pa.schema([(name, types.get(name, pa.string())) for name in frame.columns])
+    schema = pa.schema([(name, types.get(name, _ADDED.get(kind))) for name, kind in frame.dtypes])
     within = [frame.dem_arm.desc(), backticked(id_column)] if request.long else ["dem_id_control"]
 
     def batches() -> Iterator[pa.Table]:

@@ -117,17 +117,21 @@ class Result:
         """One matching, uniform over all of them. `seed` defaults to the study's.
 
         Each treated patient gets up to `ratio` controls. There is one row for each control or,
-        if `long`, one for each patient, with the study's columns.
+        if `long`, one for each patient, with the study's columns. In risk sets each row has
+        its `dem_day`, and a long one each outcome's time since then and its status.
         """
         study = self._record.layout.study
         seed = _whole("seed", study.report.seed if seed is None else seed)
         ratio = _whole("ratio", ratio, limits.RATIO, least=1)
         if not self._large.has("weights") and len(self._record.manifest["sources"]) > 1:
-            raise DemError("pairs needs the patients, and a merged result has none. Use compare.")
+            fix = "Draw them from each source." if study.analysis.treated_on else "Use compare."
+            raise DemError(f"pairs needs the patients, and a merged result has none. {fix}")
         if study.analysis.count or not study.analysis.id:
+            rows = (
+                "rows of single people" if study.analysis.treated_on else "one row for each patient"
+            )
             raise DemError(
-                "pairs needs one row for each patient, and their identifiers. Run with `id`, and "
-                "without `count`."
+                f"pairs needs {rows}, and their identifiers. Run with `id`, and without `count`."
             )
         patients = self._large.for_pairs()
         from dem_spark.designs.catalog import design_of
