@@ -39,6 +39,13 @@ def reads_temporary_files(spark: SparkSession) -> bool:
     return is_sail(spark) or (runs_here(spark) and "DATABRICKS_RUNTIME_VERSION" not in os.environ)
 
 
+def can_checkpoint(spark: SparkSession) -> bool:
+    """Serverless cannot, and nor can Spark Connect before version 4."""
+    with contextlib.suppress(Exception):
+        return spark.range(1).localCheckpoint().count() == 1
+    return False
+
+
 def infers_constraints(spark: SparkSession) -> bool:
     """Whether the optimiser infers constraints. Our local Spark does not, and nor does Sail."""
     if is_sail(spark):

@@ -12,7 +12,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.engine import bridge
-from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.abilities import can_checkpoint, is_sail, reads_temporary_files
+from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import Holding
 
@@ -38,7 +39,7 @@ class Keeper:
 
     def __init__(self, scratch: Location | None) -> None:
         self._scratch = scratch
-        self.recomputes = False
+        self.recomputes = self._checkpoints = False
         self.holding: Holding | None = None
         # Spark computes a cache again when it has lost it, and must then find the same input.
         self.guard: Callable[[DataFrame], DataFrame] = lambda frame: frame
@@ -60,11 +61,31 @@ class Keeper:
             if self._scratch is None:
                 self.recomputes = True
                 return unique.drop("run")
-        if not self.holding:
-            self.holding = Holding(None if is_sail(spark) else self._scratch)
-        folder = self.holding.folder / token
+        return self._in_files(frame)
+
+    def cut_off(self, frame: DataFrame) -> DataFrame:
+        """Keep it without the plan that made it.
+
+        A cached frame still carries its plan, which doubles with each step that reads one twice.
+        """
+        if self._scratch or reads_temporary_files(frame.sparkSession):
+            return self._in_files(frame)
+        self._checkpoints = self._checkpoints or can_checkpoint(frame.sparkSession)
+        if not self._checkpoints:
+            raise DemError(
+                "Risk sets keep tables between their steps, which this session cannot do. Set "
+                "`scratch` or `output` to a folder that it can write to."
+            )
+        return frame.localCheckpoint()
+
+    def _in_files(self, frame: DataFrame) -> DataFrame:
+        spark = frame.sparkSession
+        is_first = not self.holding
+        self.holding = self.holding or Holding(None if is_sail(spark) else self._scratch)
+        folder = self.holding.folder / uuid.uuid4().hex
         with self.holding.in_use():
-            bridge.check_shared(spark, folder)
+            if is_first:
+                bridge.check_shared(spark, folder)
             bridge.write_parquet(frame, folder / "rows")
             return bridge.read_parquet(spark, bridge.parquet_files(folder / "rows"), frame.schema)
 

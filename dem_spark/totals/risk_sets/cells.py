@@ -49,12 +49,12 @@ class Cells:
         widened: Callable[[DataFrame], DataFrame] = lambda rows: rows,
     ) -> None:
         self.layout, self.keeper, self._given = layout, keeper, widened(rows)
-        self.points = keeper.keep(_points(rows, layout, bounds))
+        self.points = keeper.cut_off(_points(rows, layout, bounds))
         self.cells = self.points.where("h > 0")
 
     @cached_property
     def rows(self) -> DataFrame:
-        return self.keeper.keep(self.placed(self._given))
+        return self.keeper.cut_off(self.placed(self._given))
 
     @cached_property
     def extent(self) -> Extent:
@@ -179,7 +179,7 @@ class Matchings:
             part.groupBy("cluster", *keys).agg(F.sum("patients").alias("patients"))
             for part in slices(rows, ["opens", "closes", *self.ends], self.size * len(keys))
         ]
-        return Cells(union(list(map(self.keeper.keep, parts))), self.layout, self.keeper, bounds)
+        return Cells(union(list(map(self.keeper.cut_off, parts))), self.layout, self.keeper, bounds)
 
     def _with_crude_weights(self, rows: DataFrame) -> DataFrame:
         own = [name for name in rows.columns if name != "cluster"]

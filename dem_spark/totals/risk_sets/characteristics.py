@@ -50,7 +50,7 @@ def characteristics(table: SpanTotals, tallies: Tallies) -> tuple[pd.DataFrame, 
     totals = named({f"own_{name}": formula for name, formula in _TOTALS.items()})
     rows = rows.selectExpr(*own, *totals).toDF(*own, *_TOTALS)
     by_cluster = table.patterns.drop(*_TOTALS).join(_by_person(rows, ["cluster"]), "cluster")
-    by_cluster = table.matchings.keeper.keep(by_cluster)
+    by_cluster = table.matchings.keeper.cut_off(by_cluster)
     sources = [_covariates(by_cluster, table.layout, tallies), _raw(rows, table.layout)]
     return _levels(sources, tallies), _numbers(sources)
 

@@ -110,7 +110,7 @@ class Histories:
         matchings, site = self._matchings, self._matchings.layout.site_key
         parts = self._influences(grouping, influence)
         if matchings.has_links:
-            parts = [matchings.keeper.keep(part) for part in parts]
+            parts = [matchings.keeper.cut_off(part) for part in parts]
         z = [*influence.estimates, *(f"{name}_{arm}" for name in influence.apart for arm in ARMS)]
         squares = {f"{name}_squares": f"patients * {name} * {name}" for name in z}
         totals = {name: f"IF(person IS NULL, {term}, 0D)" for name, term in squares.items()}
@@ -121,7 +121,7 @@ class Histories:
             terms = {f"term_{n}": f"patients * {sql}" for n, sql in influence.by_value.items()}
             sums = named({name: f"sum({term})" for name, term in (totals | terms).items()})
             grouped = (p.groupBy("scope", "cluster", *site).agg(*map(F.expr, sums)) for p in parts)
-            summed, totals = list(map(matchings.keeper.keep, grouped)), {n: n for n in totals}
+            summed, totals = list(map(matchings.keeper.cut_off, grouped)), {n: n for n in totals}
             values = self._by_value(union(summed), {n: f"term_{n}" for n in influence.by_value})
         table = fetched(summed, ["scope", *site], totals)
         combined = {"patients": "max"} | dict.fromkeys(z, "sum")

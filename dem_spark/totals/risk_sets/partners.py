@@ -60,7 +60,7 @@ class Treated:
             sharing = F.col("a") - F.sum("patients").over(_so_far()) + F.col("patients")
             many = classes.where(f"a > {CROWDED}")
             self._classes[True] = many.withColumns({"since": since, "sharing": sharing})
-        self._classes = {kind: cells.keeper.keep(part) for kind, part in self._classes.items()}
+        self._classes = {kind: cells.keeper.cut_off(part) for kind, part in self._classes.items()}
 
     @cached_property
     def classes(self) -> DataFrame:
@@ -68,7 +68,7 @@ class Treated:
         totals: dict[str, Aggregate] = {"partners": F.sum, "treated_on": F.max}
         classes = self.with_totals(lambda met: met, totals)
         staying = "b - coalesce(partners, 0L) AS staying"
-        return self._cells.keeper.keep(
+        return self._cells.keeper.cut_off(
             classes.selectExpr(*CLASS, *_FACTS, staying, "treated_on AS last")
         )
 

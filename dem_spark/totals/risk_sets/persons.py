@@ -24,10 +24,10 @@ def with_person(rows: DataFrame, layout: Layout, link: Sequence[str], keeper: Ke
     if not layout.analysis.id:
         return alone
     repeated = rows.where("id IS NOT NULL").groupBy("id").count().where("count > 1").select("id")
-    repeated = keeper.keep(repeated)
+    repeated = keeper.cut_off(repeated)
     if not repeated.take(1):
         return alone
-    persons = keeper.keep(_persons(repeated.join(rows, "id", "inner"), layout, link))
+    persons = keeper.cut_off(_persons(repeated.join(rows, "id", "inner"), layout, link))
     raise_problems(list(_problems(persons, layout)))
     # The ids decide the order only among people whose rows start alike.
     numbers = numbered(persons, ["treated", "opens", *link], "person", ["id"])

@@ -85,12 +85,12 @@ class SpanTotals(LinkedTotals):
         patterns = cohort.selectExpr(
             *linked(layout), *layout.keys.values(), *sizes, "subgroup", "label"
         )
-        self.patterns = keeper.keep(numbered(patterns, list(link(layout)), "cluster"))
+        self.patterns = keeper.cut_off(numbered(patterns, list(link(layout)), "cluster"))
         numbers = self.patterns.select(*link(layout), "cluster", "subgroup")
         rows = joined(numbers, matched.patterns, rows, layout)
         most = int(matched.sizes["n_rows" if layout.analysis.count else "n_patients"].sum())
         parts = slices(rows, ["cluster"], 2 * most * len(self.keys))
-        self.frame = union([keeper.keep(self.rolled_up(part)) for part in parts])
+        self.frame = union([keeper.cut_off(self.rolled_up(part)) for part in parts])
 
     def loaded(self, stored: DataFrame, theirs: Layout) -> DataFrame:
         table, layout = adopted(stored, theirs), self.layout

@@ -58,7 +58,7 @@ class Lines:
         running = summed(self._stretches.select(*keys)).select(
             *keys, *names, *(F.sum(name).over(so_far).alias(f"{name}_so_far") for name in names)
         )
-        running = self._keeper.keep(running)
+        running = self._keeper.cut_off(running)
         before = (f"{name}_so_far - {name} AS {name}_before" for name in names)
         starts = running.selectExpr(*self._keys, "first", *before)
         ends = running.select(*self._keys, "beyond", *(f"{name}_so_far" for name in names))
@@ -80,4 +80,4 @@ class Lines:
             F.lead("cut").over(order).alias("beyond"),
             F.sum("change").over(order.rowsBetween(Window.unboundedPreceding, 0)).alias("patients"),
         )
-        return self._keeper.keep(stretches.where("patients > 0"))
+        return self._keeper.cut_off(stretches.where("patients > 0"))

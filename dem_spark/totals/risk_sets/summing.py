@@ -36,7 +36,7 @@ def by_person(
     """The same for everyone. A row with no `person` stands for so many `patients`."""
     if not of.has_links:
         return list(parts)
-    parts = [of.keeper.keep(part) for part in parts]
+    parts = [of.keeper.cut_off(part) for part in parts]
     alone = (part.where("person IS NULL") for part in parts)
     return [*alone, *linked_persons(parts, keys, combined, of)]
 
