@@ -31,6 +31,18 @@ TREATED_OUTSIDE_ELIGIBILITY = Check(
     "Most days in '{subject}' lie outside `eligible_from` and `eligible_until` ({people}), and are "
     f"not matched. Check those two, and list a day that stands for none in `na`. {_IF_MEANT}",
 )
+ROWS_WITHOUT_ID = Check(
+    "rows_without_id",
+    "Many rows have a day in '{subject}' outside their own span of eligibility, as where one "
+    "person has several rows. Without `id` each row counts as a person, so the intervals would "
+    "then be too narrow. Name the column that identifies a person in `id`.",
+)
+FAR_LAST_DAY = Check(
+    "far_last_day",
+    "Some follow-ups of '{subject}' end far later than all others. If such a day in {columns} "
+    "stands for none, as 9999 or 9999-12-31 may, the rates and the curves' ends are wrong: list "
+    "it in `na`, and add the end of the study to `until`.",
+)
 FIRST_DAY_FOR_NEVER = Check(
     "first_day_for_never",
     "The first day in '{subject}' has so many that it may stand for never treated, as 0 or "

@@ -19,6 +19,7 @@ from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import ATM
 from dem_spark.study.layout import Lost
 from dem_spark.study.periods import day_of
+from dem_spark.study.times import columns_among
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import positions
 from dem_spark.totals.tallies import Census
@@ -27,7 +28,7 @@ FURTHER_ROWS, NEVER_ELIGIBLE = "further_rows", "never_eligible"
 
 _LAST_DAY_SHARE = 1 / 20
 _LOST_SHARE = 1 / 3
-_MANY = 20
+_SEVERAL, _MANY = 5, 20
 _DECADE = 3653
 
 
@@ -121,10 +122,17 @@ def design_warnings(census: Census, analysis: Analysis) -> Iterator[Diagnostic]:
     if late > _LOST_SHARE * (late + treated) and (late >= _MANY or not treated):
         yield catalog.TREATED_AFTER_FOLLOW_UP(column, people=_people(late))
     outside = int(rows.patients[rows.lost == Lost.OUTSIDE_ELIGIBILITY].sum())
-    if outside > treated and (outside >= _MANY or not treated):
+    if _has_own_spans(analysis) and not analysis.id and outside >= max(treated / 10, _SEVERAL):
+        yield catalog.ROWS_WITHOUT_ID(column)
+    elif outside > treated and (outside >= _MANY or not treated):
         yield catalog.TREATED_OUTSIDE_ELIGIBILITY(column, people=_people(outside))
     if _first_day_stands_for_never(census, people, analysis):
         yield catalog.FIRST_DAY_FOR_NEVER(column)
+
+
+def _has_own_spans(analysis: Analysis) -> bool:
+    """Whether both limits of eligibility come from columns."""
+    return isinstance(analysis.eligible_from, str) and bool(columns_among(analysis.eligible_until))
 
 
 def _people(number: int) -> Count:

@@ -9,17 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from dem_spark.checks import catalog
+from dem_spark.checks import catalog, risk_sets
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.reading.cleaning.vocabulary import MISSING
+from dem_spark.stats.shapes import Array
 from dem_spark.study import limits, thousands
 from dem_spark.study.times import DAYS, day_text
-from dem_spark.study.words import LIKE_CODES, NINES, fold, is_slip, means_unknown, truth
+from dem_spark.study.words import LIKE_CODES, NINES, fold, is_slip, listing, means_unknown, truth
 from dem_spark.totals.tallies import EventTable
 
 if TYPE_CHECKING:
     from dem_spark.outcomes.time.base import FollowUpOutcome
 
+_SEVERAL_TIMES = 5
 _NO_EVENT = re.compile(
     r"\b((?<!graft )lost|ltfu|censor|(?<!discharged )alive(?! at discharge)|living|emigr|moved"
     r"|withdr|end of (study|follow)|study end)"
@@ -68,6 +70,19 @@ def time_warnings(events: EventTable, outcome: FollowUpOutcome) -> Iterator[Diag
         yield catalog.TIME_LIKE_CODE(time, values={f"{code:.0f}": leaving[code]})
     elif thousands.were_read_as_decimals(zip(map(float, times), leaving, strict=True)):
         yield catalog.THOUSANDS_AS_DECIMALS(time)
+
+
+def appearance_warnings(times: Array, outcome: FollowUpOutcome) -> Iterator[Diagnostic]:
+    """In risk sets, a far day that stands for none shows as a gap among the appearances' times."""
+    if len(times) < 2:
+        return
+    gaps, unit = np.diff(times), outcome.time_unit
+    is_far = gaps.max() > 20 * times[gaps.argmax()] and gaps.argmax() >= _SEVERAL_TIMES
+    is_far = is_far or (unit is not None and gaps.max() > _GAP_YEARS * unit.per_year)
+    if is_far or (unit and times[-1] > limits.YEARS_OF_LIFE * unit.per_year):
+        yield risk_sets.FAR_LAST_DAY(
+            outcome.name, columns=listing((*outcome.ends, *outcome.limits))
+        )
 
 
 def _stands_out(leaving: pd.Series, time: float) -> bool:

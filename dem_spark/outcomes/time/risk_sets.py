@@ -12,7 +12,7 @@ import pandas as pd
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.outcomes.rate_measures import FEW_PATIENTS
-from dem_spark.outcomes.time import censoring, tabling
+from dem_spark.outcomes.time import censoring, oddities, tabling
 from dem_spark.outcomes.time.appearances import AppearanceComparison
 from dem_spark.outcomes.time.contrasts import CROSSING, HAZARD_RATIO, RATES, Estimate, measures
 from dem_spark.stats import effects
@@ -131,6 +131,8 @@ class RiskSetEstimator:
     ) -> Iterator[Diagnostic]:
         if self._digits:
             yield catalog.ROUNDED_TIMES(self._outcome.name, digits=str(self._digits))
+        if compared := self._matched.compared.get(0):
+            yield from oddities.appearance_warnings(compared.times, self._outcome)
         if len(by_value := self._matched.sums.values):
             yield from censoring.warnings_from(by_value, self._outcome, self._analysis)
 

@@ -17,6 +17,7 @@ from pyspark.sql import functions as F
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.sql import named, narrow_parts
 from dem_spark.reading.stacking import union
+from dem_spark.study import limits
 from dem_spark.study.layout import CENSORED, ENDS, EVENT
 from dem_spark.study.values import ARMS
 from dem_spark.totals import rounding
@@ -61,7 +62,6 @@ class Histories:
             for grouping in self._groupings
         ]
         table = pd.concat(tables, ignore_index=True).fillna(0)
-        rounding.check_rows(len(table), self._outcome)
         return table.astype(dict.fromkeys(("scope", "ending", "patients", "last_seen"), "int64"))
 
     def sums(self, influence: Influence) -> PersonSums:
@@ -87,7 +87,8 @@ class Histories:
         totals = dict(zip(("weight", "rest"), narrow_parts("mass"), strict=True))
         totals["expected"] = f"IF(ending % {len(ENDS)} = {EVENT}, share * m, 0D)"
         totals |= {"excess": "mass * (time - exact_time)"} if self.digits else {}
-        table = fetched(parts, _KEYS, totals)
+        table = fetched(parts, _KEYS, totals, most=limits.CURVE_ROWS)
+        rounding.check_rows(len(table), self._outcome)
         return table.assign(weight=table.weight + table.pop("rest"))
 
     def _people(self, grouping: Grouping) -> pd.DataFrame:

@@ -46,12 +46,17 @@ def fetched(
     keys: Sequence[str],
     totals: Mapping[str, str],
     largest: Collection[str] = (),
+    most: int | None = None,
 ) -> pd.DataFrame:
-    """The sum of each formula by the keys, or its greatest value if it is among `largest`."""
+    """The sum of each formula by the keys, or its greatest value if it is among `largest`.
+
+    A table of over `most` rows may lack some, and only serves to show that.
+    """
     how = {name: "max" if name in largest else "sum" for name in totals}
     aggregates = named({name: f"{how[name]}({formula})" for name, formula in totals.items()})
     get = fetch if "site" in keys else fetch_numbers
-    tables = [get(part.groupBy(*keys).agg(*map(F.expr, aggregates))) for part in parts]
+    sums = (part.groupBy(*keys).agg(*map(F.expr, aggregates)) for part in parts)
+    tables = [get(part.limit(most + 1) if most else part) for part in sums]
     if not (tables := [table for table in tables if len(table)]):
         return pd.DataFrame(columns=[*keys, *totals]).astype("int64")
     return pd.concat(tables).groupby(list(keys), as_index=False).agg(how)
