@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Sequence
 
 from pyspark.sql import DataFrame
@@ -10,7 +11,7 @@ from pyspark.sql import functions as F
 from dem_spark.designs.spans import NEVER
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.partitions import numbered, sorted_together
-from dem_spark.engine.sql import named
+from dem_spark.engine.sql import double, named
 from dem_spark.errors import raise_problems
 from dem_spark.study.layout import Layout
 from dem_spark.study.words import counted
@@ -49,7 +50,8 @@ def _persons(rows: DataFrame, layout: Layout, link: Sequence[str]) -> DataFrame:
     def differ(*values: str) -> str:
         return " OR ".join(f"min({value}) <> max({value})" for value in values)
 
-    treated = f"coalesce(treated_on, {NEVER})"
+    # On Sail the least of several infinities is finite, so a finite day stands for never.
+    treated = f"coalesce(treated_on, {double(sys.float_info.max)})"
     facts = {"overlaps": "max(overlaps)", "treatment_differs": differ(treated)}
     facts["count_differs"] = differ("patients")
     for i in range(len(layout.outcomes)):
