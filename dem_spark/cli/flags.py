@@ -88,7 +88,7 @@ def _add_export_flags(export: argparse.ArgumentParser) -> None:
 
 
 def _add_plot_flags(plot: argparse.ArgumentParser) -> None:
-    kinds = "flow, survival, forest, balance, representation or distribution"
+    kinds = "flow, days, survival, forest, balance, representation or distribution"
     plot.add_argument("kind", metavar="KIND", help=kinds)
     plot.add_argument("--to", required=True, metavar="FILE", help=_PICTURE)
     plot.add_argument("--overwrite", action=Switch, help="replace the file if it exists")

@@ -15,7 +15,7 @@ from dem_spark.reading.cleaning.vocabulary import alike
 from dem_spark.report import wording
 from dem_spark.report.shown import Shown
 from dem_spark.stats.tables import SmallTables
-from dem_spark.study.definition import agreed_fields
+from dem_spark.study.definition import Analysis, agreed_fields
 from dem_spark.study.values import ARMS
 from dem_spark.study.yaml_text import as_typed, differing
 
@@ -53,6 +53,49 @@ def warnings_of(shown: Shown) -> list[str]:
 
 def _of_study(result: NamedResult, first: NamedResult, masked: bool) -> Iterator[Caution]:
     ours, theirs = result.shown(masked), first.shown(masked)
+    in_risk_sets = result.analysis.treated_on or first.analysis.treated_on
+    yield from _of_designs(result, first) if in_risk_sets else _of_groups(result, first, masked)
+    if ours.estimand != theirs.estimand:
+        yield Caution(
+            f"It describes {wording.whom(ours.estimand)}, and '{first.name}' "
+            f"{wording.whom(theirs.estimand)}."
+        )
+    if ours.confidence != theirs.confidence:
+        yield Caution(
+            f"Its intervals are at {ours.confidence}, and those of '{first.name}' at "
+            f"{theirs.confidence}."
+        )
+
+
+def _of_designs(result: NamedResult, first: NamedResult) -> Iterator[Caution]:
+    """At least one of the two is matched in risk sets."""
+    ours, theirs = result.analysis, first.analysis
+    if not (ours.treated_on and theirs.treated_on):
+        yield Caution(
+            f"It {_design(ours)}, and '{first.name}' {_design(theirs)}. Their controls and the "
+            "starts of their clocks differ, so they answer different questions."
+        )
+        return
+    if ours.treated_on != theirs.treated_on:
+        yield Caution(
+            f"Its day of treatment is in '{ours.treated_on}', and that of '{first.name}' in "
+            f"'{theirs.treated_on}'."
+        )
+    if ours.censor_pairs != theirs.censor_pairs:
+        here, there = ("is censored too" if a.censor_pairs else "stays" for a in (ours, theirs))
+        yield Caution(
+            f"When a control is treated, the partner {here} here, and {there} in '{first.name}'."
+        )
+
+
+def _design(analysis: Analysis) -> str:
+    if analysis.treated_on:
+        return f"matches day by day on '{analysis.treated_on}'"
+    return f"compares two fixed groups in '{analysis.treatment}'"
+
+
+def _of_groups(result: NamedResult, first: NamedResult, masked: bool) -> Iterator[Caution]:
+    ours, theirs = result.shown(masked), first.shown(masked)
     groups, first_groups = _groups(result), _groups(first)
     labels, first_labels = (list(shown.labels.values()) for shown in (ours, theirs))
     columns = result.analysis.treatment, first.analysis.treatment
@@ -70,16 +113,6 @@ def _of_study(result: NamedResult, first: NamedResult, masked: bool) -> Iterator
     elif groups != first_groups or _labelled_apart(ours, theirs):
         other = "pools other therapies" if labels == first_labels else wording.title(theirs)
         yield Caution(f"It compares {wording.title(ours)}, and '{first.name}' {other}.")
-    if ours.estimand != theirs.estimand:
-        yield Caution(
-            f"It describes {wording.whom(ours.estimand)}, and '{first.name}' "
-            f"{wording.whom(theirs.estimand)}."
-        )
-    if ours.confidence != theirs.confidence:
-        yield Caution(
-            f"Its intervals are at {ours.confidence}, and those of '{first.name}' at "
-            f"{theirs.confidence}."
-        )
 
 
 def _groups(result: NamedResult) -> list[set[str]]:

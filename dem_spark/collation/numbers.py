@@ -69,11 +69,13 @@ def _estimates(result: NamedResult) -> dict[_Key, Row]:
 
 def _study(result: NamedResult) -> Row:
     analysis, summary = result.analysis, result.record.tables["summary"].to_pylist()
+    # Risk sets have no values of a treatment, so their groups go by their names.
+    groups = result.shown(False).labels if analysis.treated_on else {}
     return {
         "analysis": result.name,
         "pairs": next(row["pairs"] for row in summary if row["subgroup"] == "all"),
         "estimand": analysis.estimand.name,
-        "treated": analysis.treated,
-        "control": analysis.control,
+        "treated": groups.get("treated", analysis.treated),
+        "control": groups.get("control", analysis.control),
         "alpha": analysis.alpha,
     }

@@ -77,7 +77,7 @@ class Line(NamedTuple):
         if not self.estimate:
             return notes
         if reason := self.estimate.finding.masked_for:
-            notes.append(caption([reason], self.shown.min_cell))
+            notes.append(caption([reason], self.shown.min_cell, self.shown.phrases))
         elif note := self.estimate.row["note"]:
             notes.append(f"{note[0].upper()}{note[1:]}.")
         return notes

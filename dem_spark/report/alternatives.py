@@ -20,12 +20,19 @@ def curves(shown: Shown, section: Section) -> str:
     time = "" if outcome.time_unit else "time "
     ends = (
         f"{formats.percent(float(curve.risks[-1]))} by "
-        f"{time}{duration(outcome, curve.times[-1])} with {shown.labels[arm]}"
-        for arm, curve in groups.items()
+        f"{time}{duration(outcome, curve.times[-1])} {group}"
+        for group, curve in zip(wording.in_groups(shown), groups.values(), strict=True)
     )
     return (
         f"Cumulative incidence of {section.title} in the two matched groups, with {bands}the "
         f"numbers at risk. It reaches {', and '.join(ends)}."
+    )
+
+
+def days(shown: Shown) -> str:
+    return (
+        "The treated by the day of their treatment, and how many of them are in a pair. Over all "
+        f"days, there are {shown.patients.pairs_in_words}."
     )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dem_spark.checks.diagnostic import Severity
 from dem_spark.report import wording
-from dem_spark.report.shown import Finding, Section, Shown
+from dem_spark.report.shown import Box, Finding, Section, Shown
 from dem_spark.report.tables import (
     EffectTable,
     Table,
@@ -70,8 +70,10 @@ def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
             f"{counted(counts.clusters or 0, 'cluster')}. Possible matchings: "
             f"{formats.matchings(counts.log10_matchings or 0)}."
         ]
+    notes.append(shown.phrases.who_counts)
     if sections:
         notes.append(f"The effects describe {wording.whom(shown.estimand)}.")
+        notes.append(shown.phrases.within_clusters)
     if wording.mentions_pairs(shown, sections):
         notes.append(wording.of_the_pairs(shown))
     if any(section.outcome.has_distribution for section in sections):
@@ -80,10 +82,16 @@ def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
         notes.append(
             f"Left out before matching: {counts.rows[0]:,} of {counted(counts.rows[1], 'row')}."
         )
+    elif not counts.rows and (steps := counts.flow[0].removed):
+        notes.append(f"Left out before matching: {'; '.join(map(_step, steps))}.")
     patients = patient_table(shown)
     if counts.left_out:
         patients.insert(1, ["Left out before", *counts.left_out])
     return Block("Who is matched", [patients], [*notes, f"Computed by {wording.engine(shown)}."])
+
+
+def _step(box: Box) -> str:
+    return f"{box.number} {box.label}" + (f" ({', '.join(box.groups)})" if box.groups else "")
 
 
 def _in_full(shown: Shown, section: Section) -> Block:

@@ -140,7 +140,7 @@ def labelled(shown: Shown, rows: list[Characteristic]) -> Rows:
 
 def differences(shown: Shown, kind: str, chosen: list[Characteristic]) -> Chart:
     """`kind` is one of `SERIES`."""
-    masks = caption(reasons(shown, kind), shown.min_cell)
+    masks = caption(reasons(shown, kind), shown.min_cell, shown.phrases)
     if not chosen:
         return message(
             f"There is nothing to draw: the differences are masked or not defined. {masks}"
@@ -150,8 +150,8 @@ def differences(shown: Shown, kind: str, chosen: list[Characteristic]) -> Chart:
     values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
     rows = labelled(shown, chosen)
     chart = Chart(1.15 + rows.height, masks)
-    weighted = f"After matching: {whom(shown.estimand)}."
-    chart.describe(weighted if "after" in values else "The patients of both groups, unweighted.")
+    weighted = shown.phrases.balance_weights.format(whom=whom(shown.estimand))
+    chart.describe(weighted if "after" in values else shown.phrases.unweighted)
     legend(chart, (series[part] for part in values))
     axes = rows.draw(chart, 0.4)
     axes.axvspan(-LIMIT, LIMIT, color=GREY, alpha=0.25, linewidth=0)

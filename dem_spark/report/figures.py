@@ -7,15 +7,16 @@ import logging
 from dem_spark.errors import DemError
 from dem_spark.report import dots
 from dem_spark.report.canvas import Chart, message, style
+from dem_spark.report.days import days_chart
 from dem_spark.report.flow_chart import flow_chart
 from dem_spark.report.forest import forest, shown_findings
-from dem_spark.report.reasons import caption
+from dem_spark.report.reasons import Reason, caption
 from dem_spark.report.shown import Finding, Shown
 from dem_spark.report.signature import signature
 from dem_spark.report.survival import curves
 from dem_spark.study.words import listing, suggest
 
-KINDS = ("distribution", "survival", "forest", "balance", "representation", "flow")
+KINDS = ("distribution", "survival", "forest", "balance", "representation", "flow", "days")
 
 _LOG = logging.getLogger("dem_spark")
 
@@ -42,6 +43,8 @@ def plot(
             return _forest(shown, outcome, level, measure)
         if kind == "flow":
             return flow_chart(shown.patients.flow)
+        if kind == "days":
+            return _days(shown)
         return dots.differences(shown, kind, dots.drawn(shown, dots.SERIES[kind]))
 
 
@@ -77,6 +80,11 @@ def _forest(shown: Shown, outcome: str | None, level: str | None, measure: str |
 
 
 def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart:
+    if shown.analysis.treated_on:
+        raise DemError(
+            "The plot 'distribution' needs two fixed groups. With `treated_on`, use "
+            "plot('survival'), plot('forest') or plot('days')."
+        )
     counted = [finding for finding in shown.overall if finding.outcome.has_distribution]
     chosen = _chosen(counted, outcome, level)
     if not chosen:
@@ -108,5 +116,18 @@ def _survival(shown: Shown, outcome: str | None) -> Chart:
     return curves(shown, chosen)
 
 
+def _days(shown: Shown) -> Chart:
+    if not shown.analysis.treated_on:
+        raise DemError(
+            "The plot 'days' needs a study that is matched day by day, with `treated_on`. This "
+            "one has two fixed groups: plot('flow') shows who found a match."
+        )
+    if shown.days:
+        return days_chart(shown, shown.days)
+    if not shown.has_pairs:
+        return message("Nothing matched, so there are no days to draw.")
+    return message(caption([Reason.FEW_PATIENTS], shown.min_cell, shown.phrases))
+
+
 def _masked(shown: Shown, finding: Finding) -> Chart:
-    return message(caption(filter(None, [finding.masked_for]), shown.min_cell))
+    return message(caption(filter(None, [finding.masked_for]), shown.min_cell, shown.phrases))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from string import ascii_lowercase
 from typing import NamedTuple
 
+from dem_spark.report.phrases import Phrases
 from dem_spark.report.reasons import Noted, Reason
 
 
@@ -16,8 +17,8 @@ class Footnote(NamedTuple):
 
 
 class Footnotes:
-    def __init__(self, min_cell: int) -> None:
-        self._min_cell = min_cell
+    def __init__(self, min_cell: int, phrases: Phrases) -> None:
+        self._min_cell, self._phrases = min_cell, phrases
         self._letters: dict[Reason, str] = {}
 
     def letter(self, reason: Reason) -> str:
@@ -30,4 +31,4 @@ class Footnotes:
     def __iter__(self) -> Iterator[Footnote]:
         """Those that were asked for so far."""
         for reason, letter in self._letters.items():
-            yield Footnote(letter, reason.cause(self._min_cell), reason.remedy)
+            yield Footnote(letter, reason.cause(self._min_cell), reason.remedy(self._phrases))

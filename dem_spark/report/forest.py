@@ -81,9 +81,12 @@ def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Ch
     entries = _entries(shown, panels)
     top, above, below = 0.35 + 0.2 * (len(entries) > 2), 0.58 if by else 0.15, 0.5 + 0.15 * by
     height = top + sum(above + labels.height + below for labels in rows) + 0.35
-    notes = [_events_note(shown, chosen), caption(reasons(shown, chosen), shown.min_cell)]
+    notes = [
+        _events_note(shown, chosen),
+        caption(reasons(shown, chosen), shown.min_cell, shown.phrases),
+    ]
     chart = Chart(height, " ".join(filter(None, notes)))
-    chart.describe(f"Matched: {whom(shown.estimand)}. Crude: all patients.")
+    chart.describe(f"Matched: {whom(shown.estimand)}. Crude: {shown.phrases.crude_in_short}.")
     legend(chart, entries.items())
     for ((measure, _), findings), labels in zip(panels.items(), rows, strict=True):
         if by:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
+from dem_spark.report import risk_set_methods
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
 from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO
@@ -38,18 +40,49 @@ _WITHIN = {
 }
 
 
+class _Design(NamedTuple):
+    """The parts of the paragraph that depend on the design."""
+
+    opening: list[str]
+    follow_up: list[str]
+    variance: str
+    bands: str
+    balance: str = ""
+
+
+def _design(shown: Shown) -> _Design:
+    if shown.analysis.treated_on:
+        return _Design(
+            list(risk_set_methods.matching(shown)),
+            list(risk_set_methods.follow_up(shown)),
+            f"{risk_set_methods.VARIANCE}.",
+            risk_set_methods.BANDS,
+            risk_set_methods.BALANCE,
+        )
+    treated, control = shown.labels.values()
+    opening = (
+        f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
+        f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}."
+    )
+    return _Design(
+        [opening, *_pooled(shown)],
+        [],
+        "a variance stratified by matched cluster. The intervals are for patients with this "
+        "study's mix of covariates.",
+        "a robust variance that takes the patients as independent",
+    )
+
+
 def methods(shown: Shown) -> str:
     analysis, versions = shown.analysis, shown.facts["versions"]
-    (treated, control), named = shown.labels.values(), shown.names.column
+    design, named = _design(shown), shown.names.column
     covariates, within = (
         names and enumerated([_covariate(name, shown) for name in names])
         for names in (analysis.covariates, analysis.by)
     )
     conditions = enumerated(shown.conditions, "or")
     sentences = [
-        f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
-        f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}.",
-        *_pooled(shown),
+        *design.opening,
         f"The cohort was chosen by {conditions}." if conditions else "",
         _IN_ORDER if shown.patients.has_criteria else "",
         f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
@@ -64,17 +97,18 @@ def methods(shown: Shown) -> str:
     if analysis.outcomes:
         sentences += [
             _outcomes(shown),
+            *design.follow_up,
             *(text for outcome in analysis.outcomes for text in outcome.method(shown.names)),
-            *_follow_up(shown),
+            *_follow_up(shown, design.bands),
             f"Effects describe {shown.estimand.whom} (estimand {shown.estimand.name}), with "
-            f"{shown.confidence} Wald intervals from a variance stratified by matched cluster.",
-            "The intervals are for patients with this study's mix of covariates.",
+            f"{shown.confidence} Wald intervals from {design.variance}",
             _sites(shown) if shown.allows_for_sites else "",
             _conditional(shown),
             "Differences between subgroups were tested by Cochran's Q." if analysis.by else "",
         ]
     differing = enumerated([*map(named, shown.imbalance)])
     sentences += [
+        design.balance,
         "Balance is given as standardized mean differences, divided by the pooled standard "
         "deviation before matching.",
         f"After matching, they exceeded {LIMIT} for {differing}." if differing else "",
@@ -116,7 +150,7 @@ def _outcomes(shown: Shown) -> str:
     return f"The analysis of {enumerated(names)} excluded patients who lacked {lacking}."
 
 
-def _follow_up(shown: Shown) -> list[str]:
+def _follow_up(shown: Shown, bands: str) -> list[str]:
     """What the time outcomes have in common, as far as the result holds it."""
     timed = [outcome for outcome in shown.analysis.outcomes if outcome.has_curves]
     sentences = []
@@ -131,7 +165,7 @@ def _follow_up(shown: Shown) -> list[str]:
     if any(curve.band for curves in shown.curves.values() for curve in curves.groups.values()):
         sentences.append(
             f"The curves' {shown.confidence} confidence bands are pointwise, on the log(−log) "
-            "scale, from a robust variance that takes the patients as independent."
+            f"scale, from {bands}."
         )
     if timed:
         sentences.append(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from dem_spark.report import alternatives, dots, table1, wording
 from dem_spark.report.canvas import Chart, style
 from dem_spark.report.characteristic import Characteristic
+from dem_spark.report.days import days_chart
 from dem_spark.report.footnotes import Footnotes
 from dem_spark.report.forest import forest, on_sheets, reasons, shown_findings
 from dem_spark.report.methods import CITATION, methods
@@ -56,6 +57,7 @@ def render(shown: Shown) -> Report:
     characteristics = table1.with_reasons(shown)
     page = template("report.html").render(
         title=wording.title(shown),
+        phrases=shown.phrases,
         headline=wording.headline(shown),
         headline_masked=_reasons(s.lead for s in shown.sections[:1] if shown.has_pairs),
         imbalance_masked=_of_columns(shown, shown.imbalance),
@@ -64,6 +66,9 @@ def render(shown: Shown) -> Report:
         warnings=[text.replace("`", "") for text, _ in shown.warnings],
         stages=shown.patients.flow,
         patients=patient_table(shown),
+        days=[_image(days_chart(shown, shown.days), alternatives.days(shown))]
+        if shown.days
+        else [],
         rounds=round_table(shown),
         table1=characteristics[:_TABLE_1_ROWS],
         table1_sections=table1.SECTIONS,
@@ -80,7 +85,7 @@ def render(shown: Shown) -> Report:
         },
         min_cell=shown.min_cell,
         hides=shown.hides,
-        footnotes=Footnotes(shown.min_cell),
+        footnotes=Footnotes(shown.min_cell, shown.phrases),
     )
     return Report(page)
 

@@ -9,10 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from enum import Enum
 
+from dem_spark.report.phrases import Phrases
+
 MASKED = "masked"
 
 _FEWER_SUBGROUPS = "fewer `by` columns, or joining their values with `groups` or wider `bins`"
-_MORE_MATCHES = "matching more patients with wider `bins`, `groups` or `relax`"
+_MORE_MATCHES = "matching more patients with {looser}"
 
 
 class Reason(Enum):
@@ -85,7 +87,7 @@ class Reason(Enum):
         "match, or its pairs. The rows add up to all patients, so several are masked or joined, "
         "with any mean or SMD that would give them away.",
         "joining values with `groups` or `bins` (for `describe`, in the input), leaving those "
-        "patients out with `where` or `missing: drop`, or matching more of them with `relax`",
+        "patients out with `where` or `missing: drop`, or matching more of them with {last_resort}",
     )
     BY_COLUMN = (
         "The rows of this column are sums of subgroups. Alone, or less other rows and subgroups, "
@@ -105,9 +107,12 @@ class Reason(Enum):
     def cause(self, min_cell: int) -> str:
         return self.value[0].format(small=f"a count below {min_cell}")
 
-    @property
-    def remedy(self) -> str:
-        return f"Try {self.value[1]}. A lower `min_cell` masks less, if the data's owner allows it."
+    def advice(self, phrases: Phrases) -> str:
+        return self.value[1].format(looser=phrases.looser, last_resort=phrases.last_resort)
+
+    def remedy(self, phrases: Phrases) -> str:
+        lower = "A lower `min_cell` masks less, if the data's owner allows it."
+        return f"Try {self.advice(phrases)}. {lower}"
 
 
 class Noted(str):
@@ -125,9 +130,9 @@ def masked(reason: Reason) -> Noted:
     return Noted(MASKED, reason)
 
 
-def caption(reasons: Iterable[Reason], min_cell: int) -> str:
+def caption(reasons: Iterable[Reason], min_cell: int, phrases: Phrases) -> str:
     """For a figure, which must stand alone. It is empty if nothing is masked."""
-    remedies = dict.fromkeys(reason.value[1] for reason in reasons)
+    remedies = dict.fromkeys(reason.advice(phrases) for reason in reasons)
     if not remedies:
         return ""
     return (

@@ -13,6 +13,7 @@ from dem_spark.checks.diagnostic import Severity
 from dem_spark.outcomes.base import Outcome
 from dem_spark.reading.names import Names
 from dem_spark.report.characteristic import Characteristic, RowNames
+from dem_spark.report.phrases import Phrases, phrases_of
 from dem_spark.report.reasons import Noted, Reason
 from dem_spark.report.time_axis import TimeAxis
 from dem_spark.stats.distribution import Distribution
@@ -164,6 +165,20 @@ class Rates(NamedTuple):
     median_follow_up: Sequence[str]  # each group's
 
 
+class Periods(NamedTuple):
+    edges: Array  # on the axis of the days, with a date as its number
+    counts: Array  # from each edge to before the next
+
+
+class Days(NamedTuple):
+    """The treated of risk sets, by the day of their treatment."""
+
+    paired: Periods
+    unpaired: Periods | None  # None if they are masked
+    step: float  # the length of a period that is not pooled
+    pooled: bool  # whether days were taken together to hide a small count
+
+
 class Box(NamedTuple):
     number: str
     label: str
@@ -222,6 +237,7 @@ class Shown:
     findings: list[Finding]
     curves: dict[str, Curves]  # of the time outcomes whose hazard ratio is not masked
     rates: dict[str, Rates]  # of the time outcomes, unless the result was stored without them
+    days: Days | None  # in risk sets, unless nobody is treated or they are masked
     rounds: list[Round]
     rounds_of: Variable | None  # the finding that they follow
     characteristics: list[Characteristic]
@@ -237,6 +253,10 @@ class Shown:
     @property
     def labels(self) -> dict[str, str]:
         return {arm: self.names.arm(arm) for arm in ARMS}
+
+    @property
+    def phrases(self) -> Phrases:
+        return phrases_of(self.analysis)
 
     @property
     def confidence(self) -> str:

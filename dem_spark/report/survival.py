@@ -55,7 +55,7 @@ def _notes(shown: Shown, section: Section) -> Iterator[str]:
         yield f"The curves start at {outcome.moment(axis.start)}, among those still at risk then."
     if any(curve.band for curve in groups.values()):
         sites = " and sites" if shown.analysis.site else ""
-        yield f"The {shown.confidence} confidence bands are pointwise, and ignore clusters{sites}."
+        yield f"The {shown.confidence} confidence bands {shown.phrases.bands.format(sites=sites)}."
     yield "The numbers at risk are weighted."
     if any(curve.at_risk[tick].is_rounded for curve in groups.values() for tick in axis.ticks):
         yield "Those with ~ are rounded."

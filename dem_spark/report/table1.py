@@ -34,7 +34,7 @@ def with_reasons(shown: Shown) -> Table:
     few = [small if few else "" for few in patients.few_unmatched]
     table = [
         ["Characteristic", *columns],
-        ["Patients, n", *before, "", *patients.matchable, ""],
+        [f"{shown.phrases.members}, n", *before, "", *patients.matchable, ""],
         *([["Left out, with no match", *few, *_BLANK[2:]]] if any(few) else []),
         ["Sum of weights", "", "", "", patients.weight, patients.weight, ""],
         ["Effective sample size", "", "", "", *patients.effective, ""],
@@ -58,15 +58,17 @@ def with_reasons(shown: Shown) -> Table:
 
 
 def note(shown: Shown) -> str:
-    few = (
-        f" Where fewer than {shown.min_cell} of a group have no match, the table and the balance "
-        "plots leave them out, also before matching, since the difference would describe them."
-    )
+    phrases = shown.phrases
+    few = f" Where fewer than {shown.min_cell} of a group have no match, {phrases.few_unmatched}."
     return (
-        f"After matching, the figures are weighted, and describe {whom(shown.estimand)}. "
-        "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
-        "value. SMD: the standardized mean difference, over the pooled SD before matching."
-    ) + (few if any(shown.patients.few_unmatched) else "")
+        phrases.table1_before
+        + (
+            f"After matching, the figures are weighted, and describe {whom(shown.estimand)}. "
+            "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
+            "value. SMD: the standardized mean difference, over the pooled SD before matching."
+        )
+        + (few if any(shown.patients.few_unmatched) else "")
+    )
 
 
 def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[list[str]]:
@@ -81,24 +83,27 @@ def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[lis
     others = name in shown.unnamed
     flag = plain and name in shown.flags
     if number and plain and not flag and (others or len(levels) != 2):
-        yield [f"{title}, mean (SD)", *_cells(number, hidden)]
+        yield [f"{title}, mean (SD)", *_cells(shown, number, hidden)]
     if flag and (others or "1" in levels):
-        yield [f"{title}, n (%)", *(_cells(levels["1"], hidden) if "1" in levels else nothing)]
+        yield [
+            f"{title}, n (%)",
+            *(_cells(shown, levels["1"], hidden) if "1" in levels else nothing),
+        ]
     elif levels or not number:
         yield [f"{title}, n (%)", *_BLANK]
         for value in sorted(levels, key=lambda value: names.rank(name, value)):
-            yield [f"  {row_names.value(levels[value])}", *_cells(levels[value], hidden)]
-        yield from ([f"  {row_names.value(row)}", *_cells(row, hidden)] for row in rest)
+            yield [f"  {row_names.value(levels[value])}", *_cells(shown, levels[value], hidden)]
+        yield from ([f"  {row_names.value(row)}", *_cells(shown, row, hidden)] for row in rest)
         if others and not rest:
             yield [f"  {row_names.others(name)}" if levels else "  All values", *nothing]
     for row in (row for row in rows if row.level == EMPTY):
-        yield [f"  {row_names.missing(name)}", *_cells(row, hidden)]
+        yield [f"  {row_names.missing(name)}", *_cells(shown, row, hidden)]
 
 
-def _cells(row: Characteristic, hidden: str) -> list[str]:
+def _cells(shown: Shown, row: Characteristic, hidden: str) -> list[str]:
     spread = max((row.before or row.after or {}).get(f"sd_{arm}") or 0 for arm in ARMS)
 
-    def part(figures: Row | None, places: int) -> list[str]:
+    def part(figures: Row | None, places: int, has_counts: bool = True) -> list[str]:
         if not figures:
             return [hidden, hidden, ""]
         cells = []
@@ -108,6 +113,8 @@ def _cells(row: Characteristic, hidden: str) -> list[str]:
                 cells.append(formats.NOT_DEFINED)
             elif row.level is None:
                 cells.append(f"{row.mean_text(_rounded(mean, spread))} ({_rounded(sd, spread)})")
+            elif not has_counts:
+                cells.append(_percent(mean))
             else:
                 weight = "<0.1" if 0 < count < 0.05 else f"{count:,.{places}f}"
                 cells.append(f"{weight} ({_percent(mean)})")
@@ -115,7 +122,7 @@ def _cells(row: Characteristic, hidden: str) -> list[str]:
             return [*cells, formats.NOT_DEFINED if "smd" in figures else hidden]
         return [*cells, f"{round(figures['smd'], 3) + 0.0:.3f}"]
 
-    return part(row.before, 0) + part(row.after, 1)
+    return part(row.before, 0, shown.phrases.has_counts_before) + part(row.after, 1)
 
 
 def _percent(share: float) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from dem_spark.outcomes.time.contrasts import HAZARD_RATIO
+from dem_spark.report import effectiveness
 from dem_spark.report.reasons import MASKED
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.report.tables import (
@@ -23,10 +24,15 @@ from dem_spark.study.values import ARMS
 def table2(shown: Shown) -> Table:
     """As plain text. Each estimate has its note in its row, so that no file can part the two."""
     groups = [f"{label}, matched" for label in shown.labels.values()]
-    effects = [heading(shown, "Effect"), "p", f"Crude ({shown.confidence} CI)", "Note"]
+    effects = [
+        heading(shown, "Effect"),
+        "p",
+        f"{shown.phrases.crude_heading} ({shown.confidence} CI)",
+        "Note",
+    ]
     table = [
         ["Outcome", *groups, *effects],
-        ["Patients, n", *shown.patients.matchable],
+        [shown.phrases.matchable_row, *shown.patients.matchable],
         ["Sum of weights", *[shown.patients.weight] * len(ARMS)],
     ]
     for section in shown.sections:
@@ -70,8 +76,18 @@ def _effects(shown: Shown, section: Section) -> Iterator[list[str]]:
                 MASKED if finding.crude_masked else measure.text(finding.crude[measure], unit=False)
             )
             yield _effect(_label(finding, measure), measure, row, finding.masked, crude)
+            if effectiveness.is_given(shown, measure):
+                yield _effectiveness(finding, measure)
     for measure, row, reason in section.findings[-1].conditional:
         yield _effect(f"{measure.label}, within clusters", measure, row, reason is not None)
+
+
+def _effectiveness(finding: Finding, measure: Measure) -> list[str]:
+    row, label = finding.effects[measure], effectiveness.label(measure)
+    matched = MASKED if finding.masked else effectiveness.text(row)
+    crude = MASKED if finding.crude_masked else effectiveness.text(finding.crude[measure])
+    when = finding.when and f" by {finding.when}"
+    return [label + when, *[""] * len(ARMS), matched, "", crude, row["note"] or ""]
 
 
 def _label(finding: Finding, measure: Measure) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dem_spark.outcomes.binary import RISK_DIFFERENCE
 from dem_spark.outcomes.time.contrasts import RMST_DIFFERENCE
+from dem_spark.report import effectiveness
 from dem_spark.report.reasons import Reason, masked
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.stats.measure import Measure
@@ -47,6 +48,11 @@ def effect_table(shown: Shown, finding: Finding) -> Table:
     for measure, row in finding.effects.items():
         matched, crude = estimates(finding, measure)
         rows.append([indent + measure.label, matched, p_value(row), crude])
+        if effectiveness.is_given(shown, measure):
+            matched = _unless(finding.masked_for, effectiveness.text(row))
+            crude = effectiveness.text(finding.crude[measure], interval=False)
+            label = indent + effectiveness.label(measure)
+            rows.append([label, matched, "", _unless(finding.crude_masked_for, crude)])
     return rows
 
 
@@ -103,7 +109,7 @@ def patient_table(shown: Shown) -> Table:
     ]
     return [
         ["", *shown.labels.values()],
-        ["Patients", *patients.cohort],
+        [shown.phrases.members, *patients.cohort],
         ["Matchable", *matchable],
         ["Pairs", patients.pairs, patients.pairs],
         [f"Effective sample size{marked(shown)}", *patients.effective],
@@ -145,7 +151,7 @@ def curve_tables(shown: Shown, section: Section) -> list[Table]:
     if section.outcome.competing_events(shown.names):
         details.append(["Matchable, with a competing event", *competing])
     details.append(["Matchable, with censoring", *censoring])
-    details.append(["Crude events/patients", *whole.crude_events])
+    details.append([shown.phrases.crude_events, *whole.crude_events])
     first, *others = (effect_table(shown, finding) for finding in section.findings)
     effects = EffectTable(first + [row for table in others for row in table[1:]])
     if rates := shown.rates.get(section.outcome.name):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dem_spark.report import effectiveness, risk_set_methods
 from dem_spark.report.reasons import MASKED, Noted, Reason
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.stats import imbalance
@@ -25,6 +26,11 @@ _WITHIN_CLUSTERS = (
 
 def title(shown: Shown) -> str:
     return " against ".join(shown.labels.values())
+
+
+def in_groups(shown: Shown) -> list[str]:
+    """What follows each group's figure in a sentence."""
+    return [phrase.format(**shown.labels) for phrase in shown.phrases.in_groups]
 
 
 def engine(shown: Shown) -> str:
@@ -155,12 +161,19 @@ def interaction(shown: Shown, finding: Finding, measure: Measure | None = None) 
 
 
 def headline(shown: Shown) -> str:
-    """The first outcome's finding, in one sentence."""
-    (treated, control), pairs = shown.labels.values(), shown.patients.pairs_in_words
+    """The first outcome's finding, in one sentence, and in a second any effectiveness."""
+    said = _finding(shown)
+    if shown.has_pairs and shown.overall:
+        return f"{said} {effectiveness.sentence(shown, shown.sections[0].lead)}".rstrip()
+    return said
+
+
+def _finding(shown: Shown) -> str:
+    phrases, pairs = shown.phrases, shown.patients.pairs_in_words
     if not shown.has_pairs:
-        return "No patient has a match in the other group, so there is no estimate."
+        return phrases.nothing_matched
     if not shown.overall:
-        return f"Matching {treated} with {control} gives {pairs}; no outcome was analysed."
+        return f"{phrases.matching.format(**shown.labels)} gives {pairs}; no outcome was analysed."
     finding = shown.sections[0].lead
     if finding.masked:
         return (
@@ -177,23 +190,24 @@ def headline(shown: Shown) -> str:
     among, figure = _among(shown), measure.compares
     if not figure:
         return (
-            f"{among}, the {measure.label.lower()} of {finding.name}, {treated} against {control}, "
-            f"was {ends[0]} ({interval})."
+            f"{among}, the {measure.label.lower()} of {finding.name}, "
+            f"{phrases.against.format(**shown.labels)}, was {ends[0]} ({interval})."
         )
     first, second = (figure.text(row[f"{figure.column}_{arm}"]) for arm in ARMS)
+    treated, control = in_groups(shown)
     what = finding.title if finding.when else finding.name
     contrast = "ratio" if measure.is_ratio else "difference"
     return (
-        f"{among}, the {figure.noun} of {what} was {first}{figure.unit} with {treated} and "
-        f"{second} with {control}: a {contrast} of {ends[0]}{measure.unit.long} ({interval})."
+        f"{among}, the {figure.noun} of {what} was {first}{figure.unit} {treated} and "
+        f"{second} {control}: a {contrast} of {ends[0]}{measure.unit.long} ({interval})."
     )
 
 
 def _among(shown: Shown) -> str:
     analysis, estimand, patients = shown.analysis, shown.estimand, shown.patients
-    who = (
-        f"{shown.labels[estimand.groups[0]]} patients" if len(estimand.groups) == 1 else "patients"
-    )
+    who = shown.phrases.both_groups
+    if len(estimand.groups) == 1:
+        who = shown.phrases.one_group.format(label=shown.labels[estimand.groups[0]])
     is_coarsened = any(name in analysis.bins or name in analysis.groups for name in analysis.keys)
     kind = "a match" if is_coarsened else "an exact match"
     kind = "a match, exact or relaxed," if analysis.relax else kind
@@ -202,12 +216,16 @@ def _among(shown: Shown) -> str:
         if estimand.is_of_pairs
         else f"n = {patients.weight}; {estimand.name}"
     )
-    return f"Among {who} who have {kind} in the other group ({size})"
+    return f"{shown.phrases.among.format(who=who, match=kind)} ({size})"
 
 
 def notes(shown: Shown, section: Section) -> list[str]:
     """Those of an outcome that is given in full."""
     texts = section.outcome.notes(shown.names)
+    if shown.analysis.treated_on:
+        texts += [risk_set_methods.censoring(shown), shown.phrases.what_events_count]
+    if below_zero := effectiveness.note(shown, section):
+        texts.append(below_zero)
     if rates := shown.rates.get(section.outcome.name):
         *_, difference = rates.finding.effects
         texts.append(f"The rate difference is{difference.unit.long}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
@@ -20,7 +21,11 @@ from dem_spark.study.values import ARMS
 
 
 class Survival(NamedTuple):
-    """One group's rows of the table `survival`."""
+    """One group's rows of the table `survival`.
+
+    In risk sets a person has many times. `n_events`, `n_competing` and `n_censored` have each one
+    once, so `events` may be above 0 where `n_events` is not.
+    """
 
     time: Array
     at_risk: Array
@@ -30,7 +35,7 @@ class Survival(NamedTuple):
     n_competing: Array
     n_censored: Array
     events: Array
-    ci_low: Array  # NaN where the risk is 0 or 1, or the result was stored without a band
+    ci_low: Array  # NaN where the risk is 0 or 1, or the result has no band for this step
     ci_high: Array
 
     @property
@@ -54,11 +59,23 @@ class Survival(NamedTuple):
         return float(self.events[: self._first_after(time)].sum())
 
     def band_at(self, time: float) -> tuple[float, float]:
-        """The limits of the risk. Where it has none, both are the risk itself."""
-        last = self._first_after(time) - 1
-        if last < 0 or np.isnan(self.ci_low[last]):
-            return self.risk_by(time), self.risk_by(time)
-        return float(self.ci_low[last]), float(self.ci_high[last])
+        """The limits of the risk. Where it has none, both are the risk itself.
+
+        In risk sets few steps have limits. Between those, their squared distances from the risk
+        are interpolated, since a variance grows about as the risk does.
+        """
+        last, risk = self._first_after(time) - 1, self.risk_by(time)
+        if last >= 0 and not np.isnan(self.ci_low[last]):
+            return float(self.ci_low[last]), float(self.ci_high[last])
+        known = ~np.isnan(self.ci_low)
+        if not (0 < risk < 1 and known.any() and risk <= self.risk[known][-1]):
+            return risk, risk
+        risks = self.risk[known]
+        below, above = (
+            math.sqrt(np.interp(risk, [0, *risks], [0, *(limits[known] - risks) ** 2]))
+            for limits in (self.ci_low, self.ci_high)
+        )
+        return max(risk - below, 0), min(risk + above, 1)
 
     def risk_by(self, time: float) -> float:
         return float(self.risk[: self._first_after(time)].max(initial=0))

@@ -70,7 +70,12 @@ def method(outcome: FollowUpOutcome, names: Names) -> Iterator[str]:
         mean = "the horizon less the mean time lost to the event"
     if not outcome.window.is_whole:
         yield f"Only events and person-time {outcome.window_words} were counted."
-    if outcome.window.start:
+    if outcome.window.start and outcome.from_the_match:
+        yield (
+            "A follow-up that ended earlier was left out of these estimates, while the partner's "
+            "was kept if it went on. Horizons were still counted from the match."
+        )
+    elif outcome.window.start:
         yield (
             "Patients whose follow-up ended earlier were left out of these estimates, and the "
             "matching was not repeated. Horizons were still counted from the start."

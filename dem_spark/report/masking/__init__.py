@@ -14,6 +14,7 @@ from dem_spark.report.masking import warnings, where
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.curves import curves
+from dem_spark.report.masking.days import days
 from dem_spark.report.masking.findings import findings
 from dem_spark.report.masking.flow import patients
 from dem_spark.report.masking.rates import rates
@@ -45,6 +46,7 @@ def mask(
     steps, followed = rounds(content, rule, estimates)
     conditions = where.conditions(content, columns.shown)
     counts = patients(content, rule)
+    by_day = days(content, rule)
     texts = warnings.warnings(content, rule, estimates, columns, conditions)
     return Shown(
         min_cell=min_cell,
@@ -62,6 +64,7 @@ def mask(
         findings=estimates,
         curves=drawn,
         rates=estimated_rates,
+        days=by_day,
         rounds=steps,
         rounds_of=followed,
         characteristics=columns.shown,

@@ -11,7 +11,12 @@ import numpy as np
 
 from dem_spark.report.masking.cells import Beside, Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.masking.recounting import joined, with_higher_value, without_unmatched
+from dem_spark.report.masking.recounting import (
+    as_people,
+    joined,
+    with_higher_value,
+    without_unmatched,
+)
 from dem_spark.report.reasons import MASKED, Reason
 from dem_spark.report.shown import Characteristic
 from dem_spark.stats.imbalance import imbalances, smd_text
@@ -110,7 +115,7 @@ def _hidden(
     families = [*_within_subgroups(content, rows), levels & values.any()]
     sizes = everyone.sum(axis=1)
     is_number = not values.any() and not levels[0] and not rows[0].get("lacks_detail")
-    if is_number and (higher := with_higher_value(rows[0])) is not None:
+    if is_number and (higher := with_higher_value(as_people(content, rows[0]))) is not None:
         everyone, matchable = (
             np.hstack([counts, np.outer(~levels, [*k, *(counts[0] - k)])])
             for counts, k in zip((everyone, matchable), higher, strict=True)

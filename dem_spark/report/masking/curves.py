@@ -91,7 +91,8 @@ def _line(group: Survival, early: int, rule: Rule, horizons: list[float], window
     # The last time with enough patients at risk. It is one patient's, so it is never drawn.
     end = float(group.time[group.n_at_risk >= rule.min_cell].max(initial=window.start))
     pooled = rule.small(early, *np.unique([group.n_events, group.n_competing, group.n_censored]))
-    times = np.append(group.time[group.n_events > 0], end)
+    pooled |= any(_is_slight(rule, weight) for weight in group.events[group.n_events == 0])
+    times = np.append(group.time[group.events > 0], end)
     if pooled or len(times) > _STEPS_AT_MOST:
         times = np.append(grid(window.start, end, _GRID if pooled else _STEPS_AT_MOST), window.end)
     candidates = sorted({*times[times <= end], *horizons})
@@ -104,20 +105,28 @@ def _line(group: Survival, early: int, rule: Rule, horizons: list[float], window
     ]
     corners, counts, skipped = [(window.start, 0.0, 0.0, 0.0)], [0], False
     firm = 1  # the corners up to the last rise or horizon
+    so_far = 0.0  # the weighted events up to the last corner
     for at in candidates:
         # What follows, up to the next figure that is shown, must not be small either.
         following = next((h for h in horizons if h >= at), candidates[-1])
-        if rule.small(events[at] - counts[-1], events[following] - events[at]):
+        new, rise = events[at] - counts[-1], group.weighted_events_by(at) - so_far
+        is_slight = not new and at not in horizons and _is_slight(rule, rise)
+        if rule.small(new, events[following] - events[at]) or is_slight:
             # A flat end would tell when the first of the few had the event.
             corners, skipped = corners[:firm], True
             continue
         heights = _heights(group, at, pooled)
         # A late step would lag behind the real curve, so pooled events get a slope.
         corners += [(at, *heights)] if skipped else [(at, *corners[-1][1:]), (at, *heights)]
-        firm = len(corners) if events[at] > counts[-1] or at in horizons else firm
-        counts, skipped = [*counts, events[at]], False
+        firm = len(corners) if new or rise or at in horizons else firm
+        counts, skipped, so_far = [*counts, events[at]], False, group.weighted_events_by(at)
     times, risks, low, high = np.array(corners).T
     return _Line(times, risks, (low, high) if (low < high).any() else None, pooled, counts)
+
+
+def _is_slight(rule: Rule, weight: float) -> bool:
+    """In risk sets, a rise may rest on people who were counted earlier, and these may be few."""
+    return rule.min_cell > 1 and 0 < weight < rule.min_cell
 
 
 def _heights(group: Survival, at: float, pooled: bool) -> tuple[float, float, float]:
@@ -148,6 +157,8 @@ def _at_risk(
     # After the last time, the endings whose totals are rounded give only their sum.
     last_steps = [*steps[-1, exact], steps[-1, ~exact].sum() if totals[0].number else 0]
     rounded = rule.small(*steps[:-1].flat, *last_steps, *since_corners.flat)
+    # In risk sets, those who leave between two times are not the sum of the endings there.
+    rounded |= rule.small(*-np.diff([group.remaining(at)[1] for at in times]))
     rounded |= bool(early) and not exact[BEFORE_WINDOW]
     undrawn = np.maximum(gone - [events[-1], 0, 0, 0], 0)
     few = undrawn[:, rule.small_rows(undrawn[-1][:, None])].sum(axis=1)

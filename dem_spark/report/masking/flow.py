@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from dem_spark.report.masking import risk_set_flow
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
-from dem_spark.report.reasons import Noted, Reason, masked
+from dem_spark.report.masking.counts import Count, Group, counted
+from dem_spark.report.reasons import Reason, masked
 from dem_spark.report.shown import Box, Patients, Stage
 from dem_spark.stats.schemas import Row
 from dem_spark.study.layout import Status
@@ -25,71 +26,33 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True)
-class _Count:
-    """A known number, with some small ones added or taken away. Their sizes are forgotten."""
-
-    known: int = 0
-    added: int = 0
-    taken: int = 0
-
-    def __add__(self, other: _Count) -> _Count:
-        return _Count(self.known + other.known, self.added + other.added, self.taken + other.taken)
-
-    def text(self, rule: Rule) -> str:
-        if not self.added + self.taken:
-            return f"{self.known:,}"
-        if not self.known:
-            return Noted(f"<{self.added * rule.min_cell}", Reason.FEW_PATIENTS)
-        guess = self.known + (self.added - self.taken) * rule.min_cell / 2
-        rounded = rule.rounded(guess, least=0 if self.taken else self.known)
-        return Noted(f"about {rounded:,}", Reason.FEW_PATIENTS)
-
-
-def _count(number: int, rule: Rule) -> _Count:
-    return _Count(added=1) if rule.small(number) else _Count(int(number))
-
-
-def _group(size: int, matchable: int, rule: Rule) -> tuple[_Count, _Count, _Count]:
-    """Its patients, those with no match, and the matchable."""
-    without, with_ = _count(size - matchable, rule), _count(matchable, rule)
-    if with_.added and without.known:  # Table 1 needs the group's size
-        return _Count(size), _Count(size, taken=1), with_
-    return without + with_, without, with_
-
-
 def patients(content: Content, rule: Rule) -> Patients:
     whole, lines = content.whole, content.manifest["rows"]
-    cohort, alone, matchable = zip(
-        *(_group(whole[f"n_{arm}"], whole[f"matchable_{arm}"], rule) for arm in ARMS), strict=True
+    groups = [Group.of(whole[f"n_{arm}"], whole[f"matchable_{arm}"], rule) for arm in ARMS]
+    cohort, alone, matchable = zip(*groups, strict=True)
+    steps, has_fixed_groups = _steps(content), not content.analysis.treated_on
+    everyone, stages = (_of_fixed_groups if has_fixed_groups else _of_risk_sets)(
+        content, rule, groups
     )
-    steps = _steps(content)
-    read = sum((_count(step["patients_removed"], rule) for step in steps), sum(cohort, _Count()))
+    read = sum((counted(step["patients_removed"], rule) for step in steps), everyone)
     pairs, few_pairs = rule.text(whole["pairs"]), rule.small(whole["pairs"])
-
-    def box(groups: Sequence[_Count], label: str) -> Box:
-        total = sum(groups, _Count())
-        texts = [group.text(rule) for group in groups]
-        return Box(total.text(rule), label, _named(content, texts) if total != _Count() else ())
-
     rows = "patients in the rows read" if content.analysis.count else "rows read"
     noun = "pair" if whole["pairs"] == 1 and not few_pairs else "pairs"
     flow = [
         Stage(Box(read.text(rule), rows), [_removed(content, rule, step) for step in steps]),
-        Stage(box(cohort, "patients in the two groups"), [box(alone, _REASONS["unmatched"])]),
-        Stage(box(matchable, "matchable patients")),
+        *stages,
         Stage(Box(pairs, f"{noun} in any one matching")),
     ]
     weight = content.analysis.estimand.size(
-        matchable[0], matchable[1], _count(whole["pairs"], rule)
+        matchable[0], matchable[1], counted(whole["pairs"], rule)
     )
     left_out = [[step[f"removed_{arm}"] for step in steps] for arm in ARMS]
     told = any(map(any, left_out)) and not any(_hides_groups(step, rule) for step in steps)
     return Patients(
         flow,
-        reasons=frozenset(step["step"] for step in steps if step["patients_removed"]),
+        reasons=frozenset(step["step"] for step in steps if _took_any(step)),
         has_criteria=any("criterion" in step for step in steps),
-        left_out=[f"{sum(group):,}" for group in left_out] if told else (),
+        left_out=[f"{sum(group):,}" for group in left_out] if told and has_fixed_groups else (),
         cohort=[group.text(rule) for group in cohort],
         matchable=[group.text(rule) for group in matchable],
         shares=[
@@ -106,15 +69,53 @@ def patients(content: Content, rule: Rule) -> Patients:
         weight=weight.text(rule),
         log10_matchings=None if _gives_sizes(whole, rule) else whole["log10_matchings"],
         clusters=whole["matched_clusters"] if rule.min_cell < 2 else None,
-        rows=(lines["read"] - lines["cohort"], lines["read"]) if rule.min_cell < 2 else None,
+        rows=(lines["read"] - lines["cohort"], lines["read"])
+        if rule.min_cell < 2 and has_fixed_groups
+        else None,
     )
+
+
+def _of_fixed_groups(
+    content: Content, rule: Rule, groups: Sequence[Group]
+) -> tuple[Count, list[Stage]]:
+    """The cohort's patients, and the stages from them to the matchable."""
+    cohort, alone, matchable = zip(*groups, strict=True)
+
+    def box(parts: Sequence[Count], label: str) -> Box:
+        total = sum(parts, Count())
+        texts = [part.text(rule) for part in parts]
+        return Box(total.text(rule), label, _named(content, texts) if total != Count() else ())
+
+    return sum(cohort, Count()), [
+        Stage(box(cohort, "patients in the two groups"), [box(alone, _REASONS["unmatched"])]),
+        Stage(box(matchable, "matchable patients")),
+    ]
+
+
+def _of_risk_sets(
+    content: Content, rule: Rule, groups: Sequence[Group]
+) -> tuple[Count, list[Stage]]:
+    """The groups overlap, so each further total would give further counts. Only one is given."""
+    people = risk_set_flow.people(rule, content.whole, content.tables.rows("attrition"), groups)
+    cohort, _, matchable = (
+        _named(content, [part.text(rule) for part in parts]) for parts in zip(*groups, strict=True)
+    )
+    eligible = Box(people.text(rule), "people in one group or both", cohort)
+    return people, [
+        Stage(eligible, risk_set_flow.unmatched(rule, groups)),
+        Stage(Box("Matchable", "people, in one group or both", matchable)),
+    ]
+
+
+def _took_any(step: Row) -> bool:
+    return bool(step["patients_removed"] or risk_set_flow.staying(step))
 
 
 def _steps(content: Content) -> list[Row]:
     """Those before matching. Named criteria stand in place of their sum, even if they took none."""
     outside = Status.OUTSIDE_WHERE.label
     criteria = [row | {"step": outside} for row in content.tables.rows("exclusions")]
-    steps = [step for step in content.tables.rows("attrition")[1:-1] if step["patients_removed"]]
+    steps = [step for step in content.tables.rows("attrition")[1:-1] if _took_any(step)]
     return criteria + [step for step in steps if not criteria or step["step"] != outside]
 
 
@@ -131,16 +132,20 @@ def _gives_sizes(whole: Row, rule: Rule) -> bool:
     return rule.min_cell > 1 and (whole["log10_matchings"] <= 9 or rule.small(whole["pairs"]))
 
 
-def _named(content: Content, texts: Sequence[str]) -> list[str]:
-    return [f"{content.names.arm(arm)}: {text}" for arm, text in zip(ARMS, texts, strict=True)]
+def _named(content: Content, texts: Sequence[str], names: Sequence[str] = ()) -> list[str]:
+    names = names or [content.names.arm(arm) for arm in ARMS]
+    return [f"{name}: {text}" for name, text in zip(names, texts, strict=True)]
 
 
 def _removed(content: Content, rule: Rule, step: Row) -> Box:
     """The step is not given by group if a part is small."""
+    if step["step"] in risk_set_flow.STEPS:
+        return risk_set_flow.removed(rule, step)
     total, groups = step["patients_removed"], [step[f"removed_{arm}"] for arm in ARMS]
     label = f"not meeting “{step['criterion']}”" if "criterion" in step else _REASONS[step["step"]]
     box = Box(rule.text(total), label)
     if not any(groups) or _hides_groups(step, rule):
         return box
     neither = [f"neither: {total - sum(groups):,}"] if total > sum(groups) else []
-    return box._replace(groups=_named(content, [f"{n:,}" for n in groups]) + neither)
+    names = risk_set_flow.GROUPS_IN_THE_SCAN if content.analysis.treated_on else ()
+    return box._replace(groups=_named(content, [f"{n:,}" for n in groups], names) + neither)

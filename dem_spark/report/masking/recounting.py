@@ -63,8 +63,20 @@ def _mean_unmatched(content: Content, row: Row, arm: str) -> float | None:
     everyone, matchable = row[f"n_{arm}"], row[f"matchable_{arm}"]
     if row["level"] is not None:
         everyone, matchable = content.whole[f"n_{arm}"], content.whole[f"matchable_{arm}"]
+    if content.analysis.treated_on:  # The means before matching are weighted, so they give no sum.
+        alone = row[f"n_{arm}"] - row[f"matchable_{arm}"]
+        is_share = row["level"] is not None and everyone > matchable
+        return alone / (everyone - matchable) if is_share else None
     total = everyone * row[f"mean_{arm}_before"] - matchable * (row[f"mean_matchable_{arm}"] or 0)
     return round(total, 9) / (everyone - matchable) + 0.0 if everyone > matchable else None
+
+
+def as_people(content: Content, row: Row) -> Row:
+    """In risk sets, the matchable stand in for a group whose means before matching are weighted."""
+    if not content.analysis.treated_on:
+        return row
+    is_plain = row["count_treated_before"] == row["n_treated"]
+    return without_unmatched(content, row, ["control"] if is_plain else list(ARMS))
 
 
 def with_higher_value(row: Row) -> Array | None:

@@ -6,12 +6,13 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from dem_spark.checks import catalog
+from dem_spark.checks import catalog, risk_sets
 from dem_spark.checks.diagnostic import Check, Count, Diagnostic, Place, Severity
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.characteristics import Columns
 from dem_spark.report.masking.content import Content
 from dem_spark.report.shown import Finding, ShownWarning
+from dem_spark.study.layout import Lost
 from dem_spark.study.words import counted, fold
 
 _ABOUT_EVERYONE = (catalog.NO_EVENT_SEEN, catalog.ALL_HAVE_EVENT, catalog.ALL_END_IN_EVENT)
@@ -28,13 +29,19 @@ def warnings(
     silenced = {check.code for check in _silenced(content, rule)}
     places = _shown_places(findings)
     untold = {f.outcome.name for f in findings if f.subgroup == "all" and f.crude_masked}
-    concerned = {*columns.reasons, *untold, *content.analysis.by}
+    concerned = {
+        *columns.reasons,
+        *untold,
+        *content.analysis.by,
+        *filter(None, [content.analysis.treated_on]),
+    }
     shown = []
     for diagnostic in content.diagnostics:
         visible = [place for place in diagnostic.places if places is None or place in places]
         if diagnostic.code in silenced or (diagnostic.places and not visible):
             continue
-        parts = _counts(diagnostic, rule, diagnostic.subject in concerned)
+        is_concerned = diagnostic.subject in concerned or _splits_a_step(content, rule, diagnostic)
+        parts = _counts(diagnostic, rule, is_concerned)
         if rule.min_cell:
             parts |= {name: re.split(r"[/\\]", path)[-1] for name, path in diagnostic.paths.items()}
         masked = replace(
@@ -65,6 +72,15 @@ def _silenced(content: Content, rule: Rule) -> Iterator[Check]:
         yield catalog.FEW_MATCHES
     if rule.small(*content.both("n")):
         yield from _ABOUT_EVERYONE
+
+
+def _splits_a_step(content: Content, rule: Rule, diagnostic: Diagnostic) -> bool:
+    """Whether its people, less those of a step in the flow, would give a small count."""
+    if diagnostic.code != risk_sets.EVENTS_ON_THE_DAY_OF_TREATMENT.code:
+        return False
+    step = next(s for s in content.tables.rows("attrition") if s["step"] == Lost.ON_LAST_DAY.label)
+    everyone, leaving = step["removed_treated"], step["patients_removed"]
+    return rule.small(leaving, everyone - leaving, everyone - diagnostic.counts["people"].number)
 
 
 def _shown_places(findings: list[Finding]) -> set[Place] | None:

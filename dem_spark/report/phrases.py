@@ -1,0 +1,109 @@
+"""The words that depend on the design: two fixed groups, or risk sets that are matched by day."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from dem_spark.study.definition import Analysis
+
+
+class Phrases(NamedTuple):
+    """Each default is that of two fixed groups. An empty text is left out."""
+
+    kicker: str = "Deterministic exact matching"
+    members: str = "Patients"  # of a group
+
+    # The finding. A text in braces is filled in.
+    nothing_matched: str = "No patient has a match in the other group, so there is no estimate."
+    matching: str = "Matching {treated} with {control}"
+    among: str = "Among {who} who have {match} in the other group"
+    one_group: str = "{label} patients"
+    both_groups: str = "patients"
+    against: str = "{treated} against {control}"
+    in_groups: tuple[str, str] = ("with {treated}", "with {control}")
+    has_effectiveness: bool = False
+
+    # The tables of patients and of outcomes
+    who_counts: str = ""
+    matchable_row: str = "Patients, n"
+    crude_heading: str = "Crude"
+    crude_events: str = "Crude events/patients"
+    crude_in_short: str = "all patients"
+    crude_in_full: str = "compares all patients, with no matching"
+    what_events_count: str = ""
+    within_clusters: str = ""
+    bands: str = "are pointwise, and ignore clusters{sites}"
+
+    # Table 1 and the balance
+    table1_title: str = "The patients before and after matching"
+    table1_before: str = ""
+    has_counts_before: bool = True
+    few_unmatched: str = (
+        "the table and the balance plots leave them out, also before matching, since the "
+        "difference would describe them"
+    )
+    balance_lead: str = ""
+    balance_weights: str = "After matching: {whom}."
+    unweighted: str = "The patients of both groups, unweighted."
+
+    # What would match more patients
+    looser: str = "wider `bins`, `groups` or `relax`"
+    last_resort: str = "`relax`"
+
+
+FIXED_GROUPS = Phrases()
+RISK_SETS = Phrases(
+    kicker="Deterministic exact matching, day by day",
+    members="People",
+    nothing_matched="Nobody has a match on the day of their treatment, so there is no estimate.",
+    matching="Matching each day's treated with people not yet treated",
+    among="Among {who} who have {match} on a day of treatment",
+    one_group="the treated",
+    both_groups="people",
+    against="the treated against those not yet treated",
+    in_groups=("in the treated", "in those not yet treated"),
+    has_effectiveness=True,
+    who_counts=(
+        "Each day's treated are matched with people not yet treated. A control may serve on "
+        "several days and be treated later, so one person may count in both groups."
+    ),
+    matchable_row="People, n (one may be in both groups)",
+    crude_heading="Crude, matched on the day alone",
+    crude_events="Crude, with the event/people",
+    crude_in_short="by day alone",
+    crude_in_full="matches on the day alone, and on no covariate",
+    what_events_count=(
+        "Crude figures match on the day alone. Weighted figures count a person in each match; "
+        "the rows that start with Matchable or Crude count them once, and give no risk."
+    ),
+    within_clusters=(
+        "A cluster is no matched set here, so there is no estimate within clusters: `conditional` "
+        "is empty, and `p_cmh` null."
+    ),
+    bands=(
+        "are pointwise, go by person, and ignore clusters{sites}. They are computed at a few "
+        "times, and interpolated between"
+    ),
+    table1_title="The people on the day of the match",
+    table1_before=(
+        "People are described as they were on the day of the match, and n counts each once in a "
+        "group. Before matching means matched on the day alone, and is given in percentages. "
+    ),
+    has_counts_before=False,
+    few_unmatched=(
+        "the table and the balance plots leave them out, since the difference would describe "
+        "them. Before matching, they then give that group's matchable people, unweighted"
+    ),
+    balance_lead=(
+        "People are described on the day of the match, and before matching means matched on the "
+        "day alone. "
+    ),
+    balance_weights="Before: by day alone. After: {whom}.",
+    unweighted="Each person once in each group that they are in, unweighted.",
+    looser="wider `bins` or `groups`, or fewer `covariates`",
+    last_resort="fewer `covariates`",
+)
+
+
+def phrases_of(analysis: Analysis) -> Phrases:
+    return RISK_SETS if analysis.treated_on else FIXED_GROUPS
