@@ -17,6 +17,7 @@ from pyspark.sql import functions as F
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.sql import named, narrow_parts
 from dem_spark.reading.stacking import union
+from dem_spark.study import limits
 from dem_spark.study.layout import CENSORED, ENDS, EVENT
 from dem_spark.study.values import ARMS
 from dem_spark.totals import rounding
@@ -61,7 +62,6 @@ class Histories:
             for grouping in self._groupings
         ]
         table = pd.concat(tables, ignore_index=True).fillna(0)
-        rounding.check_rows(len(table), self._outcome)
         return table.astype(dict.fromkeys(("scope", "ending", "patients", "last_seen"), "int64"))
 
     def sums(self, influence: Influence) -> PersonSums:
@@ -87,7 +87,8 @@ class Histories:
         totals = dict(zip(("weight", "rest"), narrow_parts("mass"), strict=True))
         totals["expected"] = f"IF(ending % {len(ENDS)} = {EVENT}, share * m, 0D)"
         totals |= {"excess": "mass * (time - exact_time)"} if self.digits else {}
-        table = fetched(parts, _KEYS, totals)
+        table = fetched(parts, _KEYS, totals, most=limits.CURVE_ROWS)
+        rounding.check_rows(len(table), self._outcome)
         return table.assign(weight=table.weight + table.pop("rest"))
 
     def _people(self, grouping: Grouping) -> pd.DataFrame:
@@ -110,7 +111,7 @@ class Histories:
         matchings, site = self._matchings, self._matchings.layout.site_key
         parts = self._influences(grouping, influence)
         if matchings.has_links:
-            parts = [matchings.keeper.keep(part) for part in parts]
+            parts = [matchings.keeper.cut_off(part) for part in parts]
         z = [*influence.estimates, *(f"{name}_{arm}" for name in influence.apart for arm in ARMS)]
         squares = {f"{name}_squares": f"patients * {name} * {name}" for name in z}
         totals = {name: f"IF(person IS NULL, {term}, 0D)" for name, term in squares.items()}
@@ -121,7 +122,7 @@ class Histories:
             terms = {f"term_{n}": f"patients * {sql}" for n, sql in influence.by_value.items()}
             sums = named({name: f"sum({term})" for name, term in (totals | terms).items()})
             grouped = (p.groupBy("scope", "cluster", *site).agg(*map(F.expr, sums)) for p in parts)
-            summed, totals = list(map(matchings.keeper.keep, grouped)), {n: n for n in totals}
+            summed, totals = list(map(matchings.keeper.cut_off, grouped)), {n: n for n in totals}
             values = self._by_value(union(summed), {n: f"term_{n}" for n in influence.by_value})
         table = fetched(summed, ["scope", *site], totals)
         combined = {"patients": "max"} | dict.fromkeys(z, "sum")
