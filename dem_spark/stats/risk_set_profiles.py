@@ -64,7 +64,8 @@ def _whole(census: Census, flag: str) -> pd.Series:
 
 
 def _events(count: float, size: float) -> Moments:
-    return Moments.of_events(size if count >= size * (1 - _NOISE) else count, float(size))
+    # A fraction of NumPy's integers would overflow.
+    return Moments.of_events(float(size if count >= size * (1 - _NOISE) else count), float(size))
 
 
 def _views(moments: dict[str, Moments], totals: Mapping[str, Any]) -> Views:
