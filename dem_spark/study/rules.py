@@ -90,8 +90,10 @@ def _dates(analysis: Analysis) -> Iterator[str]:
 
 
 def _roles(analysis: Analysis) -> Iterator[str]:
+    # To match on `treated_on` has a message of its own.
+    treated_on = None if analysis.treated_on in analysis.keys else analysis.treated_on
     roles = [
-        ("the treatment", analysis.treatment),
+        ("the treatment", treated_on or analysis.treatment),
         ("`id`", analysis.id),
         ("`count`", analysis.count),
         *(
