@@ -8,7 +8,7 @@ is. So a wording must also read well with no `values`.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from dem_spark.checks.diagnostic import Check, Place, Severity
@@ -16,10 +16,6 @@ from dem_spark.study.words import listing, number_text, suggest
 
 NOTICE = Severity.NOTICE
 
-_DIAGNOSE = (
-    "`dem-spark diagnose RESULT` or result.diagnose() shows which covariate costs the matches; "
-    "then use fewer covariates, wider `bins`, `groups` or `relax`."
-)
 _IF_MEANT = "If that is meant, list the column in `verbatim`."
 
 
@@ -521,13 +517,25 @@ ROUNDED_TIMES = Check(
 )
 
 # The findings
+
+
+def _to_diagnose(finding: str) -> Callable[..., str]:
+    """`remedies` are those of a design that lacks `relax`."""
+    return lambda d, remedies="wider `bins`, `groups` or `relax`": (
+        f"{finding} `dem-spark diagnose RESULT` or result.diagnose() shows which covariate costs "
+        f"the matches; then use fewer covariates, {remedies}."
+    )
+
+
 NO_MATCH = Check(
-    "no_match", "No patient has a match, so there are 0 pairs and no estimates. " + _DIAGNOSE
+    "no_match", _to_diagnose("No patient has a match, so there are 0 pairs and no estimates.")
 )
 FEW_MATCHES = Check(
     "few_matches",
-    "Few patients have an exact match: under a quarter of each group. The groups may differ "
-    "systematically, and the result describes only the matchable. " + _DIAGNOSE,
+    _to_diagnose(
+        "Few patients have an exact match: under a quarter of each group. The groups may differ "
+        "systematically, and the result describes only the matchable."
+    ),
 )
 EMPTY_SUBGROUPS = Check(
     "empty_subgroups",

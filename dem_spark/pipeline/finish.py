@@ -48,10 +48,11 @@ def finish(
     record = Record(manifest, assembled.tables, layout, large)
     pairs, least = assembled.tables["summary"]["pairs"][0].as_py(), run.study.report.min_pairs
     if pairs < least:
+        last_resort = "`groups`" if layout.analysis.treated_on else "`relax`"
         raise TooFewPairsError(
             f"Matching found {counted(pairs, 'pair')}, and `min_pairs` asks for {least:,}. Nothing "
-            "was written. Use fewer covariates, wider `bins` or `relax`; without `min_pairs`, "
-            "diagnose shows which covariate costs the matches.",
+            f"was written. Use fewer covariates, wider `bins` or {last_resort}; without "
+            "`min_pairs`, diagnose shows which covariate costs the matches.",
             Result(record),
         )
     if run.destination:

@@ -31,15 +31,15 @@ def comparison_text(table: pd.DataFrame) -> str:
     return "\n\n".join(parts)
 
 
-def diagnosis_text(table: pd.DataFrame, rounds: pd.DataFrame) -> str:
+def diagnosis_text(table: pd.DataFrame, rounds: pd.DataFrame, can_relax: bool = True) -> str:
     now = rounds.iloc[0]
     cells = [["without covariate", "pairs", "gained", "matchable_treated", "matchable_control"]]
     for name, row in [("(with all)", now), *((row.covariate, row) for row in table.itertuples())]:
         counts = (f"{int(row.matchable_treated):,}", f"{int(row.matchable_control):,}")
         cells.append([name, f"{int(row.pairs):,}", f"{int(row.pairs - now.pairs):+,}", *counts])
+    relax = ", or drop it in a round of `relax`, which keeps\nthe exact matches"
     advice = (
         "These are exact matches. Dropping a confounder gains pairs at the cost of bias:\n"
-        "try wider `bins` or `groups` first, or drop it in a round of `relax`, which keeps\n"
-        "the exact matches."
+        f"try wider `bins` or `groups` first{relax if can_relax else ''}."
     )
     return "\n".join([*formats.columns(cells), "", advice])

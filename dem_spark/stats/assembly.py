@@ -100,7 +100,7 @@ def assemble(
         *cautions.label_warnings(balanced.balance + balanced.levels, layout.study),
         *cautions.group_warnings(balanced.balance, layout.study),
         *imbalance_warnings(balanced.balance + balanced.levels, analysis),
-        *cautions.match_warnings(rows["summary"]),
+        *cautions.match_warnings(rows["summary"], analysis),
     ]
     for name, estimator in estimators.items():
         warnings += estimator.warnings(whole, partial(values_of, name))

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
+from typing import Any
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic, Place
@@ -23,13 +24,14 @@ _UNTESTED = (
 )
 
 
-def match_warnings(summary: list[Row]) -> Iterator[Diagnostic]:
+def match_warnings(summary: list[Row], analysis: Analysis) -> Iterator[Diagnostic]:
     whole = summary[0]
+    advice: dict[str, Any] = {"remedies": "wider `bins` or `groups`"} if analysis.treated_on else {}
     if not whole["pairs"]:
-        yield catalog.NO_MATCH()
+        yield catalog.NO_MATCH(**advice)
         return
     if all(whole[f"matchable_{arm}"] < _FEW_SHARE * whole[f"n_{arm}"] for arm in ARMS):
-        yield catalog.FEW_MATCHES()
+        yield catalog.FEW_MATCHES(**advice)
     if empty := [Place(row["subgroup"]) for row in summary if not row["pairs"]]:
         yield catalog.EMPTY_SUBGROUPS(places=empty)
     yield from _doubts([row for row in summary if row.get("p_cmh", 0) is None], _UNTESTED)
