@@ -98,6 +98,12 @@ class Result:
     @property
     def follow_up(self) -> DataFrame:
         """The patients by cluster, arm, time and status. Empty without a follow-up outcome."""
+        if self._record.layout.analysis.treated_on and self._record.layout.outcomes:
+            raise DemError(
+                "With `treated_on` there is no `follow_up` table: a person's time starts anew with "
+                "each match. `survival` has the weights at each time, and pairs(long=True) has "
+                "the times of one real matching."
+            )
         if not self._large.has("follow_up"):
             with self._large.at_work() as spark:
                 return spark.range(0).selectExpr(*_NO_FOLLOW_UP)
@@ -152,6 +158,12 @@ class Result:
         subgroup: str = "all",
     ) -> pd.DataFrame:
         """The paper's Table 1: random matchings, the extremes, the bootstrap mean and DeM."""
+        if self._record.layout.analysis.treated_on:
+            raise DemError(
+                "compare needs a binary or categorical outcome, and with `treated_on` every "
+                "outcome has a time. To see how single matchings vary, fit your model to "
+                "pairs(seed, long=True) for several seeds."
+            )
         summary, distribution = self.summary, self.distribution
         if subgroup not in set(summary.subgroup):
             names = listing(summary.subgroup.unique())
@@ -175,9 +187,16 @@ class Result:
         """The exact matches that there would be without each covariate, the costliest first."""
         with self._large.computing(), self._large.unchanged():
             from dem_spark.totals.diagnose import without_each
+            from dem_spark.totals.diagnose_risk_sets import without_each_by_day
 
-            clusters = self._record.manifest["rows"]["clusters"]
-            return without_each(self._large.table("clusters"), clusters, self._record.layout)
+            layout, rows = self._record.layout, self._record.manifest["rows"]
+            clusters = self._large.table("clusters")
+            if layout.analysis.treated_on:
+                spans = self._large.table("spans")
+                return without_each_by_day(
+                    clusters, spans, rows["spans"], layout, self._large.scratch
+                )
+            return without_each(clusters, rows["clusters"], layout)
 
     def table1(self, *, masked: bool = False) -> pd.DataFrame:
         """A paper's Table 1, as text. If `masked`, it hides small counts as the report does."""

@@ -44,6 +44,11 @@ class LargeTables:
         return get_session(self._run_settings, self._spark)
 
     @property
+    def scratch(self) -> Location | None:
+        """The folder that the settings give for tables between the steps of a computation."""
+        return Location.of(self._run_settings.scratch) if self._run_settings.scratch else None
+
+    @property
     def _holding(self) -> Holding:
         self._own_holding = self._own_holding or Holding()
         return self._own_holding
