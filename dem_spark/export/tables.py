@@ -27,6 +27,11 @@ _ABSENT = {
     "follow_up": "no outcome has a `time` or a `date`. Choose another table",
     "sites": "the study has no `site`. Choose another table",
     "described": "the study has no `describe`. Choose another table",
+    "spans": "the study has no `treated_on`. Choose another table",
+}
+_ABSENT_IN_RISK_SETS = {
+    "follow_up": "with `treated_on`, each match starts a clock of its own. Choose `survival`, or "
+    "`pairs` with --long",
 }
 
 
@@ -97,7 +102,8 @@ def table_of(result: Result, request: Request) -> Rows:
 
 def _files(record: Record, name: str) -> list[Location]:
     if not record.large.has(name):
-        raise DemError(f"This result has no `{name}` table: {_ABSENT[name]}.")
+        reasons = _ABSENT | (_ABSENT_IN_RISK_SETS if record.layout.analysis.treated_on else {})
+        raise DemError(f"This result has no `{name}` table: {reasons[name]}.")
     return record.large.files(name)
 
 

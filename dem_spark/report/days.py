@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dem_spark.report.canvas import BLUE, GREY, MUTED, ORANGE, Chart, fitted
+from dem_spark.report.dots import Look
 from dem_spark.report.shown import Days, Periods, Shown
 from dem_spark.stats.shapes import Array
 from dem_spark.study import formats
@@ -31,7 +32,12 @@ def days_chart(shown: Shown, days: Days) -> Chart:
     axes.stairs(paired, edges, fill=True, color=BLUE, linewidth=0, label="In a pair")
     if days.unpaired and days.unpaired.counts.any():
         top = paired + _heights(days.unpaired, edges)
-        look = {"facecolor": "white", "edgecolor": ORANGE, "hatch": "//////", "linewidth": 0.5}
+        look: Look = {
+            "facecolor": "white",
+            "edgecolor": ORANGE,
+            "hatch": "//////",
+            "linewidth": 0.5,
+        }
         axes.stairs(top, edges, baseline=paired, fill=True, label="With no partner", **look)
     axes.legend(loc="lower left", bbox_to_anchor=(-0.03, 1), ncols=2)
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None), axisbelow=True)
@@ -66,7 +72,7 @@ def _notes(shown: Shown, days: Days) -> Iterator[str]:
     if not shown.estimand.is_of_pairs:
         yield f"The estimates ({shown.estimand.name}) also keep those who can share a control."
     if days.unpaired is None:
-        yield f"They are not drawn, since that would reveal a count below {shown.min_cell}."
+        yield f"Those are left out, as they would reveal a count below {shown.min_cell}."
     elif not days.unpaired.counts.any():
         yield "Here, all have one."
     if days.pooled:

@@ -19,7 +19,7 @@ def is_given(shown: Shown, measure: Measure) -> bool:
 
 
 def label(measure: Measure) -> str:
-    return f"Effectiveness (1 − {_RATIOS[measure][0]})"
+    return f"Effectiveness (1 - {_RATIOS[measure][0]})"
 
 
 def text(row: Row, interval: bool = True) -> str:

@@ -61,14 +61,11 @@ def note(shown: Shown) -> str:
     phrases = shown.phrases
     few = f" Where fewer than {shown.min_cell} of a group have no match, {phrases.few_unmatched}."
     return (
-        phrases.table1_before
-        + (
-            f"After matching, the figures are weighted, and describe {whom(shown.estimand)}. "
-            "Percentages are of the whole group, or of its sum of weights. Means are of those with a "
-            "value. SMD: the standardized mean difference, over the pooled SD before matching."
-        )
-        + (few if any(shown.patients.few_unmatched) else "")
-    )
+        f"{phrases.table1_before}After matching, the figures are weighted, and describe "
+        f"{whom(shown.estimand)}. Percentages are of the whole group, or of its sum of weights. "
+        "Means are of those with a value. SMD: the standardized mean difference, over the pooled "
+        "SD before matching."
+    ) + (few if any(shown.patients.few_unmatched) else "")
 
 
 def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[list[str]]:

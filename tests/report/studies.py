@@ -2,6 +2,9 @@
 
 import random
 
+import numpy as np
+import pandas as pd
+
 from tests.cohorts import in_hospitals, match, registry
 
 LONG = "Universitätsklinikum für Herz-, Thorax- und Gefäßchirurgie, Standort"
@@ -48,4 +51,38 @@ def almost_no_matches(spark):
     return match(spark, registry(300), **study)
 
 
-STUDIES = [long_labels, follow_up, ten_outcomes, almost_no_matches]
+BY_DAY = {"treatment": None, "treated": None, "control": None, "treated_on": "vaccinated"}
+
+
+def campaign(size=1200, seed=1, hazard_ratio=0.4):
+    """People who enter, are vaccinated and fall ill on days from 0 to 100."""
+    draw = np.random.default_rng(seed)
+    entered = draw.integers(0, 10, size)
+    vaccinated = np.where(draw.random(size) < 0.6, draw.integers(3, 60, size), np.inf)
+    untreated = entered + draw.exponential(200, size)
+    with np.errstate(invalid="ignore"):
+        treated = vaccinated + (untreated - vaccinated) / hazard_ratio
+    ill = np.ceil(np.where(untreated > vaccinated, treated, untreated))
+    return pd.DataFrame(
+        {
+            "district": draw.choice(list("ABCDEFGHIJKL"), size, p=np.arange(1, 13) ** 2 / 650),
+            "sex": draw.choice(["F", "M"], size),
+            "age": draw.integers(60, 90, size),
+            "entered": entered,
+            "vaccinated": np.where(np.isfinite(vaccinated), vaccinated, np.nan),
+            "last_day": np.minimum(ill, 100),
+            "ill": (ill <= 100).astype(int),
+        }
+    )
+
+
+def risk_sets(spark):
+    people = campaign()
+    for day in ("entered", "vaccinated", "last_day"):
+        people[day] = pd.Timestamp("2021-01-01") + pd.to_timedelta(people[day], unit="D")
+    study = {"covariates": ["district", "age"], "bins": {"age": 5}, "by": ["sex"]}
+    outcomes = {"ill": {"time": "last_day", "at": [14, 42]}}
+    return match(spark, people, **BY_DAY, **study, eligible_from="entered", outcomes=outcomes)
+
+
+STUDIES = [long_labels, follow_up, ten_outcomes, almost_no_matches, risk_sets]

@@ -81,5 +81,7 @@ def _settings(settings: Row, conditions: list[str]) -> Row:
     return {
         key: " or ".join(conditions) if key == "where" else value
         for key, value in settings.items()
-        if key not in ("input", "labels") and (value != defaults[key] or key in _ALWAYS_SET)
+        if key not in ("input", "labels")
+        and value is not None
+        and (value != defaults[key] or key in _ALWAYS_SET)
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,11 @@ def _curves(
     groups = {arm: content.tables.survival("all", outcome.name, arm) for arm in ARMS}
     # The matchable patients who left before the window.
     early = {arm: content.whole[f"matchable_{arm}"] - sum(groups[arm].totals) for arm in ARMS}
-    lines = {arm: _line(groups[arm], early[arm], rule, horizons, outcome.window) for arm in ARMS}
+    in_risk_sets = bool(content.analysis.treated_on)
+    lines = {
+        arm: _line(groups[arm], early[arm], rule, horizons, outcome.window, in_risk_sets)
+        for arm in ARMS
+    }
     axis = time_axis(outcome, max(float(line.times[-1]) for line in lines.values()))
     times, shown, events = sorted({*axis.ticks, *horizons}), {}, []
     for arm, group in groups.items():
@@ -87,7 +92,14 @@ def _is_plain_share(group: Survival, horizons: list[float]) -> bool:
     return any(len(times) and not group.before(times[-1])[CENSORED] for times in ends)
 
 
-def _line(group: Survival, early: int, rule: Rule, horizons: list[float], window: Window) -> _Line:
+def _line(
+    group: Survival,
+    early: int,
+    rule: Rule,
+    horizons: list[float],
+    window: Window,
+    in_risk_sets: bool,
+) -> _Line:
     # The last time with enough patients at risk. It is one patient's, so it is never drawn.
     end = float(group.time[group.n_at_risk >= rule.min_cell].max(initial=window.start))
     pooled = rule.small(early, *np.unique([group.n_events, group.n_competing, group.n_censored]))
@@ -98,11 +110,13 @@ def _line(group: Survival, early: int, rule: Rule, horizons: list[float], window
     candidates = sorted({*times[times <= end], *horizons})
     events, patients = {at: group.events_by(at) for at in candidates}, sum(group.totals)
     # It ends early, so that the number of all events can be told.
-    candidates = [
+    kept = {
         at
         for at in candidates
         if at in horizons or not rule.small(patients - events[at], group.totals[0] - events[at])
-    ]
+    }
+    after_a_gap = {at for before, at in pairwise(candidates) if in_risk_sets and before not in kept}
+    candidates = sorted(kept)
     corners, counts, skipped = [(window.start, 0.0, 0.0, 0.0)], [0], False
     firm = 1  # the corners up to the last rise or horizon
     so_far = 0.0  # the weighted events up to the last corner
@@ -117,6 +131,7 @@ def _line(group: Survival, early: int, rule: Rule, horizons: list[float], window
             continue
         heights = _heights(group, at, pooled)
         # A late step would lag behind the real curve, so pooled events get a slope.
+        skipped |= at in after_a_gap
         corners += [(at, *heights)] if skipped else [(at, *corners[-1][1:]), (at, *heights)]
         firm = len(corners) if new or rise or at in horizons else firm
         counts, skipped, so_far = [*counts, events[at]], False, group.weighted_events_by(at)

@@ -52,7 +52,7 @@ def _periods(rule: Rule, edges: Array, counts: Array) -> Periods:
     """Empty bars join a pooled period beside them, whose edge would else be one person's day."""
     ends: list[int] = [0]
     waiting, was_pooled = 0, False
-    for place in np.flatnonzero(counts):
+    for place in np.flatnonzero(counts).tolist():
         if not waiting and not rule.small(counts[place]):
             ends += [place, place + 1]
             was_pooled = False

@@ -96,7 +96,7 @@ def _of_risk_sets(
     content: Content, rule: Rule, groups: Sequence[Group]
 ) -> tuple[Count, list[Stage]]:
     """The groups overlap, so each further total would give further counts. Only one is given."""
-    people = risk_set_flow.people(rule, content.whole, content.tables.rows("attrition"), groups)
+    people = risk_set_flow.people(content, rule, groups)
     cohort, _, matchable = (
         _named(content, [part.text(rule) for part in parts]) for parts in zip(*groups, strict=True)
     )
@@ -140,7 +140,7 @@ def _named(content: Content, texts: Sequence[str], names: Sequence[str] = ()) ->
 def _removed(content: Content, rule: Rule, step: Row) -> Box:
     """The step is not given by group if a part is small."""
     if step["step"] in risk_set_flow.STEPS:
-        return risk_set_flow.removed(rule, step)
+        return risk_set_flow.removed(content, rule, step)
     total, groups = step["patients_removed"], [step[f"removed_{arm}"] for arm in ARMS]
     label = f"not meeting “{step['criterion']}”" if "criterion" in step else _REASONS[step["step"]]
     box = Box(rule.text(total), label)

@@ -63,20 +63,36 @@ def _mean_unmatched(content: Content, row: Row, arm: str) -> float | None:
     everyone, matchable = row[f"n_{arm}"], row[f"matchable_{arm}"]
     if row["level"] is not None:
         everyone, matchable = content.whole[f"n_{arm}"], content.whole[f"matchable_{arm}"]
-    if content.analysis.treated_on:  # The means before matching are weighted, so they give no sum.
-        alone = row[f"n_{arm}"] - row[f"matchable_{arm}"]
-        is_share = row["level"] is not None and everyone > matchable
-        return alone / (everyone - matchable) if is_share else None
+    if content.analysis.treated_on:
+        known = _sum_of_unmatched(row, arm)
+        return None if known is None or everyone == matchable else known / (everyone - matchable)
     total = everyone * row[f"mean_{arm}_before"] - matchable * (row[f"mean_matchable_{arm}"] or 0)
     return round(total, 9) / (everyone - matchable) + 0.0 if everyone > matchable else None
+
+
+def _sum_of_unmatched(row: Row, arm: str) -> float | None:
+    """In risk sets, where only the means of the treated before matching may be plain ones."""
+    alone = {a: row[f"n_{a}"] - row[f"matchable_{a}"] for a in ARMS}
+    if row["level"] is not None:
+        return float(alone[arm])
+    if not _has_plain_treated(row) or row["mean_unmatched"] is None:
+        return None
+    treated = row["n_treated"] * (row["mean_treated_before"] or 0)
+    treated -= row["matchable_treated"] * (row["mean_matchable_treated"] or 0)
+    both = row["mean_unmatched"] * sum(alone.values())
+    return float(round(treated if arm == "treated" else both - treated, 9))
+
+
+def _has_plain_treated(row: Row) -> bool:
+    """Whether each of them has a weight of 1 when they are matched on the day alone."""
+    return math.isclose(row["count_treated_before"], row["n_treated"], rel_tol=1e-12)
 
 
 def as_people(content: Content, row: Row) -> Row:
     """In risk sets, the matchable stand in for a group whose means before matching are weighted."""
     if not content.analysis.treated_on:
         return row
-    is_plain = row["count_treated_before"] == row["n_treated"]
-    return without_unmatched(content, row, ["control"] if is_plain else list(ARMS))
+    return without_unmatched(content, row, ["control"] if _has_plain_treated(row) else list(ARMS))
 
 
 def with_higher_value(row: Row) -> Array | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from dem_spark.report.masking.cells import Rule
+from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.counts import Count, Group, counted
 from dem_spark.report.shown import Box
 from dem_spark.stats.risk_sets import FURTHER_ROWS, NEVER_ELIGIBLE
@@ -30,12 +31,15 @@ def staying(step: Row) -> int:
     return step["removed_treated"] - step["patients_removed"] if step["step"] in _LOST else 0
 
 
-def removed(rule: Rule, step: Row) -> Box:
+def removed(content: Content, rule: Rule, step: Row) -> Box:
     """For one of `STEPS`. The sum of those who leave and those who stay is never given."""
-    others = [f"others so treated, who stay as controls: {rule.text(staying(step))}"]
-    return Box(
-        rule.text(step["patients_removed"]), STEPS[step["step"]], others if staying(step) else ()
-    )
+    box = Box(rule.text(step["patients_removed"]), STEPS[step["step"]])
+    if not staying(step):
+        return box
+    told = (n for n in map(staying, content.tables.rows("attrition")) if not rule.small(n))
+    leaves_few = rule.small(content.whole["n_control"] - sum(told))
+    number = "some" if leaves_few else rule.text(staying(step))
+    return box._replace(groups=[f"and {number} more, who stay as controls"])
 
 
 def unmatched(rule: Rule, groups: Sequence[Group]) -> list[Box]:
@@ -43,8 +47,9 @@ def unmatched(rule: Rule, groups: Sequence[Group]) -> list[Box]:
     return [Box(g.alone.text(rule), label) for g, label in zip(groups, labels, strict=True)]
 
 
-def people(rule: Rule, whole: Row, attrition: Sequence[Row], groups: Sequence[Group]) -> Count:
+def people(content: Content, rule: Rule, groups: Sequence[Group]) -> Count:
     """Those in either group. Less the groups' sizes, they give those in one alone, or in both."""
+    whole, attrition = content.whole, content.tables.rows("attrition")
     total, (treated, control) = attrition[-2]["patients_left"], (g.cohort for g in groups)
     only_treated, only_control = total - whole["n_control"], total - whole["n_treated"]
     both = total - only_treated - only_control
