@@ -72,9 +72,9 @@ def _notes(shown: Shown, days: Days) -> Iterator[str]:
     if not shown.estimand.is_of_pairs:
         yield f"The estimates ({shown.estimand.name}) also keep those who can share a control."
     if days.unpaired is None:
-        yield f"Those are left out, as they would reveal a count below {shown.min_cell}."
+        yield f"Those with no partner are left out, to hide a count below {shown.min_cell}."
     elif not days.unpaired.counts.any():
-        yield "Here, all have one."
+        yield "Here, all have a partner."
     if days.pooled:
         yield f"Days are pooled to at least {shown.min_cell} people, and drawn at their mean."
     elif days.step > 1:

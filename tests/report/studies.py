@@ -80,8 +80,8 @@ def risk_sets(spark):
     people = campaign()
     for day in ("entered", "vaccinated", "last_day"):
         people[day] = pd.Timestamp("2021-01-01") + pd.to_timedelta(people[day], unit="D")
-    study = {"covariates": ["district", "age"], "bins": {"age": 5}, "by": ["sex"]}
-    outcomes = {"ill": {"time": "last_day", "at": [14, 42]}}
+    study = {"covariates": ["district", "age"], "bins": {"age": [70, 80]}, "by": ["sex"]}
+    outcomes = {"ill": {"time": "last_day", "at": [60]}}
     return match(spark, people, **BY_DAY, **study, eligible_from="entered", outcomes=outcomes)
 
 
