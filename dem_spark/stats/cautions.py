@@ -6,7 +6,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
-from typing import Any
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic, Place

@@ -119,6 +119,8 @@ def test_a_small_study_draws_the_same_pairs_on_every_engine_and_is_diagnosed(spa
         ["b", "f", day(2)],
         ["c", "e", day(5)],
     ]
+    sets = drawn(result, 1, ratio=2, long=True).groupby("dem_pair").id.agg("".join)
+    assert sorted(map(len, sets)) == [3, 3, 3]
     assert result.diagnose().values.tolist() == [["ward", 4, 4, 5], ["sex", 4, 4, 5]]
 
 
