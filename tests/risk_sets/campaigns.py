@@ -19,7 +19,7 @@ STUDY = {
 
 
 class Kind(NamedTuple):
-    people: int = 70
+    people: int = 100
     districts: int = 2
     uptake: float = 0.1  # the daily chances of a person
     infection: float = 0.07
@@ -28,9 +28,9 @@ class Kind(NamedTuple):
 
 KINDS = {
     "plain": Kind(),
-    "scarce": Kind(people=110, uptake=0.45, infection=0.12),
-    "sparse": Kind(people=100, districts=12),
-    "deadly": Kind(people=90, districts=1, death=0.12),
+    "scarce": Kind(people=130, uptake=0.4, infection=0.12),
+    "sparse": Kind(people=130, districts=8),
+    "deadly": Kind(districts=1, uptake=0.15, death=0.08),
     "tiny": Kind(people=9, districts=1, uptake=0.2),
 }
 
