@@ -1,6 +1,6 @@
 """How often the product's 95% interval holds the truth: python -m benchmarks.coverage.
 
-With `risks`, `times` or `sites` after it, that prints only one table.
+With `risks`, `times`, `sites` or `risk_sets` after it, that prints only one table.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from benchmarks import censored, sites
+from benchmarks import censored, risk_sets, sites
 from benchmarks.simulation import Score, matched_clusters
 from dem_spark.outcomes.binary import RISK_MEASURES
 from dem_spark.stats.effects import effects
@@ -114,7 +114,17 @@ def _sites() -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def _risk_sets() -> None:
+    print("\n| Scenario | `atm` | `att` |")
+    for name, campaign in risk_sets.SCENARIOS.items():
+        cells = []
+        for estimand in ("atm", "att"):
+            held = risk_sets.coverage(campaign, runs=4000, estimand=estimand)
+            cells.append(" / ".join(risk_sets.judged(held[m]) for m in risk_sets.MEASURES))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
-    tables = {"risks": _risks, "times": _times, "sites": _sites}
+    tables = {"risks": _risks, "times": _times, "sites": _sites, "risk_sets": _risk_sets}
     for chosen in sys.argv[1:] or tables:
         tables[chosen]()

@@ -21,6 +21,7 @@ import pyarrow.csv
 import pyarrow.dataset
 
 import dem_spark as dem
+from benchmarks import campaign
 from benchmarks.data import COVARIATES, DESCRIBED, OUTCOMES, WIDE_COVARIATES, write_flags
 from benchmarks.resident import resident_bytes
 from dem_spark.engine.spark import SHORT_RUN_BYTES, local_settings
@@ -50,7 +51,13 @@ RATIOS = [
     ("Spark over its floor, 17,427 rows", "spark-small", "floor-small", "<= 2"),
     ("Spark over its floor, 10M rows", "spark-large", "floor-large", "<= 1.4"),
     ("Spark over its floor, 200 covariates", "spark-wide", "floor-wide", "<= 2"),
+    ("One random matching over risk sets, 1M people", "loop-campaign", "campaign", ">= 1"),
+    ("The same in 200 large clusters", "loop-crowded", "crowded", ">= 1"),
+    ("Risk sets of 10M over 1M people", "campaign10m", "campaign", "<= 12"),
+    ("The same in 200 large clusters", "crowded10m", "crowded", "<= 12"),
 ]
+# The cases whose peak memory has a target, in GB.
+PEAKS = {"campaign10m": 8, "crowded10m": 8}
 CASES = list(dict.fromkeys(case for ratio in RATIOS for case in ratio[1:3]))
 
 _HEAP = "4g"
@@ -83,13 +90,15 @@ class Measured(NamedTuple):
 def data(work: Path, name: str) -> Path:
     folder = work / name
     if not (folder / "_SUCCESS").exists():
-        subprocess.run([sys.executable, "-m", "benchmarks.data", name, folder], check=True)
+        module = "benchmarks.campaign" if name in campaign.TIMED else "benchmarks.data"
+        subprocess.run([sys.executable, "-m", module, name, folder], check=True)
     return folder
 
 
 def write_csv(source: Path, target: Path) -> None:
     partial = source.with_suffix(".partial")
-    columns = ["patient", *COVARIATES, "therapy", "death"]
+    used = ["patient", *COVARIATES, "therapy", "death"]
+    columns = None if source.name in campaign.TIMED else used
     rows = pyarrow.dataset.dataset(source).scanner(columns=columns).to_reader()
     with pyarrow.csv.CSVWriter(partial, rows.schema) as writer:
         for batch in rows:
@@ -135,6 +144,11 @@ def command(case: str, work: Path, output: Path) -> list[object]:
         return [*_COMMAND, "diagnose", diagnosed(work, _DIAGNOSED[case])]
     kind, _, size = case.rpartition("-")
     source = data(work, data_of(case))
+    if kind == "loop":
+        return ["Rscript", HERE / "one_matching.R", csv(source)]
+    if case in campaign.TIMED:
+        run = [f"--input={source}", f"--output={output}", "--quiet", "--no-weights"]
+        return [*_COMMAND, *run, *campaign.STUDY]
     covariates = ",".join(WIDE_COVARIATES if size == "wide" else COVARIATES)
     if kind == "floor":
         input_bytes = sum(file.stat().st_size for file in source.glob("*.parquet"))
@@ -187,9 +201,12 @@ def measure(arguments: list[object], output: Path) -> Measured:
 
 def report(runs: dict[str, list[Measured]]) -> None:
     seconds = {case: statistics.median(run.seconds for run in own) for case, own in runs.items()}
-    print("\ncase          median   peak")
+    print("\ncase           median   peak")
     for case, own in runs.items():
-        print(f"{case:12} {seconds[case]:5.1f} s {max(run.gigabytes for run in own):5.1f} GB")
+        peak, verdict = max(run.gigabytes for run in own), ""
+        if case in PEAKS:
+            verdict = f"   target < {PEAKS[case]} GB   {'met' if peak < PEAKS[case] else 'MISSED'}"
+        print(f"{case:13} {seconds[case]:5.1f} s {peak:5.1f} GB{verdict}")
     for name, above, below, target in RATIOS:
         if above in seconds and below in seconds:
             ratio, verdict = seconds[above] / seconds[below], ""
@@ -216,7 +233,7 @@ def main() -> None:
         for case, arguments in commands.items():
             run = measure(arguments, output)
             runs[case].append(run)
-            print(f"{case:12} {run.seconds:7.1f} s   pairs: {run.pairs}", flush=True)
+            print(f"{case:13} {run.seconds:7.1f} s   pairs: {run.pairs}", flush=True)
             if run.pairs is not None and pairs.setdefault(data_of(case), run.pairs) != run.pairs:
                 raise SystemExit("The tools disagree on the number of pairs.")
     report(runs)
