@@ -12,7 +12,15 @@ from dem_spark.engine.sql import double
 from dem_spark.errors import raise_problems
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.named_values import not_yes_no, sightings, unseen_values
-from dem_spark.outcomes.time import day_checks, day_faults, misfits, oddities, parts, recording
+from dem_spark.outcomes.time import (
+    day_checks,
+    day_faults,
+    immortal,
+    misfits,
+    oddities,
+    parts,
+    recording,
+)
 from dem_spark.study import limits
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CENSORED, ENDS, EVENT, Sign
@@ -28,8 +36,11 @@ _WITHOUT_EVENT = ("alive", "living", "censored", "censor")
 
 def faults(outcome: TimeOutcome, patients: Patients) -> Iterator[Fault]:
     yield from day_faults.unreadable(outcome, patients)
-    beyond = f"{outcome.given_end} < 0 OR {outcome.given_end} > {double(limits.MAGNITUDE)}"
-    yield Fault(beyond, partial(_impossible_time, outcome), even_if_lacking=True)
+    if outcome.from_the_match:
+        yield from day_faults.too_long(outcome)
+    else:
+        beyond = f"{outcome.given_end} < 0 OR {outcome.given_end} > {double(limits.MAGNITUDE)}"
+        yield Fault(beyond, partial(_impossible_time, outcome), even_if_lacking=True)
     yield from day_faults.before_the_start(outcome, patients)
     if outcome.is_yes_no:
         yield Fault(outcome.invalid, partial(_unknown_status, outcome))
@@ -60,6 +71,7 @@ def _unknown_status(outcome: TimeOutcome, scan: Scan, rows: str) -> str:
 
 def signs(outcome: TimeOutcome, patients: Patients, analysis: Analysis) -> dict[str, Sign]:
     wanted = recording.signs(outcome, patients, analysis)
+    wanted |= immortal.signs(outcome, patients, analysis)
     return wanted if outcome.is_yes_no else wanted | sightings(outcome, patients)
 
 
@@ -72,6 +84,7 @@ def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
             warnings.append(check(name, columns=_clock(outcome)))
     yield from warnings
     yield from recording.suspicions(outcome, scan)
+    yield from immortal.suspicions(outcome, scan)
     yield from _reversal(outcome, scan, by_its_times=not warnings)
     causes = scan.competing.get(name, {})
     if causes and (unseen := unseen_values(outcome, scan)):
