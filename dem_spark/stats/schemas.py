@@ -74,6 +74,7 @@ SCHEMAS = {
         (_REAL, "time at_risk events competing censored risk"),
         (_COUNT, "n_at_risk n_events n_competing n_censored"),
         (_REAL, "std_error ci_low ci_high"),
+        (_COUNT, "n_last_events"),
     ),
     "distribution": _schema(
         (_TEXT, "subgroup outcome level arm"), (_COUNT, "events"), (_REAL, "probability")

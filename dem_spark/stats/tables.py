@@ -37,6 +37,7 @@ class Survival(NamedTuple):
     events: Array
     ci_low: Array  # NaN where the risk is 0 or 1, or the result has no band for this step
     ci_high: Array
+    n_last_events: Array  # the people with the event, at the longest time that it has
 
     @property
     def totals(self) -> list[int]:
@@ -54,6 +55,16 @@ class Survival(NamedTuple):
 
     def events_by(self, time: float) -> int:
         return int(self.n_events[: self._first_after(time)].sum())
+
+    def people_between(self, earlier: float, later: float) -> int:
+        """In risk sets, at least so many people's events make the curve rise between two times.
+
+        Where no event has its shortest or its longest time there, it is those that lie across.
+        """
+        start, end = self._first_after(earlier), self._first_after(later)
+        surely = max(int(n[start:end].sum()) for n in (self.n_events, self.n_last_events))
+        across = int(self.n_events[:end].sum() - self.n_last_events[:start].sum())
+        return (surely or across) if self.events[start:end].any() else 0
 
     def weighted_events_by(self, time: float) -> float:
         return float(self.events[: self._first_after(time)].sum())

@@ -165,3 +165,16 @@ def test_the_days_are_exported_as_dates(records, tmp_path, ending, read):
     export(result, Request("days"), str(file), overwrite=False, quiet=True)
     assert list(pd.to_datetime(read(file).day)) == list(days[:2])
     assert list(read(file).controls) == [3, 2]
+
+
+@pytest.mark.parametrize(("ill_on", "is_masked"), [(40, False), (15, True)])
+def test_a_later_horizon_is_masked_by_the_people_behind_its_rise(records, ill_on, is_masked):
+    """In district B, two controls fall ill on day 30 after their only match."""
+    rows = [("A", day, 100, 0) for day in range(45)] + [("A", None, 100, 0)] * 50
+    rows += [("A", 0, 10, 1)] * 10 + [("A", None, ill_on, 1)] * 20
+    rows += [("B", 0, 100, 0)] + [("B", None, 30, 1)] * 2
+    people = pd.DataFrame(rows, columns=["district", "vaccinated", "last_day", "ill"])
+    outcomes = {"ill": {"time": "last_day", "at": [20, 50], "unit": "days"}}
+    result = records.match(people, **BY_DAY, covariates=["district"], outcomes=outcomes)
+    findings = record_of(result).shown().findings
+    assert {f.time: f.masked for f in findings} == {20: False, 50: is_masked, None: False}

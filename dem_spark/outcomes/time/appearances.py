@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from dem_spark.outcomes.time.contrasts import FEW, Comparison
-from dem_spark.outcomes.time.curves import Curve, still_there
+from dem_spark.outcomes.time.curves import Curve
 from dem_spark.stats.shapes import Array
 from dem_spark.study.layout import EVENT
 
@@ -28,8 +29,9 @@ class AppearanceComparison(Comparison):
         """With one event at each time, Efron's method is Breslow's."""
         return np.asarray(self.weights[:, EVENT].any(axis=0), int)
 
-    def people_at_risk(self, group: int) -> Array:
-        return still_there(self.summed("last_seen")[group].sum(axis=0)).round().astype(np.int64)
+    @cached_property
+    def last_seen(self) -> Array:
+        return self.summed("last_seen").round().astype(np.int64)
 
     def band_steps(self, horizons: Sequence[float]) -> Array:
         """For each band and group, the place of the curve's step that gets it, or -1."""

@@ -125,8 +125,13 @@ class Comparison:
         """Whether each group has enough patients for a crude interval."""
         return bool(self.patients.sum(axis=(1, 2)).min() >= FEW)
 
+    @cached_property
+    def last_seen(self) -> Array:
+        """The patients by their longest time, where one can have several."""
+        return self.patients
+
     def people_at_risk(self, group: int) -> Array:
-        return still_there(self.patients[group].sum(axis=0))
+        return still_there(self.last_seen[group].sum(axis=0))
 
     def estimates(self, horizons: Mapping[float, float]) -> list[Estimate]:
         """Takes `Outcome.horizons`. The estimates stand in the order of `measures`."""

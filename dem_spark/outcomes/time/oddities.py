@@ -80,9 +80,8 @@ def appearance_warnings(times: Array, outcome: FollowUpOutcome) -> Iterator[Diag
     is_far = gaps.max() > 20 * times[gaps.argmax()] and gaps.argmax() >= _SEVERAL_TIMES
     is_far = is_far or (unit is not None and gaps.max() > _GAP_YEARS * unit.per_year)
     if is_far or (unit and times[-1] > limits.YEARS_OF_LIFE * unit.per_year):
-        yield risk_sets.FAR_LAST_DAY(
-            outcome.name, columns=listing((*outcome.ends, *outcome.limits))
-        )
+        columns = listing((*outcome.ends, *outcome.limits))
+        yield risk_sets.FAR_LAST_DAY(outcome.name, columns=columns)
 
 
 def _stands_out(leaving: pd.Series, time: float) -> bool:

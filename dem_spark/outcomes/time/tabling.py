@@ -68,6 +68,7 @@ def survival(
         numbers = [curve.times, curve.at_risk, *curve.weights[ends], curve.risk]
         numbers += [compared.people_at_risk(group), *compared.patients[group, ends]]
         numbers += [errors[group], *curve.limits(errors[group], alpha)]
+        numbers.append(compared.last_seen[group, EVENT])
         texts = (pa.scalar(text) for text in (subgroup, outcome, arm))
         columns = [pa.repeat(text, np.count_nonzero(leaving)) for text in texts]
         columns += [pa.array(column[leaving], from_pandas=True) for column in numbers]

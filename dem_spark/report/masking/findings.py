@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, groupby
 
 import numpy as np
@@ -171,22 +172,33 @@ def _hidden(
         matchable[0, -1, _NON_EVENTS] = everyone[0, -1, _NON_EVENTS] = unmatched[0, -1] = 0
     crude_cells = np.concatenate([everyone, unmatched], axis=2)
 
-    def with_companions(hidden: Array, cells: Array) -> Array:
+    def with_companions(hidden: Array, cells: Array, rises: grids.Rises | None = None) -> Array:
         hidden = hidden | rule.small_rows(cells)
         if outcome.has_curves:
-            return grids.along_time(rule, hidden, cells, sizes)
+            return grids.along_time(rule, hidden, cells, sizes, rises)
         return grids.across_levels(rule, hidden, cells, sizes, everyone[0, :, _EVENTS].sum(axis=1))
 
     seed = rule.small_rows(everyone) | sizeless[:, None]
     seed[0] = rule.small(content.whole["pairs"])
     matched_cells = np.concatenate([matchable, in_window], axis=2)
-    matched = with_companions(seed, matched_cells)
+    rises = partial(_rises, content, outcome) if content.analysis.treated_on else None
+    matched = with_companions(seed, matched_cells, rises)
     eventless = matched.copy()
     if outcome.has_curves:
         eventless[:, -1] = grids.at_the_end(rule, matched, matched_cells, sizes)
     seed = matched.copy()
     seed[0] &= content.nearly_all_matched(rule.min_cell)
     return matched, with_companions(seed, crude_cells), eventless
+
+
+def _rises(content: Content, outcome: Outcome, earlier: int, later: int) -> Array:
+    """In risk sets, one person's event can lie before a horizon and also after it."""
+
+    def people(subgroup: str, arm: str) -> int:
+        curve = content.tables.survival(subgroup, outcome.name, arm)
+        return curve.people_between(outcome.at[earlier], outcome.at[later])
+
+    return np.array([[people(row["subgroup"], arm) for arm in ARMS] for row in content.subgroups])
 
 
 def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: Array) -> Finding:

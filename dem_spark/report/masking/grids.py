@@ -7,10 +7,15 @@ each subgroup's patients.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dem_spark.report.masking.cells import Beside, Rule
 from dem_spark.stats.shapes import Array
+
+# Each subgroup's people behind the events between two horizons, where no subtraction gives them.
+Rises = Callable[[int, int], Array]
 
 
 def across_levels(rule: Rule, hidden: Array, cells: Array, sizes: Array, events: Array) -> Array:
@@ -49,7 +54,9 @@ def at_the_end(rule: Rule, hidden: Array, cells: Array, sizes: Array) -> Array:
     return np.append(hidden[0, -1], rule.enough(hidden[1:, -1], cells[1:, -1], sizes[1:], beside))
 
 
-def along_time(rule: Rule, hidden: Array, cells: Array, sizes: Array) -> Array:
+def along_time(
+    rule: Rule, hidden: Array, cells: Array, sizes: Array, rises: Rises | None = None
+) -> Array:
     """Two horizons give the events between them. The hazard ratio gives no count."""
     hidden, horizons = hidden.copy(), hidden.shape[1] - 1
     for now in range(horizons + 1):
@@ -57,6 +64,7 @@ def along_time(rule: Rule, hidden: Array, cells: Array, sizes: Array) -> Array:
         for earlier in range(now if now < horizons else 0):
             if not hidden[0, earlier]:
                 between = np.abs(cells[:, now] - cells[:, earlier])
+                between = rises(earlier, now) if rises else between
                 hidden[0, now] |= rule.small(*between[0])
                 beside.append(Beside(hidden[1:, earlier], between[1:]))
         seed = hidden[1:, now] | hidden[0, now]
