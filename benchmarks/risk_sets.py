@@ -47,6 +47,7 @@ def estimates(
         outcomes={"infection": outcome | ({"competing": "died"} if campaign.competing else {})},
         estimand=estimand,
         weights=False,
+        engine="sail",
         quiet=True,
     )
     rows = pd.concat([result.effects, result.rates], ignore_index=True)

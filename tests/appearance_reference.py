@@ -46,7 +46,7 @@ class Fit:
     """`inside` has the appearances in the window, and `listed` all, for their weights."""
 
     def __init__(self, inside, listed, window=None):
-        self.inside = inside
+        self.inside, self.has_pairs = inside, not listed.empty
         self.opens, self.closes = (window or [0])[0] or 0, (window or [0, None])[1] or math.inf
         self.times, place = np.unique(inside.time, return_inverse=True)
         self.keys = ((inside.arm == "control").to_numpy(int), inside.status.to_numpy(int), place)
@@ -150,8 +150,12 @@ class Fit:
 
         totals = self.with_event(name="with_event")
         for number, arm in enumerate(ARMS):
-            totals[f"events_{arm}"] = self.sums[number, EVENT].sum()
-            totals[f"person_time_{arm}"] = person_time(self.sums)[number]
+            sums = {
+                "events": self.sums[:, EVENT].sum(axis=1),
+                "person_time": person_time(self.sums),
+            }
+            for name, values in sums.items():
+                totals[f"{name}_{arm}"] = values[number] if self.has_pairs else math.nan
         defined = person_time(self.sums).all()
         return [
             self.contrast(measure, rates, "rate", defined) | totals

@@ -181,7 +181,7 @@ class Study:
         inside, row = followed(listed, name, self.outcomes[name].get("window")), {}
         for arm in ARMS:
             events = inside.weight[(inside.arm == arm) & (inside.status == EVENT)].sum()
-            row[f"expected_{arm}"] = events
+            row[f"expected_{arm}"] = events if len(listed) else math.nan
             row[f"mean_{arm}"] = estimates.share(events, listed.weight[listed.arm == arm].sum())
         return row
 

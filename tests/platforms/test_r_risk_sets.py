@@ -18,7 +18,7 @@ NO_RIVAL = {"date": "infected", "until": ["died", "moved"], "at": [3, 6]}
 STUDIES = {
     "competing": (INFECTION, {}),
     "att": (NO_RIVAL, {"estimand": "att"}),
-    "window": (INFECTION | {"window": [2, 9]}, {"censor_pairs": False}),
+    "window": (INFECTION | {"window": [2, 9], "at": [4, 7]}, {"censor_pairs": False}),
 }
 
 

@@ -61,6 +61,7 @@ def counted(seed, moves):
     return people.assign(n=people.person.map(counts))
 
 
+@pytest.mark.thorough
 def test_a_row_with_a_count_is_so_many_people(spark):
     settings = without(STUDY, "id") | {"count": "n", "site": "clinic"}
     settings |= {"describe": ["person_number"]}

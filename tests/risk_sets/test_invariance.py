@@ -35,6 +35,7 @@ def test_a_merge_of_different_people_equals_one_run(spark, whole):
     assert_same_tables(merged, whole)
 
 
+@pytest.mark.thorough
 def test_row_order_and_partitions_change_nothing(spark, whole, distributed, conf):
     conf("spark.sql.shuffle.partitions", "5")
     assert_same_tables(match(spark, PEOPLE.sample(frac=1, random_state=0)), whole)
@@ -52,7 +53,8 @@ def test_stored_results_load_and_merge_and_merge_again(spark, whole, tmp_path):
 
 @pytest.mark.thorough
 def test_a_source_with_no_treated_lends_its_controls(spark, whole):
-    never = PEOPLE.vaccinated.isna()
+    """Some of it have a day of treatment, which comes too late. With none, it would be refused."""
+    never = ~(PEOPLE.vaccinated < PEOPLE.last_seen)
     parts = [match(spark, PEOPLE[never]), match(spark, PEOPLE[~never])]
     assert_same_tables(dem.merge(parts, spark=spark, quiet=True), whole)
 
