@@ -45,7 +45,7 @@ def cox_score(sums, beta):
 class Fit:
     """`inside` has the appearances in the window, and `listed` all, for their weights."""
 
-    def __init__(self, inside, listed, window=None):
+    def __init__(self, inside, listed, window=None, is_crude=False):
         self.inside, self.has_pairs = inside, not listed.empty
         self.opens, self.closes = (window or [0])[0] or 0, (window or [0, None])[1] or math.inf
         self.times, place = np.unique(inside.time, return_inverse=True)
@@ -54,7 +54,10 @@ class Fit:
         np.add.at(self.sums, self.keys, inside.weight.to_numpy())
         self.sites = listed.groupby("site").weight.sum()
         totals = listed.groupby(["arm", "person"]).weight.sum()
-        self.heavy = (totals > (0.1 + 1e-12) * totals.groupby("arm").transform("sum")).any()
+        heavy = (totals > (0.1 + 1e-12) * totals.groupby("arm").transform("sum")).any()
+        # As with fixed groups, a crude interval also needs 10 people of each group in the window.
+        few = min(inside.person[inside.arm == arm].nunique() for arm in ARMS) < 10
+        self.has_intervals = not heavy and not (is_crude and few)
 
     def z(self, figure):
         """Each appearance's weight times its influence on each of the figure's values."""
@@ -85,7 +88,7 @@ class Fit:
             by_site = len(self.sites) / (len(self.sites) - 1) * self.squares(z, "site")[0]
             variance, law = max(variance, by_site), stats.t(freedom)
         row["estimate"], error = back(value), math.sqrt(variance)
-        if error > 1e-12 and not self.heavy:
+        if error > 1e-12 and self.has_intervals:
             # Older SciPy gives t.ppf to 8 digits only.
             margin = error * optimize.brentq(lambda x: law.sf(x) - 0.025, 1, 20, xtol=1e-14)
             row |= {"std_error": error, "p_value": 2 * law.sf(abs(value) / error)}
@@ -150,12 +153,10 @@ class Fit:
 
         totals = self.with_event(name="with_event")
         for number, arm in enumerate(ARMS):
-            sums = {
-                "events": self.sums[:, EVENT].sum(axis=1),
-                "person_time": person_time(self.sums),
-            }
-            for name, values in sums.items():
-                totals[f"{name}_{arm}"] = values[number] if self.has_pairs else math.nan
+            events, time = self.sums[number, EVENT].sum(), person_time(self.sums)[number]
+            figures = {"events": events, "person_time": time, "rate": share(events, time)}
+            for name, value in figures.items():
+                totals[f"{name}_{arm}"] = value if self.has_pairs else math.nan
         defined = person_time(self.sums).all()
         return [
             self.contrast(measure, rates, "rate", defined) | totals

@@ -151,7 +151,7 @@ class Study:
         at, window = self.outcomes[name].get("at", []), self.outcomes[name].get("window")
         for estimand in [self.estimand, "crude"] if crude else [self.estimand]:
             listed = self.listed(subgroup, estimand)
-            fit = estimates.Fit(followed(listed, name, window), listed, window)
+            fit = estimates.Fit(followed(listed, name, window), listed, window, estimand == "crude")
             yield "rates", [{"estimand": estimand} | row for row in fit.rates()]
             if estimand == "crude":
                 yield "crude", [row | fit.with_event(row["time"]) for row in fit.effects(at)]
