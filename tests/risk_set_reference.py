@@ -20,7 +20,7 @@ def days_of(data, name, blank=math.inf):
     """The days in a column, or a fixed day. Of a list, it is the earliest."""
     if isinstance(name, list):
         return pd.concat([days_of(data, one) for one in [None, *name]], axis=1).min(axis=1)
-    values = data[name] if name in data else pd.Series(name, data.index)
+    values = data[name] if name in data else pd.Series([name] * len(data), data.index)
     if not pd.api.types.is_numeric_dtype(values):
         values = (pd.to_datetime(values) - EPOCH).dt.days
     return values.astype(float).fillna(blank)
