@@ -20,7 +20,7 @@ def days_of(data, name, blank=math.inf):
     """The days in a column, or a fixed day. Of a list, it is the earliest."""
     if isinstance(name, list):
         return pd.concat([days_of(data, one) for one in [None, *name]], axis=1).min(axis=1)
-    values = data[name] if name in data else pd.Series(name, data.index)
+    values = data[name] if name in data else pd.Series([name] * len(data), data.index)
     if not pd.api.types.is_numeric_dtype(values):
         values = (pd.to_datetime(values) - EPOCH).dt.days
     return values.astype(float).fillna(blank)
@@ -151,7 +151,7 @@ class Study:
         at, window = self.outcomes[name].get("at", []), self.outcomes[name].get("window")
         for estimand in [self.estimand, "crude"] if crude else [self.estimand]:
             listed = self.listed(subgroup, estimand)
-            fit = estimates.Fit(followed(listed, name, window), listed, window)
+            fit = estimates.Fit(followed(listed, name, window), listed, window, estimand == "crude")
             yield "rates", [{"estimand": estimand} | row for row in fit.rates()]
             if estimand == "crude":
                 yield "crude", [row | fit.with_event(row["time"]) for row in fit.effects(at)]
@@ -181,7 +181,7 @@ class Study:
         inside, row = followed(listed, name, self.outcomes[name].get("window")), {}
         for arm in ARMS:
             events = inside.weight[(inside.arm == arm) & (inside.status == EVENT)].sum()
-            row[f"expected_{arm}"] = events
+            row[f"expected_{arm}"] = events if len(listed) else math.nan
             row[f"mean_{arm}"] = estimates.share(events, listed.weight[listed.arm == arm].sum())
         return row
 
