@@ -38,11 +38,13 @@ class People:
 
     rows: pd.DataFrame  # of `Census.people`
     cells: pd.DataFrame  # of `Census.cells`
+    crude: pd.DataFrame  # of `Census.crude`
 
     @classmethod
     def of_scope(cls, census: Census, scope: int) -> People:
         cells = census.cells[census.cells.subgroup == scope - 1] if scope else census.cells
-        return cls(census.people[census.people.scope == scope], cells)
+        rows, crude = (table[table.scope == scope] for table in (census.people, census.crude))
+        return cls(rows, cells, crude)
 
     def count(self, flag: str) -> int:
         return int((self.rows.patients * self.rows[flag]).sum())
@@ -54,11 +56,11 @@ class People:
         weight, squares = (self.rows[f"{total}_{arm}"].sum() for total in ("weight", "squares"))
         return float(weight**2 / squares) if squares else None
 
-    @property
-    def is_heavy(self) -> bool:
+    def is_heavy(self, crude: bool = False) -> bool:
         """Whether one person carries over a tenth of a group's weight, by more than rounding."""
+        rows = self.crude if crude else self.rows
         return any(
-            10 * self.rows[f"heaviest_{arm}"].max() > self.rows[f"weight_{arm}"].sum() * (1 + 1e-12)
+            10 * rows[f"heaviest_{arm}"].max() > rows[f"weight_{arm}"].sum() * (1 + 1e-12)
             for arm in ARMS
         )
 

@@ -50,6 +50,8 @@ class Census(NamedTuple):
     # Then weight_*, squares_* and heaviest_*, and for each outcome the treated's event<i>, and
     # event_then<i> of those who had it on the day of treatment.
     people: pd.DataFrame
+    # By scope, the same three totals of the weights in the crude matching.
+    crude: pd.DataFrame
     # subgroup, a, b, how many `cells` look like that, and how many `clusters` start with one
     cells: pd.DataFrame
     # day, treated, controls, pairs

@@ -108,7 +108,7 @@ class RiskSetEstimator:
         for arm, expected in zip(ARMS, compared.expected if compared else (), strict=False):
             summary |= {f"expected_{arm}": expected, f"mean_{arm}": expected / summary["pairs"]}
         yield "summary", [summary]
-        matched, crude = list(self._effects(scope)), list(self._crude_effects(scope.number))
+        matched, crude = list(self._effects(scope)), list(self._crude_effects(scope))
         for table, part in (("effects", matched), ("crude", crude)):
             yield table, [names | row for row in part[: -len(RATES)]]
         for part, analysed, estimand in (
@@ -139,14 +139,12 @@ class RiskSetEstimator:
     def _effects(self, scope: Scope) -> Iterator[Row]:
         matched, number, people = self._matched, scope.number, scope.people
         assert people
+        heavy = people.is_heavy()
         for i, estimate in enumerate(matched.estimates(number)):
             notes, error = list(estimate.notes), StandardError()
             if estimate.influence is not None:
-                compared, error = (
-                    matched.compared[number],
-                    matched.error(number, i, people.is_heavy),
-                )
-                notes = [*([] if people.is_heavy else notes), *error.notes]
+                compared, error = matched.compared[number], matched.error(number, i, heavy)
+                notes = [*([] if heavy else notes), *error.notes]
                 if error.value:
                     events = dict(zip(ARMS, compared.events(estimate.time), strict=True))
                     sizes = {arm: (people.ess(arm) or 0, people.matchable(arm)) for arm in ARMS}
@@ -158,10 +156,11 @@ class RiskSetEstimator:
             row = tabling.estimate_row(estimate, error, self._analysis.alpha)
             yield row | {"notes": notes, "estimand": self._analysis.estimand.name}
 
-    def _crude_effects(self, scope: int) -> Iterator[Row]:
-        compared = self._crude.compared.get(scope)
-        for i, estimate in enumerate(self._crude.estimates(scope)):
+    def _crude_effects(self, scope: Scope) -> Iterator[Row]:
+        assert scope.people
+        compared, heavy = self._crude.compared.get(scope.number), scope.people.is_heavy(crude=True)
+        for i, estimate in enumerate(self._crude.estimates(scope.number)):
             error = StandardError(notes=() if estimate.influence is None else (FEW_PATIENTS,))
             if compared and estimate.influence is not None and compared.has_enough:
-                error = self._crude.error(scope, i, heavy=False)
+                error = self._crude.error(scope.number, i, heavy)
             yield tabling.crude_row(estimate, error, compared, self._analysis.alpha)

@@ -52,6 +52,7 @@ def of_round(
 def rates(rows: Sequence[Row], compared: Comparison | None, estimand: str) -> Iterator[Row]:
     """From the rows of all estimates, which end with those of the rates."""
     figures = compared.rate_figures() if compared else {f"with_event_{a}": 0 for a in ARMS}
+    figures = {f"events_{arm}": None for arm in ARMS} | figures  # They are weighted here.
     has_medians = all(figures.get(f"median_follow_up_{a}", 0) is not None for a in ARMS)
     for row in rows[-len(RATES) :]:
         notes = row["notes"] + ([] if has_medians else [NO_MEDIAN])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pandas as pd
+from pyspark.sql import DataFrame
 
 from dem_spark.designs import spans
 from dem_spark.engine.sql import first_of, named
@@ -14,6 +15,8 @@ from dem_spark.totals.risk_sets.characteristics import characteristics
 from dem_spark.totals.risk_sets.spans import SpanTotals
 from dem_spark.totals.risk_sets.summing import by_person, fetched
 from dem_spark.totals.tallies import Census, Tallies
+
+_WEIGHTS = [f"weight_{arm}" for arm in ARMS]
 
 
 def census(table: SpanTotals, tallies: Tallies) -> Census:
@@ -31,11 +34,31 @@ def census(table: SpanTotals, tallies: Tallies) -> Census:
         sites = rows.where("weight_treated + weight_control > 0").select("site").distinct().count()
     return Census(
         pd.concat(people, ignore_index=True),
+        pd.concat([_crude(matchings, grouping) for grouping in matchings.groupings(crude=True)]),
         fetched(cells, ["subgroup", "a", "b"], clusters),
         days.fillna(0),
         *characteristics(table, tallies),
         sites,
     )
+
+
+def _crude(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
+    """`Census.crude`, for the scopes of one grouping."""
+    own = f"{grouping.scope} AS scope", "person", "patients", *_WEIGHTS
+    parts = [part.rows.selectExpr(*own) for part in grouping.parts]
+    combined = {"patients": "max"} | dict.fromkeys(_WEIGHTS, "sum")
+    return _with_weights(by_person(parts, ["scope"], combined, matchings), ["scope"], {})
+
+
+def _with_weights(
+    persons: list[DataFrame], keys: list[str], totals: dict[str, str]
+) -> pd.DataFrame:
+    """These totals, and the sums of each group's weights, of their squares, and the greatest."""
+    for arm in ARMS:
+        totals[f"weight_{arm}"] = f"patients * weight_{arm}"
+        totals[f"squares_{arm}"] = f"patients * weight_{arm} * weight_{arm}"
+    heaviest = {f"heaviest_{arm}": f"weight_{arm}" for arm in ARMS}
+    return fetched(persons, keys, totals | heaviest, heaviest)
 
 
 def _people(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
@@ -55,12 +78,11 @@ def _people(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
         conditions[f"event{i}"] = f"{event} AND is_new"
         conditions[f"event_then{i}"] = f"{event} AND end{i} = {treated} AND {end} = {treated}"
     flags = {name: f"CAST({condition} AS INT)" for name, condition in conditions.items()}
-    weights = [f"weight_{arm}" for arm in ARMS]
     columns = {"scope": grouping.scope, "further": "patients", **flags}
-    own = "person", "patients", "n_rows", *weights
+    own = "person", "patients", "n_rows", *_WEIGHTS
     parts = [part.rows.selectExpr(*named(columns), *own) for part in grouping.parts]
     combined = dict.fromkeys(("patients", *flags), "max")
-    combined |= dict.fromkeys(("further", "n_rows", *weights), "sum")
+    combined |= dict.fromkeys(("further", "n_rows", *_WEIGHTS), "sum")
 
     reasons = [
         ("is_treated = 1 OR has_day = 0", Lost.NOT),
@@ -73,9 +95,4 @@ def _people(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
     persons = [part.selectExpr("*", *named(keys)) for part in persons]
     totals = {"patients": "patients", "rows": "n_rows", "further": "further - patients"}
     totals |= {name: f"patients * {name}" for name in flags if name.startswith(("event", "barred"))}
-    for arm in ARMS:
-        totals[f"weight_{arm}"] = f"patients * weight_{arm}"
-        totals[f"squares_{arm}"] = f"patients * weight_{arm} * weight_{arm}"
-    heaviest = {f"heaviest_{arm}": f"weight_{arm}" for arm in ARMS}
-    groups = ["scope", *(f"is_{arm}" for arm in ARMS), *keys]
-    return fetched(persons, groups, totals | heaviest, heaviest)
+    return _with_weights(persons, ["scope", *(f"is_{arm}" for arm in ARMS), *keys], totals)
