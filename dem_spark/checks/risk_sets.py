@@ -12,7 +12,8 @@ EVENTS_ON_THE_DAY_OF_TREATMENT = Check(
     "Over 1 in 20 of the treated's events of '{subject}' fall on the very day of treatment "
     "({people}). Those are not matched as treated, and count against the controls. If they "
     "followed the treatment, as operative deaths do, that favours it: move those events to the "
-    "next day, or half a day on among numbers.",
+    "next day, or half a day on among numbers. If the never treated have their last day in "
+    "`treated_on`, leave it blank. If the events came first, the figures are right.",
 )
 BARRED_BY_AN_OUTCOME = Check(
     "barred_by_an_outcome",
@@ -22,7 +23,7 @@ BARRED_BY_AN_OUTCOME = Check(
 )
 TREATED_AFTER_FOLLOW_UP = Check(
     "treated_after_follow_up",
-    "Over a third of the days in '{subject}' come after the follow-up has ended ({people}), and "
+    "Many of the days in '{subject}' come after the follow-up has ended ({people}), and "
     "are not matched. Check that each outcome has days on the same axis, and not times since the "
     f"treatment, and list a day that stands for none in `na`. {_IF_MEANT}",
 )
@@ -36,6 +37,45 @@ ROWS_WITHOUT_ID = Check(
     "Many rows have a day in '{subject}' outside their own span of eligibility, as where one "
     "person has several rows. Without `id` each row counts as a person, so the intervals would "
     "then be too narrow. Name the column that identifies a person in `id`.",
+)
+NO_CONTROL_STAYS_UNTREATED = Check(
+    "no_control_stays_untreated",
+    "Nearly every matched control has a later day in '{subject}'. Whoever has the event first is "
+    "seldom treated, so without the never treated the controls' risk is far too low. Check that "
+    "the input and `where` include them, that their day is blank, and that they have the "
+    "covariates too, as they would not a vaccine's brand. If everyone was treated in the end, the "
+    "figures are right.",
+)
+ELIGIBLE_ONCE_TREATED = Check(
+    "eligible_once_treated",
+    "Hardly any of the treated is a control before their treatment, as '{subject}' lets them in "
+    "only then. The controls are then chosen by what happens later, which favours the treatment. "
+    "Give `eligible_from` the day from which each could have been treated. If their earlier days "
+    "are in other rows, name the person in `id`.",
+)
+CHOSEN_BY_THE_FUTURE = Check(
+    "chosen_by_the_future",
+    "`where` looks at '{subject}' together with {columns}. That chooses people by what happens "
+    "after a match, and favours one group. Remove it: whoever had the event is not matched "
+    "afterwards anyway, and `window` leaves out the first days for both groups.",
+)
+DAYS_LIKE_A_FLAG = Check(
+    "days_like_a_flag",
+    "'{subject}' holds only small whole numbers, long before the follow-ups end. If it is a flag "
+    "or a count of doses, every figure is wrong: `treated_on` takes the day of treatment, on the "
+    f"axis of the outcomes. {_IF_MEANT}",
+)
+TREATED_BY_THE_MONTH = Check(
+    "treated_by_the_month",
+    "All days in '{subject}' fall on one day of the month, and the outcomes' do not. If they stand "
+    "for a month, a day before the real one favours the treatment. Use the real days, or round the "
+    f"outcomes' days to months too. {_IF_MEANT}",
+)
+TIME_SINCE_TREATMENT = Check(
+    "time_since_treatment",
+    "In '{subject}', many of the never treated are followed to one last day, and hardly any of the "
+    "treated. If it counts from the treatment for those, every figure is wrong: give everyone's "
+    f"last day on the axis of `treated_on`. {_IF_MEANT}",
 )
 FAR_LAST_DAY = Check(
     "far_last_day",

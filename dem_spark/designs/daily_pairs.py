@@ -15,8 +15,8 @@ from pyspark.sql import functions as F
 from dem_spark.designs import spans
 from dem_spark.designs.pairs import Draw
 from dem_spark.engine.kinds import comparable, kind_of
-from dem_spark.engine.partitions import sorted_together
 from dem_spark.engine.sql import as_text, first_of, named
+from dem_spark.engine.windows import sorted_together
 from dem_spark.matching.eligibility import DAYS
 from dem_spark.matching.periods import day_number, numbered_day
 from dem_spark.study.layout import COMPETING, ENDS, EVENT, Layout

@@ -46,6 +46,12 @@ def can_checkpoint(spark: SparkSession) -> bool:
     return False
 
 
+def tells_case_apart(spark: SparkSession) -> bool:
+    with contextlib.suppress(Exception):  # some platforms refuse to tell
+        return not is_sail(spark) and spark.conf.get("spark.sql.caseSensitive") == "true"
+    return False
+
+
 def infers_constraints(spark: SparkSession) -> bool:
     """Whether the optimiser infers constraints. Our local Spark does not, and nor does Sail."""
     if is_sail(spark):

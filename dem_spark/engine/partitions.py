@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from pyspark.sql import DataFrame, SparkSession, Window, WindowSpec
-from pyspark.sql import functions as F
+from typing import TYPE_CHECKING
 
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.machine import query_bytes
 
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
 ROWS_PER_TASK = 50_000
 ROWS_AT_ONCE = 1_200_000
-
-_BUCKETS = 1024
 
 # A broadcast passes through the driver, so only a table of bounded size is sent that way.
 _BROADCAST_VALUES = 10_000_000
@@ -51,26 +49,6 @@ def in_turns(frame: DataFrame, key: str, rows: int) -> list[DataFrame]:
     if count == 1:
         return [frame]
     return [frame.where(f"pmod(xxhash64({key}), {count}) = {i}") for i in range(count)]
-
-
-def sorted_together(keys: Sequence[str], order: Sequence[str]) -> WindowSpec:
-    """A window in which the rows of equal keys follow each other, among those of other keys.
-
-    Sail pays for each partition of a window, so these are few.
-    """
-    return Window.partitionBy(F.expr(_bucket(keys))).orderBy(*keys, *order)
-
-
-def numbered(
-    frame: DataFrame, keys: Sequence[str], name: str, ties: Sequence[str] = ()
-) -> DataFrame:
-    """Add a number that no other row has, and that follows from the keys and `ties` alone."""
-    place = F.row_number().over(sorted_together(keys, ties)).cast("bigint")
-    return frame.withColumn(name, place * _BUCKETS + F.expr(_bucket(keys)))
-
-
-def _bucket(keys: Sequence[str]) -> str:
-    return f"pmod(xxhash64({', '.join(keys)}), {_BUCKETS})"
 
 
 def broadcast_rows(spark: SparkSession, columns: int) -> int:

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.abilities import is_sail, tells_case_apart
 from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.engine.sql import as_text, literal
 from dem_spark.errors import DemError, RefusedError
@@ -26,7 +26,7 @@ from dem_spark.reading.where.verdict import Verdict, verdict
 from dem_spark.study.dating import date_bins_hint, suspect_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
-from dem_spark.study.words import backticked, positions
+from dem_spark.study.words import backticked, listing, positions
 
 
 class Binder:
@@ -61,6 +61,12 @@ class Binder:
         if self._study.input.where.named:
             derived["unmet"] = judged.unmet
         for name, day in days.items():
+            twins = [other for other in names if other.lower() == name.lower()]
+            if len(set(twins)) > 1 and not tells_case_apart(part.frame.sparkSession):
+                raise DemError(
+                    f"{part.origin} has the columns {listing(twins)}, whose names differ only in "
+                    "case, so the engine cannot tell which holds the days. Rename one."
+                )
             derived[day] = _day(term(name), self._study)
         rows = _renamed(part, taken, derived)
         columns = [

@@ -33,7 +33,7 @@ SMALL_ROWS = 50_000  # So many rows can be read again in no noticeable time.
 _SCREENED_ROWS = 4_000
 _SCREENED_CELLS = 400_000
 _SLICES = 50
-_MOST, _HARDLY_ANY, _SEVERAL = 0.8, 0.1, 5
+_MOST, _FEW, _SEVERAL = 0.8, 0.35, 5
 _LIKE_A_DAY = re.compile(
     "dat[eu]|day|time|wait|delay|start|dosed|vaccin|transplant|operat|treated"
     "|(^|[^a-z])(dt|on|at)$",
@@ -85,13 +85,13 @@ def _screened_rows(columns: int) -> int:
 
 
 def _one_sided(therapies: Sequence[Any], filled: Mapping[str, Any]) -> list[str]:
-    """The columns that most rows of one therapy have, and hardly any row of another."""
+    """The columns that most rows of one therapy have, and few rows of another."""
     codes = pd.factorize(pd.Series(therapies, dtype=object).map(str))[0]
     sizes = np.bincount(codes)
     names = []
     for name, is_filled in filled.items():
         shares = (np.bincount(codes, np.asarray(is_filled, float)) / sizes)[sizes >= _SEVERAL]
-        if (shares >= _MOST).any() and (shares <= _HARDLY_ANY).any():
+        if (shares >= _MOST).any() and (shares <= _FEW).any():
             names.append(name)
     return names
 
@@ -128,12 +128,12 @@ def _are_filled(cells: pd.Series | pa.ChunkedArray) -> Any:
 
 
 def of_footers(footers: Sequence[Footer], sizes: Sizes, study: Study) -> list[str]:
-    """The columns of Parquet files with about as many blanks as there are controls, or more."""
+    """The columns of Parquet files with enough blanks for most of the controls."""
     rows, names = sum(footer.rows for footer in footers), []
     for name in (field.name for field in footers[0].fields):
         if all(name in footer.nulls for footer in footers):
             blank = sum(footer.nulls[name] for footer in footers)
-            fits = blank >= 0.95 * sizes.controls and rows - blank >= 0.9 * sizes.treated
+            fits = blank >= 0.7 * sizes.controls and rows - blank >= 0.9 * sizes.treated
             if 0 < blank < rows and (fits or (study.analysis.count and rows <= SMALL_ROWS)):
                 names.append(name)
     return names

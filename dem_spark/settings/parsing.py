@@ -15,7 +15,10 @@ from dem_spark.study.words import suggest
 
 _REQUIRED = {
     "treatment": "the column that holds the therapy",
-    "treated": "the value of the treatment column that marks the treated group",
+    "treated": (
+        "the value of the treatment column that marks the treated group. A column with the day of "
+        "treatment belongs in `treated_on`"
+    ),
     "covariates": "the columns to match on",
 }
 

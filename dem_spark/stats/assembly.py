@@ -22,6 +22,7 @@ from dem_spark.stats.balance import balance
 from dem_spark.stats.imbalance import imbalance_warnings
 from dem_spark.stats.interaction import add_interactions
 from dem_spark.stats.oddities import value_warnings
+from dem_spark.stats.risk_set_cautions import design_warnings
 from dem_spark.stats.schemas import SCHEMAS, Row, table
 from dem_spark.stats.scope import Scope
 from dem_spark.study.layout import Layout
@@ -94,7 +95,7 @@ def assemble(
         tables["days"] = risk_sets.days_table(census, analysis)
     warnings = [
         *attrition_warnings(left_out, analysis),
-        *(risk_sets.design_warnings(census, analysis) if census else ()),
+        *(design_warnings(census, analysis) if census else ()),
         *balanced.warnings,
         *value_warnings(tallies, layout),
         *cautions.label_warnings(balanced.balance + balanced.levels, layout.study),

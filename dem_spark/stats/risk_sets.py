@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 import pyarrow as pa
 
-from dem_spark.checks import risk_sets as catalog
-from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.stats.attrition import UNMATCHED, Counts, Removed
 from dem_spark.stats.schemas import SCHEMAS, Row
 from dem_spark.stats.shapes import Sizes
@@ -19,17 +16,10 @@ from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import ATM
 from dem_spark.study.layout import Lost
 from dem_spark.study.periods import day_of
-from dem_spark.study.times import columns_among
 from dem_spark.study.values import ARMS
-from dem_spark.study.words import positions
 from dem_spark.totals.tallies import Census
 
 FURTHER_ROWS, NEVER_ELIGIBLE = "further_rows", "never_eligible"
-
-_LAST_DAY_SHARE = 1 / 20
-_LOST_SHARE = 1 / 3
-_SEVERAL, _MANY = 5, 20
-_DECADE = 3653
 
 
 @dataclass(frozen=True)
@@ -107,48 +97,3 @@ def days_table(census: Census, analysis: Analysis) -> pa.Table:
         day = pa.array(list(map(day_of, days.day.tolist())), pa.date32())
     counts = (pa.array(days[name].to_numpy("int64")) for name in schema.names[1:])
     return pa.Table.from_arrays([day, *counts], names=schema.names)
-
-
-def design_warnings(census: Census, analysis: Analysis) -> Iterator[Diagnostic]:
-    people, column = People.of_scope(census, 0), str(analysis.treated_on)
-    rows, treated = people.rows, people.count("is_treated")
-    for i, outcome in enumerate(analysis.outcomes):
-        lost, kept = (int(rows[f"{total}{i}"].sum()) for total in ("event_then", "event"))
-        if lost > _LAST_DAY_SHARE * (lost + kept):
-            yield catalog.EVENTS_ON_THE_DAY_OF_TREATMENT(outcome.name, people=_people(lost))
-    if barred := int(rows.barred.sum()):
-        yield catalog.BARRED_BY_AN_OUTCOME(people=_people(barred))
-    if positions(column, analysis.verbatim):
-        return
-    late = int(rows.patients[rows.lost == Lost.AFTER_FOLLOW_UP].sum())
-    if late > _LOST_SHARE * (late + treated) and (late >= _MANY or not treated):
-        yield catalog.TREATED_AFTER_FOLLOW_UP(column, people=_people(late))
-    outside = int(rows.patients[rows.lost == Lost.OUTSIDE_ELIGIBILITY].sum())
-    if _has_own_spans(analysis) and not analysis.id and outside >= max(treated / 10, _SEVERAL):
-        yield catalog.ROWS_WITHOUT_ID(column)
-    elif outside > treated and (outside >= _MANY or not treated):
-        yield catalog.TREATED_OUTSIDE_ELIGIBILITY(column, people=_people(outside))
-    if _first_day_stands_for_never(census, people, analysis):
-        yield catalog.FIRST_DAY_FOR_NEVER(column)
-
-
-def _has_own_spans(analysis: Analysis) -> bool:
-    """Whether both limits of eligibility come from columns."""
-    return isinstance(analysis.eligible_from, str) and bool(columns_among(analysis.eligible_until))
-
-
-def _people(number: int) -> Count:
-    return Count(number, "patient")
-
-
-def _first_day_stands_for_never(census: Census, people: People, analysis: Analysis) -> bool:
-    """Whether many are treated a decade before all others, or on a first day with nobody blank."""
-    days = census.days
-    if len(days) < 2 or days.treated.iloc[0] < _MANY:
-        return False
-    if analysis.on_calendar and days.day.iloc[1] - days.day.iloc[0] > _DECADE:
-        return True
-    rows = people.rows
-    has_blanks = ((rows.is_treated == 0) & (rows.lost == Lost.NOT)).any()
-    stands_out = len(days) == 2 or days.treated.iloc[0] > 5 * days.treated.iloc[1]
-    return bool(stands_out and not has_blanks)

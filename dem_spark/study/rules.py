@@ -8,6 +8,7 @@ from dem_spark.study import limits
 from dem_spark.study.dating import date_bins_hint, may_be_dates
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.estimands import ATM, ATT
+from dem_spark.study.times import day_text
 from dem_spark.study.values import ARMS, Bins
 from dem_spark.study.words import listing, name_key, suggest
 
@@ -41,6 +42,13 @@ def _risk_sets(analysis: Analysis) -> Iterator[str]:
             f"With `treated_on`, every outcome needs the day of its event, and {listing(untimed)} "
             "has none. Give it as {date: COLUMN, until: LAST_DAY}, or with the last day in `time`."
         )
+    start = analysis.eligible_from
+    for last in (day for day in analysis.eligible_until if type(day) is type(start)):
+        if not isinstance(last, str) and last < start:  # type: ignore[operator]
+            yield (
+                f"`eligible_until` ({day_text(last)}) lies before `eligible_from`, so nobody can "
+                "be matched. Give the earlier day as `eligible_from`."
+            )
     if analysis.relax:
         yield (
             "`relax` cannot work with `treated_on`: who lacks a match differs from day to day, so "

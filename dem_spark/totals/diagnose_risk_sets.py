@@ -14,6 +14,7 @@ from dem_spark.engine import partitions
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.sql import named
+from dem_spark.engine.windows import numbered
 from dem_spark.files.location import Location
 from dem_spark.matching.patterns import tokens
 from dem_spark.reading.stacking import union
@@ -69,7 +70,7 @@ def _wider_clusters(patterns: DataFrame, places: range, layout: Layout) -> DataF
         f"explode(array({', '.join(map(str, places))})) AS subgroup",
     ).selectExpr("dem_cluster", "subgroup", f"concat_ws('|', {', '.join(others)}) AS others")
     keys = ["subgroup", "others"]
-    numbers = partitions.numbered(patterns.select(*keys).distinct(), keys, "cluster")
+    numbers = numbered(patterns.select(*keys).distinct(), keys, "cluster")
     return numbers.join(patterns, keys, "inner").drop("others")
 
 

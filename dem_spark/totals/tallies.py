@@ -48,7 +48,8 @@ class Census(NamedTuple):
     # By scope, is_*, matchable_* and the way their treatment was `lost`: the `patients`, their
     # `rows`, those rows that are `further` to a person's first, and those `barred` by an outcome.
     # Then weight_*, squares_* and heaviest_*, and for each outcome the treated's event<i>, and
-    # event_then<i> of those who had it on the day of treatment.
+    # event_then<i> of those who had it on the day of treatment. The `late` were treated after their
+    # follow-up while others were still matched, and the `late_unseen` among them had been censored.
     people: pd.DataFrame
     # By scope, the same three totals of the weights in the crude matching.
     crude: pd.DataFrame

@@ -340,7 +340,6 @@ def test_those_whom_one_outcome_bars_are_counted(spark):
 @pytest.mark.parametrize(
     ("code", "never", "settings", "words"),
     [
-        ("treated_after_follow_up", 999, {}, "come after the follow-up has ended ({} patients)"),
         ("treated_outside_eligibility", -9, {"eligible_from": 0}, "_until` ({} patients)"),
         ("first_day_for_never", 0, {}, "The first day in 'dose' has so many"),
     ],
@@ -444,3 +443,56 @@ def test_with_no_outcome_the_pairs_are_a_nested_case_control_sample(spark, clean
     sample = result.pairs(ratio=2, long=True)
     assert sample.columns == ["dem_pair", "dem_arm", "id", "dose", "sex", "dem_day"]
     assert sample.count() == 3 * result.summary.pairs[0]
+
+
+def by_the_month(people):
+    people = dated(people.assign(dose=people.dose * 2))
+    return people.assign(dose=people.dose.dt.to_period("M").dt.to_timestamp())
+
+
+def since_the_treatment(people):
+    last = people.onset.fillna(100) - people.dose.fillna(0)
+    return people.assign(last=last, ill=people.onset.notna())
+
+
+SLIPS = {
+    "no_control_stays_untreated": (lambda people: people.dropna(subset="dose"), {}),
+    "days_like_a_flag": (lambda people: people.assign(dose=people.dose * 0 + 1), {}),
+    "treated_by_the_month": (by_the_month, ON_CALENDAR),
+    "time_since_treatment": (since_the_treatment, {"outcomes": {"ill": {"time": "last"}}}),
+    "eligible_once_treated": (lambda p: p.assign(joined=p.dose), {"eligible_from": "joined"}),
+    "chosen_by_the_future": (
+        lambda people: people,
+        {"where": "dose IS NULL OR onset IS NULL OR onset > dose + 14"},
+    ),
+}
+
+
+@thorough
+@pytest.mark.parametrize("code", SLIPS)
+def test_a_slip_that_would_give_a_wrong_figure_is_warned_of(spark, code):
+    slip, settings = SLIPS[code]
+    assert code in warned(match(spark, slip(campaign()), **settings))
+
+
+@thorough
+def test_treatments_after_the_studys_last_day_are_ordinary(spark):
+    people = campaign(1500)
+    people["dose"] = people.dose.where(people.id % 2 == 0, people.dose + 100)
+    assert warned(match(spark, people)) == {}
+
+
+@thorough
+def test_a_day_that_stands_for_no_event_leaves_the_treatments_too_late(spark):
+    people = campaign().fillna({"onset": 0})
+    late = (people.dose.notna() & (people.onset == 0)).sum()
+    assert f"has ended ({late} patients)" in warned(match(spark, people))["treated_after_follow_up"]
+
+
+def test_days_in_two_columns_whose_names_differ_in_case_are_refused(spark):
+    assert "'onset', 'Onset', whose names differ" in refusal(spark, campaign().assign(Onset=1))
+
+
+def test_limits_of_eligibility_in_the_wrong_order_are_refused(spark):
+    message = refusal(spark, campaign(), eligible_from=90, eligible_until=10)
+    assert "`eligible_until` (10) lies before `eligible_from`" in message

@@ -218,8 +218,12 @@ def test_a_merge_compares_every_setting_of_the_analysis_that_is_not_free():
         "relax": (),
         "alpha": 0.5,
         "verbatim": ("other",),
+        "treated_on": "other",
+        "eligible_from": "other",
+        "eligible_until": ("other",),
+        "censor_pairs": False,
     }
-    free = {"describe": ("other",), "id": "other", "count": "other"}
+    free = {"describe": ("other",), "id": "other", "count": "other", "on_calendar": True}
     assert {*changes, *free} == set(vars(EXPECTED.analysis))
     problems = differences({"a": record(), "b": record(**changes, **free)}, {})
     assert [problem.split("`")[1] for problem in problems] == list(changes)

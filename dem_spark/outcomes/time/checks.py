@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dem_spark.checks import catalog
+from dem_spark.checks import catalog, risk_sets
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import double
 from dem_spark.errors import raise_problems
@@ -82,6 +82,8 @@ def suspicions(outcome: TimeOutcome, scan: Scan) -> Iterator[Diagnostic]:
     for end, check in ((CENSORED, catalog.CENSORED_AT_ZERO), (EVENT, catalog.EVENTS_AT_ZERO)):
         if misfits.piles_up_at_zero(scan.leaving(name), end):
             warnings.append(check(name, columns=_clock(outcome)))
+    if outcome.from_the_match and misfits.treated_end_earlier(scan.leaving(name)):
+        warnings.append(risk_sets.TIME_SINCE_TREATMENT(outcome.time))
     yield from warnings
     yield from recording.suspicions(outcome, scan)
     yield from immortal.suspicions(outcome, scan)

@@ -157,7 +157,7 @@ def _glances(scan: Scan) -> Iterator[Glance]:
 
 
 def _is_one_sided(treated: float, controls: float) -> bool:
-    return treated >= waiting.NEARLY_ALL and controls <= waiting.HARDLY_ANY
+    return treated >= waiting.NEARLY_ALL and controls <= waiting.FEW
 
 
 def _of_the_treated_alone(scan: Scan, patients: Patients, places: dict[str, int]) -> dict[str, int]:

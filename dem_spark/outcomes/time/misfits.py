@@ -117,6 +117,18 @@ def piles_up_at_zero(leaving: pd.DataFrame, end: int) -> bool:
     return bool((is_pile & (n.others_at_zero <= _SHARE * n.others)).any())
 
 
+def treated_end_earlier(leaving: pd.DataFrame) -> bool:
+    """Whether many of the never treated are followed to the last day, and hardly any treated.
+
+    In risk sets the times are days on one axis, whose last is the same for both.
+    """
+    everyone = by_group_and_end(leaving)
+    last = by_group_and_end(leaving[leaving.time == leaving.time.max()])[:, CENSORED]
+    treated, never = last / np.maximum(everyone[:, CENSORED], 1)
+    are_many = everyone[:, CENSORED].min() >= 4 * _SEVERAL
+    return bool(are_many and never >= 0.3 and treated < never / 10)
+
+
 def by_group_and_end(table: pd.DataFrame) -> Array:
     """From a table with `ending` and `patients`."""
     endings, patients = table.ending.to_numpy(int), table.patients.to_numpy(float)

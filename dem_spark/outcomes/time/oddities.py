@@ -14,14 +14,25 @@ from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.reading.cleaning.vocabulary import MISSING
 from dem_spark.stats.shapes import Array
 from dem_spark.study import limits, thousands
+from dem_spark.study.definition import Analysis
+from dem_spark.study.periods import day_of
 from dem_spark.study.times import DAYS, day_text
-from dem_spark.study.words import LIKE_CODES, NINES, fold, is_slip, listing, means_unknown, truth
+from dem_spark.study.words import (
+    LIKE_CODES,
+    NINES,
+    fold,
+    is_slip,
+    listing,
+    means_unknown,
+    positions,
+    truth,
+)
 from dem_spark.totals.tallies import EventTable
 
 if TYPE_CHECKING:
     from dem_spark.outcomes.time.base import FollowUpOutcome
 
-_SEVERAL_TIMES = 5
+_SEVERAL_TIMES, _MOST_DOSES = 5, 5
 _NO_EVENT = re.compile(
     r"\b((?<!graft )lost|ltfu|censor|(?<!discharged )alive(?! at discharge)|living|emigr|moved"
     r"|withdr|end of (study|follow)|study end)"
@@ -82,6 +93,19 @@ def appearance_warnings(times: Array, outcome: FollowUpOutcome) -> Iterator[Diag
     if is_far or (unit and times[-1] > limits.YEARS_OF_LIFE * unit.per_year):
         columns = listing((*outcome.ends, *outcome.limits))
         yield risk_sets.FAR_LAST_DAY(outcome.name, columns=columns)
+
+
+def treatment_day_warnings(days: Array, times: Array, analysis: Analysis) -> Iterator[Diagnostic]:
+    """From the days on which anyone is treated, and the times of one outcome's appearances."""
+    column = str(analysis.treated_on)
+    if not len(times) or positions(column, analysis.verbatim):
+        return
+    if analysis.on_calendar:
+        is_monthly = len(days) >= 3 and len({day_of(day).day for day in days.tolist()}) == 1
+        if is_monthly and ((times > 3) & (times < 27)).any():
+            yield risk_sets.TREATED_BY_THE_MONTH(column)
+    elif set(days) <= set(range(_MOST_DOSES + 1)) and times[-1] > 20 * days.max() > 0:
+        yield risk_sets.DAYS_LIKE_A_FLAG(column)
 
 
 def _stands_out(leaving: pd.Series, time: float) -> bool:

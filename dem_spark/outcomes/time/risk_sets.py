@@ -132,7 +132,10 @@ class RiskSetEstimator:
         if self._digits:
             yield catalog.ROUNDED_TIMES(self._outcome.name, digits=str(self._digits))
         if compared := self._matched.compared.get(0):
+            assert whole.census
+            days = whole.census.days.day.to_numpy(float)
             yield from oddities.appearance_warnings(compared.times, self._outcome)
+            yield from oddities.treatment_day_warnings(days, compared.times, self._analysis)
         if len(by_value := self._matched.sums.values):
             yield from censoring.warnings_from(by_value, self._outcome, self._analysis)
 

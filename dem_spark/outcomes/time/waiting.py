@@ -16,7 +16,8 @@ from dem_spark.study.layout import CENSORED, ENDS
 from dem_spark.study.periods import number_of
 from dem_spark.study.times import Window
 
-NEARLY_ALL, HARDLY_ANY = 0.9, 0.05
+# Some controls have the day too, where they were treated after their follow-up ended.
+NEARLY_ALL, FEW = 0.9, 0.3
 _EXPECTED_AT_LEAST = 8  # Where so many events are expected, chance leaves none once in 3,000.
 _OVERTAKEN_AT_LEAST = 4
 _SLIPS, _ON_THE_DAY = 0.02, 0.125  # of the expected events

@@ -188,7 +188,8 @@ def _hidden(
         eventless[:, -1] = grids.at_the_end(rule, matched, matched_cells, sizes)
     seed = matched.copy()
     seed[0] &= content.nearly_all_matched(rule.min_cell)
-    return matched, with_companions(seed, crude_cells), eventless
+    crude_rises = rises and partial(_crude_rises, rises, everyone[..., _EVENTS])
+    return matched, with_companions(seed, crude_cells, crude_rises), eventless
 
 
 def _rises(content: Content, outcome: Outcome, earlier: int, later: int) -> Array:
@@ -199,6 +200,11 @@ def _rises(content: Content, outcome: Outcome, earlier: int, later: int) -> Arra
         return curve.people_between(outcome.at[earlier], outcome.at[later])
 
     return np.array([[people(row["subgroup"], arm) for arm in ARMS] for row in content.subgroups])
+
+
+def _crude_rises(matched: grids.Rises, events: Array, earlier: int, later: int) -> Array:
+    """Whoever lies behind a rise after matching lies behind the crude one too."""
+    return np.asarray(np.maximum(matched(earlier, later), events[:, later] - events[:, earlier]))
 
 
 def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: Array) -> Finding:

@@ -39,6 +39,8 @@ def removed(content: Content, rule: Rule, step: Row) -> Box:
     told = (n for n in map(staying, content.tables.rows("attrition")) if not rule.small(n))
     leaves_few = rule.small(content.whole["n_control"] - sum(told))
     number = "some" if leaves_few else rule.text(staying(step))
+    if not step["patients_removed"]:
+        return box._replace(groups=[f"{number} such people are all kept, as controls"])
     return box._replace(groups=[f"and {number} more, who stay as controls"])
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from dem_spark.designs import spans
-from dem_spark.engine.sql import first_of, named
+from dem_spark.engine.sql import double, first_of, named
 from dem_spark.reading.stacking import union
-from dem_spark.study.layout import EVENT, Lost
+from dem_spark.study.layout import CENSORED, EVENT, Lost
 from dem_spark.study.values import ARMS
 from dem_spark.totals.risk_sets.cells import Grouping, Matchings
 from dem_spark.totals.risk_sets.characteristics import characteristics
@@ -71,13 +71,17 @@ def _people(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
         "has_day": "treated_on IS NOT NULL",
         "ended_before": f"treated_on IS NOT NULL AND {end} < {treated}",
         "ended_then": f"{end} = {treated}",
-        "barred": "is_barred",
     }
+    counted = {"barred": "is_barred"}
+    last_day = double(float(matchings.by_day.extent.last_day))
+    counted["late"] = f"{conditions['ended_before']} AND {treated} <= {last_day}"
+    censored = (f"status{i} = {CENSORED}" for i in range(len(matchings.ends)))
+    counted["late_unseen"] = " AND ".join([counted["late"], *censored])
     for i in range(len(matchings.ends)):
         event = f"{spans.TREATED_IN_SPAN} AND status{i} = {EVENT}"
-        conditions[f"event{i}"] = f"{event} AND is_new"
-        conditions[f"event_then{i}"] = f"{event} AND end{i} = {treated} AND {end} = {treated}"
-    flags = {name: f"CAST({condition} AS INT)" for name, condition in conditions.items()}
+        counted[f"event{i}"] = f"{event} AND is_new"
+        counted[f"event_then{i}"] = f"{event} AND end{i} = {treated} AND {end} = {treated}"
+    flags = {name: f"CAST({test} AS INT)" for name, test in (conditions | counted).items()}
     columns = {"scope": grouping.scope, "further": "patients", **flags}
     own = "person", "patients", "n_rows", *_WEIGHTS
     parts = [part.rows.selectExpr(*named(columns), *own) for part in grouping.parts]
@@ -94,5 +98,5 @@ def _people(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
     persons = by_person(parts, ["scope"], combined, matchings)
     persons = [part.selectExpr("*", *named(keys)) for part in persons]
     totals = {"patients": "patients", "rows": "n_rows", "further": "further - patients"}
-    totals |= {name: f"patients * {name}" for name in flags if name.startswith(("event", "barred"))}
+    totals |= {name: f"patients * {name}" for name in counted}
     return _with_weights(persons, ["scope", *(f"is_{arm}" for arm in ARMS), *keys], totals)

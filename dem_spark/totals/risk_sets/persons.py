@@ -10,8 +10,8 @@ from pyspark.sql import functions as F
 
 from dem_spark.designs.spans import NEVER
 from dem_spark.engine.keeping import Keeper
-from dem_spark.engine.partitions import numbered, sorted_together
 from dem_spark.engine.sql import double, named
+from dem_spark.engine.windows import numbered, sorted_together
 from dem_spark.errors import raise_problems
 from dem_spark.study.layout import Layout
 from dem_spark.study.words import counted

@@ -11,8 +11,9 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.fetch import fetch_numbers
 from dem_spark.engine.keeping import Keeper
-from dem_spark.engine.partitions import numbered, slices
+from dem_spark.engine.partitions import slices
 from dem_spark.engine.sql import as_real, as_text, double, first_of, literal, named
+from dem_spark.engine.windows import numbered
 from dem_spark.matching.eligibility import DAYS
 from dem_spark.matching.linking import joined, kept_with_link, link, linked, relinked, with_subgroup
 from dem_spark.matching.periods import day_number, numbered_day

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from dem_spark.engine.partitions import sorted_together
+from dem_spark.engine.windows import sorted_together
 from dem_spark.reading.stacking import union
 from dem_spark.totals.risk_sets.cells import Cells
 
