@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dem_spark.engine.abilities import is_sail
-from dem_spark.engine.machine import query_bytes
+from dem_spark.engine.machine import cores, query_bytes
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 ROWS_PER_TASK = 50_000
 ROWS_AT_ONCE = 1_200_000
+
+_MADE_PER_TASK, _TASKS_AT_MOST = 4_000_000, 2_000
 
 # A broadcast passes through the driver, so only a table of bounded size is sent that way.
 _BROADCAST_VALUES = 10_000_000
@@ -49,6 +51,13 @@ def in_turns(frame: DataFrame, key: str, rows: int) -> list[DataFrame]:
     if count == 1:
         return [frame]
     return [frame.where(f"pmod(xxhash64({key}), {count}) = {i}") for i in range(count)]
+
+
+def widened(frame: DataFrame, rows: int) -> DataFrame:
+    """With enough partitions for a step that makes so many rows of it, which no engine foresees."""
+    most = cores() if is_sail(frame.sparkSession) else _TASKS_AT_MOST
+    tasks = min(1 + rows // _MADE_PER_TASK, most)
+    return frame.repartition(tasks) if tasks > 1 else frame
 
 
 def broadcast_rows(spark: SparkSession, columns: int) -> int:

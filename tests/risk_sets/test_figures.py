@@ -30,7 +30,50 @@ def checked(spark, people, settings):
     return result, assert_equals_reference(result, people, settings)
 
 
+@pytest.fixture
+def running_sums(monkeypatch):
+    """Small campaigns then take the steps that only large clusters need."""
+    for name, value in {"LONG": 2, "COUNTING": -1e9, "SUMMING": -1e9}.items():
+        monkeypatch.setattr(f"dem_spark.totals.risk_sets.stretches.{name}", value)
+    monkeypatch.setattr("dem_spark.totals.risk_sets.partners.CROWDED", 2)
+
+
 @pytest.mark.contract
+@pytest.mark.usefixtures("running_sums")
+def test_running_sums_give_the_figures_of_the_listed_appearances(spark):
+    outcomes = {"infection": INFECTION | {"window": [2, 9]}}
+    settings = without(STUDY, "by") | {"describe": ["pulse"], "site": "clinic"}
+    result, study = checked(spark, as_dates(campaigns(11)), settings | {"outcomes": outcomes})
+    assert_weights(result, study, SPANS)
+    assert_balance(result, study, numbers=["pulse"])
+
+
+@pytest.mark.thorough
+@pytest.mark.usefixtures("running_sums")
+def test_subgroups_that_are_matched_in_turns_equal_the_reference(spark, monkeypatch):
+    people = on_axis(campaigns(12), step=0.1, origin=-0.4)
+    monkeypatch.setattr("dem_spark.engine.partitions.ROWS_AT_ONCE", len(people) // 3)
+    settings = STUDY | {"outcomes": {"infection": TIMED | {"at": [0.3, 0.6]}}, "site": "clinic"}
+    assert_weights(*checked(spark, people, settings), SPANS)
+
+
+@pytest.mark.thorough
+def test_times_that_are_too_many_are_rounded_with_a_notice(spark, monkeypatch):
+    people, draw = on_axis(campaigns(13), step=1, origin=0), random.Random(13)
+    shifts = {person: draw.random() / 2 for person in people.person}
+    people["vaccinated"] += people.person.map(shifts)
+    settings = without(STUDY, "by") | {"outcomes": {"infection": TIMED | {"at": [5]}}}
+    exact = dem.match(people, spark=spark, quiet=True, **settings)
+    monkeypatch.setattr(
+        "dem_spark.totals.rounding.TIMES_AT_MOST", exact.survival.time.nunique() - 1
+    )
+    rounded = dem.match(people, spark=spark, quiet=True, **settings)
+    assert any("rounded up" in warning for warning in rounded.warnings)
+    for table, tolerance in (("rates", 1e-9), ("effects", 0.02)):
+        expected = getattr(exact, table).estimate.tolist()
+        assert getattr(rounded, table).estimate.tolist() == pytest.approx(expected, rel=tolerance)
+
+
 def test_a_study_of_dates_with_every_option_equals_the_reference(spark):
     late = {"date": ["admitted", "died"], "until": ["moved", "2021-03-06"], "window": [2, 9]}
     settings = STUDY | {

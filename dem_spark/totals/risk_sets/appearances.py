@@ -50,7 +50,7 @@ class Appearances:
             columns = {"time": f"{time} - day", "ending": f"CAST({ending} AS INT)", "share": share}
             return rows.selectExpr("subgroup", *named(columns), "h", "least(a, b) AS m")
 
-        controls = self._in_cells(by_place(self._controls.spans))
+        controls = self._in_cells(by_place(self._controls.spans, self._cells))
         staying = self._treated.classes.where("staying > 0")
         parts = [
             chosen(controls, "leaves", "ending", "patients / b"),

@@ -32,12 +32,19 @@ class Extent(NamedTuple):
     most_treated: int
     first_day: float
     last_day: float
+    cells: int
+    controls: int  # of all cells together
+
+    @property
+    def listed(self) -> int:
+        """About how many rows the controls' appearances take."""
+        return min(self.controls, self.cells * self.places)
 
 
 class Cells:
     """Takes spans with the columns of `spans.span`.
 
-    `bounds` are further days to be looked up, and `widened` adds what else `rows` should have.
+    `bounds` are further days to be looked up, and `further` adds what else `rows` should have.
     """
 
     def __init__(
@@ -46,9 +53,9 @@ class Cells:
         layout: Layout,
         keeper: Keeper,
         bounds: Sequence[str],
-        widened: Callable[[DataFrame], DataFrame] = lambda rows: rows,
+        further: Callable[[DataFrame], DataFrame] = lambda rows: rows,
     ) -> None:
-        self.layout, self.keeper, self._given = layout, keeper, widened(rows)
+        self.layout, self.keeper, self._given = layout, keeper, further(rows)
         self.points = keeper.cut_off(_points(rows, layout, bounds))
         self.cells = self.points.where("h > 0")
 
@@ -58,7 +65,8 @@ class Cells:
 
     @cached_property
     def extent(self) -> Extent:
-        ends = "max(place) + 1", "min(a)", "max(a)", "min(day)", "max(day)"
+        ends: tuple[str, ...] = "max(place) + 1", "min(a)", "max(a)", "min(day)", "max(day)"
+        ends += "count(1)", "sum(b)"
         return Extent(*(end or 0 for end in self.cells.selectExpr(*ends).collect()[0]))
 
     def placed(self, rows: DataFrame) -> DataFrame:

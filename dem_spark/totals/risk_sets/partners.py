@@ -35,8 +35,8 @@ def _pool_of(cells: Cells) -> DataFrame | None:
     if not cells.layout.analysis.censor_pairs:
         return None
     later = cells.rows.where("treated_on IS NOT NULL")
-    spans = Lines(later, ["cluster", "treated_on"], cells).spans
-    return by_place(spans).selectExpr("cluster", "place", "treated_on", "patients AS partners")
+    places = by_place(Lines(later, ["cluster", "treated_on"], cells).spans, cells)
+    return places.selectExpr("cluster", "place", "treated_on", "patients AS partners")
 
 
 class Treated:

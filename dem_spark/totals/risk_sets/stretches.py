@@ -1,28 +1,33 @@
 """Sums over a span of a cluster's cells, at a cost that long spans share.
 
 A **line** is the rows of a cluster whose appearances in any one cell are alike. A short span is
-simply listed, cell by cell. The long ones of a line are cut wherever one of them starts or ends,
-each **stretch** between two cuts is listed once, and running sums give the spans back.
+simply listed, cell by cell. Where it pays, the long ones of a line are cut wherever one of them
+starts or ends, each **stretch** between two cuts is listed once, and running sums give the spans
+back.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from dem_spark.engine.partitions import widened
 from dem_spark.engine.windows import sorted_together
 from dem_spark.reading.stacking import union
 from dem_spark.totals.risk_sets.cells import Cells
 
-# A step of a running sum costs about as much as this many cells that are listed.
-LONG = 40
+LONG = 40  # in cells
+# A stretch costs about as much as so many listed cells: for a count, and for the influences.
+COUNTING, SUMMING = 10, 100
 _SPAN = ["first", "beyond"]
 
 
-def by_place(spans: DataFrame) -> DataFrame:
+def by_place(spans: DataFrame, cells: Cells) -> DataFrame:
     """A row for each `place` of each span."""
+    spans = widened(spans, cells.extent.listed)
     return spans.selectExpr("*", "explode(sequence(first, beyond - 1)) AS place")
 
 
@@ -30,18 +35,15 @@ class Lines:
     """Takes rows with the `keys` of their line, `first`, `beyond` and `patients`."""
 
     def __init__(self, rows: DataFrame, keys: Sequence[str], cells: Cells) -> None:
-        self._keys, self._keeper = list(keys), cells.keeper
-        rows = rows.where("beyond > first").select(*keys, *_SPAN, "patients")
-        self._short = rows.where(f"beyond - first <= {LONG}")
-        self._long = rows.where(f"beyond - first > {LONG}")
-        self._stretches = self._cut() if cells.extent.places > LONG else None
+        self._keys, self._cells, self._keeper = list(keys), cells, cells.keeper
+        self._rows = rows.where("beyond > first").select(*keys, *_SPAN, "patients")
+        self._short = self._rows.where(f"beyond - first <= {LONG}")
+        self._long = self._rows.where(f"beyond - first > {LONG}")
 
     @property
     def spans(self) -> DataFrame:
-        """Fewer or shorter spans, which put the same `patients` of each line into each cell."""
-        if self._stretches is None:
-            return self._short
-        return self._short.unionByName(self._stretches)
+        """As few cells as is worth while, with the same `patients` of each line in each."""
+        return self._short.unionByName(self._stretches) if self._pays(COUNTING) else self._merged
 
     def sums(self, terms: Callable[[DataFrame], DataFrame], names: Sequence[str]) -> DataFrame:
         """For each line and span, the sums of the columns that `terms` adds to each place."""
@@ -49,11 +51,11 @@ class Lines:
 
         def summed(spans: DataFrame) -> DataFrame:
             sums = (F.sum(name).alias(name) for name in names)
-            return terms(by_place(spans)).groupBy(*keys).agg(*sums)
+            return terms(by_place(spans, self._cells)).groupBy(*keys).agg(*sums)
 
+        if not self._pays(SUMMING):
+            return summed(self._rows.select(*keys).distinct())
         short = summed(self._short.select(*keys).distinct())
-        if self._stretches is None:
-            return short
         so_far = sorted_together(self._keys, ["first"]).rowsBetween(Window.unboundedPreceding, 0)
         running = summed(self._stretches.select(*keys)).select(
             *keys, *names, *(F.sum(name).over(so_far).alias(f"{name}_so_far") for name in names)
@@ -67,7 +69,29 @@ class Lines:
         differences = (f"{name}_so_far - {name}_before AS {name}" for name in names)
         return union([short, long.selectExpr(*keys, *differences)])
 
-    def _cut(self) -> DataFrame:
+    @property
+    def _merged(self) -> DataFrame:
+        if self._cells.extent.places <= LONG:
+            return self._rows
+        return self._rows.groupBy(*self._keys, *_SPAN).agg(F.sum("patients").alias("patients"))
+
+    def _pays(self, cost: int) -> bool:
+        saved, stretches = self._saving
+        return stretches > 0 and saved > cost * stretches
+
+    @cached_property
+    def _saving(self) -> tuple[int, int]:
+        """The cells that stretches would save, and about how many stretches that takes."""
+        if self._cells.extent.places <= LONG:
+            return 0, 0
+        spans = self._long.select(*self._keys, *_SPAN).distinct()
+        saved = F.expr("sum(beyond - first) - (max(beyond) - min(first)) AS saved")
+        lines = spans.groupBy(*self._keys).agg(saved, F.count("*").alias("spans"))
+        total, count = lines.selectExpr("sum(saved)", "sum(spans)").collect()[0]
+        return total or 0, count or 0
+
+    @cached_property
+    def _stretches(self) -> DataFrame:
         ends = "named_struct('cut', first, 'change', patients), "
         ends += "named_struct('cut', beyond, 'change', -patients)"
         cuts = self._long.selectExpr(*self._keys, f"inline(array({ends}))")
