@@ -115,13 +115,12 @@ def _sites() -> None:
 
 
 def _risk_sets() -> None:
-    print("\n| Scenario | `atm` | `att` |")
-    for name, campaign in risk_sets.SCENARIOS.items():
-        cells = []
-        for estimand in ("atm", "att"):
-            held = risk_sets.coverage(campaign, runs=4000, estimand=estimand)
-            cells.append(" / ".join(risk_sets.judged(held[m]) for m in risk_sets.MEASURES))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    """Where controls are plentiful, `att` is `atm`."""
+    print(f"\n| Scenario | Estimand | {' | '.join(risk_sets.MEASURES)} |")
+    for name, estimand in (*((name, "atm") for name in risk_sets.SCENARIOS), risk_sets.UNEVEN):
+        held = risk_sets.coverage(risk_sets.SCENARIOS[name], runs=2000, estimand=estimand)
+        cells = (risk_sets.judged(held[measure]) for measure in risk_sets.MEASURES)
+        print(f"| {name} | `{estimand}` | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -31,6 +31,7 @@ SCENARIOS = {
     "common event": _PLAIN._replace(people=1000, event=1),
     "small clusters": _PLAIN._replace(clusters=600),
 }
+UNEVEN = "scarce controls", "att"
 
 
 def estimates(
