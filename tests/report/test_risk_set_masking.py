@@ -52,7 +52,7 @@ def small_counts(flow, counts, min_cell):
     steps = {f"{COUNT} untreated, and not": [out * people.sum_of(lost="")]}
     for step, words in LOST.items():
         steps[f"{COUNT} {words}"] = [people.sum_of(lost=step, control="no")]
-        steps[rf"{words} \(and {COUNT} more"] = [people.sum_of(lost=step, control=IN)]
+        steps[rf"{words} \((?:and )?{COUNT} "] = [people.sum_of(lost=step, control=IN)]
     for pattern, rows in (sums | steps).items():
         said = re.search(pattern, flow)
         assert said or pattern in steps
