@@ -59,6 +59,12 @@ CHOSEN_BY_THE_FUTURE = Check(
     "after a match, and favours one group. Remove it: whoever had the event is not matched "
     "afterwards anyway, and `window` leaves out the first days for both groups.",
 )
+LATER_TREATED_LEFT_OUT = Check(
+    "later_treated_left_out",
+    "`where` leaves out those whose day in '{subject}' is late. They were controls until then, and "
+    "stayed well, so without them the controls' risk is too high. Keep them, and end the matching "
+    "with `eligible_until`.",
+)
 DAYS_LIKE_A_FLAG = Check(
     "days_like_a_flag",
     "'{subject}' holds only small whole numbers, long before the follow-ups end. If it is a flag "

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from pyspark.sql import functions as F
 
-from dem_spark.checks import catalog, risk_sets
+from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Check, Diagnostic
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.sql import first_of, is_among, named, shown
+from dem_spark.matching import foresight
 from dem_spark.matching.cohort import classified, grouped_kind
 from dem_spark.matching.sampling import Sampler
 from dem_spark.reading.source import Patients, Source
@@ -27,7 +28,7 @@ from dem_spark.study.criteria import Criterion
 from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import LACKING_OUTCOMES, Indicator, Layout, Sign, Status, kept_rows
 from dem_spark.study.values import ARMS
-from dem_spark.study.words import listing, positions
+from dem_spark.study.words import listing
 
 if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
@@ -109,24 +110,11 @@ class Scan:
         if with_years and self.sizes.max_doubt.max() == DATE_AS_NUMBER:
             criteria = (c for c in self.layout.study.input.where.criteria if c in with_years)
             yield from (_about(c, catalog.WHERE_YEAR_AND_DATES) for c in criteria)
-        yield from self._chosen_by_the_future()
+        yield from foresight.warnings(self)
         yield from self._empty_columns()
         yield from self._unseen_therapies()
         for outcome in self.layout.outcomes:
             yield from outcome.suspicions(self)
-
-    def _chosen_by_the_future(self) -> Iterator[Diagnostic]:
-        """In risk sets, a criterion such as "no event before the treatment" looks ahead."""
-        analysis = self.layout.analysis
-        ends = dict.fromkeys(name for o in analysis.outcomes for name in o.dates)
-        for criterion in self.layout.study.input.where.criteria if analysis.treated_on else ():
-            names = parse(criterion.condition).names
-            named_ends = [name for name in ends if positions(name, names)]
-            if named_ends and positions(str(analysis.treated_on), names):
-                warning = risk_sets.CHOSEN_BY_THE_FUTURE(
-                    analysis.treated_on, columns=listing(named_ends)
-                )
-                yield replace(warning, criterion=criterion.name)
 
     def _unseen_therapies(self) -> Iterator[Diagnostic]:
         """The patients of a therapy that `groups` misspells are left out, like a third one's."""

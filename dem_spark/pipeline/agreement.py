@@ -150,10 +150,13 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
     layouts = [part.layout for part in results.values()]
     cleaned = tuple(dict.fromkeys(name for layout in layouts for name in layout.cleaned))
     describe = described_by_all(results)
+    is_linked = all(layout.analysis.treated_on and layout.analysis.id for layout in layouts)
     study = replace(layouts[0].study, run=RunSettings()).changed(
         input=(),
         where=Where(),
-        **dict.fromkeys(("table", "source", "id")),
+        **dict.fromkeys(("table", "source")),
+        # In risk sets, it says that each person's rows were linked.
+        id=layouts[0].analysis.id if is_linked else None,
         min_pairs=0,
         count=next((layout.analysis.count for layout in layouts if layout.analysis.count), None),
         min_cell=max(layout.study.report.min_cell for layout in layouts),

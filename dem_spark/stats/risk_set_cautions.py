@@ -48,7 +48,7 @@ def _count(rows: pd.DataFrame, chosen: pd.Series) -> int:
 
 
 def _lost_treatments(rows: pd.DataFrame, analysis: Analysis) -> Iterator[Diagnostic]:
-    """A treatment after an event is ordinary, and so is one after the study's last day."""
+    """A treatment after an event is ordinary, and so is one after the matching has ended."""
     column, treated = analysis.treated_on, _count(rows, rows.is_treated == 1)
     late = _count(rows, rows.lost == Lost.AFTER_FOLLOW_UP)
     meanwhile, unseen = (int(rows[name].sum()) for name in ("late", "late_unseen"))
@@ -56,10 +56,11 @@ def _lost_treatments(rows: pd.DataFrame, analysis: Analysis) -> Iterator[Diagnos
     if (is_odd and late >= _MANY) or (late and not treated):
         yield catalog.TREATED_AFTER_FOLLOW_UP(column, people=_people(late))
     outside = _count(rows, rows.lost == Lost.OUTSIDE_ELIGIBILITY)
+    early = rows.early[rows.lost == Lost.OUTSIDE_ELIGIBILITY].sum()
     has_spans = isinstance(analysis.eligible_from, str) and columns_among(analysis.eligible_until)
     if has_spans and not analysis.id and outside >= max(treated / 10, _SEVERAL):
         yield catalog.ROWS_WITHOUT_ID(column)
-    elif outside > treated and (outside >= _MANY or not treated):
+    elif early >= max(treated + 1, _MANY) or (outside and not treated):
         yield catalog.TREATED_OUTSIDE_ELIGIBILITY(column, people=_people(outside))
 
 

@@ -54,16 +54,21 @@ def _risk_sets(analysis: Analysis) -> Iterator[str]:
             "`relax` cannot work with `treated_on`: who lacks a match differs from day to day, so "
             "no cluster is left over as a whole. Use fewer covariates, or wider `bins`."
         )
-    if analysis.estimand not in (ATM, ATT):
-        yield (
-            f"With `treated_on`, `estimand` is atm or att, not {analysis.estimand.name}: a control "
-            "serves on many days, so the controls are no population of their own."
-        )
+    yield from estimand_problems(analysis)
     if analysis.treated_on in (analysis.eligible_from, *analysis.keys):
         yield (
             f"Column '{analysis.treated_on}' is `treated_on`, so it can be neither matched on nor "
             "`eligible_from`: no control would be left. Name the day from which everyone could "
             "have been treated, or leave `eligible_from` out."
+        )
+
+
+def estimand_problems(analysis: Analysis) -> Iterator[str]:
+    """Runs again for a merge, which may choose its own."""
+    if analysis.treated_on and analysis.estimand not in (ATM, ATT):
+        yield (
+            f"With `treated_on`, `estimand` is atm or att, not {analysis.estimand.name}: a control "
+            "serves on many days, so the controls are no population of their own."
         )
 
 

@@ -50,6 +50,7 @@ class Census(NamedTuple):
     # Then weight_*, squares_* and heaviest_*, and for each outcome the treated's event<i>, and
     # event_then<i> of those who had it on the day of treatment. The `late` were treated after their
     # follow-up while others were still matched, and the `late_unseen` among them had been censored.
+    # The `early` were treated by the last day with a match.
     people: pd.DataFrame
     # By scope, the same three totals of the weights in the crude matching.
     crude: pd.DataFrame

@@ -51,7 +51,7 @@ def small_counts(flow, counts, min_cell):
     }
     steps = {f"{COUNT} untreated, and not": [out * people.sum_of(lost="")]}
     for step, words in LOST.items():
-        steps[f"{COUNT} {words}"] = [people.sum_of(lost=step, control="no")]
+        steps[f"{COUNT} (?:of those )?{words}"] = [people.sum_of(lost=step, control="no")]
         steps[rf"{words} \((?:and )?{COUNT} "] = [people.sum_of(lost=step, control=IN)]
     for pattern, rows in (sums | steps).items():
         said = re.search(pattern, flow)

@@ -465,6 +465,7 @@ SLIPS = {
         lambda people: people,
         {"where": "dose IS NULL OR onset IS NULL OR onset > dose + 14"},
     ),
+    "later_treated_left_out": (lambda p: p, {"where": {"Early": "dose IS NULL OR dose < 20"}}),
 }
 
 
@@ -491,6 +492,39 @@ def test_a_day_that_stands_for_no_event_leaves_the_treatments_too_late(spark):
 
 def test_days_in_two_columns_whose_names_differ_in_case_are_refused(spark):
     assert "'onset', 'Onset', whose names differ" in refusal(spark, campaign().assign(Onset=1))
+
+
+@thorough
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"eligible_until": 14},
+        {"where": "dose IS NULL OR dose > 3"},
+        {"where": "dose IS NULL OR onset IS NULL OR onset >= dose"},
+    ],
+)
+def test_choices_that_do_not_look_ahead_have_no_warning(spark, settings):
+    assert warned(match(spark, campaign(1500), **settings)) == {}
+
+
+@thorough
+def test_everyone_may_be_treated_unless_they_have_the_event_first(spark):
+    people = campaign(1500)
+    early = people.dose.isna() & people.onset.notna()
+    people = people[people.dose.notna() | early].assign(onset=people.onset.mask(early, 20))
+    assert "never_blank" not in warned(match(spark, people))
+
+
+@thorough
+def test_a_merge_knows_that_its_sources_had_an_id(spark):
+    people = campaign().assign(joined=0, left=25)
+    parts = [match(spark, people, **SPANS, source=name) for name in "ab"]
+    assert "rows_without_id" not in warned(dem.merge(parts, spark=spark))
+
+
+def test_a_merge_refuses_the_estimands_that_a_run_does(spark, clean):
+    with pytest.raises(dem.DemError, match="`estimand` is atm or att, not ate"):
+        dem.merge([clean], estimand="ate", spark=spark)
 
 
 def test_limits_of_eligibility_in_the_wrong_order_are_refused(spark):

@@ -101,7 +101,8 @@ def treatment_day_warnings(days: Array, times: Array, analysis: Analysis) -> Ite
     if not len(times) or positions(column, analysis.verbatim):
         return
     if analysis.on_calendar:
-        is_monthly = len(days) >= 3 and len({day_of(day).day for day in days.tolist()}) == 1
+        of_month = {day_of(day).day for day in days.tolist()}
+        is_monthly = len(of_month) == 1 and len(days) >= (2 if of_month == {1} else 3)
         if is_monthly and ((times > 3) & (times < 27)).any():
             yield risk_sets.TREATED_BY_THE_MONTH(column)
     elif set(days) <= set(range(_MOST_DOSES + 1)) and times[-1] > 20 * days.max() > 0:

@@ -131,6 +131,8 @@ def _of_blanks(
     sizes = ends.sum(axis=1)
     has_placeholder = outcome.on_calendar and _last_day(scan, name) >= _FAR
     few_censored = (sizes >= EVENTS_BEYOND_CHANCE) & (ends[:, CENSORED] < 0.1 * sizes)
+    if outcome.from_the_match:  # The never treated may be just those who had the event first.
+        few_censored &= ends[:, CENSORED].sum() < 0.1 * sizes.sum()
     if not (lacking or has_placeholder or few_censored.any()):
         return
     day = _number(outcome, scan.source.patients, name)

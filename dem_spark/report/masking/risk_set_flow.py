@@ -40,7 +40,7 @@ def removed(content: Content, rule: Rule, step: Row) -> Box:
     leaves_few = rule.small(content.whole["n_control"] - sum(told))
     number = "some" if leaves_few else rule.text(staying(step))
     if not step["patients_removed"]:
-        return box._replace(groups=[f"{number} such people are all kept, as controls"])
+        return Box("0", f"of those {box.label}", [f"{number} stay, as controls"])
     return box._replace(groups=[f"and {number} more, who stay as controls"])
 
 

@@ -75,6 +75,7 @@ def _people(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
     counted = {"barred": "is_barred"}
     last_day = double(float(matchings.by_day.extent.last_day))
     counted["late"] = f"{conditions['ended_before']} AND {treated} <= {last_day}"
+    counted["early"] = f"{treated} <= {last_day}"
     censored = (f"status{i} = {CENSORED}" for i in range(len(matchings.ends)))
     counted["late_unseen"] = " AND ".join([counted["late"], *censored])
     for i in range(len(matchings.ends)):
