@@ -65,7 +65,7 @@ def _matchable(weights: DataFrame, layout: Layout, inputs: Sequence[str]) -> Dat
     ours = spans.kept_days(layout)
     between = weights.columns[len(inputs) : -len(ours)]
     rows = weights.toDF(*inputs, *between, *ours).where("dem_status = 'matched'")
-    ends = [f"end{i}" for i in range(len(layout.outcomes))]
+    ends = spans.end_columns(layout)
     # Adding zero turns -0 into 0, which would have another hash.
     number = day_number if layout.analysis.on_calendar else "{} + 0D".format
     days = {name: number(name) if name in (*DAYS, *ends) else name for name in ours}

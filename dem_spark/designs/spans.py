@@ -13,11 +13,16 @@ from dem_spark.study.layout import Layout
 NEVER = double(math.inf)
 TREATED = f"coalesce(treated_on, {NEVER})"
 
-_OPENS = f"coalesce(eligible_from, {double(-math.inf)})"
-_UNTIL = f"coalesce(eligible_until, {NEVER})"
+OPENS = f"coalesce(eligible_from, {double(-math.inf)})"
+UNTIL = f"coalesce(eligible_until, {NEVER})"
 # The last eligible day still counts, so the span closes a last bit later.
-_PAST_UNTIL = f"({_UNTIL} + greatest(abs({_UNTIL}) * {double(2.0**-52)}, 1e-300D))"
-TREATED_IN_SPAN = f"coalesce(treated_on >= {_OPENS} AND treated_on <= {_UNTIL}, false)"
+_PAST_UNTIL = f"({UNTIL} + greatest(abs({UNTIL}) * {double(2.0**-52)}, 1e-300D))"
+TREATED_IN_SPAN = f"coalesce(treated_on >= {OPENS} AND treated_on <= {UNTIL}, false)"
+
+
+def end_columns(layout: Layout) -> list[str]:
+    """Our names for the days on which each outcome's follow-up ends."""
+    return [f"end{i}" for i in range(len(layout.outcomes))]
 
 
 def first_end(ends: Sequence[str]) -> str:
@@ -27,7 +32,7 @@ def first_end(ends: Sequence[str]) -> str:
 
 def closing(end: str) -> str:
     """The first day on which a row whose follow-up has this end is no longer a control."""
-    return f"greatest({_OPENS}, least({_PAST_UNTIL}, {end}, {TREATED}))"
+    return f"greatest({OPENS}, least({_PAST_UNTIL}, {end}, {TREATED}))"
 
 
 def span(ends: Sequence[str]) -> dict[str, str]:
@@ -37,7 +42,7 @@ def span(ends: Sequence[str]) -> dict[str, str]:
     """
     end = first_end(ends)
     return {
-        "opens": _OPENS,
+        "opens": OPENS,
         "closes": closing(end),
         "is_new": f"{TREATED_IN_SPAN} AND {TREATED} < {end}",
     }

@@ -70,7 +70,7 @@ def weighted_spans(patients: Patients, layout: Layout, stored: DataFrame) -> Dat
     """The same in risk sets. `stored` is the table `spans`, as `adopted` there names it."""
     layout, inputs = replace(layout, packing=Packing()), range(len(patients.names))
     keys = ["dem_cluster", "opens", "closes", "is_new"]
-    ends = [f"end{i}" for i in range(len(layout.outcomes))]
+    ends = spans.end_columns(layout)
     weights = (f"weight_{arm} AS dem_weight_{arm}" for arm in ARMS)
     weighted = stored.where("weight_treated + weight_control > 0")
     weighted = weighted.selectExpr("dem_cluster", *named(spans.span(ends)), *weights).distinct()

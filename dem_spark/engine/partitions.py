@@ -40,17 +40,19 @@ def slices(frame: DataFrame, keys: list[str], values: int) -> list[DataFrame]:
     Sail fails where it must spill one of many columns. `values` is the size of the whole aggregate.
     """
     count = 1 + _BYTES_OF_A_TOTAL * values // query_bytes() if is_sail(frame.sparkSession) else 1
-    if count == 1:
-        return [frame]
-    return [frame.where(f"pmod(xxhash64({', '.join(keys)}), {count}) = {i}") for i in range(count)]
+    return _split(frame, keys, count)
 
 
 def in_turns(frame: DataFrame, key: str, rows: int) -> list[DataFrame]:
     """Parts that share no key, so that each side of a join fits in Sail's memory."""
     count = 1 + rows // ROWS_AT_ONCE if is_sail(frame.sparkSession) else 1
+    return _split(frame, [key], count)
+
+
+def _split(frame: DataFrame, keys: list[str], count: int) -> list[DataFrame]:
     if count == 1:
         return [frame]
-    return [frame.where(f"pmod(xxhash64({key}), {count}) = {i}") for i in range(count)]
+    return [frame.where(f"pmod(xxhash64({', '.join(keys)}), {count}) = {i}") for i in range(count)]
 
 
 def widened(frame: DataFrame, rows: int) -> DataFrame:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from dem_spark.engine.sql import is_filled
 from dem_spark.matching import eligibility
 from dem_spark.matching.faults import Fault
 from dem_spark.matching.periods import IN_CALENDAR
@@ -58,7 +59,7 @@ def before_treatment(patients: Patients, study: Study) -> list[Reason]:
 def _binned_dates(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
     for name in analysis.dated:
         value, day = patients.value(name), patients.days[name]
-        filled = f"trim({value}) <> ''" if patients.kind(name) == "text" else f"{value} IS NOT NULL"
+        filled = is_filled(value, patients.kind(name))
         undated = f"{filled} AND NOT coalesce({day} {IN_CALENDAR}, false)"
         yield Fault(undated, partial(_no_date, name))
 

@@ -185,7 +185,7 @@ class Outcome(ABC):
         return self
 
     def on_axis(self, on_calendar: bool) -> Outcome:
-        """In risk sets, all days of a study are dates or all are numbers."""
+        """With the unit that follows from whether its days are dates or numbers."""
         return self
 
     def settled(self, source: Source) -> Outcome:

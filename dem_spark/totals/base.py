@@ -104,10 +104,14 @@ class LinkedTotals(Totals):
         """A wide table is rolled up a part at a time."""
         return [rows]
 
+    def labelled(self) -> DataFrame:
+        """The rows that are stored, with their pattern's `label`."""
+        return self.matched.labelled(self.frame)
+
     def published(self) -> DataFrame:
         columns = {"dem_cluster": "label", **self.stored_columns}
         formulas = {f"stored{i}": formula for i, formula in enumerate(columns.values())}
-        return self.matched.labelled(self.frame).selectExpr(*named(formulas)).toDF(*columns)
+        return self.labelled().selectExpr(*named(formulas)).toDF(*columns)
 
 
 def of_level(level: str, totals: Mapping[str, str], cleaned: bool) -> str:

@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 from dem_spark.designs.catalog import design_of
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.fetch import fetch
-from dem_spark.engine.sql import double
+from dem_spark.engine.sql import double, is_finite
 from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_parts
 from dem_spark.study.definition import Analysis
@@ -69,7 +69,7 @@ def gaps(clusters: DataFrame, layout: Layout, listed: pd.DataFrame) -> pd.DataFr
     for place in sorted(set(lacking.covariate)):
         name = analysis.covariates[place]
         if layout.kinds[name] in NUMERIC and name not in analysis.bins:
-            finite = f"abs(CAST({layout.keys[name]} AS DOUBLE)) <= {double(MAGNITUDE)}"
+            finite = is_finite(layout.keys[name])
             totals += [f"sum(IF({finite}, 0L, n_{a})) AS lacking{place}_{a}" for a in ARMS]
     if not totals:
         return pd.DataFrame()

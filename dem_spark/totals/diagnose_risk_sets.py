@@ -31,7 +31,7 @@ def without_each_by_day(
 ) -> pd.DataFrame:
     """The costliest covariate first. `stored` is the table `spans`, and has `size` rows."""
     covariates = layout.analysis.covariates
-    ends = [f"end{i}" for i in range(len(layout.outcomes))]
+    ends = spans.end_columns(layout)
     rows = adopted(stored, layout).selectExpr(
         "dem_cluster", "person", "patients", *named(spans.span(ends))
     )

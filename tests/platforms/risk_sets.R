@@ -1,6 +1,8 @@
 # Reads a list of weighted appearances, and writes their figures as R's survival gives them, with
 # the variance by person. The arguments are the start of the window, and the horizons.
 library(survival)
+script <- gsub("~+~", " ", sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE)
+source(file.path(dirname(script), "horizons.R"))
 
 arguments <- as.numeric(commandArgs(trailingOnly = TRUE))
 opens <- arguments[1]
@@ -36,17 +38,7 @@ rows <- data.frame(measure = "hazard_ratio", time = NA, estimate = exp(coef(cox)
                    std_error = sqrt(vcov(cox)[1]))
 one <- follow(d[d$treated == 1, ])
 two <- follow(d[d$treated == 0, ])
-for (i in seq_along(at)) {
-  j <- i + length(at)
-  x <- one$value
-  y <- two$value
-  z <- cbind(c(one$z[, i], -two$z[, i]), c(one$z[, i] / x[i], -two$z[, i] / y[i]),
-             c(-one$z[, j], two$z[, j]))
-  rows <- rbind(rows, data.frame(
-    measure = c("difference", "risk_ratio", "rmst_difference"), time = at[i],
-    estimate = c(x[i] - y[i], x[i] / y[i], y[j] - x[j]), std_error = by_person(z, d$person)
-  ))
-}
+rows <- rbind(rows, at_horizons(one, two, at, function(z) by_person(z, d$person)))
 
 poisson <- glm(status == 1 ~ treated + offset(log(time - opens)), quasipoisson, d,
                weights = weight, control = glm.control(1e-14))

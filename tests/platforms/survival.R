@@ -1,6 +1,8 @@
 # Writes two studies, and their figures as R's survival gives them. The curves, the Cox model and
 # each patient's influence are R's. Only the weights and the sum by cluster follow docs/method.md.
 library(survival)
+script <- gsub("~+~", " ", sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE)
+source(file.path(dirname(script), "horizons.R"))
 
 standard_error <- function(z, d) {
   terms <- sapply(split(seq_along(z), d$cluster, drop = TRUE), function(i) {
@@ -59,18 +61,7 @@ analyse <- function(name, d, covariates, size, at, window = c(0, Inf)) {
                      std_error = error_of(z))
   one <- follow(d[d$treated == 1, ], at)
   two <- follow(d[d$treated == 0, ], at)
-  for (i in seq_along(at)) {
-    j <- i + length(at)
-    x <- one$value
-    y <- two$value
-    z <- cbind(c(one$z[, i], -two$z[, i]), c(one$z[, i] / x[i], -two$z[, i] / y[i]),
-               c(-one$z[, j], two$z[, j]))
-    rows <- rbind(rows, data.frame(
-      measure = c("difference", "risk_ratio", "rmst_difference"), time = at[i],
-      estimate = c(x[i] - y[i], x[i] / y[i], y[j] - x[j]),
-      std_error = apply(z, 2, error_of)
-    ))
-  }
+  rows <- rbind(rows, at_horizons(one, two, at, error_of))
   poisson <- glm(status == 1 ~ treated + offset(log(time - window[1])), quasipoisson, d,
                  weights = w, control = glm.control(1e-14))
   # The model's own covariance is that of its last step but one.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from dem_spark.checks.diagnostic import Diagnostic
@@ -17,7 +17,7 @@ from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.names import Names
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import CENSORED, COMPETING, EVENT, Sign
-from dem_spark.study.times import DAYS, columns_among
+from dem_spark.study.times import columns_among
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -100,9 +100,7 @@ class DatedOutcome(FollowUpOutcome):
         known = axis.forms(self, source)
         has_dates = Form.DATES in known.values()
         raise_problems(list(axis.problems(self, known, has_dates)))
-        if self.typed and known and not (has_dates or self.unit):
-            raise_problems([axis.unknown_unit(self)])
-        return replace(self, has_dates=has_dates, unit=DAYS if has_dates else self.unit)
+        return self.on_axis(has_dates) if known else self
 
     def as_given(self, patients: Patients) -> dict[str, str]:
         everything = (*self.event_days, *self.until)

@@ -143,7 +143,7 @@ class Matchings:
         self, frame: DataFrame, layout: Layout, keeper: Keeper, rows: int, has_links: bool
     ) -> None:
         self.layout, self.keeper, self.size, self.has_links = layout, keeper, rows, has_links
-        self.ends = [f"end{i}" for i in range(len(layout.outcomes))]
+        self.ends = spans.end_columns(layout)
         self._spans = frame.selectExpr("*", *named(spans.span(self.ends)))
         windows = enumerate(outcome.window for outcome in layout.outcomes)
         self._bounds = [window_bound(i, w.bounds[0]) for i, w in windows if w.start]

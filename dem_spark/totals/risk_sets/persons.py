@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.designs.spans import NEVER
+from dem_spark.designs.spans import OPENS, UNTIL
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.sql import double, named
 from dem_spark.engine.windows import numbered, sorted_together
@@ -37,8 +37,7 @@ def with_person(rows: DataFrame, layout: Layout, link: Sequence[str], keeper: Ke
 
 def _persons(rows: DataFrame, layout: Layout, link: Sequence[str]) -> DataFrame:
     """One row for each, which says what is wrong between their rows."""
-    opens, until = f"coalesce(eligible_from, -{NEVER})", f"coalesce(eligible_until, {NEVER})"
-    rows = rows.selectExpr("*", f"{opens} AS opens", f"{until} AS last_day")
+    rows = rows.selectExpr("*", f"{OPENS} AS opens", f"{UNTIL} AS last_day")
     # A row with no eligible day overlaps nothing. Such rows are sorted after the others.
     rows = rows.selectExpr("*", "last_day < opens AS is_empty")
     before = sorted_together(["id"], ["is_empty", "opens", "last_day"])

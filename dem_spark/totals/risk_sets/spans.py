@@ -9,6 +9,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.designs.spans import end_columns
 from dem_spark.engine.fetch import fetch_numbers
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.partitions import slices
@@ -102,12 +103,9 @@ class SpanTotals(LinkedTotals):
             values[item.column] = _described_as(own, item, item.name in layout.cleaned)
         return table.selectExpr("dem_cluster", *named(values))
 
-    def published(self) -> DataFrame:
+    def labelled(self) -> DataFrame:
         rows = union([part.rows for part in self.matchings.matched])
-        rows = self.patterns.select("cluster", "label").join(rows, "cluster", "inner")
-        columns = {"dem_cluster": "label", **self.stored_columns}
-        formulas = {f"stored{i}": formula for i, formula in enumerate(columns.values())}
-        return rows.selectExpr(*named(formulas)).toDF(*columns)
+        return self.patterns.select("cluster", "label").join(rows, "cluster", "inner")
 
     def with_pairs(self, patterns: DataFrame) -> DataFrame:
         """The table of patterns, in which each group's pool stands for the pairs of all days."""
@@ -179,7 +177,7 @@ def adopted(stored: DataFrame, layout: Layout) -> DataFrame:
 
 
 def _days(layout: Layout) -> list[str]:
-    return [*DAYS, *(f"end{i}" for i in range(len(layout.outcomes)))]
+    return [*DAYS, *end_columns(layout)]
 
 
 def _stored_names(layout: Layout) -> dict[str, str]:
