@@ -328,7 +328,8 @@ TOO_MANY_LEVELS = Check(
 LOOKS_CONTINUOUS = Check(
     "looks_continuous",
     "The covariate '{subject}' looks continuous ({distinct} different values), and only equal "
-    "values match. Give it `bins`, such as {subject}: {{quantiles: 4}}.",
+    "values match. Give it `bins`, such as {subject}: {{quantiles: 4}}, or a tolerance in "
+    "`within`.",
 )
 INFINITE_COVARIATE = Check(
     "infinite_covariate",
@@ -520,7 +521,7 @@ ROUNDED_TIMES = Check(
 
 
 def _to_diagnose(finding: str) -> Callable[..., str]:
-    """`remedies` are those of a design that lacks `relax`."""
+    """`remedies` are those that the study's design has."""
     return lambda d, remedies="wider `bins`, `groups` or `relax`": (
         f"{finding} `dem-spark diagnose RESULT` or result.diagnose() shows which covariate costs "
         f"the matches; then use fewer covariates, {remedies}."

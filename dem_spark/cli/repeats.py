@@ -11,6 +11,7 @@ from typing import Any
 
 from dem_spark.errors import DemError
 from dem_spark.settings.catalog import SETTINGS
+from dem_spark.settings.tolerances import tolerances
 from dem_spark.study import parsers
 from dem_spark.study.words import enumerated, name_key, number_text
 
@@ -78,7 +79,7 @@ def _conflict(flag: str, values: list[Any], treatment: str | None) -> str:
 
 
 def by_column(key: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
-    """The entries of --bins, --groups or --labels as one map."""
+    """The entries of --bins, --within, --groups or --labels as one map."""
     typed: dict[str, list[Any]] = {}
     spellings: dict[str, str] = {}
     for entry in entries:
@@ -86,7 +87,8 @@ def by_column(key: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
             # Only `labels` finds a column whatever its case.
             name = spellings.setdefault(name_key(column), column) if key == "labels" else column
             typed.setdefault(name, []).append(value)
-    join = {"bins": _one_binning, "groups": _all_groups, "labels": _all_labels}[key]
+    joins = {"bins": _one_binning, "groups": _all_groups, "labels": _all_labels}
+    join = (joins | {"within": _one_tolerance})[key]
     return {
         column: values[0] if len(values) == 1 else join(column, values)
         for column, values in typed.items()
@@ -106,6 +108,12 @@ def _one_binning(column: str, values: list[Any]) -> Any:
         f"--bins gives '{column}' different bins. Keep one of them, or give all cut points at "
         f"once: --bins {together!r}."
     )
+
+
+def _one_tolerance(column: str, values: list[Any]) -> Any:
+    if len(_different(values, lambda value: tolerances({column: value}))) > 1:
+        raise DemError(f"--within gives '{column}' different tolerances. Keep one of them.")
+    return values[0]
 
 
 def _all_groups(column: str, values: list[Any]) -> Any:

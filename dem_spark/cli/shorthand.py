@@ -34,7 +34,9 @@ def flag_value(key: str, given: list[str]) -> Any:
     for text in given:
         # Each entry of `relax` is a round, and so counts even if it repeats an earlier one.
         items += [item for item in _items(key, text) if key == "relax" or item not in items]
-    if key in ("bins", "groups", "labels") and all(isinstance(item, dict) for item in items):
+    if key in ("bins", "within", "groups", "labels") and all(
+        isinstance(item, dict) for item in items
+    ):
         return by_column(key, items)
     return items
 
@@ -64,6 +66,9 @@ def _items(key: str, text: str) -> list[Any]:
         return [{text[: part.end() - 1].strip(): _words(text[part.end() :])}]
     if key == "outcomes":
         return list(map(_outcome, _with_lists(_between_commas(text))))
+    if key == "within":  # Commas part age=2,operated=30, but not the decimals of bmi=0,5.
+        words = _words(text) if all("=" in word for word in _words(text)) else [text]
+        return [_recoding(key, word) for word in words]
     return _words(text) if key in LISTS else [_recoding(key, text)]
 
 
@@ -122,7 +127,7 @@ def _outcome(text: str) -> Any:
 
 def _recoding(key: str, text: str) -> dict[str, Any]:
     outside = _outside(text)
-    at = outside.rfind("=") if key == "bins" else outside.find("=")
+    at = outside.rfind("=") if key in ("bins", "within") else outside.find("=")
     if at < 0:
         raise DemError(f"--{key} takes COLUMN=VALUE ({SETTINGS[key].help}), not '{text}'.")
     return _assigned(key, text, at)

@@ -6,10 +6,13 @@ from dem_spark.designs.base import Design
 from dem_spark.designs.exact import ExactDesign
 from dem_spark.designs.relaxed import RelaxedDesign
 from dem_spark.designs.risk_sets import RiskSetDesign
+from dem_spark.designs.tolerance import ToleranceDesign
 from dem_spark.study.layout import Layout
 
 
 def design_of(layout: Layout) -> Design:
     if layout.analysis.treated_on:
         return RiskSetDesign(layout)
+    if layout.analysis.tolerances:
+        return ToleranceDesign(layout)
     return RelaxedDesign(layout) if layout.analysis.relax else ExactDesign(layout)

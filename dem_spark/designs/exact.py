@@ -6,13 +6,14 @@ from pyspark.sql import DataFrame
 
 from dem_spark.designs.base import Design
 from dem_spark.designs.pairs import Draw, draw_pairs
+from dem_spark.engine.keeping import Keeper
 from dem_spark.matching.linking import link
 from dem_spark.matching.patterns import label, packed_pattern
 from dem_spark.study.values import ARMS
 
 
 class ExactDesign(Design):
-    def with_matches(self, patterns: DataFrame) -> DataFrame:
+    def with_matches(self, patterns: DataFrame, keeper: Keeper) -> DataFrame:
         matched = "status = 0 AND n_treated > 0 AND n_control > 0"
         return patterns.selectExpr(
             "*",

@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 
 from dem_spark.designs.exact import ExactDesign
 from dem_spark.designs.pairs import Draw, draw_pairs
+from dem_spark.engine.keeping import Keeper
 from dem_spark.matching.patterns import label, pattern
 from dem_spark.matching.sums import sums
 from dem_spark.study.values import ARMS
@@ -26,10 +27,11 @@ class RelaxedDesign(ExactDesign):
     stands_for_cluster = "first"
     pool_prefix = "pool_"
 
-    def with_matches(self, patterns: DataFrame) -> DataFrame:
+    def with_matches(self, patterns: DataFrame, keeper: Keeper) -> DataFrame:
         """It also adds `pool`, the pattern that a cluster's patterns share."""
         layout, rounds = self.layout, len(self.layout.analysis.relax)
-        patterns = super().with_matches(patterns).selectExpr("*", f"{pattern(layout)} AS exact")
+        patterns = super().with_matches(patterns, keeper)
+        patterns = patterns.selectExpr("*", f"{pattern(layout)} AS exact")
         patterns = patterns.withColumn("pool", F.col("exact"))
         for number in range(1, rounds + 1):
             coarser = f"CASE WHEN round IS NULL THEN {pattern(layout, number)} ELSE pool END"

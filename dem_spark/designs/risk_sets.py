@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from dem_spark.designs.daily_pairs import draw_daily_pairs
 from dem_spark.designs.exact import ExactDesign
 from dem_spark.designs.pairs import Draw
+from dem_spark.engine.keeping import Keeper
 from dem_spark.matching.patterns import label, packed_pattern
 from dem_spark.study.values import ARMS
 
@@ -18,7 +19,7 @@ class RiskSetDesign(ExactDesign):
 
     weighs_clusters: ClassVar[bool] = False
 
-    def with_matches(self, patterns: DataFrame) -> DataFrame:
+    def with_matches(self, patterns: DataFrame, keeper: Keeper) -> DataFrame:
         return patterns.selectExpr(
             "*",
             f"{label(packed_pattern(self.layout))} AS label",

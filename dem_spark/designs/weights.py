@@ -23,6 +23,7 @@ from dem_spark.study.values import ARMS
 
 ADDED = ("dem_cluster", "dem_arm", "dem_weight", "dem_status", "dem_round", "dem_match")
 _BY_GROUP = tuple(f"dem_weight_{arm}" for arm in ARMS)  # Risk sets have these for `dem_weight`.
+_HAS_WEIGHT = f"{' + '.join(_BY_GROUP)} > 0"
 
 
 def weighted_rows(
@@ -33,7 +34,7 @@ def weighted_rows(
     # To look a label up is quicker than to hash it again.
     lists_all = bool(packing.digits) and fits(stored.sparkSession, clusters, layout)
     loose = patterns.loose_pattern(layout)
-    listed = stored if lists_all else stored.where("dem_weight_treated > 0")
+    listed = stored if lists_all else stored.where(_HAS_WEIGHT)
     partners = with_words(listed, packing, status="0").selectExpr(
         *linked(layout),
         "dem_cluster AS label",
@@ -61,7 +62,7 @@ def weighted_rows(
         f"{label} AS dem_cluster",
         "arm AS dem_arm",
         f"coalesce({weight}, 0D) AS dem_weight",
-        "coalesce(left_out, IF(dem_weight_treated > 0, 'matched', 'unmatched')) AS dem_status",
+        f"coalesce(left_out, IF({_HAS_WEIGHT}, 'matched', 'unmatched')) AS dem_status",
         *added,
     )
 
@@ -71,9 +72,10 @@ def weighted_spans(patients: Patients, layout: Layout, stored: DataFrame) -> Dat
     layout, inputs = replace(layout, packing=Packing()), range(len(patients.names))
     keys = ["dem_cluster", "opens", "closes", "is_new"]
     ends = spans.end_columns(layout)
-    weights = (f"weight_{arm} AS dem_weight_{arm}" for arm in ARMS)
+    # The weights of spans that agree in the keys can differ only in the last bit.
+    weights = (F.max(f"weight_{arm}").alias(f"dem_weight_{arm}") for arm in ARMS)
     weighted = stored.where("weight_treated + weight_control > 0")
-    weighted = weighted.selectExpr("dem_cluster", *named(spans.span(ends)), *weights).distinct()
+    weighted = weighted.selectExpr("*", *named(spans.span(ends))).groupBy(*keys).agg(*weights)
     label = patterns.label(patterns.pattern(layout))
     rows = cohort(patients, layout).selectExpr(
         *(f"c{i}" for i in inputs),

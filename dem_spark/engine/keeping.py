@@ -73,8 +73,8 @@ class Keeper:
         self._checkpoints = self._checkpoints or can_checkpoint(frame.sparkSession)
         if not self._checkpoints:
             raise DemError(
-                "Risk sets keep tables between their steps, which this session cannot do. Set "
-                "`scratch` or `output` to a folder that it can write to."
+                "Risk sets and tolerances keep tables between their steps, which this session "
+                "cannot do. Set `scratch` or `output` to a folder that it can write to."
             )
         return frame.localCheckpoint()
 

@@ -84,8 +84,10 @@ def _treatment(patients: Patients, analysis: Analysis) -> tuple[dict[str, str], 
 
 
 def compared(patients: Patients, analysis: Analysis, name: str) -> str:
-    """A column's value, or its day if it has the bins of dates."""
+    """A column's value, or its day if it has the bins or the tolerance of a date."""
     if name not in analysis.dated:
+        if grouped_kind(patients, analysis, name) == "real" != patients.kind(name):
+            return plain_real(patients.column(name))
         return patients.value(name)
     return f"CASE WHEN {patients.days[name]} {IN_CALENDAR} THEN {patients.days[name]} END"
 
@@ -104,7 +106,9 @@ def _grouped(value: str, kind: str, groups: Mapping[str, Sequence[str]]) -> str:
 
 
 def grouped_kind(patients: Patients, analysis: Analysis, name: str) -> str:
-    """The names of `groups` make a column text."""
+    """The names of `groups` make a column text, and distances are taken between doubles."""
+    if name in analysis.tolerances and patients.kind(name) == "decimal":
+        return "real"
     return "text" if name in analysis.groups else patients.kind(name)
 
 

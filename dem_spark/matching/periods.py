@@ -13,6 +13,11 @@ def day_number(day: str) -> str:
     return f"CAST(datediff({day}, {_ZERO}) AS DOUBLE)"
 
 
+def days_since_1970(day: str) -> str:
+    """A date as the number that `balance` shows."""
+    return f"CAST(datediff({day}, DATE '1970-01-01') AS DOUBLE)"
+
+
 def numbered_day(number: str) -> str:
     """The way back from `day_number`."""
     return f"date_add({_ZERO}, CAST({number} AS INT))"

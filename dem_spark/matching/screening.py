@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dem_spark.engine.sql import is_filled
+from dem_spark.engine.sql import as_real, double, is_filled
 from dem_spark.matching import eligibility
 from dem_spark.matching.faults import Fault
 from dem_spark.matching.periods import IN_CALENDAR
@@ -15,6 +16,7 @@ from dem_spark.reading.cleaning.numbers import is_number
 from dem_spark.reading.source import Patients
 from dem_spark.reading.where.terms import DATES, Doubt, Needed, doubt_message
 from dem_spark.study import limits
+from dem_spark.study.dating import why_dated
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.layout import NUMERIC, UNMET, Status
 
@@ -37,7 +39,8 @@ def screening(patients: Patients, study: Study) -> list[Reason]:
         *before_treatment(patients, study),
         *(eligibility.faults(patients, analysis) if analysis.treated_on else _IN_NEITHER_GROUP),
         ("patients = 0", Status.ZERO_COUNT),
-        *_binned_dates(patients, analysis),
+        *_dates(patients, analysis),
+        *_tolerant_numbers(analysis),
         *_covariates(analysis),
         *_outcomes(patients, analysis),
         *_site(patients, analysis),
@@ -56,12 +59,22 @@ def before_treatment(patients: Patients, study: Study) -> list[Reason]:
     ]
 
 
-def _binned_dates(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
+def _dates(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
     for name in analysis.dated:
         value, day = patients.value(name), patients.days[name]
         filled = is_filled(value, patients.kind(name))
         undated = f"{filled} AND NOT coalesce({day} {IN_CALENDAR}, false)"
         yield Fault(undated, partial(_no_date, name))
+
+
+def _tolerant_numbers(analysis: Analysis) -> Iterator[Reason]:
+    for i, name in enumerate(analysis.keys):
+        if name in analysis.tolerances and name not in analysis.dated:
+            size = f"abs({as_real(f'v{i}')})"
+            too_large = (
+                f"{size} > {double(limits.TOLERANT_MAGNITUDE)} AND {size} < {double(math.inf)}"
+            )
+            yield Fault(too_large, partial(_too_large, name))
 
 
 def _covariates(analysis: Analysis) -> Iterator[Reason]:
@@ -101,18 +114,28 @@ def _doubtful(doubt: Doubt, scan: Scan, rows: str) -> str:
 
 
 def _no_date(name: str, scan: Scan, rows: str) -> str:
-    start, kind = f"Column '{name}' has the `bins` of dates, but", scan.source.patients.kind(name)
+    analysis, kind = scan.layout.analysis, scan.source.patients.kind(name)
+    start = f"Column '{name}' {why_dated(name, analysis)}, but"
     if kind in DATES:
         return beyond_the_calendar_message(name)
     if kind in NUMERIC:
+        numbers = "a bare number in `within`" if name in analysis.within else "numbers as bins"
         return (
             f"{start} holds a number that is no date in {rows}. Export dates as 2013-12-31, or "
-            "list a code for unknown in `na`. If it holds years, give it numbers as bins."
+            f"list a code for unknown in `na`. If it holds years, give it {numbers}."
         )
     place = scan.source.locate(name, lambda value: not written_date(value))
     return (
         f"{start} holds no clear date in {rows}{place}. Correct it, or list it in `na` if it means "
         "missing. Dates such as 01/02/13 need `date_order` and `first_year`."
+    )
+
+
+def _too_large(name: str, scan: Scan, rows: str) -> str:
+    return (
+        f"Column '{name}' has a tolerance, and lies beyond {limits.TOLERANT_MAGNITUDE:g} in "
+        f"{rows}, where distances are no longer exact. Give it in a coarser unit, or list a code "
+        "for unknown in `na`."
     )
 
 

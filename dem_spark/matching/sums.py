@@ -12,7 +12,8 @@ error is Dekker's (Numerische Mathematik 18, 1971).
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -60,6 +61,53 @@ def with_parts(frame: DataFrame, quantities: Sequence[Quantity]) -> DataFrame:
     return frame.selectExpr("*", *squares).selectExpr("*", *parts)
 
 
+class Totalled(NamedTuple):
+    """SQL for how many values a row stands for, and for the parts of their sum and squares."""
+
+    n: str
+    sums: Sequence[str]
+    squares: Sequence[str]
+
+    @classmethod
+    def of(cls, quantity: Quantity, n: str, name: str = "{}") -> Totalled:
+        """`name` gives the column of each part."""
+        sums, squares = (list(map(name.format, p)) for p in (quantity.sums, quantity.squares))
+        return cls(n, [*sums, "0D", "0D"][:3], [*squares, *["0D"] * 4][:5])
+
+    @property
+    def divisor(self) -> str:
+        return f"CAST(greatest({self.n}, 1L) AS DOUBLE)"
+
+
+def with_deviations(rows: DataFrame, totals: Mapping[str, Totalled], *further: str) -> DataFrame:
+    """Add each name's `_ss`, the sum of squared deviations. Its sum is n * `_centre` + `_rest`."""
+    sums, centres, rests, moments = [], [], [], list(further)
+    for stem, total in totals.items():
+        n, s, q = total.divisor, total.sums, total.squares
+        high, low, centre, rest = (f"{stem}_{x}" for x in ("high", "low", "centre", "rest"))
+        sums.append(f"{s[0]} + {s[1]} + {s[2]} AS {high}")
+        centres += [f"{s[0]} - {high} + {s[1]} + {s[2]} AS {low}", f"{high} / {n} AS {centre}"]
+        # The exact sum is n * centre + rest, so squared over n it is centre * (sum + rest).
+        rests.append(f"{high} - {n} * {centre} - {_product_error(n, centre)} + {low} AS {rest}")
+        deviations = (
+            f"{q[0]} - {centre} * {high} + {q[1]} + {q[2]} - {_product_error(centre, high)}"
+            f" + {q[3]} + {q[4]} - {centre} * ({low} + {rest})"
+        )
+        noise = f"{q[0]} * {double(2.0**-100)}"
+        moments.append(
+            f"coalesce(nullif(greatest({deviations}, {noise}), {noise}), 0D) AS {stem}_ss"
+        )
+    for step in (sums, centres, rests, moments) if totals else ():
+        rows = rows.selectExpr("*", *step)
+    return rows
+
+
+def about(centre: float, stem: str, total: Totalled) -> tuple[str, str]:
+    """After `with_deviations`: the sum of the distances from a centre, and of their squares."""
+    distances = f"({total.n} * ({stem}_centre - {double(centre)}) + {stem}_rest)"
+    return distances, f"({stem}_ss + {distances} * {distances} / {total.divisor})"
+
+
 def with_centred_moments(
     clusters: DataFrame, quantities: Sequence[Quantity], pool: str = ""
 ) -> DataFrame:
@@ -67,36 +115,16 @@ def with_centred_moments(
 
     With `pool`, the totals are read from the columns that have that prefix.
     """
-    if not quantities:
-        return clusters
-    sizes = {arm: f"CAST(greatest({pool or 'n_'}{arm}, 1L) AS DOUBLE)" for arm in ARMS}
-    sums, centres, rests, moments = [], [], [], []
+    totals, differences = {}, []
     for quantity in quantities:
-        for arm in ARMS:
-            stem, n = f"{quantity.column}_{arm}", sizes[arm]
-            s = [f"{pool}{part}_{arm}" for part in quantity.sums]
-            q = [f"{pool}{part}_{arm}" for part in quantity.squares]
-            high, low, centre, rest = (f"{stem}_{x}" for x in ("high", "low", "centre", "rest"))
-            sums.append(f"{s[0]} + {s[1]} + {s[2]} AS {high}")
-            centres += [f"{s[0]} - {high} + {s[1]} + {s[2]} AS {low}", f"{high} / {n} AS {centre}"]
-            # The exact sum is n * centre + rest, so squared over n it is centre * (sum + rest).
-            rests.append(f"{high} - {n} * {centre} - {_product_error(n, centre)} + {low} AS {rest}")
-            deviations = (
-                f"{q[0]} - {centre} * {high} + {q[1]} + {q[2]} - {_product_error(centre, high)}"
-                f" + {q[3]} + {q[4]} - {centre} * ({low} + {rest})"
-            )
-            noise = f"{q[0]} * {double(2.0**-100)}"
-            moments.append(
-                f"coalesce(nullif(greatest({deviations}, {noise}), {noise}), 0D) AS {stem}_ss"
-            )
-        t, c = (f"{quantity.column}_{arm}" for arm in ARMS)
-        moments.append(
-            f"({t}_centre - {c}_centre) + ({t}_rest / {sizes['treated']}"
-            f" - {c}_rest / {sizes['control']}) AS {quantity.column}"
+        t, c = stems = [f"{quantity.column}_{arm}" for arm in ARMS]
+        for arm, stem in zip(ARMS, stems, strict=True):
+            totals[stem] = Totalled.of(quantity, f"{pool or 'n_'}{arm}", f"{pool}{{}}_{arm}")
+        differences.append(
+            f"({t}_centre - {c}_centre) + ({t}_rest / {totals[t].divisor}"
+            f" - {c}_rest / {totals[c].divisor}) AS {quantity.column}"
         )
-    for step in (sums, centres, rests, moments):
-        clusters = clusters.selectExpr("*", *step)
-    return clusters
+    return with_deviations(clusters, totals, *differences)
 
 
 def _product_error(x: str, y: str) -> str:

@@ -20,7 +20,7 @@ from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import formats
 from dem_spark.study.definition import FREE, Analysis, Study
 from dem_spark.study.estimands import Estimand
-from dem_spark.study.layout import Indicator, Quantity, Sign
+from dem_spark.study.layout import Indicator, Quantity, Rate, Sign
 from dem_spark.study.times import Day, TimeUnit, Window
 from dem_spark.study.values import EMPTY
 from dem_spark.study.words import listing, name_key
@@ -270,6 +270,11 @@ class Outcome(ABC):
     @property
     def variable(self) -> Indicator | Quantity | None:
         """The one whose expectation and variance stand in `clusters`."""
+        return None
+
+    @property
+    def rate(self) -> Rate | None:
+        """Its `quantities`, if they make a rate."""
         return None
 
     @property

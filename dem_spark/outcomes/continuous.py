@@ -15,7 +15,7 @@ from dem_spark.outcomes.codes import code_signs, code_warnings
 from dem_spark.outcomes.means import MeanOutcome, Variable
 from dem_spark.stats.measure import GroupFigure, MeanMeasure
 from dem_spark.stats.scope import Scope
-from dem_spark.stats.shapes import Array, continuous_shapes, quantity_moments
+from dem_spark.stats.shapes import Array, quantity_moments
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study import formats, limits
 from dem_spark.study.definition import Analysis, Study
@@ -92,7 +92,7 @@ class ContinuousOutcome(MeanOutcome):
 
     def variables(self, scope: Scope) -> Iterator[Variable]:
         groups = {arm: quantity_moments(scope.sizes, self.variable, arm) for arm in ARMS}
-        yield Variable(None, self.column, continuous_shapes(scope.moments, self.variable), groups)
+        yield Variable(None, self.column, scope.sample(self.variable), groups)
 
     def given_away(self, tables: SmallTables, events: Array, others: Array) -> tuple[bool, bool]:
         """Its sums are events if it holds counts, and leave the others if it holds only 0 and 1."""

@@ -15,7 +15,7 @@ from dem_spark.outcomes.base import Line, Outcome
 from dem_spark.stats.assembly import Estimator, Rows
 from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO, odds_ratios
 from dem_spark.stats.distribution import Distribution, event_distribution, significant_shares
-from dem_spark.stats.effects import crude_effects, effects
+from dem_spark.stats.effects import Sample, crude_effects, effects
 from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.measure import MeanMeasure, Measure
 from dem_spark.stats.schemas import SCHEMAS, Row
@@ -24,7 +24,7 @@ from dem_spark.stats.shapes import Array, Shapes
 from dem_spark.stats.summary import outcome_figures
 from dem_spark.stats.tables import SmallTables, both
 from dem_spark.study import parsers
-from dem_spark.study.estimands import ESTIMANDS, UNWEIGHTED, Estimand
+from dem_spark.study.estimands import UNWEIGHTED, Estimand
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import fold
 
@@ -37,7 +37,7 @@ class Variable(NamedTuple):
 
     level: str | None
     column: str  # the start of the names of its totals
-    shapes: Shapes  # its matched clusters
+    sample: Sample  # its matched patients
     groups: dict[str, Moments]  # the whole of each group
 
 
@@ -64,7 +64,7 @@ class MeanOutcome(Outcome):
             groups = {
                 a: Moments.of_events(scope.total(column, a), scope.total("n", a)) for a in ARMS
             }
-            yield Variable(indicator.level, column, scope.shapes_of(indicator), groups)
+            yield Variable(indicator.level, column, scope.sample(indicator), groups)
 
     def estimator(self, clusters: Clusters) -> Estimator:
         return self
@@ -73,26 +73,27 @@ class MeanOutcome(Outcome):
         pairs, alpha = scope.matching["pairs"], scope.analysis.alpha
         for variable in self.variables(scope):
             names = {"subgroup": scope.subgroup, "outcome": self.name, "level": variable.level}
-            summary = scope.matching | names | outcome_figures(variable.shapes)
-            if self.has_distribution and pairs:
-                treated, control = counts = [event_distribution(variable.shapes, a) for a in ARMS]
+            summary = scope.matching | names | outcome_figures(variable.sample)
+            shapes = variable.sample if isinstance(variable.sample, Shapes) else None
+            if shapes and self.has_distribution and pairs:
+                treated, control = counts = [event_distribution(shapes, a) for a in ARMS]
                 higher, lower = significant_shares(treated, control, pairs, alpha)
                 summary |= {"share_significant_higher": higher, "share_significant_lower": lower}
                 for arm, distribution in zip(ARMS, counts, strict=True):
                     yield "distribution", _distribution(names, arm, distribution)
             yield "summary", [summary]
-            for estimand in ESTIMANDS.values():
+            for estimand in scope.estimands:
                 yield "effects", [names | row for row in self._effects(variable, scope, estimand)]
             yield "crude", [names | row for row in self._crude(variable, scope)]
-            if variable.shapes.binary:
-                within = odds_ratios(variable.shapes, scope.analysis)
+            if shapes and shapes.binary:
+                within = odds_ratios(shapes, scope.analysis)
                 yield "conditional", [names | row for row in within]
 
     def so_far(self, scope: Scope) -> Iterator[Row]:
         for variable in self.variables(scope):
             row = self._effects(variable, scope, scope.analysis.estimand)[0]
             for arm in ARMS if self.has_events else ():
-                row[f"events_{arm}"] = round(variable.shapes.sum(variable.shapes.sums[arm]))
+                row[f"events_{arm}"] = round(variable.sample.total(arm))
             yield row | {"outcome": self.name, "level": variable.level, "measure": None}
 
     def warnings(
@@ -101,10 +102,10 @@ class MeanOutcome(Outcome):
         return iter(())
 
     def _effects(self, variable: Variable, scope: Scope, estimand: Estimand) -> list[Row]:
-        shapes, sites = variable.shapes, scope.site_outcome(estimand, variable.column)
-        size = shapes.sum(shapes.h(estimand))
-        means = {f"mean_{arm}": shapes.weighted_sum(estimand, arm) / size for arm in ARMS if size}
-        rows = effects(shapes, self.measures(), estimand, scope.analysis.alpha, sites)
+        sample, sites = variable.sample, scope.site_outcome(estimand, variable.column)
+        size = sample.mass(estimand)
+        means = {f"mean_{arm}": sample.weighted_sum(estimand, arm) / size for arm in ARMS if size}
+        rows = effects(sample, self.measures(), estimand, scope.analysis.alpha, sites)
         return [{"estimand": estimand.name, **row, **means} for row in rows]
 
     def _crude(self, variable: Variable, scope: Scope) -> list[Row]:
@@ -120,12 +121,15 @@ class MeanOutcome(Outcome):
         place, difference, means = Place.of(row), self.measures()[0].name, []
         for arm, estimand in UNWEIGHTED.items():
             unweighted = tables.estimates("effects", estimand.name, place, only=(f"mean_{arm}",))
-            means.append(unweighted[difference][f"mean_{arm}"] or 0)
+            means.append(unweighted.get(difference, {}).get(f"mean_{arm}") or 0)
+        matchable = np.array(means) * both("matchable", row)
+        if row["matchable_sum_treated"] is not None:  # With a tolerance, no estimand tells them.
+            matchable = both("matchable_sum", row)
         crude = tables.estimates("crude", None, place)[difference]
         everyone = (
             both("events", crude) if self.has_events else both("mean", crude) * both("n", row)
         )
-        return np.array(means) * both("matchable", row), everyone
+        return matchable, everyone
 
     @property
     def conditional_measures(self) -> Sequence[Measure]:

@@ -22,23 +22,25 @@ from dem_spark.outcomes.continuous import ContinuousOutcome
 from dem_spark.outcomes.rate_measures import FEW_PATIENTS, NO_PERSON_TIME, PER_1000, rate_measures
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Rows
-from dem_spark.stats.effects import FEW_EVENTS, NO_PAIRS, doubts_about, is_heavy
+from dem_spark.stats.effects import FEW_EVENTS, NO_PAIRS, doubts_about
 from dem_spark.stats.exact import total
 from dem_spark.stats.measure import MeanMeasure
-from dem_spark.stats.rates import SUMS, RateSums, Sum
+from dem_spark.stats.rates import RateSums
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.scope import Scope
-from dem_spark.stats.shapes import Array, Sizes, continuous_shapes
+from dem_spark.stats.shapes import Array, Sizes
 from dem_spark.stats.sites import site_sums
 from dem_spark.stats.summary import outcome_figures
 from dem_spark.stats.tables import SmallTables, both
+from dem_spark.stats.tolerance import PooledSample
 from dem_spark.stats.variance import HEAVY, SiteSums, StandardError, sampling_error, wald
 from dem_spark.study import formats, limits, parsers
 from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import CRUDE, ESTIMANDS, Estimand
-from dem_spark.study.layout import Indicator, Quantity, Sign
+from dem_spark.study.layout import Indicator, Quantity, Rate, Sign
 from dem_spark.study.times import TimeUnit
 from dem_spark.study.values import ARMS
+from dem_spark.totals.tallies import SUMS, Sum
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -158,7 +160,11 @@ class RateOutcome(ContinuousOutcome):
 
     @property
     def quantities(self) -> list[Quantity]:
-        return [self.variable, self._time, self._product]
+        return list(self.rate)
+
+    @property
+    def rate(self) -> Rate:
+        return Rate(self.variable, self._time, self._product)
 
     @property
     def contributions(self) -> dict[str, str]:
@@ -192,8 +198,7 @@ class RateOutcome(ContinuousOutcome):
 
     def rows(self, scope: Scope) -> Iterator[Rows]:
         names = {"subgroup": scope.subgroup, "outcome": self.name}
-        shapes = continuous_shapes(scope.moments, self.variable)
-        yield "summary", [scope.matching | names | outcome_figures(shapes)]
+        yield "summary", [scope.matching | names | outcome_figures(scope.sample(self.variable))]
         yield "rates", [names | row for row in (*self._matched(scope), *self._unmatched(scope))]
 
     def so_far(self, scope: Scope) -> Iterator[Row]:
@@ -202,22 +207,27 @@ class RateOutcome(ContinuousOutcome):
         yield row | events | {"outcome": self.name}
 
     def _matched(self, scope: Scope) -> list[Row]:
-        estimand, table = scope.analysis.estimand, scope.moments
-        shapes = scope.shapes_of(self._with_event)
-        counts = {arm: round(shapes.sum(shapes.sums[arm])) for arm in ARMS}
+        estimand, sample = scope.analysis.estimand, scope.sample(self._with_event)
+        counts = {arm: round(sample.total(arm)) for arm in ARMS}
         facts = {"estimand": estimand.name} | {f"with_event_{a}": n for a, n in counts.items()}
-        size = shapes.sum(shapes.h(estimand))
+        size = sample.mass(estimand)
         if not size:
             return [facts | {"measure": m.name, "notes": [NO_PAIRS]} for m in self.measures()]
-        n = {arm: table[f"n_{arm}"].to_numpy(float) for arm in ARMS}
-        h = Sizes(table.clusters.to_numpy(float), n).h(estimand)
-        products = {pair: _by_row(table, names) for pair, names in self._products.items()}
-        sums = RateSums(n, {arm: h / n[arm] for arm in ARMS}, self._totals(table), products)
-        events = {arm: (counts[arm], shapes.weighted_sum(estimand, arm) / size) for arm in ARMS}
-        doubts = doubts_about(shapes, estimand, events)
+        sums = self._sums(scope)
+        events = {arm: (counts[arm], sample.weighted_sum(estimand, arm) / size) for arm in ARMS}
+        doubts = doubts_about(sample, estimand, events)
         doubts = [FEW_WITH_EVENT if doubt == FEW_EVENTS else doubt for doubt in doubts]
-        no_interval = HEAVY if is_heavy(shapes, estimand) else None
+        no_interval = HEAVY if sample.is_heavy(estimand) else None
         return [facts | row for row in self._compare(sums, scope, estimand, no_interval, doubts)]
+
+    def _sums(self, scope: Scope) -> RateSums | PooledSample:
+        if scope.weighed:
+            return scope.pooled(scope.weighed.rates, self.column)
+        table = scope.moments
+        n = {arm: table[f"n_{arm}"].to_numpy(float) for arm in ARMS}
+        h = Sizes(table.clusters.to_numpy(float), n).h(scope.analysis.estimand)
+        products = {pair: _by_row(table, names) for pair, names in self._products.items()}
+        return RateSums(n, {arm: h / n[arm] for arm in ARMS}, self._totals(table), products)
 
     def _unmatched(self, scope: Scope) -> list[Row]:
         """The crude rows: the whole cohort, compared as though it were one cluster."""
@@ -241,7 +251,7 @@ class RateOutcome(ContinuousOutcome):
 
     def _compare(
         self,
-        sums: RateSums,
+        sums: RateSums | PooledSample,
         scope: Scope,
         estimand: Estimand | None,
         no_interval: str | None,

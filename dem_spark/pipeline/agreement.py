@@ -46,6 +46,7 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
         **{key: sorted(settings[key]) for key in ("covariates", "by", "verbatim")},
         **{arm: value(study.analysis.treatment, settings[arm]) for arm in ARMS},
         "bins": {name: bins for name, bins in settings["bins"].items() if name in layout.keys},
+        "within": (study.analysis.tolerances, set(study.analysis.dated) & set(settings["within"])),
         "groups": {
             column: {
                 label: sorted({str(value(column, m)) for m in members})

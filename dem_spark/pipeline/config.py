@@ -91,7 +91,7 @@ def _forget_replaced_covariates(settings: dict[str, Any], overrides: Mapping[str
         after += parsers.names([treatment] if treatment else ())
     except ValueError:
         return  # parse_study reports it
-    for key in ("bins", "groups"):
+    for key in ("bins", "within", "groups"):
         if isinstance(settings.get(key), dict):
             settings[key] = {
                 column: value

@@ -21,6 +21,7 @@ from dem_spark.result.manifest import Manifest, new_manifest
 from dem_spark.result.record import Record
 from dem_spark.stats.assembly import Assembled, assemble
 from dem_spark.study.layout import kept_rows
+from dem_spark.study.rules import remedies
 from dem_spark.study.words import counted
 from dem_spark.totals.stage import Clusters
 
@@ -48,10 +49,9 @@ def finish(
     record = Record(manifest, assembled.tables, layout, large)
     pairs, least = assembled.tables["summary"]["pairs"][0].as_py(), run.study.report.min_pairs
     if pairs < least:
-        last_resort = "`groups`" if layout.analysis.treated_on else "`relax`"
         raise TooFewPairsError(
             f"Matching found {counted(pairs, 'pair')}, and `min_pairs` asks for {least:,}. Nothing "
-            f"was written. Use fewer covariates, wider `bins` or {last_resort}; without "
+            f"was written. Use fewer covariates, {remedies(layout.analysis)}; without "
             "`min_pairs`, diagnose shows which covariate costs the matches.",
             Result(record),
         )

@@ -23,7 +23,7 @@ from dem_spark.reading.source import Patients
 from dem_spark.reading.where.terms import DATES, Doubt, Term
 from dem_spark.reading.where.unexpanded import unexpanded, with_plain_names
 from dem_spark.reading.where.verdict import Verdict, verdict
-from dem_spark.study.dating import date_bins_hint, suspect_dates
+from dem_spark.study.dating import dates_hint, suspect_dates, why_dated
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import NUMERIC
 from dem_spark.study.words import backticked, listing, positions
@@ -209,7 +209,8 @@ def type_problems(patients: Patients, study: Study) -> Iterator[str]:
             fix = "Cast it to a number"
             if name in study.analysis.durations:
                 fix += " or, if it is a date, name the column of the start date in `since`"
-            hint = "" if name in study.analysis.measured else f" {date_bins_hint(name)}"
+            hint = "" if name in study.analysis.measured else f" {dates_hint(name, study.analysis)}"
             yield f"Column '{name}' {numeric[name]}, but is of type {held}. {fix}.{hint}"
         elif name in study.analysis.dated and patients.kind(name) in ("boolean", "bytes"):
-            yield f"Column '{name}' has the `bins` of dates, but is of type {held}. Remove them."
+            why = why_dated(name, study.analysis)
+            yield f"Column '{name}' {why}, but is of type {held}. Remove that setting for it."

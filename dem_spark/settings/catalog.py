@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from dem_spark.outcomes.catalog import KINDS, read_outcomes
 from dem_spark.outcomes.time import keys
 from dem_spark.settings.labels import labels
+from dem_spark.settings.tolerances import tolerances
 from dem_spark.study import parsers
 from dem_spark.study.criteria import read_where
 from dem_spark.study.definition import RUN_SETTINGS
@@ -49,6 +50,11 @@ SETTINGS = {
         parsers.bins,
         "age=60,70,80 or age=width:5 or age=quantiles:4; for dates also day=width:year (or "
         "quarter, month, 30days) or day=2014-01-01,2016-01-01; repeats",
+        repeats=True,
+    ),
+    "within": Setting(
+        tolerances,
+        "covariates that may differ: age=2, or operated=30 in days; repeats",
         repeats=True,
     ),
     "groups": Setting(

@@ -11,6 +11,7 @@ from dem_spark.stats.exact import Moments, real
 from dem_spark.stats.profiles import Profile, profiles
 from dem_spark.stats.risk_set_profiles import reweighted
 from dem_spark.stats.schemas import Row
+from dem_spark.stats.tolerance_profiles import with_weights
 from dem_spark.stats.views import VIEWS, Views
 from dem_spark.study.layout import Layout
 from dem_spark.study.values import ARMS, EMPTY
@@ -29,8 +30,11 @@ class Balance:
 def balance(tallies: Tallies, layout: Layout) -> Balance:
     tables = Balance()
     for position, of_rows in enumerate(profiles(tallies, layout)):
-        census = tallies.census
-        profile = reweighted(of_rows, position, census, layout.analysis) if census else of_rows
+        profile = of_rows
+        if tallies.census:
+            profile = reweighted(of_rows, position, tallies.census, layout.analysis)
+        elif tallies.weighed:
+            profile = with_weights(of_rows, tallies.weighed, layout.analysis)
         tables.warnings += profile.warnings
         if profile.is_identifier:
             tables.identifiers.append(profile.name)

@@ -13,6 +13,7 @@ from dem_spark.reading.cleaning.vocabulary import alike
 from dem_spark.stats.effects import ORDINARY
 from dem_spark.stats.schemas import Row
 from dem_spark.study.definition import Analysis, Study
+from dem_spark.study.rules import remedies
 from dem_spark.study.values import ARMS, EMPTY
 from dem_spark.study.words import listing, positions, suggest
 
@@ -25,12 +26,11 @@ _UNTESTED = (
 
 def match_warnings(summary: list[Row], analysis: Analysis) -> Iterator[Diagnostic]:
     whole = summary[0]
-    advice: dict[str, Any] = {"remedies": "wider `bins` or `groups`"} if analysis.treated_on else {}
     if not whole["pairs"]:
-        yield catalog.NO_MATCH(**advice)
+        yield catalog.NO_MATCH(remedies=remedies(analysis))
         return
     if all(whole[f"matchable_{arm}"] < _FEW_SHARE * whole[f"n_{arm}"] for arm in ARMS):
-        yield catalog.FEW_MATCHES(**advice)
+        yield catalog.FEW_MATCHES(remedies=remedies(analysis))
     if empty := [Place(row["subgroup"]) for row in summary if not row["pairs"]]:
         yield catalog.EMPTY_SUBGROUPS(places=empty)
     yield from _doubts([row for row in summary if row.get("p_cmh", 0) is None], _UNTESTED)

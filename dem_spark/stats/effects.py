@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from dem_spark.stats.exact import Moments
 from dem_spark.stats.measure import MeanMeasure
 from dem_spark.stats.shapes import Shapes, Sizes
 from dem_spark.stats.sites import SiteOutcome
+from dem_spark.stats.tolerance import PooledGroups, PooledSample
 from dem_spark.stats.variance import StandardError, sampling_error, wald
 from dem_spark.study.estimands import Estimand
 from dem_spark.study.values import ARMS
@@ -29,26 +28,26 @@ OUTSIDE_WINDOW = "the horizon lies outside the `window`, so there is no estimate
 NO_MEDIAN = "too few of a group are censored for a median follow-up"
 ORDINARY = (NO_PAIRS, OUTSIDE_WINDOW, NO_MEDIAN)  # These notes give no warning of their own.
 
-_LOPSIDED = 10
+# The matched patients of a scope, and the same with an outcome.
+Groups = Sizes | PooledGroups
+Sample = Shapes | PooledSample
 
 
 def effects(
-    shapes: Shapes,
+    sample: Sample,
     measures: Sequence[MeanMeasure],
     estimand: Estimand,
     alpha: float,
     sites: SiteOutcome | None = None,
 ) -> list[dict[str, Any]]:
     """One row for each measure, with a list of `notes`."""
-    h = shapes.h(estimand)
-    size = shapes.sum(h)
+    size = sample.mass(estimand)
     if not size:
         return [{"measure": measure.name, "notes": [NO_PAIRS]} for measure in measures]
-    mean = {arm: shapes.weighted_sum(estimand, arm) / size for arm in ARMS}
-    difference = shapes.sum(h * shapes.difference) / size
-    heavy = is_heavy(shapes, estimand)
-    events = {arm: (shapes.sum(shapes.sums[arm]), mean[arm]) for arm in ARMS if shapes.binary}
-    doubts = doubts_about(shapes, estimand, events)
+    mean = {arm: sample.weighted_sum(estimand, arm) / size for arm in ARMS}
+    difference, heavy = sample.mean_difference(estimand), sample.is_heavy(estimand)
+    events = {arm: (sample.total(arm), mean[arm]) for arm in ARMS if sample.binary}
+    doubts = doubts_about(sample, estimand, events)
     rows = []
     for measure in measures:
         undefined = _undefined(measure, mean)
@@ -56,10 +55,7 @@ def effects(
             rows.append({"measure": measure.name, "notes": [undefined]})
             continue
         value, slope = _linearised(measure, mean, difference)
-        terms = _cluster_variance(shapes, mean, slope, value, measure)
-        if shapes.binary:
-            terms = np.where(h > _LOPSIDED * shapes.m, _pooled_variance(shapes, mean, slope), terms)
-        plain = math.sqrt(shapes.sum(h * h * terms)) / size
+        plain = sample.error_of_means(estimand, slope, measure.is_ratio)
         error = sampling_error(plain, sites.of_measure(slope) if sites else None, heavy)
         notes = [*error.notes, *(doubts if error.value else ())]
         rows.append({**wald(measure, value, error, alpha), "notes": notes})
@@ -108,51 +104,11 @@ def _linearised(
     return measure.link(mean["treated"]) - measure.link(mean["control"]), slopes
 
 
-def _cluster_variance(
-    shapes: Shapes,
-    mean: dict[str, float],
-    slope: dict[str, float],
-    value: float,
-    measure: MeanMeasure,
-) -> Any:
-    within = sum(
-        slope[arm] ** 2 * shapes.deviations[arm] / (n * np.maximum(n - 1, 1))
-        for arm, n in shapes.n.items()
-    )
-    # A lone patient has no sample variance, so the cluster's distance from the whole stands in.
-    if not measure.is_ratio:
-        residual, scale = shapes.difference - value, abs(value)
-    else:
-        t, c = (slope[arm] * (shapes.mean(arm) - mean[arm]) for arm in ARMS)
-        residual, scale = t - c, 1.0
-    residual = np.where(np.abs(residual) > 1e-15 * scale, residual, 0)
-    return np.where(shapes.m >= 2, within, residual**2 + shapes.scatter)
-
-
-def _pooled_variance(shapes: Shapes, mean: dict[str, float], slope: dict[str, float]) -> Any:
-    """For a lopsided cluster, whose few heavy patients may have no event and claim no variance.
-
-    Its events are shared between the groups by the whole study's risk ratio.
-    """
-    events, patients = np.add(*shapes.sums.values()), np.add(*shapes.n.values())
-    expected = np.add(*(shapes.n[arm] * mean[arm] for arm in ARMS))
-    ratio = np.divide(events, expected, out=np.zeros_like(events), where=expected > 0)
-    risks = {arm: np.minimum(1, ratio * mean[arm]) for arm in ARMS}
-    within = sum(slope[arm] ** 2 * q * (1 - q) / shapes.n[arm] for arm, q in risks.items())
-    return within * patients / (patients - 1)
-
-
-def is_heavy(sizes: Sizes, estimand: Estimand) -> bool:
-    h = sizes.h(estimand)
-    size = sizes.sum(h)
-    return any((10 * h > sizes.n[arm] * size).any() for arm in ARMS)
-
-
 def doubts_about(
-    sizes: Sizes, estimand: Estimand, events: Mapping[str, tuple[float, float]]
+    sizes: Groups, estimand: Estimand, events: Mapping[str, tuple[float, float]]
 ) -> list[str]:
     """`events` has each group's number of events and their share of its weight, if any."""
-    groups = {arm: (sizes.ess(estimand, arm) or 0, sizes.sum(sizes.n[arm])) for arm in ARMS}
+    groups = {arm: (sizes.ess(estimand, arm) or 0, sizes.patients(arm)) for arm in ARMS}
     return doubts_from(groups, events)
 
 
@@ -169,8 +125,3 @@ def doubts_from(
         if events and min(events[arm][0], ess * events[arm][1]) < 10 - 1e-9:
             doubts.append(FEW_EVENTS)
     return list(dict.fromkeys(doubts))
-
-
-def unless_noise(variance: float, size: float) -> float:
-    """The variance, or 0 where terms of this size left only their rounding errors."""
-    return variance if variance > 1e-12 * size else 0.0

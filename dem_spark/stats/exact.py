@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+# Where sums were rounded as they were taken, this share of them may be their error.
+NOISE = 1e-13
+
 
 def total(terms: Any) -> float:
     return math.fsum(np.ravel(terms).tolist())
@@ -50,6 +53,14 @@ class Moments:
     @classmethod
     def of_events(cls, events: float, n: float) -> Moments:
         return cls(Fraction(n), Fraction(events), Fraction(events))
+
+    @classmethod
+    def about(cls, n: float, total: float, squares: float, centre: float) -> Moments:
+        """From rounded sums of distances. A spread within their `NOISE` is none."""
+        weight, first, second, middle = (Fraction(float(x)) for x in (n, total, squares, centre))
+        if weight and second - first**2 / weight <= NOISE * second:
+            second = first**2 / weight
+        return cls(weight, first + weight * middle, second + (2 * first + weight * middle) * middle)
 
     def __add__(self, other: Moments) -> Moments:
         return Moments(self.n + other.n, self.sum + other.sum, self.squares + other.squares)

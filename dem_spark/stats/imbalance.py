@@ -52,6 +52,7 @@ def advice(columns: Collection[str], analysis: Analysis) -> str:
     remedies = {
         "Try narrower `bins` for {}.": set(analysis.bins).intersection(analysis.keys)
         - set(analysis.dated),
+        "Try a narrower tolerance in `within` for {}.": set(analysis.tolerances),
         "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
         "Try matching on {} in `covariates`, if known before the treatment.": set(
             analysis.describe

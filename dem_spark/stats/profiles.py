@@ -64,7 +64,7 @@ class _Covariates:
         missing = listed.level.isna() & listed.number.isna()
         for row in listed[missing].to_dict("records"):
             profile.missing = self._everyone.share(row)
-        if self._layout.kinds[name] in NUMERIC:
+        if self._layout.is_number(name):
             self._add_number(profile, position, listed[~missing])
             return profile
         if is_identifier(len(listed[~missing]), self._rows):
@@ -97,13 +97,15 @@ class _Covariates:
             )
             distinct = int(summed.distinct_values.sum()) if len(summed) else len(listed)
             fractional = summed.fractional.any() if len(summed) else (listed.number % 1 != 0).any()
-            profile.warnings += _too_fine(name, distinct, bool(fractional), self._rows)
+            if name not in self._layout.analysis.tolerances:
+                profile.warnings += _too_fine(name, distinct, bool(fractional), self._rows)
             most = (
                 limits.DESCRIBED_LEVELS
                 if self._layout.study.report.label(name).values
                 else CODES_AT_MOST
             )
-            if distinct == 2 or (distinct <= most and not fractional):
+            is_few = distinct == 2 or (distinct <= most and not fractional)
+            if is_few and self._layout.kinds[name] in NUMERIC:
                 for row in listed.sort_values("number").to_dict("records"):
                     profile.levels[number_text(row["number"])] = self._everyone.share(row)
         if sum(profile.number[view].n for view in VIEWS[:2]) < present:

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from dem_spark.stats.effects import unless_noise
 from dem_spark.stats.exact import total
 from dem_spark.stats.shapes import Array
+from dem_spark.stats.variance import unless_noise
 from dem_spark.study.values import ARMS
+from dem_spark.totals.tallies import SUMS, Sum
 
-Sum = tuple[str, str]  # a group, and what is added up in it
 
-# A cluster has four sums: each group's events y, and its person-time t.
-SUMS: list[Sum] = list(product(ARMS, "yt"))
+def squared_residuals(
+    rates: Mapping[str, float], slopes: Mapping[str, float]
+) -> Iterator[tuple[tuple[Sum, Sum], float]]:
+    """The factor that the product of each two weighted sums has in a cluster's (Σz)²."""
+    signs = dict(zip(ARMS, (1, -1), strict=True))
+    factors = {(a, x): signs[a] * slopes[a] * (-rates[a] if x == "t" else 1) for a, x in SUMS}
+    for one, other in combinations_with_replacement(SUMS, 2):
+        yield (one, other), factors[one] * factors[other] * (1 if one == other else 2)
 
 
 @dataclass(frozen=True)

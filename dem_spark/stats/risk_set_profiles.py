@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import pandas as pd
 
-from dem_spark.stats.exact import Moments
+from dem_spark.stats.exact import NOISE, Moments
 from dem_spark.stats.profiles import Profile
 from dem_spark.stats.views import VIEWS, Views
 from dem_spark.study.definition import Analysis
@@ -17,7 +16,6 @@ from dem_spark.study.values import ARMS
 from dem_spark.totals.tallies import Census
 
 _CRUDE = [f"crude_{arm}" for arm in ARMS]
-_NOISE = 1e-13  # A spread below this share of the squares is what rounding left of them.
 
 
 def reweighted(profile: Profile, position: int, census: Census, analysis: Analysis) -> Profile:
@@ -29,14 +27,14 @@ def reweighted(profile: Profile, position: int, census: Census, analysis: Analys
         for arm in ARMS
         for view, flag in ((f"n_{arm}", f"is_{arm}"), (f"matchable_{arm}", f"matchable_{arm}"))
     }
-    is_covariate = profile.name in analysis.covariates
+    is_exact = profile.name in analysis.covariates and profile.name not in analysis.tolerances
 
     def share(chosen: pd.Series) -> Views:
         counts, sizes = totals[chosen].sum().to_dict(), dict(everyone)
         # The weights of whole cells add up to a whole number.
         for view in (f"mass_{arm}" for arm in ARMS):
             sizes[view] = round(sizes[view])
-            counts[view] = round(counts[view]) if is_covariate else counts[view]
+            counts[view] = round(counts[view]) if is_exact else counts[view]
         sizes |= {view: round(sizes[view]) for view in _CRUDE}
         moments = {v: _events(counts[v], sizes[v]) for v in (*VIEWS, *_CRUDE)}
         return _views(moments, everyone)
@@ -48,7 +46,7 @@ def reweighted(profile: Profile, position: int, census: Census, analysis: Analys
     if profile.number:
         sums = census.numbers.loc[position].to_dict() if position in census.numbers.index else {}
         moments = {view: _moments(sums, view) for view in (*VIEWS, *_CRUDE)}
-        if is_covariate and profile.name not in analysis.bins:  # They differ only by rounding.
+        if is_exact and profile.name not in analysis.bins:  # They differ only by rounding.
             moments["mass_control"] = moments["mass_treated"]
         number = _views(moments, sums)
     return replace(
@@ -65,7 +63,7 @@ def _whole(census: Census, flag: str) -> pd.Series:
 
 def _events(count: float, size: float) -> Moments:
     # A fraction of NumPy's integers would overflow.
-    return Moments.of_events(float(size if count >= size * (1 - _NOISE) else count), float(size))
+    return Moments.of_events(float(size if count >= size * (1 - NOISE) else count), float(size))
 
 
 def _views(moments: dict[str, Moments], totals: Mapping[str, Any]) -> Views:
@@ -79,7 +77,4 @@ def _views(moments: dict[str, Moments], totals: Mapping[str, Any]) -> Views:
 
 def _moments(sums: Mapping[str, Any], view: str) -> Moments:
     names = view, f"{view}_sum", f"{view}_squares", "least"
-    n, total, squares, least = (Fraction(float(sums.get(name, 0))) for name in names)
-    if n and squares - total**2 / n <= _NOISE * squares:
-        squares = total**2 / n
-    return Moments(n, total + n * least, squares + 2 * least * total + n * least**2)
+    return Moments.about(*(sums.get(name, 0) for name in names))

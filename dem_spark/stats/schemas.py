@@ -39,6 +39,8 @@ SCHEMAS = {
         (_COUNT, "min_* max_*"),
         (_REAL, "paper_result_* paper_variance_* chi2 p_chi2 p_cmh"),
         (_REAL, "share_significant_higher share_significant_lower ess_*"),
+        (_REAL, "matchable_sum_*"),
+        (_TEXT, "note"),
     ),
     "attrition": _schema(
         (_TEXT, "step"), (_COUNT, "rows_removed rows_left patients_removed patients_left removed_*")

@@ -8,16 +8,18 @@ from functools import cached_property
 
 import pandas as pd
 
+from dem_spark.stats.effects import Sample
 from dem_spark.stats.risk_sets import People
 from dem_spark.stats.schemas import Row
-from dem_spark.stats.shapes import Array, Shapes, indicator_shapes, matched_sizes
+from dem_spark.stats.shapes import Array, continuous_shapes, indicator_shapes, matched_sizes
 from dem_spark.stats.sites import SiteOutcome, Sites
-from dem_spark.stats.summary import matching_figures
+from dem_spark.stats.summary import OVERLAPPING, matching_figures
+from dem_spark.stats.tolerance import PooledGroups, PooledSample
 from dem_spark.study.definition import Analysis
-from dem_spark.study.estimands import Estimand
-from dem_spark.study.layout import Indicator, Layout, kept_rows
+from dem_spark.study.estimands import ESTIMANDS, Estimand
+from dem_spark.study.layout import Indicator, Layout, Quantity, kept_rows
 from dem_spark.study.values import ARMS
-from dem_spark.totals.tallies import Census, Tallies
+from dem_spark.totals.tallies import Census, Tallies, Weighed
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,15 @@ class Scope:
     site_rows: pd.DataFrame
     indicators: Sequence[Indicator]  # in the order of their numbers in `shapes`
     census: Census | None = None
+    weighed: Weighed | None = None  # of the whole study
 
     @classmethod
     def whole(cls, tallies: Tallies, layout: Layout) -> Scope:
         kept = kept_rows(tallies.sizes)
         rows = kept, tallies.shapes, tallies.moments, tallies.sites
-        return cls(0, "all", layout.analysis, *rows, layout.indicators, tallies.census)
+        return cls(
+            0, "all", layout.analysis, *rows, layout.indicators, tallies.census, tallies.weighed
+        )
 
     def subgroups(self, names: Sequence[str]) -> Iterator[Scope]:
         places: dict[str, dict[int, Array]] = {
@@ -60,9 +65,13 @@ class Scope:
     def matching(self) -> Row:
         """The figures of `summary` that no outcome changes."""
         if self.people:
-            return {"subgroup": self.subgroup, **self.people.figures}
+            return {"subgroup": self.subgroup, **self.people.figures, "note": OVERLAPPING}
         everyone = {f"n_{arm}": self.total("n", arm) for arm in ARMS}
-        figures = matching_figures(matched_sizes(self.sizes), self.analysis.estimand)
+        if self.weighed:
+            figures = PooledGroups(self._own(self.weighed.groups)).figures(self.analysis.estimand)
+            figures["note"] = OVERLAPPING
+        else:
+            figures = matching_figures(matched_sizes(self.sizes), self.analysis.estimand)
         return {"subgroup": self.subgroup, **everyone, **figures}
 
     @cached_property
@@ -78,9 +87,30 @@ class Scope:
         """A count over all of a group's patients, matched or not."""
         return int(self.sizes[f"{column}_{arm}"].sum())
 
-    def shapes_of(self, indicator: Indicator) -> Shapes:
-        number = self.indicators.index(indicator)
+    @property
+    def estimands(self) -> Sequence[Estimand]:
+        """Those of which it has the weights."""
+        return [self.analysis.estimand] if self.weighed else list(ESTIMANDS.values())
+
+    def sample(self, variable: Indicator | Quantity) -> Sample:
+        """Its matched patients, with this variable."""
+        if self.weighed:
+            return self.pooled(self.weighed.means, variable.column, isinstance(variable, Indicator))
+        if isinstance(variable, Quantity):
+            return continuous_shapes(self.moments, variable)
+        number = self.indicators.index(variable)
         return indicator_shapes(self.shapes[self.shapes.indicator == number])
+
+    def pooled(self, table: pd.DataFrame, variable: str, binary: bool = False) -> PooledSample:
+        """From one of the tables of `weighed`."""
+        assert self.weighed
+        terms = self._own(table)
+        return PooledSample(
+            self._own(self.weighed.groups), terms[terms.variable == variable], binary
+        )
+
+    def _own(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table.subgroup == self.number - 1] if self.number else table
 
     def site_outcome(self, estimand: Estimand | None, column: str) -> SiteOutcome | None:
         return self.sites.outcome(estimand, column) if self.sites else None

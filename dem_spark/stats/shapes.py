@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dem_spark.stats.exact import Moments, exact_total, total
-from dem_spark.study.estimands import Estimand
+from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.layout import Quantity
 from dem_spark.study.values import ARMS
 
 Array = NDArray[Any]
+
+_LOPSIDED = 10
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,22 @@ class Sizes:
         """The sum of a term over all clusters."""
         return total(self.clusters * term)
 
+    @property
+    def pairs(self) -> float:
+        return self.sum(self.m)
+
+    def mass(self, estimand: Estimand) -> float:
+        """The weight of either group."""
+        return self.sum(self.h(estimand))
+
+    def patients(self, arm: str) -> float:
+        return self.sum(self.n[arm])
+
+    def is_heavy(self, estimand: Estimand) -> bool:
+        """Whether one patient carries over a tenth of a group's weight."""
+        h, size = self.h(estimand), self.mass(estimand)
+        return any((10 * h > self.n[arm] * size).any() for arm in ARMS)
+
     def ess(self, estimand: Estimand, arm: str) -> float | None:
         h = self.h(estimand)
         return self.sum(h) ** 2 / self.sum(h * h / self.n[arm]) if len(h) else None
@@ -56,6 +76,52 @@ class Shapes(Sizes):
 
     def weighted_sum(self, estimand: Estimand, arm: str) -> float:
         return self.sum(self.h(estimand) * self.sums[arm] / self.n[arm])
+
+    def total(self, arm: str) -> float:
+        """The sum of the outcome over a group's patients, with no weights."""
+        return self.sum(self.sums[arm])
+
+    def expected(self, arm: str) -> float:
+        """The mean of that sum over all matchings."""
+        return self.weighted_sum(ATM, arm)
+
+    def mean_difference(self, estimand: Estimand) -> float:
+        return self.sum(self.h(estimand) * self.difference) / self.mass(estimand)
+
+    def error_of_means(
+        self, estimand: Estimand, slope: Mapping[str, float], is_ratio: bool
+    ) -> float:
+        """The standard error of a measure that has this slope in each group's mean."""
+        h, size = self.h(estimand), self.mass(estimand)
+        means = {arm: self.weighted_sum(estimand, arm) / size for arm in ARMS}
+        within = sum(
+            slope[arm] ** 2 * self.deviations[arm] / (n * np.maximum(n - 1, 1))
+            for arm, n in self.n.items()
+        )
+        # A lone patient has no sample variance, so the cluster's distance from the whole stands in.
+        if is_ratio:
+            t, c = (slope[arm] * (self.mean(arm) - means[arm]) for arm in ARMS)
+            residual, scale = t - c, 1.0
+        else:
+            difference = self.mean_difference(estimand)
+            residual, scale = self.difference - difference, abs(difference)
+        residual = np.where(np.abs(residual) > 1e-15 * scale, residual, 0)
+        terms = np.where(self.m >= 2, within, residual**2 + self.scatter)
+        if self.binary:
+            terms = np.where(h > _LOPSIDED * self.m, self._pooled_variance(means, slope), terms)
+        return math.sqrt(self.sum(h * h * terms)) / size
+
+    def _pooled_variance(self, means: Mapping[str, float], slope: Mapping[str, float]) -> Any:
+        """For a lopsided cluster, whose few heavy patients may have no event and claim no variance.
+
+        Its events are shared between the groups by the whole study's risk ratio.
+        """
+        events, patients = np.add(*self.sums.values()), np.add(*self.n.values())
+        expected = np.add(*(self.n[arm] * means[arm] for arm in ARMS))
+        ratio = np.divide(events, expected, out=np.zeros_like(events), where=expected > 0)
+        risks = {arm: np.minimum(1, ratio * means[arm]) for arm in ARMS}
+        within = sum(slope[arm] ** 2 * q * (1 - q) / self.n[arm] for arm, q in risks.items())
+        return within * patients / (patients - 1)
 
 
 def binary_shapes(

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import betaln
 
 from dem_spark.stats.shapes import Shapes, Sizes
-from dem_spark.study.estimands import ATM, Estimand
+from dem_spark.study.estimands import Estimand
 from dem_spark.study.values import ARMS
+
+if TYPE_CHECKING:
+    from dem_spark.stats.effects import Sample
+
+# It stands in the column `note`.
+OVERLAPPING = (
+    "a control may serve in several cells, so a cluster is no matched set: the spread over "
+    "matchings and the tests are null, and `distribution` and `conditional` are empty"
+)
 
 
 def matching_figures(sizes: Sizes, estimand: Estimand) -> dict[str, Any]:
@@ -26,17 +35,21 @@ def matching_figures(sizes: Sizes, estimand: Estimand) -> dict[str, Any]:
     }
 
 
-def outcome_figures(shapes: Shapes, tested: bool = True) -> dict[str, Any]:
-    m = shapes.m
-    pairs = shapes.sum(m)
-    if not pairs:
+def outcome_figures(sample: Sample, tested: bool = True) -> dict[str, Any]:
+    if not sample.pairs:
         return {}
-    figures: dict[str, Any] = {}
+    figures = {f"expected_{arm}": sample.expected(arm) for arm in ARMS}
+    figures |= {f"mean_{arm}": figures[f"expected_{arm}"] / sample.pairs for arm in ARMS}
+    if isinstance(sample, Shapes):
+        return figures | _over_matchings(sample, tested)
+    return figures | {f"matchable_sum_{arm}": sample.total(arm) for arm in ARMS}
+
+
+def _over_matchings(shapes: Shapes, tested: bool) -> dict[str, Any]:
+    m, figures = shapes.m, dict[str, Any]()
     for arm in ARMS:
         n, k = shapes.n[arm], shapes.sums[arm]
         left_out = (n - m) / np.maximum(n - 1, 1)
-        figures[f"expected_{arm}"] = shapes.weighted_sum(ATM, arm)
-        figures[f"mean_{arm}"] = figures[f"expected_{arm}"] / pairs
         figures[f"variance_{arm}"] = shapes.sum(m * shapes.deviations[arm] / n * left_out)
         if shapes.binary:
             figures[f"min_{arm}"] = int(shapes.sum(np.maximum(0, m - (n - k))))
@@ -44,7 +57,7 @@ def outcome_figures(shapes: Shapes, tested: bool = True) -> dict[str, Any]:
             figures[f"paper_result_{arm}"] = shapes.sum(m * k / (n * n))
             figures[f"paper_variance_{arm}"] = shapes.sum(m * k / (n * n) * (n - k) / n * left_out)
     if shapes.binary and tested:
-        chi2, p = chi2_test(figures["expected_treated"], figures["expected_control"], pairs)
+        chi2, p = chi2_test(shapes.expected("treated"), shapes.expected("control"), shapes.pairs)
         figures |= {"chi2": chi2, "p_chi2": p, "p_cmh": cmh_p(shapes)}
     return figures
 

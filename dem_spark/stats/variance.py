@@ -91,3 +91,8 @@ def _p(score: float, freedom: float | None) -> float:
     if freedom is None:
         return two_sided_p(score)
     return float(betainc(freedom / 2, 0.5, freedom / (freedom + score * score)))
+
+
+def unless_noise(variance: float, size: float) -> float:
+    """The variance, or 0 where terms of this size left only their rounding errors."""
+    return variance if variance > 1e-12 * size else 0.0

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from dem_spark.study.criteria import Where
 from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.periods import DateBins
-from dem_spark.study.times import Day, columns_among
+from dem_spark.study.times import Day, Length, columns_among
 from dem_spark.study.values import Bins, Label, Missing, Round, plain
 from dem_spark.study.words import positions
 
@@ -63,6 +63,7 @@ class Analysis:
     eligible_from: Day | None = None
     eligible_until: tuple[Day, ...] = ()
     censor_pairs: bool = True
+    within: dict[str, Length] = field(default_factory=dict)  # That of a date has the unit days.
     # Whether the days of risk sets are dates. Only the data tell, so it is no setting.
     on_calendar: bool = field(default=False, metadata=FREE | {"is_found": True})
 
@@ -74,6 +75,11 @@ class Analysis:
     @property
     def matching_columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(columns_among(self.matching_days)))
+
+    @property
+    def tolerances(self) -> dict[str, float]:
+        """How far each covariate may differ, for those that may differ at all."""
+        return {name: length.amount for name, length in self.within.items() if length.amount}
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -111,9 +117,10 @@ class Analysis:
 
     @property
     def dated(self) -> tuple[str, ...]:
-        """The columns whose bins, in any round, are those of dates. Only their day counts."""
+        """The columns with the bins or the tolerance of a date. Only their day counts."""
         pairs = (pair for bins in self.binnings for pair in bins.items())
-        return tuple(dict.fromkeys(name for name, bins in pairs if isinstance(bins, DateBins)))
+        binned = (name for name, bins in pairs if isinstance(bins, DateBins))
+        return tuple(dict.fromkeys((*binned, *(n for n, by in self.within.items() if by.unit))))
 
     @property
     def all_dates(self) -> tuple[str, ...]:
@@ -125,7 +132,8 @@ class Analysis:
         """The columns that must hold numbers, each with the words that say why."""
         dated = self.dated
         binned = (name for bins in self.binnings for name in bins if name not in dated)
-        return dict.fromkeys(binned, "has `bins`") | self.measured
+        tolerant = dict.fromkeys(self.tolerances.keys() - dated, "has a tolerance in `within`")
+        return dict.fromkeys(binned, "has `bins`") | tolerant | self.measured
 
     @property
     def measured(self) -> dict[str, str]:
@@ -156,6 +164,11 @@ class Analysis:
     def loosened(self) -> set[str]:
         """The covariates that some round of `relax` gives up or widens."""
         return {name for round_ in self.relax for name in (*round_.drop, *round_.bins)}
+
+    @property
+    def inexact(self) -> set[str]:
+        """The covariates in which partners may differ."""
+        return self.loosened.union(self.tolerances)
 
     def outcome(self, name: str) -> Outcome | None:
         return next((outcome for outcome in self.outcomes if outcome.name == name), None)

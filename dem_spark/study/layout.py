@@ -143,6 +143,14 @@ class Quantity(NamedTuple):
         return {f"{self.column}_{what}{i}": f"{self.name}_{what}{i}" for i in numbers}
 
 
+class Rate(NamedTuple):
+    """The totals of a count over person-time."""
+
+    events: Quantity
+    time: Quantity
+    product: Quantity  # of each patient's two
+
+
 class Described(NamedTuple):
     """A column of `describe`. Its values are counted by level, or summed, or in a merge both."""
 
@@ -186,6 +194,10 @@ class Layout:
     @cached_property
     def keys(self) -> dict[str, str]:
         return {name: f"k{i}" for i, name in enumerate(self.analysis.keys)}
+
+    def is_number(self, key: str) -> bool:
+        """Whether a column of the pattern has a mean. A date has one if it has a tolerance."""
+        return self.kinds[key] in NUMERIC or key in self.analysis.tolerances
 
     @property
     def grouping(self) -> list[str]:

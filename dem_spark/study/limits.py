@@ -17,6 +17,9 @@ ROUNDS = 20
 CRITERIA = 50
 COUNT = 10**12
 MAGNITUDE = 1e100
+TOLERANT_MAGNITUDE = 1e15  # Up to here, the allowance for rounding in a distance is under 1.
+# A join within a tolerance may make so many rows, or so many for each row that it is given.
+NEIGHBOURS, NEIGHBOURS_OF_EACH = 50_000_000, 100
 CONFIG_BYTES = 1 << 20
 CONFIG_VALUES = 100_000
 WORKBOOK_BYTES = 100 << 20

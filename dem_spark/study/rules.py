@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 
 from dem_spark.study import limits
-from dem_spark.study.dating import date_bins_hint, may_be_dates
+from dem_spark.study.dating import date_bins_hint, may_be_dates, why_dated
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.estimands import ATM, ATT
 from dem_spark.study.times import day_text
 from dem_spark.study.values import ARMS, Bins
-from dem_spark.study.words import listing, name_key, suggest
+from dem_spark.study.words import enumerated, listing, name_key, suggest
 
 _UNLABELLED = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
 
@@ -21,6 +21,7 @@ def contradictions(study: Study) -> Iterator[str]:
     yield from _risk_sets(analysis) if analysis.treated_on else _without_risk_sets(analysis)
     for outcome in analysis.outcomes:
         yield from outcome.contradictions(analysis)
+    yield from estimand_problems(analysis)
     yield from _shared_roles(analysis)
     yield from _sizes(analysis)
     yield from _cuts(study)
@@ -28,6 +29,7 @@ def contradictions(study: Study) -> Iterator[str]:
     if analysis.covariates:
         yield from _recodings(analysis)
         yield from relax_problems(analysis)
+        yield from _tolerances(analysis)
 
 
 def _risk_sets(analysis: Analysis) -> Iterator[str]:
@@ -54,7 +56,6 @@ def _risk_sets(analysis: Analysis) -> Iterator[str]:
             "`relax` cannot work with `treated_on`: who lacks a match differs from day to day, so "
             "no cluster is left over as a whole. Use fewer covariates, or wider `bins`."
         )
-    yield from estimand_problems(analysis)
     if analysis.treated_on in (analysis.eligible_from, *analysis.keys):
         yield (
             f"Column '{analysis.treated_on}' is `treated_on`, so it can be neither matched on nor "
@@ -65,10 +66,43 @@ def _risk_sets(analysis: Analysis) -> Iterator[str]:
 
 def estimand_problems(analysis: Analysis) -> Iterator[str]:
     """Runs again for a merge, which may choose its own."""
-    if analysis.treated_on and analysis.estimand not in (ATM, ATT):
+    if (analysis.treated_on or analysis.tolerances) and analysis.estimand not in (ATM, ATT):
+        setting, where = "treated_on", "on many days"
+        if not analysis.treated_on:
+            setting, where = "within", "in several cells"
         yield (
-            f"With `treated_on`, `estimand` is atm or att, not {analysis.estimand.name}: a control "
-            "serves on many days, so the controls are no population of their own."
+            f"With `{setting}`, `estimand` is atm or att, not {analysis.estimand.name}: a control "
+            f"serves {where}, so the controls are no population of their own."
+        )
+
+
+def remedies(analysis: Analysis) -> str:
+    """What gives more matches besides fewer covariates, as far as the study's design allows it."""
+    ways = ["wider `bins`", "`groups`"]
+    if not analysis.relax:
+        ways.append(f"a {'wider ' if analysis.tolerances else ''}tolerance in `within`")
+    if not (analysis.treated_on or analysis.tolerances):
+        ways.append("`relax`")
+    return enumerated(ways, "or")
+
+
+def _tolerances(analysis: Analysis) -> Iterator[str]:
+    for column in (column for column in analysis.within if column not in analysis.covariates):
+        hint = suggest(column, analysis.covariates) or " Add it to `covariates`, or remove it."
+        yield f"`within` names '{column}', which is not a covariate.{hint}"
+    for column in analysis.tolerances:
+        for setting in ("bins", "groups", "verbatim"):
+            if column in getattr(analysis, setting):
+                yield f"Column '{column}' has both `within` and `{setting}`. Keep one of the two."
+        if column in analysis.by:
+            yield (
+                f"Column '{column}' is in both `within` and `by`, but patients match only inside "
+                "their subgroup. For subgroups, add a column with its bands to the input."
+            )
+    if analysis.tolerances and analysis.relax:
+        yield (
+            "`relax` cannot work with `within`: pools overlap, so no cluster is left over as a "
+            "whole. Remove `relax`, and widen the tolerance or use fewer covariates."
         )
 
 
@@ -92,8 +126,8 @@ def _dates(analysis: Analysis) -> Iterator[str]:
     for column in analysis.dated:
         if column in analysis.measured:
             yield (
-                f"Column '{column}' {analysis.measured[column]}, so it holds numbers and cannot "
-                "have the `bins` of dates. Give it numbers as bins."
+                f"Column '{column}' {analysis.measured[column]}, so it holds numbers, but it "
+                f"{why_dated(column, analysis)}. Give it plain numbers there."
             )
         elif not may_be_dates(column, analysis):
             yield (

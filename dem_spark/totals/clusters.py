@@ -123,9 +123,8 @@ class ClusterTotals(Totals):
         totals = {name: _Column(stored, name, name) for name, stored in layout.totals.items()}
         sizes = [totals.pop(f"n_{arm}") for arm in ARMS]
         finest = [totals.pop(name) for name in layout.finest_totals]
-        pairs = "least(pool_treated, pool_control)"
         derived = {
-            "dem_pairs": f"CASE WHEN {design.stands_for_cluster} THEN {pairs} ELSE 0L END",
+            "dem_pairs": f"CASE WHEN {design.stands_for_cluster} THEN {design.pairs} ELSE 0L END",
             **{
                 f"dem_weight_{arm}": f"weight_{arm}" if design.weighs_clusters else "double(NULL)"
                 for arm in ARMS
@@ -158,7 +157,7 @@ class ClusterTotals(Totals):
         """Add the columns of `Layout.terms`."""
         table = with_centred_moments(table, self.layout.averaged, design.pool_prefix)
         sizes = {arm: F.col(f"pool_{arm}").cast("double") for arm in ARMS}
-        m, terms = formulas.size(ATM, *sizes.values()), {}
+        m, terms, absent = formulas.size(ATM, *sizes.values()), {}, []
         for outcome, (arm, n) in product(self.layout.outcomes, sizes.items()):
             if isinstance(outcome.variable, Indicator):
                 k = F.col(f"{design.pool_prefix}{outcome.variable.column}_{arm}").cast("double")
@@ -167,11 +166,16 @@ class ClusterTotals(Totals):
                 k, deviations = (F.col(f"{outcome.column}_{arm}_{x}") for x in ("high", "ss"))
             else:
                 continue
-            terms[f"{outcome.column}_expected_{arm}"] = formulas.expectation(m, n, k)
-            terms[f"{outcome.column}_variance_{arm}"] = formulas.variance(m, n, deviations)
+            expected, variance = formulas.expectation(m, n, k), formulas.variance(m, n, deviations)
+            if design.pools_overlap:
+                expected = k * F.col(f"paired_{arm}")
+                absent.append(f"{outcome.column}_variance_{arm}")
+            terms[f"{outcome.column}_expected_{arm}"] = expected
+            terms[f"{outcome.column}_variance_{arm}"] = variance
         counts = F.expr(f"round IS NOT NULL AND {design.stands_for_cluster}")
-        columns = (F.when(counts, term).otherwise(0.0).alias(name) for name, term in terms.items())
-        return table.select("*", *columns)
+        terms = {name: F.when(counts, term).otherwise(0.0) for name, term in terms.items()}
+        terms |= dict.fromkeys(absent, F.lit(None).cast("double"))
+        return table.select("*", *(term.alias(name) for name, term in terms.items()))
 
 
 def in_merge(theirs: Layout, merged: Layout) -> dict[str, str]:

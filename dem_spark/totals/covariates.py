@@ -11,13 +11,14 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.designs.base import Design
 from dem_spark.designs.catalog import design_of
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.fetch import fetch
-from dem_spark.engine.sql import double, is_finite
+from dem_spark.engine.sql import as_real, double, is_finite
 from dem_spark.matching.patterns import readable
+from dem_spark.matching.periods import days_since_1970
 from dem_spark.matching.sums import sums, with_parts
-from dem_spark.study.definition import Analysis
 from dem_spark.study.layout import CODES_AT_MOST, NUMERIC, Layout, Quantity
 from dem_spark.study.limits import MAGNITUDE
 from dem_spark.study.packing import Digit
@@ -82,8 +83,8 @@ def value_counts(clusters: DataFrame, layout: Layout) -> DataFrame:
     analysis, design = layout.analysis, design_of(layout)
     weights = {f"weight_{arm}": design.weight(arm, F.col(f"n_{arm}")) for arm in ARMS}
     rows = clusters.where("status = 0").withColumns(weights)
-    values = sums_by_value(rows, layout, analysis.covariates, _counts(analysis))
-    masses = [f"{_mass(arm, analysis)} AS mass_{arm}" for arm in ARMS]
+    values = sums_by_value(rows, layout, analysis.covariates, _counts(design))
+    masses = [f"{_mass(arm, design)} AS mass_{arm}" for arm in ARMS]
     return values.selectExpr("covariate", "level", "number", *_COUNTS[:4], *masses)
 
 
@@ -107,8 +108,8 @@ def sums_by_value(
     for place, name in enumerate(names):
         if layout.keys[name] in digits:
             packed[place] = digits[layout.keys[name]]
-        elif layout.kinds[name] in NUMERIC:
-            numbers[place] = f"CAST({layout.keys[name]} AS DOUBLE)"
+        elif layout.is_number(name):
+            numbers[place] = key_as_number(layout, name)
         else:
             levels[place] = readable(layout, name)
     branches = [_by_chunk(rows, packed, counts)] if packed else []
@@ -126,6 +127,12 @@ def sums_by_value(
             )
         )
     return reduce(lambda a, b: a.union(b), branches)
+
+
+def key_as_number(layout: Layout, name: str) -> str:
+    """For a column of the pattern of which `Layout.is_number` holds."""
+    key = layout.keys[name]
+    return days_since_1970(key) if layout.kinds[name] == "date" else as_real(key)
 
 
 def _each_value(
@@ -191,7 +198,7 @@ def _mostly_zeros(rows: DataFrame, cells: dict[int, str], counts: dict[str, str]
     )
 
 
-def _counts(analysis: Analysis) -> dict[str, str]:
+def _counts(design: Design) -> dict[str, str]:
     """All terms are whole numbers, so that their sums do not depend on the order."""
     counts = {}
     for arm in ARMS:
@@ -199,18 +206,20 @@ def _counts(analysis: Analysis) -> dict[str, str]:
         counts[f"n_{arm}"] = f"n_{arm}"
         counts[f"matchable_{arm}"] = f"CASE WHEN round IS NULL THEN 0L ELSE n_{arm} END"
         counts[f"whole_{arm}"] = f"CAST(rint({mass}) AS BIGINT)"
-        if analysis.loosened:  # only a part of a pool can carry a fraction
-            counts[f"rest_{arm}"] = f"CAST(rint(({mass} - rint({mass})) * {_GRID}) AS BIGINT)"
+        for part in range(design.fractions[arm]):
+            mass = f"(({mass} - rint({mass})) * {_GRID})"
+            counts[f"rest{part}_{arm}"] = f"CAST(rint({mass}) AS BIGINT)"
     return counts
 
 
-def _mass(arm: str, analysis: Analysis) -> str:
-    if not analysis.loosened:
+def _mass(arm: str, design: Design) -> str:
+    analysis, parts = design.layout.analysis, range(design.fractions[arm])
+    if not parts:
         return f"CAST(whole_{arm} AS DOUBLE)"
-    mass = f"whole_{arm} + rest_{arm} / {_GRID}"
+    mass = " + ".join([f"whole_{arm}", *(f"rest{i}_{arm}{f' / {_GRID}' * (i + 1)}" for i in parts)])
     covariates = enumerate(analysis.covariates)
-    places = ", ".join(str(i) for i, name in covariates if name in analysis.loosened)
-    # A value of a covariate that is never relaxed holds whole pools, so its fractions add up.
+    places = ", ".join(str(i) for i, name in covariates if name in analysis.inexact)
+    # A value of a covariate that always matches exactly holds whole pools, so its fractions add up.
     return f"CASE WHEN covariate IN ({places or -1}) THEN {mass} ELSE rint({mass}) END"
 
 

@@ -69,16 +69,19 @@ def tally(matched: Matched) -> Tallies:
         subgroup = [numbers.get(values, -1) for values in zip(*keys, strict=True)]
         return table.assign(subgroup=subgroup or 0)
 
+    by_shape = not matched.design.pools_overlap
     listed, summed, cut_short = covariate_values(clusters, layout)
     return Tallies(
         list(names.values()),
         numbered(matched.sizes),
-        numbered(fetch(shapes(pools, layout)) if layout.indicators else pd.DataFrame()),
-        numbered(fetch(moments(pools, layout)) if layout.averaged else pd.DataFrame()),
+        numbered(
+            fetch(shapes(pools, layout)) if by_shape and layout.indicators else pd.DataFrame()
+        ),
+        numbered(fetch(moments(pools, layout)) if by_shape and layout.averaged else pd.DataFrame()),
         listed,
         summed,
         cut_short,
-        gaps(clusters, layout, listed),
+        gaps(clusters, layout, listed) if by_shape else pd.DataFrame(),
     )
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.designs import formulas
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.kinds import kind_of
@@ -19,15 +18,12 @@ from dem_spark.errors import DemError
 from dem_spark.matching.linking import kept_with_link
 from dem_spark.matching.sums import sums
 from dem_spark.study import limits
-from dem_spark.study.estimands import ATM, CRUDE, UNWEIGHTED
+from dem_spark.study.estimands import CRUDE
 from dem_spark.study.layout import Layout, Quantity, kept_rows
 from dem_spark.study.values import ARMS
 from dem_spark.totals.base import LinkedTotals, Scanned
 from dem_spark.totals.clusters import in_merge
 from dem_spark.totals.tallies import SITE_GRID
-
-# The weights of any other estimand are a sum of these.
-_ESTIMANDS = (ATM, *UNWEIGHTED.values())
 
 
 class SiteTotals(LinkedTotals):
@@ -61,7 +57,7 @@ class SiteTotals(LinkedTotals):
     def tally(self) -> pd.DataFrame:
         """`Tallies.sites`. Clusters of one shape have one weight, so they are added up first."""
         keys = ["site", "subgroup", "round"] if self.matched.subgroups else ["site", "round"]
-        rows = self.matched.with_partners(self.frame).groupBy(*keys, "a", "b")
+        rows = self.matched.with_partners(self.frame).groupBy(*keys, *self.matched.design.shape)
         shapes = rows.agg(F.count("*").alias("rows"), *sums(self.columns))
         totals = shapes.groupBy(*keys).agg(*sums(["rows"]), *self._weighted_sums())
         table = fetch(totals.limit(limits.SITE_ROWS + 1))
@@ -78,16 +74,17 @@ class SiteTotals(LinkedTotals):
         return float(sum(self.tally[f"{CRUDE}_n_{arm}"].sum() for arm in ARMS))
 
     def _weighted_sums(self) -> Iterator[Column]:
-        a, b, sizes = F.col("a"), F.col("b"), kept_rows(self.matched.sizes)
-        for arm, n in zip(ARMS, (a, b), strict=True):
+        design, sizes = self.matched.design, kept_rows(self.matched.sizes)
+        for arm in ARMS:
             counts = {name: F.col(f"{name}_{arm}").cast("double") for name in _counts(self.layout)}
             centred = {q.column: _centred(q, arm, sizes) for q in _quantities(self.layout)}
             for name, value in (counts | centred).items():
                 yield F.sum(value).alias(f"{CRUDE}_{name}_{arm}")
-                for estimand in _ESTIMANDS:
-                    h, total = formulas.size(estimand, a, b), f"{estimand.name}_{name}_{arm}"
-                    term = formulas.weight(h * value, F.greatest(n, F.lit(1.0)))
-                    if name in centred:
+                for estimand in design.estimands:
+                    total = f"{estimand.name}_{name}_{arm}"
+                    term = design.weighted(estimand, arm, value)
+                    # Overlapping pools have so many shapes that their fractions could overflow.
+                    if name in centred or design.pools_overlap:
                         yield F.sum(term).alias(total)
                         continue
                     # Counts are added as whole numbers, so that the order changes no bit.

@@ -32,6 +32,7 @@ from dem_spark.totals.sites import SiteTotals
 from dem_spark.totals.spellings import with_one_site_spelling, with_one_spelling
 from dem_spark.totals.tallies import Tallies
 from dem_spark.totals.timeline import Timeline
+from dem_spark.totals.tolerance.weighing import weighed
 
 if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
@@ -64,6 +65,9 @@ class Clusters:
 
         tallies = reduction.tally(self.matched)
         tallies = replace(tallies, described=tally(DescribedTotals), sites=tally(SiteTotals))
+        if self.matched.design.pools_overlap:
+            described = next((t for t in self.beside if isinstance(t, DescribedTotals)), None)
+            return replace(tallies, weighed=weighed(self.matched, described))
         return replace(tallies, census=census(self._spans, tallies)) if self._spans else tallies
 
     @property
@@ -147,7 +151,8 @@ def cluster_results(parts: Sequence[Stored], layout: Layout, keeper: Keeper) -> 
 def _matched(totals: DataFrame, layout: Layout, keeper: Keeper, most: int | None) -> Matched:
     """`most` bounds the number of patterns, if a bound is known."""
     packing = layout.packing
-    frame = without_keys(design_of(layout).with_matches(with_keys(totals, packing)), packing)
+    frame = design_of(layout).with_matches(with_keys(totals, packing), keeper)
+    frame = without_keys(frame, packing)
     frame = with_keys(keeper.keep(narrowed(frame, most)), packing)
     subgroups = reduction.subgroups(frame, layout)
     sizes = reduction.sizes(frame, layout)

@@ -3,11 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import ClassVar, NamedTuple
 
 import pandas as pd
 
+from dem_spark.study.values import ARMS
+
 SITE_GRID = 2.0**44
+
+Sum = tuple[str, str]  # a group, and what is added up in it
+
+# A cluster has four sums: each group's events y, and its person-time t.
+SUMS: list[Sum] = list(product(ARMS, "yt"))
+
+
+def product_name(one: Sum, other: Sum) -> str:
+    return "_".join(["product", *one, *other])
 
 
 @dataclass(frozen=True)
@@ -36,10 +48,38 @@ class Tallies:
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
     # In risk sets no pattern is matched as a whole, so the tables above only describe the rows.
     census: Census | None = None
+    # With a tolerance, every matched pattern has the shape (1, 1) above, and `shapes` and `moments`
+    # are empty. Only `values`, `numbers` and `sites` have the weights.
+    weighed: Weighed | None = None
 
     def lists(self, covariate: int) -> bool:
         """Whether `values` has all the numbers of the covariate at this position."""
         return self.numbers.empty or covariate not in set(self.numbers.covariate)
+
+
+class WeighedColumn(NamedTuple):
+    """One group's weights in a covariate or a described column."""
+
+    squared: float  # the squared weights of those who have a value
+    missing: float
+    levels: dict[str, float]
+    # The weight, the sums of the distances from a centre and of their squares, and that centre.
+    moments: tuple[float, float, float, float] | None
+
+
+class Weighed(NamedTuple):
+    """The weighted sums of a study with a tolerance. Each table goes by `subgroup`."""
+
+    # cells, pairs, log10_matchings, the `mass` of either group, matchable_*, and each group's
+    # sum of the squares_* of its weights and its heaviest_*
+    groups: pd.DataFrame
+    # By `variable`, of its values less the centre_*: the weighted y_*, the same for 1:1 pairs as
+    # paired_*, and plain_* with no weight. Clusters that have sample variances add their deviations
+    # to yy_*, and the size of the terms to size_yy_*. The others add to each `product_name`.
+    means: pd.DataFrame
+    # The same with no centre, and also for t, yt and tt.
+    rates: pd.DataFrame
+    columns: dict[str, dict[str, WeighedColumn]]  # by name and group
 
 
 class Census(NamedTuple):

@@ -5,21 +5,21 @@ Between the two, outcomes/time/ computes the curves and each patient's influence
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.designs import formulas
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.fetch import fetch_numbers
 from dem_spark.engine.sql import narrow_parts
 from dem_spark.matching.linking import link
+from dem_spark.matching.sums import sums
 from dem_spark.study import limits
 from dem_spark.study.layout import ENDS
 from dem_spark.totals import rounding, strata
@@ -30,6 +30,8 @@ from dem_spark.totals.tallies import EventTable, RiskSets, Scopes
 if TYPE_CHECKING:
     from dem_spark.outcomes.base import Outcome
 
+# From rows, keys and the names of influences, to a row for each key with its terms of a variance.
+_Terms = Callable[[DataFrame, Sequence[str], Sequence[str]], DataFrame]
 _ROUNDING = (
     "sum(mass * (time - exact_time)) AS excess",
     "sum(patients * (time - exact_time)) AS crude_excess",
@@ -70,15 +72,21 @@ class Timeline:
 
         `influence` has `scope`, `time` and `ending`, and then U for each estimate.
         """
-        cluster = self.matched.design.variance_unit
-        return self._squared_sums(influence, [*cluster, "side"], F.max("sum_factor"), crude=False)
+        design = self.matched.design
+        return self._summed(influence, [*design.variance_unit, "side"], design.cluster_terms, False)
 
     def site_terms(self, influence: pd.DataFrame, crude: bool) -> pd.DataFrame:
         """For each scope and estimate, Σ(Σz)² over the sites.
 
         If `crude`, every patient has the weight 1.
         """
-        return self._squared_sums(influence, ["site"], F.lit(1.0), crude)
+        z = "patients" if crude else "weight * patients"
+
+        def squared_sums(rows: DataFrame, keys: Sequence[str], names: Sequence[str]) -> DataFrame:
+            squares = (F.expr(f"sum({z} * {u}) * sum({z} * {u}) AS {u}") for u in names)
+            return rows.groupBy(*keys).agg(*squares)
+
+        return self._summed(influence, ["site"], squared_sums, crude)
 
     def by_value(self, terms: pd.DataFrame, squared: Collection[str]) -> pd.DataFrame:
         """The matched patients' weighted terms, for the commonest values of the pattern's columns.
@@ -89,17 +97,17 @@ class Timeline:
         lookup = from_arrow(self.counts.sparkSession, [pa.array(terms[n]) for n in names], names)
         rows = F.broadcast(lookup).join(self._weighted(matched_only=True), names[:2])
         totals = {n: f"patients * weight * {n}{' * weight' * (n in squared)}" for n in names[2:]}
-        sums = rows.groupBy(*link(layout)).agg(
+        summed = rows.groupBy(*link(layout)).agg(
             *(F.expr(f"sum({formula}) AS {name}") for name, formula in totals.items())
         )
-        return commonest_values(self.matched.with_patterns(sums), layout, {n: n for n in totals})
+        return commonest_values(self.matched.with_patterns(summed), layout, {n: n for n in totals})
 
     def risk_sets(self, rule: strata.SumRule) -> RiskSets:
         """For the hazard ratio within clusters. It takes the times as they are, never rounded."""
         return strata.risk_sets(self.counts, self.matched, self.outcome.window, rule)
 
-    def _squared_sums(
-        self, influence: pd.DataFrame, unit: list[str], factor: Column, crude: bool
+    def _summed(
+        self, influence: pd.DataFrame, unit: list[str], terms: _Terms, crude: bool
     ) -> pd.DataFrame:
         names = list(influence.columns)
         estimates, scopes = names[3:], self._scopes
@@ -110,14 +118,9 @@ class Timeline:
         scope = f"explode(array({', '.join(member)}))" if len(member) > 1 else "0"
         lookup = from_arrow(rows.sparkSession, [pa.array(influence[n]) for n in names], names)
         rows = F.broadcast(lookup).join(rows.selectExpr("*", f"{scope} AS scope"), names[:3])
-        z = F.col("patients") if crude else F.col("weight") * F.col("patients")
-        sums = rows.groupBy(*(["scope", *unit] if len(member) > 1 else unit)).agg(
-            *(F.sum(z * F.col(u)).alias(u) for u in estimates), factor.alias("factor")
-        )
-        terms = sums.groupBy("scope" if len(member) > 1 else F.expr("0 AS scope")).agg(
-            *(F.expr(f"sum(factor * {u} * {u}) AS {u}") for u in estimates)
-        )
-        return fetch_numbers(terms).set_index("scope")
+        units = terms(rows, ["scope", *unit] if len(member) > 1 else unit, estimates)
+        scoped = units.groupBy("scope" if len(member) > 1 else F.expr("0 AS scope"))
+        return fetch_numbers(scoped.agg(*sums(estimates))).set_index("scope")
 
     @property
     def _scopes(self) -> Scopes:
@@ -130,20 +133,8 @@ class Timeline:
     def _weighted(self, matched_only: bool) -> DataFrame:
         """The counts, each with its patients' weight and their place in the variance."""
         rows = self.matched.with_partners(self.counts, matched_only)
-        a, b, treated = F.col("a"), F.col("b"), F.col("ending") < len(ENDS)
-        n = F.col("n")
-        apart = formulas.has_sample_variances(a, b)
-        rows = rows.withColumn("n", F.greatest(F.when(treated, a).otherwise(b), F.lit(1.0)))
         if self._digits:
             rows = rows.withColumn("exact_time", F.col("time"))
-        return rows.withColumns(
-            {
-                "time": F.expr(rounding.rounded(self._digits, self.outcome)),
-                "weight": formulas.weight(
-                    formulas.size(self.matched.layout.analysis.estimand, a, b), n
-                ),
-                "side": apart & treated,
-                "squares_factor": formulas.factor_of_squares(apart, n),
-                "sum_factor": formulas.factor_of_squared_sum(apart, n),
-            }
-        )
+        columns = self.matched.design.in_variance(F.col("ending") < len(ENDS))
+        time = F.expr(rounding.rounded(self._digits, self.outcome))
+        return rows.withColumns({"time": time, **columns})

@@ -150,11 +150,6 @@ class FollowUpOutcome(Outcome):
                 "the match. Remove `since`; the day from which one may be matched belongs in "
                 "`eligible_from`."
             )
-        if self.stratified:
-            yield (
-                f"'{self.name}' is `stratified`, but with `treated_on` a cluster is no matched "
-                "set. Remove `stratified`."
-            )
         if analysis.treated_on in self.until:
             yield (
                 f"'{analysis.treated_on}' is in `until` of '{self.name}', which would end the "
@@ -166,6 +161,12 @@ class FollowUpOutcome(Outcome):
         """Outcomes may share their days, and the start or a limit may be matched on."""
         if self.from_the_match:
             yield from self._design_clashes(analysis)
+        if self.stratified and (self.from_the_match or analysis.tolerances):
+            yield (
+                f"'{self.name}' is `stratified`, but with "
+                f"`{'treated_on' if self.from_the_match else 'within'}` a cluster is no matched "
+                "set. Remove `stratified`."
+            )
         taken = fixed_roles(analysis) | dict.fromkeys(analysis.durations, "a time with no `since`")
         taken |= {o.value_column: "an outcome" for o in analysis.outcomes if o.value_column}
         for column in columns_among((self.since,)):

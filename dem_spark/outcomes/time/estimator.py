@@ -24,12 +24,11 @@ from dem_spark.outcomes.time.contrasts import (
 from dem_spark.outcomes.time.cox import gauss_rule
 from dem_spark.stats import effects
 from dem_spark.stats.assembly import Rows
-from dem_spark.stats.effects import unless_noise
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.scope import Scope
-from dem_spark.stats.shapes import Array, Sizes
+from dem_spark.stats.shapes import Array
 from dem_spark.stats.summary import outcome_figures
-from dem_spark.stats.variance import SiteSums, StandardError, sampling_error
+from dem_spark.stats.variance import SiteSums, StandardError, sampling_error, unless_noise
 from dem_spark.study.definition import Analysis
 from dem_spark.study.estimands import CRUDE
 from dem_spark.study.values import ARMS
@@ -85,9 +84,9 @@ class TimeEstimator:
 
     def rows(self, scope: Scope) -> Iterator[Rows]:
         names = {"subgroup": scope.subgroup, "outcome": self._outcome.name}
-        shapes = scope.shapes_of(self._outcome.indicators[0])
-        yield "summary", [scope.matching | names | outcome_figures(shapes, tested=False)]
-        matched = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
+        sample = scope.sample(self._outcome.indicators[0])
+        yield "summary", [scope.matching | names | outcome_figures(sample, tested=False)]
+        matched = self.effects(scope.number, sample, scope.site_weights(self._analysis.estimand))
         crude = list(self.crude(scope.number, scope.site_weights(None)))
         for table, part in (("effects", matched), ("crude", crude)):
             yield table, [names | row for row in part[: -len(RATES)]]
@@ -97,8 +96,8 @@ class TimeEstimator:
         yield from (("survival", curve) for curve in self._survival(scope.number, scope.subgroup))
 
     def so_far(self, scope: Scope) -> Iterator[Row]:
-        shapes = scope.shapes_of(self._outcome.indicators[0])
-        own = self.effects(scope.number, shapes, scope.site_weights(self._analysis.estimand))
+        sample = scope.sample(self._outcome.indicators[0])
+        own = self.effects(scope.number, sample, scope.site_weights(self._analysis.estimand))
         whole, compared = self._estimates.get(0, ()), self._compared.get(scope.number)
         yield tabling.of_round(own, whole, compared, self._outcome.name)
 
@@ -128,7 +127,9 @@ class TimeEstimator:
         )
         return table.drop_duplicates(["scope", "time", "ending"]) if parts else table
 
-    def effects(self, scope: int, sizes: Sizes, site_weights: Array | None = None) -> list[Row]:
+    def effects(
+        self, scope: int, sizes: effects.Groups, site_weights: Array | None = None
+    ) -> list[Row]:
         """The rows of the study's estimand. `sizes` are the scope's matched clusters."""
         estimand, rows = self._analysis.estimand, []
         if scope not in self._compared:
@@ -136,7 +137,7 @@ class TimeEstimator:
             rows = [
                 {**self._row(one, StandardError()), "notes": [effects.NO_PAIRS]} for one in absent
             ]
-        heavy = effects.is_heavy(sizes, estimand)
+        heavy = sizes.is_heavy(estimand)
         for i, estimate in enumerate(self._estimates.get(scope, ())):
             compared, notes, error = self._compared[scope], list(estimate.notes), StandardError()
             if estimate.influence is not None:

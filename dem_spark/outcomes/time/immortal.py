@@ -87,7 +87,7 @@ def _start(outcome: FollowUpOutcome, patients: Patients) -> str:
 
 def _starts(analysis: Analysis) -> dict[str, FollowUpOutcome]:
     """The columns of `since`, each with its first outcome. Matching on one makes the days equal."""
-    equal = set(analysis.keys) - set(analysis.bins) - analysis.loosened
+    equal = set(analysis.keys) - set(analysis.bins) - analysis.inexact
     return {
         outcome.since: outcome
         for outcome in reversed(_outcomes(analysis))

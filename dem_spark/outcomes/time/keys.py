@@ -26,19 +26,19 @@ def is_unset(value: Any) -> bool:
     return value is None or (isinstance(value, str) and fold(value) in ("", "~", "null", "none"))
 
 
-def _length(value: Any) -> Length:
+def length(value: Any) -> Length:
     typed = value.strip() if isinstance(value, str) else ""
     if match := LENGTH.fullmatch(typed):
-        length = Length(parsers.number(match[1]), _SPELLINGS[match[2].lower()])
+        read = Length(parsers.number(match[1]), _SPELLINGS[match[2].lower()])
     elif re.fullmatch(r"[\d.]+ ?[^\W\d]+", typed):
         raise ValueError(
             f"takes numbers, or times such as 30 days, 6 months or 5 years, not '{typed}'"
         )
     else:
-        length = Length(parsers.number(value))
-    if not 0 <= length.amount <= limits.MAGNITUDE:
+        read = Length(parsers.number(value))
+    if not 0 <= read.amount <= limits.MAGNITUDE:
         raise ValueError("takes times from 0 up")
-    return length
+    return read
 
 
 def _parts(value: Any) -> list[Any]:
@@ -47,7 +47,7 @@ def _parts(value: Any) -> list[Any]:
 
 def _horizons(value: Any) -> tuple[Length, ...]:
     thousands.refuse(value)
-    horizons = tuple(dict.fromkeys(map(_length, _parts(value))))
+    horizons = tuple(dict.fromkeys(map(length, _parts(value))))
     if len(horizons) > limits.HORIZONS:
         raise ValueError(f"takes up to {limits.HORIZONS} times; `survival` has the risk at all")
     return horizons
@@ -62,7 +62,7 @@ def _window(value: Any) -> tuple[Length, Length]:
         )
     start, end = edges
     is_open = is_unset(end) or end == math.inf
-    return _length(0 if is_unset(start) else start), Length(math.inf) if is_open else _length(end)
+    return length(0 if is_unset(start) else start), Length(math.inf) if is_open else length(end)
 
 
 def day(value: Any) -> Day:

@@ -20,7 +20,7 @@ from dem_spark.stats.assembly import Rows
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.scope import Scope
 from dem_spark.stats.shapes import Array
-from dem_spark.stats.variance import SiteSums, StandardError, sampling_error
+from dem_spark.stats.variance import SiteSums, StandardError, sampling_error, unless_noise
 from dem_spark.study.estimands import CRUDE
 from dem_spark.study.values import ARMS
 from dem_spark.totals.tallies import Influence, PersonSums
@@ -73,10 +73,10 @@ class _Analysed:
         influence = self._estimates[scope][number].influence
         assert influence is not None
         size = np.sum(compared.weights * np.abs(influence)) ** 2 / compared.sizes.sum()
-        plain, sites = effects.unless_noise(self.sums.squares.at[scope, name], size), None
+        plain, sites = unless_noise(self.sums.squares.at[scope, name], size), None
         if self._has_sites:
             own = self.sums.sites[self.sums.sites.scope == scope]
-            squares = effects.unless_noise(math.fsum(own[name] ** 2), size)
+            squares = unless_noise(math.fsum(own[name] ** 2), size)
             sites = SiteSums(own.weight.to_numpy(float), squares)
         return sampling_error(math.sqrt(plain), sites, heavy)
 

@@ -32,7 +32,7 @@ from dem_spark.reading.cleaning.vocabulary import (
 from dem_spark.reading.columns import Role, UnclearValueError, duration_warnings
 from dem_spark.reading.where.syntax import parse_all
 from dem_spark.study import limits, thousands
-from dem_spark.study.dating import date_bins_hint, suspect_dates
+from dem_spark.study.dating import dates_hint, suspect_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.words import counted, positions, truth
 
@@ -162,11 +162,13 @@ class _Column:
         if self.name in self.study.analysis.durations and written_date(text):
             fix = "For a `time` that is a date, name the column of the start date in `since`."
         elif self.name not in self.study.analysis.measured and self._holds_dates():
-            fix = date_bins_hint(self.name)
+            fix = dates_hint(self.name, self.study.analysis)
         elif re.fullmatch(r"-?\d+:\d\d(:[\d.]+)?", text):
             fix = "It reads as a time of day. Save a duration as a number, such as of hours."
         elif re.search(r"\d (mon|year)", text):
             fix = "An interval in months has no fixed length. Save it as a number of days."
+        elif self.name in self.study.analysis.within:
+            fix += " A column of words can have no tolerance, so take that out of `within`."
         return f"holds text where the study needs a number ({counted(rows, 'row')} in all). {fix}"
 
     def _as_typed(self, numeric: bool) -> Cleaned:

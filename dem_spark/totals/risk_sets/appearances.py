@@ -62,7 +62,7 @@ class Appearances:
 
     def times(self) -> DataFrame:
         """By row and group: the `ending`, the `longest` time, and the `shortest` that counts."""
-        cells, facts = self._cells, ("subgroup", "person", "patients")
+        cells, facts = self._cells, ("subgroup", "person", "patients", *self._cells.origin)
         controls = self._rows.where("beyond > first")
         firsts = cells.cells.selectExpr("cluster", "place AS first", "day AS first_day")
         controls, latest = firsts.join(controls, ["cluster", "first"], "inner"), "last_day"
@@ -115,6 +115,7 @@ class Appearances:
         rows = treated.join(controls.join(rows, span, "right"), CLASS, "right")
         sums = (f"coalesce({n}_{arm}, 0D) AS {n}_{arm}" for n in names for arm in ARMS)
         facts = "cluster", "subgroup", "person", "patients", *self._cells.layout.site_key
+        facts += tuple(self._cells.origin)
         return rows.selectExpr(*facts, "weight_treated + weight_control AS weight", *sums)
 
     def _in_cells(self, places: DataFrame) -> DataFrame:

@@ -22,6 +22,7 @@ from dem_spark.reading.stacking import union
 from dem_spark.study import limits
 from dem_spark.study.layout import Layout
 from dem_spark.study.values import ARMS
+from dem_spark.totals.risk_sets.copies import ORIGIN, Copies
 
 
 class Extent(NamedTuple):
@@ -58,6 +59,7 @@ class Cells:
         self.layout, self.keeper, self._given = layout, keeper, further(rows)
         self.points = keeper.cut_off(_points(rows, layout, bounds))
         self.cells = self.points.where("h > 0")
+        self.origin = [name for name in ORIGIN if name in rows.columns]  # Only copies have one.
 
     @cached_property
     def rows(self) -> DataFrame:
@@ -131,6 +133,11 @@ class Grouping(NamedTuple):
 
     parts: Sequence[Cells]
     scope: str
+    copies: Copies | None = None  # if the cells' rows are those
+
+    def gathered(self, parts: list[DataFrame], combined: Mapping[str, str]) -> list[DataFrame]:
+        """From a frame for each of its parts, frames in which no span is in two clusters."""
+        return self.copies.gathered(parts, combined) if self.copies else parts
 
 
 _WHOLE, _SUBGROUP = "0", "1 + subgroup"  # see `Scopes`
@@ -140,7 +147,13 @@ class Matchings:
     """The study's own matching of `rows` spans, and the crude ones, which go by the day alone."""
 
     def __init__(
-        self, frame: DataFrame, layout: Layout, keeper: Keeper, rows: int, has_links: bool
+        self,
+        frame: DataFrame,
+        patterns: DataFrame,
+        layout: Layout,
+        keeper: Keeper,
+        rows: int,
+        has_links: bool,
     ) -> None:
         self.layout, self.keeper, self.size, self.has_links = layout, keeper, rows, has_links
         self.ends = spans.end_columns(layout)
@@ -148,12 +161,16 @@ class Matchings:
         windows = enumerate(outcome.window for outcome in layout.outcomes)
         self._bounds = [window_bound(i, w.bounds[0]) for i, w in windows if w.start]
         self._check_days()
+        self._copies = None
+        if layout.analysis.tolerances:
+            own = self._with_crude_weights(self._spans)
+            self._copies = Copies(own, patterns, layout, keeper, rows)
 
     def groupings(self, crude: bool) -> list[Grouping]:
-        whole = Grouping([self.by_day] if crude else self.matched, _WHOLE)
-        if not self.layout.by:
-            return [whole]
-        return [whole, Grouping([self._by_subgroup] if crude else self.matched, _SUBGROUP)]
+        scopes = (_WHOLE, _SUBGROUP) if self.layout.by else (_WHOLE,)
+        if not crude:
+            return [Grouping(self.matched, scope, self._copies) for scope in scopes]
+        return [Grouping([self.by_day if s == _WHOLE else self._by_subgroup], s) for s in scopes]
 
     @cached_property
     def by_day(self) -> Cells:
@@ -161,12 +178,19 @@ class Matchings:
 
     @cached_property
     def matched(self) -> list[Cells]:
-        """Their rows also have each group's weight in the crude matching, and `is_barred`."""
+        if self._copies:
+            return [Cells(p, self.layout, self.keeper, self._bounds) for p in self._copies.parts()]
         parts = in_turns(self._spans, "cluster", self.size)
         return [
             Cells(part, self.layout, self.keeper, self._bounds, self._with_crude_weights)
             for part in parts
         ]
+
+    @cached_property
+    def weighted(self) -> list[DataFrame]:
+        """Each span once, with its weights in this matching and the crude one, and `is_barred`."""
+        rows = [part.rows for part in self.matched]
+        return self._copies.weighted(rows) if self._copies else rows
 
     @cached_property
     def _by_subgroup(self) -> Cells:

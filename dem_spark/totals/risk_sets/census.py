@@ -30,7 +30,7 @@ def census(table: SpanTotals, tallies: Tallies) -> Census:
     days = days.merge(fetched(cells, ["day"], {"pairs": "least(a, b)"}), how="left", on="day")
     sites = 0
     if table.layout.site_key:
-        rows = union([part.rows for part in matchings.matched])
+        rows = union(matchings.weighted)
         sites = rows.where("weight_treated + weight_control > 0").select("site").distinct().count()
     return Census(
         pd.concat(people, ignore_index=True),
@@ -85,7 +85,7 @@ def _people(matchings: Matchings, grouping: Grouping) -> pd.DataFrame:
     flags = {name: f"CAST({test} AS INT)" for name, test in (conditions | counted).items()}
     columns = {"scope": grouping.scope, "further": "patients", **flags}
     own = "person", "patients", "n_rows", *_WEIGHTS
-    parts = [part.rows.selectExpr(*named(columns), *own) for part in grouping.parts]
+    parts = [part.selectExpr(*named(columns), *own) for part in matchings.weighted]
     combined = dict.fromkeys(("patients", *flags), "max")
     combined |= dict.fromkeys(("further", "n_rows", *_WEIGHTS), "sum")
 

@@ -12,12 +12,13 @@ from pyspark.sql import functions as F
 
 from dem_spark.engine.arrow import from_arrow
 from dem_spark.engine.fetch import fetch
-from dem_spark.engine.sql import as_real, double, finite, named
+from dem_spark.engine.sql import double, finite, named
 from dem_spark.matching.patterns import readable
 from dem_spark.reading.stacking import union
 from dem_spark.study import limits
 from dem_spark.study.layout import NUMERIC, Layout
 from dem_spark.study.values import ARMS
+from dem_spark.totals.covariates import key_as_number
 from dem_spark.totals.risk_sets.spans import SpanTotals
 from dem_spark.totals.tallies import Tallies
 
@@ -45,7 +46,7 @@ class _Columns(NamedTuple):
 
 def characteristics(table: SpanTotals, tallies: Tallies) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`Census.levels` and `Census.numbers`."""
-    rows = union([part.rows for part in table.matchings.matched])
+    rows = union(table.matchings.weighted)
     own = "cluster", "person", *table.layout.raw_values
     totals = named({f"own_{name}": formula for name, formula in _TOTALS.items()})
     rows = rows.selectExpr(*own, *totals).toDF(*own, *_TOTALS)
@@ -59,12 +60,13 @@ def _covariates(rows: DataFrame, layout: Layout, tallies: Tallies) -> _Columns:
     columns, distinct = _Columns(rows, {}, {}), tallies.values.groupby("covariate").number.count()
     for position, name in enumerate(layout.analysis.covariates):
         key, text, number = layout.keys[name], readable(layout, name), _NO_NUMBER
-        if layout.kinds[name] in NUMERIC:
+        if layout.is_number(name):
             text = _NO_TEXT
             if name not in layout.analysis.bins:
-                columns.numbers[position] = finite(key)
+                value = key_as_number(layout, name)
+                columns.numbers[position] = finite(value)
                 is_listed = 0 < distinct.get(position, 0) <= limits.DESCRIBED_LEVELS
-                number = as_real(key) if is_listed and tallies.lists(position) else _NO_NUMBER
+                number = value if is_listed and tallies.lists(position) else _NO_NUMBER
         columns.levels[position] = text, number, f"{key} IS NULL"
     return columns
 

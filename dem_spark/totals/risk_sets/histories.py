@@ -94,8 +94,9 @@ class Histories:
     def _people(self, grouping: Grouping) -> pd.DataFrame:
         scope = f"{grouping.scope} AS subgroup"
         own = "person", "patients", "ending", "longest", "shortest"
-        parts = [part.times().selectExpr(scope, *own) for part in self._parts(grouping)]
         combined = {"patients": "max", "longest": "max", "shortest": "min"}
+        parts = grouping.gathered([part.times() for part in self._parts(grouping)], combined)
+        parts = [part.selectExpr(scope, *own) for part in parts]
         leaves = f"IF(ending % {len(ENDS)} = {CENSORED}, longest, coalesce(shortest, longest))"
         entries = f"named_struct('time', {leaves}, 'is_last', false), "
         entries += "named_struct('time', longest, 'is_last', true)"
@@ -144,8 +145,9 @@ class Histories:
 
         joint = {name: " + ".join(f"{name}_{arm}" for arm in ARMS) for name in names}
         further = named({"scope": f"CAST({grouping.scope} AS INT)", **joint})
-        parts = (part.influence(look_up, names) for part in self._parts(grouping))
-        return [part.selectExpr("*", *further) for part in parts]
+        parts = [part.influence(look_up, names) for part in self._parts(grouping)]
+        sums = dict.fromkeys(["weight", *(f"{n}_{arm}" for n in names for arm in ARMS)], "sum")
+        return [part.selectExpr("*", *further) for part in grouping.gathered(parts, sums)]
 
     def _by_value(self, sums: DataFrame, totals: Mapping[str, str]) -> pd.DataFrame:
         patterns = self._patterns.join(sums, "cluster", "inner")

@@ -104,7 +104,7 @@ class SpanTotals(LinkedTotals):
         return table.selectExpr("dem_cluster", *named(values))
 
     def labelled(self) -> DataFrame:
-        rows = union([part.rows for part in self.matchings.matched])
+        rows = union(self.matchings.weighted)
         return self.patterns.select("cluster", "label").join(rows, "cluster", "inner")
 
     def with_pairs(self, patterns: DataFrame) -> DataFrame:
@@ -119,7 +119,7 @@ class SpanTotals(LinkedTotals):
     def matchings(self) -> Matchings:
         facts = self.tally.iloc[0]
         rows, has_links = int(facts["rows"]), bool(facts["linked"])
-        return Matchings(self.frame, self.layout, self._keeper, rows, has_links)
+        return Matchings(self.frame, self.patterns, self.layout, self._keeper, rows, has_links)
 
     @cached_property
     def tally(self) -> pd.DataFrame:
