@@ -45,8 +45,8 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
         figures.collate(parsed)
     elif parsed.command == "diagnose":
         result = api.load(parsed.result, **settings)
-        can_relax = not result.settings.get("treated_on")
-        print(diagnosis_text(result.diagnose(), result.rounds, can_relax), flush=True)
+        analysis = record_of(result).layout.analysis
+        print(diagnosis_text(result.diagnose(), result.rounds, analysis), flush=True)
     else:
         table = api.load(parsed.result).compare(
             parsed.draws, parsed.bootstrap, parsed.seed, subgroup=parsed.subgroup

@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.designs import formulas
-from dem_spark.designs.pairs import Draw
+from dem_spark.designs.pairs import Draw, Workspace
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.sql import named
 from dem_spark.matching.linking import Subgroups, link, with_subgroup
@@ -69,7 +69,7 @@ class Design(ABC):
         return []
 
     @abstractmethod
-    def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
+    def draw(self, weights: DataFrame, wanted: Draw, space: Workspace) -> DataFrame:
         """One real matching, from the table `weights`."""
 
     def weight(self, arm: str, patients: Column | None = None) -> Column:

@@ -9,14 +9,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from dem_spark.designs import spans
-from dem_spark.designs.pairs import Draw
-from dem_spark.engine.kinds import comparable, kind_of
-from dem_spark.engine.sql import as_text, first_of, named
-from dem_spark.engine.windows import sorted_together
+from dem_spark.designs.daily_copies import copied
+from dem_spark.designs.pairs import Draw, Workspace
+from dem_spark.designs.tickets import with_tickets
+from dem_spark.engine.sql import first_of, named
+from dem_spark.engine.windows import place_among, sorted_together
 from dem_spark.matching.eligibility import DAYS
 from dem_spark.matching.periods import day_number, numbered_day
 from dem_spark.study.layout import COMPETING, ENDS, EVENT, Layout
@@ -34,14 +35,22 @@ _PAIR = "concat(dem_cluster, '-', string(earlier + place))"
 _CODES = {ENDS[EVENT]: 1, ENDS[COMPETING]: 2}  # as R's `Surv` takes them, with 0 for censored
 
 
-def draw_daily_pairs(weights: DataFrame, layout: Layout, wanted: Draw) -> DataFrame:
+def draw_daily_pairs(
+    weights: DataFrame, layout: Layout, wanted: Draw, space: Workspace
+) -> DataFrame:
     analysis = layout.analysis
     inputs = [f"c{i}" for i in range(len(analysis.columns))]
     id_column = inputs[analysis.columns.index(str(analysis.id))]
-    rows = _with_tickets(_matchable(weights, layout, inputs), id_column, inputs, wanted.seed)
+    rows = with_tickets(
+        _matchable(weights, layout, inputs), id_column, inputs, wanted.seed, "opens"
+    )
     kept = [*inputs, "treated_on", *_endings(layout)] if wanted.long else [id_column]
-    treated = rows.where("is_new").selectExpr(*_CLUSTER, "treated_on AS day", "ticket", *kept)
-    treated = treated.select(*_CELL, _place("ticket").alias("place"), *kept)
+    treated = rows.where("is_new")
+    treated = treated.selectExpr(*named(_CLUSTER), "treated_on AS day", "ticket", *kept)
+    treated = treated.select(*_CELL, place_among(_CELL, ["ticket"]).alias("place"), *kept)
+    if analysis.tolerances:
+        rows = copied(rows, layout, space)
+    rows = rows.selectExpr("*", *named(_CLUSTER))
     controls = _controls(rows, _cells(rows, wanted.ratio), kept)
     day = numbered_day("day") if analysis.on_calendar else "day"
     if wanted.long:
@@ -69,35 +78,13 @@ def _matchable(weights: DataFrame, layout: Layout, inputs: Sequence[str]) -> Dat
     # Adding zero turns -0 into 0, which would have another hash.
     number = day_number if layout.analysis.on_calendar else "{} + 0D".format
     days = {name: number(name) if name in (*DAYS, *ends) else name for name in ours}
-    rows = rows.selectExpr(*inputs, "dem_cluster", *named(_CLUSTER), *named(days))
+    rows = rows.selectExpr(*inputs, "dem_cluster", *named(days))
     return rows.selectExpr("*", *named(spans.span(ends)))
-
-
-def _with_tickets(rows: DataFrame, id_column: str, inputs: Sequence[str], seed: int) -> DataFrame:
-    dtype = rows.schema[id_column].dataType
-    id_text = as_text(comparable(id_column, dtype), kind_of(dtype) or "text")
-    ticket = f"xxhash64('{seed:d}', dem_cluster, coalesce({id_text}, ''), opens)"
-    rows = rows.selectExpr("*", f"{ticket} AS ticket")
-    if not rows.groupBy("ticket").count().where("count > 1").take(1):
-        return rows
-    # Rows with no id must not share a ticket, nor get theirs by the rows' order.
-    copy = F.row_number().over(Window.partitionBy("ticket").orderBy(*inputs))
-    return rows.withColumn("ticket", F.xxhash64("ticket", copy.cast("bigint")))
-
-
-def _place(lot: str) -> Column:
-    """A row's place in its cell, from 1 on."""
-    number = F.row_number().over(sorted_together(_CELL, [lot]))
-    return (number - F.rank().over(sorted_together(_CELL, [])) + 1).cast("bigint")
 
 
 def _cells(rows: DataFrame, ratio: int) -> DataFrame:
     """Each has so many `sets`, after the `earlier` ones of its cluster, and `needs` controls."""
-    changes = (
-        "named_struct('day', opens, 'change', 1L, 'a', 0L)",
-        "named_struct('day', closes, 'change', -1L, 'a', IF(is_new, 1L, 0L))",
-    )
-    points = rows.selectExpr(*_CLUSTER, f"inline(array({', '.join(changes)}))")
+    points = rows.selectExpr(*_CLUSTER, spans.changes("1L"))
     points = points.groupBy(*_CELL).agg(F.sum("change").alias("change"), F.sum("a").alias("a"))
     # Each cluster's changes add up to 0, so the running sum may pass from one to the next.
     so_far = sorted_together(list(_CLUSTER), ["day"]).rowsBetween(Window.unboundedPreceding, 0)
@@ -138,7 +125,7 @@ def _controls(rows: DataFrame, cells: DataFrame, kept: Sequence[str]) -> DataFra
     passed = _under_the_bar(_with_bar(cells, rows), pool, "inner").selectExpr(
         *_CELL, "sets", "needs", "earlier", "dem_cluster", f"{_LOT} AS lot", *kept
     )
-    drawn = passed.withColumn("turn", _place("lot")).where("turn <= needs")
+    drawn = passed.withColumn("turn", place_among(_CELL, ["lot"])).where("turn <= needs")
     place = "(turn - 1) % sets + 1 AS place"
     return drawn.selectExpr(*_CELL, place, "earlier", "dem_cluster", *kept)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pyspark.sql import DataFrame
 
 from dem_spark.designs.base import Design
-from dem_spark.designs.pairs import Draw, draw_pairs
+from dem_spark.designs.pairs import Draw, Workspace, draw_pairs
 from dem_spark.engine.keeping import Keeper
 from dem_spark.matching.linking import link
 from dem_spark.matching.patterns import label, packed_pattern
@@ -29,5 +29,5 @@ class ExactDesign(Design):
     def variance_unit(self) -> list[str]:
         return list(link(self.layout))
 
-    def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
+    def draw(self, weights: DataFrame, wanted: Draw, space: Workspace) -> DataFrame:
         return draw_pairs(weights, self.layout.analysis, "dem_cluster", wanted)

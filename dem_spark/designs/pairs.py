@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.kinds import comparable, kind_of
 from dem_spark.engine.sql import as_text
 from dem_spark.study.definition import Analysis
 from dem_spark.study.values import ARMS
 
-_PAIR = "concat(dem_cluster, '-', string(place)) AS dem_pair"
+PAIR = "concat(dem_cluster, '-', string(place)) AS dem_pair"
 
 
 class Draw(NamedTuple):
@@ -22,6 +24,15 @@ class Draw(NamedTuple):
     ratio: int  # the most controls that a treated patient gets
     long: bool  # whether each patient gets a row
     ids_repeat: bool
+
+
+class Workspace(NamedTuple):
+    """What a draw needs where a cell's pool reaches beyond its own pattern."""
+
+    clusters: Callable[[], DataFrame]  # reads that table, under our own names
+    patterns: int  # its rows
+    steps: Keeper  # for tables that are removed as soon as the draw returns
+    kept: Keeper  # for those that the pairs still read
 
 
 def draw_pairs(weights: DataFrame, analysis: Analysis, cluster: str, wanted: Draw) -> DataFrame:
@@ -42,7 +53,7 @@ def draw_pairs(weights: DataFrame, analysis: Analysis, cluster: str, wanted: Dra
         treated, control = _dealt(rows, treated, control, ratio)
     if long:
         treated, control = (
-            group.selectExpr(_PAIR, f"'{arm}' AS dem_arm", *kept)
+            group.selectExpr(PAIR, f"'{arm}' AS dem_arm", *kept)
             for arm, group in zip(ARMS, (treated, control), strict=True)
         )
         return treated.union(control).toDF("dem_pair", "dem_arm", *analysis.columns)
@@ -51,7 +62,7 @@ def draw_pairs(weights: DataFrame, analysis: Analysis, cluster: str, wanted: Dra
         for arm, group in zip(ARMS, (treated, control), strict=True)
     )
     return treated.join(control, ["dem_cluster", "place"], "inner").selectExpr(
-        _PAIR, "dem_cluster", "dem_id_treated", "dem_id_control"
+        PAIR, "dem_cluster", "dem_id_treated", "dem_id_control"
     )
 
 

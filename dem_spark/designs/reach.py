@@ -28,6 +28,10 @@ _FAR = 1e200
 _BANDED_AT_MOST = 3  # Further covariates only filter the join.
 
 
+class TooCrowdedError(DemError):
+    """The join of those within each other's reach would be too large."""
+
+
 class Axis(NamedTuple):
     """A covariate that has a tolerance."""
 
@@ -144,7 +148,7 @@ def check_size(size: float, rows: int, crowded: Mapping[Axis, float]) -> None:
     if size <= limit:
         return
     worst = [axis for axis, values in crowded.items() if values >= max(crowded.values()) / 4]
-    raise DemError(
+    raise TooCrowdedError(
         f"Matching within the tolerance would take a join of about {float(f'{size:.2g}'):,.0f} "
         f"rows, and the limit is {limit:,}. Too many different values of "
         f"{listing([axis.name for axis in worst])} lie within each other's reach. In the input, "

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from dem_spark.designs.exact import ExactDesign
-from dem_spark.designs.pairs import Draw, draw_pairs
+from dem_spark.designs.pairs import Draw, Workspace, draw_pairs
 from dem_spark.engine.keeping import Keeper
 from dem_spark.matching.patterns import label, pattern
 from dem_spark.matching.sums import sums
@@ -59,5 +59,5 @@ class RelaxedDesign(ExactDesign):
     def variance_unit(self) -> list[str]:
         return ["round", "pool"]
 
-    def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
+    def draw(self, weights: DataFrame, wanted: Draw, space: Workspace) -> DataFrame:
         return draw_pairs(weights, self.layout.analysis, "dem_match", wanted)

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 
 from dem_spark.designs.daily_pairs import draw_daily_pairs
 from dem_spark.designs.exact import ExactDesign
-from dem_spark.designs.pairs import Draw
+from dem_spark.designs.pairs import Draw, Workspace
 from dem_spark.engine.keeping import Keeper
 from dem_spark.matching.patterns import label, packed_pattern
 from dem_spark.study.values import ARMS
@@ -27,5 +27,5 @@ class RiskSetDesign(ExactDesign):
             *(f"0L AS pool_{arm}" for arm in ARMS),
         )
 
-    def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
-        return draw_daily_pairs(weights, self.layout, wanted)
+    def draw(self, weights: DataFrame, wanted: Draw, space: Workspace) -> DataFrame:
+        return draw_daily_pairs(weights, self.layout, wanted, space)

@@ -48,6 +48,17 @@ def span(ends: Sequence[str]) -> dict[str, str]:
     }
 
 
+def changes(patients: str, bounds: Sequence[str] = ()) -> str:
+    """From a span of so many people, a row for each `day` on which its cluster changes.
+
+    The controls grow by `change`, and `a` people are treated. Nothing changes on the `bounds`.
+    """
+    days = [("opens", patients, "0L"), ("closes", f"-{patients}", f"IF(is_new, {patients}, 0L)")]
+    days += [(bound, "0L", "0L") for bound in bounds]
+    entries = ", ".join(f"named_struct('day', {d}, 'change', {b}, 'a', {a})" for d, b, a in days)
+    return f"inline(array({entries}))"
+
+
 def kept_days(layout: Layout) -> dict[str, str]:
     """The last columns of `weights`, from which pairs are drawn: our name, and the stored one."""
     names = {name: f"dem_{name}" for name in DAYS}

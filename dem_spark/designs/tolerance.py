@@ -10,9 +10,10 @@ from pyspark.sql import functions as F
 
 from dem_spark.designs import formulas
 from dem_spark.designs.base import Design
-from dem_spark.designs.pairs import Draw
+from dem_spark.designs.pairs import Draw, Workspace
 from dem_spark.designs.pools import Pools, in_sweeping_order
 from dem_spark.designs.reach import Axis, axes_of, exact_key, located
+from dem_spark.designs.tolerant_pairs import draw_tolerant_pairs
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.partitions import in_turns
 from dem_spark.engine.sql import named
@@ -143,8 +144,8 @@ class ToleranceDesign(Design):
         }
         return rows.groupBy(*keys).agg(*map(F.expr, totals)).selectExpr(*keys, *named(terms))
 
-    def draw(self, weights: DataFrame, wanted: Draw) -> DataFrame:
-        raise NotImplementedError
+    def draw(self, weights: DataFrame, wanted: Draw, space: Workspace) -> DataFrame:
+        return draw_tolerant_pairs(weights, self.layout, wanted, space)
 
 
 def _clusters(groups: Mapping[str, DataFrame], key: Sequence[str]) -> DataFrame:

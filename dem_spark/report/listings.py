@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import pandas as pd
 
 from dem_spark.study import formats
+from dem_spark.study.definition import Analysis
+from dem_spark.study.rules import remedies
+
+_WIDTH = 88
 
 
 def comparison_text(table: pd.DataFrame) -> str:
@@ -31,15 +37,23 @@ def comparison_text(table: pd.DataFrame) -> str:
     return "\n\n".join(parts)
 
 
-def diagnosis_text(table: pd.DataFrame, rounds: pd.DataFrame, can_relax: bool = True) -> str:
+def diagnosis_text(table: pd.DataFrame, rounds: pd.DataFrame, analysis: Analysis) -> str:
     now = rounds.iloc[0]
     cells = [["without covariate", "pairs", "gained", "matchable_treated", "matchable_control"]]
+    notes = []
     for name, row in [("(with all)", now), *((row.covariate, row) for row in table.itertuples())]:
+        if pd.isna(row.pairs):
+            cells.append([name, *["-"] * 4])
+            notes.append(f"{formats.printable(name)}: {row.note}")
+            continue
         counts = (f"{int(row.matchable_treated):,}", f"{int(row.matchable_control):,}")
         cells.append([name, f"{int(row.pairs):,}", f"{int(row.pairs - now.pairs):+,}", *counts])
-    relax = ", or drop it in a round of `relax`, which keeps\nthe exact matches"
-    advice = (
-        "These are exact matches. Dropping a confounder gains pairs at the cost of bias:\n"
-        f"try wider `bins` or `groups` first{relax if can_relax else ''}."
+    what = (
+        "Each row keeps the other tolerances" if analysis.tolerances else "These are exact matches"
     )
-    return "\n".join([*formats.columns(cells), "", advice])
+    advice = (
+        f"{what}. Dropping a confounder gains pairs at the cost of bias: first try "
+        f"{remedies(analysis)}."
+    )
+    paragraphs = (textwrap.fill(text, _WIDTH) for text in (*notes, advice))
+    return "\n".join([*formats.columns(cells), "", *paragraphs])

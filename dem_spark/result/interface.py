@@ -15,6 +15,7 @@ from dem_spark.files.location import Location
 from dem_spark.report.card import card_html, card_text
 from dem_spark.report.table1 import table1
 from dem_spark.report.table2 import table2
+from dem_spark.result.answers import answers_of
 from dem_spark.result.destination import Destination
 from dem_spark.result.folder import report_of, store
 from dem_spark.result.record import Record
@@ -98,12 +99,8 @@ class Result:
     @property
     def follow_up(self) -> DataFrame:
         """The patients by cluster, arm, time and status. Empty without a follow-up outcome."""
-        if self._record.layout.analysis.treated_on and self._record.layout.outcomes:
-            raise DemError(
-                "With `treated_on` there is no `follow_up` table: a person's time starts anew with "
-                "each match. `survival` has the weights at each time, and pairs(long=True) has "
-                "the times of one real matching."
-            )
+        if reason := answers_of(self._record).no_follow_up:
+            raise DemError(reason)
         if not self._large.has("follow_up"):
             with self._large.at_work() as spark:
                 return spark.range(0).selectExpr(*_NO_FOLLOW_UP)
@@ -124,30 +121,26 @@ class Result:
 
         Each treated patient gets up to `ratio` controls. There is one row for each control or,
         if `long`, one for each patient, with the study's columns. In risk sets each row has
-        its `dem_day`, and a long one each outcome's time since then and its status.
+        its `dem_day`, and a long one each outcome's time since then and its status. With `within`,
+        a control may be in several sets, and `dem_cluster` is the pattern of the treated patient.
         """
-        study = self._record.layout.study
+        study, answers = self._record.layout.study, answers_of(self._record)
         seed = _whole("seed", study.report.seed if seed is None else seed)
         ratio = _whole("ratio", ratio, limits.RATIO, least=1)
         if not self._large.has("weights") and len(self._record.manifest["sources"]) > 1:
-            fix = "Draw them from each source." if study.analysis.treated_on else "Use compare."
+            fix = answers.pairs_of_a_merge
             raise DemError(f"pairs needs the patients, and a merged result has none. {fix}")
         if study.analysis.count or not study.analysis.id:
-            rows = (
-                "rows of single people" if study.analysis.treated_on else "one row for each patient"
-            )
+            rows = answers.rows_for_pairs
             raise DemError(
                 f"pairs needs {rows}, and their identifiers. Run with `id`, and without `count`."
             )
         patients = self._large.for_pairs()
-        from dem_spark.designs.catalog import design_of
         from dem_spark.designs.pairs import Draw
+        from dem_spark.result.drawing import drawn
 
         ids_repeat = any(self._record.manifest["ids"].values())
-        with self._large.at_work():
-            return design_of(self._record.layout).draw(
-                patients, Draw(seed, ratio, bool(long), ids_repeat)
-            )
+        return drawn(self._record, patients, Draw(seed, ratio, bool(long), ids_repeat))
 
     def compare(
         self,
@@ -158,12 +151,8 @@ class Result:
         subgroup: str = "all",
     ) -> pd.DataFrame:
         """The paper's Table 1: random matchings, the extremes, the bootstrap mean and DeM."""
-        if self._record.layout.analysis.treated_on:
-            raise DemError(
-                "compare needs a binary or categorical outcome, and with `treated_on` every "
-                "outcome has a time. To see how single matchings vary, fit your model to "
-                "pairs(seed, long=True) for several seeds."
-            )
+        if reason := answers_of(self._record).no_comparison:
+            raise DemError(reason)
         summary, distribution = self.summary, self.distribution
         if subgroup not in set(summary.subgroup):
             names = listing(summary.subgroup.unique())
@@ -184,19 +173,9 @@ class Result:
         return text_as_objects(table)
 
     def diagnose(self) -> pd.DataFrame:
-        """The exact matches that there would be without each covariate, the costliest first."""
+        """The matches without each covariate, the costliest first. No round of `relax` counts."""
         with self._large.computing(), self._large.unchanged():
-            from dem_spark.totals.diagnose import without_each
-            from dem_spark.totals.diagnose_risk_sets import without_each_by_day
-
-            layout, rows = self._record.layout, self._record.manifest["rows"]
-            clusters = self._large.table("clusters")
-            if layout.analysis.treated_on:
-                spans = self._large.table("spans")
-                return without_each_by_day(
-                    clusters, spans, rows["spans"], layout, self._large.scratch
-                )
-            return without_each(clusters, rows["clusters"], layout)
+            return answers_of(self._record).diagnosis()
 
     def table1(self, *, masked: bool = False) -> pd.DataFrame:
         """A paper's Table 1, as text. If `masked`, it hides small counts as the report does."""

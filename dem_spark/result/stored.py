@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -37,6 +38,7 @@ class LargeTables:
         self._read: dict[str, DataFrame] = {}
         self._lent_tables: dict[str, DataFrame] = {}
         self._own_holding: Holding | None = None
+        self._drawn: weakref.WeakSet[Holding] = weakref.WeakSet()
         self._one_at_a_time = threading.RLock()
 
     @property
@@ -105,6 +107,13 @@ class LargeTables:
             # The same frame each time, so that a join may name one of its columns.
             return self._lent_tables.setdefault(name, frame)
 
+    def lend_with(self, frame: DataFrame, holding: Holding) -> DataFrame:
+        """A frame that was made from the tables, and reads temporary files of its own besides."""
+        from dem_spark.engine.lending import lent
+
+        self._drawn.add(holding)
+        return lent(frame, [holding], [])
+
     @contextlib.contextmanager
     def unchanged(self, patients: bool = False) -> Iterator[None]:
         """Around a read, perhaps of the `patients`. Sail takes a file that is gone for empty."""
@@ -158,6 +167,7 @@ class LargeTables:
     def release(self) -> None:
         """Free the caches and the temporary files."""
         with self._one_at_a_time:
-            if self._own_holding:
-                self._own_holding.release()
+            for holding in filter(None, [self._own_holding, *self._drawn]):
+                holding.release()
+            self._drawn.clear()
             self._read, self._lent_tables, self._own_holding = {}, {}, None

@@ -26,7 +26,7 @@ from dem_spark.totals.clusters import ClusterTotals
 CELLS_AT_ONCE = 4_000_000
 VALUES_AT_ONCE = 100_000_000
 
-_FIGURES = {
+FIGURES = {
     "pairs": "least(n_treated, n_control)",
     "matchable_treated": "IF(n_control > 0, n_treated, 0L)",
     "matchable_control": "IF(n_treated > 0, n_control, 0L)",
@@ -41,8 +41,7 @@ def without_each(stored: DataFrame, clusters: int, layout: Layout) -> pd.DataFra
     dropped = [place for name, place in places.items() if name not in analysis.by]
     cells = (f"{token} AS t{place}" for place, token in enumerate(encoded.values()))
     rows = ClusterTotals(layout).adopted(stored).selectExpr(*cells, "n_treated", "n_control")
-    totals = [f"coalesce(sum({formula}), 0L) AS {name}" for name, formula in _FIGURES.items()]
-    exact = rows.selectExpr(*totals).collect()[0].asDict()
+    exact = exact_figures(rows)
     keeper = Keeper(None)
     try:
         gains = _gains(rows, clusters, len(encoded), dropped, keeper) if dropped else []
@@ -53,6 +52,11 @@ def without_each(stored: DataFrame, clusters: int, layout: Layout) -> pd.DataFra
         table += gain.set_index("place").reindex(table.index, fill_value=0).astype("int64")
     table.insert(0, "covariate", list(places))
     return table.sort_values("pairs", ascending=False, kind="stable").reset_index(drop=True)
+
+
+def exact_figures(patterns: DataFrame) -> dict[str, int]:
+    totals = [f"coalesce(sum({formula}), 0L) AS {name}" for name, formula in FIGURES.items()]
+    return patterns.selectExpr(*totals).collect()[0].asDict()
 
 
 def _gains(
@@ -98,8 +102,8 @@ def _pooled(rows: DataFrame, meeting: DataFrame, width: int) -> DataFrame:
         f"concat_ws('|', {others}) AS others",
         "n_treated",
         "n_control",
-        *(f"{formula} AS {name}" for name, formula in _FIGURES.items()),
+        *(f"{formula} AS {name}" for name, formula in FIGURES.items()),
     )
-    pools = members.groupBy("place", "others").agg(*sums(["n_treated", "n_control", *_FIGURES]))
-    gains = (F.expr(f"sum({formula} - {name}) AS {name}") for name, formula in _FIGURES.items())
+    pools = members.groupBy("place", "others").agg(*sums(["n_treated", "n_control", *FIGURES]))
+    gains = (F.expr(f"sum({formula} - {name}) AS {name}") for name, formula in FIGURES.items())
     return pools.groupBy("place").agg(*gains)

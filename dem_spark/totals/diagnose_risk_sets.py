@@ -5,6 +5,8 @@ The stored spans are matched anew, day by day, in the wider clusters.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -30,12 +32,7 @@ def without_each_by_day(
     clusters: DataFrame, stored: DataFrame, size: int, layout: Layout, scratch: Location | None
 ) -> pd.DataFrame:
     """The costliest covariate first. `stored` is the table `spans`, and has `size` rows."""
-    covariates = layout.analysis.covariates
-    ends = spans.end_columns(layout)
-    rows = adopted(stored, layout).selectExpr(
-        "dem_cluster", "person", "patients", *named(spans.span(ends))
-    )
-    rows = partitions.narrowed(rows, size)
+    covariates, rows = layout.analysis.covariates, stored_spans(stored, size, layout)
     patterns = partitions.narrowed(ClusterTotals(layout).adopted(clusters), size)
     table = pd.DataFrame(0, index=range(len(covariates)), columns=_FIGURES, dtype="int64")
     step = max(partitions.ROWS_AT_ONCE // max(size, 1), 1)
@@ -44,12 +41,22 @@ def without_each_by_day(
         try:
             wider = keeper.cut_off(_wider_clusters(patterns, places, layout))
             pooled = wider.join(rows, "dem_cluster", "inner").drop("dem_cluster")
-            figures = _figures(pooled, size * len(places), layout, keeper)
+            parts = partitions.in_turns(pooled, "cluster", size * len(places))
+            figures = daily_figures(parts, layout, keeper)
         finally:
             keeper.release()
         table += figures.set_index("subgroup").reindex(table.index, fill_value=0).astype("int64")
     table.insert(0, "covariate", list(covariates))
     return table.sort_values("pairs", ascending=False, kind="stable").reset_index(drop=True)
+
+
+def stored_spans(stored: DataFrame, size: int, layout: Layout) -> DataFrame:
+    """What decides who is matched, from the table `spans` with its `size` rows."""
+    span = named(spans.span(spans.end_columns(layout)))
+    rows = adopted(stored, layout).selectExpr(
+        "dem_cluster", "person", "patients", "treated_on", *span
+    )
+    return partitions.narrowed(rows, size)
 
 
 def _wider_clusters(patterns: DataFrame, places: range, layout: Layout) -> DataFrame:
@@ -74,17 +81,18 @@ def _wider_clusters(patterns: DataFrame, places: range, layout: Layout) -> DataF
     return numbers.join(patterns, keys, "inner").drop("others")
 
 
-def _figures(rows: DataFrame, size: int, layout: Layout, keeper: Keeper) -> pd.DataFrame:
-    """`_FIGURES` by `subgroup`. Someone who is a control in several rows counts once."""
+def daily_figures(parts: Sequence[DataFrame], layout: Layout, keeper: Keeper) -> pd.DataFrame:
+    """The figures by `subgroup`. Someone who is a control in several rows or copies counts once."""
     terms, controls = [], []
-    for part in partitions.in_turns(rows, "cluster", size):
+    for part in parts:
         matching = Cells(part, layout, keeper, bounds=())
         terms.append(matching.cells.selectExpr("subgroup", "least(a, b)", "a", "0L"))
         serving = matching.placed(part).where("beyond > first")
-        controls.append(serving.select("subgroup", "person", "patients"))
+        controls.append(serving.select("subgroup", "person", "patients", *matching.origin))
+    rows = union(controls).distinct() if matching.origin else union(controls)
     # The rows that have no `person` are different people, and fall into one group here.
     people = F.expr("IF(person IS NULL, sum(patients), max(patients)) AS people")
-    persons = union(controls).groupBy("subgroup", "person").agg(people)
+    persons = rows.groupBy("subgroup", "person").agg(people)
     terms.append(persons.selectExpr("subgroup", "0L AS pairs", "0L AS a", "people"))
     stacked = union([term.toDF("subgroup", *_FIGURES) for term in terms])
     return fetch(stacked.groupBy("subgroup").agg(*(F.sum(name).alias(name) for name in _FIGURES)))

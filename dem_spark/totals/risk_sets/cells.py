@@ -100,10 +100,7 @@ def _points(rows: DataFrame, layout: Layout, bounds: Sequence[str]) -> DataFrame
     The cells before that day are `place` in number, end with `previous_day`, and would have given
     one control the weight `served`.
     """
-    changes = [("opens", "patients", "0L"), ("closes", "-patients", "IF(is_new, patients, 0L)")]
-    changes += [(bound, "0L", "0L") for bound in bounds]
-    entries = ", ".join(f"named_struct('day', {d}, 'change', {b}, 'a', {a})" for d, b, a in changes)
-    points = rows.selectExpr("cluster", "subgroup", f"inline(array({entries}))")
+    points = rows.selectExpr("cluster", "subgroup", spans.changes("patients", bounds))
     points = points.groupBy("cluster", "subgroup", "day").agg(
         F.sum("change").alias("change"), F.sum("a").alias("a")
     )
