@@ -76,12 +76,12 @@ def test_a_small_study_draws_the_same_pairs_on_every_engine(spark):
         }
     )
     pairs = drawn(dem.match(people, spark=spark, **PLAIN), 1)
-    assert sorted(pairs.dem_id_treated + pairs.dem_id_control) == ["GOLD1"]
+    assert sorted(pairs.dem_id_treated + pairs.dem_id_control) == ["af", "bg", "cf", "dk"]
     people["dose"] = [2, 2, 2, 2, 2, None, None, 3, None, None, None, None]
     pairs = drawn(
         dem.match(people, spark=spark, **DAILY | {"eligible_from": 0, "eligible_until": 9}), 1
     )
-    assert sorted(pairs.dem_id_treated + pairs.dem_id_control) == ["GOLD2"]
+    assert sorted(pairs.dem_id_treated + pairs.dem_id_control) == ["af", "bg", "cf", "dk", "hg"]
 
 
 def test_every_set_is_drawn_from_its_cell_and_that_cells_pool(stored):
