@@ -25,6 +25,7 @@ from dem_spark.stats.oddities import value_warnings
 from dem_spark.stats.risk_set_cautions import design_warnings
 from dem_spark.stats.schemas import SCHEMAS, Row, table
 from dem_spark.stats.scope import Scope
+from dem_spark.stats.tolerance_cautions import tolerance_warnings
 from dem_spark.study.layout import Layout
 from dem_spark.totals.tallies import Scopes, Tallies
 
@@ -98,6 +99,7 @@ def assemble(
         *(design_warnings(census, analysis) if census else ()),
         *balanced.warnings,
         *value_warnings(tallies, layout),
+        *tolerance_warnings(tallies, analysis),
         *cautions.label_warnings(balanced.balance + balanced.levels, layout.study),
         *cautions.group_warnings(balanced.balance, layout.study),
         *imbalance_warnings(balanced.balance + balanced.levels, analysis),

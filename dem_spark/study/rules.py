@@ -94,6 +94,11 @@ def _tolerances(analysis: Analysis) -> Iterator[str]:
         for setting in ("bins", "groups", "verbatim"):
             if column in getattr(analysis, setting):
                 yield f"Column '{column}' has both `within` and `{setting}`. Keep one of the two."
+        if column in analysis.dated and analysis.tolerances[column] < 1:
+            yield (
+                f"The tolerance of '{column}' is under a day, but of a date only the day counts. "
+                "For the same day write '0 days', and for hours give the column as a number."
+            )
         if column in analysis.by:
             yield (
                 f"Column '{column}' is in both `within` and `by`, but patients match only inside "
