@@ -40,7 +40,7 @@ SIGNATURES = {
     dem.Collation.text: "self, *, outcome=None, level=None, time=None, measure=None, masked=False",
     dem.Result.pairs: "self, seed=None, ratio=1, long=False",
     dem.Result.compare: "self, draws=7, bootstrap=10000, seed=None, *, subgroup='all'",
-    dem.Result.plot: "self, kind='distribution', *, outcome=None, level=None, measure=None",
+    dem.Result.plot: "self, kind=None, *, outcome=None, level=None, measure=None",
     dem.Result.table1: "self, *, masked=False",
     dem.Result.table2: "self, *, masked=False",
     dem.Result.write: "self, output, overwrite=False",

@@ -534,7 +534,7 @@ NO_MATCH = Check(
 FEW_MATCHES = Check(
     "few_matches",
     _to_diagnose(
-        "Few patients have an exact match: under a quarter of each group. The groups may differ "
+        "Few patients have a match: under a quarter of each group. The groups may differ "
         "systematically, and the result describes only the matchable."
     ),
 )

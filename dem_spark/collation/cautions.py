@@ -12,7 +12,7 @@ from dem_spark.checks.diagnostic import Severity
 from dem_spark.collation.named import NamedResult, time_unit
 from dem_spark.outcomes.base import Outcome
 from dem_spark.reading.cleaning.vocabulary import alike
-from dem_spark.report import wording
+from dem_spark.report import tolerances, wording
 from dem_spark.report.shown import Shown
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study.definition import Analysis, agreed_fields
@@ -55,6 +55,8 @@ def _of_study(result: NamedResult, first: NamedResult, masked: bool) -> Iterator
     ours, theirs = result.shown(masked), first.shown(masked)
     in_risk_sets = result.analysis.treated_on or first.analysis.treated_on
     yield from _of_designs(result, first) if in_risk_sets else _of_groups(result, first, masked)
+    if bool(ours.analysis.tolerances) != bool(theirs.analysis.tolerances):
+        yield _of_tolerance(ours, theirs, first.name)
     if ours.estimand != theirs.estimand:
         yield Caution(
             f"It describes {wording.whom(ours.estimand)}, and '{first.name}' "
@@ -86,6 +88,21 @@ def _of_designs(result: NamedResult, first: NamedResult) -> Iterator[Caution]:
         yield Caution(
             f"When a control is treated, the partner {here} here, and {there} in '{first.name}'."
         )
+
+
+def _of_tolerance(ours: Shown, theirs: Shown, name: str) -> Caution:
+    """One of the two has a tolerance. Its att still describes the treated who have a match."""
+    tolerant, this, other = ours, "It", f"'{name}'"
+    if theirs.analysis.tolerances:
+        tolerant, this, other = theirs, other, "this analysis"
+    text = (
+        f"{this} lets partners differ by up to {tolerances.distances(tolerant)}, and {other} has "
+        "no tolerance. With one, a control may serve in several cells, so the numbers of pairs "
+        "cannot be compared"
+    )
+    if tolerant.estimand.is_of_pairs:
+        return Caution(f"{text}, and atm may come close to att. Use att in both to compare them.")
+    return Caution(f"{text}.", changes_meaning=False)
 
 
 def _design(analysis: Analysis) -> str:

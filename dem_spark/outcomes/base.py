@@ -39,6 +39,7 @@ class Line(NamedTuple):
     label: str
     text: Callable[[Row, str], str]  # from a row and a group
     of_pairs: bool = False  # whether that row is of `summary`, and not of the first measure
+    needs_matched_sets: bool = False  # whether its figures are null where pools overlap
 
 
 @dataclass(frozen=True)

@@ -154,7 +154,8 @@ class MeanOutcome(Outcome):
         lines = [Line(f"{mean.label} in the pairs", mean.text, of_pairs=True)]
         if self.has_distribution:
             expected = Line("Expected events", lambda r, arm: f"{r[f'expected_{arm}']:,.2f}", True)
-            lines = [expected, *lines, Line("Events over all matchings", _extremes, True)]
+            extremes = Line("Events over all matchings", _extremes, True, needs_matched_sets=True)
+            lines = [expected, *lines, extremes]
         return lines if estimand.is_of_pairs else [mean, *lines]
 
 

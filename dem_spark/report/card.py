@@ -67,7 +67,7 @@ def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
     if shown.has_pairs:
         notes = [
             f"Matched on {counted(len(shown.analysis.covariates), 'covariate')}, in "
-            f"{counted(counts.clusters or 0, 'cluster')}. Possible matchings: "
+            f"{counted(counts.clusters or 0, shown.phrases.cluster)}. Possible matchings: "
             f"{formats.matchings(counts.log10_matchings or 0)}."
         ]
     notes.append(shown.phrases.who_counts)
@@ -76,7 +76,7 @@ def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
         notes.append(shown.phrases.within_clusters)
     if wording.mentions_pairs(shown, sections):
         notes.append(wording.of_the_pairs(shown))
-    if any(section.outcome.has_distribution for section in sections):
+    if any(section.lead.distributions for section in sections):
         notes.append(wording.TWO_UNCERTAINTIES)
     if counts.rows and counts.rows[0]:
         notes.append(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from dem_spark.reading.names import Names
@@ -13,6 +14,7 @@ from dem_spark.study.values import ARMS, EMPTY
 from dem_spark.study.words import tidy
 
 _YEARS, _SD_OF_YEARS = (1850, 2100), 50
+_DAY_ZERO = date(1970, 1, 1)  # of a date in `balance`
 
 
 class Characteristic(NamedTuple):
@@ -25,9 +27,12 @@ class Characteristic(NamedTuple):
     represented: Row | None  # `mean_matchable`, `mean_unmatched` and `smd`
     # A row of several masked levels says what else it holds. If none is common, `level` is EMPTY.
     joined_with: str = ""
+    is_date: bool = False  # whether its means are days of the calendar
 
-    def mean_text(self, text: str) -> str:
-        """Its mean without the thousands separator, if the means and SDs are those of years."""
+    def mean_text(self, mean: float | None, text: str) -> str:
+        """`text` has the mean as a number. A date needs its own form, and a year no separator."""
+        if self.is_date and mean is not None:
+            return (_DAY_ZERO + timedelta(days=round(mean))).isoformat()
         groups = [
             (part[f"mean_{arm}"], part[f"sd_{arm}"] or 0)
             for part in filter(None, (self.before, self.after))
@@ -50,6 +55,8 @@ class RowNames:
         for name, title in self._titles.items():
             if uses[title.casefold()] > 1 and title != name:
                 self._titles[name] = f"{title} ({name})"
+        for name in analysis.tolerances:
+            self._titles[name] += f" (within ±{analysis.within[name].words})"
         self._taken: dict[str, set[str]] = defaultdict(set)
         self._uses: Counter[tuple[str, str]] = Counter()
         for row in rows:

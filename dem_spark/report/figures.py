@@ -23,11 +23,12 @@ _LOG = logging.getLogger("dem_spark")
 
 def plot(
     shown: Shown,
-    kind: str,
+    kind: str | None,
     outcome: str | None = None,
     level: str | None = None,
     measure: str | None = None,
 ) -> Chart:
+    kind = _usual_kind(shown) if kind is None else kind
     if kind not in KINDS:
         raise DemError(
             f"There is no plot '{kind}'.{suggest(str(kind), KINDS)} The kinds are {listing(KINDS)}."
@@ -46,6 +47,12 @@ def plot(
         if kind == "days":
             return _days(shown)
         return dots.differences(shown, kind, dots.drawn(shown, dots.SERIES[kind]))
+
+
+def _usual_kind(shown: Shown) -> str:
+    if shown.phrases.has_matched_sets:
+        return "distribution"
+    return "forest" if shown.findings else "balance"
 
 
 def _chosen(findings: list[Finding], outcome: str | None, level: str | None) -> list[Finding]:
@@ -84,6 +91,11 @@ def _distribution(shown: Shown, outcome: str | None, level: str | None) -> Chart
         raise DemError(
             "The plot 'distribution' needs two fixed groups. With `treated_on`, use "
             "plot('survival'), plot('forest') or plot('days')."
+        )
+    if shown.analysis.tolerances:
+        raise DemError(
+            "With `within` there is no plot 'distribution': a control may serve in several cells, "
+            "so the spread over the matchings is not known. Use plot('forest') or plot('balance')."
         )
     counted = [finding for finding in shown.overall if finding.outcome.has_distribution]
     chosen = _chosen(counted, outcome, level)

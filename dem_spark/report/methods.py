@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
-from dem_spark.report import risk_set_methods
+from dem_spark.report import risk_set_methods, tolerances
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
 from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO
@@ -60,17 +60,18 @@ def _design(shown: Shown) -> _Design:
             risk_set_methods.BALANCE,
         )
     treated, control = shown.labels.values()
-    opening = (
-        f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
-        f"Bestehorn and Kirches), {_ESTIMATES[shown.estimand]}."
-    )
-    return _Design(
-        [opening, *_pooled(shown)],
+    opening = f"We compared {treated} with {control} by {shown.phrases.method}"
+    design = _Design(
+        [f"{opening}, {_ESTIMATES[shown.estimand]}.", *_pooled(shown)],
         [],
         "a variance stratified by matched cluster. The intervals are for patients with this "
         "study's mix of covariates.",
         "a robust variance that takes the patients as independent",
     )
+    if shown.analysis.tolerances:
+        sentences = [f"{opening}.", *tolerances.matching(shown), *_pooled(shown)]
+        return design._replace(opening=sentences, variance=tolerances.VARIANCE)
+    return design
 
 
 def methods(shown: Shown) -> str:
@@ -195,6 +196,8 @@ def _sites(shown: Shown) -> str:
 
 def _covariate(name: str, shown: Shown) -> str:
     analysis, title = shown.analysis, shown.names.column(name)
+    if name in analysis.tolerances:
+        return shown.row_names.title(name)
     if name in analysis.bins:
         return f"{title} ({_bins(analysis.bins[name])})"
     merged = [

@@ -122,7 +122,8 @@ def _results(shown: Shown) -> dict[str, Any]:
             for section in full
             if section.outcome.has_curves and section.outcome.name not in shown.curves
         ],
-        "has_risks": any(finding.outcome.has_distribution for finding in shown.overall),
+        "has_risks": shown.phrases.has_matched_sets
+        and any(finding.outcome.has_distribution for finding in shown.overall),
         "power": round(power) if power > 9 else 0,
         "signatures": [
             (
@@ -202,6 +203,6 @@ def _represented(shown: Shown, rows: list[Characteristic]) -> Table:
     for row in rows:
         share = row.level is not None or row.covariate in shown.flags
         means = ((row.represented or {})[key] for key in ("mean_matchable", "mean_unmatched"))
-        texts = (formats.percent(m) if share else row.mean_text(formats.mean(m)) for m in means)
+        texts = (formats.percent(m) if share else row.mean_text(m, formats.mean(m)) for m in means)
         table.append([shown.row_names.in_full(row), *texts])
     return table

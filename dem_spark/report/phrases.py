@@ -1,10 +1,11 @@
-"""The words that depend on the design: two fixed groups, or risk sets that are matched by day."""
+"""The words that depend on the design: two fixed groups or risk sets, and any tolerance."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 from dem_spark.study.definition import Analysis
+from dem_spark.study.rules import remedies
 
 
 class Phrases(NamedTuple):
@@ -12,6 +13,8 @@ class Phrases(NamedTuple):
 
     kicker: str = "Deterministic exact matching"
     members: str = "Patients"  # of a group
+    method: str = "deterministic exact matching (DeM; Bestehorn, Bestehorn and Kirches)"
+    cluster: str = "cluster"  # what `matched_clusters` counts
 
     # The finding. A text in braces is filled in.
     nothing_matched: str = "No patient has a match in the other group, so there is no estimate."
@@ -32,6 +35,7 @@ class Phrases(NamedTuple):
     crude_in_full: str = "compares all patients, with no matching"
     what_events_count: str = ""
     within_clusters: str = ""
+    has_matched_sets: bool = True  # Only then is the spread over the matchings known.
     bands: str = "are pointwise, and ignore clusters{sites}"
 
     # Table 1 and the balance
@@ -46,9 +50,7 @@ class Phrases(NamedTuple):
     balance_weights: str = "After matching: {whom}."
     unweighted: str = "The patients of both groups, unweighted."
 
-    # What would match more patients
-    looser: str = "wider `bins`, `groups` or `relax`"
-    last_resort: str = "`relax`"
+    looser: str = ""  # What would match more patients. `phrases_of` fills it in.
 
 
 FIXED_GROUPS = Phrases()
@@ -80,6 +82,7 @@ RISK_SETS = Phrases(
         "A cluster is no matched set here, so there is no estimate within clusters: `conditional` "
         "is empty, and `p_cmh` null."
     ),
+    has_matched_sets=False,
     bands=(
         "are pointwise, go by person, and ignore clusters{sites}. They are computed at a few "
         "times, and interpolated between"
@@ -100,10 +103,45 @@ RISK_SETS = Phrases(
     ),
     balance_weights="Before: by day alone. After: {whom}.",
     unweighted="Each person once in each group that they are in, unweighted.",
-    looser="wider `bins` or `groups`, or fewer `covariates`",
-    last_resort="fewer `covariates`",
+)
+TOLERANCE = Phrases(
+    kicker="Deterministic matching within a tolerance",
+    method=(
+        "deterministic matching within a tolerance (the δ-matching of DeM; Bestehorn, Bestehorn "
+        "and Kirches)"
+    ),
+    cluster="cell",
+    who_counts=(
+        "Treated patients with the same values form a cell, and each cell draws its own pairs from "
+        "the controls in its reach. So a control may serve in several cells, and the pairs can "
+        "outnumber the matchable controls, who count once."
+    ),
+    matchable_row="Patients, n (a control counts once)",
+    within_clusters=(
+        "Cells share controls, so they are no matched sets. There is no range or distribution over "
+        "the matchings, no chi-squared test and no estimate within clusters: those figures are "
+        "null, and `distribution` and `conditional` empty."
+    ),
+    has_matched_sets=False,
+)
+RISK_SETS_WITH_TOLERANCE = RISK_SETS._replace(
+    kicker=f"{TOLERANCE.kicker}, day by day",
+    method=TOLERANCE.method,
+    cluster="pattern",
+    who_counts=(
+        f"{RISK_SETS.who_counts} A day's treated with the same values form a cell, which draws its "
+        "own pairs from the controls in its reach. So a control may also serve in several cells "
+        "on one day, and the pairs can outnumber the controls."
+    ),
 )
 
 
 def phrases_of(analysis: Analysis) -> Phrases:
+    looser = f"fewer `covariates`, {remedies(analysis)}"
+    return _of_design(analysis)._replace(looser=looser)
+
+
+def _of_design(analysis: Analysis) -> Phrases:
+    if analysis.tolerances:
+        return RISK_SETS_WITH_TOLERANCE if analysis.treated_on else TOLERANCE
     return RISK_SETS if analysis.treated_on else FIXED_GROUPS

@@ -87,7 +87,15 @@ class Reason(Enum):
         "match, or its pairs. The rows add up to all patients, so several are masked or joined, "
         "with any mean or SMD that would give them away.",
         "joining values with `groups` or `bins` (for `describe`, in the input), leaving those "
-        "patients out with `where` or `missing: drop`, or matching more of them with {last_resort}",
+        "patients out with `where` or `missing: drop`, or matching more of them with {looser}",
+    )
+    TOLERANT_COLUMN = (
+        "A row of this column would reveal {small}: of its patients, those with or without a "
+        "match, or its pairs. The rows add up to all patients, and the controls' weights at one "
+        "value come from the treated at others, so several are masked or joined, with any mean or "
+        "SMD.",
+        "joining rare values in the input, leaving those patients out with `where` or "
+        f"`missing: drop`, or {_MORE_MATCHES}",
     )
     BY_COLUMN = (
         "The rows of this column are sums of subgroups. Alone, or less other rows and subgroups, "
@@ -108,7 +116,7 @@ class Reason(Enum):
         return self.value[0].format(small=f"a count below {min_cell}")
 
     def advice(self, phrases: Phrases) -> str:
-        return self.value[1].format(looser=phrases.looser, last_resort=phrases.last_resort)
+        return self.value[1].format(looser=phrases.looser)
 
     def remedy(self, phrases: Phrases) -> str:
         lower = "A lower `min_cell` masks less, if the data's owner allows it."

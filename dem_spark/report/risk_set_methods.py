@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from dem_spark.outcomes.time.wording import columns, first_of
+from dem_spark.report import tolerances
 from dem_spark.report.shown import Shown
 from dem_spark.stats.risk_sets import FURTHER_ROWS
 from dem_spark.study.layout import Lost
@@ -33,12 +34,15 @@ def matching(shown: Shown) -> Iterator[str]:
     """The paragraph's opening."""
     analysis = shown.analysis
     yield (
-        "We compared treated people with people not yet treated by deterministic exact matching "
-        "(DeM; Bestehorn, Bestehorn and Kirches) in daily risk sets. On each day of treatment "
+        f"We compared treated people with people not yet treated by {shown.phrases.method} in "
+        "daily risk sets. On each day of treatment "
         f"({shown.names.column(str(analysis.treated_on))}), those treated on that day were matched "
         "with eligible people who were treated later or never."
     )
-    if shown.estimand.is_of_pairs:
+    if analysis.tolerances:
+        yield from tolerances.matching(shown)
+        yield "A control could also serve on several days, and be treated later."
+    elif shown.estimand.is_of_pairs:
         yield (
             "In place of one matching drawn at random, events and numbers at risk are exact means "
             "over all 1:1 matchings in which a control is used at most once on a day, but may "

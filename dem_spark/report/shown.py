@@ -254,7 +254,7 @@ class Shown:
     def labels(self) -> dict[str, str]:
         return {arm: self.names.arm(arm) for arm in ARMS}
 
-    @property
+    @cached_property
     def phrases(self) -> Phrases:
         return phrases_of(self.analysis)
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
+from dem_spark.report import tolerances
 from dem_spark.report.characteristic import Characteristic
 from dem_spark.report.reasons import Noted, Reason, masked
 from dem_spark.report.shown import Shown
@@ -64,7 +65,7 @@ def note(shown: Shown) -> str:
         f"{phrases.table1_before}After matching, the figures are weighted, and describe "
         f"{whom(shown.estimand)}. Percentages are of the whole group, or of its sum of weights. "
         "Means are of those with a value. SMD: the standardized mean difference, over the pooled "
-        "SD before matching."
+        f"SD before matching.{tolerances.table1_note(shown)}"
     ) + (few if any(shown.patients.few_unmatched) else "")
 
 
@@ -80,7 +81,8 @@ def _column(shown: Shown, name: str, rows: list[Characteristic]) -> Iterator[lis
     others = name in shown.unnamed
     flag = plain and name in shown.flags
     if number and plain and not flag and (others or len(levels) != 2):
-        yield [f"{title}, mean (SD)", *_cells(shown, number, hidden)]
+        spread = "SD in days" if number.is_date else "SD"
+        yield [f"{title}, mean ({spread})", *_cells(shown, number, hidden)]
     if flag and (others or "1" in levels):
         yield [
             f"{title}, n (%)",
@@ -109,7 +111,8 @@ def _cells(shown: Shown, row: Characteristic, hidden: str) -> list[str]:
             if mean is None:
                 cells.append(formats.NOT_DEFINED)
             elif row.level is None:
-                cells.append(f"{row.mean_text(_rounded(mean, spread))} ({_rounded(sd, spread)})")
+                centre = row.mean_text(mean, _rounded(mean, spread))
+                cells.append(f"{centre} ({_rounded(sd, spread)})")
             elif not has_counts:
                 cells.append(_percent(mean))
             else:

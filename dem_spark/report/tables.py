@@ -121,6 +121,8 @@ def outcome_table(shown: Shown, finding: Finding) -> Table:
     if finding.crude_events:
         rows.append(["Crude events/patients", *finding.crude_events])
     for line in finding.outcome.lines(shown.estimand):
+        if line.needs_matched_sets and not shown.phrases.has_matched_sets:
+            continue
         row = finding.summary if line.of_pairs else finding.effects[finding.measure]
         label = line.label + marked(shown, estimand=ATM if line.of_pairs else None)
         reason = finding.masked_for

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dem_spark.report import effectiveness, risk_set_methods
+from dem_spark.report import effectiveness, risk_set_methods, tolerances
 from dem_spark.report.reasons import MASKED, Noted, Reason
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.stats import imbalance
@@ -43,7 +43,7 @@ def whom(estimand: Estimand) -> str:
 
 
 def context(shown: Shown) -> list[str]:
-    """What a reader must know before the figures: the source, a merge, relaxed rounds."""
+    """What a reader must know before the figures: the source, a merge, inexact matches."""
     analysis, sources = shown.analysis, shown.facts["sources"]
     names = list(dict.fromkeys(filter(None, sources)))
     lines = [f"Data: {listing(names, 4, quote='')}."] if names else []
@@ -70,6 +70,8 @@ def context(shown: Shown) -> list[str]:
             f"Relaxed matching: the figures cover all {len(shown.rounds)} rounds, not the exact "
             f"matches alone. Exact pairs: {shown.rounds[0].pairs}."
         )
+    if analysis.tolerances:
+        lines.append(tolerances.context(shown))
     if analysis.site and shown.has_pairs:
         sites = counted(shown.facts["sites"]["matched"], "site")
         lines.append(
@@ -130,7 +132,7 @@ def shares(finding: Finding, alpha: float) -> tuple[str, str]:
 def luck(shown: Shown, finding: Finding) -> str:
     """What single matchings would have said."""
     row = finding.summary
-    if not finding.outcome.has_distribution or not row:
+    if not finding.distributions:
         return ""
     lower, higher = shares(finding, shown.analysis.alpha)
     order = [(lower, "lower"), (higher, "higher")]
@@ -211,6 +213,7 @@ def _among(shown: Shown) -> str:
     is_coarsened = any(name in analysis.bins or name in analysis.groups for name in analysis.keys)
     kind = "a match" if is_coarsened else "an exact match"
     kind = "a match, exact or relaxed," if analysis.relax else kind
+    kind = "a match within the tolerance" if analysis.tolerances else kind
     size = (
         patients.pairs_in_words
         if estimand.is_of_pairs

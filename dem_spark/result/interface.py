@@ -214,13 +214,16 @@ class Result:
 
     def plot(
         self,
-        kind: str = "distribution",
+        kind: str | None = None,
         *,
         outcome: str | None = None,
         level: str | None = None,
         measure: str | None = None,
     ) -> Figure:
-        """A figure of the report: distribution, survival, forest, balance, representation, flow."""
+        """A figure of the report: distribution, survival, forest, balance, representation, flow.
+
+        With no `kind` it is the distribution or, where pools overlap, the forest plot.
+        """
         from dem_spark.report.figures import plot
 
         return plot(self._record.shown(), kind, outcome, level, measure)

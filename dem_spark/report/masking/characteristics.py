@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
+from functools import partial
 from itertools import compress, groupby
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ import numpy as np
 from dem_spark.report.masking.cells import Beside, Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.recounting import (
-    as_people,
+    is_date,
     joined,
-    with_higher_value,
+    with_one_value,
     without_unmatched,
 )
 from dem_spark.report.reasons import MASKED, Reason
@@ -68,7 +69,7 @@ def characteristics(content: Content, rule: Rule, withheld: Collection[Part] = (
         named = [
             not h.all() or r["level"] in (None, EMPTY) for r, h in zip(rows, hidden, strict=True)
         ]
-        columns.shown.extend(map(_copied, compress(rows, named), hidden[named]))
+        columns.shown.extend(map(partial(_copied, content), compress(rows, named), hidden[named]))
         if not all(named):
             columns.unnamed.add(name)
             columns.shown.extend(_the_rest(content, rule, rows, hidden, sizes))
@@ -81,6 +82,8 @@ def _reason(content: Content, row: Row) -> Reason:
         return Reason.IDENTIFIER
     if row.get("lacks_detail"):
         return Reason.EARLIER_RELEASE
+    if row["covariate"] in content.analysis.tolerances:
+        return Reason.TOLERANT_COLUMN
     return Reason.BY_COLUMN if row["covariate"] in content.analysis.by else Reason.CHARACTERISTIC
 
 
@@ -100,7 +103,7 @@ def _the_rest(
             for r in members
             if r["level"] != level
         }
-        row = _copied(joined(members, sizes) | {"level": level}, still_hidden)
+        row = _copied(content, joined(members, sizes) | {"level": level}, still_hidden)
         yield row._replace(joined_with=" or ".join(sorted(rare)))
 
 
@@ -115,7 +118,7 @@ def _hidden(
     families = [*_within_subgroups(content, rows), levels & values.any()]
     sizes = everyone.sum(axis=1)
     is_number = not values.any() and not levels[0] and not rows[0].get("lacks_detail")
-    if is_number and (higher := with_higher_value(as_people(content, rows[0]))) is not None:
+    if is_number and (higher := with_one_value(content, rows[0])) is not None:
         everyone, matchable = (
             np.hstack([counts, np.outer(~levels, [*k, *(counts[0] - k)])])
             for counts, k in zip((everyone, matchable), higher, strict=True)
@@ -140,11 +143,14 @@ def _hidden(
         return np.array([Part(row["covariate"], row["level"], when) in withheld for row in rows])
 
     rare = enough(np.zeros(len(rows), bool), everyone)
-    after = enough(rare | asked(AFTER) | rule.small(content.whole["pairs"]), weighted)
+    after = enough(rare | asked(AFTER) | content.few_matched(rule), weighted)
     nearly_all = content.nearly_all_matched(rule.min_cell)
     seed = rare | asked(BEFORE) | np.where(after, nearly_all, rule.small_rows(telling))
     before = enough(seed, everyone, Beside(after, telling))
     hidden = np.column_stack([before, after, enough(before | after, unmatched)])
+    if rows[0]["covariate"] in content.analysis.tolerances and after[values].any():
+        # The controls' weight at one value counts the treated at the values around it.
+        hidden[values, AFTER] = True
     if values.any():  # the mean and SD of a few codes would give their counts away
         hidden[~levels] |= hidden[values].any(axis=0)
     else:  # those with no value are the rest
@@ -188,10 +194,13 @@ def _pairs(content: Content, row: Row) -> float:
     """The weight of a level that was matched on counts its pairs."""
     weight = row["count_treated_after"]
     counts = content.analysis.estimand.is_of_pairs and row["covariate"] in content.analysis.keys
-    return weight if counts and row["level"] is not None and weight % 1 == 0 else 0
+    if not counts or row["level"] is None:
+        return 0
+    # In risk sets, it is a sum of fractions that may miss the whole number by a last bit.
+    return round(weight) if math.isclose(weight, round(weight)) else 0
 
 
-def _copied(row: Row, hidden: Array) -> Characteristic:
+def _copied(content: Content, row: Row, hidden: Array) -> Characteristic:
     before, after = (
         {f"{what}_{arm}": row[f"{what}_{arm}_{when}"] for what in _FIGURES for arm in ARMS}
         | {"smd": row[f"smd_{when}"]}
@@ -202,7 +211,7 @@ def _copied(row: Row, hidden: Array) -> Characteristic:
     keys = ("mean_matchable", "mean_unmatched", "smd")
     represented = {key: row[key] for key in keys} if keys[0] in row else None  # not in `levels`
     parts = (None if h else p for h, p in zip(hidden, (before, after, represented), strict=True))
-    return Characteristic._make([row["covariate"], row["level"], *parts, ""])
+    return Characteristic._make([row["covariate"], row["level"], *parts, "", is_date(content, row)])
 
 
 def _imbalance(content: Content, shown: list[Characteristic], unnamed: set[str]) -> dict[str, str]:

@@ -79,12 +79,19 @@ class Content:
         unmatched = self.both("n") - self.both("matchable")
         return [arm for arm, count in zip(ARMS, unmatched, strict=True) if rule.small(count)]
 
+    def few_matched(self, rule: Rule) -> bool:
+        """Where pools overlap, a few controls may stand in many pairs."""
+        return rule.small(self.whole["pairs"], *self.both("matchable"))
+
     def nearly_all_matched(self, min_cell: int) -> bool:
         """Whether a group's crude counts are as good as its matchable ones."""
         return bool((self.both("n") - self.both("matchable")).min() < min_cell)
 
     def as_if_unweighted(self, min_cell: int) -> Array:
-        """For each group, whether its weighted figures give its real counts."""
+        """For each group, whether its weighted figures give its real counts.
+
+        Where the pairs outnumber the controls, it is taken that theirs do.
+        """
         equal = np.isclose(self.both("ess"), self.both("matchable"), rtol=1e-9)
         return np.asarray(equal | (self.both("matchable") - self.whole["pairs"] < min_cell))
 

@@ -16,6 +16,7 @@ from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.conditional import conditional
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.rows import CRUDE_COLUMNS, EFFECT_COLUMNS, column_names, copied
+from dem_spark.report.phrases import phrases_of
 from dem_spark.report.reasons import Reason, masked
 from dem_spark.report.shown import Finding
 from dem_spark.stats.schemas import Row
@@ -226,6 +227,6 @@ def _in_full(content: Content, rule: Rule, finding: Finding, row: Row, counts: A
         distributions=[
             content.tables.distribution(row, arm)
             for arm in ARMS
-            if finding.outcome.has_distribution
+            if finding.outcome.has_distribution and phrases_of(content.analysis).has_matched_sets
         ],
     )

@@ -60,14 +60,14 @@ def patients(content: Content, rule: Rule) -> Patients:
             for n, part in zip(cohort, matchable, strict=True)
         ],
         effective=[
-            masked(Reason.FEW_PATIENTS) if few_pairs else f"{size:,.1f}"
-            for size in content.both("ess")
+            masked(Reason.FEW_PATIENTS) if few_pairs or group.added else f"{size:,.1f}"
+            for size, group in zip(content.both("ess"), matchable, strict=True)
         ],
         few_unmatched=[bool(group.added) for group in alone],
         pairs=pairs,
         pairs_in_words=f"{pairs} {noun}",
         weight=weight.text(rule),
-        log10_matchings=None if _gives_sizes(whole, rule) else whole["log10_matchings"],
+        log10_matchings=None if _gives_sizes(content, rule) else whole["log10_matchings"],
         clusters=whole["matched_clusters"] if rule.min_cell < 2 else None,
         rows=(lines["read"] - lines["cohort"], lines["read"])
         if rule.min_cell < 2 and has_fixed_groups
@@ -127,9 +127,11 @@ def _hides_groups(step: Row, rule: Rule) -> bool:
     return any(groups) and rule.small(*groups, step["patients_removed"] - sum(groups))
 
 
-def _gives_sizes(whole: Row, rule: Rule) -> bool:
+def _gives_sizes(content: Content, rule: Rule) -> bool:
     """A small number of matchings can be factored into the clusters' sizes."""
-    return rule.min_cell > 1 and (whole["log10_matchings"] <= 9 or rule.small(whole["pairs"]))
+    return rule.min_cell > 1 and (
+        content.whole["log10_matchings"] <= 9 or content.few_matched(rule)
+    )
 
 
 def _named(content: Content, texts: Sequence[str], names: Sequence[str] = ()) -> list[str]:

@@ -88,18 +88,25 @@ def _has_plain_treated(row: Row) -> bool:
     return math.isclose(row["count_treated_before"], row["n_treated"], rel_tol=1e-12)
 
 
-def as_people(content: Content, row: Row) -> Row:
+def _as_people(content: Content, row: Row) -> Row:
     """In risk sets, the matchable stand in for a group whose means before matching are weighted."""
     if not content.analysis.treated_on:
         return row
     return without_unmatched(content, row, ["control"] if _has_plain_treated(row) else list(ARMS))
 
 
-def with_higher_value(row: Row) -> Array | None:
+def is_date(content: Content, row: Row) -> bool:
+    """Whether the row has a date's means. Only a date with a tolerance has any."""
+    return row["level"] is None and row["covariate"] in content.analysis.dated
+
+
+def with_one_value(content: Content, row: Row) -> Array | None:
     """Of all patients and of the matchable in each group, if the mean and SD show two values.
 
-    Those are 0 and another, or two whole numbers in a row. The mean then counts patients.
+    Those are 0 and another, two whole numbers in a row, or any two dates. The mean then counts
+    patients.
     """
+    row = _as_people(content, row)
     n, means, sds = (
         np.array([[row[name.format(arm)] or 0 for arm in ARMS] for name in names], float)
         for names in (
@@ -108,7 +115,8 @@ def with_higher_value(row: Row) -> Array | None:
             ("sd_{}_before", "sd_matchable_{}"),
         )
     )
-    for low in (0, math.floor(means[0].min())):
+    days = _days_of_two(n[0], means[0], sds[0]) if is_date(content, row) else []
+    for low in (0, math.floor(means[0].min()), *days):
         sums, squares = n * (means - low), (n - 1) * sds**2 + n * (means - low) ** 2
         step = squares[0].sum() / sums[0].sum() if sums[0].sum() else 0
         counts = sums / (step or 1)
@@ -116,3 +124,20 @@ def with_higher_value(row: Row) -> Array | None:
         if step and whole and np.allclose(squares, step * sums, rtol=1e-9):
             return np.asarray(counts.round())
     return None
+
+
+def _days_of_two(n: Array, means: Array, sds: Array) -> list[int]:
+    """The days that could be one of only two, given each group's size, mean and SD.
+
+    Of two values, one lies within an SD of the mean, and their distances from it multiply to the
+    variance.
+    """
+    if not n.any():
+        return []
+    mean = np.average(means, weights=n)
+    variance = ((n - 1) * sds**2 + n * (means - mean) ** 2).sum() / n.sum()
+    reach = math.sqrt(variance)
+    days = np.arange(math.floor(mean - reach), math.ceil(mean + reach) + 1)
+    days = days[days != mean]
+    others = mean + variance / (mean - days)
+    return list(map(int, days[np.abs(others - others.round()) < 0.01]))
