@@ -90,10 +90,10 @@ class Label:
 
 def plain(value: Any) -> Any:
     """A setting as YAML or JSON would hold it."""
+    if hasattr(value, "setting"):
+        return value.setting()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [plain(item) for item in value]
-    if isinstance(value, date):
-        return value.isoformat()
-    return value.setting() if hasattr(value, "setting") else value
+    return value.isoformat() if isinstance(value, date) else value
