@@ -27,7 +27,7 @@ def context(shown: Shown) -> str:
         if row.covariate in shown.analysis.tolerances and row.level is None
         if row.after and row.after.get("smd") is not None
     ]
-    left = f" That leaves an SMD of {enumerated(smds)}." if smds else ""
+    left = f" In the means, that leaves an SMD of {enumerated(smds)}." if smds else ""
     return f"Partners may differ by up to {distances(shown)}.{left}"
 
 

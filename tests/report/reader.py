@@ -78,7 +78,10 @@ class Unknowns:
 
 
 class Reader:
-    """`patients` has each one's `subgroup`, and the `round` of the match, or -1 with none."""
+    """`patients` has each one's `subgroup`, and the `round` of the match, or -1 with none.
+
+    A cluster's pairs are its smaller group. With a tolerance, `pool` has each cell's controls.
+    """
 
     def __init__(self, page, patients, study):
         self._by, self._estimand = study["by"], study["estimand"]
@@ -91,7 +94,11 @@ class Reader:
         every = pd.MultiIndex.from_tuples([(*kind[:3], *kind[3]) for kind in kinds], names=names)
         self.patients = Unknowns(patients.groupby(names).size().reindex(every, fill_value=0))
         sizes = patients[patients.matched].groupby(["subgroup", "round", "cluster"]).arm
-        pairs = sizes.value_counts().unstack().min(axis=1).groupby(["subgroup", "round"]).sum()
+        pairs = sizes.value_counts().unstack().min(axis=1)
+        if "pool" in patients:
+            cells = patients.query("matched and arm == 't'").groupby(pairs.index.names).pool
+            pairs = np.minimum(cells.size(), cells.first())
+        pairs = pairs.groupby(["subgroup", "round"]).sum()
         every = pd.MultiIndex.from_product([self._values.index, [0, 1]], names=pairs.index.names)
         self.pairs, self.masked = Unknowns(pairs.reindex(every, fill_value=0)), set()
         self._flow(text_of(re.search('<ol class="flow">.*?</ol>', page, re.S)[0]))

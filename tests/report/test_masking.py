@@ -75,7 +75,7 @@ def assert_same(one, other):
     assert hash(one) == hash(other)  # a failure would otherwise print the images
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, pytest.param("within", marks=pytest.mark.thorough)])
 def test_the_page_does_not_tell_who_in_the_small_sites_had_the_events(spark, seed):
     draw = random.Random(seed)
     sizes = {name: draw.randint(1, 4) for name in "wxyz"[: draw.randint(2, 4)]}
@@ -90,6 +90,8 @@ def test_the_page_does_not_tell_who_in_the_small_sites_had_the_events(spark, see
     )
     study = {"covariates": ["sex"], "by": ["site"], "outcomes": OUTCOMES}
     study |= {"estimand": draw.choice(["atm", "att", "ate"]), "min_cell": draw.choice([5, 11])}
+    if seed == "within":
+        study |= {"covariates": ["sex", "pulse"], "within": {"pulse": 70}, "estimand": "atm"}
     one, other = (match(spark, own, **study) for own in (patients, twin))
     assert not one.effects.equals(other.effects)
     assert_same(*pages(one, other))

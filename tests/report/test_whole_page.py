@@ -21,7 +21,7 @@ LAYOUTS = {
 }
 
 
-def generated(layout, seed):
+def generated(layout, seed, tolerance=0):
     """The patients and their study. Few follow-ups end after the last horizon in an event."""
     draw, size = np.random.default_rng(seed), 1500
 
@@ -52,12 +52,17 @@ def generated(layout, seed):
     study = {"covariates": ["sex", "grade"], "by": by, "describe": described}
     study |= {"outcomes": {"end": outcome}, "estimand": str(draw.choice(["atm", "atm", "att"]))}
     study |= {"min_cell": int(draw.choice([5, 5, 11]))}
+    if tolerance:
+        patients["age"] = column(range(40, 70), 2)
+        return patients, study | {"covariates": ["sex", "age"], "within": {"age": tolerance}}
     return patients, study | ({"relax": [{"drop": ["grade"]}]} if draw.random() < 0.3 else {})
 
 
 def with_matches(patients, study):
     names = (f"{column}=" + patients[column].astype(str) for column in study["by"])
     patients = patients.assign(subgroup=pd.concat(names, axis=1).agg(", ".join, axis=1), round=-1)
+    if "within" in study:
+        return with_pools(patients, study["within"]["age"])
     rounds = [patients.sex + patients.grade, patients.sex][: 1 + ("relax" in study)]
     for number, pattern in enumerate(rounds):
         left = patients[patients["round"] < 0].assign(cluster=pattern)
@@ -67,6 +72,14 @@ def with_matches(patients, study):
     return patients
 
 
+def with_pools(patients, tolerance):
+    both = patients.reset_index().merge(patients, on=["subgroup", "sex"])
+    near = both[(both.arm_x != both.arm_y) & ((both.age_x - both.age_y).abs() <= tolerance)]
+    pool = near.groupby("index").size().reindex(patients.index, fill_value=0)
+    cell = patients.sex + patients.age.astype(str)
+    return patients.assign(pool=pool, round=np.where(pool, 0, -1), cluster=cell)
+
+
 @pytest.fixture(
     scope="module",
     params=[
@@ -74,6 +87,7 @@ def with_matches(patients, study):
         pytest.param(("three", 2), marks=pytest.mark.thorough),
         ("nested", 0),
         ("by its mean", 3),
+        pytest.param(("one described", 1, 4), marks=pytest.mark.thorough),
     ],
     ids=str,
 )
