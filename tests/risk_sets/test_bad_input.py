@@ -405,7 +405,7 @@ def test_with_no_pairs_everything_still_answers(spark, people, tmp_path):
     result = match(spark, people, id="id", output=tmp_path / "out")
     assert result.summary.pairs.tolist() == [0]
     assert result.effects.estimate.isna().all()
-    assert "wider `bins` or `groups`." in warned(result)["no_match"]
+    assert "`groups` or a tolerance in `within`." in warned(result)["no_match"]
     assert "relax" not in " ".join(dem.load(result.path).warnings)
     assert result.diagnose().pairs.tolist() == [people.sex.nunique() - 1]
     assert result.pairs(long=True).count() == 0
@@ -415,7 +415,7 @@ def test_with_no_pairs_everything_still_answers(spark, people, tmp_path):
 @thorough
 def test_the_advice_on_few_pairs_does_without_relax(spark):
     people = campaign(200).assign(town=lambda table: table.id.clip(lower=9))
-    with pytest.raises(TooFewPairsError, match="wider `bins` or `groups`;") as caught:
+    with pytest.raises(TooFewPairsError, match="`groups` or a tolerance in `within`;") as caught:
         match(spark, people, covariates=["town"], min_pairs=50)
     assert "relax" not in str(caught.value)
     assert "relax" not in warned(match(spark, people, covariates=["town"]))["few_matches"]
