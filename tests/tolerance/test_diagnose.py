@@ -98,9 +98,9 @@ def test_the_command_starts_from_the_study_and_advises_no_relax(
     assert "exact" not in text
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    ("settings", "has_within"),
-    [({}, True), pytest.param({"relax": [{"drop": ["sex"]}]}, False, marks=pytest.mark.thorough)],
+    ("settings", "has_within"), [({}, True), ({"relax": [{"drop": ["sex"]}]}, False)]
 )
 def test_the_command_advises_within_where_it_may_be_added(
     spark, tmp_path, capsys, settings, has_within
