@@ -6,7 +6,7 @@ backslash before them, and a missing value is `\\N`, so two patterns never share
 
 from __future__ import annotations
 
-from dem_spark.engine.sql import as_text, shown
+from dem_spark.engine.sql import as_real, as_text, shown
 from dem_spark.matching.bins import bin_index, bin_label, lower_edge
 from dem_spark.matching.packing import place_of
 from dem_spark.study.layout import Layout
@@ -77,6 +77,12 @@ def _token(layout: Layout, name: str, wider: Bins | None) -> str:
     if layout.kinds[name] == "integer":
         # Most are flags, and a cast builds a new string for each.
         return f"CASE {key} WHEN 0 THEN '0' WHEN 1 THEN '1' ELSE CAST({key} AS STRING) END"
+    if layout.kinds[name] == "real" and name in layout.analysis.tolerances:
+        # The engines write very small and very large fractions differently, and unrounded values
+        # have those. On 64 bits xxhash64 is one to one, so two values never share this text.
+        fraction = f"concat('~', string(xxhash64({as_real(key)})))"
+        whole = f"{key} = rint({key}) AND abs({key}) < 1e18D"
+        return f"IF({key} IS NULL OR {whole}, {as_text(key, 'real')}, {fraction})"
     if layout.kinds[name] != "text":
         return as_text(key, layout.kinds[name])
     escaped = f"replace({key}, {_BACKSLASH}, repeat({_BACKSLASH}, 2))"

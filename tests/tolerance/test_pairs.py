@@ -65,23 +65,29 @@ def stored(spark, tmp_path_factory):
 
 
 @pytest.mark.contract
-def test_a_small_study_draws_the_same_pairs_on_every_engine(spark):
+@pytest.mark.parametrize(
+    ("study", "expected"),
+    [
+        (PLAIN, "ai bj cf dk em"),
+        (DAILY | {"eligible_from": 0, "eligible_until": 9}, "af bi cf dk em hg"),
+    ],
+    ids=["plain", "daily"],
+)
+def test_a_small_study_draws_the_same_pairs_on_every_engine(spark, study, expected):
+    """Each engine has its own way to write the level of e."""
     people = pd.DataFrame(
         {
-            "id": list("abcdefghijkl"),
-            "arm": list("tttttccccccc"),
-            "level": [1.1, 1.1, 0.5, None, 5.0, 0.8, 1.4, 1.2, 1.0, 0.9, None, 1.1],
-            "seen": [datetime.date(2021, 1, d) for d in (3, 3, 3, 3, 3, 1, 5, 3, 4, 3, 4, 6)],
+            "id": list("abcdefghijklm"),
+            "arm": list("tttttcccccccc"),
+            "dose": [2, 2, 2, 2, 2, None, None, 3, *[None] * 5],
+            "level": [1.1, 1.1, 0.5, None, 1.5e-5, 0.8, 1.4, 1.2, 1.0, 0.9, None, 1.1, 0.1],
+            "seen": [datetime.date(2021, 1, d) for d in (3, 3, 3, 3, 3, 1, 5, 3, 4, 3, 4, 6, 3)],
             "sex": "f",
         }
     )
-    pairs = drawn(dem.match(people, spark=spark, **PLAIN), 1)
-    assert sorted(pairs.dem_id_treated + pairs.dem_id_control) == ["af", "bg", "cf", "dk"]
-    people["dose"] = [2, 2, 2, 2, 2, None, None, 3, None, None, None, None]
-    pairs = drawn(
-        dem.match(people, spark=spark, **DAILY | {"eligible_from": 0, "eligible_until": 9}), 1
-    )
-    assert sorted(pairs.dem_id_treated + pairs.dem_id_control) == ["af", "bg", "cf", "dk", "hg"]
+    pairs = drawn(dem.match(people, spark=spark, **study), 1).set_index("dem_id_treated")
+    assert " ".join(sorted(pairs.index + pairs.dem_id_control)) == expected
+    assert pairs.dem_pair["e"] == "71a9a49d7f811b9494f350bbf4514eff-1"
 
 
 def test_every_set_is_drawn_from_its_cell_and_that_cells_pool(stored):
