@@ -42,7 +42,7 @@ def match(
 
     `patients` is a table of Spark, pandas, Polars, DuckDB or Arrow, or what `input` takes. The
     settings are those of docs/settings.md, and override the YAML file `config`. At least
-    `treatment`, `treated` and `covariates` are needed.
+    `treatment`, `treated` and `covariates` are needed, or `case` and `covariates`.
     With `output`, the result is also written.
 
         dem.match(patients, treatment="therapy", treated="TF-AVI", control="SAVR",
@@ -104,8 +104,8 @@ def merge(
     """Combine results of one study on different rows, as though all rows had been in one run.
 
     Each is a `Result`, a result folder or a glob of them. The settings may be `output`,
-    `overwrite`, `estimand`, `alpha`, `seed`, `min_pairs`, `min_cell`, `labels` and those of the
-    engine.
+    `overwrite`, `estimand`, `alpha`, `seed`, `min_pairs`, `min_cell`, `labels`, `reference` and
+    those of the engine.
     """
     return _logged(combine(results, spark, settings))
 

@@ -40,11 +40,11 @@ class Switch(argparse.BooleanOptionalAction):
 
 def conflicts(parsed: argparse.Namespace) -> list[str]:
     """A problem for each single flag or switch with several values. It clears their notes."""
-    problems = []
+    problems, column = [], getattr(parsed, "treatment", None) or getattr(parsed, "case", None)
     for (flag, key), typed in vars(parsed).pop(_TYPED, {}).items():
         values = _different(typed, SETTINGS[key].read if key in SETTINGS else str)
         if len(values) > 1:
-            problems.append(_conflict(flag, values, getattr(parsed, "treatment", None)))
+            problems.append(_conflict(flag, values, column))
     return problems
 
 
@@ -86,7 +86,12 @@ def by_column(key: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
             # Only `labels` finds a column whatever its case.
             name = spellings.setdefault(name_key(column), column) if key == "labels" else column
             typed.setdefault(name, []).append(value)
-    join = {"bins": _one_binning, "groups": _all_groups, "labels": _all_labels}[key]
+    join = {
+        "bins": _one_binning,
+        "groups": _all_groups,
+        "labels": _all_labels,
+        "reference": _one_reference,
+    }[key]
     return {
         column: values[0] if len(values) == 1 else join(column, values)
         for column, values in typed.items()
@@ -106,6 +111,10 @@ def _one_binning(column: str, values: list[Any]) -> Any:
         f"--bins gives '{column}' different bins. Keep one of them, or give all cut points at "
         f"once: --bins {together!r}."
     )
+
+
+def _one_reference(column: str, values: list[Any]) -> Any:
+    raise DemError(f"--reference gives '{column}' different levels. Keep one of them.")
 
 
 def _all_groups(column: str, values: list[Any]) -> Any:

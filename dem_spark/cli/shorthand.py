@@ -34,7 +34,9 @@ def flag_value(key: str, given: list[str]) -> Any:
     for text in given:
         # Each entry of `relax` is a round, and so counts even if it repeats an earlier one.
         items += [item for item in _items(key, text) if key == "relax" or item not in items]
-    if key in ("bins", "groups", "labels") and all(isinstance(item, dict) for item in items):
+    if key in ("bins", "groups", "labels", "reference") and all(
+        isinstance(item, dict) for item in items
+    ):
         return by_column(key, items)
     return items
 
@@ -62,8 +64,10 @@ def _items(key: str, text: str) -> list[Any]:
         return parsed if isinstance(parsed, list) else [parsed]
     if key == "na" and (part := re.match(r"[^=,]*\w[^=,]*=", _outside(text))):
         return [{text[: part.end() - 1].strip(): _words(text[part.end() :])}]
-    if key == "outcomes":
+    if key in ("outcomes", "exposures"):
         return list(map(_outcome, _with_lists(_between_commas(text))))
+    if key == "reference" and all("=" in word for word in _words(text)):
+        return [_recoding(key, word) for word in _words(text)]
     return _words(text) if key in LISTS else [_recoding(key, text)]
 
 
@@ -131,7 +135,7 @@ def _recoding(key: str, text: str) -> dict[str, Any]:
 def _assigned(key: str, text: str, at: int) -> dict[str, Any]:
     """age=60,70 or age=width:5 or nyha=mild:1,2;severe:3,4, or the same in YAML's brackets."""
     column, value = text[:at].strip(), text[at + 1 :].strip()
-    if key == "labels" and not value.startswith("{"):
+    if key == "reference" or (key == "labels" and not value.startswith("{")):
         return {column: value}
     if value.startswith(("[", "{")):
         return {column: parse_yaml(value, f"--{key}")}

@@ -54,11 +54,19 @@ def warnings_of(shown: Shown) -> list[str]:
 def _of_study(result: NamedResult, first: NamedResult, masked: bool) -> Iterator[Caution]:
     ours, theirs = result.shown(masked), first.shown(masked)
     in_risk_sets = result.analysis.treated_on or first.analysis.treated_on
-    yield from _of_designs(result, first) if in_risk_sets else _of_groups(result, first, masked)
-    if ours.estimand != theirs.estimand:
+    design, first_design = (one.analysis.terms.design for one in (result, first))
+    if design != first_design:
         yield Caution(
-            f"It describes {wording.whom(ours.estimand)}, and '{first.name}' "
-            f"{wording.whom(theirs.estimand)}."
+            f"It is {design}, and '{first.name}' {first_design}, so they answer different "
+            "questions."
+        )
+    elif in_risk_sets:
+        yield from _of_designs(result, first)
+    else:
+        yield from _of_groups(result, first, masked)
+    if ours.estimated_whom != theirs.estimated_whom:
+        yield Caution(
+            f"It describes {ours.estimated_whom}, and '{first.name}' {theirs.estimated_whom}."
         )
     if ours.confidence != theirs.confidence:
         yield Caution(
@@ -111,7 +119,8 @@ def _of_groups(result: NamedResult, first: NamedResult, masked: bool) -> Iterato
             f"{wording.title(theirs)} in '{columns[1]}'."
         )
     elif groups != first_groups or _labelled_apart(ours, theirs):
-        other = "pools other therapies" if labels == first_labels else wording.title(theirs)
+        pools = f"pools other {result.analysis.terms.therapies}"
+        other = pools if labels == first_labels else wording.title(theirs)
         yield Caution(f"It compares {wording.title(ours)}, and '{first.name}' {other}.")
 
 
@@ -136,9 +145,16 @@ def _of_outcome(
     if _definition(outcome) != _definition(theirs):
         what = "defined differently" if type(outcome) is type(theirs) else "of another kind"
         here, there = map(as_typed, differing(outcome.setting(), theirs.setting()))
-        yield f"Its outcome '{outcome.name}' is {what}: {here} here, and {there} in '{first.name}'."
+        noun = result.analysis.terms.outcome
+        yield f"Its {noun} '{outcome.name}' is {what}: {here} here, and {there} in '{first.name}'."
     if type(outcome) is not type(theirs):
         return
+    level, first_level = outcome.reference_level, theirs.reference_level
+    if level and first_level and alike(level) != alike(first_level):
+        yield (
+            f"Its reference for '{outcome.name}' is '{level}', and that of '{first.name}' "
+            f"'{first_level}'."
+        )
     unit, first_unit = time_unit(outcome), time_unit(theirs)
     if unit != first_unit:
         here, there = (name or "a unit that is not given" for name in (unit, first_unit))

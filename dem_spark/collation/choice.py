@@ -22,7 +22,7 @@ class Choice(NamedTuple):
     def offered(self, shown: Shown) -> list[Finding]:
         """A time outcome's rates come only where a measure is asked for."""
         rates = [rates.finding for rates in shown.rates.values()] if self.measure else []
-        return shown.overall + rates
+        return shown.compared + rates
 
     def among(self, findings: Sequence[Finding]) -> list[Finding]:
         """The findings that fit. It stops if a part of the choice fits none."""

@@ -25,7 +25,8 @@ def forest(panels: Sequence[Panel]) -> Chart:
     letters = Letters(drawn)
     notes = [description(drawn), *letters.footnotes]
     if left := len(panels) - len(drawn):
-        notes.append(f"Not drawn: {counted(left, 'further panel')}. Choose an outcome or a time.")
+        choice = "an exposure" if panels[0].lines[0].shown.analysis.case else "an outcome or a time"
+        notes.append(f"Not drawn: {counted(left, 'further panel')}. Choose {choice}.")
     foot = [line for note in notes for line in _wrapped(note)]
     rows = [Rows([f"{line.name} {letters.of(line)}" for line in p.lines], 0.3) for p in drawn]
     entries = _entries(drawn)

@@ -59,12 +59,18 @@ def numbers(results: Sequence[NamedResult], choice: Choice) -> pa.Table:
 
 
 def _estimates(result: NamedResult) -> dict[_Key, Row]:
+    """Those of a case-control study are within clusters, and have no estimand."""
+    tables = ("conditional",) if result.analysis.case else ("effects", "rates")
     return {
         _Key(*map(row.get, _Key._fields)): row
-        for table in ("effects", "rates")
+        for table in tables
         for row in result.record.tables[table].to_pylist()
-        if row["subgroup"] == "all" and row["estimand"] == result.analysis.estimand.name
+        if row["subgroup"] == "all" and row.get("estimand") == _estimand(result)
     }
+
+
+def _estimand(result: NamedResult) -> str | None:
+    return None if result.analysis.case else result.analysis.estimand.name
 
 
 def _study(result: NamedResult) -> Row:
@@ -74,7 +80,7 @@ def _study(result: NamedResult) -> Row:
     return {
         "analysis": result.name,
         "pairs": next(row["pairs"] for row in summary if row["subgroup"] == "all"),
-        "estimand": analysis.estimand.name,
+        "estimand": _estimand(result),
         "treated": groups.get("treated", analysis.treated),
         "control": groups.get("control", analysis.control),
         "alpha": analysis.alpha,

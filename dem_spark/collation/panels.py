@@ -11,6 +11,7 @@ from typing import NamedTuple
 from dem_spark.collation.cautions import Caution, cautions_of, concerning
 from dem_spark.collation.choice import Choice
 from dem_spark.collation.named import NamedResult, time_unit
+from dem_spark.reading.cleaning.vocabulary import alike
 from dem_spark.report.reasons import MASKED, caption
 from dem_spark.report.shown import Finding, Shown
 from dem_spark.stats.measure import Measure
@@ -28,6 +29,7 @@ class Question(NamedTuple):
     time_unit: str | None  # of the horizon
     measure: str
     scale: tuple[str, str]  # the measure's label and unit, which tell a risk from a mean
+    reference: str | None  # the level that this one is held against
 
 
 class Estimate(NamedTuple):
@@ -42,7 +44,10 @@ class Estimate(NamedTuple):
     def question(self) -> Question:
         finding, measure = self
         unit = None if finding.time is None else time_unit(finding.outcome)
-        return Question(*finding.variable, unit, measure.name, (measure.label, measure.unit.long))
+        scale, reference = (measure.label, measure.unit.long), finding.outcome.reference_level
+        return Question(
+            *finding.variable, unit, measure.name, scale, reference and alike(reference)
+        )
 
 
 class Line(NamedTuple):
@@ -92,7 +97,7 @@ class Panel(NamedTuple):
     @property
     def title(self) -> str:
         if not self.first:
-            return "No outcome"
+            return f"No {self.lines[0].shown.phrases.outcome}"
         finding = self.first.finding
         return f"{finding.name} by {finding.when}" if finding.when else finding.name
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from dem_spark.collation.cautions import warnings_of
 from dem_spark.collation.panels import Letters, Line, Panel
-from dem_spark.report import wording
+from dem_spark.report import case_control, wording
 from dem_spark.report.card import Block
 from dem_spark.report.tables import Table
 from dem_spark.report.templating import template
@@ -18,7 +18,8 @@ _WIDTH = 88
 
 def manuscript_table(panels: Sequence[Panel]) -> Table:
     """Each row has its notes in full, so that no file can part them from the figures."""
-    heading = ["Outcome", "Measure", "Analysis", "Pairs", _estimate_heading(panels), "p", "Notes"]
+    subject = panels[0].lines[0].shown.phrases.outcome.capitalize()
+    heading = [subject, "Measure", "Analysis", "Pairs", _estimate_heading(panels), "p", "Notes"]
     return [heading] + [
         [panel.title, panel.scale, line.name, *_figures(line), " ".join(line.notes)]
         for panel in panels
@@ -31,7 +32,8 @@ def description(panels: Sequence[Panel]) -> str:
     first = panels[0].lines[0].shown
     departs = any(line.changes_meaning for panel in panels for line in panel.lines)
     start = "Unless noted: " if departs else ""
-    return f"{start}{wording.title(first)}, among {wording.whom(first.estimand)}."
+    alone = f" {case_control.ALONE}" if first.analysis.case else ""
+    return f"{start}{wording.title(first)}, among {first.estimated_whom}.{alone}"
 
 
 def warnings(panels: Sequence[Panel]) -> list[str]:

@@ -13,6 +13,14 @@ from dem_spark.study.definition import Analysis
 from dem_spark.study.values import ARMS
 
 _PAIR = "concat(dem_cluster, '-', string(place)) AS dem_pair"
+# A long matching gives the input's own `dem_pair` this name.
+INPUT_PAIR = "dem_input_pair"
+
+
+def input_arm(analysis: Analysis) -> str | None:
+    """The `dem_arm` of an exported matching, if it gives the groups. It then serves as ours too."""
+    is_ours = (analysis.treated, analysis.control or ARMS[1]) == ARMS and not analysis.pooled
+    return analysis.treatment if analysis.treatment == "dem_arm" and is_ours else None
 
 
 class Draw(NamedTuple):
@@ -31,7 +39,12 @@ def draw_pairs(weights: DataFrame, analysis: Analysis, cluster: str, wanted: Dra
     """
     ratio, long = wanted.ratio, wanted.long
     id_column = f"c{analysis.columns.index(str(analysis.id))}"
-    kept = [f"c{i}" for i in range(len(analysis.columns))] if long else [id_column]
+    names = {
+        f"c{i}": INPUT_PAIR if name == "dem_pair" else name
+        for i, name in enumerate(analysis.columns)
+        if name != input_arm(analysis)
+    }
+    kept = list(names) if long else [id_column]
     rows = _with_lots(weights, analysis, cluster, wanted, id_column, kept)
     place = F.row_number().over(Window.partitionBy("dem_cluster").orderBy("lot", "id_text"))
     treated, control = (
@@ -45,7 +58,7 @@ def draw_pairs(weights: DataFrame, analysis: Analysis, cluster: str, wanted: Dra
             group.selectExpr(_PAIR, f"'{arm}' AS dem_arm", *kept)
             for arm, group in zip(ARMS, (treated, control), strict=True)
         )
-        return treated.union(control).toDF("dem_pair", "dem_arm", *analysis.columns)
+        return treated.union(control).toDF("dem_pair", "dem_arm", *names.values())
     treated, control = (
         group.selectExpr("dem_cluster", "place", f"{id_column} AS dem_id_{arm}")
         for arm, group in zip(ARMS, (treated, control), strict=True)
@@ -64,7 +77,8 @@ def _with_lots(
     kept: list[str],
 ) -> DataFrame:
     names = [
-        name if i >= len(analysis.columns) else f"c{i}" for i, name in enumerate(weights.columns)
+        name if i >= len(analysis.columns) or name == input_arm(analysis) else f"c{i}"
+        for i, name in enumerate(weights.columns)
     ]
     rows = weights.toDF(*names).where("dem_status = 'matched'")
     dtype = weights.schema.fields[names.index(id_column)].dataType

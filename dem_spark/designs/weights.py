@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from dem_spark.designs import spans
 from dem_spark.designs.catalog import design_of
+from dem_spark.designs.pairs import input_arm
 from dem_spark.engine.sql import first_of, named
 from dem_spark.matching import patterns
 from dem_spark.matching.cohort import cohort
@@ -114,7 +115,8 @@ def weights_table(rows: DataFrame, patients: Patients, layout: Layout) -> DataFr
     used = [F.col(patients.column(name)).alias(name) for name in layout.analysis.columns]
     days = spans.kept_days(layout) if layout.analysis.treated_on else {}
     kept = (F.col(f"kept_{ours}").alias(stored) for ours, stored in days.items())
-    return rows.select(*used, *_ours(rows), *kept)
+    ours = (name for name in _ours(rows) if name != input_arm(layout.analysis))
+    return rows.select(*used, *ours, *kept)
 
 
 def matched_rows(rows: DataFrame, patients: Patients) -> DataFrame:

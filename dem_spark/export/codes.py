@@ -144,8 +144,9 @@ def _reversed_outcomes(record: Record, codings: Mapping[str, _Coding]) -> Iterat
         }
         if any(code != (code in events) for code in codes.values()):
             listed = "".join(f", {code:.15g}" for code in sorted(events))
-            fix = f" In Stata: gen event = inlist(VARIABLE{listed}) if !missing(VARIABLE)."
+            key, noun = outcome.event_key, record.layout.analysis.terms.outcome
+            fix = f" In Stata: gen {key} = inlist(VARIABLE{listed}) if !missing(VARIABLE)."
             yield (
-                f"The codes of the outcome '{outcome.name}' are not 1 for the event and 0 for "
+                f"The codes of the {noun} '{outcome.name}' are not 1 for the {key} and 0 for "
                 f"none, so a regression on them does not give the estimate.{fix if events else ''}"
             )

@@ -159,6 +159,10 @@ def _pairs(result: Result, request: Request) -> Rows:
     weights, id_column = _schema(_files(record, "weights")[0]), str(record.layout.analysis.id)
     types = {field.name: field.type for field in weights}
     types |= dict.fromkeys(("dem_id_treated", "dem_id_control"), types[id_column])
+    if "dem_pair" in types:
+        from dem_spark.designs.pairs import INPUT_PAIR
+
+        types[INPUT_PAIR] = types.pop("dem_pair")
     schema = pa.schema([(name, types.get(name, _ADDED.get(kind))) for name, kind in frame.dtypes])
     within = [frame.dem_arm.desc(), backticked(id_column)] if request.long else ["dem_id_control"]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dem_spark.checks import catalog
+from dem_spark.checks import case_control, catalog
 from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.matching.cohort import classified
 from dem_spark.reading.source import Patients
@@ -29,7 +29,14 @@ def id_counts(patients: Patients, study: Study, large: bool) -> dict[str, int]:
         "coalesce(sum(CASE WHEN id IS NULL THEN count END), 0) AS missing",
         "count(CASE WHEN treated BETWEEN 1 AND count - 1 THEN id END) AS in_both_groups",
     )
-    return odd.collect()[0].asDict()
+    counts = odd.collect()[0].asDict()
+    if analysis.case and counts["repeated"]:
+        keys = (f"v{i}" for i in range(len(analysis.keys)))
+        members = kept.selectExpr(f"{patients.value(analysis.id)} AS id", *keys)
+        copies = members.groupBy(*members.columns).agg(F.count("*").alias("copies"))
+        repeated = copies.where("copies > 1 AND id IS NOT NULL")
+        counts["rows_in_one_set"] = repeated.selectExpr("coalesce(sum(copies), 0)").collect()[0][0]
+    return counts
 
 
 def _all_differ(rows: DataFrame) -> bool:
@@ -47,5 +54,7 @@ def id_warnings(ids: dict[str, int], column: str | None) -> Iterator[Diagnostic]
         yield catalog.REPEATED_IDS(column, ids=Count(ids["repeated"], "repeated id"), rows=rows)
     if ids.get("in_both_groups"):
         yield catalog.IDS_IN_BOTH_GROUPS(column, ids=Count(ids["in_both_groups"], "repeated id"))
+    if ids.get("rows_in_one_set"):
+        yield case_control.REPEATED_IN_A_SET(column, rows=Count(ids["rows_in_one_set"], "row"))
     if ids.get("missing"):
         yield catalog.MISSING_IDS(column, rows=Count(ids["missing"], "row"))

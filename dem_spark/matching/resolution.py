@@ -8,6 +8,7 @@ from dataclasses import replace
 from dem_spark.engine.sql import canonical, shown
 from dem_spark.errors import DemError, raise_problems
 from dem_spark.matching import eligibility, fingerprint
+from dem_spark.matching.case_values import with_case_value
 from dem_spark.matching.cohort import classified, compared, grouped_kind
 from dem_spark.matching.periods import day_number
 from dem_spark.matching.quantiles import quantile_cuts
@@ -25,7 +26,7 @@ from dem_spark.study.words import positions, suggest
 
 def resolve(source: Source, study: Study) -> Layout:
     """The layout, whose study has its values as the columns spell them and no quantiles left."""
-    patients = source.patients
+    patients, study = source.patients, with_case_value(source, study)
     problems: list[str] = []
     if study.analysis.treated_on:
         study = eligibility.on_one_axis(patients, study)

@@ -144,5 +144,6 @@ class Scan:
         counts = {row[0]: row[1:] for row in rows.groupBy("arm").agg(*filled).collect()}
         for i, name in enumerate(names):
             if arms := [arm for arm in gone if not counts[arm][i]]:
-                who = "patient" if len(arms) == len(ARMS) else f"{arms[0]} patient"
+                member = analysis.terms.members[ARMS.index(arms[0])]
+                who = "patient" if len(arms) == len(ARMS) else member
                 yield catalog.NO_VALUE(name, who=who, result="they were all left out")

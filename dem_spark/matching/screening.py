@@ -131,10 +131,7 @@ def _lacks_covariate(name: str, scan: Scan, rows: str) -> str:
 
 
 def _lacks_outcome(outcome: Outcome, scan: Scan, rows: str) -> str:
-    return (
-        f"{outcome.lack(rows)} Leaving them out would change the cohort of the other outcomes: "
-        "run this outcome on its own, or set `missing_outcomes` to drop."
-    )
+    return f"{outcome.lack(rows)} {scan.layout.analysis.terms.if_partly_missing}"
 
 
 def _lacks_site(scan: Scan, rows: str) -> str:

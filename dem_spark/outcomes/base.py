@@ -57,6 +57,7 @@ class Outcome(ABC):
     examples: ClassVar[tuple[str, ...]]  # the same as flags, for the help
     readers: ClassVar[Mapping[str, Callable[[Any], Any]]] = {}  # of its keys in the settings
     list_keys: ClassVar[tuple[str, ...]] = ()  # those whose flag takes a list with commas
+    event_key: ClassVar[str] = "event"
     other_side: ClassVar[str] = "no_event"
     naming_values: ClassVar[str] = "{event: LABEL}"
     has_levels: ClassVar[bool] = False
@@ -65,6 +66,7 @@ class Outcome(ABC):
     has_events: ClassVar[bool] = True  # whether `crude` counts the patients with its event
     # Its estimates before matching stand in `crude`, or else in `table` under the estimand crude.
     table: ClassVar[str] = "effects"
+    has_estimands: ClassVar[bool] = True  # whether `table` has rows for each estimand
     crude_table: ClassVar[str | None] = "crude"
     shown_figures: ClassVar[tuple[str, ...]] = ("mean",)  # those of each group that a report has
     events_label: ClassVar[str] = "Events"  # the name of its `weighted_events`
@@ -160,8 +162,8 @@ class Outcome(ABC):
     def overlaps(self) -> Iterator[str]:
         for value in (value for value in self.event if value in self.no_event):
             yield (
-                f"'{value}' is both `event` and `{self.other_side}` of '{self.name}'. Keep it in "
-                "one."
+                f"'{value}' is both `{self.event_key}` and `{self.other_side}` of '{self.name}'. "
+                "Keep it in one."
             )
 
     def ambiguities(self) -> Iterator[str]:
@@ -177,7 +179,8 @@ class Outcome(ABC):
             )
             return tuple(dict.fromkeys(chain.from_iterable(each)))
 
-        event, no_event = spelled("event", self.event), spelled(self.other_side, self.no_event)
+        event = spelled(self.event_key, self.event)
+        no_event = spelled(self.other_side, self.no_event)
         return replace(self, event=event, no_event=no_event)
 
     def in_risk_sets(self) -> Outcome:
@@ -197,6 +200,14 @@ class Outcome(ABC):
         return replace(self, at=tuple(sorted({*self.at, *other.at})))
 
     def with_levels(self, levels: Collection[str]) -> Outcome:
+        return self
+
+    @property
+    def reference_level(self) -> str | None:
+        """The level that its others are held against, if they are not each against the rest."""
+        return None
+
+    def with_reference(self, level: str | None) -> Outcome:
         return self
 
     # Its rows, as SQL over the columns of `Patients` and then over its own

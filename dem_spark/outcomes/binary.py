@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
@@ -74,6 +74,7 @@ class BinaryOutcome(MeanOutcome):
     forms = (word, "{event: VALUE}", "{event: VALUE, no_event: VALUE}")
     examples = ("'end=event:dead;no_event:alive'",)
     has_distribution = True
+    unlisted: ClassVar[str] = "no event"  # what a value counts as that `event` does not name
 
     @classmethod
     def parse(cls, value: Any) -> Outcome | None:
@@ -155,7 +156,7 @@ class BinaryOutcome(MeanOutcome):
         values = scan.values_of(self)
         if self.no_event:
             values = {v: n for v, n in values.items() if fold(v) not in ("", *MISSING)}
-        effect = "Unless listed, it counts as " + ("missing" if self.no_event else "no event")
+        effect = "Unless listed, it counts as " + ("missing" if self.no_event else self.unlisted)
         listed = {value: values[value] for value in self.listed if value in values}
         settled = {warning.code for warning in odd_values(self.name, listed, effect)}
         yield from (w for w in odd_values(self.name, values, effect) if w.code not in settled)

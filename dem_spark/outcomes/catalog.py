@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,10 +31,17 @@ KINDS: tuple[type[Outcome], ...] = (
 def read_outcomes(value: Any, follow_up: Mapping[str, Any] | None = None) -> tuple[Outcome, ...]:
     """The setting `outcomes`, with the defaults of the setting `follow_up`."""
     parse = partial(_parsed, follow_up=follow_up or {})
+    return read_declarations(value, parse, "{death: binary}")
+
+
+def read_declarations(
+    value: Any, parse: Callable[[Any], Outcome], example: str
+) -> tuple[Outcome, ...]:
+    """A list or a map of columns with their kinds, where a bare name is binary."""
     declared: list[tuple[str, Outcome]] = []
     for entry in [value] if isinstance(value, Mapping) else parsers.items(value):
         kinds = entry if isinstance(entry, Mapping) else {parsers.name(entry): "binary"}
-        declared += parsers.per_column(kinds, parse, "{death: binary}").items()
+        declared += parsers.per_column(kinds, parse, example).items()
     parsers.names([name for name, _ in declared])
     return tuple(replace(o, name=name, position=i) for i, (name, o) in enumerate(declared))
 

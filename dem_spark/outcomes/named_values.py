@@ -25,7 +25,7 @@ def listed_values(value: Any) -> tuple[str, ...]:
 
 def sides(outcome: Outcome) -> dict[str, Any]:
     """The named values, as the settings give them."""
-    values = {"event": outcome.event, outcome.other_side: outcome.no_event}
+    values = {outcome.event_key: outcome.event, outcome.other_side: outcome.no_event}
     return {key: side[0] if len(side) == 1 else list(side) for key, side in values.items() if side}
 
 

@@ -53,7 +53,8 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
             }
             for column, g in study.analysis.groups.items()
         },
-        "outcomes": {
+        "reference": {name: value(name, level) for name, level in settings["reference"].items()},
+        study.analysis.terms.outcomes_key: {
             outcome.name: (
                 type(outcome),
                 {key: getattr(outcome, key) for key in agreed_fields(outcome)}
@@ -71,6 +72,14 @@ def _definition(layout: Layout, cleaned: set[str]) -> dict[str, Any]:
 def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterator[str]:
     cleaned = {name for part in results.values() for name in part.layout.cleaned}
     (first_name, first), *others = results.items()
+    for name, part in others:
+        one, other = (result.layout.analysis.terms.design for result in (first, part))
+        if one != other:
+            yield (
+                f"{first_name} is {one}, but {name} is {other}, so they cannot be merged. Run both "
+                "with `case`, or both without."
+            )
+            return
     of_risk_sets = (part.layout.analysis for part in results.values())
     if len({analysis.on_calendar for analysis in of_risk_sets if analysis.treated_on}) > 1:
         yield (
@@ -85,7 +94,7 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
             fix = "Run both with the same settings"
             if key == "bins":
                 fix += "; quantiles differ from run to run, so give cut points"
-            elif key in ("estimand", "alpha"):
+            elif key in ("estimand", "alpha", "reference"):
                 fix = f"Give the merge its own `{key}`"
             elif key == "outcomes" and any(o.dates for o in first.layout.outcomes):
                 fix += "; if the sources close on different days, give `until` a column with that"

@@ -84,10 +84,11 @@ def _forget_replaced_covariates(settings: dict[str, Any], overrides: Mapping[str
         before = parsers.names(settings.get("covariates") or ())
         after = parsers.names(overrides.get("covariates") or before)
         after += parsers.names(overrides.get("by") or settings.get("by") or ())
-        before += parsers.names([settings["treatment"]] if settings.get("treatment") else ())
+        role = "case" if settings.get("case") else "treatment"
+        before += parsers.names([settings[role]] if settings.get(role) else ())
         before += parsers.names(settings.get("describe") or ())
         after += parsers.names(overrides.get("describe", settings.get("describe")) or ())
-        treatment = overrides.get("treatment") or settings.get("treatment")
+        treatment = overrides.get(role) or settings.get(role)
         after += parsers.names([treatment] if treatment else ())
     except ValueError:
         return  # parse_study reports it

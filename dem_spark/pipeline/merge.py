@@ -18,6 +18,7 @@ from dem_spark.reading.source import Source
 from dem_spark.result import Result, migrations
 from dem_spark.result.manifest import LARGE_TABLES
 from dem_spark.result.record import Record
+from dem_spark.settings.case_control import reference_problems
 from dem_spark.study.rules import estimand_problems
 from dem_spark.totals.base import Stored
 from dem_spark.totals.clusters import ClusterTotals
@@ -32,7 +33,7 @@ def run_merge(
     raise_problems(list(differences(results, overrides)))
     origin = origin_of_merge(results)
     layout = merged_layout(results, overrides)
-    raise_problems(list(estimand_problems(layout.analysis)))
+    raise_problems([*estimand_problems(layout.analysis), *reference_problems(layout.analysis)])
     with running(layout.study, [part.large.folder for part in parts if part.large.folder]) as run:
         spark = run.start_engine(spark)
 

@@ -107,6 +107,8 @@ class Names:
     def arm(self, arm: str) -> str:
         if self._study.analysis.treated_on:
             return "Treated" if arm == "treated" else "Not yet treated"
+        if self._study.analysis.case:
+            return "Cases" if arm == "treated" else "Controls"
         treatment = self._study.analysis.treatment
         text = str(getattr(self._study.analysis, arm))
         value = self.value(treatment, text)

@@ -6,7 +6,7 @@ import textwrap
 from typing import NamedTuple
 
 from dem_spark.checks.diagnostic import Severity
-from dem_spark.report import wording
+from dem_spark.report import case_control, wording
 from dem_spark.report.shown import Box, Finding, Section, Shown
 from dem_spark.report.tables import (
     EffectTable,
@@ -34,6 +34,8 @@ def blocks(shown: Shown) -> list[Block]:
     opening = [*wording.context(shown), wording.unbalanced(shown)]
     sections = shown.sections if shown.has_pairs else []
     parts = [Block(f"DeM: {wording.title(shown)}", [], opening)]
+    if shown.analysis.case:
+        return [*parts, *_exposures(shown), _who_is_matched(shown, [])]
     parts += [_in_full(shown, section) for section in sections[:_OUTCOMES_IN_FULL]]
     if further := sections[_OUTCOMES_IN_FULL:]:
         rows = [finding for section in further for finding in section.findings]
@@ -50,6 +52,21 @@ def blocks(shown: Shown) -> list[Block]:
             notes = [wording.interaction(shown, f), more if f is first[-1] else ""]
             parts.append(_listed(shown, f"{f.title}, by subgroup", shown.subgroups(f), notes))
     return [*parts, _who_is_matched(shown, sections)]
+
+
+def _exposures(shown: Shown) -> list[Block]:
+    exposures = case_control.exposures(shown) if shown.has_pairs else []
+    if not exposures:
+        return []
+    parts = [Block(one.title, one.tables, one.notes) for one in exposures[:_OUTCOMES_IN_FULL]]
+    if further := [finding for one in exposures[_OUTCOMES_IN_FULL:] for finding in one.compared]:
+        parts.append(_listed(shown, "Further exposures", further, []))
+    parts[-1].notes.append(case_control.UNWEIGHTED)
+    for first in shown.compared[:1] if shown.analysis.by else ():
+        more = "The other subgroups' odds ratios are in `conditional`, and in plot('forest')."
+        notes = [more] if shown.compared[1:] else []
+        parts.append(_listed(shown, f"{first.title}, by subgroup", shown.subgroups(first), notes))
+    return parts
 
 
 def _listed(shown: Shown, heading: str, findings: list[Finding], notes: list[str]) -> Block:

@@ -15,7 +15,6 @@ from dem_spark.report.characteristic import Characteristic
 from dem_spark.report.reasons import Reason, caption
 from dem_spark.report.shown import Shown
 from dem_spark.report.ticks import Spaced
-from dem_spark.report.wording import whom
 from dem_spark.stats.imbalance import LIMIT
 from dem_spark.study.values import EMPTY
 
@@ -150,7 +149,7 @@ def differences(shown: Shown, kind: str, chosen: list[Characteristic]) -> Chart:
     values = {part: smds for part, smds in values.items() if np.isfinite(smds).any()}
     rows = labelled(shown, chosen)
     chart = Chart(1.15 + rows.height, masks)
-    weighted = shown.phrases.balance_weights.format(whom=whom(shown.estimand))
+    weighted = shown.phrases.balance_weights.format(whom=shown.weighted_whom)
     chart.describe(weighted if "after" in values else shown.phrases.unweighted)
     legend(chart, (series[part] for part in values))
     axes = rows.draw(chart, 0.4)
@@ -158,5 +157,6 @@ def differences(shown: Shown, kind: str, chosen: list[Characteristic]) -> Chart:
     for part, smds in values.items():
         # As in Table 1. Further digits would count patients.
         axes.plot(smds.round(3) + 0.0 if shown.hides else smds, rows.middles, **series[part][1])
-    axes.set_xlabel("Standardized difference" + (", treated minus control" if is_balance else ""))
+    direction = f", {shown.phrases.difference}" if is_balance else ""
+    axes.set_xlabel(f"Standardized difference{direction}")
     return chart

@@ -17,6 +17,7 @@ from dem_spark.report.survival import curves
 from dem_spark.study.words import listing, suggest
 
 KINDS = ("distribution", "survival", "forest", "balance", "representation", "flow", "days")
+_ONLY_OF_COHORTS = ("distribution", "survival", "days")
 
 _LOG = logging.getLogger("dem_spark")
 
@@ -34,6 +35,9 @@ def plot(
         )
     if measure and kind != "forest":
         raise DemError(f"Only the plot 'forest' takes a `measure`. Leave it out for '{kind}'.")
+    if shown.analysis.case and kind in _ONLY_OF_COHORTS:
+        others = listing(name for name in KINDS if name not in _ONLY_OF_COHORTS)
+        raise DemError(f"A case-control study has no plot '{kind}'. Choose one of {others}.")
     with style():
         if kind == "distribution":
             return _distribution(shown, outcome, level)
@@ -64,12 +68,13 @@ def _choices(findings: list[Finding]) -> str:
 
 
 def _forest(shown: Shown, outcome: str | None, level: str | None, measure: str | None) -> Chart:
-    if not shown.findings:
-        return message("There is no outcome.")
-    chosen = _chosen(shown.findings, outcome, level)
+    findings, noun = [f for f in shown.findings if not f.is_reference], shown.phrases.outcome
+    if not findings:
+        return message(f"There is no {noun}.")
+    chosen = _chosen(findings, outcome, level)
     if not chosen:
-        _LOG.warning("warning: No outcome fits, so all are drawn%s.", _choices(shown.findings))
-    chosen = chosen or shown.findings
+        _LOG.warning("warning: No %s fits, so all are drawn%s.", noun, _choices(findings))
+    chosen = chosen or findings
     measures = dict.fromkeys(one.name for finding in chosen for one in finding.effects)
     if measure and measure not in measures:
         raise DemError(

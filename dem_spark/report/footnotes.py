@@ -31,4 +31,5 @@ class Footnotes:
     def __iter__(self) -> Iterator[Footnote]:
         """Those that were asked for so far."""
         for reason, letter in self._letters.items():
-            yield Footnote(letter, reason.cause(self._min_cell), reason.remedy(self._phrases))
+            cause = reason.cause(self._min_cell, self._phrases)
+            yield Footnote(letter, cause, reason.remedy(self._phrases))

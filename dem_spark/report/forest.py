@@ -14,7 +14,7 @@ from dem_spark.report.dots import FILLED, MOST_ROWS, OPEN, Look, Rows, legend, s
 from dem_spark.report.reasons import MASKED, Noted, Reason, caption
 from dem_spark.report.shown import Finding, Shown
 from dem_spark.report.ticks import Spaced
-from dem_spark.report.wording import interaction, whom
+from dem_spark.report.wording import interaction
 from dem_spark.stats.measure import Measure
 from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
@@ -31,7 +31,8 @@ _ENDS = ("ci_low", "estimate", "ci_high")
 def shown_findings(findings: list[Finding]) -> list[Finding]:
     """The whole study's first, then each outcome's subgroups, as far as a page can hold them."""
     order = {f.variable: i for i, f in enumerate(findings) if f.subgroup == "all"}
-    ranked = sorted(findings, key=lambda f: (f.subgroup != "all", order[f.variable]))
+    compared = (finding for finding in findings if not finding.is_reference)
+    ranked = sorted(compared, key=lambda f: (f.subgroup != "all", order[f.variable]))
     return ranked[:MOST_ROWS]
 
 
@@ -72,7 +73,7 @@ def _events_note(shown: Shown, findings: list[Finding]) -> str:
     if not (shown.analysis.by and labels):
         return ""
     treated, control = (printable(label, 60) for label in shown.labels.values())
-    return f"{' and '.join(labels)}: weighted, in {treated} v {control}."
+    return f"{' and '.join(labels)}: {shown.phrases.counted_events}, in {treated} v {control}."
 
 
 def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Chart:
@@ -86,7 +87,7 @@ def forest(shown: Shown, chosen: list[Finding], wanted: str | None = None) -> Ch
         caption(reasons(shown, chosen), shown.min_cell, shown.phrases),
     ]
     chart = Chart(height, " ".join(filter(None, notes)))
-    chart.describe(f"Matched: {whom(shown.estimand)}. Crude: {shown.phrases.crude_in_short}.")
+    chart.describe(f"Matched: {shown.estimated_whom}. Crude: {shown.phrases.crude_in_short}.")
     legend(chart, entries.items())
     for ((measure, _), findings), labels in zip(panels.items(), rows, strict=True):
         if by:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dem_spark.outcomes.time.stratified import STRATIFIED_HAZARD_RATIO
-from dem_spark.report import risk_set_methods
+from dem_spark.report import case_control, risk_set_methods
 from dem_spark.report.shown import Shown
 from dem_spark.report.wording import engine
 from dem_spark.stats.conditional import CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO
@@ -59,6 +59,9 @@ def _design(shown: Shown) -> _Design:
             risk_set_methods.BANDS,
             risk_set_methods.BALANCE,
         )
+    if shown.analysis.case:
+        balance = f"After matching, characteristics describe {shown.weighted_whom}."
+        return _Design(list(case_control.matching(shown)), [], "", "", balance)
     treated, control = shown.labels.values()
     opening = (
         f"We compared {treated} with {control} by deterministic exact matching (DeM; Bestehorn, "
@@ -94,7 +97,9 @@ def methods(shown: Shown) -> str:
         sentences.append(
             f"In round {number}, those still unmatched were matched {enumerated(changes)}."
         )
-    if analysis.outcomes:
+    if analysis.outcomes and analysis.case:
+        sentences += case_control.estimation(shown)
+    elif analysis.outcomes:
         sentences += [
             _outcomes(shown),
             *design.follow_up,

@@ -8,7 +8,7 @@ import json
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
-from dem_spark.report import alternatives, dots, table1, wording
+from dem_spark.report import alternatives, case_control, dots, table1, wording
 from dem_spark.report.canvas import Chart, style
 from dem_spark.report.characteristic import Characteristic
 from dem_spark.report.days import days_chart
@@ -55,11 +55,13 @@ class _Image(NamedTuple):
 @style(ignore_callers=True)
 def render(shown: Shown) -> Report:
     characteristics = table1.with_reasons(shown)
+    has_findings, is_case_control = shown.has_pairs and shown.overall, shown.analysis.case
+    leads = shown.compared if is_case_control else [section.lead for section in shown.sections]
     page = template("report.html").render(
         title=wording.title(shown),
         phrases=shown.phrases,
         headline=wording.headline(shown),
-        headline_masked=_reasons(s.lead for s in shown.sections[:1] if shown.has_pairs),
+        headline_masked=_reasons(leads[:1] if shown.has_pairs else []),
         imbalance_masked=_of_columns(shown, shown.imbalance),
         imbalance=wording.imbalance_warning(shown).replace("`", ""),
         context=[line.replace("`", "") for line in wording.context(shown)],
@@ -75,7 +77,8 @@ def render(shown: Shown) -> Report:
         table1_omits=len(characteristics[_TABLE_1_ROWS:]),
         table1_note=table1.note(shown),
         table1_joins=_of_columns(shown, shown.unnamed),
-        results=_results(shown) if shown.has_pairs and shown.overall else None,
+        results=_results(shown) if has_findings and not is_case_control else None,
+        exposures=_exposures(shown) if has_findings and is_case_control else None,
         balance=_balance(shown),
         methods=methods(shown),
         citation=CITATION,
@@ -142,6 +145,23 @@ def _results(shown: Shown) -> dict[str, Any]:
         "tables": " or ".join(dict.fromkeys(section.outcome.table for section in shown.sections)),
         "outcomes": [_in_full(shown, section, findings) for section in full],
         "further": _further(shown, further, findings),
+    }
+
+
+def _exposures(shown: Shown) -> dict[str, Any]:
+    findings = shown_findings(shown.findings)
+    return {
+        "forest": [
+            _image(forest(shown, sheet), alternatives.forest(sheet))
+            for sheet in (on_sheets(shown, findings) if findings else [])
+        ],
+        "forest_masked": reasons(shown, findings),
+        "forest_omits": sum(not f.is_reference for f in shown.findings) - len(findings),
+        "note": case_control.UNWEIGHTED,
+        "each": [
+            (one, [_subgroups(shown, finding, findings, finding.name) for finding in one.compared])
+            for one in case_control.exposures(shown)
+        ],
     }
 
 

@@ -1,10 +1,12 @@
-"""The words that depend on the design: two fixed groups, or risk sets that are matched by day."""
+"""The words that depend on the design: two fixed groups, risk sets, or cases and controls."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from dem_spark.study.definition import Analysis
+from dem_spark.study.estimands import ATC, ATT
 
 
 class Phrases(NamedTuple):
@@ -22,6 +24,9 @@ class Phrases(NamedTuple):
     against: str = "{treated} against {control}"
     in_groups: tuple[str, str] = ("with {treated}", "with {control}")
     has_effectiveness: bool = False
+    estimands: Mapping[str, str] = {}  # whom each describes, where its own words do not fit
+    estimated_whom: str = ""  # if the estimand does not decide that
+    if_no_outcome: str = ""
 
     # The tables of patients and of outcomes
     who_counts: str = ""
@@ -46,6 +51,14 @@ class Phrases(NamedTuple):
     balance_weights: str = "After matching: {whom}."
     unweighted: str = "The patients of both groups, unweighted."
 
+    # The figures, and why some are masked
+    counted_events: str = "weighted"
+    difference: str = "treated minus control"
+    event: str = "the event"
+    outcome: str = "outcome"
+    event_key: str = "event"
+    fewer_findings: str = "fewer `by` columns, levels or times in `at`"
+
     # What would match more patients
     looser: str = "wider `bins`, `groups` or `relax`"
     last_resort: str = "`relax`"
@@ -63,6 +76,10 @@ RISK_SETS = Phrases(
     against="the treated against those not yet treated",
     in_groups=("in the treated", "in those not yet treated"),
     has_effectiveness=True,
+    if_no_outcome=(
+        "If `treated_on` is the day of a diagnosis, the treated are the cases: export "
+        "pairs(long=True), and analyse that with `case: dem_arm`."
+    ),
     who_counts=(
         "Each day's treated are matched with people not yet treated. A control may serve on "
         "several days and be treated later, so one person may count in both groups."
@@ -103,7 +120,22 @@ RISK_SETS = Phrases(
     looser="wider `bins` or `groups`, or fewer `covariates`",
     last_resort="fewer `covariates`",
 )
+CASES_AND_CONTROLS = Phrases(
+    kicker="Matched case-control study",
+    nothing_matched="No case has a matching control, so there is no estimate.",
+    matching="Matching cases with controls",
+    estimands={ATT.name: "matchable cases", ATC.name: "matchable controls"},
+    estimated_whom="all matchable cases and controls",
+    counted_events="matchable patients",
+    difference="cases minus controls",
+    event="the exposure",
+    outcome="exposure",
+    event_key="exposed",
+    fewer_findings="fewer `by` columns or levels",
+)
 
 
 def phrases_of(analysis: Analysis) -> Phrases:
+    if analysis.case:
+        return CASES_AND_CONTROLS
     return RISK_SETS if analysis.treated_on else FIXED_GROUPS

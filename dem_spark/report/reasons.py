@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from enum import Enum
 
-from dem_spark.report.phrases import Phrases
+from dem_spark.report.phrases import FIXED_GROUPS, Phrases
 
 MASKED = "masked"
 
@@ -26,13 +26,13 @@ class Reason(Enum):
         f"{_MORE_MATCHES}, or leaving out those with no match with `where`",
     )
     OUTCOME = (
-        "The figure would reveal {small}: of patients, or of those with or without the event.",
+        "The figure would reveal {small}: of patients, or of those with or without {event}.",
         f"a wider cohort in `where`, or {_MORE_MATCHES}",
     )
     LEVEL = (
-        "This level of the outcome, or another, would reveal {small}. The levels add up to all "
+        "This level of the {outcome}, or another, would reveal {small}. The levels add up to all "
         "patients, so several are masked together.",
-        "joining levels into one binary outcome with `event`",
+        "joining levels into one binary {outcome} with `{event_key}`",
     )
     HORIZON = (
         "The figure would reveal {small}: of the patients with or without the event by this time, "
@@ -42,8 +42,7 @@ class Reason(Enum):
     CRUDE = (
         "A crude figure, here or in another row, would reveal {small}: among all patients or, "
         "beside the matched figure, among those with no match.",
-        f"{_MORE_MATCHES}, leaving out those with no match with `where`, or fewer `by` columns, "
-        "levels or times in `at`",
+        f"{_MORE_MATCHES}, leaving out those with no match with `where`, or {{fewer_findings}}",
     )
     SUBGROUP_SIZE = (
         "The size of this subgroup, or of another, would reveal {small}, of patients or pairs. "
@@ -53,7 +52,7 @@ class Reason(Enum):
     )
     SUBGROUP_OUTCOME = (
         "In this subgroup, or in another, the estimate would reveal {small}, of patients with or "
-        "without the event. Subgroups add up to the whole study, so several are masked together.",
+        "without {event}. Subgroups add up to the whole study, so several are masked together.",
         _FEWER_SUBGROUPS,
     )
     SUBGROUP_HORIZON = (
@@ -74,7 +73,7 @@ class Reason(Enum):
     )
     DISCORDANT = (
         "The estimate and its interval would reveal {small}: of the pairs in which one patient "
-        "had the event, or both, or neither.",
+        "had {event}, or both, or neither.",
         f"a wider cohort in `where`, or {_MORE_MATCHES}",
     )
     ROUND = (
@@ -104,11 +103,11 @@ class Reason(Enum):
         "running the study again, or joining values with `groups` or `bins`",
     )
 
-    def cause(self, min_cell: int) -> str:
-        return self.value[0].format(small=f"a count below {min_cell}")
+    def cause(self, min_cell: int, phrases: Phrases = FIXED_GROUPS) -> str:
+        return self.value[0].format(small=f"a count below {min_cell}", **phrases._asdict())
 
     def advice(self, phrases: Phrases) -> str:
-        return self.value[1].format(looser=phrases.looser, last_resort=phrases.last_resort)
+        return self.value[1].format(**phrases._asdict())
 
     def remedy(self, phrases: Phrases) -> str:
         lower = "A lower `min_cell` masks less, if the data's owner allows it."

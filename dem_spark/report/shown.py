@@ -83,6 +83,10 @@ class Finding:
         return self.effects[self.measure]["estimate"] is not None
 
     @property
+    def is_reference(self) -> bool:
+        return self.level is not None and self.level == self.outcome.reference_level
+
+    @property
     def subgroup_name(self) -> str:
         return self.names.subgroup(self.subgroup)
 
@@ -96,6 +100,8 @@ class Finding:
         if self.outcome.value_column != self.outcome.name:  # The name was chosen to say it all.
             values = ()
         name, window = self.names.outcome(self.outcome.name, values), self.outcome.window_words
+        if (reference := self.outcome.reference_level) is not None and not self.is_reference:
+            return f"{name} against {self.names.value(self.outcome.name, reference)}"
         return f"{name} ({window})" if window else name
 
     @property
@@ -271,6 +277,17 @@ class Shown:
         return self.analysis.estimand
 
     @property
+    def weighted_whom(self) -> str:
+        """Whom the weighted figures describe."""
+        name = self.estimand.name
+        return f"{self.phrases.estimands.get(name, self.estimand.whom)} ({name})"
+
+    @property
+    def estimated_whom(self) -> str:
+        """Whom the estimates describe."""
+        return self.phrases.estimated_whom or self.weighted_whom
+
+    @property
     def allows_for_sites(self) -> bool:
         """With too few of them, the intervals are the plain ones."""
         return any(r["degrees_of_freedom"] for f in self.overall for r in f.effects.values())
@@ -282,6 +299,11 @@ class Shown:
     @cached_property
     def overall(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.subgroup == "all"]
+
+    @cached_property
+    def compared(self) -> list[Finding]:
+        """Those of `overall` that are no reference level."""
+        return [finding for finding in self.overall if not finding.is_reference]
 
     @cached_property
     def sections(self) -> list[Section]:

@@ -10,7 +10,6 @@ from dem_spark.report.characteristic import Characteristic
 from dem_spark.report.reasons import Noted, Reason, masked
 from dem_spark.report.shown import Shown
 from dem_spark.report.tables import Table
-from dem_spark.report.wording import whom
 from dem_spark.stats.schemas import Row
 from dem_spark.study import formats
 from dem_spark.study.values import ARMS, EMPTY
@@ -62,7 +61,7 @@ def note(shown: Shown) -> str:
     few = f" Where fewer than {shown.min_cell} of a group have no match, {phrases.few_unmatched}."
     return (
         f"{phrases.table1_before}After matching, the figures are weighted, and describe "
-        f"{whom(shown.estimand)}. Percentages are of the whole group, or of its sum of weights. "
+        f"{shown.weighted_whom}. Percentages are of the whole group, or of its sum of weights. "
         "Means are of those with a value. SMD: the standardized mean difference, over the pooled "
         "SD before matching."
     ) + (few if any(shown.patients.few_unmatched) else "")

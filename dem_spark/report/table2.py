@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from dem_spark.outcomes.time.contrasts import HAZARD_RATIO
-from dem_spark.report import effectiveness
+from dem_spark.report import case_control, effectiveness
 from dem_spark.report.reasons import MASKED
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.report.tables import (
@@ -23,6 +23,8 @@ from dem_spark.study.values import ARMS
 
 def table2(shown: Shown) -> Table:
     """As plain text. Each estimate has its note in its row, so that no file can part the two."""
+    if shown.analysis.case:
+        return case_control.table2(shown)
     groups = [f"{label}, matched" for label in shown.labels.values()]
     effects = [
         heading(shown, "Effect"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dem_spark.report import effectiveness, risk_set_methods
+from dem_spark.report import case_control, effectiveness, risk_set_methods
 from dem_spark.report.reasons import MASKED, Noted, Reason
 from dem_spark.report.shown import Finding, Section, Shown
 from dem_spark.stats import imbalance
@@ -80,6 +80,10 @@ def context(shown: Shown) -> list[str]:
                 else ""
             )
         )
+    if analysis.case:
+        lines += case_control.context(shown)
+    if shown.phrases.if_no_outcome and not analysis.outcomes:
+        lines.append(shown.phrases.if_no_outcome)
     return lines
 
 
@@ -153,7 +157,7 @@ def interaction(shown: Shown, finding: Finding, measure: Measure | None = None) 
     """The test of whether a finding on all patients differs between its subgroups."""
     p = finding.effects[measure or finding.measure]["p_interaction"]
     subgroups = shown.subgroups(finding)
-    if len(subgroups) < 2:
+    if len(subgroups) < 2 or not finding.outcome.has_estimands:
         return ""
     if any(part.masked for part in subgroups):
         return Noted(f"Interaction: {MASKED}.", Reason.INTERACTION)
@@ -172,8 +176,11 @@ def _finding(shown: Shown) -> str:
     phrases, pairs = shown.phrases, shown.patients.pairs_in_words
     if not shown.has_pairs:
         return phrases.nothing_matched
-    if not shown.overall:
-        return f"{phrases.matching.format(**shown.labels)} gives {pairs}; no outcome was analysed."
+    if not shown.compared:
+        matching = phrases.matching.format(**shown.labels)
+        return f"{matching} gives {pairs}; no {phrases.outcome} was analysed."
+    if shown.analysis.case:
+        return case_control.headline(shown)
     finding = shown.sections[0].lead
     if finding.masked:
         return (

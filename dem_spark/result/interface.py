@@ -164,6 +164,11 @@ class Result:
                 "outcome has a time. To see how single matchings vary, fit your model to "
                 "pairs(seed, long=True) for several seeds."
             )
+        if self._record.layout.analysis.case:
+            raise DemError(
+                "compare sets single 1:1 matchings side by side, and a case-control study needs "
+                "none: its odds ratios in `conditional` use every matchable patient."
+            )
         summary, distribution = self.summary, self.distribution
         if subgroup not in set(summary.subgroup):
             names = listing(summary.subgroup.unique())

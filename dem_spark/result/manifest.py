@@ -40,6 +40,9 @@ def new_manifest(
     layout: Layout, engine: dict[str, str], warnings: list[Diagnostic], **facts: Any
 ) -> Manifest:
     settings = layout.study.settings()
+    references = {
+        o.name: o.reference_level for o in layout.outcomes if o.reference_level is not None
+    }
     return {
         "format_version": FORMAT_VERSION,
         "settings": {key: settings[key] for key in SETTINGS if key not in RUN_SETTINGS},
@@ -51,6 +54,7 @@ def new_manifest(
         "layout": {
             "kinds": layout.kinds,
             "levels": {o.name: list(o.levels) for o in layout.outcomes if o.has_levels},
+            **({"references": references} if references else {}),
             "cleaned": list(layout.cleaned),
             **({"on_calendar": True} if layout.analysis.on_calendar else {}),
             "described": {column.name: _described_facts(column) for column in layout.described},
@@ -68,8 +72,11 @@ def layout_of(manifest: Manifest) -> Layout:
     settings = {**manifest["settings"], "input": None, "table": None}
     stored = manifest["layout"]
     study = parse_study(settings)
-    levels = stored["levels"]
-    outcomes = (replace(o, levels=tuple(levels.get(o.name, ()))) for o in study.analysis.outcomes)
+    levels, references = stored["levels"], stored.get("references", {})
+    outcomes = (
+        replace(o, levels=tuple(levels.get(o.name, ()))).with_reference(references.get(o.name))
+        for o in study.analysis.outcomes
+    )
     study = study.changed(outcomes=tuple(outcomes), on_calendar=stored.get("on_calendar", False))
     described = tuple(
         _described(name, f"d{i}", stored["described"][name])

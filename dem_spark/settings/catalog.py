@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dem_spark.outcomes.catalog import KINDS, read_outcomes
+from dem_spark.outcomes.exposure import read_exposures
 from dem_spark.outcomes.time import keys
+from dem_spark.settings.case_control import references
 from dem_spark.settings.labels import labels
 from dem_spark.study import parsers
 from dem_spark.study.criteria import read_where
@@ -61,6 +63,17 @@ SETTINGS = {
         "death," + ",".join(example for kind in KINDS for example in kind.examples),
         repeats=True,
     ),
+    "case": Setting(
+        parsers.name, "for a case-control study, in place of treatment: the column of the cases"
+    ),
+    "exposures": Setting(
+        read_exposures,
+        "with case, in place of outcomes: pill,smoking=categorical,'job=exposed:miner'",
+        repeats=True,
+    ),
+    "reference": Setting(
+        references, "the level to compare with: smoking=never (default: the first)", repeats=True
+    ),
     "follow_up": Setting(
         keys.defaults,
         "for every time outcome: 'since:operated;until:moved,2022-12-31;at:1 year,5 years'",
@@ -112,4 +125,13 @@ SETTINGS = {
 }
 
 ENGINE_SETTINGS = ("engine", "master", "memory")
-MERGE_SETTINGS = (*RUN_SETTINGS, "estimand", "alpha", "seed", "min_pairs", "min_cell", "labels")
+MERGE_SETTINGS = (
+    *RUN_SETTINGS,
+    "estimand",
+    "alpha",
+    "seed",
+    "min_pairs",
+    "min_cell",
+    "labels",
+    "reference",
+)

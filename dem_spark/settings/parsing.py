@@ -7,6 +7,7 @@ from typing import Any
 
 from dem_spark.errors import raise_problems
 from dem_spark.outcomes.catalog import read_outcomes
+from dem_spark.settings.case_control import reference_problems, settle_design
 from dem_spark.settings.catalog import SETTINGS
 from dem_spark.study.dating import with_dates
 from dem_spark.study.definition import Study
@@ -21,6 +22,7 @@ _REQUIRED = {
     ),
     "covariates": "the columns to match on",
 }
+_IN_PLACE = ("treated_on", "case")  # of `treatment` and `treated`
 
 
 def read_settings(
@@ -46,9 +48,10 @@ def read_settings(
 
 def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study:
     parsed, problems = read_settings(given)
+    problems += settle_design(given, parsed)
     parsed.pop("follow_up", None)  # Its keys are now the outcomes' own.
     for key, meaning in _REQUIRED.items():
-        is_replaced = key != "covariates" and given.get("treated_on") is not None
+        is_replaced = key != "covariates" and any(given.get(k) is not None for k in _IN_PLACE)
         if not is_replaced and (given.get(key) is None or parsed.get(key) == ()):
             problems.append(f"`{key}` is not set. Give {meaning}.")
     sources = has_patients + bool(parsed.get("input")) + bool(parsed.get("table"))
@@ -60,5 +63,5 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
     if study.analysis.treated_on:
         study = study.changed(outcomes=tuple(o.in_risk_sets() for o in study.analysis.outcomes))
     study = with_dates(study, *study.analysis.dated)
-    raise_problems([*problems, *contradictions(study)])
+    raise_problems([*problems, *contradictions(study), *reference_problems(study.analysis)])
     return study

@@ -97,11 +97,12 @@ def attrition(
 
 
 def attrition_warnings(left_out: Removed, analysis: Analysis) -> list[Diagnostic]:
+    terms, outcome = analysis.terms, analysis.terms.outcome
     reasons = {
-        Status.MISSING_TREATMENT: f"for lack of the treatment '{analysis.treatment}'",
-        Status.OTHER_TREATMENT: f"as '{analysis.treatment}' is neither treated nor control",
-        Status.MISSING_OUTCOMES: "for lack of every outcome",
-        Status.MISSING_SOME_OUTCOMES: "of every outcome's cohort, for lack of some outcomes",
+        Status.MISSING_TREATMENT: f"for lack of the {terms.treatment} '{analysis.treatment}'",
+        Status.OTHER_TREATMENT: f"as '{analysis.treatment}' is neither {terms.treated} nor control",
+        Status.MISSING_OUTCOMES: f"for lack of every {outcome}",
+        Status.MISSING_SOME_OUTCOMES: f"of every {outcome}'s cohort, for lack of some {outcome}s",
         Status.NO_FOLLOW_UP: "of the whole study, as a day of `until` is before their start (if "
         "that day stands for none, list it in `na`)",
     }

@@ -40,7 +40,7 @@ def conditional_row(measure: Measure, fit: Fit | str, analysis: Analysis) -> Row
 
 def odds_ratios(shapes: Shapes, analysis: Analysis) -> list[Row]:
     """The rows of a binary outcome, or of one level. Both ratios are defined, or neither."""
-    pooled = fitted = _mantel_haenszel(shapes)
+    pooled = fitted = mantel_haenszel(shapes)
     if isinstance(pooled, Fit):
         fitted = Fit(*log_odds_ratio(shapes, start=pooled.log_ratio))
     return [
@@ -49,7 +49,7 @@ def odds_ratios(shapes: Shapes, analysis: Analysis) -> list[Row]:
     ]
 
 
-def _mantel_haenszel(shapes: Shapes) -> Fit | str:
+def mantel_haenszel(shapes: Shapes) -> Fit | str:
     """With the variance of Robins, Breslow and Greenland."""
     if not len(shapes.clusters):
         return NO_PAIRS

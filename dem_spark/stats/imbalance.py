@@ -53,7 +53,7 @@ def advice(columns: Collection[str], analysis: Analysis) -> str:
         "Try narrower `bins` for {}.": set(analysis.bins).intersection(analysis.keys)
         - set(analysis.dated),
         "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
-        "Try matching on {} in `covariates`, if known before the treatment.": set(
+        f"Try matching on {{}} in `covariates`, {analysis.terms.worth_matching}.": set(
             analysis.describe
         ),
     }

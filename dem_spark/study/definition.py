@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from dem_spark.study.criteria import Where
 from dem_spark.study.estimands import ATM, Estimand
 from dem_spark.study.periods import DateBins
+from dem_spark.study.terms import CASE_CONTROL, COHORT, RISK_SET_SAMPLE, Terms
 from dem_spark.study.times import Day, columns_among
 from dem_spark.study.values import Bins, Label, Missing, Round, plain
 from dem_spark.study.words import positions
@@ -41,6 +42,9 @@ class InputSettings:
 class Analysis:
     """What is compared, and who may be matched with whom."""
 
+    # In a case-control study, `treatment` is this column too, and `outcomes` are the exposures.
+    case: str | None = None
+    reference: dict[str, str] = field(default_factory=dict)
     treatment: str = ""
     treated: str = ""
     control: str | None = None
@@ -65,6 +69,12 @@ class Analysis:
     censor_pairs: bool = True
     # Whether the days of risk sets are dates. Only the data tell, so it is no setting.
     on_calendar: bool = field(default=False, metadata=FREE | {"is_found": True})
+
+    @property
+    def terms(self) -> Terms:
+        if self.case:
+            return CASE_CONTROL
+        return RISK_SET_SAMPLE if self.treated_on and not self.outcomes else COHORT
 
     @property
     def matching_days(self) -> tuple[Day | None, ...]:
@@ -224,7 +234,10 @@ class Study:
         if self.analysis.treated_on:
             values |= {"treatment": None, "treated": None}
         outcomes = {outcome.name: outcome.setting() for outcome in self.analysis.outcomes}
-        return values | {"outcomes": outcomes, "follow_up": None}  # Each outcome has its keys.
+        if self.analysis.case:
+            values |= {"treatment": None, "treated": self.analysis.treated or None}
+        listed = {"outcomes": {}, "exposures": None, self.analysis.terms.outcomes_key: outcomes}
+        return values | listed | {"follow_up": None}  # Each outcome has its keys.
 
 
 def agreed_fields(record: Analysis | Outcome) -> list[str]:

@@ -3,6 +3,7 @@
 COVARIATES = 1_000
 OUTCOMES = 100
 OUTCOME_LEVELS = 100
+EXPOSURE_CELLS = 5_000_000  # the different tables of a categorical exposure, times its levels
 DESCRIBED = 200
 DESCRIBED_LEVELS = 100
 DESCRIBED_TOTALS = 2_000

@@ -106,14 +106,14 @@ def _roles(analysis: Analysis) -> Iterator[str]:
     # To match on `treated_on` has a message of its own.
     treated_on = None if analysis.treated_on in analysis.keys else analysis.treated_on
     roles = [
-        ("the treatment", treated_on or analysis.treatment),
+        (analysis.terms.treatment_role, treated_on or analysis.treatment),
         ("`id`", analysis.id),
         ("`count`", analysis.count),
         *(
             ("a covariate" if key in analysis.covariates else "in `by`", key)
             for key in analysis.keys
         ),
-        *(("an outcome", outcome.name) for outcome in analysis.outcomes),
+        *((f"an {analysis.terms.outcome}", outcome.name) for outcome in analysis.outcomes),
     ]
     seen: dict[str, str] = {}
     for role, column in roles:
@@ -131,8 +131,9 @@ def _roles(analysis: Analysis) -> Iterator[str]:
 
 def _shared_roles(analysis: Analysis) -> Iterator[str]:
     """A site may be matched on, and a site, a time or a `by` column may be described."""
-    taken = {analysis.treated_on or analysis.treatment: "the treatment", analysis.count: "`count`"}
-    taken |= {o.name: "an outcome" for o in analysis.outcomes if o.name not in o.dates}
+    terms, treatment = analysis.terms, analysis.treated_on or analysis.treatment
+    taken = {treatment: terms.treatment_role, analysis.count: "`count`"}
+    taken |= {o.name: f"an {terms.outcome}" for o in analysis.outcomes if o.name not in o.dates}
     not_described = (
         taken | {analysis.id: "`id`"} | dict.fromkeys(analysis.covariates, "a covariate")
     )
@@ -164,7 +165,7 @@ def cuts_problem(column: str, bins: Bins) -> str:
 def _sizes(analysis: Analysis) -> Iterator[str]:
     for what, size, most in (
         ("covariates", len(analysis.keys), limits.COVARIATES),
-        ("outcomes", len(analysis.outcomes), limits.OUTCOMES),
+        (analysis.terms.outcomes_key, len(analysis.outcomes), limits.OUTCOMES),
         ("describe", len(analysis.describe), limits.DESCRIBED),
         ("relax", len(analysis.relax), limits.ROUNDS),
     ):

@@ -52,6 +52,10 @@ def fold(text: str) -> str:
     return tidy(text).casefold()
 
 
+# Besides yes and no, the words of `dem_arm` and of the design itself mark cases and controls.
+CASE_WORDS, CONTROL_WORDS = (*YES, "treated", "case"), (*NO, "control")
+
+
 def truth(text: str) -> bool | None:
     """What a yes/no word means, or None for any other text."""
     word = fold(text)

@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 from dem_spark.designs import formulas
 from dem_spark.designs.base import Design
 from dem_spark.designs.catalog import design_of
+from dem_spark.designs.pairs import input_arm
 from dem_spark.designs.weights import ADDED
 from dem_spark.engine.sql import as_text, named, yes_no
 from dem_spark.errors import DemError, raise_problems
@@ -104,10 +105,11 @@ class ClusterTotals(Totals):
 
     def check_names(self) -> None:
         stored = Counter(column.stored.lower() for column in self._stored_columns)
+        own_arm = input_arm(self.layout.analysis)
         clashes = [
             f"Column '{name}' has the name of a column that the result adds. Rename it."
             for name in self.layout.analysis.columns
-            if name.lower() in ADDED or stored[name.lower()] > 1
+            if (name.lower() in ADDED and name != own_arm) or stored[name.lower()] > 1
         ]
         raise_problems(clashes)
         if twice := [name for name, count in stored.items() if count > 1]:

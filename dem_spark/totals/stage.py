@@ -23,6 +23,7 @@ from dem_spark.totals.base import LinkedTotals, Scanned, Stored
 from dem_spark.totals.clusters import ClusterTotals
 from dem_spark.totals.described import DescribedTotals
 from dem_spark.totals.follow_up import FollowUpTotals
+from dem_spark.totals.level_shapes import level_shapes
 from dem_spark.totals.matched import Matched
 from dem_spark.totals.profiling import profiled
 from dem_spark.totals.risk_sets.census import census
@@ -73,6 +74,9 @@ class Clusters:
     def histories(self, outcome: Outcome, crude: bool) -> Histories:
         assert self._spans
         return Histories(self._spans.matchings, self._spans.patterns, outcome, crude)
+
+    def level_shapes(self, outcome: Outcome) -> pd.DataFrame:
+        return level_shapes(self.matched, outcome.indicators)
 
     def timeline(self, outcome: str) -> Timeline:
         follow_ups = (table for table in self.beside if isinstance(table, FollowUpTotals))

@@ -142,9 +142,10 @@ class _Column:
                     raise labelled.labels.refuse_codes()
             codes = reworded(one, other)
             if any({one[c], other[c]} & events and {one[c], other[c]} - named for c in codes):
+                key = outcomes[0].event_key
                 raise DemError(
-                    f"{self._differing(files)}, and only one of them knows the `event`. List each "
-                    f"file's label in `event` or in `{outcomes[0].other_side}`."
+                    f"{self._differing(files)}, and only one of them knows the `{key}`. List each "
+                    f"file's label in `{key}` or in `{outcomes[0].other_side}`."
                 )
             if any({one[code], other[code]} - named - self._grouped() for code in codes):
                 file_one, file_other = map(Address, files)

@@ -15,6 +15,7 @@ from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.curves import curves
 from dem_spark.report.masking.days import days
+from dem_spark.report.masking.exposures import exposures
 from dem_spark.report.masking.findings import findings
 from dem_spark.report.masking.flow import patients
 from dem_spark.report.masking.rates import rates
@@ -25,8 +26,9 @@ from dem_spark.stats.schemas import Row
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study.criteria import Where
 from dem_spark.study.definition import Study
+from dem_spark.study.values import ARMS
 
-_FACTS = ("versions", "sites", "clusters_across_sources", "may_share_patients")
+_FACTS = ("versions", "sites", "clusters_across_sources", "may_share_patients", "set_ids")
 _ALWAYS_SET = ("estimand", "alpha", "missing")
 
 
@@ -42,6 +44,8 @@ def mask(
     content = Content(manifest, SmallTables(tables, stand_ins), study, rule)
     columns, sizeless = table1_and_sizes(content, rule)
     drawn, estimates = curves(content, rule, findings(content, rule, sizeless))
+    if study.analysis.case:
+        estimates = exposures(content, rule, estimates)
     estimated_rates = rates(content, rule, estimates)
     steps, followed = rounds(content, rule, estimates)
     conditions = where.conditions(content, columns.shown)
@@ -78,10 +82,12 @@ def mask(
 def _settings(settings: Row, conditions: list[str]) -> Row:
     """Those that differ from the default. Paths and labels stay in the manifest."""
     defaults = Study().settings()
+    # A case-control study says in words who its cases are.
+    unsaid = ("input", "labels", *(ARMS if settings.get("case") else ()))
     return {
         key: " or ".join(conditions) if key == "where" else value
         for key, value in settings.items()
-        if key not in ("input", "labels")
+        if key not in unsaid
         and value is not None
         and (value != defaults[key] or key in _ALWAYS_SET)
     }

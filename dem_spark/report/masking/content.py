@@ -94,8 +94,11 @@ class Content:
             rows = self.tables.estimates(outcome.crude_table, None, place)
         else:
             estimand = CRUDE if crude else self.analysis.estimand.name
-            rows = self.tables.estimates(outcome.table, estimand, place)
-        return {measure: rows[measure.name] for measure in outcome.measures(place.time)}
+            rows = self.tables.estimates(
+                outcome.table, estimand if outcome.has_estimands else None, place
+            )
+        # A measure that exists only within clusters has no crude row.
+        return {measure: rows.get(measure.name, {}) for measure in outcome.measures(place.time)}
 
     @cached_property
     def characteristics(self) -> list[Row]:

@@ -16,11 +16,11 @@ from dem_spark.study.values import ARMS
 
 _REASONS = {
     "outside_where": "outside the chosen cohort",
-    "missing_treatment": "with no treatment recorded",
-    "other_treatment": "with another treatment",
+    "missing_treatment": "with no {0.treatment} recorded",
+    "other_treatment": "with another {0.treatment}",
     "missing_covariate": "lacking a covariate",
-    "missing_outcomes": "lacking every outcome",
-    "missing_some_outcomes": "lacking some outcomes",
+    "missing_outcomes": "lacking every {0.outcome}",
+    "missing_some_outcomes": "lacking some {0.outcome}s",
     "no_follow_up": "with no follow-up",
     "unmatched": "with no match in the other group",
 }
@@ -142,7 +142,10 @@ def _removed(content: Content, rule: Rule, step: Row) -> Box:
     if step["step"] in risk_set_flow.STEPS:
         return risk_set_flow.removed(content, rule, step)
     total, groups = step["patients_removed"], [step[f"removed_{arm}"] for arm in ARMS]
-    label = f"not meeting “{step['criterion']}”" if "criterion" in step else _REASONS[step["step"]]
+    if "criterion" in step:
+        label = f"not meeting “{step['criterion']}”"
+    else:
+        label = _REASONS[step["step"]].format(content.analysis.terms)
     box = Box(rule.text(total), label)
     if not any(groups) or _hides_groups(step, rule):
         return box

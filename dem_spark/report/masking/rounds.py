@@ -20,7 +20,10 @@ def rounds(
     if not content.analysis.relax:
         return [], None
     rows, first = content.tables.rows("rounds"), None
-    if findings:
+    if findings and not findings[0].outcome.has_estimands:
+        # Two rounds' odds ratios within clusters would give the discordant pairs between them.
+        rows = [row for row in rows if (row["outcome"], row["level"]) == findings[0].variable[:2]]
+    elif findings:
         rows = [row for row in rows if (row["outcome"], row["level"]) == findings[0].variable[:2]]
         followed = (*findings[0].variable[:2], rows[-1]["time"])
         first = next(finding for finding in findings if finding.variable == followed)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from dem_spark.checks import catalog, risk_sets
+from dem_spark.checks import case_control, catalog, risk_sets
 from dem_spark.checks.diagnostic import Check, Count, Diagnostic, Place, Severity
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.characteristics import Columns
@@ -15,7 +15,13 @@ from dem_spark.report.shown import Finding, ShownWarning
 from dem_spark.study.layout import Lost
 from dem_spark.study.words import counted, fold
 
-_ABOUT_EVERYONE = (catalog.NO_EVENT_SEEN, catalog.ALL_HAVE_EVENT, catalog.ALL_END_IN_EVENT)
+_ABOUT_EVERYONE = (
+    catalog.NO_EVENT_SEEN,
+    catalog.ALL_HAVE_EVENT,
+    catalog.ALL_END_IN_EVENT,
+    case_control.NOBODY_EXPOSED,
+    case_control.ALL_EXPOSED,
+)
 
 
 def warnings(

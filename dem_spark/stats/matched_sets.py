@@ -1,0 +1,96 @@
+"""Whether the patients came in matched sets. No setting says so, but the clusters' shapes do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc
+
+from dem_spark.checks.case_control import SETS_AS_COHORT
+from dem_spark.checks.diagnostic import Diagnostic
+from dem_spark.stats.scope import Scope
+from dem_spark.stats.shapes import Shapes, matched_sizes
+from dem_spark.study.layout import NUMERIC, Layout, kept_rows
+from dem_spark.study.values import ARMS
+from dem_spark.totals.tallies import Tallies
+
+_NEARLY_ALL = 0.9
+_BEYOND_CHANCE = 1e-4
+_AGES_AT_MOST = 125
+_CASES_IN_A_SET = 5
+_PATIENTS_IN_A_SET = 20
+
+
+def cohort_warnings(tallies: Tallies, layout: Layout) -> Iterator[Diagnostic]:
+    """Warns of a cohort whose clusters each hold one event, where chance cannot explain that."""
+    if tallies.census or tallies.shapes.empty:
+        return
+    whole = Scope.whole(tallies, layout)
+    for outcome in (outcome for outcome in layout.outcomes if outcome.has_distribution):
+        if any(_has_one_event_each(whole.shapes_of(one)) for one in outcome.indicators):
+            yield SETS_AS_COHORT(outcome.name, treatment=layout.analysis.treatment)
+
+
+def _has_one_event_each(shapes: Shapes) -> bool:
+    """The chance goes by each group's risk, since a strong effect also gives one event a pair."""
+    clusters, with_one = shapes.sum(1), shapes.sum(np.add(*shapes.sums.values()) == 1)
+    if not with_one or with_one < _NEARLY_ALL * clusters:
+        return False
+    none, one = [], []
+    for arm, n in shapes.n.items():
+        risk = shapes.sum(shapes.sums[arm]) / shapes.sum(n)
+        none.append((1 - risk) ** n)
+        one.append(n * risk * (1 - risk) ** (n - 1))
+    chance = min(shapes.sum(one[0] * none[1] + none[0] * one[1]) / clusters, 1)
+    return bool(bdtrc(int(with_one) - 1, int(clusters), chance) < _BEYOND_CHANCE)
+
+
+def set_identifiers(tallies: Tallies, layout: Layout) -> list[str]:
+    """The covariates of a case-control study that name its matched sets.
+
+    Such a column tells the clusters apart by itself, and its values hold a few cases each. An age
+    may do both in a small study, so a column with as few values must also look designed.
+    """
+    analysis, kept = layout.analysis, kept_rows(tallies.sizes)
+    sizes, patients = matched_sizes(kept), kept.n_patients.sum()
+    if not patients or kept.n_patients[kept["round"] >= 0].sum() < patients / 4:
+        return []
+    patterns, matched = int(kept.patterns.sum()), sizes.sum(1)
+    by_cases = pd.Series(sizes.clusters).groupby(sizes.n["treated"]).sum()
+    is_regular = (
+        by_cases.max() >= 0.8 * matched
+        and by_cases.idxmax() <= min(_CASES_IN_A_SET, matched - 1)
+        and (matched >= patterns / 2 or bool(analysis.by))
+    )
+    names = []
+    for position, name in enumerate(analysis.covariates):
+        is_recoded = name in analysis.bins or name in analysis.groups
+        if is_recoded or layout.kinds[name] not in (*NUMERIC, "text"):
+            continue
+        values, could_be_serial = _values(tallies, position, patterns)
+        if values < _NEARLY_ALL * patterns / max(len(tallies.subgroups), 1):
+            continue
+        if values > _AGES_AT_MOST:
+            is_id = kept.n_treated.sum() <= _PATIENTS_IN_A_SET * values
+        else:
+            is_small = values > 10 and patients <= _PATIENTS_IN_A_SET * values
+            is_id = (is_regular and values >= matched / 2) or (could_be_serial and is_small)
+        if is_id:
+            names.append(name)
+    return names
+
+
+def _values(tallies: Tallies, position: int, patterns: int) -> tuple[int, bool]:
+    """How many a covariate has, or 0 with fractions, and whether they are text or count from 1."""
+    if not tallies.lists(position):
+        summed = tallies.numbers[tallies.numbers.covariate == position]
+        return 0 if summed.fractional.any() else int(summed.distinct_values.sum()), False
+    listed = tallies.values[tallies.values.covariate == position]
+    numbers = listed.number.dropna().astype(float)
+    if len(numbers):
+        return 0 if (numbers % 1 != 0).any() else len(numbers), bool(numbers.min() in (0, 1))
+    everyone = kept_rows(tallies.sizes).n_patients.sum()
+    is_cut_short = sum(listed[f"n_{arm}"].sum() for arm in ARMS) < everyone
+    return patterns if is_cut_short else int(listed.level.count()), True
