@@ -10,10 +10,10 @@ from dem_spark.study.words import listing, suggest
 
 SETS_AS_COHORT = Check(
     "sets_as_cohort",
-    "All or nearly all matched clusters hold exactly one event of '{subject}', as the sets of a "
-    "case-control study do. If the patients were chosen for having it or not, the risks and their "
-    "contrasts are wrong, and so is the matched odds ratio. Then set `case` to '{subject}', and "
-    "give '{treatment}' in `exposures`, in place of `treatment` and `outcomes`.",
+    "The matched clusters hold exactly one event of '{subject}' far more often than by chance, as "
+    "the sets of a case-control study do. If the patients were chosen for having it or not, the "
+    "risks and their contrasts are wrong, and so is the matched odds ratio. Then set `case` to "
+    "'{subject}', and give '{treatment}' in `exposures`, in place of `treatment` and `outcomes`.",
 )
 REPEATED_IN_A_SET = Check(
     "repeated_in_a_set",

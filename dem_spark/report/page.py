@@ -81,7 +81,7 @@ def render(shown: Shown) -> Report:
         exposures=_exposures(shown) if has_findings and is_case_control else None,
         balance=_balance(shown),
         methods=methods(shown),
-        citation=CITATION,
+        citation="" if is_case_control else CITATION,
         settings={
             key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
             for key, value in shown.settings.items()

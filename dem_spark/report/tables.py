@@ -21,7 +21,8 @@ class EffectTable(Table):
 
 
 def heading(shown: Shown, what: str) -> str:
-    return f"{what} ({shown.confidence} CI){marked(shown, ', {}')}"
+    estimand = "" if shown.phrases.estimated_whom else marked(shown, ", {}")
+    return f"{what} ({shown.confidence} CI){estimand}"
 
 
 def marked(shown: Shown, form: str = " ({})", estimand: Estimand | None = None) -> str:

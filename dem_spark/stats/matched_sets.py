@@ -34,17 +34,27 @@ def cohort_warnings(tallies: Tallies, layout: Layout) -> Iterator[Diagnostic]:
 
 
 def _has_one_event_each(shapes: Shapes) -> bool:
-    """The chance goes by each group's risk, since a strong effect also gives one event a pair."""
-    clusters, with_one = shapes.sum(1), shapes.sum(np.add(*shapes.sums.values()) == 1)
-    if not with_one or with_one < _NEARLY_ALL * clusters:
+    """Sets that agree in their covariates form one cluster, with an event for each of them.
+
+    The chance goes by each group's risk, since a strong effect also gives each pair one event.
+    """
+    events, patients = np.add(*shapes.sums.values()), np.add(*shapes.n.values())
+    clusters, with_one = shapes.sum(1), shapes.sum(events == 1)
+    if with_one <= clusters / 2:
+        return False
+    usual = pd.Series(shapes.clusters * (events == 1)).groupby(patients).sum().idxmax()
+    is_pooled = (events > 1) & (events * usual == patients)
+    fitting = with_one + shapes.sum(is_pooled)
+    if fitting < _NEARLY_ALL * clusters:
         return False
     none, one = [], []
     for arm, n in shapes.n.items():
         risk = shapes.sum(shapes.sums[arm]) / shapes.sum(n)
         none.append((1 - risk) ** n)
         one.append(n * risk * (1 - risk) ** (n - 1))
-    chance = min(shapes.sum(one[0] * none[1] + none[0] * one[1]) / clusters, 1)
-    return bool(bdtrc(int(with_one) - 1, int(clusters), chance) < _BEYOND_CHANCE)
+    chances = one[0] * none[1] + none[0] * one[1]
+    chance = min(shapes.sum(chances * ~is_pooled) / shapes.sum(~is_pooled), 1)
+    return bool(bdtrc(int(fitting) - 1, int(clusters), chance) < _BEYOND_CHANCE)
 
 
 def set_identifiers(tallies: Tallies, layout: Layout) -> list[str]:

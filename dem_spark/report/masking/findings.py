@@ -142,7 +142,8 @@ def _weighted_events(
     if masked_for:
         return [masked(masked_for)] * len(ARMS)
     has_events = row["pairs"] and (finding.time is None or finding.known)
-    return list(map(formats.weighted, events)) if has_events else []
+    text = formats.weighted if outcome.has_estimands else "{:,.0f}".format
+    return list(map(text, events)) if has_events else []
 
 
 def _reason(outcome: Outcome, time: float | None, sizeless: Array, subgroup: int) -> Reason:
