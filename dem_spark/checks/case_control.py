@@ -26,6 +26,12 @@ MISSING_SETS = Check(
     "'{subject}' seems to name the matched sets, but is empty for {patients}, who count as one "
     "set. Fill it in, or set `missing` to drop.",
 )
+SETS_ACROSS_SOURCES = Check(
+    "sets_across_sources",
+    "'{subject}' seems to name the matched sets, and the sources share some of its values. Sets "
+    "with one id count as one. If they are different sets, give each source its own ids, or run "
+    "each with a column for the source in `by`.",
+)
 
 NOBODY_EXPOSED = Check(
     "nobody_exposed",

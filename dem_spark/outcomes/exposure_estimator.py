@@ -25,6 +25,7 @@ from dem_spark.study.estimands import ESTIMANDS
 from dem_spark.study.values import ARMS
 
 NO_MEANING = "it has no meaning in a case-control study, whose odds ratios are in `conditional`"
+_ONE_LEVEL = "no patient has another level, so there is no odds ratio"
 
 # These figures of `summary` only count the exposed in the 1:1 pairs.
 _DESCRIPTIVE = [
@@ -64,7 +65,8 @@ class ExposureEstimator:
             yield "crude", [place | row for row in self._crude(scope, variables, level)]
             fits = zip((CONDITIONAL_ODDS_RATIO, MH_ODDS_RATIO), ratios[level], strict=True)
             yield "conditional", [place | conditional_row(*fit, scope.analysis) for fit in fits]
-            if isinstance(why := ratios[level].conditional, str) and why != IS_REFERENCE:
+            why = ratios[level].conditional if ratios[1:] else _ONE_LEVEL
+            if isinstance(why, str) and why != IS_REFERENCE:
                 estimand = scope.analysis.estimand.name
                 self._undefined.append(place | {"estimand": estimand, "notes": [why]})
 

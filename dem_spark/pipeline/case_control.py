@@ -14,12 +14,12 @@ from dem_spark.checks.diagnostic import Count, Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.outcomes.base import Outcome
 from dem_spark.pipeline.provenance import Origin
-from dem_spark.reading.cleaning.vocabulary import alike
+from dem_spark.reading.cleaning.vocabulary import MISSING, alike
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Assembled
 from dem_spark.stats.matched_sets import cohort_warnings, set_identifiers
 from dem_spark.study.layout import Layout
-from dem_spark.study.words import listing, suggest
+from dem_spark.study.words import fold, listing, suggest
 from dem_spark.totals.stage import Clusters
 from dem_spark.totals.tallies import Tallies
 
@@ -31,8 +31,6 @@ _NOT_OF_SETS = {
         catalog.IDENTIFIER,
         catalog.TOO_MANY_LEVELS,
         catalog.LOOKS_CONTINUOUS,
-        catalog.TEXT_AMONG_NUMBERS,
-        catalog.MISSPELLING,
     )
 }
 # One person may serve in several sets, and be a case in a later one.
@@ -79,14 +77,24 @@ def _reference(
     )
 
 
+def without_set_ids(tallies: Tallies, layout: Layout) -> tuple[Tallies, list[str]]:
+    """The covariates that name the sets, and the tallies with only the odd ones of their texts."""
+    sets = set_identifiers(tallies, layout) if layout.analysis.case else []
+    values = tallies.values
+    for position in map(layout.analysis.covariates.index, sets):
+        ids = values.level[values.covariate == position].dropna().map(fold)
+        is_odd = ids.isin(["", *MISSING]) | ids.duplicated(keep=False)
+        values = values.drop(ids.index[~is_odd])
+    return replace(tallies, values=values), sets
+
+
 def reviewed(
-    assembled: Assembled, origin: Origin, tallies: Tallies, layout: Layout
+    assembled: Assembled, origin: Origin, tallies: Tallies, layout: Layout, sets: list[str]
 ) -> tuple[Assembled, Origin]:
     """With what follows from matched sets, and with the warnings in the study's own words."""
     if not layout.analysis.case:
         warnings = [*cohort_warnings(tallies, layout), *assembled.warnings]
         return assembled._replace(warnings=warnings), origin
-    sets = set_identifiers(tallies, layout)
 
     def applying(warnings: list[Diagnostic]) -> list[Diagnostic]:
         unfounded = _ACROSS_SETS if sets else {case_control.REPEATED_IN_A_SET.code}
@@ -102,6 +110,8 @@ def reviewed(
         is_of_sets = pc.is_in(tables[name]["covariate"], pa.array(sets, pa.string()))
         tables[name] = tables[name].filter(pc.invert(is_of_sets))
     warnings = [*applying(assembled.warnings), *_missing_sets(tallies, layout, sets)]
+    if origin.facts.get("clusters_across_sources"):
+        warnings += map(case_control.SETS_ACROSS_SOURCES, sets)
     identifiers = [name for name in assembled.identifiers if name not in sets]
     facts = origin.facts | {"set_ids": sets}
     return (

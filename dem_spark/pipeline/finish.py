@@ -10,7 +10,7 @@ from dem_spark.checks.diagnostic import distinct
 from dem_spark.engine.abilities import engine_versions
 from dem_spark.errors import TooFewPairsError
 from dem_spark.files.watching import input_changed
-from dem_spark.pipeline.case_control import reviewed, with_references
+from dem_spark.pipeline.case_control import reviewed, with_references, without_set_ids
 from dem_spark.pipeline.context import Run
 from dem_spark.pipeline.exclusions import exclusions
 from dem_spark.pipeline.provenance import Origin
@@ -33,11 +33,11 @@ def finish(
     clusters = with_references(clusters, origin)
     layout = clusters.matched.layout
     _check_totals(clusters)
-    tallies = clusters.tallies()
+    tallies, sets = without_set_ids(clusters.tallies(), layout)
     estimators = {outcome.name: outcome.estimator(clusters) for outcome in layout.outcomes}
     excluded = exclusions(origin.facts["sources"])
     assembled = assemble(tallies, estimators, layout, origin.left_out, excluded, origin.values_of)
-    assembled, origin = reviewed(assembled, origin, tallies, layout)
+    assembled, origin = reviewed(assembled, origin, tallies, layout, sets)
     if source:
         source.patients.watch.check()
     large = ComputedTables(clusters, source, recluster, run.keeper, run.holding)

@@ -76,13 +76,19 @@ class _Likelihood:
         table = np.column_stack([larger, cases.sum(axis=1), cases + controls])
         margins, owner = np.unique(table, axis=0, return_inverse=True)
         owner = owner.reshape(-1)
-        self._cases, self._patients = margins[:, 1], margins[:, 2:]
+        self._cases, patients = margins[:, 1], margins[:, 2:]
         self._clusters = np.bincount(owner, clusters)
-        self._observed = np.column_stack([np.bincount(owner, clusters * k) for k in cases.T])
+        observed = np.column_stack([np.bincount(owner, clusters * k) for k in cases.T])
+        # A small set has few of the levels, so each row lists those that it has first.
+        width = (patients > 0).sum(axis=1).max()
+        self._levels = np.argsort(patients == 0, axis=1, kind="stable")[:, :width]
+        self._patients, self._observed = (
+            np.take_along_axis(table, self._levels, axis=1) for table in (patients, observed)
+        )
 
     def derivatives(self, beta: Array) -> tuple[Array, Array]:
         """The score and the information."""
-        size = max(1, _CELLS_AT_ONCE // (_TERMS_AT_MOST * len(beta)))
+        size = max(1, _CELLS_AT_ONCE // (_TERMS_AT_MOST * self._levels.shape[1]))
         starts = range(0, len(self._cases), size)
         scores, informations = zip(
             *(self._of_rows(slice(start, start + size), beta) for start in starts), strict=True
@@ -91,7 +97,8 @@ class _Likelihood:
 
     def _of_rows(self, rows: slice, beta: Array) -> tuple[Array, Array]:
         n, a, clusters = self._patients[rows], self._cases[rows], self._clusters[rows]
-        log_odds = beta + _shift(n, a, beta)[:, None]
+        levels, size = self._levels[rows], len(beta)
+        log_odds = beta[levels] + _shift(n, a, beta[levels])[:, None]
         # Where cases are the majority, the controls are counted, so that no digits cancel.
         sign, p = np.where(log_odds > 0, -1.0, 1.0), expit(-np.abs(log_odds))
         base, spread = n * (sign < 0), n * p * (1 - p)
@@ -109,18 +116,29 @@ class _Likelihood:
         mean = (weights * offsets).real.sum(axis=1)
         variance = (weights * (1 + moved) / factor**2).real.sum(axis=1) * spread
 
-        weighted = (clusters[:, None, None] * weights * offsets).reshape(-1, len(beta))
-        products = (weighted.T @ offsets.reshape(-1, len(beta))).real
-        information = products + np.diag(clusters @ variance) - (clusters * mean.T) @ mean
+        covariance = ((weights * offsets).swapaxes(1, 2) @ offsets).real
+        covariance += variance[:, None] * np.eye(n.shape[1]) - mean[:, None] * mean[..., None]
         excess = self._observed[rows] - clusters[:, None] * base
-        return (excess - clusters[:, None] * (sign * n * p + mean)).sum(axis=0), information
+        score = excess - clusters[:, None] * (sign * n * p + mean)
+        # A row's terms add up to 0. Its largest level has the fewest digits, so it takes the rest.
+        largest = np.arange(n.shape[1]) == spread.argmax(axis=1)[:, None]
+        score = _with_the_rest(score, largest, 1)
+        covariance = _with_the_rest(covariance, largest[..., None], 1)
+        covariance = _with_the_rest(covariance, largest[:, None], 2)
+        cells = (levels[:, None] + size * levels[..., None]).ravel()
+        information = np.bincount(cells, (clusters[:, None, None] * covariance).ravel(), size**2)
+        return np.bincount(levels.ravel(), score.ravel(), size), information.reshape(size, size)
+
+
+def _with_the_rest(terms: Array, chosen: Array, axis: int) -> Array:
+    return np.where(chosen, -np.where(chosen, 0, terms).sum(axis=axis, keepdims=True), terms)
 
 
 def _shift(n: Array, a: Array, beta: Array) -> Array:
-    """For each row, what to add to β for about `a` cases to be expected."""
+    """For each row, what to add to its β for about `a` cases to be expected."""
     overall = np.log(a / (n.sum(axis=1) - a))
-    low, high = overall - beta.max(), overall - beta.min()
-    shift = overall - n @ beta / n.sum(axis=1)
+    low, high = overall - beta.max(axis=1), overall - beta.min(axis=1)
+    shift = overall - (n * beta).sum(axis=1) / n.sum(axis=1)
     for _ in range(_STEPS_AT_MOST):
         p = expit(beta + shift[:, None])
         excess, variance = (n * p).sum(axis=1) - a, (n * p * (1 - p)).sum(axis=1)

@@ -63,7 +63,11 @@ def test_a_merge_of_counts_chooses_its_reference_from_all_levels(spark):
         analyse(spark, rows.groupby(["set", "ill", "x"], as_index=False).n.sum(), count="n")
         for _, rows in patients.groupby(patients["set"] > 8)
     ]
-    assert_as_enumerated(ratios(dem.merge(parts)), patients, "set", "abc")
+    merged = dem.merge(parts)
+    assert_as_enumerated(ratios(merged), patients, "set", "abc")
+    assert merged.warnings == []
+    again = analyse(spark, sets(KINDS | {"a|b": 7}))
+    assert "the sources share some of its values" in dem.merge([parts[1], again]).warnings[0]
     other = dem.merge(parts, reference={"x": "c"})
     assert_as_enumerated(ratios(other), patients, "set", "cab")
     assert "Its reference for 'x' is 'c'" in repr(dem.collate({"One": parts[1], "Other": other}))
