@@ -203,6 +203,7 @@ def test_a_merge_compares_every_setting_of_the_analysis_that_is_not_free():
         return SimpleNamespace(layout=Layout(EXPECTED.changed(**settings), {}))
 
     changes = {
+        "reference": {"other": "a"},
         "treatment": "other",
         "treated": "other",
         "control": "other",
@@ -224,6 +225,8 @@ def test_a_merge_compares_every_setting_of_the_analysis_that_is_not_free():
         "censor_pairs": False,
     }
     free = {"describe": ("other",), "id": "other", "count": "other", "on_calendar": True}
-    assert {*changes, *free} == set(vars(EXPECTED.analysis))
+    assert {*changes, *free, "case"} == set(vars(EXPECTED.analysis))
+    (problem,) = differences({"a": record(case="one"), "b": record(case="other")}, {})
+    assert problem.startswith("`case` is one")
     problems = differences({"a": record(), "b": record(**changes, **free)}, {})
     assert [problem.split("`")[1] for problem in problems] == list(changes)
