@@ -41,11 +41,11 @@ class Switch(argparse.BooleanOptionalAction):
 
 def conflicts(parsed: argparse.Namespace) -> list[str]:
     """A problem for each single flag or switch with several values. It clears their notes."""
-    problems = []
+    problems, column = [], getattr(parsed, "treatment", None) or getattr(parsed, "case", None)
     for (flag, key), typed in vars(parsed).pop(_TYPED, {}).items():
         values = _different(typed, SETTINGS[key].read if key in SETTINGS else str)
         if len(values) > 1:
-            problems.append(_conflict(flag, values, getattr(parsed, "treatment", None)))
+            problems.append(_conflict(flag, values, column))
     return problems
 
 
@@ -79,7 +79,7 @@ def _conflict(flag: str, values: list[Any], treatment: str | None) -> str:
 
 
 def by_column(key: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
-    """The entries of --bins, --within, --groups or --labels as one map."""
+    """The entries of a flag such as --bins or --labels as one map."""
     typed: dict[str, list[Any]] = {}
     spellings: dict[str, str] = {}
     for entry in entries:
@@ -87,8 +87,13 @@ def by_column(key: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
             # Only `labels` finds a column whatever its case.
             name = spellings.setdefault(name_key(column), column) if key == "labels" else column
             typed.setdefault(name, []).append(value)
-    joins = {"bins": _one_binning, "groups": _all_groups, "labels": _all_labels}
-    join = (joins | {"within": _one_tolerance})[key]
+    join = {
+        "bins": _one_binning,
+        "within": _one_tolerance,
+        "groups": _all_groups,
+        "labels": _all_labels,
+        "reference": _one_reference,
+    }[key]
     return {
         column: values[0] if len(values) == 1 else join(column, values)
         for column, values in typed.items()
@@ -114,6 +119,10 @@ def _one_tolerance(column: str, values: list[Any]) -> Any:
     if len(_different(values, lambda value: tolerances({column: value}))) > 1:
         raise DemError(f"--within gives '{column}' different tolerances. Keep one of them.")
     return values[0]
+
+
+def _one_reference(column: str, values: list[Any]) -> Any:
+    raise DemError(f"--reference gives '{column}' different levels. Keep one of them.")
 
 
 def _all_groups(column: str, values: list[Any]) -> Any:

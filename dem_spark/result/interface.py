@@ -164,6 +164,11 @@ class Result:
                 "outcome has a time. To see how single matchings vary, fit your model to "
                 "pairs(seed, long=True) for several seeds."
             )
+        if self._record.layout.analysis.case:
+            raise DemError(
+                "compare sets single 1:1 matchings side by side, and a case-control study needs "
+                "none: its odds ratios in `conditional` use every matchable patient."
+            )
         summary, distribution = self.summary, self.distribution
         if subgroup not in set(summary.subgroup):
             names = listing(summary.subgroup.unique())
@@ -214,16 +219,13 @@ class Result:
 
     def plot(
         self,
-        kind: str | None = None,
+        kind: str = "distribution",
         *,
         outcome: str | None = None,
         level: str | None = None,
         measure: str | None = None,
     ) -> Figure:
-        """A figure of the report: distribution, survival, forest, balance, representation, flow.
-
-        With no `kind` it is the distribution or, where pools overlap, the forest plot.
-        """
+        """A figure of the report: distribution, survival, forest, balance, representation, flow."""
         from dem_spark.report.figures import plot
 
         return plot(self._record.shown(), kind, outcome, level, measure)

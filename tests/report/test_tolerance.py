@@ -123,10 +123,9 @@ def test_risk_sets_say_that_a_control_may_serve_in_several_cells_of_a_day(record
     assert [claim for claim in OF_EXACT_MATCHES if claim in words(result) + paragraph] == []
 
 
-def test_the_usual_plot_is_one_that_the_study_has(records, result, plain):
-    assert "Risk difference" in result.plot(outcome="death").svg()
-    assert "Standardized difference" in study(records, outcomes=[]).plot().svg()
-    assert plain.plot().svg() == plain.plot("distribution").svg()
+def test_the_plot_that_it_lacks_points_to_those_that_it_has(result):
+    assert "Risk difference" in result.plot("forest", outcome="death").svg()
+    assert "Standardized difference" in result.plot("balance").svg()
     with pytest.raises(dem.DemError, match=r"With `within` there is no .* plot\('forest'\)"):
         result.plot("distribution")
 

@@ -14,6 +14,7 @@ from dem_spark.settings.parsing import parse_study
 from dem_spark.study.definition import Study
 from dem_spark.study.estimands import ESTIMANDS
 from dem_spark.study.layout import Layout
+from dem_spark.study.times import Length
 from dem_spark.study.values import Bins, Round
 
 BASE = {"treatment": "arm", "treated": "t", "covariates": ["age", "sex"]}
@@ -203,6 +204,7 @@ def test_a_merge_compares_every_setting_of_the_analysis_that_is_not_free():
         return SimpleNamespace(layout=Layout(EXPECTED.changed(**settings), {}))
 
     changes = {
+        "reference": {"other": "a"},
         "treatment": "other",
         "treated": "other",
         "control": "other",
@@ -222,8 +224,11 @@ def test_a_merge_compares_every_setting_of_the_analysis_that_is_not_free():
         "eligible_from": "other",
         "eligible_until": ("other",),
         "censor_pairs": False,
+        "within": {"other": Length(2)},
     }
     free = {"describe": ("other",), "id": "other", "count": "other", "on_calendar": True}
-    assert {*changes, *free} == set(vars(EXPECTED.analysis))
+    assert {*changes, *free, "case"} == set(vars(EXPECTED.analysis))
+    (problem,) = differences({"a": record(case="one"), "b": record(case="other")}, {})
+    assert problem.startswith("`case` is one")
     problems = differences({"a": record(), "b": record(**changes, **free)}, {})
     assert [problem.split("`")[1] for problem in problems] == list(changes)

@@ -17,6 +17,7 @@ STUDY = {
     "within": {"age": 2},
     "outcomes": ["death"],
 }
+OF_CASES = {"case": "arm", "exposures": ["death"], "treatment": None, "outcomes": None}
 TIMED = {"death": {"time": "days", "stratified": True}}
 
 
@@ -51,6 +52,7 @@ def codes(result):
         ({"verbatim": ["age"]}, "both `within` and `verbatim`"),
         ({"by": ["age"]}, "both `within` and `by`"),
         ({"relax": [{"drop": ["sex"]}]}, "`relax` cannot work with `within`"),
+        (OF_CASES, "`within` cannot work with `case`"),
         ({"estimand": "ate"}, "With `within`, `estimand` is atm or att"),
         ({"outcomes": TIMED}, "with `within` a cluster is no matched set"),
     ],
