@@ -42,6 +42,31 @@ def cox_score(sums, beta):
     return (sums[0, EVENT] - events * part).sum(), (events * part * (1 - part)).sum()
 
 
+def interval(measure, value=None, variance=0, site_squares=0, sites=None):
+    """`value` has a ratio as its log. `sites` has each one's weight, and `site_squares` Σ(Σz)²."""
+    row = dict.fromkeys(("estimate", "std_error", "ci_low", "ci_high", "p_value"), math.nan)
+    row["measure"], back = measure, math.exp if measure.endswith("ratio") else float
+    if value is None:
+        return row
+    row["estimate"], law = back(value), stats.norm
+    freedom = 0 if sites is None else sites.sum() ** 2 / (sites**2).sum() - 1
+    if freedom >= 1 - 1e-12:
+        by_site = len(sites) / (len(sites) - 1) * site_squares
+        variance, law = max(variance, by_site), stats.t(freedom)
+    error = math.sqrt(variance)
+    if error > 1e-12:
+        # Older SciPy gives t.ppf to 8 digits only.
+        margin = error * optimize.brentq(lambda x: law.sf(x) - 0.025, 1, 20, xtol=1e-14)
+        row |= {"std_error": error, "p_value": 2 * law.sf(abs(value) / error)}
+        row |= {"ci_low": back(value - margin), "ci_high": back(value + margin)}
+    return row
+
+
+def has_heavy_person(listed):
+    totals = listed.groupby(["arm", "person"]).weight.sum()
+    return (totals > (0.1 + 1e-12) * totals.groupby("arm").transform("sum")).any()
+
+
 class Fit:
     """`inside` has the appearances in the window, and `listed` all, for their weights."""
 
@@ -53,11 +78,9 @@ class Fit:
         self.sums = np.zeros((2, 3, len(self.times)))
         np.add.at(self.sums, self.keys, inside.weight.to_numpy())
         self.sites = listed.groupby("site").weight.sum()
-        totals = listed.groupby(["arm", "person"]).weight.sum()
-        heavy = (totals > (0.1 + 1e-12) * totals.groupby("arm").transform("sum")).any()
         # As with fixed groups, a crude interval also needs 10 people of each group in the window.
         few = min(inside.person[inside.arm == arm].nunique() for arm in ARMS) < 10
-        self.has_intervals = not heavy and not (is_crude and few)
+        self.has_intervals = not has_heavy_person(listed) and not (is_crude and few)
 
     def z(self, figure):
         """Each appearance's weight times its influence on each of the figure's values."""
@@ -75,25 +98,17 @@ class Fit:
         np.add.at(sums, place, z)
         return (sums**2).sum(axis=0)
 
+    def variance(self, z):
+        return self.squares(z, "person")[0]
+
     def interval(self, measure, figure, defined=True):
         """`figure` gives a ratio as its log."""
-        row = dict.fromkeys(("estimate", "std_error", "ci_low", "ci_high", "p_value"), math.nan)
-        row["measure"], back = measure, math.exp if measure.endswith("ratio") else float
         if not defined:
-            return row
+            return interval(measure)
         value, z = figure(self.sums), self.z(figure)
-        variance, law = self.squares(z, "person")[0], stats.norm
-        freedom = self.sites.sum() ** 2 / (self.sites**2).sum() - 1
-        if freedom >= 1 - 1e-12:
-            by_site = len(self.sites) / (len(self.sites) - 1) * self.squares(z, "site")[0]
-            variance, law = max(variance, by_site), stats.t(freedom)
-        row["estimate"], error = back(value), math.sqrt(variance)
-        if error > 1e-12 and self.has_intervals:
-            # Older SciPy gives t.ppf to 8 digits only.
-            margin = error * optimize.brentq(lambda x: law.sf(x) - 0.025, 1, 20, xtol=1e-14)
-            row |= {"std_error": error, "p_value": 2 * law.sf(abs(value) / error)}
-            row |= {"ci_low": back(value - margin), "ci_high": back(value + margin)}
-        return row
+        if not self.has_intervals:
+            return interval(measure, value)
+        return interval(measure, value, self.variance(z), self.squares(z, "site")[0], self.sites)
 
     def contrast(self, measure, means, name, defined=True):
         """`means` gives both groups' figures, which become the columns `name`_*."""
@@ -124,16 +139,19 @@ class Fit:
             for measure, figure in means.items()
         ]
 
+    def cox_score(self, sums, beta):
+        return cox_score(sums, beta)
+
     def hazard_ratio(self):
         def score(beta):
-            return cox_score(self.sums, beta)[0]
+            return self.cox_score(self.sums, beta)[0]
 
         # It is finite if each group has an event while the other is at risk.
         finite = (self.sums[:, EVENT] * at_risk(self.sums)[::-1]).any(axis=1).all()
         beta = optimize.brentq(score, -20, 20, xtol=1e-15) if finite else None
         # One of Newton's steps from the solution has the solution's derivative.
         row = self.interval(
-            "hazard_ratio", lambda sums: beta + np.divide(*cox_score(sums, beta)), finite
+            "hazard_ratio", lambda sums: beta + np.divide(*self.cox_score(sums, beta)), finite
         )
         return row | {"time": math.nan}
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tests import appearance_reference as estimates
+from tests import distance_reference as distances
 from tests.appearance_reference import ARMS, CENSORED, COMPETING, EVENT
+from tests.distance_reference import EPOCH
 
 SIZES = {"atm": min, "att": lambda a, b: a}
-EPOCH = pd.Timestamp("1970-01-01")
 
 
 def days_of(data, name, blank=math.inf):
@@ -37,8 +38,12 @@ def ending(data, name, outcome):
     return end, np.select([event == end, rival == end], [EVENT, COMPETING], CENSORED)
 
 
-def read(data, settings):
-    """One line for each person and span. `row` is the input's, which a `count` repeats."""
+def lines(data, settings):
+    """The input with each row `count` times, and what every design reads of it.
+
+    `row` is the input's. `cluster` is the pattern of all that matches exactly, and `point` has the
+    values with a tolerance.
+    """
     data = data.reset_index(drop=True)
     if "count" in settings:
         data = data.loc[data.index.repeat(data[settings["count"]])]
@@ -48,18 +53,31 @@ def read(data, settings):
     by, binned = settings.get("by", []), data.copy()
     for column, cuts in settings.get("bins", {}).items():
         binned[column] = pd.cut(data[column], [-math.inf, *cuts, math.inf], False, labels=False)
-    rows = pd.DataFrame(
+    exact = [np.zeros(len(data)), *by, *distances.exact_covariates(settings)]
+    return data, pd.DataFrame(
         {
             "row": row,
             "person": data.groupby([name, copy]).ngroup(),
             "subgroup": [", ".join(f"{c}={data[c][i]}" for c in by) for i in data.index],
-            "cluster": binned.groupby([*by, *settings["covariates"]], dropna=False).ngroup(),
+            "cluster": binned.groupby(exact, dropna=False).ngroup(),
+            "point": distances.points(data, distances.tolerances(settings)),
             "site": data[settings["site"]] if "site" in settings else "",
-            "opens": days_of(data, settings.get("eligible_from"), blank=-math.inf),
-            "closes": days_of(data, settings.get("eligible_until")),
-            "treated_on": days_of(data, settings["treated_on"]),
-            "first_end": math.inf,
         }
+    )
+
+
+def patterns(rows):
+    return dict(zip(rows.index, zip(rows.cluster, rows.point, strict=True), strict=True))
+
+
+def read(data, settings):
+    """One line for each person and span."""
+    data, rows = lines(data, settings)
+    rows = rows.assign(
+        opens=days_of(data, settings.get("eligible_from"), blank=-math.inf),
+        closes=days_of(data, settings.get("eligible_until")),
+        treated_on=days_of(data, settings["treated_on"]),
+        first_end=math.inf,
     )
     for name, outcome in outcomes_of(settings).items():
         rows[f"{name}_end"], rows[f"{name}_status"] = ending(data, name, outcome)
@@ -80,20 +98,19 @@ def newly_treated(rows):
     return eligible(rows, rows.treated_on)  # which nobody is on a day that never comes
 
 
-def cells(rows):
-    """Each day and cluster in which someone is treated, with the lines of its treated and pool."""
+def cells(rows, within):
+    """Each day and pattern in which someone is treated, with the lines of its treated and pool."""
     treated = rows[newly_treated(rows)]
     for day, today in treated.groupby("treated_on"):
         waiting = rows[eligible(rows, day) & (rows.treated_on > day)]
-        pools = waiting.groupby("cluster").groups
-        for cluster, cell in today.groupby("cluster").groups.items():
-            yield day, list(cell), list(pools.get(cluster, []))
+        for cell, pool in distances.cells(patterns(today), patterns(waiting), within):
+            yield day, cell, pool
 
 
-def appearances(rows, estimand="atm", censor_pairs=True):
+def appearances(rows, within, estimand="atm", censor_pairs=True):
     """`stop` is the day on which an appearance is censored, because its control is treated."""
     listed, treated_on = [], rows.treated_on.to_dict()
-    for day, cell, pool in cells(rows):
+    for day, cell, pool in cells(rows, within):
         a, b = len(cell), len(pool)
         h = SIZES[estimand](a, b)
         for j in pool:
@@ -122,6 +139,7 @@ class Study:
         self.data, self.settings = data.reset_index(drop=True), settings
         self.rows, self.outcomes = read(data, settings), outcomes_of(settings)
         self.estimand = settings.get("estimand", "atm")
+        self.within = distances.tolerances(settings)
         self.parts = {"all": self.rows}
         if settings.get("by"):
             self.parts |= dict(list(self.rows.groupby("subgroup")))
@@ -131,10 +149,12 @@ class Study:
         """The estimand `crude` matches on the day alone."""
         key = subgroup, estimand or self.estimand
         if key not in self._listed:
-            rows, estimand = self.parts[subgroup], key[1]
+            rows, within, estimand = self.parts[subgroup], self.within, key[1]
             if estimand == "crude":
-                rows, estimand = rows.assign(cluster=0), self.estimand
-            self._listed[key] = appearances(rows, estimand, self.settings.get("censor_pairs", True))
+                rows = rows.assign(cluster=0, point=[()] * len(rows))
+                within, estimand = {}, self.estimand
+            censor_pairs = self.settings.get("censor_pairs", True)
+            self._listed[key] = appearances(rows, within, estimand, censor_pairs)
         return self._listed[key]
 
     def tables(self, crude=True):
@@ -167,8 +187,8 @@ class Study:
         counts = {
             "n_treated": rows.person[newly_treated(rows)].nunique(),
             "n_control": rows.person[waiting].nunique(),
-            "matched_clusters": listed.cluster.nunique(),
-            "pairs": sum(min(len(cell), len(pool)) for _, cell, pool in cells(rows)),
+            "matched_clusters": len(set(patterns(listed[listed.arm == "treated"]).values())),
+            "pairs": sum(min(len(cell), len(pool)) for _, cell, pool in cells(rows, self.within)),
         }
         for arm in ARMS:
             totals = listed[listed.arm == arm].groupby("person").weight.sum()
@@ -187,7 +207,7 @@ class Study:
 
     def days(self):
         days = {}
-        for day, cell, pool in cells(self.rows):
+        for day, cell, pool in cells(self.rows, self.within):
             controls = (eligible(self.rows, day) & (self.rows.treated_on > day)).sum()
             row = days.setdefault(day, {"day": day, "treated": 0, "pairs": 0, "controls": controls})
             row["treated"] += len(cell)
