@@ -1,6 +1,6 @@
 """How often the product's 95% interval holds the truth: python -m benchmarks.coverage.
 
-With `risks`, `times`, `sites` or `risk_sets` after it, that prints only one table.
+With `risks`, `times`, `sites`, `risk_sets` or `tolerance` after it, that prints only one table.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from benchmarks import censored, risk_sets, sites
+from benchmarks import censored, risk_sets, sites, tolerance
 from benchmarks.simulation import Score, matched_clusters
 from dem_spark.outcomes.binary import RISK_MEASURES
 from dem_spark.stats.effects import effects
@@ -123,7 +123,21 @@ def _risk_sets() -> None:
         print(f"| {name} | `{estimand}` | {' | '.join(cells)} |", flush=True)
 
 
+def _tolerance() -> None:
+    print("\n| Scenario | Measure | Coverage | Bias in standard errors |")
+    for name, scenario in tolerance.SCENARIOS.items():
+        for measure, held in tolerance.coverage(scenario, runs=2000).items():
+            share = risk_sets.judged(held.coverage)
+            print(f"| {name} | {measure} | {share} | {held.bias:+.2f} |", flush=True)
+
+
 if __name__ == "__main__":
-    tables = {"risks": _risks, "times": _times, "sites": _sites, "risk_sets": _risk_sets}
+    tables = {
+        "risks": _risks,
+        "times": _times,
+        "sites": _sites,
+        "risk_sets": _risk_sets,
+        "tolerance": _tolerance,
+    }
     for chosen in sys.argv[1:] or tables:
         tables[chosen]()

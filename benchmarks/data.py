@@ -23,7 +23,14 @@ DESCRIBED = {
     **{f"payer{i}": "IF(u < 0.6D, 'public', IF(u < 0.9D, 'private', 'none'))" for i in range(2)},
 }
 
-ROWS = {"small": 17_427, "large": 10**7, "skewed": 10**7, "huge": 10**8, "wide": 10**6}
+ROWS = {
+    "small": 17_427,
+    "million": 10**6,
+    "large": 10**7,
+    "skewed": 10**7,
+    "huge": 10**8,
+    "wide": 10**6,
+}
 
 
 def patients(spark: SparkSession, name: str) -> DataFrame:

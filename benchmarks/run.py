@@ -55,6 +55,9 @@ RATIOS = [
     ("The same in 200 large clusters", "loop-crowded", "crowded", ">= 1"),
     ("Risk sets of 10M over 1M people", "campaign10m", "campaign", "<= 12"),
     ("The same in 200 large clusters", "crowded10m", "crowded", "<= 12"),
+    ("Age within 2 years over exact age, 10M rows", "within", "large", "<= 2"),
+    ("Also a date within 30 days, 10M over 1M rows", "near10m", "near1m", "<= 12"),
+    ("The same with only two exact covariates", "dense10m", "dense1m", "<= 12"),
 ]
 # The cases whose peak memory has a target, in GB.
 PEAKS = {"campaign10m": 8, "crowded10m": 8}
@@ -79,6 +82,22 @@ _FURTHER = {
     "dated": ["--follow-up=since:operated;until:emigrated,2023-12-31;at:1 year,5 years"],
 }
 _ON_LARGE = ("weights", *_OUTCOMES, *_FURTHER, "csv", "matchit", "rds", "duckdb")
+
+
+class Tolerant(NamedTuple):
+    data: str
+    covariates: list[str]
+    within: tuple[str, ...] = ("age=2", "operated=30")
+
+
+_NEAR, _DENSE = [*COVARIATES, "operated"], ["age", "sex", "nyha", "operated"]
+_TOLERANT = {
+    "within": Tolerant("large", COVARIATES, ("age=2",)),
+    "near1m": Tolerant("million", _NEAR),
+    "near10m": Tolerant("large", _NEAR),
+    "dense1m": Tolerant("million", _DENSE),
+    "dense10m": Tolerant("large", _DENSE),
+}
 
 
 class Measured(NamedTuple):
@@ -135,6 +154,8 @@ def diagnosed(work: Path, covariates: int) -> Path:
 
 
 def data_of(case: str) -> str:
+    if case in _TOLERANT:
+        return _TOLERANT[case].data
     size = case.rpartition("-")[2]
     return "large" if size in _ON_LARGE else size
 
@@ -149,7 +170,10 @@ def command(case: str, work: Path, output: Path) -> list[object]:
     if case in campaign.TIMED:
         run = [f"--input={source}", f"--output={output}", "--quiet", "--no-weights"]
         return [*_COMMAND, *run, *campaign.STUDY]
-    covariates = ",".join(WIDE_COVARIATES if size == "wide" else COVARIATES)
+    covariates, within = ",".join(WIDE_COVARIATES if size == "wide" else COVARIATES), []
+    if case in _TOLERANT:
+        covariates = ",".join(_TOLERANT[case].covariates)
+        within = [f"--within={tolerance}" for tolerance in _TOLERANT[case].within]
     if kind == "floor":
         input_bytes = sum(file.stat().st_size for file in source.glob("*.parquet"))
         settings = json.dumps(local_settings(_HEAP, input_bytes < SHORT_RUN_BYTES))
@@ -164,6 +188,7 @@ def command(case: str, work: Path, output: Path) -> list[object]:
         f"--input={csv(source) if case == 'csv' else source}",
         *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--id=patient"),
         f"--covariates={covariates}",
+        *within,
         f"--outcomes={_OUTCOMES.get(size, 'death')}",
         *_FURTHER.get(size, ()),
         f"--weights={size in ('small', 'weights', 'skewed', 'huge')}",
@@ -234,7 +259,8 @@ def main() -> None:
             run = measure(arguments, output)
             runs[case].append(run)
             print(f"{case:13} {run.seconds:7.1f} s   pairs: {run.pairs}", flush=True)
-            if run.pairs is not None and pairs.setdefault(data_of(case), run.pairs) != run.pairs:
+            study = case if case in _TOLERANT else data_of(case)
+            if run.pairs is not None and pairs.setdefault(study, run.pairs) != run.pairs:
                 raise SystemExit("The tools disagree on the number of pairs.")
     report(runs)
 
