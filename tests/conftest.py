@@ -1,6 +1,7 @@
 """One session for all tests. DEM_TEST_ENGINE picks it: sail (default), spark or connect."""
 
 import importlib
+import json
 import os
 import shutil
 import sys
@@ -130,6 +131,14 @@ def distributed(monkeypatch):
     monkeypatch.setattr("dem_spark.engine.partitions.ROWS_PER_TASK", 1)
 
 
+@pytest.fixture
+def running_sums(monkeypatch):
+    """Small campaigns then take the steps that only large clusters need."""
+    for name, value in {"LONG": 2, "COUNTING": -1e9, "SUMMING": -1e9}.items():
+        monkeypatch.setattr(f"dem_spark.totals.risk_sets.stretches.{name}", value)
+    monkeypatch.setattr("dem_spark.totals.risk_sets.partners.CROWDED", 2)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def packed_on_request():
     """With DEM_TEST_LARGE, every study takes the ways that are otherwise kept for large ones."""
@@ -163,6 +172,15 @@ def rhc():
     if not (SHARED_DATA / "rhc.csv").exists():
         pytest.skip("the RHC study is not in ../shared/data; it is not part of this repository")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def known_studies():
+    """Studies with their figures, which were computed independently."""
+    file = SHARED_DATA / "designs_expected.json"
+    if not file.exists():
+        pytest.skip("the studies are not in ../shared/data; they are not part of this repository")
+    return json.loads(file.read_text())
 
 
 @pytest.fixture(scope="session")

@@ -65,7 +65,7 @@ def of_groups(name, values):
 
 def mean_effects(y, weighted, is_binary):
     means = [share(*pair) for pair in zip(sums(y, weighted), sums(1, weighted), strict=True)]
-    defined = {"difference": not weighted.empty}
+    defined = {"difference": weighted.arm.nunique() == 2}
     if is_binary:
         groups = [y[weighted.arm == arm] for arm in ARMS]
         defined["risk_ratio"] = all(group.any() for group in groups)

@@ -14,7 +14,7 @@ KNOWN_STUDIES = (
     "risk_sets_scarce",
     "risk_sets_att",
 )
-KEYS = ("subgroup", "outcome", "estimand", "measure", "arm", "time", "day")
+KEYS = ("subgroup", "outcome", "level", "estimand", "measure", "arm", "time", "day")
 BAND = ["std_error", "ci_low", "ci_high"]
 
 
@@ -28,7 +28,7 @@ def differences(name, table, expected, optional=(), rel=1e-9):
     """The columns in `optional` may be null where a figure is expected."""
     keys = [key for key in KEYS if key in expected]
     table, expected = (
-        frame.round({"time": 9, "day": 9}).fillna({"time": -1}).set_index(keys)
+        frame.round({"time": 9, "day": 9}).fillna({"time": -1, "level": ""}).set_index(keys)
         for frame in (table, expected)
     )
     lines = [f"{name} lacks {key}" for key in expected.index.difference(table.index)]

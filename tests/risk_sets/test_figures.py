@@ -30,14 +30,6 @@ def checked(spark, people, settings):
     return result, assert_equals_reference(result, people, settings)
 
 
-@pytest.fixture
-def running_sums(monkeypatch):
-    """Small campaigns then take the steps that only large clusters need."""
-    for name, value in {"LONG": 2, "COUNTING": -1e9, "SUMMING": -1e9}.items():
-        monkeypatch.setattr(f"dem_spark.totals.risk_sets.stretches.{name}", value)
-    monkeypatch.setattr("dem_spark.totals.risk_sets.partners.CROWDED", 2)
-
-
 @pytest.mark.contract
 @pytest.mark.usefixtures("running_sums")
 def test_running_sums_give_the_figures_of_the_listed_appearances(spark):
