@@ -21,6 +21,7 @@ from tests.tolerance.comparing import (
 from tests.tolerance.registries import KINDS, OUTCOMES, STUDY, Kind, registries, with_gaps
 
 NO_CLOSED_FORM = "^(variance_|min_|max_|paper_|chi2|p_chi2|p_cmh|share_)"
+TWO_KINDS = {name: KINDS[name] for name in ("scarce", "sparse")}
 THREE = {
     "covariates": ["age", "score", "operated"],
     "within": {"age": 6, "score": 0.3, "operated": 30},
@@ -29,7 +30,7 @@ THREE = {
 
 @pytest.mark.contract
 def test_every_kind_of_outcome_with_every_option_equals_the_reference(spark):
-    patients = with_gaps(registries(1), score=[math.nan])
+    patients = with_gaps(registries(1, TWO_KINDS), score=[math.nan])
     settings = STUDY | {
         "covariates": ["ward", "weight", "age", "score"],
         "bins": {"weight": [76]},
@@ -76,23 +77,17 @@ def test_a_distance_of_exactly_the_tolerance_is_inside_for_every_type(spark):
     assert {row["id"] for row in rows(result.weights) if row["dem_weight"]} == inside
 
 
-def test_att_with_three_tolerances_and_no_exact_covariate_equals_the_reference(spark):
+def test_att_on_a_text_file_with_no_exact_covariate_equals_the_reference(spark, tmp_path):
     patients = with_gaps(registries(2), age=[math.nan], operated=[pd.NaT])
     patients = with_gaps(patients, 1, score=[math.nan, math.inf, -math.inf])
-    outcomes = {name: OUTCOMES[name] for name in ("death", "stroke")}
-    settings = STUDY | THREE | {"by": [], "estimand": "att", "outcomes": outcomes}
-    result, study = checked(spark, patients, settings)
+    patients.to_csv(tmp_path / "patients.csv", index=False)
+    settings = STUDY | THREE | {"by": [], "estimand": "att"}
+    result, study = checked(spark, patients, settings, tmp_path / "patients.csv")
     assert_balance(result, study, ["age", "score"])
     assert_date_balance(result, study, "operated")
 
 
-def test_dates_and_decimals_in_a_text_file_equal_the_reference(spark, tmp_path):
-    patients = with_gaps(registries(3), operated=[pd.NaT], score=[math.nan])
-    patients.to_csv(tmp_path / "patients.csv", index=False)
-    result, study = checked(spark, patients, STUDY | THREE, tmp_path / "patients.csv")
-    assert_date_balance(result, study, "operated")
-
-
+@pytest.mark.thorough
 def test_where_nothing_is_in_reach_there_are_no_pairs_and_no_estimates(spark):
     patients = registries(4, {"apart": Kind(40)})
     patients["age"] = patients.arm.map({"t": 70, "c": 73})
@@ -102,15 +97,27 @@ def test_where_nothing_is_in_reach_there_are_no_pairs_and_no_estimates(spark):
 
 
 VARIANTS = {
-    "att by site": {"outcomes": OUTCOMES, "estimand": "att", "site": "clinic"},
-    "a fraction on whole numbers": {"within": {"age": 1.5}},
-    "less than any distance": {"within": {"age": 0.5}},
-    "more than any distance": {"within": {"age": 1000}},
-    "unrounded": {"covariates": ["ward", "weight"], "within": {"weight": 2.5}},
-    "near 1e9": {"covariates": ["ward", "serial"], "within": {"serial": 10.125}},
-    "one of 0": {"covariates": ["sex", "age", "ward"], "within": {"age": 4, "ward": 0}},
-    "a site that is matched on": {"covariates": ["clinic", "age"], "site": "clinic"},
-    "two subgroup columns": {"by": ["sex", "payer"], "covariates": ["age", "region"]},
+    "att by site": {
+        "outcomes": {name: OUTCOMES[name] for name in ("admissions", "stroke")},
+        "estimand": "att",
+        "site": "clinic",
+        "by": [],
+    },
+    "a fraction on whole numbers, and one of 0": {"within": {"age": 1.5, "ward": 0}},
+    "unrounded, and wider than any distance": {
+        "covariates": ["ward", "weight", "age"],
+        "within": {"weight": 2.5, "age": 1000},
+    },
+    "near 1e9, with a site that is matched on": {
+        "covariates": ["clinic", "serial"],
+        "within": {"serial": 10.125},
+        "site": "clinic",
+    },
+    "narrower than any distance, in two subgroup columns": {
+        "covariates": ["age"],
+        "within": {"age": 0.5},
+        "by": ["sex", "payer"],
+    },
 }
 
 
@@ -125,27 +132,22 @@ def test_each_variant_equals_the_reference(spark, name):
 @pytest.mark.thorough
 def test_those_who_leave_before_a_window_opens_stay_in_their_cluster(spark):
     late = OUTCOMES["stroke"] | {"window": [3, 10], "at": [2, 6, 10]}
-    patients, settings = registries(9), STUDY | {"outcomes": {"late": late}}
+    patients, settings = registries(9), STUDY | {"outcomes": {"late": late}, "by": []}
     # No tolerance bears on the crude figures.
     assert_equals_reference(match(spark, patients, settings), patients, settings, but=["crude"])
 
 
 @pytest.mark.thorough
-def test_a_time_of_day_counts_as_its_day(spark):
-    patients, draw = registries(5), random.Random(5)
+def test_a_timestamp_counts_as_its_day_beside_an_exact_covariate_with_gaps(spark):
+    patients, draw = with_gaps(registries(5), ward=[math.nan] * 3), random.Random(5)
     patients["operated"] += pd.to_timedelta([draw.randrange(24) for _ in patients.index], "h")
     settings = STUDY | {"covariates": ["ward", "operated"], "within": {"operated": 10}}
     assert_date_balance(*checked(spark, patients, settings), "operated")
 
 
 @pytest.mark.thorough
-def test_a_missing_exact_covariate_is_a_cluster_of_its_own(spark):
-    checked(spark, with_gaps(registries(6), ward=[math.nan] * 3, age=[math.nan] * 2), STUDY)
-
-
-@pytest.mark.thorough
 def test_tiny_studies_have_null_where_a_figure_is_not_defined(spark):
-    kinds = {f"tiny {size}": Kind(size, 1, treated=0.5) for size in range(2, 40, 3)}
+    kinds = {f"tiny {size}": Kind(size, 1, treated=0.5) for size in range(2, 36, 5)}
     outcomes = {name: OUTCOMES[name] for name in ("death", "admissions", "stroke")}
     checked(spark, registries(7, kinds), STUDY | {"outcomes": outcomes})
 

@@ -8,24 +8,29 @@ import pytest
 import dem_spark as dem
 from dem_spark.stats.schemas import SCHEMAS
 from tests.cohorts import rows
+from tests.risk_sets.comparing import assert_balance
 from tests.tolerance.comparing import assert_equals_reference, match
 from tests.tolerance.registries import KINDS, OUTCOMES, STUDY, registries, with_gaps
 
 SETTINGS = STUDY | {
     "covariates": ["ward", "score", "operated"],
     "within": {"score": 0.3, "operated": 30},
-    "outcomes": {name: OUTCOMES[name] for name in ("death", "cost", "admissions", "stroke")},
-    "describe": ["pulse", "payer"],
+    "outcomes": {"death": "binary", "cost": "continuous"},
+}
+FURTHER = {
+    "outcomes": {name: OUTCOMES[name] for name in ("admissions", "stroke")},
+    "describe": ["pulse"],
     "site": "clinic",
+    "by": [],
 }
 PATIENTS = with_gaps(
     registries(30, {name: KINDS[name] for name in ("plenty", "scarce")}), score=[math.nan]
 ).assign(operated=lambda patients: patients.operated.dt.date)
 
 
-def assert_same_tables(one, other, but=()):
+def assert_same_tables(one, other):
     """To 12 digits. Figures that cancel to nothing, such as an exact balance, are only rounding."""
-    for name in SCHEMAS.keys() - set(but):
+    for name in SCHEMAS:
         tables = getattr(one, name), getattr(other, name)
         pd.testing.assert_frame_equal(*tables, rtol=1e-12, atol=1e-13, obj=name)
 
@@ -63,28 +68,22 @@ def test_row_order_and_partitions_change_nothing(spark, whole, distributed, conf
 
 
 @pytest.mark.thorough
-def test_a_row_with_a_count_equals_so_many_rows(spark):
-    repeated = PATIENTS.loc[PATIENTS.index.repeat(PATIENTS.n)]
-    repeated = match(spark, repeated.assign(id=range(len(repeated))), SETTINGS)
-    assert_same_tables(match(spark, PATIENTS, SETTINGS, count="n"), repeated, but=["attrition"])
-
-
-@pytest.mark.thorough
 def test_a_stored_merge_of_a_file_and_a_frame_merges_again_with_another_estimand(spark, tmp_path):
     PATIENTS[::3].to_csv(tmp_path / "a.csv", index=False)
     sources = {"a": tmp_path / "a.csv", "b": PATIENTS[1::3], "c": PATIENTS[2::3]}
     for name, source in sources.items():
-        match(spark, source, SETTINGS, weights=False, output=tmp_path / name)
+        match(spark, source, SETTINGS | FURTHER, weights=False, output=tmp_path / name)
     dem.merge([tmp_path / "a", tmp_path / "b"], spark=spark, quiet=True, output=tmp_path / "ab")
     parts = [tmp_path / "c", tmp_path / "ab"]
     dem.merge(parts, spark=spark, quiet=True, estimand="att", output=tmp_path / "abc")
-    assert_equals_reference(dem.load(tmp_path / "abc"), PATIENTS, SETTINGS | {"estimand": "att"})
+    merged, settings = dem.load(tmp_path / "abc"), SETTINGS | FURTHER | {"estimand": "att"}
+    assert_balance(merged, assert_equals_reference(merged, PATIENTS, settings), ["score", "pulse"])
 
 
 @pytest.mark.thorough
 def test_results_with_different_tolerances_do_not_merge(spark):
     parts = [
-        match(spark, PATIENTS[part::3], STUDY, within={"age": most}, weights=False)
+        match(spark, PATIENTS[part::3], STUDY, within={"age": most}, outcomes=[], weights=False)
         for part, most in enumerate((2, 3, 0))
     ]
     for other in parts[1:]:

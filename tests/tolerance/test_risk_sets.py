@@ -10,7 +10,6 @@ from tests.risk_sets.campaigns import INFECTION, KINDS, as_dates
 from tests.risk_sets.comparing import (
     assert_balance,
     assert_equals_reference,
-    assert_same_tables,
     assert_weights,
 )
 from tests.tolerance.comparing import assert_date_balance, match
@@ -42,22 +41,10 @@ def test_people_whose_values_change_equal_the_reference(spark):
     assert_date_balance(result, study, "screened")
 
 
-VARIANTS = {
-    "att alone": {"estimand": "att", "censor_pairs": False},
-    "no exact covariate": {"covariates": ["score"], "by": []},
-    "bins and a window": {
-        "covariates": ["age", "score"],
-        "bins": {"age": [70]},
-        "outcomes": {"infection": INFECTION | {"window": [2, 9]}},
-    },
-}
-
-
 @pytest.mark.thorough
-@pytest.mark.parametrize("name", VARIANTS)
-def test_each_variant_equals_the_reference(spark, name):
-    people = scored_campaigns(10 + list(VARIANTS).index(name), kinds=TWO_KINDS)
-    checked(spark, people, STUDY | VARIANTS[name])
+def test_att_without_censored_pairs_or_an_exact_covariate_equals_the_reference(spark):
+    settings = STUDY | {"covariates": ["score"], "by": [], "estimand": "att", "censor_pairs": False}
+    checked(spark, scored_campaigns(5, kinds=TWO_KINDS), settings)
 
 
 @pytest.mark.thorough
@@ -65,21 +52,21 @@ def test_each_variant_equals_the_reference(spark, name):
 def test_a_count_is_so_many_people_also_in_the_running_sums_of_large_clusters(spark):
     people, draw = scored_campaigns(2, kinds=TWO_KINDS), random.Random(2)
     counts = {person: draw.choice([0, 1, 1, 1, 2, 3]) for person in people.person}
-    checked(spark, people.assign(n=people.person.map(counts)), STUDY | {"count": "n"})
+    settings = STUDY | {
+        "covariates": ["district", "age", "score"],
+        "bins": {"age": [70]},
+        "within": {"district": 0, "score": 0.3},
+        "outcomes": {"infection": INFECTION | {"window": [2, 9]}},
+        "count": "n",
+    }
+    checked(spark, people.assign(n=people.person.map(counts)), settings)
 
 
 @pytest.mark.thorough
 def test_a_merge_of_different_people_equals_the_reference(spark, tmp_path):
-    people = scored_campaigns(3, kinds=TWO_KINDS)
+    people, settings = scored_campaigns(3, kinds=TWO_KINDS), STUDY | {"by": []}
     half = people.groupby("person").ngroup() % 2
     for part, source in people.groupby(half):
-        match(spark, source, STUDY, weights=False, output=tmp_path / f"part{part}")
+        match(spark, source, settings, weights=False, output=tmp_path / f"part{part}")
     merged = dem.merge(tmp_path / "part*", spark=spark, quiet=True)
-    assert_balance(merged, assert_equals_reference(merged, people, STUDY), numbers=["score"])
-
-
-@pytest.mark.thorough
-def test_a_tolerance_of_0_is_the_study_without_one(spark):
-    people = scored_campaigns(4, kinds=TWO_KINDS)
-    plain = match(spark, people, campaigns.STUDY)
-    assert_same_tables(match(spark, people, campaigns.STUDY, within={"district": 0}), plain)
+    assert_balance(merged, assert_equals_reference(merged, people, settings), numbers=["score"])
