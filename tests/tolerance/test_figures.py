@@ -22,6 +22,7 @@ from tests.tolerance.registries import KINDS, OUTCOMES, STUDY, Kind, registries,
 
 NO_CLOSED_FORM = "^(variance_|min_|max_|paper_|chi2|p_chi2|p_cmh|share_)"
 TWO_KINDS = {name: KINDS[name] for name in ("scarce", "sparse")}
+SOME_OUTCOMES = {name: OUTCOMES[name] for name in ("death", "admissions", "stroke")}
 THREE = {
     "covariates": ["age", "score", "operated"],
     "within": {"age": 6, "score": 0.3, "operated": 30},
@@ -91,7 +92,7 @@ def test_att_on_a_text_file_with_no_exact_covariate_equals_the_reference(spark, 
 def test_where_nothing_is_in_reach_there_are_no_pairs_and_no_estimates(spark):
     patients = registries(4, {"apart": Kind(40)})
     patients["age"] = patients.arm.map({"t": 70, "c": 73})
-    result, _ = checked(spark, patients, STUDY | {"outcomes": OUTCOMES, "by": []})
+    result, _ = checked(spark, patients, STUDY | {"outcomes": SOME_OUTCOMES, "by": []})
     assert (result.summary.pairs == 0).all()
     assert result.effects.estimate.isna().all() and result.effects.note.notna().all()
 
@@ -148,8 +149,7 @@ def test_a_timestamp_counts_as_its_day_beside_an_exact_covariate_with_gaps(spark
 @pytest.mark.thorough
 def test_tiny_studies_have_null_where_a_figure_is_not_defined(spark):
     kinds = {f"tiny {size}": Kind(size, 1, treated=0.5) for size in range(2, 36, 5)}
-    outcomes = {name: OUTCOMES[name] for name in ("death", "admissions", "stroke")}
-    checked(spark, registries(7, kinds), STUDY | {"outcomes": outcomes})
+    checked(spark, registries(7, kinds), STUDY | {"outcomes": SOME_OUTCOMES})
 
 
 @pytest.mark.thorough

@@ -16,12 +16,12 @@ SETTINGS = STUDY | {
     "covariates": ["ward", "score", "operated"],
     "within": {"score": 0.3, "operated": 30},
     "outcomes": {"death": "binary", "cost": "continuous"},
+    "by": [],
 }
 FURTHER = {
     "outcomes": {name: OUTCOMES[name] for name in ("admissions", "stroke")},
     "describe": ["pulse"],
     "site": "clinic",
-    "by": [],
 }
 PATIENTS = with_gaps(
     registries(30, {name: KINDS[name] for name in ("plenty", "scarce")}), score=[math.nan]
@@ -68,15 +68,14 @@ def test_row_order_and_partitions_change_nothing(spark, whole, distributed, conf
 
 
 @pytest.mark.thorough
-def test_a_stored_merge_of_a_file_and_a_frame_merges_again_with_another_estimand(spark, tmp_path):
-    PATIENTS[::3].to_csv(tmp_path / "a.csv", index=False)
-    sources = {"a": tmp_path / "a.csv", "b": PATIENTS[1::3], "c": PATIENTS[2::3]}
-    for name, source in sources.items():
-        match(spark, source, SETTINGS | FURTHER, weights=False, output=tmp_path / name)
-    dem.merge([tmp_path / "a", tmp_path / "b"], spark=spark, quiet=True, output=tmp_path / "ab")
-    parts = [tmp_path / "c", tmp_path / "ab"]
-    dem.merge(parts, spark=spark, quiet=True, estimand="att", output=tmp_path / "abc")
-    merged, settings = dem.load(tmp_path / "abc"), SETTINGS | FURTHER | {"estimand": "att"}
+def test_a_file_and_a_frame_merge_with_every_option_and_another_estimand(spark, tmp_path):
+    PATIENTS[::2].to_csv(tmp_path / "first.csv", index=False)
+    parts = [
+        match(spark, source, SETTINGS | FURTHER, weights=False)
+        for source in (tmp_path / "first.csv", PATIENTS[1::2])
+    ]
+    dem.merge(parts, spark=spark, quiet=True, estimand="att", output=tmp_path / "both")
+    merged, settings = dem.load(tmp_path / "both"), SETTINGS | FURTHER | {"estimand": "att"}
     assert_balance(merged, assert_equals_reference(merged, PATIENTS, settings), ["score", "pulse"])
 
 

@@ -33,18 +33,17 @@ def test_people_whose_values_change_equal_the_reference(spark):
     settings = STUDY | {
         "covariates": ["district", "score", "screened"],
         "within": {"score": 0.7, "screened": 60},
-        "describe": ["pulse", "payer"],
-        "site": "clinic",
     }
     result, study = checked(spark, as_dates(scored_campaigns(1, kinds=TWO_KINDS)), settings)
-    assert_balance(result, study, numbers=["pulse"], categories=["payer"])
     assert_date_balance(result, study, "screened")
 
 
 @pytest.mark.thorough
-def test_att_without_censored_pairs_or_an_exact_covariate_equals_the_reference(spark):
+def test_att_by_site_without_censored_pairs_or_an_exact_covariate_equals_the_reference(spark):
     settings = STUDY | {"covariates": ["score"], "by": [], "estimand": "att", "censor_pairs": False}
-    checked(spark, scored_campaigns(5, kinds=TWO_KINDS), settings)
+    settings |= {"describe": ["pulse", "payer"], "site": "clinic"}
+    result, study = checked(spark, scored_campaigns(5, kinds=TWO_KINDS), settings)
+    assert_balance(result, study, numbers=["pulse"], categories=["payer"])
 
 
 @pytest.mark.thorough
@@ -66,7 +65,7 @@ def test_a_count_is_so_many_people_also_in_the_running_sums_of_large_clusters(sp
 def test_a_merge_of_different_people_equals_the_reference(spark, tmp_path):
     people, settings = scored_campaigns(3, kinds=TWO_KINDS), STUDY | {"by": []}
     half = people.groupby("person").ngroup() % 2
-    for part, source in people.groupby(half):
-        match(spark, source, settings, weights=False, output=tmp_path / f"part{part}")
-    merged = dem.merge(tmp_path / "part*", spark=spark, quiet=True)
+    first = match(spark, people[half == 0], settings, weights=False)
+    match(spark, people[half == 1], settings, weights=False, output=tmp_path / "second")
+    merged = dem.merge([first, tmp_path / "second"], spark=spark, quiet=True)
     assert_balance(merged, assert_equals_reference(merged, people, settings), numbers=["score"])
