@@ -70,11 +70,10 @@ def _dates(patients: Patients, analysis: Analysis) -> Iterator[Reason]:
 def _tolerant_numbers(analysis: Analysis) -> Iterator[Reason]:
     for i, name in enumerate(analysis.keys):
         if name in analysis.tolerances and name not in analysis.dated:
-            size = f"abs({as_real(f'v{i}')})"
-            too_large = (
-                f"{size} > {double(limits.TOLERANT_MAGNITUDE)} AND {size} < {double(math.inf)}"
-            )
-            yield Fault(too_large, partial(_too_large, name))
+            most = limits.TOLERANCES_FROM_ZERO * analysis.tolerances[name]
+            size, most = f"abs({as_real(f'v{i}')})", min(most, limits.TOLERANT_MAGNITUDE)
+            too_large = f"{size} > {double(most)} AND {size} < {double(math.inf)}"
+            yield Fault(too_large, partial(_too_large, name, most))
 
 
 def _covariates(analysis: Analysis) -> Iterator[Reason]:
@@ -131,11 +130,11 @@ def _no_date(name: str, scan: Scan, rows: str) -> str:
     )
 
 
-def _too_large(name: str, scan: Scan, rows: str) -> str:
+def _too_large(name: str, most: float, scan: Scan, rows: str) -> str:
     return (
-        f"Column '{name}' has a tolerance, and lies beyond {limits.TOLERANT_MAGNITUDE:g} in "
-        f"{rows}, where distances are no longer exact. Give it in a coarser unit, or list a code "
-        "for unknown in `na`."
+        f"Column '{name}' lies beyond {most:g} in {rows}, where a distance as small as its "
+        "tolerance is no longer exact. Count it from a nearer origin or in a coarser unit, or list "
+        "a code for unknown in `na`."
     )
 
 

@@ -18,7 +18,9 @@ ROUNDS = 20
 CRITERIA = 50
 COUNT = 10**12
 MAGNITUDE = 1e100
-TOLERANT_MAGNITUDE = 1e15  # Up to here, the allowance for rounding in a distance is under 1.
+# Up to this size, and so many tolerances, the allowance for rounding in a distance is under 1 and
+# under a hundredth of the tolerance.
+TOLERANT_MAGNITUDE, TOLERANCES_FROM_ZERO = 1e15, 1e13
 # A join within a tolerance may make so many rows, or so many for each row that it is given.
 NEIGHBOURS, NEIGHBOURS_OF_EACH = 50_000_000, 100
 CONFIG_BYTES = 1 << 20

@@ -79,7 +79,8 @@ def test_flags_and_units_parse_back_to_the_same_study():
         ("old", 2, "take that out of `within`"),
         (65, "2 years", "give it a bare number in `within`"),
         (2013, "2 years", "give it a bare number in `within`"),
-        (1e16, 2, "in a coarser unit"),
+        (1e16, 2000, "beyond 1e.15 in 400 rows"),
+        (9e14, 0.3, "beyond 3e.12 .* a nearer origin"),
     ],
 )
 def test_values_that_cannot_have_this_tolerance_stop_the_run(spark, tmp_path, age, within, said):

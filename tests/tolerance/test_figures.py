@@ -134,8 +134,7 @@ def test_each_variant_equals_the_reference(spark, name):
 def test_those_who_leave_before_a_window_opens_stay_in_their_cluster(spark):
     late = OUTCOMES["stroke"] | {"window": [3, 10], "at": [2, 6, 10]}
     patients, settings = registries(9), STUDY | {"outcomes": {"late": late}, "by": []}
-    # No tolerance bears on the crude figures.
-    assert_equals_reference(match(spark, patients, settings), patients, settings, but=["crude"])
+    assert_equals_reference(match(spark, patients, settings), patients, settings)
 
 
 @pytest.mark.thorough

@@ -164,8 +164,11 @@ class TimeEstimator:
             error = StandardError(notes=() if estimate.influence is None else (FEW_PATIENTS,))
             if estimate.influence is not None and compared.has_enough:
                 u, w = estimate.influence, compared.weights
-                centred = u - (w * u).sum(axis=(1, 2), keepdims=True) / n
-                plain, size = np.sum(w * n / (n - 1) * centred**2), np.sum(w * u**2)
+                mean = (w * u).sum(axis=(1, 2), keepdims=True) / n
+                deviations = (w * (u - mean) ** 2).sum(axis=(1, 2), keepdims=True)
+                # Those who leave before the window opens have no influence, and count all the same.
+                deviations += (n - w.sum(axis=(1, 2), keepdims=True)) * mean**2
+                plain, size = np.sum(n / (n - 1) * deviations), np.sum(w * u**2)
                 sites = self._site_sums(site_weights, True, scope, i, size)
                 error = sampling_error(math.sqrt(unless_noise(plain, size)), sites)
             yield tabling.crude_row(estimate, error, compared, self._analysis.alpha)
