@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dem_spark.designs.addresses import Addresses, addresses
-from dem_spark.designs.pairs import PAIR, Draw, Workspace
+from dem_spark.designs.pairs import PAIR, Draw, Workspace, long_names, our_names
 from dem_spark.designs.pools import in_sweeping_order
 from dem_spark.designs.reach import axes_of, exact_key, located
 from dem_spark.designs.shuffles import first_members
@@ -34,9 +34,9 @@ def draw_tolerant_pairs(
 ) -> DataFrame:
     """A set's `dem_cluster` is its cell, and so the pattern of its treated patient."""
     analysis = layout.analysis
-    inputs = [f"c{i}" for i in range(len(analysis.columns))]
-    id_column = inputs[analysis.columns.index(str(analysis.id))]
-    rows = weights.toDF(*inputs, *weights.columns[len(inputs) :]).where("dem_status = 'matched'")
+    names, id_column = long_names(analysis), f"c{analysis.columns.index(str(analysis.id))}"
+    inputs = list(names)
+    rows = weights.toDF(*our_names(weights, analysis)).where("dem_status = 'matched'")
     rows = with_tickets(rows, id_column, inputs, wanted.seed, apart="dem_arm")
     kept = inputs if wanted.long else [id_column]
     place = place_among(["dem_cluster"], ["ticket"]).alias("place")
@@ -53,7 +53,7 @@ def draw_tolerant_pairs(
             group.selectExpr(PAIR, f"'{arm}' AS dem_arm", *kept)
             for arm, group in zip(ARMS, (treated, controls), strict=True)
         )
-        return union(list(members)).toDF("dem_pair", "dem_arm", *analysis.columns)
+        return union(list(members)).toDF("dem_pair", "dem_arm", *names.values())
     treated = treated.selectExpr(*_SET, f"{id_column} AS dem_id_treated")
     return treated.join(controls, _SET, "inner").selectExpr(
         PAIR, "dem_cluster", "dem_id_treated", f"{id_column} AS dem_id_control"

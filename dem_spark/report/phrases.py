@@ -1,10 +1,12 @@
-"""The words that depend on the design: two fixed groups or risk sets, and any tolerance."""
+"""The words that depend on the design, such as risk sets, a tolerance, or cases and controls."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from dem_spark.study.definition import Analysis
+from dem_spark.study.estimands import ATC, ATT
 from dem_spark.study.rules import remedies
 
 
@@ -25,6 +27,9 @@ class Phrases(NamedTuple):
     against: str = "{treated} against {control}"
     in_groups: tuple[str, str] = ("with {treated}", "with {control}")
     has_effectiveness: bool = False
+    estimands: Mapping[str, str] = {}  # whom each describes, where its own words do not fit
+    estimated_whom: str = ""  # if the estimand does not decide that
+    if_no_outcome: str = ""
 
     # The tables of patients and of outcomes
     who_counts: str = ""
@@ -50,6 +55,14 @@ class Phrases(NamedTuple):
     balance_weights: str = "After matching: {whom}."
     unweighted: str = "The patients of both groups, unweighted."
 
+    # The figures, and why some are masked
+    counted_events: str = "weighted"
+    difference: str = "treated minus control"
+    event: str = "the event"
+    outcome: str = "outcome"
+    event_key: str = "event"
+    fewer_findings: str = "fewer `by` columns, levels or times in `at`"
+
     looser: str = ""  # What would match more patients. `phrases_of` fills it in.
 
 
@@ -65,6 +78,10 @@ RISK_SETS = Phrases(
     against="the treated against those not yet treated",
     in_groups=("in the treated", "in those not yet treated"),
     has_effectiveness=True,
+    if_no_outcome=(
+        "If `treated_on` is the day of a diagnosis, the treated are the cases: export "
+        "pairs(long=True), and analyse that with `case: dem_arm`."
+    ),
     who_counts=(
         "Each day's treated are matched with people not yet treated. A control may serve on "
         "several days and be treated later, so one person may count in both groups."
@@ -134,6 +151,19 @@ RISK_SETS_WITH_TOLERANCE = RISK_SETS._replace(
         "on one day, and the pairs can outnumber the controls."
     ),
 )
+CASES_AND_CONTROLS = Phrases(
+    kicker="Matched case-control study",
+    nothing_matched="No case has a matching control, so there is no estimate.",
+    matching="Matching cases with controls",
+    estimands={ATT.name: "matchable cases", ATC.name: "matchable controls"},
+    estimated_whom="all matchable cases and controls",
+    counted_events="matchable patients",
+    difference="cases minus controls",
+    event="the exposure",
+    outcome="exposure",
+    event_key="exposed",
+    fewer_findings="fewer `by` columns or levels",
+)
 
 
 def phrases_of(analysis: Analysis) -> Phrases:
@@ -144,4 +174,6 @@ def phrases_of(analysis: Analysis) -> Phrases:
 def _of_design(analysis: Analysis) -> Phrases:
     if analysis.tolerances:
         return RISK_SETS_WITH_TOLERANCE if analysis.treated_on else TOLERANCE
+    if analysis.case:
+        return CASES_AND_CONTROLS
     return RISK_SETS if analysis.treated_on else FIXED_GROUPS

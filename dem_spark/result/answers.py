@@ -79,8 +79,18 @@ class RiskSetAnswers(Answers):
         return without_each(clusters, spans, self.rows["spans"], self.layout, self.large.scratch)
 
 
+class CaseControlAnswers(Answers):
+    no_comparison = (
+        "compare sets single 1:1 matchings side by side, and a case-control study needs none: its "
+        "odds ratios in `conditional` use every matchable patient."
+    )
+    pairs_of_a_merge = "Draw them from each source."
+
+
 def answers_of(record: Record) -> Answers:
     analysis = record.layout.analysis
     if analysis.treated_on:
         return RiskSetAnswers(record)
+    if analysis.case:
+        return CaseControlAnswers(record)
     return ToleranceAnswers(record) if analysis.tolerances else Answers(record)

@@ -193,16 +193,13 @@ class Result:
 
     def plot(
         self,
-        kind: str | None = None,
+        kind: str = "distribution",
         *,
         outcome: str | None = None,
         level: str | None = None,
         measure: str | None = None,
     ) -> Figure:
-        """A figure of the report: distribution, survival, forest, balance, representation, flow.
-
-        With no `kind` it is the distribution or, where pools overlap, the forest plot.
-        """
+        """A figure of the report: distribution, survival, forest, balance, representation, flow."""
         from dem_spark.report.figures import plot
 
         return plot(self._record.shown(), kind, outcome, level, measure)

@@ -54,7 +54,7 @@ def advice(columns: Collection[str], analysis: Analysis) -> str:
         - set(analysis.dated),
         "Try a narrower tolerance in `within` for {}.": set(analysis.tolerances),
         "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
-        "Try matching on {} in `covariates`, if known before the treatment.": set(
+        f"Try matching on {{}} in `covariates`, {analysis.terms.worth_matching}.": set(
             analysis.describe
         ),
     }

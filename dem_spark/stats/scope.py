@@ -11,7 +11,7 @@ import pandas as pd
 from dem_spark.stats.effects import Sample
 from dem_spark.stats.risk_sets import People
 from dem_spark.stats.schemas import Row
-from dem_spark.stats.shapes import Array, continuous_shapes, indicator_shapes, matched_sizes
+from dem_spark.stats.shapes import Array, Shapes, continuous_shapes, indicator_shapes, matched_sizes
 from dem_spark.stats.sites import SiteOutcome, Sites
 from dem_spark.stats.summary import OVERLAPPING, matching_figures
 from dem_spark.stats.tolerance import PooledGroups, PooledSample
@@ -98,7 +98,11 @@ class Scope:
             return self.pooled(self.weighed.means, variable.column, isinstance(variable, Indicator))
         if isinstance(variable, Quantity):
             return continuous_shapes(self.moments, variable)
-        number = self.indicators.index(variable)
+        return self.shapes_of(variable)
+
+    def shapes_of(self, indicator: Indicator) -> Shapes:
+        """The same, where the clusters are matched sets."""
+        number = self.indicators.index(indicator)
         return indicator_shapes(self.shapes[self.shapes.indicator == number])
 
     def pooled(self, table: pd.DataFrame, variable: str, binary: bool = False) -> PooledSample:

@@ -25,7 +25,7 @@ def tolerance_warnings(tallies: Tallies, analysis: Analysis) -> Iterator[Diagnos
         is_day = _are_months(numbers // 100) & (numbers % 100).isin(range(1, 32))
         if patients[is_day].sum() > 0.9 * patients.sum() or _has_the_mean_of_days(tallies, place):
             days = analysis.within[name]._replace(unit=DAYS).setting()
-            yield tolerance.DATES_AS_DIGITS(name, days=days)
+            yield tolerance.DATES_AS_DIGITS(name, days=str(days))
         elif patients[_are_months(numbers)].sum() > 0.9 * patients.sum():
             yield tolerance.MONTHS_AS_DIGITS(name)
 

@@ -79,7 +79,7 @@ def estimand_problems(analysis: Analysis) -> Iterator[str]:
 def remedies(analysis: Analysis) -> str:
     """What gives more matches besides fewer covariates, as far as the study's design allows it."""
     ways = ["wider `bins`", "`groups`"]
-    if not analysis.relax:
+    if not (analysis.relax or analysis.case):
         ways.append(f"a {'wider ' if analysis.tolerances else ''}tolerance in `within`")
     if not (analysis.treated_on or analysis.tolerances):
         ways.append("`relax`")
@@ -104,6 +104,12 @@ def _tolerances(analysis: Analysis) -> Iterator[str]:
                 f"Column '{column}' is in both `within` and `by`, but patients match only inside "
                 "their subgroup. For subgroups, add a column with its bands to the input."
             )
+    if analysis.tolerances and analysis.case:
+        yield (
+            "`within` cannot work with `case`: pools overlap, so they are no matched sets, which "
+            "the conditional odds ratio needs. Use `bins`, or draw the sets first with "
+            "`treated_on` and `within`, and analyse those."
+        )
     if analysis.tolerances and analysis.relax:
         yield (
             "`relax` cannot work with `within`: pools overlap, so no cluster is left over as a "
@@ -145,14 +151,14 @@ def _roles(analysis: Analysis) -> Iterator[str]:
     # To match on `treated_on` has a message of its own.
     treated_on = None if analysis.treated_on in analysis.keys else analysis.treated_on
     roles = [
-        ("the treatment", treated_on or analysis.treatment),
+        (analysis.terms.treatment_role, treated_on or analysis.treatment),
         ("`id`", analysis.id),
         ("`count`", analysis.count),
         *(
             ("a covariate" if key in analysis.covariates else "in `by`", key)
             for key in analysis.keys
         ),
-        *(("an outcome", outcome.name) for outcome in analysis.outcomes),
+        *((f"an {analysis.terms.outcome}", outcome.name) for outcome in analysis.outcomes),
     ]
     seen: dict[str, str] = {}
     for role, column in roles:
@@ -170,8 +176,9 @@ def _roles(analysis: Analysis) -> Iterator[str]:
 
 def _shared_roles(analysis: Analysis) -> Iterator[str]:
     """A site may be matched on, and a site, a time or a `by` column may be described."""
-    taken = {analysis.treated_on or analysis.treatment: "the treatment", analysis.count: "`count`"}
-    taken |= {o.name: "an outcome" for o in analysis.outcomes if o.name not in o.dates}
+    terms, treatment = analysis.terms, analysis.treated_on or analysis.treatment
+    taken = {treatment: terms.treatment_role, analysis.count: "`count`"}
+    taken |= {o.name: f"an {terms.outcome}" for o in analysis.outcomes if o.name not in o.dates}
     not_described = (
         taken | {analysis.id: "`id`"} | dict.fromkeys(analysis.covariates, "a covariate")
     )
@@ -203,7 +210,7 @@ def cuts_problem(column: str, bins: Bins) -> str:
 def _sizes(analysis: Analysis) -> Iterator[str]:
     for what, size, most in (
         ("covariates", len(analysis.keys), limits.COVARIATES),
-        ("outcomes", len(analysis.outcomes), limits.OUTCOMES),
+        (analysis.terms.outcomes_key, len(analysis.outcomes), limits.OUTCOMES),
         ("describe", len(analysis.describe), limits.DESCRIBED),
         ("relax", len(analysis.relax), limits.ROUNDS),
     ):

@@ -231,6 +231,17 @@ def test_the_pairs_outlive_their_result_and_take_their_files_along(spark, stored
     assert not own & files()
 
 
+@pytest.mark.thorough
+def test_an_exported_matching_can_be_matched_again(spark):
+    people = copies_of({"age": [1, 2], "dem_arm": ["treated", "control"], "dem_pair": "x"}, 1)
+    settings = {"treatment": "dem_arm", "treated": "treated", "describe": ["dem_pair"]}
+    long = drawn(dem.match(people, spark=spark, **BY_AGE | settings), long=True)
+    assert long[["dem_arm", "age", "dem_input_pair"]].values.tolist() == [
+        ["control", 2, "x"],
+        ["treated", 1, "x"],
+    ]
+
+
 def test_compare_says_why_it_cannot_and_points_to_the_pairs(stored):
     with pytest.raises(dem.DemError, match=r"`within`.*several cells.*pairs\(seed, long=True\)"):
         stored.compare()
