@@ -224,7 +224,7 @@ def test_a_merge_compares_every_setting_of_the_analysis_that_is_not_free():
         "eligible_from": "other",
         "eligible_until": ("other",),
         "censor_pairs": False,
-        "within": {"other": Length(2)},
+        "within": {"other": Length(2.0)},
     }
     free = {"describe": ("other",), "id": "other", "count": "other", "on_calendar": True}
     assert {*changes, *free, "case"} == set(vars(EXPECTED.analysis))

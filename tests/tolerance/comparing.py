@@ -27,11 +27,10 @@ def checked(spark, patients, settings, source=None):
     return result, study
 
 
-def assert_equals_reference(result, patients, settings, but=()):
+def assert_equals_reference(result, patients, settings):
     study, lines = reference.Study(patients, **settings), []
     for name, expected in study.tables().items():
-        if name not in but:
-            lines += differences(name, getattr(result, name), expected)
+        lines += differences(name, getattr(result, name), expected)
     assert not lines, "\n".join([f"{len(lines)} figures differ", *lines])
     return study
 
