@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import subprocess
+import zlib
 
 
 def offset(root):
@@ -22,3 +23,8 @@ def sample(cases, most, offset):
     """Up to `most` of the cases, evenly spread from the offset on."""
     count = min(most, len(cases))
     return [cases[(offset + step * len(cases) // count) % len(cases)] for step in range(count)]
+
+
+def half(test, offset):
+    """Which of two engines that share the tests has the test of this name: 0 or 1."""
+    return (zlib.crc32(test.encode()) + offset) % 2

@@ -39,6 +39,7 @@ def run_line(line):
         assert line.startswith(ELSEWHERE)
 
 
+@pytest.mark.every_case
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_examples_run_and_print_what_is_shown(page, patients, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
