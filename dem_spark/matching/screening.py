@@ -117,16 +117,22 @@ def _no_date(name: str, scan: Scan, rows: str) -> str:
     start = f"Column '{name}' {why_dated(name, analysis)}, but"
     if kind in DATES:
         return beyond_the_calendar_message(name)
+    if kind in NUMERIC and name in analysis.within:
+        return (
+            f"The tolerance of '{name}' has a unit, which only dates take, but the column holds a "
+            f"number that is no date in {rows}. For ages, durations and the like, write a bare "
+            "number in the column's own unit. Export dates as 2013-12-31, and list a code for "
+            "unknown in `na`."
+        )
     if kind in NUMERIC:
-        numbers = "a bare number in `within`" if name in analysis.within else "numbers as bins"
         return (
             f"{start} holds a number that is no date in {rows}. Export dates as 2013-12-31, or "
-            f"list a code for unknown in `na`. If it holds years, give it {numbers}."
+            "list a code for unknown in `na`. If it holds years, give it numbers as bins."
         )
     place = scan.source.locate(name, lambda value: not written_date(value))
     return (
-        f"{start} holds no clear date in {rows}{place}. Correct it, or list it in `na` if it means "
-        "missing. Dates such as 01/02/13 need `date_order` and `first_year`."
+        f"{start} holds no clear date in {rows}{place}. Correct it to the form 2013-12-31, or list "
+        "it in `na` if it means missing. Dates such as 01/02/13 need `date_order` and `first_year`."
     )
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import double, plain_real
 from dem_spark.matching.faults import Fault
-from dem_spark.outcomes.codes import code_signs, code_warnings
 from dem_spark.outcomes.means import MeanOutcome, Variable
+from dem_spark.stats.codes import code_signs, code_warnings
 from dem_spark.stats.measure import GroupFigure, MeanMeasure
 from dem_spark.stats.scope import Scope
 from dem_spark.stats.shapes import Array, quantity_moments

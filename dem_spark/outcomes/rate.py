@@ -17,11 +17,11 @@ from dem_spark.checks.diagnostic import Diagnostic, Place
 from dem_spark.engine.sql import double, narrow_parts, plain_real
 from dem_spark.matching.faults import Fault
 from dem_spark.outcomes.base import Line, Outcome, fixed_roles, role_clashes
-from dem_spark.outcomes.codes import code_signs, code_warnings, furthest_other
 from dem_spark.outcomes.continuous import ContinuousOutcome
 from dem_spark.outcomes.rate_measures import FEW_PATIENTS, NO_PERSON_TIME, PER_1000, rate_measures
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Rows
+from dem_spark.stats.codes import code_signs, code_warnings, furthest_other
 from dem_spark.stats.effects import FEW_EVENTS, NO_PAIRS, doubts_about
 from dem_spark.stats.exact import total
 from dem_spark.stats.measure import MeanMeasure

@@ -136,8 +136,7 @@ TOLERANCE = Phrases(
     matchable_row="Patients, n (a control counts once)",
     within_clusters=(
         "Cells share controls, so they are no matched sets. There is no range or distribution over "
-        "the matchings, no chi-squared test and no estimate within clusters: those figures are "
-        "null, and `distribution` and `conditional` empty."
+        "the matchings, no chi-squared test and no estimate within clusters."
     ),
     has_matched_sets=False,
 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dem_spark.report.shown import Shown
+from dem_spark.study.values import EMPTY
 from dem_spark.study.words import enumerated
 
 VARIANCE = (
@@ -28,6 +29,9 @@ def context(shown: Shown) -> str:
         if row.after and row.after.get("smd") is not None
     ]
     left = f" In the means, that leaves an SMD of {enumerated(smds)}." if smds else ""
+    of_levels = (row.covariate for row in shown.characteristics if row.level not in (None, EMPTY))
+    if smds and shown.analysis.tolerances.keys() & set(of_levels):
+        left += " That of a single value can be larger."
     return f"Partners may differ by up to {distances(shown)}.{left}"
 
 

@@ -4,41 +4,62 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
-from dem_spark.checks import tolerance
+from dem_spark.checks import catalog, tolerance
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.stats.views import of_summed
+from dem_spark.stats.codes import codes_among
+from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import Analysis
-from dem_spark.study.times import DAYS
 from dem_spark.totals.tallies import Tallies
 
-_YEARS = 1880, 2100
+_NEARLY_ALL = 0.9
+# With a year of two digits, one number in 27 reads as a date by chance.
+_SEVERAL = 10
+_PARTS = {"yyyy": (1880, 2100), "yy": (0, 99), "mm": (1, 12), "dd": (1, 31)}
+_DATES = [("yyyy", "mm", "dd"), ("dd", "mm", "yyyy"), ("mm", "dd", "yyyy")]
+_SHORT_DATES = [("yy", "mm", "dd"), ("dd", "mm", "yy"), ("mm", "dd", "yy")]
 
 
 def tolerance_warnings(tallies: Tallies, analysis: Analysis) -> Iterator[Diagnostic]:
-    for place, name in enumerate(analysis.covariates):
-        if name not in analysis.tolerances or name in analysis.dated:
-            continue
-        listed = tallies.values[tallies.values.covariate == place].dropna(subset="number")
-        numbers, patients = listed.number.astype(float), listed.n_treated + listed.n_control
-        is_day = _are_months(numbers // 100) & (numbers % 100).isin(range(1, 32))
-        if patients[is_day].sum() > 0.9 * patients.sum() or _has_the_mean_of_days(tallies, place):
-            days = analysis.within[name]._replace(unit=DAYS).setting()
-            yield tolerance.DATES_AS_DIGITS(name, days=str(days))
-        elif patients[_are_months(numbers)].sum() > 0.9 * patients.sum():
-            yield tolerance.MONTHS_AS_DIGITS(name)
+    for name, patients in tallies.tolerant.items():
+        values = patients.index.to_numpy(float)
+        if len(values) > 1 and np.ptp(values) <= analysis.tolerances[name]:
+            yield tolerance.WIDER_THAN_THE_COLUMN(name)
+        if len(values) and name not in analysis.dated:
+            yield from _of_numbers(name, patients)
 
 
-def _are_months(numbers: pd.Series) -> pd.Series:
-    return (numbers // 100).between(*_YEARS) & (numbers % 100).isin(range(1, 13))
+def _of_numbers(name: str, patients: pd.Series) -> Iterator[Diagnostic]:
+    values = patients.index.to_numpy(float)
+
+    def reads_as(form: tuple[str, ...]) -> bool:
+        return bool(np.average(_fits(values, form), weights=patients) > _NEARLY_ALL)
+
+    # Round amounts such as 10500 and 20100 are no dates, so the last two digits must vary.
+    is_varied = len(set(values % 100)) >= _SEVERAL
+    if reads_as(("yyyy", "mm")):
+        yield tolerance.MONTHS_AS_DIGITS(name)
+    elif form := next(filter(reads_as, _DATES + _SHORT_DATES * is_varied), None):
+        yield tolerance.DATES_AS_DIGITS(name, form="".join(form).upper())
+    if _are_widened(values[values % 1 != 0]):
+        yield tolerance.WIDENED_DECIMALS(name)
+    if codes := codes_among(patients):
+        yield catalog.NUMBER_LIKE_CODE(name, values=codes)
 
 
-def _has_the_mean_of_days(tallies: Tallies, place: int) -> bool:
-    """For a covariate that has too many values to be listed, as dates of birth may."""
-    if tallies.lists(place):
-        return False
-    row = tallies.numbers[tallies.numbers.covariate == place]
-    views = of_summed(row, {})
-    mean = (views["n_treated"] + views["n_control"]).mean or 0
-    return not row.fractional.any() and _YEARS[0] <= mean / 10_000 <= _YEARS[1]
+def _fits(values: Array, form: tuple[str, ...]) -> Array:
+    """Whether each value's digits are a date of this form. A first zero may be lost."""
+    fits, rest = (values % 1 == 0) & (values >= 10_000), values
+    for part in reversed(form):
+        rest, digits = np.divmod(rest, 10 ** len(part))
+        fits &= (_PARTS[part][0] <= digits) & (digits <= _PARTS[part][1])
+    return np.asarray(fits & (rest == 0))
+
+
+def _are_widened(fractions: Array) -> bool:
+    """Whether most are as near to a number of five digits as single precision is, and no nearer."""
+    short = np.array([float(f"{value:.5g}") for value in fractions])
+    error = np.abs(short / fractions - 1)
+    return bool(((error > 1e-13) & (error < 2.0**-23)).sum() > max(len(fractions) / 2, 2))

@@ -27,6 +27,7 @@ from dem_spark.study.values import ARMS
 VALUES_AT_MOST = 20_000
 MANY_NUMBERS = 30
 
+_SAMPLED = 300
 _CHUNK_VALUES = 4_096
 # For each value of a covariate: a chunk holds it where `chunk & mask = bits`.
 _MEANINGS = {
@@ -61,6 +62,27 @@ def covariate_values(
     rest = values.where(f"NOT coalesce({finite}, false) OR covariate IN ({places})")
     listed = fetch(rest.orderBy(F.col("level").isNotNull(), *commonest).limit(VALUES_AT_MOST + 1))
     return listed, numbers[~few], len(listed) > VALUES_AT_MOST
+
+
+def tolerant_values(
+    clusters: DataFrame, layout: Layout, listed: pd.DataFrame, summed: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """`Tallies.tolerant`, from `values` and `numbers` as far as those list them."""
+    found = {}
+    for name in layout.analysis.tolerances:
+        place = layout.analysis.covariates.index(name)
+        table = listed[listed.covariate == place]
+        if len(summed) and place in set(summed.covariate):
+            number = key_as_number(layout, name)
+            rows = clusters.where(f"status = 0 AND {is_finite(number)}")
+            counts = rows.groupBy(F.expr(f"{number} AS number")).agg(*sums(_COUNTS[:2]))
+            orders = [F.expr("n_treated + n_control").desc(), F.desc("number"), F.asc("number")]
+            some = (counts.orderBy(order, "number").limit(_SAMPLED) for order in orders)
+            table = pd.concat(map(fetch, some)).drop_duplicates("number")
+        table = table[table.number.astype(float).abs() <= MAGNITUDE].sort_values("number")
+        patients = (table.n_treated + table.n_control).to_numpy()
+        found[name] = pd.Series(patients, table.number.to_numpy(float))
+    return found
 
 
 def gaps(clusters: DataFrame, layout: Layout, listed: pd.DataFrame) -> pd.DataFrame:

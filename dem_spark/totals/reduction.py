@@ -13,7 +13,7 @@ from dem_spark.matching.patterns import readable
 from dem_spark.matching.sums import sums, with_centred_moments, with_parts
 from dem_spark.study import limits
 from dem_spark.study.layout import UNFORESEEN, UNMET, Layout, Status
-from dem_spark.totals.covariates import covariate_values, gaps
+from dem_spark.totals.covariates import covariate_values, gaps, tolerant_values
 from dem_spark.totals.matched import Matched
 from dem_spark.totals.scanning import signs
 from dem_spark.totals.tallies import Tallies
@@ -82,6 +82,7 @@ def tally(matched: Matched) -> Tallies:
         summed,
         cut_short,
         gaps(clusters, layout, listed) if by_shape else pd.DataFrame(),
+        tolerant=tolerant_values(clusters, layout, listed, summed),
     )
 
 

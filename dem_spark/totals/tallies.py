@@ -46,6 +46,9 @@ class Tallies:
     # site, subgroup, round, the `rows` of sites, and <weighting>_<total>_*. Where there is a
     # further column that ends in _rest, it holds the fraction, in steps of 1 / SITE_GRID.
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # For each covariate with a tolerance, the patients by finite value. Where there are too many
+    # values, it has the commonest and those at both ends.
+    tolerant: dict[str, pd.Series] = field(default_factory=dict)
     # In risk sets no pattern is matched as a whole, so the tables above only describe the rows.
     census: Census | None = None
     # With a tolerance, every matched pattern has the shape (1, 1) above, and `shapes` and `moments`

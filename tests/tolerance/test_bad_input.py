@@ -1,5 +1,7 @@
 """What a study with a tolerance refuses, and what it warns of."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from dem_spark.cli.shorthand import flag_value
 from dem_spark.result.interface import record_of
 from dem_spark.settings.parsing import parse_study
 from dem_spark.study import limits
+from dem_spark.totals import covariates
 
 STUDY = {
     "treatment": "arm",
@@ -40,10 +43,10 @@ def codes(result):
     [
         ({"within": {"age": -2}}, "in either direction, so write 2"),
         ({"within": {"age": [-2, 2]}}, "takes one number"),
-        ({"within": {"age": "two"}}, "takes finite numbers"),
-        ({"within": {"age": True}}, "takes finite numbers"),
+        ({"within": {"age": "0.2sd"}}, "not in standard deviations"),
+        ({"within": {"age": True}}, "takes one number"),
         ({"within": {"age": 1e20}}, "remove the column from `covariates`"),
-        ({"within": 2}, "such as {age: 2, operated: 30}"),
+        ({"within": 2}, "such as {age: 2, operated: 30 days}"),
         ({"within": {"agee": 2}}, "not a covariate. Did you mean 'age'"),
         ({"within": {"weight": 0}}, "Add it to `covariates`"),
         ({"within": {"age": "0.5 days"}}, "only the day counts"),
@@ -77,8 +80,8 @@ def test_flags_and_units_parse_back_to_the_same_study():
     ("age", "within", "said"),
     [
         ("old", 2, "take that out of `within`"),
-        (65, "2 years", "give it a bare number in `within`"),
-        (2013, "2 years", "give it a bare number in `within`"),
+        (65, "2 years", "write a bare number"),
+        (2013, "2 years", "write a bare number"),
         (1e16, 2000, "beyond 1e.15 in 400 rows"),
         (9e14, 0.3, "beyond 3e.12 .* a nearer origin"),
     ],
@@ -102,6 +105,47 @@ def test_dates_written_as_numbers_are_warned_of_and_read_once_declared(spark):
     assert "dates_as_digits" in codes(match(spark, frame))
     assert "months_as_digits" in codes(match(spark, frame.assign(age=frame.age // 100)))
     assert match(spark, frame, within={"age": "2 days"}).summary.pairs[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("typed", "days"),
+    [("1 month", 31), ("6 months", 184), ("2 years", 731), ("±2 weeks", 14), (timedelta(3), 3)],
+)
+def test_a_unit_covers_the_longest_span_of_the_calendar(typed, days):
+    assert parse_study(STUDY | {"within": {"age": typed}}).analysis.tolerances == {"age": days}
+
+
+def test_no_span_of_whole_months_is_longer_than_its_tolerance():
+    starts = pd.date_range("2000-01-01", periods=48, freq="MS")
+    for months in range(1, 61):
+        longest = (starts + pd.DateOffset(months=months) - starts).days.max()
+        study = parse_study(STUDY | {"within": {"age": f"{months} months"}})
+        assert longest <= study.analysis.tolerances["age"] <= longest + 1
+
+
+def written(form):
+    return pd.date_range("2012-01-01", periods=400, freq="5D").strftime(form).astype(int)
+
+
+@pytest.mark.parametrize("is_listed", [True, pytest.param(False, marks=pytest.mark.thorough)])
+def test_values_whose_distances_mislead_are_warned_of(spark, monkeypatch, is_listed):
+    if not is_listed:
+        monkeypatch.setattr(covariates, "VALUES_AT_MOST", 40)
+    frame, random = patients(), np.random.default_rng(0)
+    tenths = random.integers(200, 400, len(frame)) / 10
+    columns = {
+        "dmy": (written("%d%m%Y"), "dates_as_digits"),
+        "ymd": (written("%y%m%d"), "dates_as_digits"),
+        "coded": (frame.age.mask(frame.index < 4, 999), "number_like_code"),
+        "widened": (tenths.astype("float32").astype(float), "widened_decimals"),
+        "score": (random.random(len(frame)), "wider_than_the_column"),
+        "tenths": (tenths, None),
+        "income": (random.integers(10_000, 300_000, len(frame)), None),
+    }
+    frame = frame.assign(**{name: values for name, (values, _) in columns.items()})
+    result = match(spark, frame, covariates=list(columns), within=dict.fromkeys(columns, 2))
+    found = {w.subject: w.code for w in record_of(result).diagnostics if w.subject in columns}
+    assert found == {name: code for name, (_, code) in columns.items() if code}
 
 
 def test_unrounded_values_give_no_warning(spark):

@@ -1,9 +1,11 @@
-"""Codes for unknown, such as 999 and -99, among numbers that are added up."""
+"""Codes for unknown, such as 999 and -99, among numbers that are added up or have a tolerance."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal
+
+import pandas as pd
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
@@ -19,6 +21,7 @@ End = Literal["max", "min"]
 
 # Values are turned so that the end is their greatest: at the lower end, 99 stands for -99.
 _CODES = {"max": LIKE_CODES, "min": (1.0, 7.0, 8.0, 9.0, *LIKE_CODES)}
+_GAP = 1.2
 _NONE = -limits.MAGNITUDE
 _PILE = 5  # So many patients at a greatest value such as 999 are unlikely to be chance.
 
@@ -57,7 +60,7 @@ def _patients_needed(code: float, other: float, gap: float) -> int | None:
 
 
 def code_warnings(
-    scan: Scan, column: str, name: str, end: End, gap: float = 1.2
+    scan: Scan, column: str, name: str, end: End, gap: float = _GAP
 ) -> Iterator[Diagnostic]:
     """A pile of patients at 999 counts if it lies `gap` times as far out as all else."""
     code, other = scan.kept[f"{column}_{end}_code"].max(), furthest_other(scan, column, end)
@@ -69,3 +72,16 @@ def code_warnings(
     if held.patients.sum() >= needed:
         values = dict(zip(map(number_text, held.code), map(int, held.patients), strict=True))
         yield catalog.NUMBER_LIKE_CODE(name, values=values)
+
+
+def codes_among(patients: pd.Series) -> dict[str, int]:
+    """The same rule where the values at both ends are at hand, each with its patients."""
+    found: dict[str, int] = {}
+    for end, sign in (("max", 1), ("min", -1)):
+        values = sign * patients.index.to_series()
+        is_code = values.isin(_CODES[end])
+        code, other = (max(values[side], default=_NONE) for side in (is_code, ~is_code))
+        held = patients[is_code & (values > _GAP * max(other, 0))]
+        if (needed := _patients_needed(code, other, _GAP)) and held.sum() >= needed:
+            found |= dict(zip(map(number_text, held.index), map(int, held), strict=True))
+    return found
