@@ -26,6 +26,36 @@ MISSING_SETS = Check(
     "'{subject}' seems to name the matched sets, but is empty for {patients}, who count as one "
     "set. Fill it in, or set `missing` to drop.",
 )
+MERGED_SETS = Check(
+    "merged_sets",
+    "'{subject}' seems to name the matched sets, but '{column}' would cut them into smaller ones "
+    "that each have cases and controls. If the ids start anew in each centre, different sets count "
+    "as one, and the odds ratios are wrong: add the centre's column to `covariates`. If that is "
+    "meant, and the sets were drawn across '{column}', change nothing.",
+)
+BINNED_SETS = Check(
+    "binned_sets",
+    "'{subject}' seems to name the matched sets, but has `bins`. Different sets then count as one, "
+    "and the odds ratios are wrong: remove its `bins`. If it is a measurement, change nothing.",
+)
+OUTSIZED_SET = Check(
+    "outsized_set",
+    "'{subject}' seems to name the matched sets, but puts {patients} into a set or a few that are "
+    "far larger than all the others. If its value there is a code for no set, the odds ratios are "
+    "wrong: list the code in `na`, and set `missing` to drop.",
+)
+SPLIT_SETS = Check(
+    "split_sets",
+    "'{subject}' seems to name the matched sets, but they are split by {columns}. Cases lose "
+    "controls of their own set, which changes every odds ratio, the whole study's too. In `by` and "
+    "`covariates`, keep only columns that are the same throughout a set. For subgroups by "
+    "something of the case, give its controls the case's value.",
+)
+ONE_IS_CASE = Check(
+    "one_is_case",
+    "The `case` column '{subject}' has value labels. Its code 1, '{label}', marks the cases. If "
+    "those are the controls, every odds ratio is inverted: name the cases' value in `treated`.",
+)
 SETS_ACROSS_SOURCES = Check(
     "sets_across_sources",
     "'{subject}' seems to name the matched sets, and the sources share some of its values. Sets "
@@ -75,6 +105,12 @@ _COUNTERPARTS = {
         "one_is_exposed",
         "In {file}, the exposure '{subject}' has value labels. Its code 1, '{label}', counts as "
         "exposed; {setting} says which does.",
+    ),
+    catalog.LOOKS_CONTINUOUS.code: Check(
+        "looks_continuous_for_cases",
+        "The covariate '{subject}' looks continuous ({distinct} different values), and only equal "
+        "values match. If it is a measurement, give it `bins`, such as {subject}: "
+        "{{quantiles: 4}}. Never bin the id of a matched set.",
     ),
     catalog.IDS_IN_BOTH_GROUPS.code: Check(
         "ids_in_cases_and_controls",

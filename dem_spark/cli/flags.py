@@ -144,7 +144,7 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
     if unknown:
         flags = ["--" + key.removesuffix("_name").replace("_", "-") for key in vars(parsed)]
         named = [word.partition("=")[0] for word in unknown if word.startswith("-")] or unknown[:1]
-        hints = " ".join(f"`{parsed.command}` has no '{w}'.{suggest(w, flags)}" for w in named)
+        hints = " ".join(f"`{parsed.command}` has no '{w}'.{_hint(w, flags)}" for w in named)
         raise DemError(f"{hints} See `dem-spark {parsed.command} --help`.")
     settings = {k: v for k, v in vars(parsed).items() if k in SETTINGS and v is not None}
     for key in (key for key in settings if SETTINGS[key].repeats or key == "where"):
@@ -155,6 +155,12 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
             problems.append(str(problem))
     raise_problems(problems)
     return parsed, settings
+
+
+def _hint(flag: str, flags: Sequence[str]) -> str:
+    if flag == "--strata" and "--covariates" in flags:
+        return " Give the strata, or the id of the matched sets, in '--covariates'."
+    return suggest(flag, flags)
 
 
 def _switch(argument: str) -> str:

@@ -12,7 +12,7 @@ from dem_spark.checks.diagnostic import Severity
 from dem_spark.collation.named import NamedResult, time_unit
 from dem_spark.outcomes.base import Outcome
 from dem_spark.reading.cleaning.vocabulary import alike
-from dem_spark.report import tolerances, wording
+from dem_spark.report import case_control, tolerances, wording
 from dem_spark.report.shown import Shown
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study.definition import Analysis, agreed_fields
@@ -35,7 +35,7 @@ def cautions_of(result: NamedResult, results: Sequence[NamedResult], masked: boo
     for outcome in result.analysis.outcomes:
         for other in earlier:
             if theirs := other.analysis.outcome(outcome.name):
-                texts = _of_outcome(result, outcome, other, theirs)
+                texts = _of_outcome(result, outcome, other, theirs, masked)
                 cautions += [Caution(text, outcome.name) for text in texts]
                 break
     remarks = [*_repeats(result, earlier), *_of_result(result.shown(masked))]
@@ -62,6 +62,8 @@ def _of_study(result: NamedResult, first: NamedResult, masked: bool) -> Iterator
         )
     elif in_risk_sets:
         yield from _of_designs(result, first)
+    elif result.analysis.case:
+        yield from _of_cases(result, first, masked)
     else:
         yield from _of_groups(result, first, masked)
     if bool(ours.analysis.tolerances) != bool(theirs.analysis.tolerances):
@@ -119,6 +121,22 @@ def _design(analysis: Analysis) -> str:
     return f"compares two fixed groups in '{analysis.treatment}'"
 
 
+def _of_cases(result: NamedResult, first: NamedResult, masked: bool) -> Iterator[Caution]:
+    """Whatever their codes, both hold cases against controls."""
+    ours, theirs = result.shown(masked), first.shown(masked)
+    is_same_column = result.analysis.case == first.analysis.case
+    if is_same_column and _groups(result) == _groups(first) and not _labelled_apart(ours, theirs):
+        return
+    here, there = (
+        " against ".join(case_control.marking(shown, arm) for arm in ARMS)
+        for shown in (ours, theirs)
+    )
+    yield Caution(
+        f"Its cases and controls are {here}, and those of '{first.name}' {there}. Check that they "
+        "mean the same."
+    )
+
+
 def _of_groups(result: NamedResult, first: NamedResult, masked: bool) -> Iterator[Caution]:
     ours, theirs = result.shown(masked), first.shown(masked)
     groups, first_groups = _groups(result), _groups(first)
@@ -157,7 +175,7 @@ def _labelled_apart(ours: Shown, theirs: Shown) -> bool:
 
 
 def _of_outcome(
-    result: NamedResult, outcome: Outcome, first: NamedResult, theirs: Outcome
+    result: NamedResult, outcome: Outcome, first: NamedResult, theirs: Outcome, masked: bool
 ) -> Iterator[str]:
     if _definition(outcome) != _definition(theirs):
         what = "defined differently" if type(outcome) is type(theirs) else "of another kind"
@@ -168,6 +186,10 @@ def _of_outcome(
         return
     level, first_level = outcome.reference_level, theirs.reference_level
     if level and first_level and alike(level) != alike(first_level):
+        level = result.shown(masked).names.withheld.get((outcome.name, level), level)
+        first_level = first.shown(masked).names.withheld.get(
+            (theirs.name, first_level), first_level
+        )
         yield (
             f"Its reference for '{outcome.name}' is '{level}', and that of '{first.name}' "
             f"'{first_level}'."

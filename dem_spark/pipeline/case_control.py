@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dem_spark.checks import case_control, catalog
-from dem_spark.checks.diagnostic import Count, Diagnostic
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.errors import DemError
 from dem_spark.outcomes.base import Outcome
 from dem_spark.pipeline.provenance import Origin
+from dem_spark.pipeline.ready_sets import ReadySets
 from dem_spark.reading.cleaning.vocabulary import MISSING, alike
 from dem_spark.reading.names import Names
 from dem_spark.stats.assembly import Assembled
-from dem_spark.stats.matched_sets import cohort_warnings, set_identifiers
+from dem_spark.stats.imbalance import imbalance_warnings
+from dem_spark.stats.matched_sets import cohort_warnings
 from dem_spark.study.layout import Layout
 from dem_spark.study.words import fold, listing, suggest
 from dem_spark.totals.stage import Clusters
@@ -33,6 +35,8 @@ _NOT_OF_SETS = {
         catalog.LOOKS_CONTINUOUS,
     )
 }
+# Their advice would merge sets, where the warning of split sets has the cause.
+_FOR_WANT_OF_MATCHES = (catalog.NO_MATCH.code, catalog.FEW_MATCHES.code)
 # One person may serve in several sets, and be a case in a later one.
 _ACROSS_SETS = {catalog.REPEATED_IDS.code, catalog.IDS_IN_BOTH_GROUPS.code}
 
@@ -77,24 +81,25 @@ def _reference(
     )
 
 
-def without_set_ids(tallies: Tallies, layout: Layout) -> tuple[Tallies, list[str]]:
-    """The covariates that name the sets, and the tallies with only the odd ones of their texts."""
-    sets = set_identifiers(tallies, layout) if layout.analysis.case else []
+def without_set_ids(tallies: Tallies, layout: Layout, sets: list[str]) -> Tallies:
+    """Of the texts that name the sets, only the odd ones stay."""
     values = tallies.values
     for position in map(layout.analysis.covariates.index, sets):
         ids = values.level[values.covariate == position].dropna().map(fold)
         is_odd = ids.isin(["", *MISSING]) | ids.duplicated(keep=False)
         values = values.drop(ids.index[~is_odd])
-    return replace(tallies, values=values), sets
+    return replace(tallies, values=values)
 
 
 def reviewed(
-    assembled: Assembled, origin: Origin, tallies: Tallies, layout: Layout, sets: list[str]
+    assembled: Assembled, origin: Origin, tallies: Tallies, layout: Layout, ready: ReadySets
 ) -> tuple[Assembled, Origin]:
     """With what follows from matched sets, and with the warnings in the study's own words."""
     if not layout.analysis.case:
         warnings = [*cohort_warnings(tallies, layout), *assembled.warnings]
         return assembled._replace(warnings=warnings), origin
+
+    sets = ready.ids
 
     def applying(warnings: list[Diagnostic]) -> list[Diagnostic]:
         unfounded = _ACROSS_SETS if sets else {case_control.REPEATED_IN_A_SET.code}
@@ -109,7 +114,12 @@ def reviewed(
     for name in ("balance", "levels", "representation"):
         is_of_sets = pc.is_in(tables[name]["covariate"], pa.array(sets, pa.string()))
         tables[name] = tables[name].filter(pc.invert(is_of_sets))
-    warnings = [*applying(assembled.warnings), *_missing_sets(tallies, layout, sets)]
+    warnings = [*ready.warnings, *applying(assembled.warnings)]
+    if sets:
+        superseded = {catalog.IMBALANCE.code, *(_FOR_WANT_OF_MATCHES if ready.are_split else ())}
+        warnings = [warning for warning in warnings if warning.code not in superseded]
+        rows = tables["balance"].to_pylist() + tables["levels"].to_pylist()
+        warnings += imbalance_warnings(rows, layout.analysis, has_sets=True)
     if origin.facts.get("clusters_across_sources"):
         warnings += map(case_control.SETS_ACROSS_SOURCES, sets)
     identifiers = [name for name in assembled.identifiers if name not in sets]
@@ -118,13 +128,3 @@ def reviewed(
         Assembled(tables, warnings, identifiers),
         replace(origin, facts=facts, warnings=applying(origin.warnings)),
     )
-
-
-def _missing_sets(tallies: Tallies, layout: Layout, sets: list[str]) -> Iterator[Diagnostic]:
-    """Those with no id do harm only if they are both cases and controls, and so match."""
-    values = tallies.values
-    for row in values[values.level.isna() & values.number.isna()].itertuples():
-        name = layout.analysis.covariates[row.covariate]
-        if name in sets and row.matchable_treated:
-            patients = Count(int(row.n_treated + row.n_control), "patient")
-            yield case_control.MISSING_SETS(name, patients=patients)

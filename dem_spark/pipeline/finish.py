@@ -14,6 +14,7 @@ from dem_spark.pipeline.case_control import reviewed, with_references, without_s
 from dem_spark.pipeline.context import Run
 from dem_spark.pipeline.exclusions import exclusions
 from dem_spark.pipeline.provenance import Origin
+from dem_spark.pipeline.ready_sets import binned_ids, ready_sets
 from dem_spark.reading.source import Source
 from dem_spark.result import Result
 from dem_spark.result.computed import ComputedTables, Recluster
@@ -34,7 +35,11 @@ def finish(
     clusters = with_references(clusters, origin)
     layout = clusters.matched.layout
     _check_totals(clusters)
-    tallies, sets = without_set_ids(clusters.tallies(), layout)
+    tallies = clusters.tallies()
+    sets = ready_sets(clusters, tallies)
+    if source:
+        origin = replace(origin, warnings=[*origin.warnings, *binned_ids(source, tallies, layout)])
+    tallies = without_set_ids(tallies, layout, sets.ids)
     estimators = {outcome.name: outcome.estimator(clusters) for outcome in layout.outcomes}
     excluded = exclusions(origin.facts["sources"])
     assembled = assemble(tallies, estimators, layout, origin.left_out, excluded, origin.values_of)

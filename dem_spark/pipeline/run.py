@@ -14,6 +14,7 @@ from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.lending import Guard
 from dem_spark.engine.session import expect_bytes
 from dem_spark.errors import raise_problems
+from dem_spark.matching.case_values import case_value_warnings
 from dem_spark.matching.checks import blaming_where, check_scan
 from dem_spark.matching.resolution import resolve
 from dem_spark.matching.scan import Scan
@@ -73,7 +74,8 @@ def _match(
             matched = clusters.matched
             scan = Scan(source, matched.layout, matched.sizes, clusters.competing, clusters.leaving)
             check_scan(scan, control_given=study.analysis.control is not None)
-            origin = origin_of_match(scan, [*warnings, *clusters.warnings])
+            of_cases = case_value_warnings(scan.source, study, scan.layout.analysis.treated)
+            origin = origin_of_match(scan, [*warnings, *of_cases, *clusters.warnings])
             return finish(run, clusters, origin, partial(_reclustered, layout), source)
 
 

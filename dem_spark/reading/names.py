@@ -65,6 +65,7 @@ class Names:
         """`competing` has each outcome's competing events, with None for those not to be named."""
         self._study, self._competing, books = study, competing, manifest["value_labels"]
         self._dated = study.analysis.dated
+        self.withheld: dict[tuple[str, str], str] = {}  # what stands for a column's rare value
         given = {name: study.report.label(name) for name in study.analysis.titled}
         self._titles = dict(manifest["column_labels"])
         self._titles |= {name: label.text for name, label in given.items() if label.text}
@@ -80,6 +81,8 @@ class Names:
         return str(self._titles.get(name, name))
 
     def value(self, column: str, text: str) -> str:
+        if stand_in := self.withheld.get((column, text)):
+            return stand_in
         return self.label_of(column, text) or (in_words(text) if column in self._dated else text)
 
     def either(self, column: str, texts: Iterable[str]) -> str:
@@ -92,7 +95,7 @@ class Names:
         return " and ".join(filter(None, [*named, "other values"] if None in values else named))
 
     def label_of(self, column: str, text: str) -> str | None:
-        return self._values[column].label(text)
+        return None if (column, text) in self.withheld else self._values[column].label(text)
 
     def rank(self, column: str, text: str) -> Rank:
         """The order is that of `labels`, `groups`, the file or the numbers, whichever has one."""

@@ -62,7 +62,7 @@ def _exposures(shown: Shown) -> list[Block]:
     if further := [finding for one in exposures[_OUTCOMES_IN_FULL:] for finding in one.compared]:
         parts.append(_listed(shown, "Further exposures", further, []))
     parts[-1].notes.append(case_control.UNWEIGHTED)
-    for first in shown.compared[:1] if shown.analysis.by else ():
+    for first in [case_control.lead(shown)] if shown.compared and shown.analysis.by else ():
         more = "The other subgroups' odds ratios are in `conditional`, and in plot('forest')."
         notes = [more] if shown.compared[1:] else []
         parts.append(_listed(shown, f"{first.title}, by subgroup", shown.subgroups(first), notes))
@@ -82,10 +82,11 @@ def _tables_of(findings: list[Finding]) -> str:
 def _who_is_matched(shown: Shown, sections: list[Section]) -> Block:
     counts, notes = shown.patients, [wording.headline(shown)]
     if shown.has_pairs:
+        matchings = f" Possible matchings: {formats.matchings(counts.log10_matchings or 0)}."
         notes = [
             f"Matched on {counted(len(shown.analysis.covariates), 'covariate')}, in "
-            f"{counted(counts.clusters or 0, shown.phrases.cluster)}. Possible matchings: "
-            f"{formats.matchings(counts.log10_matchings or 0)}."
+            f"{counted(counts.clusters or 0, shown.phrases.cluster)}."
+            + (matchings if shown.phrases.counts_pairs else "")
         ]
     notes.append(shown.phrases.who_counts)
     if sections:

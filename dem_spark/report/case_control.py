@@ -26,6 +26,8 @@ UNWEIGHTED = (
     "matchable patient with no weight. The crude ones ignore the matching."
 )
 
+_ARM_OF_AN_EXPORT = "dem_arm"
+
 
 class Exposure(NamedTuple):
     """One exposure in the whole study."""
@@ -48,19 +50,32 @@ def context(shown: Shown) -> Iterator[str]:
         yield "The intervals and p-values do not allow for the sites."
 
 
+def marking(shown: Shown, arm: str) -> str:
+    """The column and the values that mark the cases, or the controls."""
+    return f"{shown.names.column(shown.analysis.treatment)} = {_values(shown, arm)}"
+
+
+def _values(shown: Shown, arm: str) -> str:
+    value = str(getattr(shown.analysis, arm))
+    return shown.names.either(shown.analysis.treatment, shown.analysis.pooled.get(value, [value]))
+
+
 def _case_values(shown: Shown) -> str:
     """It is empty where the value speaks for itself."""
-    column, value = shown.analysis.treatment, shown.analysis.treated
-    members = shown.analysis.pooled.get(value, [value])
-    named = shown.names.either(column, members)
-    return "" if fold(named) in CASE_WORDS else f"{shown.names.column(column)} = {named}"
+    return "" if fold(_values(shown, "treated")) in CASE_WORDS else marking(shown, "treated")
+
+
+def lead(shown: Shown) -> Finding:
+    """The first exposure's first level that has an estimate, or else its first."""
+    first = shown.compared[0]
+    return next((f for f in shown.compared if f.outcome == first.outcome and f.known), first)
 
 
 def headline(shown: Shown) -> str:
     """The first exposure's finding, in one sentence."""
     cases, controls = shown.patients.matchable
     among = f"Among {cases} cases and {controls} controls who have a match"
-    finding = shown.compared[0]
+    finding = lead(shown)
     if finding.masked:
         return (
             f"{among}, the odds ratio of {finding.name} is masked, because it would reveal a count "
@@ -169,8 +184,14 @@ def matching(shown: Shown) -> Iterator[str]:
     )
     if marked := _case_values(shown):
         yield f"Cases were the patients with {marked}."
-    if sets := list(map(shown.names.column, shown.facts["set_ids"])):
-        yield f"A matched set was the patients with one value of {enumerated(sets)}."
+    if shown.has_sets:
+        columns = enumerated(list(map(shown.names.column, shown.analysis.keys)))
+        yield f"A matched set was the patients with one value of {columns}."
+    if shown.analysis.case == _ARM_OF_AN_EXPORT:
+        yield (
+            "The sets came from a drawn matching, in which a person may recur: as a control in "
+            "several sets, or also as a case. Each appearance counts as a patient."
+        )
 
 
 def estimation(shown: Shown) -> Iterator[str]:

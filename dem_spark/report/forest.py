@@ -125,7 +125,7 @@ def _panel(
 ) -> None:
     texts = [_text(finding, measure) for finding in findings]
     widest = max(len(line) for text in texts for line in text.split("\n"))
-    gap = _counts(chart, top, rows, findings) if shown.analysis.by else 0
+    gap = _counts(shown, chart, top, rows, findings) if shown.analysis.by else 0
     right = max(_FIGURES, 0.15 + 0.062 * widest)
     axes = rows.draw(chart, top, int(measure.is_ratio), right, gap)
     matched, crude = (
@@ -145,9 +145,9 @@ def _panel(
         as_ratios(axes)
 
 
-def _counts(chart: Chart, top: float, rows: Rows, findings: list[Finding]) -> float:
+def _counts(shown: Shown, chart: Chart, top: float, rows: Rows, findings: list[Finding]) -> float:
     """Write each row's pairs and events after its label, and give the inches that they take."""
-    columns = {"Pairs": [finding.pairs for finding in findings]}
+    columns = {"Pairs": [f.pairs for f in findings]} if shown.phrases.counts_pairs else {}
     if any(finding.events for finding in findings):
         fit = all(len("".join(finding.events)) <= _EVENTS_WIDTH for finding in findings)
         columns[findings[0].outcome.events_label] = [

@@ -84,12 +84,13 @@ def methods(shown: Shown) -> str:
         names and enumerated([_covariate(name, shown) for name in names])
         for names in (analysis.covariates, analysis.by)
     )
+    within = f", within {within}" if within else ""
     conditions = enumerated(shown.conditions, "or")
     sentences = [
         *design.opening,
-        f"The cohort was chosen by {conditions}." if conditions else "",
+        f"{shown.phrases.chosen} by {conditions}." if conditions else "",
         _IN_ORDER if shown.patients.has_criteria else "",
-        f"Patients were matched on {covariates}{f', within {within}' if within else ''}.",
+        "" if shown.has_sets else f"Patients were matched on {covariates}{within}.",
         _missing_covariates(shown),
     ]
     for number, round_ in enumerate(analysis.relax, 1):

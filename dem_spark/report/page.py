@@ -56,7 +56,9 @@ class _Image(NamedTuple):
 def render(shown: Shown) -> Report:
     characteristics = table1.with_reasons(shown)
     has_findings, is_case_control = shown.has_pairs and shown.overall, shown.analysis.case
-    leads = shown.compared if is_case_control else [section.lead for section in shown.sections]
+    leads = [section.lead for section in shown.sections]
+    if is_case_control and shown.compared:
+        leads = [case_control.lead(shown)]
     page = template("report.html").render(
         title=wording.title(shown),
         phrases=shown.phrases,
@@ -73,7 +75,7 @@ def render(shown: Shown) -> Report:
         else [],
         rounds=round_table(shown),
         table1=characteristics[:_TABLE_1_ROWS],
-        table1_sections=table1.SECTIONS,
+        table1_sections=table1.sections(shown),
         table1_omits=len(characteristics[_TABLE_1_ROWS:]),
         table1_note=table1.note(shown),
         table1_joins=_of_columns(shown, shown.unnamed),

@@ -27,12 +27,14 @@ class Phrases(NamedTuple):
     against: str = "{treated} against {control}"
     in_groups: tuple[str, str] = ("with {treated}", "with {control}")
     has_effectiveness: bool = False
+    chosen: str = "The cohort was chosen"
     estimands: Mapping[str, str] = {}  # whom each describes, where its own words do not fit
     estimated_whom: str = ""  # if the estimand does not decide that
     if_no_outcome: str = ""
 
     # The tables of patients and of outcomes
     who_counts: str = ""
+    counts_pairs: bool = True  # whether the pairs of a 1:1 matching mean anything
     matchable_row: str = "Patients, n"
     crude_heading: str = "Crude"
     crude_events: str = "Crude events/patients"
@@ -46,6 +48,7 @@ class Phrases(NamedTuple):
     # Table 1 and the balance
     table1_title: str = "The patients before and after matching"
     table1_before: str = ""
+    not_matched_on: str = "Not matched on"
     has_counts_before: bool = True
     few_unmatched: str = (
         "the table and the balance plots leave them out, also before matching, since the "
@@ -157,6 +160,9 @@ CASES_AND_CONTROLS = Phrases(
     matching="Matching cases with controls",
     estimands={ATT.name: "matchable cases", ATC.name: "matchable controls"},
     estimated_whom="all matchable cases and controls",
+    chosen="Cases and controls were chosen",
+    if_no_outcome="For odds ratios, name what the cases and controls had in `exposures`.",
+    counts_pairs=False,
     counted_events="matchable patients",
     difference="cases minus controls",
     event="the exposure",
@@ -164,9 +170,16 @@ CASES_AND_CONTROLS = Phrases(
     event_key="exposed",
     fewer_findings="fewer `by` columns or levels",
 )
+READY_MADE_SETS = CASES_AND_CONTROLS._replace(
+    cluster="matched set",
+    not_matched_on="Described, whether or not the sets were matched on it",
+    looser="no more `covariates` than name the sets",
+)
 
 
-def phrases_of(analysis: Analysis) -> Phrases:
+def phrases_of(analysis: Analysis, has_sets: bool = False) -> Phrases:
+    if has_sets:
+        return READY_MADE_SETS
     looser = f"fewer `covariates`, {remedies(analysis)}"
     return _of_design(analysis)._replace(looser=looser)
 

@@ -34,6 +34,10 @@ class Reason(Enum):
         "patients, so several are masked together.",
         "joining levels into one binary {outcome} with `{event_key}`",
     )
+    REFERENCE = (
+        "The reference level is masked, and an odds ratio against it would reveal {small}.",
+        "naming a commoner level in `reference`, or joining rare levels in the input",
+    )
     HORIZON = (
         "The figure would reveal {small}: of the patients with or without the event by this time, "
         "or of the events since an earlier one.",

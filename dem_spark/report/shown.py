@@ -212,8 +212,8 @@ class Patients(NamedTuple):
     pairs_in_words: str
     weight: str  # what each group's weights add up to
     log10_matchings: float | None
+    clusters: int | None  # where no count is masked, or none follows in a case-control study
     # Only where no count is masked.
-    clusters: int | None
     rows: tuple[int, int] | None  # left out before matching, and read
 
 
@@ -262,7 +262,12 @@ class Shown:
 
     @cached_property
     def phrases(self) -> Phrases:
-        return phrases_of(self.analysis)
+        return phrases_of(self.analysis, self.has_sets)
+
+    @property
+    def has_sets(self) -> bool:
+        """Whether the cases and controls came in matched sets."""
+        return bool(self.facts.get("set_ids"))
 
     @property
     def confidence(self) -> str:

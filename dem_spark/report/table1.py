@@ -15,9 +15,11 @@ from dem_spark.stats.schemas import Row
 from dem_spark.study import formats
 from dem_spark.study.values import ARMS, EMPTY
 
-SECTIONS = ("Matched on", "Not matched on")
-
 _BLANK = [""] * 6
+
+
+def sections(shown: Shown) -> tuple[str, str]:
+    return "Matched on", shown.phrases.not_matched_on
 
 
 def table1(shown: Shown) -> Table:
@@ -48,9 +50,9 @@ def with_reasons(shown: Shown) -> Table:
     ]
     others = [name for name in names if name not in analysis.keys]
     for heading, section in zip(
-        SECTIONS, ([n for n in names if n in analysis.keys], others), strict=True
+        sections(shown), ([n for n in names if n in analysis.keys], others), strict=True
     ):
-        if others:
+        if others and (section or not shown.has_sets):
             table.append([heading, *_BLANK])
         for name in section:
             table += _column(shown, name, rows.get(name, []))

@@ -112,7 +112,7 @@ def patient_table(shown: Shown) -> Table:
         ["", *shown.labels.values()],
         [shown.phrases.members, *patients.cohort],
         ["Matchable", *matchable],
-        ["Pairs", patients.pairs, patients.pairs],
+        *([["Pairs", patients.pairs, patients.pairs]] if shown.phrases.counts_pairs else []),
         [f"Effective sample size{marked(shown)}", *patients.effective],
     ]
 
@@ -183,10 +183,11 @@ def section_tables(shown: Shown, section: Section) -> list[Table]:
 def subgroup_table(shown: Shown, findings: list[Finding]) -> Table:
     kinds = {f.measure.label if f.measure.is_ratio else "Difference" for f in findings}
     what = kinds.pop() if len(kinds) == 1 else "Estimate"
-    return [["", "Pairs", heading(shown, what), "Crude"]] + [
+    table = [["", "Pairs", heading(shown, what), "Crude"]] + [
         [f.title if f.subgroup == "all" else f.subgroup_name, f.pairs, *estimates(f, f.measure)]
         for f in findings
     ]
+    return table if shown.phrases.counts_pairs else [[row[0], *row[2:]] for row in table]
 
 
 def round_table(shown: Shown) -> Table:

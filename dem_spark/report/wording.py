@@ -94,7 +94,7 @@ def unbalanced(shown: Shown) -> str:
 
 
 def imbalance_warning(shown: Shown) -> str:
-    advice = imbalance.advice(shown.imbalance, shown.analysis)
+    advice = imbalance.advice(shown.imbalance, shown.analysis, shown.has_sets)
     return f"{unbalanced(shown)} {advice}".strip()
 
 
@@ -180,6 +180,8 @@ def _finding(shown: Shown) -> str:
         return phrases.nothing_matched
     if not shown.compared:
         matching = phrases.matching.format(**shown.labels)
+        if not phrases.counts_pairs:
+            pairs = "{} cases and {} controls who have a match".format(*shown.patients.matchable)
         return f"{matching} gives {pairs}; no {phrases.outcome} was analysed."
     if shown.analysis.case:
         return case_control.headline(shown)

@@ -47,16 +47,18 @@ def statement(figures: Mapping[str, str], title: Callable[[str], str] = "'{}'".f
     return f"{OPENING} (|SMD| above {LIMIT}), which may bias the estimates: {', '.join(named)}."
 
 
-def advice(columns: Collection[str], analysis: Analysis) -> str:
+def advice(columns: Collection[str], analysis: Analysis, has_sets: bool = False) -> str:
+    """With `has_sets`, the patients came in matched sets, which a further covariate would split."""
     loosened = analysis.loosened
+    for_described = f"Try matching on {{}} in `covariates`, {analysis.terms.worth_matching}."
+    if has_sets:
+        for_described = "To adjust for {}, fit a conditional logistic regression of your own."
     remedies = {
         "Try narrower `bins` for {}.": set(analysis.bins).intersection(analysis.keys)
         - set(analysis.dated),
         "Try a narrower tolerance in `within` for {}.": set(analysis.tolerances),
         "Try keeping {} out of `relax`; round 0 in `rounds` has the exact matches.": loosened,
-        f"Try matching on {{}} in `covariates`, {analysis.terms.worth_matching}.": set(
-            analysis.describe
-        ),
+        for_described: set(analysis.describe),
     }
     return " ".join(
         text.format(listing(names, len(names)))
@@ -65,7 +67,9 @@ def advice(columns: Collection[str], analysis: Analysis) -> str:
     )
 
 
-def imbalance_warnings(rows: Iterable[Row], analysis: Analysis) -> list[Diagnostic]:
+def imbalance_warnings(
+    rows: Iterable[Row], analysis: Analysis, has_sets: bool = False
+) -> list[Diagnostic]:
     figures = {name: smd_text(size) for name, size in imbalances(rows).items()}
-    text = f"{statement(figures)} {advice(figures, analysis)}"
+    text = f"{statement(figures)} {advice(figures, analysis, has_sets)}"
     return [catalog.IMBALANCE(text=text.rstrip())] if figures else []

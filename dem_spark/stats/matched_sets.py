@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy.special import bdtrc
 from dem_spark.checks.case_control import SETS_AS_COHORT
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.stats.scope import Scope
-from dem_spark.stats.shapes import Shapes, matched_sizes
+from dem_spark.stats.set_signs import CASES_IN_A_SET, FEWEST_SETS
+from dem_spark.stats.shapes import Shapes, matched_sizes, quantity_moments
 from dem_spark.study.layout import NUMERIC, Layout, kept_rows
 from dem_spark.study.values import ARMS
 from dem_spark.totals.tallies import Tallies
@@ -19,7 +21,6 @@ from dem_spark.totals.tallies import Tallies
 _NEARLY_ALL = 0.9
 _BEYOND_CHANCE = 1e-4
 _AGES_AT_MOST = 125
-_CASES_IN_A_SET = 5
 _PATIENTS_IN_A_SET = 20
 
 
@@ -71,25 +72,62 @@ def set_identifiers(tallies: Tallies, layout: Layout) -> list[str]:
     by_cases = pd.Series(sizes.clusters).groupby(sizes.n["treated"]).sum()
     is_regular = (
         by_cases.max() >= 0.8 * matched
-        and by_cases.idxmax() <= min(_CASES_IN_A_SET, matched - 1)
+        and by_cases.idxmax() <= min(CASES_IN_A_SET, matched - 1)
         and (matched >= patterns / 2 or bool(analysis.by))
     )
     names = []
-    for position, name in enumerate(analysis.covariates):
-        is_recoded = name in analysis.bins or name in analysis.groups
-        if is_recoded or layout.kinds[name] not in (*NUMERIC, "text"):
-            continue
-        values, could_be_serial = _values(tallies, position, patterns)
+    for name, (values, could_be_serial) in _plain_covariates(tallies, layout).items():
         if values < _NEARLY_ALL * patterns / max(len(tallies.subgroups), 1):
             continue
         if values > _AGES_AT_MOST:
             is_id = kept.n_treated.sum() <= _PATIENTS_IN_A_SET * values
         else:
-            is_small = values > 10 and patients <= _PATIENTS_IN_A_SET * values
+            is_small = values > FEWEST_SETS and patients <= _PATIENTS_IN_A_SET * values
             is_id = (is_regular and values >= matched / 2) or (could_be_serial and is_small)
         if is_id:
             names.append(name)
     return names
+
+
+def possible_identifier(tallies: Tallies, layout: Layout) -> str | None:
+    """The covariate that would name the sets beside other columns, if the shapes bear that out."""
+    covariates = _plain_covariates(tallies, layout)
+    possible = [name for name, values in covariates.items() if could_be_ids(*values)]
+    return max(possible, key=lambda name: covariates[name][0], default=None)
+
+
+def could_be_ids(values: int, could_be_serial: bool) -> bool:
+    return values > (FEWEST_SETS if could_be_serial else _AGES_AT_MOST)
+
+
+def hold_few_cases(shapes: pd.DataFrame) -> bool:
+    """Whether groups of these shapes are small enough for sets. See totals/set_shapes.py."""
+    return bool((shapes.alike * shapes.n_treated).sum() <= _PATIENTS_IN_A_SET * shapes.alike.sum())
+
+
+def binned_like_identifiers(tallies: Tallies, layout: Layout) -> Iterator[str]:
+    """The binned covariates that spread as serial numbers do, and alike in cases and controls."""
+    kept = kept_rows(tallies.sizes)
+    for quantity in layout.binned.values() if layout.analysis.case else ():
+        cases, controls = (quantity_moments(kept, quantity, arm) for arm in ARMS)
+        if not (cases.n and controls.n):
+            continue
+        mean, other = (float(group.sum / group.n) for group in (cases, controls))
+        # Numbers that are evenly spread have a range of √12 standard deviations.
+        span = math.sqrt(12 * max(cases.deviations, 0) / float(cases.n))
+        if abs(mean - other) < span / 20 and could_be_ids(round(span), 0 < mean < 0.6 * span):
+            yield quantity.name
+
+
+def _plain_covariates(tallies: Tallies, layout: Layout) -> dict[str, tuple[int, bool]]:
+    """The `_values` of each covariate that is matched as it stands, as numbers or text."""
+    analysis, patterns = layout.analysis, int(kept_rows(tallies.sizes).patterns.sum())
+    return {
+        name: _values(tallies, position, patterns)
+        for position, name in enumerate(analysis.covariates)
+        if name not in (*analysis.bins, *analysis.groups)
+        and layout.kinds[name] in (*NUMERIC, "text")
+    }
 
 
 def _values(tallies: Tallies, position: int, patterns: int) -> tuple[int, bool]:

@@ -13,6 +13,11 @@ from dem_spark.study.values import ARMS, Bins
 from dem_spark.study.words import enumerated, listing, name_key, suggest
 
 _UNLABELLED = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
+_RECODED_EXPOSURE = {
+    "bins": " Cut an exposure into levels in the input, and declare it categorical.",
+    "groups": " To join an exposure's values, list them as {exposed: [VALUE, VALUE]} in "
+    "`exposures`, or join them in the input.",
+}
 
 
 def contradictions(study: Study) -> Iterator[str]:
@@ -229,6 +234,8 @@ def _recodings(analysis: Analysis) -> Iterator[str]:
                 hint = hint or " Add it to `covariates`, or remove it."
                 if column in analysis.describe:
                     hint = " To describe it in groups, add a column with those to the input."
+                if analysis.case and analysis.outcome(column):
+                    hint = _RECODED_EXPOSURE[setting]
                 yield f"`{setting}` names '{column}', which is not a covariate.{hint}"
     for column in analysis.bins:
         if column in analysis.groups:

@@ -53,7 +53,7 @@ def fold(text: str) -> str:
 
 
 # Besides yes and no, the words of `dem_arm` and of the design itself mark cases and controls.
-CASE_WORDS, CONTROL_WORDS = (*YES, "treated", "case"), (*NO, "control")
+CASE_WORDS, CONTROL_WORDS = (*YES, "treated", "case", "cases"), (*NO, "control", "controls")
 
 
 def truth(text: str) -> bool | None:

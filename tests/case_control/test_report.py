@@ -82,6 +82,47 @@ def test_a_rare_reference_masks_every_ratio_against_it(result):
     assert set(masked.iloc[1:, [2, 4, 5]].to_numpy().flat) == {"masked"}
 
 
+def test_the_page_speaks_of_sets_and_not_of_a_matching(result):
+    page, card = text_of(result.report()), " ".join(repr(result).split())
+    assert "269 matched sets" in page
+    assert "269 matched sets" in card
+    assert "naming a commoner level in reference" in page.replace("`", "")
+    assert "To adjust for 'age'" in card
+    for words in (
+        "any one matching",
+        "Possible matchings",
+        "Pairs",
+        "Try matching on",
+        "ot matched on",
+    ):
+        assert words not in page + card
+    assert "Matched on" not in result.table1().to_csv()
+
+
+@pytest.mark.thorough
+def test_a_level_of_one_patient_is_not_named_and_does_not_lead(spark):
+    patients = sets({"b|c": 20, "c|b": 30, "d|b": 9, "b|d": 7, "b|b": 9, "c|c": 9, "d|d": 9})
+    patients.loc[len(patients)] = 1, 0, "Jones"
+    patients.loc[len(patients)] = 999, 0, "Abel"
+    result = analyse(spark, patients, reference={"x": "b"}, where="set > 0")
+    page = text_of(result.report())
+    assert "Jones" in repr(result)
+    assert not re.search("Jones|Abel", page + result.table2(masked=True).to_csv())
+    assert "the conditional odds ratio of x = c against b was 1.5" in page
+    assert "Cases and controls were chosen by" in page
+    # 93 sets beside 94 controls would tell of the one set that has two.
+    assert "93 matched sets" not in page
+
+
+@pytest.mark.thorough
+def test_cases_that_are_coded_otherwise_point_the_same_way(spark):
+    patients = sets({"a|b": 6, "b|a": 12})
+    other = analyse(spark, patients.assign(ill=1 - patients.ill), treated=0)
+    said = " ".join(repr(dem.collate({"A": analyse(spark, patients), "B": other})).split())
+    assert "other way" not in said
+    assert "ill = 0 against ill = 1, and those of 'A' ill = 1 against ill = 0" in said
+
+
 def test_a_note_that_would_count_the_discordant_pairs_is_masked(result):
     assert "same direction" in result.table2().Note.iloc[-1]
     assert "same direction" not in result.table2(masked=True).Note.iloc[-1]

@@ -23,6 +23,11 @@ def test_flags_and_stored_settings_give_the_same_study():
     assert {key: study.settings()[key] for key in STUDY} == STUDY
 
 
+def test_strata_are_sent_to_the_covariates():
+    with pytest.raises(DemError, match="in '--covariates'"):
+        flags.parse(["--case", "ill", "--strata", "set"])
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -34,6 +39,8 @@ def test_flags_and_stored_settings_give_the_same_study():
         ({"reference": {"pill": 1}}, "which is binary"),
         ({"reference": {"smokng": "never"}}, "no exposure. Did you mean 'smoking'"),
         ({"covariates": ["set", "pill"]}, "both a covariate and an exposure"),
+        ({"bins": {"smoking": [1]}}, "Cut an exposure into levels in the input"),
+        ({"groups": {"smoking": {"ever": ["now", "once"]}}}, "list them as .exposed:"),
         ({"describe": ["ill"]}, "both the `case` and in `describe`"),
         (
             {"case": None, "treatment": "arm", "treated": 1, "reference": None},

@@ -94,7 +94,34 @@ def test_value_labels_name_the_cases_and_order_the_levels(spark, tmp_path):
     result = analyse(spark, file)
     assert_as_enumerated(ratios(result), patients, "set", "cab")
     assert "ill = cancer" in repr(result)
+    assert "Its code 1, 'cancer', marks the cases" in result.warnings[0]
     assert_as_enumerated(ratios(analyse(spark, file, reference={"x": 3})), patients, "set", "bac")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("MI case", "Population control"),
+        pytest.param(("Cancer", "Controls"), marks=pytest.mark.thorough),
+        pytest.param(("Cases", "Non-cases"), marks=pytest.mark.thorough),
+    ],
+)
+def test_the_words_of_value_labels_outweigh_their_codes(spark, tmp_path, labels):
+    patients, file = sets({"a|b": 6, "b|a": 12}), tmp_path / "sets.dta"
+    flipped = patients.assign(ill=1 - patients.ill)
+    flipped.to_stata(file, write_index=False, value_labels={"ill": dict(enumerate(labels))})
+    result = analyse(spark, file)
+    assert ratios(result).estimate["b"] == pytest.approx(2)
+    assert result.warnings == []
+
+
+@pytest.mark.thorough
+def test_a_categorical_gives_the_reference_and_typed_labels_are_heeded(spark):
+    patients = sets({"a|b": 6, "b|a": 12})
+    patients["x"] = pd.Categorical(patients.x, ["b", "a"], ordered=True)
+    result = analyse(spark, patients, labels={"ill": {"values": {0: "Case", 1: "Control"}}})
+    assert ratios(result).estimate["a"] == pytest.approx(0.5)
+    assert "Its code 1, 'Control', marks the cases" in result.warnings[0]
 
 
 @pytest.mark.thorough
@@ -180,6 +207,7 @@ def test_a_nested_study_is_drawn_exported_and_analysed(spark, tmp_path, monkeypa
     assert result.balance.empty
     assert sorted(fetch(result.matched).dem_arm) == sorted(sample.dem_arm)
     assert not OF_COHORTS.search(repr(dem.load("out")))
+    assert "in which a person may recur" in result.report()
     cli.main(["export", "out", "--to", "weights.csv", "--codes"])
     assert sorted(pd.read_csv("weights.csv").dem_arm) == sorted(sample.dem_arm)
     cli.main(["export", "out", "--to", "pairs.csv", "--table", "pairs", "--long", "--codes"])

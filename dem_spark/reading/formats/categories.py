@@ -16,7 +16,9 @@ Orders = dict[str, list[str]]  # by column
 
 def shown_by_level(study: Study) -> tuple[str, ...]:
     analysis = study.analysis
-    return tuple(name for name in (*analysis.keys, *analysis.describe) if name not in analysis.bins)
+    exposures = (one.name for one in analysis.outcomes if analysis.case and one.has_levels)
+    names = (*analysis.keys, *analysis.describe, *exposures)
+    return tuple(name for name in names if name not in analysis.bins)
 
 
 def may_have_order(field: pa.Field) -> bool:

@@ -28,6 +28,23 @@ class Content:
         self.manifest, self.tables, self.analysis = manifest, tables, study.analysis
         self.diagnostics = list(map(Diagnostic.restored, manifest["diagnostics"]))
         self.names = Names(manifest, study, _competing(manifest, rule))
+        if self.analysis.case:
+            self.names.withheld = self._rare_levels(rule)
+
+    def _rare_levels(self, rule: Rule) -> dict[tuple[str, str], str]:
+        """A level of an exposure that very few have may name a patient, and so gets a number."""
+        rare: dict[str, list[str]] = defaultdict(list)
+        for row in self.summary:
+            exposure = self.analysis.outcome(row["outcome"])
+            if exposure and row["subgroup"] == "all" and row["level"] is not None:
+                _, patients = exposure.events(self.tables, row, None)
+                if rule.small(patients.sum()):
+                    rare[exposure.name].append(row["level"])
+        return {
+            (name, level): f"(rare level {number})" if levels[1:] else "(a rare level)"
+            for name, levels in rare.items()
+            for number, level in enumerate(levels, 1)
+        }
 
     @cached_property
     def summary(self) -> list[Row]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dem_spark.checks.diagnostic import Place
+from dem_spark.reading.names import Rank
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.conditional import discordant_pairs
 from dem_spark.report.masking.content import Content
@@ -29,14 +30,18 @@ def exposures(content: Content, rule: Rule, findings: list[Finding]) -> list[Fin
     ordered: list[Finding] = []
     pairs: dict[Place, Array] = {}
     for levels in by_exposure.values():
-        levels.sort(
-            key=lambda finding: content.names.rank(finding.outcome.name, str(finding.level))
-        )
+        levels.sort(key=lambda finding: _rank(content, finding))
         pairs |= _pairs_by_kind(content, levels, rows)
         shown = [_with_shares(content, finding, rows[_place(finding)]) for finding in levels]
         ordered += _behind_the_reference(shown)
     few = _with_few_pairs(content, rule, ordered, pairs, rows)
     return [_hidden(f, Reason.DISCORDANT) if _place(f) in few else f for f in ordered]
+
+
+def _rank(content: Content, finding: Finding) -> tuple[bool, Rank]:
+    """A level that is not named comes last, since its place would hint at its name."""
+    level = finding.outcome.name, str(finding.level)
+    return level in content.names.withheld, content.names.rank(*level)
 
 
 def _place(finding: Finding) -> Place:
@@ -65,7 +70,12 @@ def _behind_the_reference(levels: list[Finding]) -> list[Finding]:
     """A level's counts and its odds ratio give the counts of the reference."""
     reference = next((finding for finding in levels if finding.is_reference), None)
     if reference and reference.masked_for:
-        levels = [_hidden(finding, reference.masked_for) for finding in levels]
+        levels = [
+            replace(f, effects=_blank(f.effects), masked_for=Reason.REFERENCE)
+            if reference.masked_for is Reason.LEVEL
+            else _hidden(f, reference.masked_for)
+            for f in levels
+        ]
     if reference and (reason := reference.crude_masked_for):
         levels = [
             replace(f, crude=_blank(f.crude), crude_masked_for=f.crude_masked_for or reason)

@@ -8,6 +8,7 @@ from dem_spark.report.masking import risk_set_flow
 from dem_spark.report.masking.cells import Rule
 from dem_spark.report.masking.content import Content
 from dem_spark.report.masking.counts import Count, Group, counted
+from dem_spark.report.phrases import phrases_of
 from dem_spark.report.reasons import Reason, masked
 from dem_spark.report.shown import Box, Patients, Stage
 from dem_spark.stats.schemas import Row
@@ -41,8 +42,13 @@ def patients(content: Content, rule: Rule) -> Patients:
     flow = [
         Stage(Box(read.text(rule), rows), [_removed(content, rule, step) for step in steps]),
         *stages,
-        Stage(Box(pairs, f"{noun} in any one matching")),
     ]
+    phrases = phrases_of(content.analysis, bool(content.manifest.get("set_ids")))
+    clusters = _clusters(content, rule)
+    if phrases.counts_pairs:
+        flow.append(Stage(Box(pairs, f"{noun} in any one matching")))
+    elif clusters is not None:
+        flow.append(Stage(Box(f"{clusters:,}", phrases.cluster + ("" if clusters == 1 else "s"))))
     weight = content.analysis.estimand.size(
         matchable[0], matchable[1], counted(whole["pairs"], rule)
     )
@@ -68,11 +74,23 @@ def patients(content: Content, rule: Rule) -> Patients:
         pairs_in_words=f"{pairs} {noun}",
         weight=weight.text(rule),
         log10_matchings=None if _gives_sizes(content, rule) else whole["log10_matchings"],
-        clusters=whole["matched_clusters"] if rule.min_cell < 2 else None,
+        clusters=clusters,
         rows=(lines["read"] - lines["cohort"], lines["read"])
         if rule.min_cell < 2 and has_fixed_groups
         else None,
     )
+
+
+def _clusters(content: Content, rule: Rule) -> int | None:
+    """Where sets have one size, their number would tell how few have another."""
+    clusters = int(content.whole["matched_clusters"])
+    if rule.min_cell < 2:
+        return clusters
+    if not content.analysis.case or clusters < rule.min_cell or content.few_unmatched(rule):
+        return None
+    beyond = content.both("matchable") % clusters
+    is_telling = any(0 < min(n, clusters - n) < rule.min_cell for n in beyond)
+    return None if is_telling else clusters
 
 
 def _of_fixed_groups(

@@ -55,7 +55,7 @@ def warnings(
             counts={},
             values=_values(diagnostic, rule, columns, conditions),
             paths={},
-            places=visible,
+            places=[_without_rare_name(content, place) for place in visible],
             words={**diagnostic.words, **diagnostic.paths, **parts},
         )
         shown.append(ShownWarning(masked.text(), diagnostic.severity))
@@ -68,6 +68,11 @@ def warnings(
         )
         shown.append(ShownWarning(text, Severity.WARNING))
     return list(dict.fromkeys(shown))
+
+
+def _without_rare_name(content: Content, place: Place) -> Place:
+    stand_in = content.names.withheld.get((str(place.outcome), str(place.level)))
+    return place._replace(level=stand_in) if stand_in else place
 
 
 def _silenced(content: Content, rule: Rule) -> Iterator[Check]:
