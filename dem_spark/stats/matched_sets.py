@@ -69,12 +69,7 @@ def set_identifiers(tallies: Tallies, layout: Layout) -> list[str]:
     if not patients or kept.n_patients[kept["round"] >= 0].sum() < patients / 4:
         return []
     patterns, matched = int(kept.patterns.sum()), sizes.sum(1)
-    by_cases = pd.Series(sizes.clusters).groupby(sizes.n["treated"]).sum()
-    is_regular = (
-        by_cases.max() >= 0.8 * matched
-        and by_cases.idxmax() <= min(CASES_IN_A_SET, matched - 1)
-        and (matched >= patterns / 2 or bool(analysis.by))
-    )
+    is_regular = _is_regular(tallies, layout)
     names = []
     for name, (values, could_be_serial) in _plain_covariates(tallies, layout).items():
         if values < _NEARLY_ALL * patterns / max(len(tallies.subgroups), 1):
@@ -89,10 +84,32 @@ def set_identifiers(tallies: Tallies, layout: Layout) -> list[str]:
     return names
 
 
+def _is_regular(tallies: Tallies, layout: Layout) -> bool:
+    """Whether most clusters are matched, and have the same small number of cases."""
+    kept = kept_rows(tallies.sizes)
+    sizes = matched_sizes(kept)
+    patterns, matched = int(kept.patterns.sum()), sizes.sum(1)
+    by_cases = pd.Series(sizes.clusters).groupby(sizes.n["treated"]).sum()
+    return bool(
+        by_cases.max() >= 0.8 * matched
+        and by_cases.idxmax() <= min(CASES_IN_A_SET, matched - 1)
+        and (matched >= patterns / 2 or layout.analysis.by)
+    )
+
+
 def possible_identifier(tallies: Tallies, layout: Layout) -> str | None:
     """The covariate that would name the sets beside other columns, if the shapes bear that out."""
     covariates = _plain_covariates(tallies, layout)
     possible = [name for name, values in covariates.items() if could_be_ids(*values)]
+    if not possible and _is_regular(tallies, layout):
+        # A few ids need not start at 1, as when the first are blank. Ages are kept out.
+        listed = tallies.values
+        unlike_ages = set(listed.covariate[~(listed.number.astype(float) <= _AGES_AT_MOST)])
+        possible = [
+            name
+            for name, (values, _) in covariates.items()
+            if values > FEWEST_SETS and layout.analysis.covariates.index(name) in unlike_ages
+        ]
     return max(possible, key=lambda name: covariates[name][0], default=None)
 
 

@@ -14,6 +14,8 @@ CASES_IN_A_SET = 5
 _MOST = 0.8
 _BEYOND_CHANCE = 1e-4
 _ALIKE_BY_CHANCE = 0.4  # No Poisson count above 0 has a chance above 1/e.
+# The pieces of large sets are seldom one-sided anyway, since each set's number of cases is fixed.
+_TELLING_SHARE = 0.2
 _FAR_LARGER = 4
 _OUTSIZED_FROM = 16
 _OUTSIZED_SHARE = 0.1
@@ -42,7 +44,7 @@ def are_whole_sets(pieces: pd.DataFrame) -> bool:
     """Whether the pieces of sets are sets themselves. Controls from other hospitals make none."""
     if _two_sided(pieces).alike.sum() < max(FEWEST_SETS, 2 / 3 * pieces.alike.sum()):
         return False
-    return _has_one_ratio(pieces) or _is_seldom_one_sided(pieces)
+    return _has_one_ratio(pieces) or _is_seldom_one_sided(pieces, _TELLING_SHARE)
 
 
 def _has_one_ratio(shapes: pd.DataFrame) -> bool:
@@ -51,11 +53,13 @@ def _has_one_ratio(shapes: pd.DataFrame) -> bool:
     return bool(commonest >= _MOST * shapes.alike.sum())
 
 
-def _is_seldom_one_sided(shapes: pd.DataFrame) -> bool:
+def _is_seldom_one_sided(shapes: pd.DataFrame, least_share: float = 0) -> bool:
     """Whether far fewer groups lack a case or a control than if the cases fell at random."""
     groups, sizes = shapes.alike.to_numpy(float), (shapes.n_treated + shapes.n_control).to_numpy()
     share = groups @ shapes.n_treated.to_numpy(float) / (groups @ sizes)
     expected, total = groups @ (share**sizes + (1 - share) ** sizes), int(groups.sum())
+    if expected < least_share * total:
+        return False
     seen = total - int(_two_sided(shapes).alike.sum())
     return bool(seen < expected / 2 and bdtr(seen, total, expected / total) < _BEYOND_CHANCE)
 

@@ -59,8 +59,8 @@ def test_patients_with_no_set_are_warned_of(spark, code, message):
 @pytest.mark.parametrize(
     "settings",
     [
-        {"by": ["ward"]},
-        pytest.param({"covariates": ["set", "ward"]}, marks=thorough),
+        {"covariates": ["set", "ward"]},
+        pytest.param({"by": ["ward"]}, marks=thorough),
         pytest.param({"by": ["stage"]}, marks=thorough),
     ],
 )
