@@ -35,8 +35,8 @@ _NOT_OF_SETS = {
         catalog.LOOKS_CONTINUOUS,
     )
 }
-# Their advice would merge sets, where the warning of split sets has the cause.
-_FOR_WANT_OF_MATCHES = (catalog.NO_MATCH.code, catalog.FEW_MATCHES.code)
+# Where sets are split, the cure is to drop a column, and not the bins that these advise.
+_TO_COARSEN = {catalog.NO_MATCH.code, catalog.FEW_MATCHES.code, catalog.LOOKS_CONTINUOUS.code}
 # One person may serve in several sets, and be a case in a later one.
 _ACROSS_SETS = {catalog.REPEATED_IDS.code, catalog.IDS_IN_BOTH_GROUPS.code}
 
@@ -103,6 +103,7 @@ def reviewed(
 
     def applying(warnings: list[Diagnostic]) -> list[Diagnostic]:
         unfounded = _ACROSS_SETS if sets else {case_control.REPEATED_IN_A_SET.code}
+        unfounded = unfounded | (_TO_COARSEN if ready.are_split else set())
         return [
             case_control.of_cases_and_controls(warning)
             for warning in warnings
@@ -116,8 +117,7 @@ def reviewed(
         tables[name] = tables[name].filter(pc.invert(is_of_sets))
     warnings = [*ready.warnings, *applying(assembled.warnings)]
     if sets:
-        superseded = {catalog.IMBALANCE.code, *(_FOR_WANT_OF_MATCHES if ready.are_split else ())}
-        warnings = [warning for warning in warnings if warning.code not in superseded]
+        warnings = [warning for warning in warnings if warning.code != catalog.IMBALANCE.code]
         rows = tables["balance"].to_pylist() + tables["levels"].to_pylist()
         warnings += imbalance_warnings(rows, layout.analysis, has_sets=True)
     if origin.facts.get("clusters_across_sources"):

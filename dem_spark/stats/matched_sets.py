@@ -64,7 +64,7 @@ def set_identifiers(tallies: Tallies, layout: Layout) -> list[str]:
     Such a column tells the clusters apart by itself, and its values hold a few cases each. An age
     may do both in a small study, so a column with as few values must also look designed.
     """
-    analysis, kept = layout.analysis, kept_rows(tallies.sizes)
+    kept = kept_rows(tallies.sizes)
     sizes, patients = matched_sizes(kept), kept.n_patients.sum()
     if not patients or kept.n_patients[kept["round"] >= 0].sum() < patients / 4:
         return []
