@@ -129,6 +129,11 @@ def _treatment_problems(scan: Scan, control_given: bool, third: bool) -> Iterato
             yield (
                 f"No patient in {column} has a value other than '{analysis.treated}', so there is "
                 "no `control` group. Check the export, and `where`."
+                + (
+                    " If an empty cell marks a control, write 0 or no there."
+                    if analysis.case
+                    else ""
+                )
             )
     if third and "treated" not in absent:
         yield (

@@ -95,6 +95,8 @@ def differences(results: dict[str, Record], overrides: dict[str, Any]) -> Iterat
             fix = "Run both with the same settings"
             if key == "bins":
                 fix += "; quantiles differ from run to run, so give cut points"
+            elif key in ARMS and first.layout.analysis.case:
+                fix = f"Code the `case` column '{first.layout.analysis.case}' alike in both inputs"
             elif key in ("estimand", "alpha", "reference"):
                 fix = f"Give the merge its own `{key}`"
             elif key == "outcomes" and any(o.dates for o in first.layout.outcomes):

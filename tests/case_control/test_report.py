@@ -118,7 +118,10 @@ def test_a_level_of_one_patient_is_not_named_and_does_not_lead(spark):
 def test_cases_that_are_coded_otherwise_point_the_same_way(spark):
     patients = sets({"a|b": 6, "b|a": 12})
     other = analyse(spark, patients.assign(ill=1 - patients.ill), treated=0)
-    said = " ".join(repr(dem.collate({"A": analyse(spark, patients), "B": other})).split())
+    first = analyse(spark, patients)
+    with pytest.raises(dem.DemError, match="Code the `case` column 'ill' alike"):
+        dem.merge([first, other])
+    said = " ".join(repr(dem.collate({"A": first, "B": other})).split())
     assert "other way" not in said
     assert "ill = 0 against ill = 1, and those of 'A' ill = 1 against ill = 0" in said
 

@@ -156,6 +156,12 @@ def test_a_registry_keeps_its_balance_and_its_warning_of_repeated_ids(spark):
     [
         ({"ill": lambda rows: rows.ill + 1}, {}, "Name the cases' value in `treated`"),
         ({}, {"reference": {"x": "z"}}, "Name one of its levels: 'a', 'b', 'c'"),
+        pytest.param(
+            {"ill": lambda rows: rows.ill.map({1: "yes"})},
+            {},
+            "write 0 or no there",
+            marks=pytest.mark.thorough,
+        ),
         pytest.param({"ill": 0}, {}, "Nobody is a case", marks=pytest.mark.thorough),
         pytest.param({}, {"exposures": ["x"]}, "Declare it categ", marks=pytest.mark.thorough),
         pytest.param(
