@@ -11,7 +11,7 @@ from dem_spark.cli.repeats import Single, Switch, conflicts
 from dem_spark.cli.shorthand import flag_value
 from dem_spark.demo.running import DEMOS
 from dem_spark.errors import DemError, raise_problems
-from dem_spark.settings.catalog import ENGINE_SETTINGS, MERGE_SETTINGS, SETTINGS
+from dem_spark.settings.catalog import CALLED_ELSEWHERE, ENGINE_SETTINGS, MERGE_SETTINGS, SETTINGS
 from dem_spark.study import parsers
 from dem_spark.study.definition import RUN_SETTINGS
 from dem_spark.study.words import suggest
@@ -158,9 +158,8 @@ def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]
 
 
 def _hint(flag: str, flags: Sequence[str]) -> str:
-    if flag == "--strata" and "--covariates" in flags:
-        return " Give the strata, or the id of the matched sets, in '--covariates'."
-    return suggest(flag, flags)
+    ours = "--" + CALLED_ELSEWHERE.get(flag.removeprefix("--"), "")
+    return suggest(ours if ours in flags else flag, flags)
 
 
 def _switch(argument: str) -> str:

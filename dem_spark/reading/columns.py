@@ -94,7 +94,8 @@ def missing_column(name: str, header: Sequence[str], origin: str) -> str:
     if before != name and positions(before, header):
         return (
             f"{origin} has no column '{name}'. After '{before}=', an outcome takes its kind, "
-            "such as categorical, continuous, event:VALUE or time:COLUMN."
+            "such as categorical, continuous, event:VALUE or time:COLUMN. The value that marks a "
+            "group, or the cases, belongs in `treated`."
         )
     hint = suggest(name, named) or f" Its columns are {listing(named, 30)}. Use one, or add it."
     return f"{origin} has no column '{name}'.{hint}"

@@ -130,6 +130,10 @@ SETTINGS = {
     "quiet": Setting(parsers.switch, "show no progress"),
 }
 
+# Other tools' names for our settings, so that an error can point to ours.
+CALLED_ELSEWHERE = dict.fromkeys(("strata", "exact"), "covariates")
+CALLED_ELSEWHERE |= dict.fromkeys(("caliper", "tolerance"), "within")
+
 ENGINE_SETTINGS = ("engine", "master", "memory")
 MERGE_SETTINGS = (
     *RUN_SETTINGS,

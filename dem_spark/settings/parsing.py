@@ -8,7 +8,7 @@ from typing import Any
 from dem_spark.errors import raise_problems
 from dem_spark.outcomes.catalog import read_outcomes
 from dem_spark.settings.case_control import reference_problems, settle_design
-from dem_spark.settings.catalog import SETTINGS
+from dem_spark.settings.catalog import CALLED_ELSEWHERE, SETTINGS
 from dem_spark.study.dating import with_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.rules import contradictions
@@ -33,7 +33,8 @@ def read_settings(
     problems = []
     for key, value in sorted(given.items(), key=lambda item: item[0] != "follow_up"):
         if key not in known:
-            hint = suggest(key, known) or f" The settings are: {', '.join(known)}."
+            hint = suggest(CALLED_ELSEWHERE.get(key, key), known)
+            hint = hint or f" The settings are: {', '.join(known)}."
             problems.append(f"There is no setting '{key}'.{hint}")
         elif value is not None:
             try:

@@ -24,7 +24,7 @@ def test_flags_and_stored_settings_give_the_same_study():
 
 
 def test_strata_are_sent_to_the_covariates():
-    with pytest.raises(DemError, match="in '--covariates'"):
+    with pytest.raises(DemError, match="Did you mean '--covariates'"):
         flags.parse(["--case", "ill", "--strata", "set"])
 
 

@@ -46,6 +46,7 @@ def codes(result):
         ({"within": {"age": "0.2sd"}}, "not in standard deviations"),
         ({"within": {"age": True}}, "takes one number"),
         ({"within": {"age": 1e20}}, "remove the column from `covariates`"),
+        ({"caliper": {"age": 2}}, "Did you mean 'within'?"),
         ({"within": 2}, "such as {age: 2, operated: 30 days}"),
         ({"within": {"agee": 2}}, "not a covariate. Did you mean 'age'"),
         ({"within": {"weight": 0}}, "Add it to `covariates`"),
