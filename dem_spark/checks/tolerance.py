@@ -14,6 +14,12 @@ MONTHS_AS_DIGITS = Check(
     "are not 1 apart, so partners across the end of a year are missed. If they are months, give "
     "the column as 12 times the year plus the month.",
 )
+DATE_FOR_UNKNOWN = Check(
+    "date_for_unknown",
+    "The first or the last day in '{subject}' lies far from all others. If it stands for unknown, "
+    "as 1900-01-01 or 9999-12-31 may, it hides the imbalance that the tolerance leaves: list it in "
+    "`na`.",
+)
 WIDENED_DECIMALS = Check(
     "widened_decimals",
     "The values of '{subject}' lie a hair beside round ones, as when single precision turns 33.4 "

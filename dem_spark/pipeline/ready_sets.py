@@ -18,6 +18,7 @@ from dem_spark.stats.shapes import matched_sizes
 from dem_spark.study.layout import Layout, kept_rows
 from dem_spark.study.words import listing
 from dem_spark.totals import set_shapes
+from dem_spark.totals.matched import Matched
 from dem_spark.totals.stage import Clusters
 from dem_spark.totals.tallies import Tallies
 
@@ -50,7 +51,7 @@ def ready_sets(clusters: Clusters, tallies: Tallies) -> ReadySets:
     if is_split:
         warnings.append(case_control.SPLIT_SETS(name, columns=listing(beside)))
     if ids:
-        warnings += _pooled(tallies, layout, ids if is_split else [*ids, *beside])
+        warnings += _pooled(matched, tallies, ids if is_split else [*ids, *beside])
     return ReadySets(ids, warnings, is_split)
 
 
@@ -68,17 +69,18 @@ def _merged(clusters: Clusters, tallies: Tallies, name: str) -> Iterator[Diagnos
         yield case_control.MERGED_SETS(name, column=max(cutting, key=cutting.__getitem__))
 
 
-def _pooled(tallies: Tallies, layout: Layout, names: list[str]) -> Iterator[Diagnostic]:
+def _pooled(matched: Matched, tallies: Tallies, names: list[str]) -> Iterator[Diagnostic]:
     """Those with no id do harm only if they are both cases and controls, and so match."""
     values, without_id = tallies.values, 0
     for row in values[values.level.isna() & values.number.isna()].itertuples():
-        name = layout.analysis.covariates[row.covariate]
+        name = matched.layout.analysis.covariates[row.covariate]
         if name in names and row.matchable_treated:
             patients = int(row.n_treated + row.n_control)
             without_id += patients
             yield case_control.MISSING_SETS(name, patients=Count(patients, "patient"))
     outsized = set_signs.outsized_patients(matched_sizes(kept_rows(tallies.sizes)))
-    if outsized > without_id:
+    # A registry's practices may hold few cases each as well, and one may be large.
+    if outsized > without_id and set_signs.is_designed(set_shapes.of_patterns(matched)):
         yield case_control.OUTSIZED_SET(names[0], patients=Count(outsized, "patient"))
 
 

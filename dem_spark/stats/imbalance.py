@@ -52,7 +52,10 @@ def advice(columns: Collection[str], analysis: Analysis, has_sets: bool = False)
     loosened = analysis.loosened
     for_described = f"Try matching on {{}} in `covariates`, {analysis.terms.worth_matching}."
     if has_sets:
-        for_described = "To adjust for {}, fit a conditional logistic regression of your own."
+        for_described = (
+            "If the sets are ready-made, adjust for {} in a conditional logistic regression of "
+            "your own. In a registry, match on it too."
+        )
     remedies = {
         "Try narrower `bins` for {}.": set(analysis.bins).intersection(analysis.keys)
         - set(analysis.dated),

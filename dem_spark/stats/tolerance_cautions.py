@@ -17,7 +17,10 @@ from dem_spark.totals.tallies import Tallies
 _NEARLY_ALL = 0.9
 # With a year of two digits, one number in 27 reads as a date by chance.
 _SEVERAL = 10
+_DECADE = 3652
+_PILE = 3  # So many patients on one far day are unlikely to be chance.
 _PARTS = {"yyyy": (1880, 2100), "yy": (0, 99), "mm": (1, 12), "dd": (1, 31)}
+_MONTHS = [("yyyy", "mm"), ("mm", "yyyy")]
 _DATES = [("yyyy", "mm", "dd"), ("dd", "mm", "yyyy"), ("mm", "dd", "yyyy")]
 _SHORT_DATES = [("yy", "mm", "dd"), ("dd", "mm", "yy"), ("mm", "dd", "yy")]
 
@@ -27,7 +30,10 @@ def tolerance_warnings(tallies: Tallies, analysis: Analysis) -> Iterator[Diagnos
         values = patients.index.to_numpy(float)
         if len(values) > 1 and np.ptp(values) <= analysis.tolerances[name]:
             yield tolerance.WIDER_THAN_THE_COLUMN(name)
-        if len(values) and name not in analysis.dated:
+        if name in analysis.dated:
+            if _has_a_far_day(patients):
+                yield tolerance.DATE_FOR_UNKNOWN(name)
+        elif len(values):
             yield from _of_numbers(name, patients)
 
 
@@ -37,9 +43,8 @@ def _of_numbers(name: str, patients: pd.Series) -> Iterator[Diagnostic]:
     def reads_as(form: tuple[str, ...]) -> bool:
         return bool(np.average(_fits(values, form), weights=patients) > _NEARLY_ALL)
 
-    # Round amounts such as 10500 and 20100 are no dates, so the last two digits must vary.
-    is_varied = len(set(values % 100)) >= _SEVERAL
-    if reads_as(("yyyy", "mm")):
+    is_varied = len(values) >= _SEVERAL
+    if any(map(reads_as, _MONTHS)):
         yield tolerance.MONTHS_AS_DIGITS(name)
     elif form := next(filter(reads_as, _DATES + _SHORT_DATES * is_varied), None):
         yield tolerance.DATES_AS_DIGITS(name, form="".join(form).upper())
@@ -47,6 +52,16 @@ def _of_numbers(name: str, patients: pd.Series) -> Iterator[Diagnostic]:
         yield tolerance.WIDENED_DECIMALS(name)
     if codes := codes_among(patients):
         yield catalog.NUMBER_LIKE_CODE(name, values=codes)
+
+
+def _has_a_far_day(patients: pd.Series) -> bool:
+    """Whether the first or the last day lies years from the others, as a placeholder does."""
+    days = patients.index.to_numpy(float)
+    if len(days) < _SEVERAL:
+        return False
+    span = days[-2] - days[1]
+    ends = (days[1] - days[0], patients.iloc[0]), (days[-1] - days[-2], patients.iloc[-1])
+    return any(gap > _DECADE and (gap > 2 * span or count >= _PILE) for gap, count in ends)
 
 
 def _fits(values: Array, form: tuple[str, ...]) -> Array:

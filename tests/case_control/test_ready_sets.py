@@ -22,6 +22,7 @@ def shapes(sizes):
     return counts.rename("alike").reset_index()
 
 
+@pytest.mark.contract
 def test_an_id_names_the_sets_together_with_the_centre(spark):
     result = analyse(spark, centres(), covariates=["centre", "set"])
     assert ratios(result).estimate["b"] == pytest.approx(2)
@@ -90,6 +91,18 @@ def test_a_registry_matched_by_practice_has_no_sets(spark):
     assert "looks continuous" in warning
     assert "`within`" not in warning
     assert set(result.balance.covariate) == {"practice", "sex"}
+
+
+@thorough
+def test_one_large_practice_is_no_code_for_no_set(spark):
+    draw = np.random.default_rng(0)
+    highs = {"set": 150, "ill": 30, "x": 2}
+    patients = pd.DataFrame({name: draw.integers(high, size=6000) for name, high in highs.items()})
+    patients = patients.assign(
+        ill=patients.ill == 0, set=patients.set.mask(patients.index < 900, 7)
+    )
+    result = analyse(spark, patients, covariates=["set"])
+    assert (result.manifest["set_ids"], result.warnings) == (["set"], [])
 
 
 @pytest.mark.parametrize("groups", [20, 60, 1000])

@@ -21,6 +21,7 @@ STUDY = {
     "outcomes": ["death"],
 }
 OF_CASES = {"case": "arm", "exposures": ["death"], "treatment": None, "outcomes": None}
+DAYS = pd.date_range("2012-01-01", periods=400, freq="5D")
 TIMED = {"death": {"time": "days", "stratified": True}}
 
 
@@ -125,7 +126,7 @@ def test_no_span_of_whole_months_is_longer_than_its_tolerance():
 
 
 def written(form):
-    return pd.date_range("2012-01-01", periods=400, freq="5D").strftime(form).astype(int)
+    return DAYS.strftime(form).astype(int)
 
 
 @pytest.mark.parametrize("is_listed", [True, pytest.param(False, marks=pytest.mark.thorough)])
@@ -137,6 +138,10 @@ def test_values_whose_distances_mislead_are_warned_of(spark, monkeypatch, is_lis
     columns = {
         "dmy": (written("%d%m%Y"), "dates_as_digits"),
         "ymd": (written("%y%m%d"), "dates_as_digits"),
+        "short": (written("%d%m%y"), "dates_as_digits"),
+        "months": (written("%m%Y"), "months_as_digits"),
+        "unknown": (DAYS.where(frame.index > 3, pd.Timestamp("1900-01-01")), "date_for_unknown"),
+        "days": (DAYS, None),
         "coded": (frame.age.mask(frame.index < 4, 999), "number_like_code"),
         "widened": (tenths.astype("float32").astype(float), "widened_decimals"),
         "score": (random.random(len(frame)), "wider_than_the_column"),
