@@ -45,7 +45,7 @@ def test_the_examples_run_and_print_what_is_shown(page, patients, tmp_path, monk
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "conf", "conf")
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
-    if page.name != "README.md":
+    if "\ndem-spark demo --csv patients.csv" not in text:
         patients.to_csv("patients.csv", index=False)
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         if language == "python":
