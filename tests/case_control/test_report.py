@@ -87,7 +87,7 @@ def test_the_page_speaks_of_sets_and_not_of_a_matching(result):
     assert "269 matched sets" in page
     assert "269 matched sets" in card
     assert "naming a commoner level in reference" in page.replace("`", "")
-    assert "To adjust for 'age'" in card
+    assert "ready-made, adjust for 'age'" in card
     for words in (
         "any one matching",
         "Possible matchings",
