@@ -27,13 +27,17 @@ SETTINGS = {
         parsers.paths, "a file, folder or glob; repeat the flag for more", repeats=True
     ),
     "table": Setting(parsers.name, "a catalog table, in place of input"),
+    "input_version": Setting(
+        parsers.whole, "the Delta version or Iceberg snapshot to read (default: the newest)"
+    ),
     "where": Setting(
         read_where,
         "a Spark SQL condition that picks the cohort, or a named criterion, which repeats: "
         "'{Adults: age >= 18}'",
     ),
     "output": Setting(parsers.name, "the result folder"),
-    "overwrite": Setting(parsers.switch, "replace an earlier result in that folder"),
+    "publish": Setting(parsers.name, "also save the tables in the catalog: main.studies.valve"),
+    "overwrite": Setting(parsers.switch, "replace an earlier result in that folder or catalog"),
     "treatment": Setting(parsers.name, "the column that holds the therapy"),
     "treated": Setting(parsers.text, "its value for the treated group"),
     "control": Setting(parsers.text, "its value for the control group (default: the other one)"),

@@ -27,6 +27,7 @@ class InputSettings:
 
     paths: tuple[str, ...] = field(default=(), metadata={"setting": "input"})
     table: str | None = None
+    input_version: int | None = None
     where: Where = field(default_factory=Where)
     source: str | None = None
     encoding: str | None = None
@@ -214,6 +215,7 @@ class RunSettings:
 
     output: str | None = None
     overwrite: bool = False
+    publish: str | None = None
     scratch: str | None = None
     engine: str = "auto"
     master: str | None = None
