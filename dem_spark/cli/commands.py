@@ -39,6 +39,10 @@ def _perform(parsed: argparse.Namespace, settings: dict[str, Any]) -> None:
         _announce(api.load(parsed.result))
     elif parsed.command == "export":
         _export(parsed, settings)
+    elif parsed.command == "publish":
+        overwrite = settings.pop("overwrite", False)
+        api.load(parsed.result, **settings).publish(parsed.to, overwrite).release()
+        _announce_tables(parsed.to)
     elif parsed.command == "plot":
         figures.plot(parsed)
     elif parsed.command == "collate":
@@ -72,4 +76,10 @@ def _announce(result: Result) -> None:
         print(f"warning: {warning}", file=sys.stderr)
     if result.path:
         print(f"The result is in {result.path}; open report.html there.", file=sys.stderr)
+    if prefix := record_of(result).layout.study.run.publish:
+        _announce_tables(prefix)
     result.release()
+
+
+def _announce_tables(prefix: str) -> None:
+    print(f"The tables are in the catalog, as {prefix}_effects and so on.", file=sys.stderr)

@@ -60,9 +60,14 @@ def _parser() -> _Parser:
     diagnose = command("diagnose", "show which covariate costs the matches", ENGINE_SETTINGS)
     export = command("export", "write a table as one file", ("quiet", *ENGINE_SETTINGS))
     _add_export_flags(export)
+    publish = command(
+        "publish", "save a stored result's tables in the catalog", ("master", "memory")
+    )
+    publish.add_argument("--to", required=True, metavar="PREFIX", help="as in main.studies.valve")
+    publish.add_argument("--overwrite", action=Switch, help="replace the tables of an earlier run")
     plot = command("plot", "write a figure of the report as one file", [])
     show = command("show", "print a stored result's card", [])
-    for sub in (compare, diagnose, export, plot, show):
+    for sub in (compare, diagnose, export, publish, plot, show):
         sub.add_argument("result", metavar="RESULT", help="a result folder")
     _add_plot_flags(plot)
     _add_collate_flags(command("collate", "set several results side by side", []))

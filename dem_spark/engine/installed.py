@@ -56,7 +56,8 @@ def without_spark(problem: str, run: RunSettings, needs_catalog: bool) -> str:
     if not has_sail():
         return f"{problem}\nOr run on Sail, which needs no Java: {_INSTALL_ALL}"
     if needs_catalog:
-        return f"{problem}\nOr run on Sail, which needs no Java: give `input` for `table`."
+        files = "leave out `publish`" if run.publish else "give `input` for `table`"
+        return f"{problem}\nOr run on Sail, which needs no Java: {files}."
     causes = [f"`{name}`" for name in ("master", "memory") if getattr(run, name)]
     if run.engine == "spark":
         causes.append("`engine`")

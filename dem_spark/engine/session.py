@@ -6,7 +6,7 @@ import contextlib
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -21,12 +21,14 @@ from dem_spark.engine.installed import (
     spark_problem,
     without_spark,
 )
+from dem_spark.engine.metastore import catalog_options
 from dem_spark.engine.spark import SHORT_RUN_BYTES, start_spark
 from dem_spark.errors import DemError, EngineError, RefusedError
 from dem_spark.stopping import Undo, interrupts_repeated
 from dem_spark.study.definition import RunSettings
 
 if TYPE_CHECKING:
+    from pyspark import SparkContext
     from pyspark.sql import SparkSession
 
 
@@ -40,7 +42,7 @@ _GIVEN_SESSION = ("DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE", "PYSPARK_GATEWAY
 _CHOOSING = threading.RLock()
 _STOP_SECONDS = 7
 
-_started: list[tuple[SparkSession, Undo]] = []
+_started: list[tuple[SparkSession | SparkContext, Undo]] = []
 _command: ContextVar[_Command | None] = ContextVar("command", default=None)
 _stops_sessions = ContextVar("stops_sessions", default=False)
 _short_run = ContextVar("short_run", default=False)
@@ -54,12 +56,15 @@ def expect_bytes(size: int) -> None:
 
 
 def get_session(
-    run: RunSettings, given: SparkSession | None = None, needs_catalog: bool = False
+    run: RunSettings, given: SparkSession | None = None, tables: Sequence[str] = ()
 ) -> SparkSession:
-    """A session that exists is used as it is. Otherwise the settings say which to start."""
+    """A session that exists is used as it is. Otherwise the settings say which to start.
+
+    `tables` are those that the run names in a catalog.
+    """
     if given is None:
         require_engine(run)
-        given = sail.sail_session() if run.engine == "sail" else _chosen(run, needs_catalog)
+        given = sail.sail_session() if run.engine == "sail" else _chosen(run, tables)
     turns.attend(given)
     return given
 
@@ -73,16 +78,16 @@ def working(spark: SparkSession) -> Iterator[None]:
         yield
 
 
-def _chosen(run: RunSettings, needs_catalog: bool) -> SparkSession:
+def _chosen(run: RunSettings, tables: Sequence[str]) -> SparkSession:
     forks.refuse_fork("Spark")
     if _may_exist():
         with turns.turn(None), _CHOOSING:
-            if existing := _existing():
+            if existing := _existing(tables):
                 return existing
-    if not needs_catalog and _takes_sail(run):
+    if not tables and _takes_sail(run):
         return sail.sail_session()
     with turns.turn(None), _CHOOSING:  # another thread may have started one meanwhile
-        return _existing() or _new_spark(run, needs_catalog)
+        return _existing(tables) or _new_spark(run, tables)
 
 
 def _may_exist() -> bool:
@@ -94,7 +99,7 @@ def _may_exist() -> bool:
     return bool(context or given or not turns.only_sail_uses_connect())
 
 
-def _existing() -> SparkSession | None:
+def _existing(tables: Sequence[str]) -> SparkSession | None:
     """The session that the caller or the platform has, which is never our own Sail."""
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
@@ -106,7 +111,7 @@ def _existing() -> SparkSession | None:
             return active
     if "DATABRICKS_RUNTIME_VERSION" in os.environ or "SPARK_REMOTE" in os.environ:
         return SparkSession.builder.getOrCreate()
-    return submitted_session() if "PYSPARK_GATEWAY_PORT" in os.environ else None
+    return _submitted_session(tables) if "PYSPARK_GATEWAY_PORT" in os.environ else None
 
 
 def _takes_sail(run: RunSettings) -> bool:
@@ -119,22 +124,22 @@ def _takes_sail(run: RunSettings) -> bool:
     return (sail.sail_runs() and not run.memory) or (has_sail() and bool(spark_problem()))
 
 
-def _new_spark(run: RunSettings, needs_catalog: bool) -> SparkSession:
+def _new_spark(run: RunSettings, tables: Sequence[str]) -> SparkSession:
     from pyspark.sql import SparkSession
 
     if run.master and run.master.startswith("sc://"):
         builder = SparkSession.builder.remote(run.master)
         return builder.create() if sail.sail_runs() else builder.getOrCreate()
     if problem := spark_problem():
-        raise EngineError(without_spark(problem, run, needs_catalog))
+        raise EngineError(without_spark(problem, run, bool(tables)))
     turns.leave_connect_mode()  # which a parent process may have handed down
-    spark = start_spark(run.master, run.memory, _short_run.get())
+    spark = start_spark(run.master, run.memory, _short_run.get(), tables)
     if _stops_sessions.get():
         _note_started(spark)
     return spark
 
 
-def _note_started(spark: SparkSession) -> None:
+def _note_started(spark: SparkSession | SparkContext) -> None:
     def stop_in_time() -> None:
         """A Spark that does not answer must not keep a stopped command from ending."""
         stopper = threading.Thread(target=spark.stop, daemon=True)
@@ -175,22 +180,40 @@ def shipped_file(name: str) -> str | None:
         return None
     from pyspark import SparkFiles
 
-    submitted_session()
+    _submitted_context()  # The session waits, since the file says whether it needs a metastore.
     return SparkFiles.get(name)
 
 
-def submitted_session() -> SparkSession:
+def _submitted_context() -> SparkContext:
     """Under spark-submit, master, memory and every other setting are the submitter's."""
+    from pyspark import SparkContext
+
+    existed = SparkContext._active_spark_context  # noqa: SLF001
+    with _starting_submitted():
+        context = SparkContext.getOrCreate()
+    if not existed and "DATABRICKS_RUNTIME_VERSION" not in os.environ:
+        _note_started(context)
+    return context
+
+
+def _submitted_session(tables: Sequence[str]) -> SparkSession:
     from pyspark.sql import SparkSession
 
     existed = SparkSession.getActiveSession() is not None
-    try:
-        spark = SparkSession.builder.getOrCreate()
-    except Exception as error:
-        raise DemError("Spark did not start. Check the options given to spark-submit.") from error
+    options = catalog_options(_submitted_context(), tables)
+    with _starting_submitted():
+        spark = SparkSession.builder.config(map=dict(options)).getOrCreate()
     if not existed and "DATABRICKS_RUNTIME_VERSION" not in os.environ:
         _note_started(spark)
     return spark
+
+
+@contextlib.contextmanager
+def _starting_submitted() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise DemError("Spark did not start. Check the options given to spark-submit.") from error
 
 
 @contextlib.contextmanager

@@ -8,10 +8,12 @@ import re
 import shlex
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dem_spark.engine.machine import cores, memory_bytes, reap_when_it_ends
+from dem_spark.engine.metastore import catalog_options
 from dem_spark.engine.variables import variables
 from dem_spark.errors import EngineError
 from dem_spark.files.temporary import lasting_folder
@@ -51,8 +53,12 @@ def local_settings(memory: str | None = None, short_run: bool = False) -> dict[s
 
 
 def start_spark(
-    master: str | None = None, memory: str | None = None, short_run: bool = False
+    master: str | None = None,
+    memory: str | None = None,
+    short_run: bool = False,
+    tables: Sequence[str] = (),
 ) -> SparkSession:
+    """`tables` are those that the run names in a catalog."""
     import pyspark
     from pyspark.java_gateway import launch_gateway
     from pyspark.sql import SparkSession
@@ -88,7 +94,7 @@ def start_spark(
             context = pyspark.SparkContext._active_spark_context  # noqa: SLF001
             context = context or pyspark.SparkContext(conf=conf, gateway=gateway)
             with signals_deferred():  # again, since the context has set a handler of its own
-                return SparkSession(context)
+                return SparkSession(context, options=catalog_options(context, tables))
     except Exception as error:
         raise EngineError(
             "Spark did not start. Check `master` and `memory`; DEM_SPARK_DEBUG=1 shows its log."

@@ -18,11 +18,12 @@ from dem_spark.files.location import Location
 from dem_spark.files.temporary import Holding
 from dem_spark.pipeline.progress import Progress
 from dem_spark.result.destination import Destination
+from dem_spark.result.publishing.table_set import TableSet
 from dem_spark.stopping import uninterrupted
 from dem_spark.study.definition import Study
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
     study: Study
     progress: Progress
@@ -31,20 +32,27 @@ class Run:
     destination: Destination | None
     inputs: list[Location]  # which no result may replace
     held: contextlib.ExitStack
+    table_set: TableSet | None = None  # of `publish`, once the engine has started
 
     def start_engine(self, given: SparkSession | None) -> SparkSession:
         """It takes seconds, so all that can be checked without it comes first."""
-        spark = get_session(self.study.run, given, needs_catalog=bool(self.study.input.table))
-        self.held.enter_context(one_call(spark, len(self.study.analysis.columns)))
+        study, run = self.study, self.study.run
+        spark = get_session(run, given, [name for name in (study.input.table, run.publish) if name])
+        self.held.enter_context(one_call(spark, len(study.analysis.columns)))
         self.held.enter_context(working(spark))
         if self.destination:
             check_shared(spark, self.destination.staging)
+        if run.publish:
+            self.table_set = TableSet(spark, run.publish, run.overwrite)
+            self.table_set.check(study.analysis.columns, study.input.table)
         return spark
 
     def protect(self, inputs: list[Location]) -> None:
         self.inputs.extend(inputs)
         if self.destination:
             self.destination.protect(inputs)
+        if self.table_set:
+            self.table_set.protect(inputs)
 
 
 @contextlib.contextmanager

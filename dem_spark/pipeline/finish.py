@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import shlex
 from dataclasses import replace
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import distinct
 from dem_spark.engine.abilities import engine_versions
-from dem_spark.errors import TooFewPairsError
+from dem_spark.errors import DemError, TooFewPairsError
 from dem_spark.files.watching import input_changed
 from dem_spark.pipeline.case_control import reviewed, with_references, without_set_ids
 from dem_spark.pipeline.context import Run
@@ -18,8 +19,10 @@ from dem_spark.pipeline.ready_sets import binned_ids, ready_sets
 from dem_spark.reading.source import Source
 from dem_spark.result import Result
 from dem_spark.result.computed import ComputedTables, Recluster
-from dem_spark.result.folder import store
+from dem_spark.result.destination import Destination
+from dem_spark.result.folder import commit, stage, store
 from dem_spark.result.manifest import Manifest, new_manifest
+from dem_spark.result.publishing.table_set import TableSet
 from dem_spark.result.record import Record
 from dem_spark.stats.assembly import Assembled, assemble
 from dem_spark.study.layout import kept_rows
@@ -63,10 +66,36 @@ def finish(
             "`min_pairs`, diagnose shows which covariate costs the matches.",
             Result(record),
         )
-    if run.destination:
-        run.progress.stage("writing")
-        store(record, run.destination)
+    _write(run, record)
     return Result(record)
+
+
+def _write(run: Run, record: Record) -> None:
+    if run.destination or run.table_set:
+        run.progress.stage("writing")
+    if run.destination and run.table_set:
+        _store_and_publish(record, run.destination, run.table_set)
+    elif run.destination:
+        store(record, run.destination)
+    elif run.table_set:
+        run.table_set.write(record, record.large, None)
+
+
+def _store_and_publish(record: Record, destination: Destination, table_set: TableSet) -> None:
+    """The folder is put in place last, so that the same command can follow a killed one.
+
+    It is also put there if the catalog fails, so that the scan is not lost.
+    """
+    manifest = stage(record, destination)
+    try:
+        staged = record.large.staged_at(destination.staging, manifest)
+        table_set.write(record, staged, destination.folder)
+    except DemError as error:
+        commit(record, destination, manifest)
+        retry = f"dem-spark publish {shlex.quote(str(destination.folder))} --to PREFIX"
+        error.args = (f"{error} The result itself is stored. To try again, type: {retry}",)
+        raise
+    commit(record, destination, manifest)
 
 
 def _check_totals(clusters: Clusters) -> None:

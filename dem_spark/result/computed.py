@@ -109,9 +109,13 @@ class ComputedTables(LargeTables):
 
     def confirm_weights(self, folder: Location) -> None:
         if self._first_scan.total is not None and not self.folder:
-            study, patients = self.layout.study, self._source().patients
-            written = read_parquet(self.spark, parquet_files(folder), None, study.analysis.columns)
-            self._first_scan.confirm(fingerprint.of_weights(written, patients, study.analysis))
+            names = self.layout.analysis.columns
+            self.confirm_written(read_parquet(self.spark, parquet_files(folder), None, names))
+
+    def confirm_written(self, weights: DataFrame) -> None:
+        if self._first_scan.total is not None and not self.folder:
+            patients, analysis = self._source().patients, self.layout.analysis
+            self._first_scan.confirm(fingerprint.of_weights(weights, patients, analysis))
 
     def let_go(self) -> None:
         self._held_clusters = None

@@ -40,6 +40,11 @@ _FILE = "part-00000.parquet"
 
 def store(record: Record, destination: Destination) -> None:
     """Afterwards the record reads its large tables from the folder."""
+    commit(record, destination, stage(record, destination))
+
+
+def stage(record: Record, destination: Destination) -> Manifest:
+    """Write the whole result to the staging folder."""
     staging, large, listed = destination.staging, record.large, {}
     counts = record.manifest["rows"]
     rows = {**counts, "weights": counts["read"]}
@@ -56,12 +61,16 @@ def store(record: Record, destination: Destination) -> None:
     listed |= {name: _write_small(table, staging / name) for name, table in record.tables.items()}
     manifest = {**record.manifest, "tables": listed}
     (staging / MANIFEST).write(encode(manifest))
+    return manifest
+
+
+def commit(record: Record, destination: Destination, manifest: Manifest) -> None:
     destination.prepare()
     with uninterrupted():
         destination.commit()
         record.manifest = manifest
-        large.stored_at(destination.folder, manifest)
-    large.let_go()
+        record.large.stored_at(destination.folder, manifest)
+    record.large.let_go()
 
 
 def report_of(record: Record) -> Report:

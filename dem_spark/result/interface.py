@@ -10,7 +10,7 @@ import pandas as pd
 
 from dem_spark.engine.bridge import check_shared
 from dem_spark.engine.fetch import text_as_objects
-from dem_spark.errors import DemError
+from dem_spark.errors import DemError, raise_problems
 from dem_spark.files.location import Location
 from dem_spark.report.card import card_html, card_text
 from dem_spark.report.table1 import table1
@@ -20,6 +20,7 @@ from dem_spark.result.destination import Destination
 from dem_spark.result.folder import report_of, store
 from dem_spark.result.record import Record
 from dem_spark.result.stored import LargeTables
+from dem_spark.settings.parsing import read_settings
 from dem_spark.stats.compare import comparison
 from dem_spark.study import limits
 from dem_spark.study.words import listing
@@ -219,6 +220,20 @@ class Result:
         ):
             check_shared(spark, destination.staging)
             store(self._record, destination)
+        return self
+
+    def publish(self, prefix: str, overwrite: bool = False) -> Result:
+        """Save each table in the session's catalog, as `prefix`_effects and so on."""
+        settings, problems = read_settings({"publish": prefix or "", "overwrite": overwrite})
+        raise_problems(problems)
+        large = self._large.with_catalog(settings["publish"])
+        from dem_spark.result.publishing.table_set import TableSet
+
+        with large.computing() as spark:
+            table_set = TableSet(spark, settings["publish"], settings.get("overwrite", False))
+            table_set.check(self._record.layout.analysis.columns)
+            table_set.protect(self._large.inputs)
+            table_set.write(self._record, large, large.folder)
         return self
 
     def release(self) -> None:

@@ -7,6 +7,7 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from dem_spark.engine.bridge import read_parquet
@@ -73,9 +74,21 @@ class LargeTables:
         """The same tables, read by this session if they are stored."""
         if not self.folder:
             return self
+        return self._reader(spark, self.folder, self._manifest)
+
+    def staged_at(self, folder: Location, manifest: Manifest) -> LargeTables:
+        """The tables as they were written there, before that folder is put in its place."""
+        return self._reader(self.spark, folder, manifest)
+
+    def _reader(self, spark: SparkSession, folder: Location, manifest: Manifest) -> LargeTables:
         other = LargeTables(spark, self._run_settings, self.layout)
-        other.stored_at(self.folder, self._manifest)
+        other.stored_at(folder, manifest)
         return other
+
+    def with_catalog(self, table: str) -> LargeTables:
+        """The same tables, on a session that may reach this table, if one is yet to be chosen."""
+        run = replace(self._run_settings, publish=table)
+        return self.on(get_session(run, self._spark, [table]))
 
     def stored_at(self, folder: Location, manifest: Manifest) -> None:
         self.folder, self._manifest, self._read, self._lent_tables = folder, manifest, {}, {}
@@ -145,6 +158,9 @@ class LargeTables:
 
     def confirm_weights(self, folder: Location) -> None:
         """That the weights which were written there belong to the result's figures."""
+
+    def confirm_written(self, weights: DataFrame) -> None:
+        """The same for weights that were written to a catalog."""
 
     def for_pairs(self) -> DataFrame:
         if not self.has("weights"):

@@ -14,6 +14,7 @@ from dem_spark.settings.tolerances import tolerances
 from dem_spark.study import parsers
 from dem_spark.study.criteria import read_where
 from dem_spark.study.definition import RUN_SETTINGS
+from dem_spark.study.table_names import read_prefix
 
 
 class Setting(NamedTuple):
@@ -36,7 +37,7 @@ SETTINGS = {
         "'{Adults: age >= 18}'",
     ),
     "output": Setting(parsers.name, "the result folder"),
-    "publish": Setting(parsers.name, "also save the tables in the catalog: main.studies.valve"),
+    "publish": Setting(read_prefix, "also save the tables in the catalog: main.studies.valve"),
     "overwrite": Setting(parsers.switch, "replace an earlier result in that folder or catalog"),
     "treatment": Setting(parsers.name, "the column that holds the therapy"),
     "treated": Setting(parsers.text, "its value for the treated group"),

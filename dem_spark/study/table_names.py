@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
+from dem_spark.study import parsers
+from dem_spark.study.words import backticked
+
+_LONGEST_STEM = 100
 _PART = r"\s*(`(?:[^`]|``)+`|[^.`\s]+)\s*"
 
 
@@ -21,13 +26,32 @@ class TableName:
         return cls(tuple(p[1:-1].replace("``", "`") if p[0] == "`" else p for p in parts))
 
     @property
+    def schema(self) -> TableName | None:
+        """None if the name leaves it to the session."""
+        return TableName(self.parts[:-1]) if self.parts[1:] else None
+
+    @property
     def sql(self) -> str:
-        return ".".join(map(_quoted, self.parts))
+        return ".".join(map(backticked, self.parts))
 
     def __str__(self) -> str:
         plain = re.compile(r"\w+", re.ASCII)
-        return ".".join(part if plain.fullmatch(part) else _quoted(part) for part in self.parts)
+        return ".".join(part if plain.fullmatch(part) else backticked(part) for part in self.parts)
 
 
-def _quoted(part: str) -> str:
-    return "`" + part.replace("`", "``") + "`"
+def read_prefix(value: Any) -> str:
+    """The start of published tables' names. Hive takes the fewest names, so its rules hold."""
+    text = parsers.name(value)
+    example = "such as main.studies.valve, which gives main.studies.valve_effects"
+    try:
+        name = TableName.read(text)
+    except ValueError:
+        raise ValueError(f"must be the start of tables' names, {example}; not '{text}'") from None
+    if not re.fullmatch(r"\w+", name.parts[-1], re.ASCII) or "${" in text:
+        raise ValueError(
+            f"must end in letters from a to z, digits and _, and hold no ${{...}}, {example}; "
+            f"not '{text}'"
+        )
+    if len(name.parts[-1]) > _LONGEST_STEM:
+        raise ValueError(f"takes at most {_LONGEST_STEM} characters after its last dot")
+    return str(name)
