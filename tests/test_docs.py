@@ -57,7 +57,7 @@ def test_the_examples_run_and_print_what_is_shown(page, patients, tmp_path, monk
         elif language == "sh":
             for line in filter(None, code.replace("\\\n", "").splitlines()):
                 run_line(line)
-        elif language != "r":  # tests/platforms runs that
+        elif language not in ("r", "sql"):  # tests/platforms and tests/processes run these
             assert code in printed
         printed += capsys.readouterr().out
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):

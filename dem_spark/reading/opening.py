@@ -176,7 +176,7 @@ def _from_session(frame: DataFrame, study: Study, may_change: bool) -> Source:
         lambda: _bound([part], study, {}, True, None)[0],
         partial(_from_session, frame, study, may_change),
         [{"table": study.input.table} if study.input.table else {"dataframe": "spark"}],
-        files=_files_behind(frame) if study.run.output else [],
+        files=_files_behind(frame) if study.run.output or study.run.publish else [],
         warnings=warnings,
         may_change_unseen=may_change,
         glances=partial(_glances_at_frame, part, study),

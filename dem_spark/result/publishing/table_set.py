@@ -192,5 +192,5 @@ class TableSet:
             with engine_failures():
                 yield
         except DemError as error:
-            error.args = (f"{error} The tables {self._table('')}* are not a whole set now.",)
+            error.args = (f"{error} The tables {self._table('')}* may not be a whole set now.",)
             raise
