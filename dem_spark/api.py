@@ -65,9 +65,7 @@ def run(
                 "or one path. A table of Polars, DuckDB or Arrow also serves; collect() a lazy one."
             )
         spark = patients.sparkSession
-    given = with_config(config, settings)
-    if patients is not None:  # a DataFrame overrides the file's input, as a flag would
-        given |= {key: settings.get(key) for key in ("input", "table")}
+    given = with_config(config, settings, has_patients=patients is not None)
     study = parse_study(given, has_patients=patients is not None)
     return match_study(study, patients, spark, settings_warnings(given, study))
 

@@ -166,7 +166,7 @@ def merged_layout(results: dict[str, Record], overrides: dict[str, Any]) -> Layo
     study = replace(layouts[0].study, run=RunSettings()).changed(
         input=(),
         where=Where(),
-        **dict.fromkeys(("table", "source")),
+        **dict.fromkeys(("table", "input_version", "source")),
         # In risk sets, it says that each person's rows were linked.
         id=layouts[0].analysis.id if is_linked else None,
         min_pairs=0,

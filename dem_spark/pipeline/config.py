@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -12,11 +13,17 @@ from dem_spark.files.encodings import marked_encoding, unmarked_encoding
 from dem_spark.files.globs import expand
 from dem_spark.files.location import Location
 from dem_spark.study import limits, parsers
+from dem_spark.study.table_names import TableName
 from dem_spark.study.yaml_text import parse_yaml
 
 
-def with_config(config: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The file's settings, each replaced by the override of the same name."""
+def with_config(
+    config: Any, overrides: Mapping[str, Any], has_patients: bool = False
+) -> dict[str, Any]:
+    """The file's settings, each replaced by the override of the same name.
+
+    `has_patients` says that there is a DataFrame, which replaces the file's input as a flag would.
+    """
     if config is None:
         return dict(overrides)
     location = _find(os.fspath(config))
@@ -29,11 +36,23 @@ def with_config(config: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
         settings["input"] = [
             _beside(location, path) for path in ([named] if isinstance(named, str) else named)
         ]
-    if overrides.get("input") or overrides.get("table"):
+    if has_patients or overrides.get("input") or overrides.get("table"):
+        if _patients(settings) not in (set(), _patients(overrides)):
+            settings.pop("input_version", None)  # It is a version of the table that is replaced.
         settings.pop("input", None)
         settings.pop("table", None)
     _forget_replaced_covariates(settings, overrides)
     return {**settings, **overrides}
+
+
+def _patients(settings: Mapping[str, Any]) -> set[str | TableName]:
+    """What `input` and `table` name, however it is spelt."""
+    named: set[str | TableName] = set()
+    with contextlib.suppress(ValueError, DemError):  # parse_study and the listing report it
+        named.update(Location.of(path).place for path in parsers.paths(settings.get("input") or ()))
+        if settings.get("table"):
+            named.add(TableName.read(parsers.name(settings["table"]).lower()))
+    return named
 
 
 def _by_name(settings: dict[str, Any], location: Location) -> dict[str, Any]:

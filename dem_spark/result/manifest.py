@@ -69,7 +69,7 @@ def new_manifest(
 
 
 def layout_of(manifest: Manifest) -> Layout:
-    settings = {**manifest["settings"], "input": None, "table": None}
+    settings = {**manifest["settings"], "input": None, "table": None, "input_version": None}
     stored = manifest["layout"]
     study = parse_study(settings)
     levels, references = stored["levels"], stored.get("references", {})

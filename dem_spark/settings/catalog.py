@@ -28,7 +28,7 @@ SETTINGS = {
     ),
     "table": Setting(parsers.name, "a catalog table, in place of input"),
     "input_version": Setting(
-        parsers.whole, "the Delta version or Iceberg snapshot to read (default: the newest)"
+        parsers.version, "the Delta version or Iceberg snapshot to read (default: the newest)"
     ),
     "where": Setting(
         read_where,

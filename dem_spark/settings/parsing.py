@@ -60,6 +60,11 @@ def parse_study(given: Mapping[str, Any], *, has_patients: bool = True) -> Study
         problems.append("Give the patients once: as a DataFrame, as `input` or as `table`.")
     elif not sources and not given.get("input"):
         problems.append("No patients are given. Set `input` to a file, folder or glob, or `table`.")
+    elif has_patients and "input_version" in parsed:
+        problems.append(
+            "`input_version` needs one Delta or Iceberg table, but the patients are a DataFrame. "
+            "Remove `input_version`, or name the table in `input` or `table`."
+        )
     study = Study().changed(**parsed)
     if study.analysis.treated_on:
         study = study.changed(outcomes=tuple(o.in_risk_sets() for o in study.analysis.outcomes))

@@ -97,6 +97,16 @@ def whole(value: Any) -> int:
     return int(typed)
 
 
+def version(value: Any) -> int:
+    """Iceberg's snapshot ids are signed numbers of 64 bits."""
+    if isinstance(value, float) and abs(value) >= 2**53:
+        raise ValueError("has lost digits as a floating-point number; give it as text or an int")
+    typed = text(value).strip()
+    if not (re.fullmatch(r"-?[0-9]{1,19}", typed) and -(2**63) <= int(typed) < 2**63):
+        raise ValueError(f"must be a Delta version or the id of an Iceberg snapshot, not '{typed}'")
+    return int(typed)
+
+
 def year(value: Any) -> int:
     if not 1000 <= whole(value) <= 9900:
         raise ValueError("must be a year of four digits, such as 1930")
