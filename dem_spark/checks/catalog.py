@@ -555,6 +555,11 @@ RESULTS_ALIKE = Check(
     "{result} and {other} have identical clusters. If one input is a copy of the other, its "
     "patients count twice.",
 )
+RESULTS_OF_TWO_VERSIONS = Check(
+    "results_of_two_versions",
+    "{result} and {other} read different versions of one table. A patient whom both hold counts "
+    "twice. Unless the versions hold different patients, run both with the same `input_version`.",
+)
 RESULTS_LABEL_APART = Check(
     "results_label_apart",
     "{result} and {other} label the codes of '{subject}' differently. If two labels mean the "

@@ -8,18 +8,25 @@ import logging
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from dem_spark.engine.installed import spark_problem
 from dem_spark.engine.turns import on_sail
 from dem_spark.errors import DemError, EngineError, RefusedError
 from dem_spark.files.location import Location
 
+T = TypeVar("T")
+
 _BAD_INPUT = re.compile(
     r"CAST_\w+|CANNOT_PARSE_\w+|DIVIDE_BY_ZERO|ARITHMETIC_OVERFLOW|INVALID_ARRAY_INDEX\w*"
     r"|FAILED_READ_FILE[.\w]*|MALFORMED_\w+|PARQUET_\w+|EOFException|ZipException"
 )
 _OUT_OF_MEMORY = "OutOfMemory|Resources exhausted|Failed to allocate additional"
+_MISSING_FILE = re.compile(
+    r"FILE_NOT_EXIST|FileNotFoundException|iceberg\.exceptions\.NotFoundException"
+    r"|DELTA_FILE_NOT_FOUND|Object at location .* not found|\(os error 2\)"
+)
 # Why a disk takes no more. Java gives the system's words for it, and Sail also its number.
 _DISK_FAULTS = {
     errno.ENOSPC: "No space left on device",
@@ -31,6 +38,20 @@ _DISK_FAULTS = {
 
 def is_engine_failure(error: BaseException) -> bool:
     return type(error).__module__.split(".")[0] in ("pyspark", "py4j", "grpc")
+
+
+def unless_engine_fails(action: Callable[[], T]) -> T | None:
+    """For what not every session can do, or lets every user do."""
+    try:
+        return action()
+    except Exception as error:
+        if not is_engine_failure(error):
+            raise
+        return None
+
+
+def missed_a_file(error: BaseException) -> bool:
+    return is_engine_failure(error) and bool(_MISSING_FILE.search(str(error)))
 
 
 def is_about_resources(error: BaseException) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -37,6 +38,10 @@ class SeenFile(NamedTuple):
     size: int
     modified: int | None
 
+    @property
+    def is_remote(self) -> bool:
+        return bool(self.location.scheme)
+
     def change(self) -> str | None:
         try:
             now = self.location.entry()
@@ -51,7 +56,7 @@ class SeenFile(NamedTuple):
 
 
 class SeenTable(NamedTuple):
-    """A folder that keeps a log of its versions."""
+    """A folder that keeps a log of its versions, and whose newest one each scan reads."""
 
     location: Location
     commits: frozenset[Entry]
@@ -68,6 +73,10 @@ class SeenTable(NamedTuple):
         )
         return cls(folder, frozenset(commits))
 
+    @property
+    def is_remote(self) -> bool:
+        return bool(self.location.scheme)
+
     def change(self) -> str | None:
         commits = SeenTable.at(self.location).commits
         if self.commits and not commits:
@@ -81,7 +90,23 @@ def _newest(commits: Iterable[Entry]) -> Entry | None:
     return max(commits, key=lambda entry: (entry.modified or 0, entry.location), default=None)
 
 
-Seen = SeenFile | SeenTable
+class SeenVersion(ABC):
+    """One version of a table, which each scan asks for, so that later commits do no harm."""
+
+    @property
+    def is_remote(self) -> bool:
+        return False
+
+    @abstractmethod
+    def change(self) -> str | None:
+        """Why the table no longer has this version, if so."""
+
+    @abstractmethod
+    def blame(self, error: Exception) -> DemError | None:
+        """The error to raise for a read that failed because the version's files are gone."""
+
+
+Seen = SeenFile | SeenTable | SeenVersion
 
 
 class Watch:
@@ -89,7 +114,7 @@ class Watch:
         self.seen = list(dict.fromkeys(seen))
 
     def check(self) -> None:
-        remote = any(item.location.scheme for item in self.seen)
+        remote = any(item.is_remote for item in self.seen)
         changes = (each if remote else map)(lambda item: item.change(), self.seen)
         if change := next(filter(None, changes), None):
             raise input_changed(change)
@@ -101,11 +126,14 @@ class Watch:
             yield
         except InputChangedError:
             raise
-        except Exception:
+        except Exception as error:
             try:
                 self.check()
             except InputChangedError as change:
                 raise change from None
+            for item in self.seen:
+                if isinstance(item, SeenVersion) and (cause := item.blame(error)):
+                    raise cause from None
             raise
 
     @contextlib.contextmanager

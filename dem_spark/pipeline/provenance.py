@@ -173,11 +173,14 @@ def _source_facts(
         {"name": name, "condition": study.input.where.named[name], "removed": list(gone)}
         for name, gone in removed_by_criterion(sizes, study).items()
     ]
+    versions = [
+        {"input": _input_name(item), "format": item["format"], "version": item["version"]}
+        for item in inputs
+        if "version" in item
+    ]
     return {
         "name": study.input.source,
-        "inputs": [
-            item.get("path") or item["table"].lower() for item in inputs if "dataframe" not in item
-        ],
+        "inputs": [_input_name(item) for item in inputs if "dataframe" not in item],
         "state": _digest([[item.get("bytes"), item.get("modified_ns")] for item in inputs]),
         "where": study.input.where.text,
         "content": _digest(content),
@@ -186,13 +189,29 @@ def _source_facts(
         "read_by_group": list(read[2:]),
         "outside_where_by_group": list(left_out[_OUTSIDE][2:]),
         **({"criteria": criteria} if criteria else {}),
+        **({"versions": versions} if versions else {}),
     }
+
+
+def _input_name(item: Facts) -> str:
+    return str(item.get("path") or item["table"].lower())
+
+
+def _read_two_versions(one: Facts, other: Facts) -> bool:
+    ours, theirs = (
+        {one_spelling(table["input"]): table["version"] for table in source.get("versions", ())}
+        for source in (one, other)
+    )
+    return any(ours[name] != theirs[name] for name in ours.keys() & theirs.keys())
 
 
 def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[Diagnostic]:
     """Each source comes with the result that holds it. Returns warnings about the doubtful."""
     doubtful = []
     for (one_result, one), (other_result, other) in combinations(sources, 2):
+        first, second = Address(one_result), Address(other_result)
+        if _read_two_versions(one, other):
+            doubtful.append(catalog.RESULTS_OF_TWO_VERSIONS(result=first, other=second))
         named_apart = one["name"] and other["name"] and one["name"] != other["name"]
         if named_apart:
             continue
@@ -207,9 +226,7 @@ def _refuse_repeats(sources: Sequence[tuple[str, Facts]]) -> list[Diagnostic]:
                 "its own `source` name."
             )
         if alike and not shared:
-            doubtful.append(
-                catalog.RESULTS_ALIKE(result=Address(one_result), other=Address(other_result))
-            )
+            doubtful.append(catalog.RESULTS_ALIKE(result=first, other=second))
     return doubtful
 
 

@@ -22,8 +22,9 @@ from dem_spark.pipeline.context import running
 from dem_spark.pipeline.finish import finish
 from dem_spark.pipeline.provenance import origin_of_match
 from dem_spark.reading.formats.frames import snapshot
+from dem_spark.reading.formats.tables import CatalogTable
 from dem_spark.reading.held import is_in_memory
-from dem_spark.reading.listing import list_input
+from dem_spark.reading.listing import Listing, list_input
 from dem_spark.reading.opening import FileInput, blaming_damage, open_source
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result import Result
@@ -40,18 +41,25 @@ def run_match(
     """`patients` is a DataFrame, a function that makes one on a session, or None."""
     if is_in_memory(patients) and not isinstance(patients, pd.DataFrame):
         patients = snapshot(patients)  # A stream can be read only once.
+    # A study that starts again keeps to the files and the versions that it first found.
+    listing = list_input(study.input.paths, study.input.input_version)
+    if study.input.table:
+        patients = CatalogTable(study.input.table, study.input.input_version)
     while True:
         try:
-            return _match(study, patients, spark, warnings)
+            return _match(study, listing, patients, spark, warnings)
         except HoldsDatesError as found:
             study = with_dates(study, found.column)
         raise_problems(list(contradictions(study)))
 
 
 def _match(
-    study: Study, patients: Any, spark: SparkSession | None, warnings: Sequence[Diagnostic]
+    study: Study,
+    listing: Listing,
+    patients: Any,
+    spark: SparkSession | None,
+    warnings: Sequence[Diagnostic],
 ) -> Result:
-    listing = list_input(study.input.paths)
     expect_bytes(sum(file.size for file in listing.files))
     with running(study, [file.location for file in listing.files]) as run:
         files = FileInput(listing, study)
@@ -66,8 +74,10 @@ def _match(
         def reread(other: Study) -> Patients:
             return open_source(spark, FileInput(listing, other), patients, other).patients
 
-        with source.patients.watch.blamed(), blaming_damage(listing):
-            with blaming_where(source.patients, study, reread):
+        watch = source.patients.watch
+        with watch.blamed(), blaming_damage(listing):
+            # The inner watch keeps `where` from being blamed for a file that is gone.
+            with blaming_where(source.patients, study, reread), watch.blamed():
                 layout = resolve(source, study)
                 run.progress.stage("clustering")
                 clusters = cluster_patients(source, layout, run.keeper)

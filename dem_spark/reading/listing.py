@@ -6,7 +6,7 @@ import contextlib
 import posixpath
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Diagnostic
@@ -18,7 +18,12 @@ from dem_spark.reading.commits import Folders, committed, table_format
 from dem_spark.reading.formats.catalog import by_content, by_ending
 from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.reading.formats.sas import CATALOG
-from dem_spark.study.words import listing, suggest
+from dem_spark.reading.versions.base import without_versions
+from dem_spark.reading.versions.delta import delta_version
+from dem_spark.reading.versions.iceberg import file_snapshot, folder_snapshot
+from dem_spark.reading.versions.iceberg_metadata import Metadata, is_metadata
+from dem_spark.study.table_formats import DELTA, ICEBERG, TABLE_FORMATS
+from dem_spark.study.words import counted, listing, suggest
 
 _UNSUPPORTED = {".xls", ".xlsb", ".ods", ".por", ".sd2", ".rds", ".rdata", ".orc"}
 _UNSUPPORTED |= {".avro", ".jsonl", ".feather", ".zip", ".bz2", ".xz", ".zst", ".7z"}
@@ -33,7 +38,8 @@ class Listing:
     warnings: list[Diagnostic]
 
 
-def list_input(addresses: Sequence[str]) -> Listing:
+def list_input(addresses: Sequence[str], version: int | None = None) -> Listing:
+    """Each table among them is pinned to its newest version, or to this one."""
     by_place: dict[str, InputFile] = {}
     skipped: list[str] = []
     problems, seen = [], Folders()
@@ -43,12 +49,47 @@ def list_input(addresses: Sequence[str]) -> Listing:
         files = [file for entry in entries for file in _files(entry, named, seen, skipped)]
         if not files:
             problems.append(_nothing_at(address, bool(entries)))
-        by_place |= {file.location.place: file for file in files}
+        for file in files:
+            other = by_place.get(file.location.place, file)
+            if _named_metadata(other) != _named_metadata(file):
+                problems.append(
+                    f"The `input` names the Iceberg table {file.location} in two states, so its "
+                    "patients would count twice. Name its folder, or one metadata file."
+                )
+            by_place[file.location.place] = file
     raise_problems(problems)
     files, warnings = committed(sorted(by_place.values(), key=lambda file: file.location), seen)
     if skipped:
         warnings.append(catalog.NOT_TABLES(files=listing(skipped)))
-    return Listing(files, warnings)
+    if version is not None and files:
+        _refuse_all_but_one_table(files)
+    return Listing([_pinned(file, version) for file in files], warnings)
+
+
+def _named_metadata(file: InputFile) -> str | None:
+    return file.metadata.file.place if file.metadata else None
+
+
+def _refuse_all_but_one_table(files: list[InputFile]) -> None:
+    first = files[0]
+    if len(files) > 1:
+        tables = sum(file.format in TABLE_FORMATS for file in files)
+        held = {"table": tables, "other file" if tables else "file": len(files) - tables}
+        counts = (counted(number, what) for what, number in held.items() if number)
+        raise without_versions(f"the `input` is {' and '.join(counts)}")
+    if first.format not in TABLE_FORMATS:
+        kind = f"a {first.format.title()} table" if first.log else "a plain file"
+        raise without_versions(f"{first.location} is {kind}")
+
+
+def _pinned(file: InputFile, wanted: int | None) -> InputFile:
+    if file.metadata:
+        return replace(file, version=file_snapshot(file.metadata, wanted))
+    if file.format == ICEBERG.name:
+        return replace(file, version=folder_snapshot(file.location, wanted))
+    if file.format == DELTA.name:
+        return replace(file, version=delta_version(file.location, wanted))
+    return file
 
 
 def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iterator[InputFile]:
@@ -62,6 +103,10 @@ def _files(entry: Entry, named: bool, seen: Folders, skipped: list[str]) -> Iter
             for child in children:
                 if not is_hidden(child.location.name):
                     yield from _files(child, False, seen, skipped)
+        return
+    if named and is_metadata(location):
+        metadata = Metadata.read(location)
+        yield InputFile(metadata.folder, ICEBERG.name, 0, metadata=metadata)
         return
     ending = posixpath.splitext(entry.location.name)[1].lower()
     known = by_ending(ending)

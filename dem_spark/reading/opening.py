@@ -32,12 +32,13 @@ from dem_spark.reading.formats.decoded import Part
 from dem_spark.reading.formats.frames import frame_orders, from_frame, snapshot
 from dem_spark.reading.formats.input_file import watch_over
 from dem_spark.reading.formats.parquet import read_through
-from dem_spark.reading.formats.tables import catalog_table
+from dem_spark.reading.formats.tables import CatalogTable
 from dem_spark.reading.glances import Glance, Sizes
 from dem_spark.reading.held import is_in_memory
 from dem_spark.reading.listing import Listing
 from dem_spark.reading.source import Patients, Source
 from dem_spark.reading.stacking import as_booleans, stack
+from dem_spark.reading.versions.base import Version
 from dem_spark.study.definition import Study
 from dem_spark.study.words import positions
 
@@ -95,6 +96,8 @@ class FileInput:
             vocabularies,
             exports.locate,
             exports.titles(),
+            # A table's watch lets commits pass, so the rows must show that the engine ignored them.
+            may_change_unseen=any(file.version for file in listing.files),
             orders=joined_by_column([decoded.orders for decoded in self._decoded]),
             glances=partial(self._glances, spark, vocabularies),
         )
@@ -131,15 +134,17 @@ def _reopened(spark: SparkSession, listing: Listing, study: Study) -> Source:
 
 
 def open_source(spark: SparkSession, files: FileInput, patients: Any, study: Study) -> Source:
-    """`patients` is a DataFrame, a function that makes one on a session, or None."""
+    """`patients` is a DataFrame, a function that makes one, a `CatalogTable`, or None."""
     if study.input.paths:
         return files.open(spark)
     if is_in_memory(patients):
         return _from_memory(spark, snapshot(patients), study)
-    frame = catalog_table(spark, study.input.table) if study.input.table else patients
-    if callable(frame):  # the demo gives a function, whose rows are the same each time
-        return _from_session(frame(spark), study, may_change=False)
-    return _from_session(frame, study, may_change=True)
+    if isinstance(patients, CatalogTable):
+        frame, version = patients.open(spark)
+        return _from_session(frame, study, may_change=True, version=version)
+    if callable(patients):  # the demo gives a function, whose rows are the same each time
+        return _from_session(patients(spark), study, may_change=False)
+    return _from_session(patients, study, may_change=True)
 
 
 def _from_memory(spark: SparkSession, table: Any, study: Study) -> Source:
@@ -168,14 +173,18 @@ def _glances_at_table(
         yield Glance(names, _bound([part], study, {}, True, None)[0])
 
 
-def _from_session(frame: DataFrame, study: Study, may_change: bool) -> Source:
-    part = Part("The input", frame, foreign=True)
-    patients, warnings = _bound([part], study, {}, False, None)
+def _from_session(
+    frame: DataFrame, study: Study, may_change: bool, version: Version | None = None
+) -> Source:
+    part = Part("The input", frame, foreign=True, scanned=[version] if version else ())
+    with Watch(part.scanned).blamed():
+        patients, warnings = _bound([part], study, {}, False, None)
+    record = {"table": study.input.table} if study.input.table else {"dataframe": "spark"}
     return Source(
         patients,
         lambda: _bound([part], study, {}, True, None)[0],
-        partial(_from_session, frame, study, may_change),
-        [{"table": study.input.table} if study.input.table else {"dataframe": "spark"}],
+        partial(_from_session, frame, study, may_change, version),
+        [record | (version.record() if version else {})],
         files=_files_behind(frame) if study.run.output else [],
         warnings=warnings,
         may_change_unseen=may_change,

@@ -82,7 +82,7 @@ class Source:
     vocabularies: dict[str, Vocabulary] = field(default_factory=dict)  # by column
     locate: Locate = nowhere
     titles: dict[str, str] = field(default_factory=dict)  # the files' own labels of the columns
-    may_change_unseen: bool = False  # true for a table or a DataFrame of the caller's
+    may_change_unseen: bool = False  # true for any table, and a DataFrame of the caller's
     orders: Orders = field(default_factory=dict)  # of the values of categorical columns
     glances: Glances = no_glances
 

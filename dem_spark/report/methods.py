@@ -119,10 +119,16 @@ def methods(shown: Shown) -> str:
         "Balance is given as standardized mean differences, divided by the pooled standard "
         "deviation before matching.",
         f"After matching, they exceeded {LIMIT} for {differing}." if differing else "",
+        _table_versions(shown),
         f"We used dem-spark {versions['dem_spark']} with {engine(shown)}, Python "
         f"{versions['python']} and SciPy {versions['scipy']}.",
     ]
     return " ".join(filter(None, sentences))
+
+
+def _table_versions(shown: Shown) -> str:
+    read = [f"{kind.unit} {number} of {kind.one_table}" for kind, number in shown.table_versions]
+    return f"Data were read from {enumerated(read)}." if read else ""
 
 
 def _pooled(shown: Shown) -> Iterator[str]:

@@ -22,6 +22,7 @@ from dem_spark.stats.schemas import Row
 from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import Analysis, Study
 from dem_spark.study.estimands import Estimand
+from dem_spark.study.table_formats import TableFormat
 from dem_spark.study.values import ARMS
 
 Variable = tuple[str, str | None, float | None]  # an outcome, its level and its horizon
@@ -234,6 +235,7 @@ class Shown:
     study: Study  # without `where` and `input`
     names: Names
     facts: Mapping[str, Any]  # of the manifest, those that say nothing of a patient
+    table_versions: list[tuple[TableFormat, int]]  # those that were read
     conditions: list[str]  # each source's `where`
     settings: Row
     warnings: list[ShownWarning]

@@ -92,15 +92,15 @@ def test_text_is_served_from_its_copy_or_stops(spark, tmp_path, monkeypatch, lar
 
 
 @needs_sail
-def test_a_commit_to_a_delta_table_stops_the_weights(spark, tmp_path):
+def test_a_commit_to_a_delta_table_does_not_reach_the_weights(spark, tmp_path):
     table, rows = str(tmp_path / "patients"), spark.createDataFrame(registry())
     rows.write.format("delta").save(table)
     result = match(spark, table, **STUDY)
     rows.withColumn("death", F.lit(0).cast("long")).write.format("delta").mode("overwrite").save(
         table
     )
-    with pytest.raises(dem.DemError, match=f"{CHANGED} has a new version"):
-        result.write(tmp_path / "out")
+    assert deaths(result.weights) == registry().death.sum()
+    assert result.manifest["inputs"][0]["version"] == 0
 
 
 @needs_sail
@@ -111,7 +111,7 @@ def test_a_delta_table_that_is_built_anew_is_another_one(spark, tmp_path):
     shutil.rmtree(table)
     flipped = registry().assign(death=lambda rows: 1 - rows.death)
     spark.createDataFrame(flipped).write.format("delta").save(str(table))
-    with pytest.raises(dem.DemError, match=f"{CHANGED} has a new version"):
+    with pytest.raises(dem.DemError, match=f"{CHANGED} was removed or made anew"):
         _ = result.matched
 
 

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Seen, SeenFile, SeenTable, Watch
 from dem_spark.study.values import FILE_COLUMN
+
+if TYPE_CHECKING:
+    from dem_spark.reading.versions.base import FolderVersion
+    from dem_spark.reading.versions.iceberg_metadata import Metadata
 
 # As Hive and Spark, DuckDB, pandas and Dask name the folder of a missing value.
 _NULL_FOLDERS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "null", "nan", "NaN", "<NA>", "NaT", "\\N")
@@ -23,10 +27,12 @@ class InputFile:
     modified: int | None = None
     name: str | None = None  # for `dem_file`, if the study uses that
     log: SeenTable | None = None  # if it is the folder of a Delta, Iceberg or Hudi table
+    metadata: Metadata | None = field(default=None, compare=False)  # if that file was named
+    version: FolderVersion | None = None  # of such a table, if it is known
 
     @property
     def seen(self) -> Seen:
-        return self.log or SeenFile(self.location, self.size, self.modified)
+        return self.version or self.log or SeenFile(self.location, self.size, self.modified)
 
     @property
     def partitions(self) -> dict[str, str]:
@@ -44,6 +50,7 @@ class InputFile:
             "format": self.format,
             "bytes": self.size,
             "modified_ns": self.modified,
+            **(self.version.record() if self.version else {}),
         }
 
 

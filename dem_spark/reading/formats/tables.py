@@ -9,17 +9,41 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from dem_spark.engine.bridge import address
-from dem_spark.engine.failures import is_engine_failure, refusal
+from dem_spark.engine.expansion import is_expanded
+from dem_spark.engine.failures import is_engine_failure, refusal, unless_engine_fails
 from dem_spark.errors import DemError
+from dem_spark.files.watching import Seen, Watch
 from dem_spark.reading.columns import choose
 from dem_spark.reading.formats.decoded import Decoded, Part
 from dem_spark.reading.formats.input_file import InputFile, watch_over
+from dem_spark.reading.versions.base import Request
+from dem_spark.reading.versions.named import Pinned, pinned
 from dem_spark.study.definition import Study
 from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import positions
 
+_NO_VERSION = 2**62
 
-def catalog_table(spark: SparkSession, name: str) -> DataFrame:
+
+class CatalogTable:
+    """A study's `table`. Its version is chosen once, however often the study opens it."""
+
+    def __init__(self, name: str, version: int | None) -> None:
+        self._name, self._wanted = name, version
+        self._pinned: Pinned | None = None
+
+    def open(self, spark: SparkSession) -> Pinned:
+        if self._pinned is None:
+            self._pinned = pinned(spark, self._name, _by_name(spark, self._name), self._wanted)
+        return self._pinned
+
+
+def _by_name(spark: SparkSession, name: str) -> DataFrame:
+    if is_expanded(spark, name):
+        raise DemError(
+            f"Spark would fill in the ${{...}} in `table` with one of its settings, and read "
+            f"another table than '{name}'. Spell the name out, or pass a DataFrame."
+        )
     try:
         frame = spark.table(name)
         _ = frame.schema
@@ -38,29 +62,64 @@ def versioned_tables(tables: Sequence[InputFile], study: Study) -> Decoded:
     def parts(spark: SparkSession, whole: bool) -> Iterator[Part]:
         for table in tables:
             with watch_over([table]).unchanged():
-                frame, origin = _load(spark, table), str(table.location)
+                frame, seen = _read(spark, table)
+            origin = str(table.location)
             if table.name and not positions(FILE_COLUMN, frame.columns):
                 frame = frame.withColumn(FILE_COLUMN, F.lit(table.name))
             names = frame.columns
             chosen = choose(names, study, origin, whole)
             frame = frame.toDF(*(f"c{i}" for i in range(len(names))))
             frame = frame.select(*(f"c{i}" for i in chosen.values())).toDF(*chosen)
-            yield Part(origin, frame, scanned=[table.seen])
+            yield Part(origin, frame, scanned=[seen])
 
     return Decoded(rows=None, parts=parts)
 
 
-def _load(spark: SparkSession, table: InputFile) -> DataFrame:
-    try:
-        frame = spark.read.format(table.format).load(address(spark, table.location))
+def _read(spark: SparkSession, table: InputFile) -> tuple[DataFrame, Seen]:
+    """The table's rows, and what must hold for each scan to give the same ones."""
+    version = table.version
+    for request in version.requests(spark) if version else ():
+        if (frame := _at_version(spark, table, request)) is not None:
+            return frame, table.seen
+    if table.metadata:
+        raise _without_connector(table)
+    frame = _load(spark, table, Request(address(spark, table.location), None))
+    if frame is None:
+        raise _without_connector(table)
+    if version and not version.is_default:
+        raise refusal(version.unreadable(), f"it cannot read this {version.format.unit}")
+    # Each scan now reads the newest version, so any commit must stop the study.
+    assert table.log
+    Watch([table.log]).check()
+    return frame, table.log
+
+
+def _at_version(spark: SparkSession, table: InputFile, request: Request) -> DataFrame | None:
+    """A reader that takes a version which no table has must be ignoring the option."""
+    frame = _load(spark, table, request)
+    if frame is None or request.as_of is None:
+        return frame
+    is_ignored = _load(spark, table, request._replace(as_of=_NO_VERSION)) is not None
+    return None if is_ignored else frame
+
+
+def _load(spark: SparkSession, table: InputFile, request: Request) -> DataFrame | None:
+    def load() -> DataFrame:
+        reader = spark.read.format(table.format)
+        if request.as_of is not None:
+            reader = reader.option("versionAsOf", str(request.as_of))
+        frame = reader.load(request.address)
         _ = frame.schema
-    except Exception as error:
-        if not is_engine_failure(error):
-            raise
-        raise refusal(
-            f"{table.location} is a {table.format.title()} table, which this session cannot open. "
-            "Read as plain Parquet, it would count deleted rows. Give its catalog name as "
-            f"`table`, on a session with the {table.format.title()} connector.",
-            f"it cannot open this {table.format.title()} table",
-        ) from None
-    return frame
+        return frame
+
+    return unless_engine_fails(load)
+
+
+def _without_connector(table: InputFile) -> DemError:
+    title = table.format.title()
+    return refusal(
+        f"This session cannot open the {title} table {table.location}. Read as plain Parquet, it "
+        "would count deleted rows. Give its catalog name as `table`, on a session with the "
+        f"{title} connector.",
+        f"it cannot open this {title} table",
+    )

@@ -26,6 +26,7 @@ from dem_spark.stats.schemas import Row
 from dem_spark.stats.tables import SmallTables
 from dem_spark.study.criteria import Where
 from dem_spark.study.definition import Study
+from dem_spark.study.table_formats import TABLE_FORMATS, TableFormat
 from dem_spark.study.values import ARMS
 
 _FACTS = ("versions", "sites", "clusters_across_sources", "may_share_patients", "set_ids")
@@ -59,6 +60,7 @@ def mask(
         names=content.names,
         facts={key: manifest[key] for key in _FACTS if key in manifest}
         | {"sources": [source["name"] for source in manifest["sources"]]},
+        table_versions=_table_versions(manifest["sources"]),
         conditions=conditions,
         settings=_settings(manifest["settings"], conditions),
         warnings=texts,
@@ -77,6 +79,13 @@ def mask(
         flags=frozenset(columns.flags),
         unnamed=frozenset(columns.unnamed),
     )
+
+
+def _table_versions(sources: list[Row]) -> list[tuple[TableFormat, int]]:
+    """Each table and version once, and without the table's name."""
+    tables = (table for source in sources for table in source.get("versions", ()))
+    read = {(table["input"], table["version"]): table["format"] for table in tables}
+    return [(TABLE_FORMATS[format_], version) for (_, version), format_ in read.items()]
 
 
 def _settings(settings: Row, conditions: list[str]) -> Row:

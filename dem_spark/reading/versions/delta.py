@@ -1,0 +1,75 @@
+"""Find a version in the log of a Delta table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pyspark.sql import SparkSession
+
+from dem_spark.engine.bridge import address
+from dem_spark.errors import DemError
+from dem_spark.files.location import Entry, Location
+from dem_spark.files.watching import SeenFile
+from dem_spark.reading.versions.base import OR_THE_NEWEST, FolderVersion, Request
+from dem_spark.study.table_formats import DELTA
+
+_COMMIT = re.compile(r"([0-9]{20})\.json")
+_STAGED = re.compile(r"([0-9]{20})\..*")
+_CHECKPOINT = re.compile(r"([0-9]{20})\.checkpoint\.(.+\.)?(parquet|json)")
+# Commits that only a catalog can vouch for wait in these folders.
+_STAGES = ("_staged_commits", "_commits")
+
+
+@dataclass(frozen=True, eq=False)
+class DeltaVersion(FolderVersion):
+    # A table that is made anew counts from 0 again, so the number alone does not tell it apart.
+    commit: SeenFile
+
+    def requests(self, spark: SparkSession) -> Iterator[Request]:
+        yield Request(address(spark, self.folder), self.number)
+
+    def change(self) -> str | None:
+        if self.commit.change():
+            return f"{self.table} was removed or made anew, or has lost version {self.number}"
+        return None
+
+
+def delta_version(folder: Location, wanted: int | None) -> DeltaVersion | None:
+    """None if no version is wanted, and the log does not tell the newest."""
+    log = (folder / "_delta_log").entries()
+    commits, checkpoints = _numbered(log, _COMMIT), _numbered(log, _CHECKPOINT)
+    versions = checkpoints | commits
+    newest = max(versions, default=-1)
+    is_newest_known = bool(versions) and not _has_staged_commits(log, newest)
+    if wanted is None and not is_newest_known:
+        return None
+    number = newest if wanted is None else wanted
+    # A version is built up from the first commit, or from a checkpoint.
+    oldest = 0 if 0 in commits else min(checkpoints, default=newest)
+    if number < oldest or number not in versions:
+        held = f"versions {oldest} to {newest}" if oldest < newest else f"only version {newest}"
+        raise DemError(
+            f"The Delta table {folder} has no version {number}: its log holds "
+            f"{held if versions else 'none'}. Choose one that it holds, {OR_THE_NEWEST}."
+        )
+    entry = versions[number]
+    return DeltaVersion(
+        DELTA,
+        str(folder),
+        number,
+        is_asked_for=wanted is not None,
+        folder=folder,
+        is_default=is_newest_known and number == newest,
+        commit=SeenFile(entry.location, entry.size, entry.modified),
+    )
+
+
+def _numbered(log: list[Entry], name: re.Pattern[str]) -> dict[int, Entry]:
+    return {int(found[1]): entry for entry in log if (found := name.fullmatch(entry.location.name))}
+
+
+def _has_staged_commits(log: list[Entry], after: int) -> bool:
+    stages = (entry.location for entry in log if entry.location.name in _STAGES)
+    return any(number > after for stage in stages for number in _numbered(stage.entries(), _STAGED))

@@ -1,0 +1,159 @@
+"""Find a version of a table that is given by its name, and read that one."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from itertools import dropwhile
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from pyspark.errors import AnalysisException, IllegalArgumentException
+from pyspark.sql import DataFrame, Row, SparkSession
+
+from dem_spark.engine.abilities import is_sail
+from dem_spark.engine.failures import unless_engine_fails
+from dem_spark.errors import DemError
+from dem_spark.files.location import Location
+from dem_spark.reading.versions.base import FolderVersion, Version, without_versions
+from dem_spark.reading.versions.delta import delta_version
+from dem_spark.reading.versions.iceberg import folder_snapshot
+from dem_spark.reading.versions.iceberg_metadata import NoCurrentRowsError
+from dem_spark.study.table_formats import DELTA, ICEBERG, TABLE_FORMATS, TableFormat
+from dem_spark.study.table_names import TableName
+
+# A name can pick a version by itself: patients@v3 on Databricks, and patients.tag_2021 in Iceberg.
+_AT_VERSION = re.compile(r".*@(v[0-9]+|[0-9]{17})", re.IGNORECASE)
+_SELECTOR = re.compile(r"(branch|tag|snapshot_id|at_timestamp)_.+")
+_POINTER = re.compile(r"\bmetadata_location=[^,]*/([^/,\]]+)")
+
+
+class Pinned(NamedTuple):
+    frame: DataFrame
+    version: Version | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CatalogVersion(Version):
+    """One that the session told us of. Its files may be closed to us."""
+
+    spark: SparkSession
+    name: TableName
+    delta_id: str | None  # Iceberg needs none, as no other table has the id of its snapshot.
+
+    def change(self) -> str | None:
+        try:
+            _ = _as_of(self.spark, self.name, self.number).schema
+            is_same = not self.delta_id or self.delta_id == _delta_id(self.spark, self.name)
+        except (AnalysisException, IllegalArgumentException):
+            is_same = False
+        lost = f"{self.format.unit} {self.number}"
+        return None if is_same else f"{self.table} was dropped or made anew, or has lost {lost}"
+
+
+def pinned(spark: SparkSession, text: str, current: DataFrame, wanted: int | None) -> Pinned:
+    """`current` is the table as the session gives it, which serves if it cannot be pinned."""
+    name = _plain_name(spark, text)
+    details = _details(spark, name) if name else {}
+    format_ = TABLE_FORMATS.get(details.get("Provider", "").lower())
+    if not (name and format_):
+        if wanted is not None:
+            raise without_versions(f"the session knows no versions of '{text}'")
+        return Pinned(current)
+    if is_sail(spark):
+        version: Version | None = _in_folder(format_, details, wanted)
+    else:
+        version = _in_catalog(spark, name, format_, wanted)
+    if not version:
+        return Pinned(current)
+    frame = unless_engine_fails(lambda: _tried(_as_of(spark, name, version.number)))
+    if frame is None:
+        # Sail's own catalog reads the folder, where it may find a table that was dropped.
+        if wanted is not None or (isinstance(version, FolderVersion) and not version.is_default):
+            raise DemError(version.unreadable())
+        return Pinned(current)
+    # Iceberg renames and adds columns without a new snapshot, and time travel would undo that.
+    if format_ == ICEBERG and wanted is None and frame.dtypes != current.dtypes:
+        return Pinned(current)
+    return Pinned(frame, version)
+
+
+def _plain_name(spark: SparkSession, text: str) -> TableName | None:
+    """None for a name that may not mean a table's newest version."""
+    try:
+        name = TableName.read(text)
+    except ValueError:
+        return None
+    *above, last = name.parts
+    is_selector = above and _SELECTOR.fullmatch(last) and _details(spark, TableName(tuple(above)))
+    return None if is_selector or _AT_VERSION.fullmatch(last) else name
+
+
+def _as_of(spark: SparkSession, name: TableName, number: int) -> DataFrame:
+    """An engine may ignore a reader's option, as Sail does for a view, but not this clause."""
+    literal = number if number >= 0 else f"'{number}'"
+    return spark.sql(f"SELECT * FROM {name.sql} VERSION AS OF {literal}")
+
+
+def _tried(frame: DataFrame) -> DataFrame:
+    frame.limit(0).collect()
+    return frame
+
+
+def _rows(spark: SparkSession, statement: str) -> list[Row]:
+    """No rows, if the session lacks the statement or the user the right to it."""
+    return unless_engine_fails(lambda: spark.sql(statement).collect()) or []
+
+
+def _details(spark: SparkSession, name: TableName) -> dict[str, str]:
+    """The columns come first, and one of them may well be called Provider."""
+    rows = _rows(spark, f"DESCRIBE TABLE EXTENDED {name.sql}")
+    details = dropwhile(lambda row: row[0] != "# Detailed Table Information", rows)
+    return {row[0]: row[1] or "" for row in details}
+
+
+def _in_catalog(
+    spark: SparkSession, name: TableName, format_: TableFormat, wanted: int | None
+) -> Version | None:
+    newest = _newest_version if format_ == DELTA else _current_snapshot
+    # The id comes first, so that a table that is made anew in between is noticed.
+    delta_id = unless_engine_fails(lambda: _delta_id(spark, name)) if format_ == DELTA else None
+    number = newest(spark, name) if wanted is None else wanted
+    if number is None:
+        return None
+    return CatalogVersion(format_, str(name), number, wanted is not None, spark, name, delta_id)
+
+
+def _delta_id(spark: SparkSession, name: TableName) -> str | None:
+    return next((row.id for row in spark.sql(f"DESCRIBE DETAIL {name.sql}").collect()), None)
+
+
+def _newest_version(spark: SparkSession, name: TableName) -> int | None:
+    return next((row.version for row in _rows(spark, f"DESCRIBE HISTORY {name.sql} LIMIT 1")), None)
+
+
+def _current_snapshot(spark: SparkSession, name: TableName) -> int | None:
+    if unless_engine_fails(lambda: spark.conf.get("spark.wap.branch", None)):
+        return None  # The session reads that branch, and the property is about the main one.
+    properties = {row[0]: row[1] for row in _rows(spark, f"SHOW TBLPROPERTIES {name.sql}")}
+    snapshot = properties.get("current-snapshot-id", "")
+    return int(snapshot) if re.fullmatch(r"-?[0-9]+", snapshot) else None
+
+
+def _in_folder(format_: TableFormat, details: dict[str, str], wanted: int | None) -> Version | None:
+    """Sail has no statement for a table's history, so we read its log."""
+    pointers = _POINTER.findall(details.get("Table Properties", ""))
+    try:
+        folder = _folder(details.get("Location", ""))
+        if format_ == DELTA:
+            return delta_version(folder, wanted)
+        return folder_snapshot(folder, wanted, pointers[-1] if pointers else None)
+    except DemError as error:
+        if wanted is not None or isinstance(error, NoCurrentRowsError):
+            raise
+        return None
+
+
+def _folder(address: str) -> Location:
+    decoded = Location.of(unquote(address))
+    return decoded if decoded.exists() else Location.of(address)
