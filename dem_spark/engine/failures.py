@@ -54,6 +54,10 @@ def missed_a_file(error: BaseException) -> bool:
     return is_engine_failure(error) and bool(_MISSING_FILE.search(str(error)))
 
 
+def missed_a_table(error: BaseException) -> bool:
+    return is_engine_failure(error) and "TABLE_OR_VIEW_NOT_FOUND" in str(error)
+
+
 def is_about_resources(error: BaseException) -> bool:
     """Whether a file, the memory or the disk failed, and no computation."""
     signs = f"FILE|PARQUET|Parquet|EOF|Zip|{_OUT_OF_MEMORY}"

@@ -79,6 +79,19 @@ def test_a_table_that_loses_its_version_in_mid_run_stops_it(
     assert not (tmp_path / "out").exists()
 
 
+def test_a_name_that_is_dropped_or_given_to_another_table_stops_the_weights(spark, tmp_path):
+    name = Delta(tmp_path).by_name(spark)["table"]
+    result = study(spark, table=name)
+    spark.sql(f"DROP TABLE {name}")
+    with pytest.raises(dem.DemError, match=r"The input changed.*dropped from its catalog"):
+        _ = result.weights
+    other = Delta(tmp_path / "other")
+    other.make_anew(FIRST.assign(death=0))
+    spark.sql(f"CREATE TABLE {name} USING delta LOCATION '{other.folder.as_uri()}'")
+    with pytest.raises(dem.DemError, match=r"The input changed.*other patients"):
+        _ = result.weights
+
+
 def test_a_version_that_is_not_there_is_refused(spark, table, given, tmp_path):
     version = table.version
     table.replace_and_clear(LATER)

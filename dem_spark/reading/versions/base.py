@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
 
-from dem_spark.engine.failures import missed_a_file
+from dem_spark.engine.failures import missed_a_file, missed_a_table
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.watching import SeenVersion, input_changed
@@ -33,6 +33,8 @@ class Version(SeenVersion):
         return {"format": self.format.name, "version": self.number}
 
     def blame(self, error: Exception) -> DemError | None:
+        if missed_a_table(error):
+            return input_changed(f"the table {self.table} was dropped from its catalog")
         if not missed_a_file(error):
             return None
         lost = f"files of {self} are gone, as after {self.format.clearing}"
