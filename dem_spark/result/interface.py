@@ -231,7 +231,8 @@ class Result:
 
         with large.computing() as spark:
             table_set = TableSet(spark, settings["publish"], settings.get("overwrite", False))
-            table_set.check(self._record.layout.analysis.columns)
+            study = self._record.layout.study
+            table_set.check(study.analysis.columns, study.input.table)
             table_set.protect(self._large.inputs)
             table_set.write(self._record, large, large.folder)
         return self

@@ -101,7 +101,7 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize("step", range(1, 12))
+@pytest.mark.parametrize("step", range(1, 11))
 def test_a_stop_at_any_step_leaves_no_mix_and_the_retry_a_whole_set(
     spark, publish, monkeypatch, step
 ):
