@@ -78,7 +78,7 @@ class Iceberg(Table):
 
     def __init__(self, root):
         self.catalog = needs("pyiceberg.catalog.sql").SqlCatalog(
-            "test", uri=f"sqlite:///{root}/catalog.db", warehouse=root.as_uri()
+            "test", uri=f"sqlite:///{root}/catalog.db", warehouse=f"file://{root}"
         )
         self.catalog.create_namespace("registry")
         self.folder = root / "patients"
@@ -86,7 +86,7 @@ class Iceberg(Table):
 
     def _create(self, patients):
         self.table = self.catalog.create_table(
-            "registry.patients", arrow(patients).schema, location=self.folder.as_uri()
+            "registry.patients", arrow(patients).schema, location=f"file://{self.folder}"
         )
         self.append(patients)
 
