@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from dem_spark.engine.abilities import is_sail, runs_here
 from dem_spark.engine.expansion import (
@@ -25,6 +24,7 @@ from dem_spark.engine.expansion import (
 )
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location, each
+from dem_spark.files.parquet import portable_writer
 from dem_spark.files.temporary import temporary_folder
 
 if TYPE_CHECKING:
@@ -108,7 +108,8 @@ def write_parquet(frame: DataFrame, folder: Location) -> None:
 
 def parquet_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink)
+    with portable_writer(sink, table.schema) as writer:
+        writer.write_table(table)
     return bytes(sink.getvalue().to_pybytes())
 
 
@@ -126,11 +127,14 @@ def _write(frame: DataFrame, folder: Location) -> None:
 
 
 def _writer(frame: DataFrame) -> DataFrameWriter:
+    """Whatever the session prefers, it writes Parquet's version 1, which every pyarrow reads."""
     if not is_sail(frame.sparkSession):
-        return frame.write
+        return frame.write.option("parquet.writer.version", "PARQUET_1_0")
     # On hashed labels, level 1 is both quicker and smaller than Sail's usual 3. The rows are in no
     # order, so the least and the greatest value of a page would let no reader skip it.
-    return frame.write.options(compression="zstd(1)", statistics_enabled="none")
+    return frame.write.options(
+        compression="zstd(1)", statistics_enabled="none", writer_version="1.0"
+    )
 
 
 def parquet_files(folder: Location) -> list[Location]:

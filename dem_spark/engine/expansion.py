@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from dem_spark.engine.abilities import is_sail
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.files.parquet import portable_writer
 from dem_spark.files.temporary import temporary_folder, writing_temporary
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def renamed_copy(file: Location, rename: Callable[[str], str]) -> Location:
             )
             for field in rows.schema_arrow
         )
-        with pq.ParquetWriter(copy.path, schema) as writer:
+        with portable_writer(copy.path, schema) as writer:
             for group in range(rows.num_row_groups):
                 writer.write_table(
                     rows.read_row_group(group).rename_columns(schema.names).cast(schema)

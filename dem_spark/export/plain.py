@@ -6,18 +6,18 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from dem_spark.export.formulas import as_text
 from dem_spark.export.tables import Rows
-from dem_spark.export.values import long_whole_numbers, simple
+from dem_spark.export.values import long_whole_numbers, simple, spelled
+from dem_spark.files.parquet import portable_writer
 from dem_spark.study.words import listing
 
 _LINES_AT_ONCE = 4096  # Arrow holds at most 2 GB of text in one array.
 
 
 def write_parquet(rows: Rows, path: str) -> list[str]:
-    with open(path, "wb") as file, pq.ParquetWriter(file, rows.schema) as writer:
+    with open(path, "wb") as file, portable_writer(file, rows.schema) as writer:
         for batch in rows.batches:
             writer.write_table(batch)
     return []
@@ -52,7 +52,7 @@ def _cells(column: Any, is_yes_no: bool = False) -> Any:
     if column.type == pa.bool_():
         return pc.if_else(column, "TRUE", "FALSE")
     if column.type != pa.string():
-        return column.cast(pa.string())
+        return spelled(column)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(column, '"', '""'), '"', "")
     if not is_yes_no:
         return quoted

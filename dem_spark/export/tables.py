@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import islice
@@ -12,7 +13,9 @@ import pyarrow.parquet as pq
 
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.files.parquet import too_new
 from dem_spark.result import Result
+from dem_spark.result.folder import WRITE_AGAIN
 from dem_spark.result.interface import record_of
 from dem_spark.result.manifest import LARGE_TABLES
 from dem_spark.result.record import Record
@@ -109,14 +112,20 @@ def _files(record: Record, name: str) -> list[Location]:
     return record.large.files(name)
 
 
-def _opened(stream: Any) -> Any:
-    return pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+@contextlib.contextmanager
+def _opened(file: Location) -> Iterator[pq.ParquetFile]:
+    try:
+        with file.open() as stream:
+            yield pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
+    except (pa.ArrowException, OSError) as error:
+        raise too_new(file, error, WRITE_AGAIN) or DemError(
+            f"{file} is damaged. Restore the result from a copy, or run the study again."
+        ) from None
 
 
 def _schema(file: Location) -> pa.Schema:
     """The file's schema, in types that are the same whichever engine wrote it."""
-    with file.open() as stream:
-        parquet = _opened(stream)
+    with _opened(file) as parquet:
         # Spark stores an instant in a form that does not say so.
         instants = {column.name for column in parquet.schema if column.physical_type == "INT96"}
         fields = list(parquet.schema_arrow)
@@ -137,17 +146,11 @@ def stored_rows(record: Record, name: str, columns: list[str] | None = None) -> 
 
     def batches() -> Iterator[pa.Table]:
         for file in files:
-            try:
-                with file.open() as stream:
-                    parquet = _opened(stream)
-                    # One at a time, or Arrow holds on to what it has read.
-                    for group in range(parquet.num_row_groups):
-                        for batch in parquet.iter_batches(_BATCH, [group], columns):
-                            yield pa.Table.from_batches([batch]).cast(schema)
-            except (pa.ArrowException, OSError):
-                raise DemError(
-                    f"{file} is damaged. Restore the result from a copy, or run the study again."
-                ) from None
+            with _opened(file) as parquet:
+                # One at a time, or Arrow holds on to what it has read.
+                for group in range(parquet.num_row_groups):
+                    for batch in parquet.iter_batches(_BATCH, [group], columns):
+                        yield pa.Table.from_batches([batch]).cast(schema)
 
     return Rows(name, schema, batches(), record.manifest["tables"][name]["rows"])
 

@@ -28,6 +28,14 @@ def simple(column: Any) -> Any:
     return column
 
 
+def spelled(column: Any) -> Any:
+    """The column as text. pyarrow 8 has no such cast for decimals, which Python spells alike."""
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowNotImplementedError:
+        return pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.string())
+
+
 def long_whole_numbers(column: Any) -> Any:
     """Ids that pandas held as doubles would otherwise be written with an exponent."""
     if column.type == pa.float64() and 1e10 <= largest(column) < 2**63:
@@ -44,7 +52,7 @@ def exact(column: Any, most: int) -> Any:
     """The column becomes text if its numbers have more digits than the format keeps."""
     if pa.types.is_decimal(column.type):
         fits = largest(column) * 10**column.type.scale < min(most, 10**15)
-        text = column.cast(pa.string())
+        text = spelled(column)
         return text.cast(pa.float64()) if fits else text
     if pa.types.is_integer(column.type) and largest(column) >= most:
         return column.cast(pa.string())

@@ -13,6 +13,7 @@ from dem_spark.engine.bridge import is_table_file, parquet_bytes, parquet_files,
 from dem_spark.errors import DemError
 from dem_spark.files.faults import UnreachableError
 from dem_spark.files.location import Location, each
+from dem_spark.files.parquet import too_new
 from dem_spark.result import migrations
 from dem_spark.result.destination import Destination
 from dem_spark.result.finding import readable_folder
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from dem_spark.report.page import Report
+
+WRITE_AGAIN = "store the result again where pyarrow is newer, with dem.load(OLD).write(NEW)"
 
 _FILE = "part-00000.parquet"
 
@@ -144,12 +147,21 @@ def _read_tables(folder: Location, manifest: Manifest) -> dict[str, pa.Table]:
             data = (folder / name / _FILE).read()
             if hashlib.sha256(data).hexdigest() != listed["sha256"]:
                 raise _not_whole(folder, f"{name}/{_FILE} has changed")
-            tables[name] = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+            tables[name] = _decoded(data, folder / name / _FILE)
             if tables[name].num_rows != listed["rows"]:
                 raise _not_whole(folder, f"'{name}' does not have the rows that the manifest lists")
     if not (folder / REPORT).is_file():
         raise _not_whole(folder, f"{REPORT} is missing")
     return tables
+
+
+def _decoded(data: bytes, file: Location) -> pa.Table:
+    try:
+        return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+    except (pa.ArrowException, OSError) as error:
+        if refusal := too_new(file, error, WRITE_AGAIN):
+            raise refusal from None
+        raise
 
 
 def _not_whole(folder: Location, what: str) -> DemError:

@@ -42,6 +42,8 @@ def patients(seed=1):
 
 @pytest.fixture(scope="module")
 def released(spark):
+    if int(pa.__version__.split(".")[0]) < 10:
+        pytest.skip("this pyarrow lacks the folder's booleans; test_oldest.py checks the message")
     return dem.load(FOLDER, spark=spark)
 
 

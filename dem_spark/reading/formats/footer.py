@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.files.parquet import too_new
 from dem_spark.reading.formats.categories import may_have_order
 from dem_spark.reading.formats.input_file import InputFile
 
@@ -62,8 +63,8 @@ def read_footer(file: InputFile) -> Footer:
         with file.location.open() as stream:
             metadata = pq.read_metadata(stream)
         schema = metadata.schema.to_arrow_schema()
-    except (pa.ArrowException, OSError):
-        raise damaged(file.location) from None
+    except (pa.ArrowException, OSError) as error:
+        raise unreadable(file.location, error) from None
     logical, ends, nulls, blank, brotli = {}, {}, {}, set(), set()
     groups = [metadata.row_group(g) for g in range(metadata.num_row_groups)]
     for i in range(metadata.num_columns):
@@ -130,7 +131,8 @@ def is_exotic(dtype: pa.DataType) -> bool:
     return any(test(getattr(dtype, "storage_type", dtype)) for test in tests)
 
 
-def damaged(file: Location) -> DemError:
-    return DemError(
+def unreadable(file: Location, error: Exception) -> DemError:
+    other_way = "read the file with spark.read.parquet, and pass that DataFrame"
+    return too_new(file, error, other_way) or DemError(
         f"{file} is not a whole Parquet file: it is damaged or cut short. Export or copy it again."
     )

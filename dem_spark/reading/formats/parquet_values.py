@@ -20,7 +20,7 @@ from dem_spark.reading.formats.conversion import (
     is_no_date,
     plain,
 )
-from dem_spark.reading.formats.footer import Field, Footer, Interval, damaged
+from dem_spark.reading.formats.footer import Field, Footer, Interval, unreadable
 from dem_spark.reading.formats.input_file import InputFile
 from dem_spark.study import limits
 from dem_spark.study.definition import Study
@@ -32,8 +32,8 @@ def batches(
     try:
         with file.open() as stream:
             yield from pq.ParquetFile(stream).iter_batches(rows, columns=names)
-    except (pa.ArrowException, OSError):
-        raise damaged(file) from None
+    except (pa.ArrowException, OSError) as error:
+        raise unreadable(file, error) from None
 
 
 def refuse_infinite_dates(file: Location, footer: Footer, fields: Mapping[str, Field]) -> None:
