@@ -41,7 +41,7 @@ emr:
 	mkdir -p $(EMR_DIR)/environment/bin
 	$(PYTHON) -m pip install --quiet --no-compile --only-binary :all: --python-version $(EMR_PYTHON) \
 		--platform manylinux_2_28_$(EMR_CPU) --platform manylinux2014_$(EMR_CPU) \
-		--target $(EMR_DIR)/environment/lib .
+		--target $(EMR_DIR)/environment/lib '.[sas]'
 	sed 's/@VERSION@/$(EMR_PYTHON)/' conf/emr/python.sh > $(EMR_DIR)/environment/bin/python
 	chmod +x $(EMR_DIR)/environment/bin/python
 	tar -C $(EMR_DIR)/environment -cf - bin lib | gzip -1 > $(EMR_DIR)/environment.tar.gz

@@ -4,6 +4,8 @@
 #   databricks bundle run dem_serverless
 bundle:
   name: dem-spark
+  # An earlier CLI may take an old wheel from dist/ along with the new one.
+  databricks_cli_version: ">= 0.256.0"
 
 variables:
   table:
@@ -24,6 +26,8 @@ artifacts:
     type: whl
     # The last argument is your clone of dem-spark.
     build: python3 -m pip wheel --no-deps --wheel-dir dist ..
+    # Serverless keeps a wheel until its version changes, so each deployment gets its own.
+    dynamic_version: true
 
 resources:
   jobs:
@@ -41,6 +45,9 @@ resources:
               overwrite: "true"
           libraries:
             - whl: ./dist/*.whl
+            # It reads SAS and SPSS files.
+            - pypi:
+                package: pyreadstat>=1.3.6
           new_cluster:
             spark_version: 17.3.x-scala2.13
             node_type_id: ${var.node_type}
@@ -66,6 +73,7 @@ resources:
             environment_version: "5"
             dependencies:
               - ./dist/*.whl
+              - pyreadstat>=1.3.6
 
 targets:
   default:

@@ -29,6 +29,17 @@ def test_each_job_is_valid(name):
         job_type.from_dict({**JOBS[name], "taks": []})
 
 
+def test_each_job_installs_the_new_wheel_and_the_extra_for_sas():
+    (artifact,) = BUNDLE["artifacts"].values()
+    assert artifact["type"] == "whl" and artifact["dynamic_version"] is True
+    required = distribution("dem-spark").requires
+    (extra,) = (line.partition(";")[0] for line in required if re.search("== .sas.$", line))
+    (task,) = JOBS["dem_cluster"]["tasks"]
+    (environment,) = JOBS["dem_serverless"]["environments"]
+    assert task["libraries"] == [{"whl": "./dist/*.whl"}, {"pypi": {"package": extra}}]
+    assert environment["spec"]["dependencies"] == ["./dist/*.whl", extra]
+
+
 def test_the_task_runs_on_a_three_part_table(spark, tmp_path, monkeypatch):
     (task, other) = (job["tasks"][0]["python_wheel_task"] for job in JOBS.values())
     assert task == other

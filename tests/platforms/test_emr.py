@@ -8,14 +8,17 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pyspark
 import pytest
+import yaml
 
 import dem_spark as dem
 from dem_spark import demo
 from tests.cohorts import assert_same_figures
 from tests.conftest import FEW_PARTITIONS, ROOT, needs, with_options
 from tests.processes.running import run
+from tests.reading.saving import saved
 
 pytestmark = pytest.mark.platform
 
@@ -60,7 +63,13 @@ def bucket(spark, environment, tmp_path_factory):
     variables["EMR_DIR"] = bucket / "dem"
     run(["make", "emr", *(f"{k}={v}" for k, v in variables.items())], environment, ROOT)
     shutil.copy(ROOT / "conf" / "study.yaml", bucket / "dem")
-    demo.registry(spark, 3000).write.parquet(str(bucket / "patients"))
+    study = yaml.safe_load((bucket / "dem" / "study.yaml").read_text())
+    columns = [study["id"], study["treatment"], *study["covariates"], *study["outcomes"]]
+    patients = pd.DataFrame(demo.registry(spark, 3000).select(columns).collect(), columns=columns)
+    # Spark reads one of these files, and the packed pyreadstat the other.
+    (bucket / "patients").mkdir()
+    saved(patients[:2500], bucket / "patients", "parquet")
+    saved(patients[2500:], bucket / "patients", "sav")
     return bucket
 
 
@@ -82,7 +91,7 @@ def test_the_arguments_run_with_the_packed_environment(kind, spark, bucket, subm
         "PATH": path,
         "SPARK_HOME": str(home),
     }
-    where = "import dem_spark, pandas; print(dem_spark.__file__, pandas.__file__)"
+    where = "import dem_spark, pyreadstat; print(dem_spark.__file__, pyreadstat.__file__)"
     found = run([driver["PYSPARK_PYTHON"], "-c", where], node, tmp_path).stdout.split()
     assert [file.startswith(str(tmp_path / name)) for file in found] == [True, True]
 
@@ -90,4 +99,6 @@ def test_the_arguments_run_with_the_packed_environment(kind, spark, bucket, subm
     run([command[0], "--master", "local[2]", *command[1:]], node, tmp_path)
     config = ROOT / "conf" / "study.yaml"
     expected = dem.match(bucket / "patients", config=config, output=None, spark=spark)
-    assert_same_figures(dem.load(bucket / "dem" / "result"), expected)
+    result = dem.load(bucket / "dem" / "result")
+    assert result.manifest["rows"]["read"] == 3000
+    assert_same_figures(result, expected)
