@@ -17,6 +17,9 @@ variables:
   output:
     description: The result folder
     default: /Volumes/main/registry/dem/result
+  publish:
+    description: The prefix of the result's tables, as in valve_effects. Its schema must exist.
+    default: main.studies.valve
   node_type:
     description: The job cluster's machines, by your cloud's name for them
     default: m6gd.xlarge
@@ -42,6 +45,7 @@ resources:
               config: ${var.config}
               table: ${var.table}
               output: ${var.output}
+              publish: ${var.publish}
               overwrite: "true"
           libraries:
             - whl: ./dist/*.whl
@@ -66,6 +70,7 @@ resources:
               config: ${var.config}
               table: ${var.table}
               output: ${var.output}
+              publish: ${var.publish}
               overwrite: "true"
       environments:
         - environment_key: dem

@@ -7,6 +7,7 @@ and three Airflow Variables:
     dem_config   the study's YAML file; give `bins` as cut points, since quantiles differ by year
     dem_results  a folder, which gets periods/2013, periods/2014, ... and all
 
+Set TABLE and PUBLISH below to your own names, or to None if you work with files alone.
 When you trigger it by hand, the parameter `year` says which year to match.
 """
 
@@ -15,6 +16,11 @@ from typing import Any
 
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
 from airflow.sdk import DAG, CronDataIntervalTimetable, Param
+
+# The patients are read from this table. With None, they come from the `input` in dem_config.
+TABLE: str | None = "registry.patients"
+# The merged result also becomes studies.valve_effects and so on. The schema must exist.
+PUBLISH: str | None = "studies.valve"
 
 # The flags below replace the file's `by` and `where`, so state both here.
 PERIOD_COLUMN = "year"
@@ -38,7 +44,7 @@ def submit(task_id: str, *arguments: str) -> SparkSubmitOperator:
         task_id=task_id,
         name=f"dem-spark {task_id}",
         application="{{ var.value.dem_job }}",
-        # A result is replaced whole or not at all, so a retry or a backfill is safe.
+        # Each task replaces its whole result, so a retry or a backfill is safe.
         application_args=[*arguments, "--overwrite"],
         conf={"spark.yarn.maxAppAttempts": "1"},
         durable=False,
@@ -62,8 +68,16 @@ with DAG(
         "match",
         "run",
         "--config={{ var.value.dem_config }}",
+        *([f"--table={TABLE}"] if TABLE else []),
         f"--where=({COHORT}) AND {PERIOD_COLUMN} = {PERIOD}",
         f"--by={PERIOD_COLUMN}",
         f"--output={RESULTS}/periods/{PERIOD}",
     )
-    match >> submit("merge", "merge", f"{RESULTS}/periods/*", f"--output={RESULTS}/all")
+    merge = submit(
+        "merge",
+        "merge",
+        f"{RESULTS}/periods/*",
+        f"--output={RESULTS}/all",
+        *([f"--publish={PUBLISH}"] if PUBLISH else []),
+    )
+    match >> merge

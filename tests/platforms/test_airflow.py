@@ -5,12 +5,13 @@ import datetime
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import sqlite3
 import subprocess
-import sys
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -25,20 +26,24 @@ pytestmark = pytest.mark.platform
 STUDY = {**ARMS, "covariates": ["sex", "grade"], "outcomes": ["death"]}
 LAST = datetime.datetime.now(datetime.timezone.utc).year - 1
 NO_DELAY = "for task in dag.tasks:\n    task.retry_delay = timedelta(seconds=1)\n"
-# Notes each call of spark-submit, and kills the first once it has begun to write its result.
-SUBMIT = """#!{python}
-import glob, os, signal, subprocess, sys, time
-
-first = not os.path.exists({calls!r})
-with open({calls!r}, "a") as calls:
-    print(sys.argv, file=calls)
-process = subprocess.Popen([{real!r}, *sys.argv[1:]], start_new_session=first)
-while first and process.poll() is None:
-    if glob.glob({staged!r}):
-        os.killpg(process.pid, signal.SIGKILL)
-    time.sleep(0.02)
-sys.exit(process.wait())
+# This notes each call of spark-submit, and fails the first. Spark is slow to start, so a call goes
+# on to the real one only once the file `real` exists.
+SUBMIT = """#!/bin/sh
+cd {folder}
+[ -e calls ] || first=yes
+echo "$@" >> calls
+[ -z "$first" ] || kill -KILL $$
+[ ! -e real ] || exec {real} "$@"
 """
+
+
+def dag_with(**constants):
+    """The example, as a user edits it."""
+    text = (ROOT / "jobs/airflow_dag.py").read_text()
+    for name, value in constants.items():
+        text, found = re.subn(rf"(?m)^{name}: .*", f"{name} = {value!r}", text)
+        assert found == 1
+    return text
 
 
 @pytest.fixture
@@ -95,15 +100,14 @@ def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(
     source, results, home = (tmp_path / name for name in ("in.parquet", "results", "airflow"))
     patients = registry()
     patients.assign(year=patients.year - 2015 + LAST).to_parquet(source)
-    (tmp_path / "study.yaml").write_text(yaml.safe_dump({**STUDY, "input": str(source)}))
+    (tmp_path / "study.yaml").write_text(yaml.safe_dump(STUDY))
     (home / "dags").mkdir(parents=True)
-    (home / "dags/dem.py").write_text((ROOT / "jobs/airflow_dag.py").read_text() + NO_DELAY)
-    calls, submit = tmp_path / "calls", tmp_path / "spark-submit"
-    real = shutil.which("spark-submit", path=submitting["PATH"])
-    staged = str(results / "periods/.*new-*/*")
-    submit.write_text(
-        SUBMIT.format(python=sys.executable, calls=str(calls), real=real, staged=staged)
-    )
+    # These names need no process that makes a schema and a table first.
+    table = f"parquet.`{source}`"
+    dag = dag_with(TABLE=table, PUBLISH="default.valve")
+    (home / "dags/dem.py").write_text(dag + NO_DELAY)
+    submit, real = tmp_path / "spark-submit", shutil.which("spark-submit", path=submitting["PATH"])
+    submit.write_text(SUBMIT.format(folder=shlex.quote(str(tmp_path)), real=shlex.quote(real)))
     submit.chmod(0o755)
     variables = {
         "PATH": os.pathsep.join([str(tmp_path), submitting["PATH"]]),
@@ -112,11 +116,12 @@ def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(
         "AIRFLOW_VAR_DEM_CONFIG": str(tmp_path / "study.yaml"),
         "AIRFLOW_VAR_DEM_RESULTS": str(results),
     }
-    # An earlier attempt has left a result with other rows, which the backfill replaces.
-    earlier = {"by": ["year"], "where": f"year = {LAST - 2} AND id < 50", "weights": False}
-    match(spark, source, **STUDY, **earlier, output=results / f"periods/{LAST - 2}")
+    # The later years are stored already, and so are wrong rows that the backfill must replace.
+    stored = {"by": ["year"], "where": f"year > {LAST - 2}", "weights": False}
+    later = match(spark, None, table=table, **STUDY, **stored, output=results / "periods/later")
+    shutil.copytree(later.path, results / f"periods/{LAST - 2}")
 
-    # Spark starts nine times, and other tests submit the job with Spark's defaults.
+    # Other tests submit the job with Spark's defaults.
     quick = with_options(submitting, QUICK | FEW_PARTITIONS)
     with Airflow(python, home, quick | variables) as airflow:
         airflow.start()
@@ -124,27 +129,35 @@ def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(
         airflow("dags", "trigger", "dem_spark", f'--conf={{"year": {LAST - 1}}}')
         airflow("dags", "trigger", "dem_spark")
         airflow.ended(3)
+        (tmp_path / "real").touch()
         dates = [f"--from-date={LAST - 2}-01-01", f"--to-date={LAST - 2}-12-31"]
         airflow("backfill", "create", "--dag-id=dem_spark", "--max-active-runs=1", *dates)
         runs = airflow.ended(4)
 
     kinds = [("backfill", True), ("manual", False), ("manual", False), ("scheduled", True)]
     assert sorted(runs) == [(*kind, "success") for kind in kinds]
-    years = list(map(int, re.findall(r"AND year = (\d+)", calls.read_text())))
+    calls = (tmp_path / "calls").read_text()
+    years = re.findall(r"AND year = (\d+) .*/periods/\1 ", calls)
     assert years[0] == years[1]  # the killed attempt and its retry
-    assert sorted(years[1:]) == [LAST - 2, LAST - 1, LAST, LAST]
-    assert sorted(os.listdir(results / "periods")) == [str(LAST - back) for back in (2, 1, 0)]
-    assert_same_figures(dem.load(results / "all"), match(spark, source, **STUDY, by=["year"]))
+    assert sorted(map(int, years[1:])) == [LAST - 2, LAST - 1, LAST, LAST]
+    merged = dem.load(results / "all")
+    assert_same_figures(merged, match(spark, source, **STUDY, by=["year"]))
+    published = pd.read_parquet(tmp_path / "spark-warehouse/valve_summary")
+    assert sorted(published.pairs) == sorted(merged.summary.pairs)
 
 
-def test_a_run_by_hand_at_the_present_date_takes_the_last_whole_year(python, environment, tmp_path):
+def test_it_serves_files_alone_and_takes_the_last_whole_year_by_hand(python, environment, tmp_path):
+    (tmp_path / "dem.py").write_text(dag_with(TABLE=None, PUBLISH=None))
     script = (
-        "import datetime, runpy, sys, types\n"
+        "import datetime, runpy, types\n"
         "now = datetime.datetime(2020, 6, 1)\n"
         "run = types.SimpleNamespace(logical_date=now, run_after=now)\n"
-        "period = runpy.run_path(sys.argv[1])['period']\n"
-        "print(period(None, run), period(2020, run))"
+        "names = runpy.run_path('dem.py')\n"
+        "words = [word for task in names['dag'].tasks for word in task.application_args]\n"
+        "print(*(word.partition('=')[0] for word in words if word.startswith('--')))\n"
+        "print(names['period'](None, run), names['period'](2020, run))"
     )
-    command = [python, "-c", script, ROOT / "jobs/airflow_dag.py"]
-    printed = run(command, environment | {"AIRFLOW_HOME": str(tmp_path)}, tmp_path).stdout
-    assert printed.splitlines()[-1] == "2019 2020"
+    done = run([python, "-c", script], environment | {"AIRFLOW_HOME": str(tmp_path)}, tmp_path)
+    flags, years = done.stdout.splitlines()[-2:]
+    assert flags == "--config --where --by --output --overwrite --output --overwrite"
+    assert years == "2019 2020"

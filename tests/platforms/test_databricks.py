@@ -9,6 +9,7 @@ import yaml
 import dem_spark as dem
 from dem_spark import demo
 from dem_spark.engine.bridge import address
+from dem_spark.engine.catalog import Catalog
 from dem_spark.files.location import Location
 from tests.conftest import ROOT, needs
 
@@ -40,12 +41,18 @@ def test_each_job_installs_the_new_wheel_and_the_extra_for_sas():
     assert environment["spec"]["dependencies"] == ["./dist/*.whl", extra]
 
 
-def test_the_task_runs_on_a_three_part_table(spark, tmp_path, monkeypatch):
+def test_the_task_reads_and_publishes_three_part_tables(spark, tmp_path, monkeypatch, request):
     (task, other) = (job["tasks"][0]["python_wheel_task"] for job in JOBS.values())
     assert task == other
-    table = "spark_catalog.default.patients"
-    demo.registry(spark, 2000).write.saveAsTable(table, path=str(tmp_path / "table"))
+    schema = "spark_catalog.bundle"
+    table = f"{schema}.patients"
+    spark.sql(f"CREATE SCHEMA {schema} LOCATION '{(tmp_path / 'schema').as_uri()}'")
+    request.addfinalizer(lambda: spark.sql(f"DROP SCHEMA {schema} CASCADE"))
+    demo.registry(spark, 2000).write.saveAsTable(table)
     values = {"table": table, "config": ROOT / "conf" / "study.yaml", "output": tmp_path / "out"}
+    values["publish"] = f"{schema}.valve"
+    # The shared session keeps its catalog in memory, which stands in for Unity Catalog here.
+    monkeypatch.setattr(Catalog, "why_it_vanishes", lambda self, table: None)
     arguments = [
         re.sub(r"\$\{var\.(\w+)\}", lambda found: str(values[found[1]]), f"--{key}={value}")
         for key, value in task["named_parameters"].items()
@@ -54,8 +61,10 @@ def test_the_task_runs_on_a_three_part_table(spark, tmp_path, monkeypatch):
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "17.3")
     (entry,) = distribution(task["package_name"]).entry_points.select(name=task["entry_point"])
     assert entry.load()() is None
-    assert dem.load(tmp_path / "out").manifest["rows"]["read"] == spark.table(table).count() == 2000
-    spark.sql(f"DROP TABLE {table}")
+    result = dem.load(tmp_path / "out")
+    assert result.manifest["rows"]["read"] == 2000
+    published = spark.table(f"{schema}.valve_effects").collect()
+    assert sorted(row.estimate for row in published) == sorted(result.effects.estimate)
 
 
 @pytest.mark.parametrize("given", ["/Volumes/main/a/b/out", "dbfs:/Volumes/main/a/b/out"])
