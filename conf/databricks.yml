@@ -4,6 +4,8 @@
 #   databricks bundle run dem_serverless
 bundle:
   name: dem-spark
+  # An earlier CLI may take an old wheel from dist/ along with the new one.
+  databricks_cli_version: ">= 0.256.0"
 
 variables:
   table:
@@ -15,6 +17,9 @@ variables:
   output:
     description: The result folder
     default: /Volumes/main/registry/dem/result
+  publish:
+    description: The prefix of the result's tables, as in valve_effects. Its schema must exist.
+    default: main.studies.valve
   node_type:
     description: The job cluster's machines, by your cloud's name for them
     default: m6gd.xlarge
@@ -24,6 +29,8 @@ artifacts:
     type: whl
     # The last argument is your clone of dem-spark.
     build: python3 -m pip wheel --no-deps --wheel-dir dist ..
+    # Serverless keeps a wheel until its version changes, so each deployment gets its own.
+    dynamic_version: true
 
 resources:
   jobs:
@@ -38,9 +45,13 @@ resources:
               config: ${var.config}
               table: ${var.table}
               output: ${var.output}
+              publish: ${var.publish}
               overwrite: "true"
           libraries:
             - whl: ./dist/*.whl
+            # It reads SAS and SPSS files.
+            - pypi:
+                package: pyreadstat>=1.3.6
           new_cluster:
             spark_version: 17.3.x-scala2.13
             node_type_id: ${var.node_type}
@@ -59,6 +70,7 @@ resources:
               config: ${var.config}
               table: ${var.table}
               output: ${var.output}
+              publish: ${var.publish}
               overwrite: "true"
       environments:
         - environment_key: dem
@@ -66,6 +78,7 @@ resources:
             environment_version: "5"
             dependencies:
               - ./dist/*.whl
+              - pyreadstat>=1.3.6
 
 targets:
   default:
