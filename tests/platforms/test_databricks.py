@@ -11,6 +11,7 @@ from dem_spark import demo
 from dem_spark.engine.bridge import address
 from dem_spark.engine.catalog import Catalog
 from dem_spark.files.location import Location
+from dem_spark.result.publishing import table_set
 from tests.conftest import ROOT, needs
 
 pytestmark = pytest.mark.platform
@@ -53,6 +54,9 @@ def test_the_task_reads_and_publishes_three_part_tables(spark, tmp_path, monkeyp
     values["publish"] = f"{schema}.valve"
     # The shared session keeps its catalog in memory, which stands in for Unity Catalog here.
     monkeypatch.setattr(Catalog, "why_it_vanishes", lambda self, table: None)
+    # Each table takes seconds to publish, and other tests look at them all.
+    every = table_set.contents
+    monkeypatch.setattr(table_set, "contents", lambda *given: {"effects": every(*given)["effects"]})
     arguments = [
         re.sub(r"\$\{var\.(\w+)\}", lambda found: str(values[found[1]]), f"--{key}={value}")
         for key, value in task["named_parameters"].items()
