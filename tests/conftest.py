@@ -29,7 +29,7 @@ for name in ("AWS_ENDPOINT_URL_S3", "STORAGE_EMULATOR_HOST", "AZURE_STORAGE_CONN
 
 ENGINE = os.getenv("DEM_TEST_ENGINE", "sail")
 MOST_CASES = int(os.getenv("DEM_TEST_CASES") or 0)
-HALF = os.getenv("DEM_TEST_HALF")
+THIRD = os.getenv("DEM_TEST_THIRD")
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
@@ -58,7 +58,8 @@ def pytest_sessionstart(session):
     if MOST_CASES and reporter:
         reporter.write_line(
             f"cases: DEM_TEST_ENGINE={ENGINE} DEM_TEST_CASES={MOST_CASES} "
-            f"DEM_TEST_OFFSET={rotation.offset(ROOT)}" + (f" DEM_TEST_HALF={HALF}" if HALF else "")
+            f"DEM_TEST_OFFSET={rotation.offset(ROOT)}"
+            + (f" DEM_TEST_THIRD={THIRD}" if THIRD else "")
         )
 
 
@@ -72,7 +73,7 @@ def pytest_itemcollected(item):
 def pytest_collection_modifyitems(config, items):
     """With DEM_TEST_CASES, each test keeps that many cases, which the commit picks.
 
-    With DEM_TEST_HALF too, it also picks half of the tests.
+    With DEM_TEST_THIRD too, it also picks a third of the tests.
     """
     if not MOST_CASES:
         return
@@ -82,7 +83,7 @@ def pytest_collection_modifyitems(config, items):
     kept = set()
     for test, cases in tests.items():
         marker = cases[0].get_closest_marker
-        if HALF is None or marker("only_spark") or rotation.half(test, offset) == int(HALF):
+        if not THIRD or marker("only_spark") or rotation.third(test, offset) == int(THIRD):
             kept.update(
                 rotation.sample(cases, len(cases) if marker("every_case") else MOST_CASES, offset)
             )

@@ -25,6 +25,6 @@ def sample(cases, most, offset):
     return [cases[(offset + step * len(cases) // count) % len(cases)] for step in range(count)]
 
 
-def half(test, offset):
-    """Which of two engines that share the tests has the test of this name: 0 or 1."""
-    return (zlib.crc32(test.encode()) + offset) % 2
+def third(test, offset):
+    """Which of three engines that share the tests has the test of this name: 0, 1 or 2."""
+    return (zlib.crc32(test.encode()) + offset) % 3

@@ -16,10 +16,10 @@ def test_each_case_is_taken_equally_often(count, most):
     assert sorted(case for sample in samples for case in sample) == sorted(cases * min(most, count))
 
 
-def test_two_engines_share_the_tests_and_swap_them_with_the_offset():
-    halves = [[rotation.half(f"test_{i}", offset) for i in range(100)] for offset in (6, 7)]
-    assert 35 < sum(halves[0]) < 65
-    assert halves[1] == [1 - half for half in halves[0]]
+def test_three_engines_share_the_tests_and_each_gets_all_in_turn():
+    turns = [[rotation.third(f"test_{i}", offset) for i in range(300)] for offset in (6, 7, 8)]
+    assert all(80 < turns[0].count(engine) < 120 for engine in range(3))
+    assert all(set(engines) == {0, 1, 2} for engines in zip(*turns, strict=True))
 
 
 def test_the_offset_is_the_variable_or_the_commit_or_the_source(tmp_path, monkeypatch):
