@@ -64,6 +64,12 @@ UNMARKED_FILES = Check(
     "{folder} has {files} with no _committed_ marker, which were read. That is right after a "
     "VACUUM. Otherwise give the catalog name as `table`.",
 )
+COLUMNS_RENAMED = Check(
+    "columns_renamed",
+    "Since this Iceberg snapshot was written, other columns have taken the names {names}. The "
+    "newest snapshot is read with today's names and an earlier one with its own, so to repeat a "
+    "study, name the `metadata` file in its manifest as `input`.",
+)
 FILES_OF_ONE_NAME = Check(
     "files_of_one_name", "Files of one name are told apart in `{subject}`: {names}.", NOTICE
 )

@@ -5,15 +5,16 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import textwrap
 from collections.abc import Iterator, Mapping
 
 from pyspark.sql import SparkSession
 from pyspark.sql import types as T
 
-from dem_spark.engine.abilities import is_connect, is_sail
+from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.expansion import is_expanded
 from dem_spark.engine.failures import is_engine_failure
-from dem_spark.engine.metastore import IMPLEMENTATION, SESSION_CATALOG
+from dem_spark.engine.metastore import IMPLEMENTATION, SESSION_CATALOG, has_own_metastore
 from dem_spark.errors import DemError
 from dem_spark.study.table_names import TableName
 from dem_spark.study.words import backticked
@@ -53,13 +54,12 @@ class Catalog:
         return (first if rest and is_named else self.spark.catalog.currentCatalog()).lower()
 
     def _has_passing_metastore(self, table: TableName) -> bool:
-        """With no metastore to go to, Hive makes one in the working directory."""
         if ":memory:" in (self._setting("spark.hadoop.javax.jdo.option.ConnectionURL") or ""):
             return True
-        if is_connect(self.spark) or self._setting("spark.submit.deployMode") != "cluster":
+        if self._setting("spark.submit.deployMode") != "cluster":
             return False
         self.has_schema_of(table)
-        return os.path.isdir("metastore_db")
+        return has_own_metastore(self.spark)
 
     def _setting(self, key: str) -> str | None:
         """Its value or its default. None if it has neither, or the platform refuses to tell."""
@@ -152,7 +152,8 @@ def _reason(error: Exception) -> str:
     lines = [line.strip(": \t") for line in str(error).strip().splitlines()] or [""]
     # Where pyspark does not know a Java error, its first line only says that there was one.
     line = lines[1] if hasattr(error, "java_exception") and lines[1:] else lines[0]
-    return re.sub(r"(?:[a-z]\w*\.)+\w+(?:Exception|Error): ", "", line)[:300].rstrip(". ")
+    words = re.sub(r"(?:[a-z]\w*\.)+\w+(?:Exception|Error): |SQLSTATE.*", "", line)
+    return textwrap.shorten(words, 500).rstrip(". ")
 
 
 def _columns(schema: T.StructType) -> list[str]:

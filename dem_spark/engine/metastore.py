@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from dem_spark.engine.abilities import is_connect
 from dem_spark.study.table_names import TableName
 
 if TYPE_CHECKING:
     from pyspark import SparkConf, SparkContext
+    from pyspark.sql import SparkSession
 
 IMPLEMENTATION = "spark.sql.catalogImplementation"
 SESSION_CATALOG = "spark_catalog"
+OWN_METASTORE = "Spark's metastore is here the folder metastore_db of the working directory."
+
+
+def has_own_metastore(spark: SparkSession) -> bool:
+    """With no metastore to go to, Hive makes one in the working directory, at its first use."""
+    return not is_connect(spark) and os.path.isdir("metastore_db")
 
 
 def catalog_options(context: SparkContext, tables: Sequence[str]) -> dict[str, str]:

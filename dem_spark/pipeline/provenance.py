@@ -40,6 +40,7 @@ from dem_spark.totals.matched import Matched
 Facts = dict[str, Any]
 
 _OUTSIDE = Status.OUTSIDE_WHERE.label
+_OF_VERSIONS = ("format", "version", "identity")
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,7 @@ def _source_facts(
         for name, gone in removed_by_criterion(sizes, study).items()
     ]
     versions = [
-        {"input": _input_name(item), "format": item["format"], "version": item["version"]}
+        {"input": _input_name(item)} | {key: item[key] for key in _OF_VERSIONS if key in item}
         for item in inputs
         if "version" in item
     ]
@@ -199,7 +200,10 @@ def _input_name(item: Facts) -> str:
 
 def _read_two_versions(one: Facts, other: Facts) -> bool:
     ours, theirs = (
-        {one_spelling(table["input"]): table["version"] for table in source.get("versions", ())}
+        {
+            one_spelling(table["input"]): (table["version"], table.get("identity"))
+            for table in source.get("versions", ())
+        }
         for source in (one, other)
     )
     return any(ours[name] != theirs[name] for name in ours.keys() & theirs.keys())

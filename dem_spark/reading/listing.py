@@ -63,7 +63,9 @@ def list_input(addresses: Sequence[str], version: int | None = None) -> Listing:
         warnings.append(catalog.NOT_TABLES(files=listing(skipped)))
     if version is not None and files:
         _refuse_all_but_one_table(files)
-    return Listing([_pinned(file, version) for file in files], warnings)
+    files = [_pinned(file, version) for file in files]
+    warnings += [warning for file in files if file.version for warning in file.version.warnings()]
+    return Listing(files, warnings)
 
 
 def _named_metadata(file: InputFile) -> str | None:

@@ -161,7 +161,7 @@ class ComputedTables(LargeTables):
         clusters = ClusterTotals(self.layout).adopted(self.table("clusters"))
         return weights.weighted_rows(patients, self.layout, clusters, *self._patterns)
 
-    def _confirm_input(self) -> None:
+    def confirm_input(self) -> None:
         """An input that cannot be watched is scanned, and compared with the first scan."""
         if self._first_scan.total is not None:
             patients = self._source().patients
@@ -181,7 +181,7 @@ class ComputedTables(LargeTables):
         """`patients` are those that the frame reads, if it reads any."""
         checks = [self._folder_check()]
         if patients:
-            self._confirm_input()
+            self.confirm_input()
             watch = patients.watch
             checks = [watch.check, self._check_zone, *checks]
             frame = self._guards.setdefault(watch, Guard(self.spark, watch))(frame)

@@ -159,6 +159,9 @@ class LargeTables:
     def confirm_weights(self, folder: Location) -> None:
         """That the weights which were written there belong to the result's figures."""
 
+    def confirm_input(self) -> None:
+        """That the input from which the weights are yet to be made has not changed."""
+
     def confirm_written(self, weights: DataFrame) -> None:
         """The same for weights that were written to a catalog."""
 

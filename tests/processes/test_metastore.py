@@ -57,7 +57,7 @@ def test_a_job_is_killed_and_retried_and_another_process_queries_it(submitting, 
     cells = patients.groupby(["sex", "grade", "arm"]).death.agg(["mean", "size"]).unstack().dropna()
     pairs = cells["size"].min(axis=1)
     difference = (pairs * (cells["mean"].t - cells["mean"].c)).sum() / pairs.sum()
-    (estimate,) = (float(row[2]) for row in effects if row[:2] == ["death", "difference"])
+    (estimate,) = (float(row[4]) for row in effects if row[3] == "difference")
     assert estimate == pytest.approx(difference, rel=1e-12)
     assert int(count) == dem.load(tmp_path / "out").manifest["rows"]["read"] == 300
     assert json.loads(manifest) == [{"table": "studies.patients"}]

@@ -150,7 +150,7 @@ def test_a_run_stops_if_another_takes_over_and_still_stores_its_folder(
     assert dem.load(tmp_path / "out").manifest["rows"]["read"] == 40
 
 
-def test_weights_of_a_table_that_changed_meanwhile_make_no_whole_set(spark, publish, monkeypatch):
+def test_a_table_that_has_changed_leaves_no_weights_or_the_old_set(spark, publish, monkeypatch):
     def save(patients):
         spark.createDataFrame(patients, "arm string, sex string").write.insertInto(
             "studies.p", True
@@ -168,4 +168,11 @@ def test_weights_of_a_table_that_changed_meanwhile_make_no_whole_set(spark, publ
     monkeypatch.setattr(table_set.TableSet, "_fill", late)
     with pytest.raises(dem.DemError, match=r"changed .* not be a whole set"):
         publish(None, table="studies.p")
-    assert sizes(spark)["manifest"] is None
+    assert sizes(spark) == {"summary": 3, "weights": None, "manifest": None}
+
+    monkeypatch.setattr(table_set.TableSet, "_fill", fill)
+    result = publish(None, table="studies.p")
+    save([("t", "m"), ("c", "m"), ("c", "m")])
+    with pytest.raises(dem.DemError, match=r"stands still\.$"):
+        result.publish("studies.v", overwrite=True)
+    assert sizes(spark) == whole(3)

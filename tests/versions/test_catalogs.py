@@ -104,12 +104,18 @@ def test_a_view_has_no_versions(spark):
 
 
 @only_spark
-def test_a_parquet_table_is_read_without_a_version(spark, tmp_path):
+def test_a_parquet_table_is_read_without_a_version_unless_its_folder_has_a_log(spark, tmp_path):
     spark.createDataFrame(FIRST).write.saveAsTable("plain", path=str(tmp_path / "plain"))
     try:
         assert study(spark, table="plain").manifest["inputs"] == [{"table": "plain"}]
         with pytest.raises(dem.DemError, match="knows no versions"):
             study(spark, table="plain", input_version=0)
+        for log in ("metadata/v1.metadata.json", f"_delta_log/{0:020}.json"):
+            (tmp_path / "plain" / log).parent.mkdir()
+            (tmp_path / "plain" / log).write_text("{}")
+            kind = "Delta" if "delta" in log else "Iceberg"
+            with pytest.raises(dem.DemError, match=f"belongs to a table of {kind}"):
+                study(spark, table="plain")
     finally:
         spark.sql("DROP TABLE plain")
 

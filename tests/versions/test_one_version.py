@@ -204,3 +204,35 @@ def test_a_path_with_a_blank_is_read_or_named_as_the_cause(spark, tmp_path):
     (tmp_path / "my lake").mkdir()
     with pytest.raises(dem.DemError, match="a path with no blank"):
         study(spark, input=Iceberg(tmp_path / "my lake").folder)
+
+
+@pytest.mark.parametrize("way", ["by_path", "by_name"])
+def test_nan_beside_one_number_in_a_file_of_a_delta_table_is_missing(spark, tmp_path, way):
+    delta = Delta(tmp_path)
+    delta.append(LATER.assign(stay=[7.0, float("nan")] * 20))
+    settings = {"covariates": ["sex", "stay"], "bins": {"stay": [9]}, "missing": "drop"}
+    result = study(spark, **getattr(delta, way)(spark), **settings, where="id > 2")
+    assert result.manifest["rows"]["cohort"] == 100 - 20 - 2
+    assert result.weights.where("dem_status = 'missing_covariate' AND id > 60").count() == 20
+    assert result.matched.where("id > 60").count() == 20
+
+
+def test_a_delta_table_that_is_made_anew_has_another_identity(spark, tmp_path):
+    delta = Delta(tmp_path)
+    old = study(spark, input=delta.folder, where="id < 30", output=tmp_path / "old")
+    delta.make_anew(BOTH)
+    new = study(spark, input=delta.folder, where="id >= 30", input_version=0)
+    assert old.manifest["inputs"][0]["identity"] != new.manifest["inputs"][0]["identity"]
+    assert any("different versions" in warning for warning in dem.merge([old, new]).warnings)
+
+
+def test_iceberg_columns_that_have_swapped_their_names_get_a_warning(spark, tmp_path):
+    iceberg = Iceberg(tmp_path)
+    for old, new in (("sex", "spare"), ("home", "sex")):
+        assert not any("taken the names" in w for w in study(spark, **_by_year(iceberg)).warnings)
+        iceberg.table.update_schema().rename_column(old, new).commit()
+    assert any("taken the names 'sex'" in w for w in study(spark, **_by_year(iceberg)).warnings)
+
+
+def _by_year(table):
+    return {"input": table.folder, "covariates": ["year"]}

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.bridge import address
 from dem_spark.engine.expansion import is_expanded
 from dem_spark.engine.failures import is_engine_failure, refusal, unless_engine_fails
@@ -17,8 +19,10 @@ from dem_spark.reading.columns import choose
 from dem_spark.reading.formats.decoded import Decoded, Part
 from dem_spark.reading.formats.input_file import InputFile, watch_over
 from dem_spark.reading.versions.base import Request, is_closed_to_sail
+from dem_spark.reading.versions.hidden_nan import with_its_nan
 from dem_spark.reading.versions.named import Pinned, pinned
 from dem_spark.study.definition import Study
+from dem_spark.study.table_formats import DELTA
 from dem_spark.study.values import FILE_COLUMN
 from dem_spark.study.words import positions
 
@@ -62,12 +66,18 @@ def versioned_tables(tables: Sequence[InputFile], study: Study) -> Decoded:
     def parts(spark: SparkSession, whole: bool) -> Iterator[Part]:
         for table in tables:
             with watch_over([table]).unchanged():
-                frame, seen = _read(spark, table)
+                frame, seen, request = _read(spark, table)
             origin = str(table.location)
-            if table.name and not positions(FILE_COLUMN, frame.columns):
-                frame = frame.withColumn(FILE_COLUMN, F.lit(table.name))
-            names = frame.columns
+            own = frame.columns
+            added = [FILE_COLUMN] if table.name and not positions(FILE_COLUMN, own) else []
+            names = [*own, *added]
             chosen = choose(names, study, origin, whole)
+            if table.format == DELTA.name and is_sail(spark):
+                places = [place for place in chosen.values() if place < len(own)]
+                with Watch([seen]).blamed():
+                    frame = with_its_nan(frame, partial(_loaded, spark, table, request), places)
+            if added:
+                frame = frame.withColumn(FILE_COLUMN, F.lit(table.name))
             frame = frame.toDF(*(f"c{i}" for i in range(len(names))))
             frame = frame.select(*(f"c{i}" for i in chosen.values())).toDF(*chosen)
             yield Part(origin, frame, scanned=[seen])
@@ -75,15 +85,16 @@ def versioned_tables(tables: Sequence[InputFile], study: Study) -> Decoded:
     return Decoded(rows=None, parts=parts)
 
 
-def _read(spark: SparkSession, table: InputFile) -> tuple[DataFrame, Seen]:
-    """The table's rows, and what must hold for each scan to give the same ones."""
+def _read(spark: SparkSession, table: InputFile) -> tuple[DataFrame, Seen, Request]:
+    """The table's rows, what must hold for each scan to give the same, and how they were asked."""
     version = table.version
     for request in version.requests(spark) if version else ():
         if (frame := _at_version(spark, table, request)) is not None:
-            return frame, table.seen
+            return frame, table.seen, request
     if table.metadata:
         raise _unopened(spark, table)
-    frame = _load(spark, table, Request(address(spark, table.location), None))
+    request = Request(address(spark, table.location), None)
+    frame = _load(spark, table, request)
     if frame is None:
         raise _unopened(spark, table)
     if version and not version.is_default:
@@ -91,7 +102,7 @@ def _read(spark: SparkSession, table: InputFile) -> tuple[DataFrame, Seen]:
     # Each scan now reads the newest version, so any commit must stop the study.
     assert table.log
     Watch([table.log]).check()
-    return frame, table.log
+    return frame, table.log, request
 
 
 def _at_version(spark: SparkSession, table: InputFile, request: Request) -> DataFrame | None:
@@ -104,15 +115,18 @@ def _at_version(spark: SparkSession, table: InputFile, request: Request) -> Data
 
 
 def _load(spark: SparkSession, table: InputFile, request: Request) -> DataFrame | None:
-    def load() -> DataFrame:
-        reader = spark.read.format(table.format)
-        if request.as_of is not None:
-            reader = reader.option("versionAsOf", str(request.as_of))
-        frame = reader.load(request.address)
-        _ = frame.schema
-        return frame
+    return unless_engine_fails(lambda: _loaded(spark, table, request, {}))
 
-    return unless_engine_fails(load)
+
+def _loaded(
+    spark: SparkSession, table: InputFile, request: Request, options: Mapping[str, str]
+) -> DataFrame:
+    reader = spark.read.format(table.format).options(**options)
+    if request.as_of is not None:
+        reader = reader.option("versionAsOf", str(request.as_of))
+    frame = reader.load(request.address)
+    _ = frame.schema
+    return frame
 
 
 def _unopened(spark: SparkSession, table: InputFile) -> DemError:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pyspark.sql import SparkSession
 
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.bridge import address
 from dem_spark.engine.failures import missed_a_file, missed_a_table
@@ -33,6 +34,9 @@ class Version(SeenVersion):
     def record(self) -> dict[str, Any]:
         """For the manifest's `inputs`."""
         return {"format": self.format.name, "version": self.number}
+
+    def warnings(self) -> list[Diagnostic]:
+        return []
 
     def blame(self, error: Exception) -> DemError | None:
         if missed_a_table(error):

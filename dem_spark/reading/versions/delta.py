@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from pyspark.sql import SparkSession
 
@@ -28,6 +30,10 @@ _STAGES = ("_staged_commits", "_commits")
 class DeltaVersion(FolderVersion):
     # A table that is made anew counts from 0 again, so the number alone does not tell it apart.
     commit: SeenFile
+    identity: str  # A digest of that commit, which stays the same in a copy of the table.
+
+    def record(self) -> dict[str, Any]:
+        return {**super().record(), "identity": self.identity}
 
     def requests(self, spark: SparkSession) -> Iterator[Request]:
         folder = self.folder
@@ -71,6 +77,7 @@ def delta_version(folder: Location, wanted: int | None) -> DeltaVersion | None:
         folder=folder,
         is_default=is_newest_known and number == newest,
         commit=SeenFile(entry.location, entry.size, entry.modified),
+        identity=hashlib.sha256(entry.location.read()).hexdigest()[:32],
     )
 
 

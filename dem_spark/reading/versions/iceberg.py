@@ -9,6 +9,8 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
+from dem_spark.checks import catalog
+from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.bridge import address
 from dem_spark.errors import DemError
@@ -24,6 +26,7 @@ from dem_spark.reading.versions.iceberg_metadata import (
     metadata_files,
 )
 from dem_spark.study.table_formats import ICEBERG
+from dem_spark.study.words import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,10 @@ class Snapshot(FolderVersion):
 
     def record(self) -> dict[str, Any]:
         return {**super().record(), "metadata": str(self.metadata.file)}
+
+    def warnings(self) -> list[Diagnostic]:
+        names = self.metadata.reused_names(self.number)
+        return [catalog.COLUMNS_RENAMED(names=listing(names))] if names else []
 
     def requests(self, spark: SparkSession) -> Iterator[Request]:
         metadata, folder = self.metadata, address(spark, self.folder)

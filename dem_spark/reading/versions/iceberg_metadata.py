@@ -39,6 +39,7 @@ class Metadata:
     schemas: dict[int, int | None]  # for each snapshot, the id of its schema
     schema: int | None
     earlier: frozenset[str]  # the names of the table's last metadata files before this one
+    columns: dict[int, dict[str, int]]  # for each schema, the id that each column's name stands for
 
     @classmethod
     def read(cls, file: Location) -> Metadata:
@@ -57,6 +58,10 @@ class Metadata:
                 {int(s["snapshot-id"]): s.get("schema-id") for s in facts.get("snapshots") or ()},
                 facts.get("current-schema-id"),
                 frozenset(posixpath.basename(item["metadata-file"]) for item in log),
+                {
+                    schema["schema-id"]: {f["name"]: f["id"] for f in schema["fields"]}
+                    for schema in facts.get("schemas") or ()
+                },
             )
         except (ValueError, KeyError, TypeError, AttributeError, OSError, EOFError, zlib.error):
             raise DemError(
@@ -64,6 +69,14 @@ class Metadata:
                 "table's files would count deleted rows. Let the writer finish, or give the "
                 "catalog name as `table`."
             ) from None
+
+    def reused_names(self, snapshot: int) -> list[str]:
+        """The names that now stand for other columns than when the snapshot was written."""
+        then, now = (
+            {} if schema is None else self.columns.get(schema, {})
+            for schema in (self.schemas.get(snapshot), self.schema)
+        )
+        return [name for name, column in now.items() if then.get(name, column) != column]
 
     @property
     def folder(self) -> Location:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from itertools import dropwhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from pyspark.errors import AnalysisException, IllegalArgumentException
@@ -15,8 +15,10 @@ from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.failures import unless_engine_fails
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
+from dem_spark.files.watching import Watch
 from dem_spark.reading.versions.base import FolderVersion, Version, without_versions
 from dem_spark.reading.versions.delta import delta_version
+from dem_spark.reading.versions.hidden_nan import with_its_nan
 from dem_spark.reading.versions.iceberg import folder_snapshot
 from dem_spark.reading.versions.iceberg_metadata import NoCurrentRowsError
 from dem_spark.study.table_formats import DELTA, ICEBERG, TABLE_FORMATS, TableFormat
@@ -41,6 +43,9 @@ class CatalogVersion(Version):
     name: TableName
     delta_id: str | None  # Iceberg needs none, as no other table has the id of its snapshot.
 
+    def record(self) -> dict[str, Any]:
+        return super().record() | ({"identity": self.delta_id} if self.delta_id else {})
+
     def change(self) -> str | None:
         try:
             _ = _as_of(self.spark, self.name, self.number).schema
@@ -57,9 +62,57 @@ def pinned(spark: SparkSession, text: str, current: DataFrame, wanted: int | Non
     details = _details(spark, name) if name else {}
     format_ = TABLE_FORMATS.get(details.get("Provider", "").lower())
     if not (name and format_):
+        _refuse_files_of_a_table(spark, text, details)
         if wanted is not None:
             raise without_versions(f"the session knows no versions of '{text}'")
         return Pinned(current)
+    found = _at_a_version(spark, name, format_, details, current, wanted)
+    if format_ != DELTA or not is_sail(spark):
+        return found
+    as_of = {"versionAsOf": str(found.version.number)} if found.version else {}
+    with Watch(filter(None, [found.version])).blamed():
+        frame = with_its_nan(
+            found.frame,
+            lambda options: spark.read.options(**as_of, **options).table(name.sql),
+            range(len(found.frame.columns)),
+        )
+    return found._replace(frame=frame)
+
+
+def _refuse_files_of_a_table(spark: SparkSession, text: str, details: dict[str, str]) -> None:
+    """A crawler, or a slip in CREATE TABLE, registers a table's folder as plain Parquet."""
+    folder = details.get("Location", "").rstrip("/")
+    if not folder or details.get("Provider", "").lower() not in ("parquet", "hive"):
+        return
+    logs = {
+        DELTA: (f"{folder}/_delta_log", "*.json"),
+        ICEBERG: (f"{folder.removesuffix('/data')}/metadata", "*.metadata.json"),
+    }
+    for format_, (log, pattern) in logs.items():
+        if _holds(spark, log, pattern):
+            title = format_.name.title()
+            raise DemError(
+                f"The catalog has '{text}' as plain files, but its folder belongs to a table of "
+                f"{title}, so deleted rows would count. Register it with USING {format_.name}, or "
+                "give the table's folder as `input`."
+            )
+
+
+def _holds(spark: SparkSession, folder: str, pattern: str) -> bool:
+    """Spark is asked, as it may be the only one with the right to look there."""
+    reader = spark.read.format("binaryFile").option("pathGlobFilter", pattern)
+    # Given one path alone, Spark would log a stack trace where there is no such folder.
+    return bool(unless_engine_fails(lambda: reader.load([folder, folder]).inputFiles()))
+
+
+def _at_a_version(
+    spark: SparkSession,
+    name: TableName,
+    format_: TableFormat,
+    details: dict[str, str],
+    current: DataFrame,
+    wanted: int | None,
+) -> Pinned:
     if is_sail(spark):
         version: Version | None = _in_folder(format_, details, wanted)
     else:

@@ -46,6 +46,8 @@ def contents(spark: SparkSession, record: Record, large: LargeTables) -> dict[st
         is_patients = name == "weights"
         reading = partial(large.unchanged, patients=is_patients)
         with reading():
+            if is_patients and not large.folder:
+                large.confirm_input()  # while the old tables are still whole
             frame = large.table(name)
             comments = large_comments(name, record.layout)
             content = _content(name, frame, counts["read" if is_patients else name], comments)

@@ -50,13 +50,19 @@ _OWN = {
         "rows": "The input rows for which this row stands.",
     },
 }
+_CLUSTERS_OF_RISK_SETS = {
+    "dem_n_treated": "The rows with a day of treatment.",
+    "dem_n_control": "The rows with no day of treatment. The treated may be controls too.",
+    "dem_weight_*": "Null, since in risk sets each person has a weight of their own.",
+}
 
 
 def large_comments(table: str, layout: Layout) -> dict[str, str]:
     analysis, groups = layout.analysis, group_names(layout.analysis)
     comments = dict(_of_rows(layout))
+    totalled = ("ever treated", "never treated") if analysis.treated_on else groups
     for stem, text in _totals(layout):
-        for arm, group in zip(ARMS, groups, strict=True):
+        for arm, group in zip(ARMS, totalled, strict=True):
             comments[f"dem_{stem}_{arm}"] = f"Among the {group}: {text}"
     if table == "described":
         comments = dict(_described(layout))
@@ -66,7 +72,10 @@ def large_comments(table: str, layout: Layout) -> dict[str, str]:
         is_binned = table == "clusters" and name in analysis.bins
         origin = "The bin of this column of the input." if is_binned else "A column of the input."
         comments[name] = f"{label}. {origin}" if label else origin
-    return comments | for_both_groups(_COMMON | _OWN[table], groups)
+    texts = _COMMON | _OWN[table]
+    if table == "clusters" and analysis.treated_on:
+        texts |= _CLUSTERS_OF_RISK_SETS
+    return comments | for_both_groups(texts, groups)
 
 
 def _totals(layout: Layout) -> Iterator[tuple[str, str]]:

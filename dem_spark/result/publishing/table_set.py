@@ -17,6 +17,7 @@ from pyspark.sql import types as T
 
 from dem_spark.engine.catalog import Catalog, catalog_failures
 from dem_spark.engine.failures import engine_failures
+from dem_spark.engine.metastore import OWN_METASTORE, has_own_metastore
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.result.publishing.contents import MANIFEST, NAMES, Content, contents, manifest_row
@@ -52,9 +53,11 @@ class TableSet:
             if reason := catalog.why_it_vanishes(prefix):
                 raise DemError(f"The tables of `publish` would vanish with the process: {reason}")
             if not catalog.has_schema_of(prefix):
+                hint = f"{OWN_METASTORE} " if has_own_metastore(catalog.spark) else ""
                 raise DemError(
                     f"The schema {prefix.schema} of `publish` does not exist, or this session "
-                    f"may not see it. Correct the name, or first run: CREATE SCHEMA {prefix.schema}"
+                    f"may not see it. {hint}Correct the name, or first run: CREATE SCHEMA "
+                    f"{prefix.schema}"
                 )
             ours = self._replaceable()
             with contextlib.suppress(ValueError):
@@ -137,14 +140,15 @@ class TableSet:
         with self._asking():
             old = self._replaceable()  # again, since a long run leaves time to make a table
         with self._unfinished():
-            with catalog_failures(f"write the tables {self._table('')}*", _RIGHTS):
+            fix = f"If a folder of an earlier table is in the way, move it. {_RIGHTS}"
+            with catalog_failures(f"write the tables {self._table('')}*", fix):
                 for name, content in {MANIFEST: last, **tables}.items():
                     self._make_empty(name, content, exists=name in old)
                 for name in old:
                     if name != MANIFEST and name not in tables:
                         self._catalog.drop(self._table(name))
             for name, content in tables.items():
-                with content.reading():
+                with self._emptied_if_failed(name), content.reading():
                     self._fill(name, content)
             for name in tables:
                 self._confirm_ours(name)
@@ -174,6 +178,17 @@ class TableSet:
                 "changed during the run, or the executors do not share the catalog's folders."
             )
         content.confirm(catalog.spark.table(table.sql))
+
+    @contextlib.contextmanager
+    def _emptied_if_failed(self, name: str) -> Iterator[None]:
+        """Rows that were found wrong must not stay beside the figures."""
+        try:
+            yield
+        except Exception:
+            with contextlib.suppress(Exception):
+                self._confirm_ours(name)
+                self._catalog.empty(self._table(name))
+            raise
 
     def _confirm_ours(self, name: str) -> None:
         if self._writer(name) != self._run:
