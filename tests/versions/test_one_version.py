@@ -206,12 +206,10 @@ def test_a_path_with_a_blank_is_read_or_named_as_the_cause(spark, tmp_path):
         study(spark, input=Iceberg(tmp_path / "my lake").folder)
 
 
-@pytest.mark.parametrize("way", ["by_path", "by_name"])
-def test_nan_beside_one_number_in_a_file_of_a_delta_table_is_missing(spark, tmp_path, way):
-    delta = Delta(tmp_path)
-    delta.append(LATER.assign(stay=[7.0, float("nan")] * 20))
+def test_nan_beside_one_number_in_a_file_is_missing(spark, table, given):
+    table.append(LATER.assign(stay=[7.0, float("nan")] * 20))
     settings = {"covariates": ["sex", "stay"], "bins": {"stay": [9]}, "missing": "drop"}
-    result = study(spark, **getattr(delta, way)(spark), **settings, where="id > 2")
+    result = study(spark, **given, **settings, where="id > 2")
     assert result.manifest["rows"]["cohort"] == 100 - 20 - 2
     assert result.weights.where("dem_status = 'missing_covariate' AND id > 60").count() == 20
     assert result.matched.where("id > 60").count() == 20
