@@ -14,3 +14,9 @@ def schema(spark, tmp_path, monkeypatch):
     spark.sql(f"CREATE SCHEMA studies LOCATION '{folder.as_uri()}'")
     yield folder
     spark.sql("DROP SCHEMA studies CASCADE")
+
+
+def table_names(spark):
+    """Spark also lists the temporary views of other tests, under whichever schema."""
+    rows = spark.sql("SHOW TABLES IN studies").collect()
+    return {row.tableName for row in rows if not row.isTemporary}

@@ -17,6 +17,7 @@ from dem_spark.stats.schemas import SCHEMAS
 from dem_spark.study.definition import Analysis
 from tests.cohorts import ARMS, STUDY, match, registry
 from tests.conftest import FORMAT_1
+from tests.publishing.conftest import table_names
 from tests.risk_sets import campaigns
 
 ODD = "S ex.ü`; DROP"
@@ -32,9 +33,7 @@ def test_the_tables_equal_those_of_the_result(spark, schema):
     (manifest,) = spark.table("studies.valve_manifest").collect()
     names = manifest.tables.split(", ")
     assert set(names) == {*SCHEMAS, "clusters", "weights"}
-    assert {row.tableName for row in spark.sql("SHOW TABLES IN studies").collect()} == {
-        f"valve_{name}" for name in (*names, "manifest")
-    }
+    assert table_names(spark) == {f"valve_{name}" for name in (*names, "manifest")}
     assert json.loads(manifest.manifest)["settings"] == json.loads(json.dumps(result.settings))
     assert manifest.warnings.split("\n") == result.warnings
     for name in ("effects", "summary", "days"):

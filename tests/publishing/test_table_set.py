@@ -7,6 +7,7 @@ from dem_spark.engine.catalog import Catalog
 from dem_spark.result.publishing import table_set
 from dem_spark.study.table_names import TableName
 from tests.cohorts import match, registry
+from tests.publishing.conftest import table_names
 
 pytestmark = pytest.mark.slow
 
@@ -44,10 +45,6 @@ def whole(patients):
     return dict.fromkeys((*FEW, "manifest"), patients)
 
 
-def names(spark):
-    return {row.tableName for row in spark.sql("SHOW TABLES IN studies").collect()}
-
-
 def test_only_overwrite_replaces_a_set_and_never_its_own_input(spark, publish):
     publish(40)
     spark.sql("ALTER TABLE studies.v_summary SET TBLPROPERTIES ('granted' = 'to a dashboard')")
@@ -60,7 +57,7 @@ def test_only_overwrite_replaces_a_set_and_never_its_own_input(spark, publish):
 
     publish(50, overwrite=True, weights=False)
     assert sizes(spark) == {"summary": 50, "manifest": 50}
-    assert names(spark) == {"v_summary", "v_manifest"}
+    assert table_names(spark) == {"v_summary", "v_manifest"}
     assert "granted" in Catalog(spark).properties(TableName(("studies", "v_summary")))
 
     spark.sql("ALTER TABLE studies.v_summary RENAME TO studies.kept_summary")
@@ -81,11 +78,11 @@ def test_only_overwrite_replaces_a_set_and_never_its_own_input(spark, publish):
 )
 def test_what_stops_a_run_before_the_scan(spark, publish, tmp_path, before, settings, message):
     spark.sql(before)
-    theirs = names(spark)
+    theirs = table_names(spark)
     with pytest.raises(dem.DemError, match=message) as error:
         publish(20, covariates=["nowhere"], overwrite=True, output=tmp_path / "out", **settings)
     assert error.value.exit_code == 2
-    assert names(spark) == theirs
+    assert table_names(spark) == theirs
     assert not (tmp_path / "out").exists()
 
 
@@ -94,7 +91,7 @@ def test_a_schema_that_takes_no_table_stops_a_run_before_the_scan(spark, publish
     schema.write_text("A file is in the folder's way.")
     with pytest.raises(dem.DemError, match=r"Cannot write the tables studies.v_\*: .* right to"):
         publish(20, covariates=["nowhere"])
-    assert names(spark) == set()
+    assert table_names(spark) == set()
 
 
 class Killed(BaseException):
