@@ -30,6 +30,7 @@ for name in ("AWS_ENDPOINT_URL_S3", "STORAGE_EMULATOR_HOST", "AZURE_STORAGE_CONN
 ENGINE = os.getenv("DEM_TEST_ENGINE", "sail")
 MOST_CASES = int(os.getenv("DEM_TEST_CASES") or 0)
 THIRD = os.getenv("DEM_TEST_THIRD")
+IN_TURN = os.getenv("DEM_TEST_IN_TURN")
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
@@ -60,6 +61,7 @@ def pytest_sessionstart(session):
             f"cases: DEM_TEST_ENGINE={ENGINE} DEM_TEST_CASES={MOST_CASES} "
             f"DEM_TEST_OFFSET={rotation.offset(ROOT)}"
             + (f" DEM_TEST_THIRD={THIRD}" if THIRD else "")
+            + (" DEM_TEST_IN_TURN=1" if IN_TURN else "")
         )
 
 
@@ -73,7 +75,8 @@ def pytest_itemcollected(item):
 def pytest_collection_modifyitems(config, items):
     """With DEM_TEST_CASES, each test keeps that many cases, which the commit picks.
 
-    With DEM_TEST_THIRD too, it also picks a third of the tests.
+    With DEM_TEST_THIRD too, it also picks a third of the tests, and with DEM_TEST_IN_TURN a third
+    of those marked `in_turn`.
     """
     if not MOST_CASES:
         return
@@ -83,7 +86,10 @@ def pytest_collection_modifyitems(config, items):
     kept = set()
     for test, cases in tests.items():
         marker = cases[0].get_closest_marker
-        if not THIRD or marker("only_spark") or rotation.third(test, offset) == int(THIRD):
+        third = rotation.third(test, offset)
+        if IN_TURN and marker("in_turn") and third != 0:
+            continue
+        if not THIRD or marker("only_spark") or third == int(THIRD):
             kept.update(
                 rotation.sample(cases, len(cases) if marker("every_case") else MOST_CASES, offset)
             )

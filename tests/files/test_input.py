@@ -52,6 +52,7 @@ def test_every_format_is_read(spark, bucket, monkeypatch):
     assert_same_figures(match(spark, bucket / "ü +%20#&.csv", **study), expected)
 
 
+@pytest.mark.in_turn
 def test_a_listing_goes_on_past_a_thousand_objects(spark, bucket):
     keys = {f"in/{number:04}.csv" for number in range(1010)} | {"in/z/last.csv"}
     bucket.put(dict.fromkeys(keys, PAIR))

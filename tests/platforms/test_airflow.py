@@ -94,6 +94,7 @@ class Airflow(contextlib.ExitStack):
         return wait_for(runs, self._scheduler, pause=0.5)
 
 
+@pytest.mark.in_turn
 def test_every_kind_of_run_and_a_retry_merge_to_the_figures_of_one(
     python, spark, submitting, tmp_path
 ):

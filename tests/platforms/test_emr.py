@@ -74,6 +74,7 @@ def bucket(spark, environment, tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", COMMANDS)
+@pytest.mark.in_turn
 def test_the_arguments_run_with_the_packed_environment(kind, spark, bucket, submitting, tmp_path):
     command = [word.replace("s3://YOUR-BUCKET", bucket.as_uri()) for word in COMMANDS[kind]]
     command = ["client" if word == "cluster" else word for word in command]

@@ -33,6 +33,7 @@ def executors(leader):
 
 
 @pytest.mark.skipif(not Path("/proc").exists(), reason="finds the executors through /proc")
+@pytest.mark.in_turn
 def test_a_cluster_that_loses_an_executor_gives_the_same_figures(spark, submitting, tmp_path):
     demo.registry(spark, 160_000).repartition(4).write.parquet(str(tmp_path / "patients"))
     local = dem.match(tmp_path / "patients", spark=spark, **SETTINGS, output=tmp_path / "local")

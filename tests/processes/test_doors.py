@@ -31,6 +31,7 @@ def test_the_real_study_gives_the_expected_figures(door, rhc, submitting, enviro
 
 # Where both engines are installed the command takes Sail, so each engine gets one origin.
 @pytest.mark.parametrize("origin", ["wheel", pytest.param("git", marks=pytest.mark.both_engines)])
+@pytest.mark.in_turn
 def test_the_installed_demo_runs_outside_the_checkout(origin, environment, tmp_path):
     pip = [sys.executable, "-m", "pip", "--quiet"]
     source = f"git+{ROOT.as_uri()}"
