@@ -71,6 +71,16 @@ def test_each_small_table_and_column_has_its_comment(case):
     assert f"The {groups} in" in small_comments("summary", Analysis(case=case))["n_treated"]
 
 
+def test_the_columns_that_a_tolerance_leaves_null_say_so(spark):
+    study = {"covariates": ["age"], "outcomes": ["death"], "within": {"age": 2}}
+    result = match(spark, registry(120), **study)
+    comments = small_comments("summary", record_of(result).layout.analysis)
+    said = {name for name in result.summary if comments[name].startswith("Null")}
+    assert said == {name for name, cells in result.summary.items() if cells.isna().all()} - {
+        "level"
+    }
+
+
 def _cohort():
     patients = registry(120).assign(n=2, years=1.5, visits=lambda rows: rows.grade % 3)
     outcomes = {"stay": "continuous", "home": "categorical", "visits": {"per": "years"}}

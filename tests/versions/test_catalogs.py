@@ -116,7 +116,12 @@ def test_a_parquet_table_is_read_without_a_version_unless_its_folder_has_a_log(s
             kind = "Delta" if "delta" in log else "Iceberg"
             with pytest.raises(dem.DemError, match=f"belongs to a table of {kind}"):
                 study(spark, table="plain")
+        year = tmp_path / "plain" / "year=2001"
+        spark.createDataFrame(FIRST).write.saveAsTable("one_year", path=str(year))
+        with pytest.raises(dem.DemError, match="belongs to a table of Delta"):
+            study(spark, table="one_year")
     finally:
+        spark.sql("DROP TABLE IF EXISTS one_year")
         spark.sql("DROP TABLE plain")
 
 

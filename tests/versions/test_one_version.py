@@ -79,17 +79,35 @@ def test_a_table_that_loses_its_version_in_mid_run_stops_it(
     assert not (tmp_path / "out").exists()
 
 
-def test_a_name_that_is_dropped_or_given_to_another_table_stops_the_weights(spark, tmp_path):
-    name = Delta(tmp_path).by_name(spark)["table"]
+def test_a_name_that_is_dropped_stops_the_weights(spark, tmp_path):
+    name = Iceberg(tmp_path).by_name(spark)["table"]
     result = study(spark, table=name)
     spark.sql(f"DROP TABLE {name}")
     with pytest.raises(dem.DemError, match=r"The input changed.*dropped from its catalog"):
         _ = result.weights
+
+
+def test_a_name_that_is_given_to_another_table_does_not_reach_the_weights(spark, tmp_path):
+    name = Delta(tmp_path).by_name(spark)["table"]
+    result = study(spark, table=name)
+    spark.sql(f"DROP TABLE {name}")
     other = Delta(tmp_path / "other")
     other.make_anew(FIRST.assign(death=0))
     spark.sql(f"CREATE TABLE {name} USING delta LOCATION '{other.folder.as_uri()}'")
-    with pytest.raises(dem.DemError, match=r"The input changed.*other patients"):
-        _ = result.weights
+    assert counts(result.weights) == counts(FIRST)
+
+
+@pytest.mark.parametrize("way", ["by_path", "by_name"])
+def test_a_later_checkpoint_leaves_a_version_readable(spark, tmp_path, way):
+    table = Delta(tmp_path)
+    table.append(LATER.head(20))
+    table.append(LATER.tail(20))
+    given = getattr(table, way)(spark)
+    begun = study(spark, **given)
+    table.append(FIRST)
+    table.table.create_checkpoint()
+    assert counts(begun.weights) == counts(BOTH)
+    assert_is_of(study(spark, **given, input_version=2), BOTH)
 
 
 def test_a_version_that_is_not_there_is_refused(spark, table, given, tmp_path):

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import dropwhile
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -27,6 +29,7 @@ from dem_spark.study.table_names import TableName
 # A name can pick a version by itself: patients@v3 on Databricks, and patients.tag_2021 in Iceberg.
 _AT_VERSION = re.compile(r".*@(v[0-9]+|[0-9]{17})", re.IGNORECASE)
 _SELECTOR = re.compile(r"(branch|tag|snapshot_id|at_timestamp)_.+")
+_PARTITIONS = re.compile(r"(/[^/=]+=[^/]*)+$")
 _POINTER = re.compile(r"\bmetadata_location=[^,]*/([^/,\]]+)")
 
 
@@ -66,22 +69,41 @@ def pinned(spark: SparkSession, text: str, current: DataFrame, wanted: int | Non
         if wanted is not None:
             raise without_versions(f"the session knows no versions of '{text}'")
         return Pinned(current)
-    found = _at_a_version(spark, name, format_, details, current, wanted)
-    if format_ != DELTA or not is_sail(spark):
-        return found
-    as_of = {"versionAsOf": str(found.version.number)} if found.version else {}
-    with Watch(filter(None, [found.version])).blamed():
-        frame = with_its_nan(
-            found.frame,
-            lambda options: spark.read.options(**as_of, **options).table(name.sql),
-            range(len(found.frame.columns)),
-        )
-    return found._replace(frame=frame)
+    if format_ == DELTA and is_sail(spark):
+        return _delta_on_sail(spark, name, details, wanted)
+    return _at_a_version(spark, name, format_, details, current, wanted)
+
+
+def _delta_on_sail(
+    spark: SparkSession, name: TableName, details: dict[str, str], wanted: int | None
+) -> Pinned:
+    """A local table is read as if by path, which a later checkpoint does not disturb."""
+    version = _in_folder(DELTA, details, wanted)
+
+    def read(path: str | None, as_of: int | None, options: Mapping[str, str]) -> DataFrame:
+        reader = spark.read.options(**options)
+        if as_of is not None:
+            reader = reader.option("versionAsOf", str(as_of))
+        return _tried(reader.format(DELTA.name).load(path) if path else reader.table(name.sql))
+
+    def whole(way: Callable[[Mapping[str, str]], DataFrame], frame: DataFrame) -> DataFrame:
+        with Watch(filter(None, [version])).blamed():
+            return with_its_nan(frame, way, range(len(frame.columns)))
+
+    if version:
+        paths = [None] if version.is_remote else [r.address for r in version.requests(spark)]
+        for way in (partial(read, path, version.number) for path in paths):
+            if (frame := unless_engine_fails(partial(way, {}))) is not None:
+                return Pinned(whole(way, frame), version)
+        if wanted is not None or not version.is_default:
+            raise DemError(version.unreadable())
+    newest = partial(read, None, None)
+    return Pinned(whole(newest, newest({})))
 
 
 def _refuse_files_of_a_table(spark: SparkSession, text: str, details: dict[str, str]) -> None:
     """A crawler, or a slip in CREATE TABLE, registers a table's folder as plain Parquet."""
-    folder = details.get("Location", "").rstrip("/")
+    folder = _PARTITIONS.sub("", details.get("Location", "").rstrip("/"))
     if not folder or details.get("Provider", "").lower() not in ("parquet", "hive"):
         return
     logs = {
@@ -193,7 +215,9 @@ def _current_snapshot(spark: SparkSession, name: TableName) -> int | None:
     return int(snapshot) if re.fullmatch(r"-?[0-9]+", snapshot) else None
 
 
-def _in_folder(format_: TableFormat, details: dict[str, str], wanted: int | None) -> Version | None:
+def _in_folder(
+    format_: TableFormat, details: dict[str, str], wanted: int | None
+) -> FolderVersion | None:
     """Sail has no statement for a table's history, so we read its log."""
     pointers = _POINTER.findall(details.get("Table Properties", ""))
     try:

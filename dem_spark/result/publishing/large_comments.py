@@ -16,6 +16,7 @@ _COMMON = {
     "dem_n_*": "The {group}.",
     "dem_weight_*": "The weight as one of the {group}.",
 }
+_POOLED = "A whole pool's stands with one of its patterns, so slice it by dem_match alone."
 _SITE = {"site": "The site."}
 _OWN = {
     "clusters": {
@@ -75,6 +76,8 @@ def large_comments(table: str, layout: Layout) -> dict[str, str]:
     texts = _COMMON | _OWN[table]
     if table == "clusters" and analysis.treated_on:
         texts |= _CLUSTERS_OF_RISK_SETS
+    if table == "clusters" and analysis.relax:
+        texts |= {"dem_pairs": f"The pairs that each matching has. {_POOLED}"}
     return comments | for_both_groups(texts, groups)
 
 
@@ -86,9 +89,11 @@ def _totals(layout: Layout) -> Iterator[tuple[str, str]]:
     for quantity in (*layout.quantities, *layout.binned.values()):
         yield f"{quantity.name}_sum", f"the sum of {quantity.name}."
         yield from _parts(quantity)
+    pooled = f" {_POOLED}" if layout.analysis.relax else ""
     for name in (outcome.name for outcome in layout.outcomes):
-        yield f"{name}_expected", f"the mean total of {name} over all matchings."
-        yield f"{name}_variance", f"the variance of the total of {name} over all matchings."
+        yield f"{name}_expected", f"the mean total of {name} over all matchings.{pooled}"
+        variance = f"the variance of the total of {name} over all matchings.{pooled}"
+        yield f"{name}_variance", "null, with a tolerance." if layout.analysis.within else variance
 
 
 def _parts(quantity: Quantity) -> Iterator[tuple[str, str]]:

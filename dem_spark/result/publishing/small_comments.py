@@ -173,13 +173,28 @@ _OWN = {
         "events_*": "The matchable {group} with an event, up to this round.",
     },
 }
+_SUMMARY_WITH_A_TOLERANCE = {
+    "pairs": "The pairs that each matching has. A control counts in each cell that draws them.",
+    "matched_clusters": "The cells of treated patients that have a pool of controls.",
+} | dict.fromkeys(
+    (
+        *("variance_*", "min_*", "max_*", "paper_result_*", "paper_variance_*", "chi2", "p_chi2"),
+        *("p_cmh", "share_significant_higher", "share_significant_lower"),
+    ),
+    "Null, since the study has a tolerance.",
+)
 
 
 def small_comments(table: str, analysis: Analysis) -> dict[str, str]:
     first, second = groups = group_names(analysis)
+    texts = _COMMON | _OWN.get(table, {})
+    if table == "summary" and analysis.relax:
+        texts["matched_clusters"] = "The clusters, or pools of them, in which there is a pair."
+    if table == "summary" and analysis.within:
+        texts |= _SUMMARY_WITH_A_TOLERANCE
     texts = {
         name: text.replace("{first}", first).replace("{second}", second)
-        for name, text in (_COMMON | _OWN.get(table, {})).items()
+        for name, text in texts.items()
     }
     return for_both_groups(texts, groups)
 
