@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
@@ -75,7 +75,7 @@ def versioned_tables(tables: Sequence[InputFile], study: Study) -> Decoded:
             if table.format == DELTA.name and is_sail(spark):
                 places = [place for place in chosen.values() if place < len(own)]
                 with Watch([seen]).blamed():
-                    frame = with_its_nan(frame, partial(_loaded, spark, table, request), places)
+                    frame = with_its_nan(frame, partial(request.load, spark, table.format), places)
             if added:
                 frame = frame.withColumn(FILE_COLUMN, F.lit(table.name))
             frame = frame.toDF(*(f"c{i}" for i in range(len(names))))
@@ -115,18 +115,7 @@ def _at_version(spark: SparkSession, table: InputFile, request: Request) -> Data
 
 
 def _load(spark: SparkSession, table: InputFile, request: Request) -> DataFrame | None:
-    return unless_engine_fails(lambda: _loaded(spark, table, request, {}))
-
-
-def _loaded(
-    spark: SparkSession, table: InputFile, request: Request, options: Mapping[str, str]
-) -> DataFrame:
-    reader = spark.read.format(table.format).options(**options)
-    if request.as_of is not None:
-        reader = reader.option("versionAsOf", str(request.as_of))
-    frame = reader.load(request.address)
-    _ = frame.schema
-    return frame
+    return unless_engine_fails(lambda: request.load(spark, table.format, {}))
 
 
 def _unopened(spark: SparkSession, table: InputFile) -> DemError:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.abilities import is_sail
@@ -59,6 +59,18 @@ class Version(SeenVersion):
 class Request(NamedTuple):
     address: str
     as_of: int | None  # None if the address alone fixes the version
+
+    def load(self, spark: SparkSession, format_: str, options: Mapping[str, str]) -> DataFrame:
+        frame = reader_at(spark, self.as_of, options).format(format_).load(self.address)
+        _ = frame.schema
+        return frame
+
+
+def reader_at(
+    spark: SparkSession, version: int | None, options: Mapping[str, str]
+) -> DataFrameReader:
+    reader = spark.read.options(**options)
+    return reader if version is None else reader.option("versionAsOf", str(version))
 
 
 @dataclass(frozen=True, eq=False)

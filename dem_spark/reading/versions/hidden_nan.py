@@ -13,23 +13,22 @@ from pyspark.sql import types as T
 
 from dem_spark.engine.failures import refusal
 
+Read = Callable[[Mapping[str, str]], DataFrame]  # It gives the table, with further options.
+
 _SECOND_READER = {"metadataAsDataRead": "true"}
 _LARGEST_LIMIT = 2**31 - 1
 
 
-def with_its_nan(
-    frame: DataFrame, read: Callable[[Mapping[str, str]], DataFrame], places: Collection[int]
-) -> DataFrame:
-    """`read` gives the same table with further options, and `places` are the columns that count."""
+def with_its_nan(frame: DataFrame, read: Read, places: Collection[int]) -> DataFrame:
+    """`places` are the columns that count."""
     fields = frame.schema.fields
     reals = [i for i in places if isinstance(fields[i].dataType, (T.FloatType, T.DoubleType))]
     if not reals:
         return frame
     other = read(_SECOND_READER)
     numbered = other.toDF(*(f"c{i}" for i in range(len(fields))))
-    rows, *with_nan = numbered.selectExpr("count(1)", *(f"max(isnan(c{i}))" for i in reals)).head(
-        1
-    )[0]
+    totals = numbered.selectExpr("count(1)", *(f"max(isnan(c{i}))" for i in reals))
+    rows, *with_nan = totals.head(1)[0]
     if not any(with_nan):
         return frame
     if rows > _LARGEST_LIMIT:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import dropwhile
@@ -18,9 +18,9 @@ from dem_spark.engine.failures import unless_engine_fails
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.watching import Watch
-from dem_spark.reading.versions.base import FolderVersion, Version, without_versions
+from dem_spark.reading.versions.base import FolderVersion, Version, reader_at, without_versions
 from dem_spark.reading.versions.delta import delta_version
-from dem_spark.reading.versions.hidden_nan import with_its_nan
+from dem_spark.reading.versions.hidden_nan import Read, with_its_nan
 from dem_spark.reading.versions.iceberg import folder_snapshot
 from dem_spark.reading.versions.iceberg_metadata import NoCurrentRowsError
 from dem_spark.study.table_formats import DELTA, ICEBERG, TABLE_FORMATS, TableFormat
@@ -77,28 +77,37 @@ def pinned(spark: SparkSession, text: str, current: DataFrame, wanted: int | Non
 def _delta_on_sail(
     spark: SparkSession, name: TableName, details: dict[str, str], wanted: int | None
 ) -> Pinned:
-    """A local table is read as if by path, which a later checkpoint does not disturb."""
     version = _in_folder(DELTA, details, wanted)
-
-    def read(path: str | None, as_of: int | None, options: Mapping[str, str]) -> DataFrame:
-        reader = spark.read.options(**options)
-        if as_of is not None:
-            reader = reader.option("versionAsOf", str(as_of))
-        return _tried(reader.format(DELTA.name).load(path) if path else reader.table(name.sql))
-
-    def whole(way: Callable[[Mapping[str, str]], DataFrame], frame: DataFrame) -> DataFrame:
-        with Watch(filter(None, [version])).blamed():
-            return with_its_nan(frame, way, range(len(frame.columns)))
-
     if version:
-        paths = [None] if version.is_remote else [r.address for r in version.requests(spark)]
-        for way in (partial(read, path, version.number) for path in paths):
-            if (frame := unless_engine_fails(partial(way, {}))) is not None:
-                return Pinned(whole(way, frame), version)
+        for read in _ways_to(spark, name, version):
+            if (frame := unless_engine_fails(partial(_tried_with, read))) is not None:
+                return Pinned(_with_all_nan(frame, read, version), version)
         if wanted is not None or not version.is_default:
             raise DemError(version.unreadable())
-    newest = partial(read, None, None)
-    return Pinned(whole(newest, newest({})))
+    newest = partial(_by_name, spark, name, None)
+    return Pinned(_with_all_nan(_tried_with(newest), newest, version))
+
+
+def _ways_to(spark: SparkSession, name: TableName, version: FolderVersion) -> list[Read]:
+    """A local table is read as if by path, which a later checkpoint does not disturb."""
+    if version.is_remote:
+        return [partial(_by_name, spark, name, version.number)]
+    return [partial(request.load, spark, DELTA.name) for request in version.requests(spark)]
+
+
+def _by_name(
+    spark: SparkSession, name: TableName, number: int | None, options: Mapping[str, str]
+) -> DataFrame:
+    return reader_at(spark, number, options).table(name.sql)
+
+
+def _tried_with(read: Read) -> DataFrame:
+    return _tried(read({}))
+
+
+def _with_all_nan(frame: DataFrame, read: Read, version: Version | None) -> DataFrame:
+    with Watch([version] if version else []).blamed():
+        return with_its_nan(frame, read, range(len(frame.columns)))
 
 
 def _refuse_files_of_a_table(spark: SparkSession, text: str, details: dict[str, str]) -> None:

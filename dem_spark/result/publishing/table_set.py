@@ -71,13 +71,14 @@ class TableSet:
         """The input may also come from one of the tables through a view, a frame or a path."""
         with self._asking():
             for name in self._present() if inputs else ():
-                files = self._catalog.spark.table(self._table(name).sql).inputFiles()
-                with contextlib.suppress(DemError):  # an address of a kind that we do not read
-                    if not {Location.of(unquote(file)) for file in files}.isdisjoint(inputs):
-                        break
-            else:
-                return
-        raise self._holds_input(name)
+                if not self._files(name).isdisjoint(inputs):
+                    raise self._holds_input(name)
+
+    def _files(self, name: str) -> set[Location]:
+        files = self._catalog.spark.table(self._table(name).sql).inputFiles()
+        with contextlib.suppress(DemError):  # an address of a kind that we do not read
+            return {Location.of(unquote(file)) for file in files}
+        return set()
 
     def _holds_input(self, name: str) -> DemError:
         return DemError(
