@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
 from dem_spark.cli.criteria import where_value
+from dem_spark.cli.help import METAVARS, RUN_DESCRIPTION, RUN_GROUPS, RUN_USAGE, Formatter
 from dem_spark.cli.repeats import Single, Switch, conflicts
 from dem_spark.cli.shorthand import flag_value
 from dem_spark.demo.running import DEMOS
@@ -24,7 +25,7 @@ _PICTURE = "a .pdf, .svg, .png or .tiff file"
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
+        super().__init__(formatter_class=Formatter, **options)
         self.register("action", None, Single)  # so that no flag can drop a value
 
     def error(self, message: str) -> NoReturn:
@@ -42,13 +43,19 @@ def _parser() -> _Parser:
 
     def command(name: str, help_: str, settings: Iterable[str]) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=help_, description=help_, allow_abbrev=False)
-        if name == "run":
-            sub.add_argument("--config", help="a YAML file of settings, which flags override")
         for key in settings:
             _add_setting(sub, key)
         return sub
 
-    command("run", "match the patients of a study", SETTINGS)
+    run = commands.add_parser(
+        "run",
+        help="match the patients of a study",
+        usage=RUN_USAGE,
+        description=RUN_DESCRIPTION,
+        allow_abbrev=False,
+        add_help=False,
+    )
+    _add_run_flags(run)
     _add_demo_flags(command("demo", "match a synthetic study", (*RUN_SETTINGS, "seed", "weights")))
     merge = command("merge", "combine the results of several years or sites", MERGE_SETTINGS)
     merge.add_argument("results", nargs="+", metavar="RESULT", help="result folders, or globs")
@@ -72,6 +79,18 @@ def _parser() -> _Parser:
     _add_plot_flags(plot)
     _add_collate_flags(command("collate", "set several results side by side", []))
     return parser
+
+
+def _add_run_flags(run: argparse.ArgumentParser) -> None:
+    for title, keys in RUN_GROUPS.items():
+        group = run.add_argument_group(title)
+        for key in keys:
+            if key == "config":
+                said = "a YAML file of settings, which flags override"
+                group.add_argument("--config", metavar=METAVARS[key], help=said)
+            else:
+                _add_setting(group, key)
+    run.add_argument_group("help").add_argument("-h", "--help", action="help", help="show this")
 
 
 def _add_demo_flags(demo: argparse.ArgumentParser) -> None:
@@ -127,16 +146,16 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
     add("--measure", metavar="NAME", help="such as risk_ratio (default: each outcome's first)")
 
 
-def _add_setting(parser: argparse.ArgumentParser, key: str) -> None:
+def _add_setting(parser: argparse._ActionsContainer, key: str) -> None:
     flag, help_ = "--" + key.replace("_", "-"), SETTINGS[key].help
     if key in _SWITCHES:
         parser.add_argument(flag, action=Switch, help=help_)
     elif key == "where":
-        parser.add_argument(flag, action="append", metavar="X", help=help_)
+        parser.add_argument(flag, action="append", metavar=METAVARS[key], help=help_)
     elif SETTINGS[key].repeats:
-        parser.add_argument(flag, action="extend", nargs="+", metavar="...", help=help_)
+        parser.add_argument(flag, action="extend", nargs="+", metavar=METAVARS[key], help=help_)
     else:
-        parser.add_argument(flag, metavar="X", help=help_)
+        parser.add_argument(flag, metavar=METAVARS[key], help=help_)
 
 
 def parse(arguments: Sequence[str]) -> tuple[argparse.Namespace, dict[str, Any]]:

@@ -24,9 +24,7 @@ class Setting(NamedTuple):
 
 
 SETTINGS = {
-    "input": Setting(
-        parsers.paths, "a file, folder or glob; repeat the flag for more", repeats=True
-    ),
+    "input": Setting(parsers.paths, "the patients: a file, folder or glob; repeats", repeats=True),
     "table": Setting(parsers.name, "a catalog table, in place of input"),
     "input_version": Setting(
         parsers.version, "the Delta version or Iceberg snapshot to read (default: the newest)"
@@ -36,14 +34,14 @@ SETTINGS = {
         "a Spark SQL condition that picks the cohort, or a named criterion, which repeats: "
         "'{Adults: age >= 18}'",
     ),
-    "output": Setting(parsers.name, "the result folder"),
+    "output": Setting(parsers.name, "the result folder, which gets report.html"),
     "publish": Setting(read_prefix, "also save the tables in the catalog: main.studies.valve"),
-    "overwrite": Setting(parsers.switch, "replace an earlier result in that folder or catalog"),
+    "overwrite": Setting(parsers.switch, "replace an earlier result in the folder or catalog"),
     "treatment": Setting(parsers.name, "the column that holds the therapy"),
     "treated": Setting(parsers.text, "its value for the treated group"),
-    "control": Setting(parsers.text, "its value for the control group (default: the other one)"),
+    "control": Setting(parsers.text, "its value for the controls (default: the other one)"),
     "treated_on": Setting(
-        parsers.name, "for risk sets, in place of those three: the column of the day of treatment"
+        parsers.name, "in place of treatment: the day of treatment, blank if there was none"
     ),
     "eligible_from": Setting(keys.day, "the first day on which one may be matched: column or day"),
     "eligible_until": Setting(
@@ -71,12 +69,11 @@ SETTINGS = {
     ),
     "outcomes": Setting(
         read_outcomes,
-        "death," + ",".join(example for kind in KINDS for example in kind.examples),
+        "yes/no columns, such as death,stroke; other kinds: "
+        + " ".join(example for kind in KINDS for example in kind.examples),
         repeats=True,
     ),
-    "case": Setting(
-        parsers.name, "for a case-control study, in place of treatment: the column of the cases"
-    ),
+    "case": Setting(parsers.name, "in place of treatment: the column that marks the cases"),
     "exposures": Setting(
         read_exposures,
         "with case, in place of outcomes: pill,smoking=categorical,'job=exposed:miner'",
@@ -87,7 +84,7 @@ SETTINGS = {
     ),
     "follow_up": Setting(
         keys.defaults,
-        "for every time outcome: 'since:operated;until:moved,2022-12-31;at:1 year,5 years'",
+        "for every time outcome: 'since:operated;until:moved,2022-12-31;at:1 year'",
         repeats=True,
     ),
     "missing": Setting(
