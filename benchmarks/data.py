@@ -25,7 +25,9 @@ DESCRIBED = {
 
 ROWS = {
     "small": 17_427,
+    "files": 300_000,
     "million": 10**6,
+    "half": 5 * 10**6,
     "large": 10**7,
     "skewed": 10**7,
     "huge": 10**8,
@@ -47,7 +49,7 @@ def patients(spark: SparkSession, name: str) -> DataFrame:
                 for c in frame.columns
             )
         )
-    if name == "large":
+    if name in ("large", "half"):
         days, stroke = "datediff(last_seen, operated)", "CAST(status = 'stroke' AS INT)"
         frame = frame.selectExpr("*", f"{days} AS days", f"{stroke} AS stroke")
         for column, formula in {**DESCRIBED, "hospital": "CAST(500 * u AS INT)"}.items():

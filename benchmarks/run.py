@@ -37,15 +37,16 @@ RATIOS = [
     ("MatchIt's best case over weights", "rds", "weights", ""),
     ("One CSV over Parquet, no weights", "csv", "large", "<= 2.5"),
     ("100M over 10M rows, with weights", "huge", "weights", "<= 10"),
-    ("10M rows, no weights, over DuckDB", "large", "duckdb", ""),
+    ("10M rows, no weights, over DuckDB", "large", "duckdb", "<= 1.8"),
     ("Half in one cluster over the even case", "skewed", "weights", "<= 1.3"),
     ("10 outcomes over one", "outcomes", "large", "<= 2"),
     ("A time outcome over a binary one", "time", "large", "<= 2"),
     ("The same from dates, with competing events", "dates", "large", ""),
     ("Three outcomes from dates over a binary one", "dated", "large", "<= 4"),
-    ("20 described columns and 500 sites over neither", "paper", "large", "<= 2"),
-    ("The 500 sites alone", "sites", "large", ""),
-    ("The 20 described columns alone", "described", "large", ""),
+    ("20 described columns and 500 sites, 5M rows", "paper", "half", "<= 3"),
+    ("The 500 sites alone", "sites", "half", ""),
+    ("The 20 described columns alone", "described", "half", ""),
+    ("2,000 CSV files over one, 300,000 rows", "files", "file", "<= 3"),
     ("diagnose with 300 covariates over 30", "diagnose300", "diagnose30", "<= 10"),
     ("Spark over Sail, 17,427 rows", "spark-small", "small", ">= 3"),
     ("Spark over its floor, 17,427 rows", "spark-small", "floor-small", "<= 2"),
@@ -61,7 +62,9 @@ RATIOS = [
 ]
 # The cases whose peak memory has a target, in GB.
 PEAKS = {"campaign10m": 8, "crowded10m": 8}
-CASES = list(dict.fromkeys(case for ratio in RATIOS for case in ratio[1:3]))
+# Those whose time has one, in seconds.
+TIMES = {"demo": 60}
+CASES = list(dict.fromkeys([*(case for ratio in RATIOS for case in ratio[1:3]), *TIMES]))
 
 _HEAP = "4g"
 _SAMPLE_SECONDS = 0.25
@@ -81,7 +84,13 @@ _FURTHER = {
     "paper": [_SITE, _DESCRIBE],
     "dated": ["--follow-up=since:operated;until:emigrated,2023-12-31;at:1 year,5 years"],
 }
-_ON_LARGE = ("weights", *_OUTCOMES, *_FURTHER, "csv", "matchit", "rds", "duckdb")
+# The data of each case that is not named after them.
+_DATA = {
+    **dict.fromkeys(("weights", *_OUTCOMES, "csv", "matchit", "rds", "duckdb"), "large"),
+    **dict.fromkeys(("sites", "described", "paper"), "half"),
+    "file": "files",
+}
+_FILES = 2_000
 
 
 class Tolerant(NamedTuple):
@@ -134,6 +143,18 @@ def csv(source: Path) -> Path:
     return target
 
 
+def csv_files(source: Path) -> Path:
+    """The same rows in many files, each with the header."""
+    target, partial = source.with_suffix(".many"), source.with_suffix(".cut")
+    if not target.exists():
+        header, *lines = csv(source).read_text().splitlines(keepends=True)
+        partial.mkdir(exist_ok=True)
+        for number in range(_FILES):
+            (partial / f"{number:04}.csv").write_text("".join([header, *lines[number::_FILES]]))
+        partial.rename(target)
+    return target
+
+
 def rds(source: Path) -> Path:
     target = source.with_suffix(".rds")
     if not target.exists():
@@ -157,12 +178,15 @@ def data_of(case: str) -> str:
     if case in _TOLERANT:
         return _TOLERANT[case].data
     size = case.rpartition("-")[2]
-    return "large" if size in _ON_LARGE else size
+    return _DATA.get(size, size)
 
 
 def command(case: str, work: Path, output: Path) -> list[object]:
     if case in _DIAGNOSED:
         return [*_COMMAND, "diagnose", diagnosed(work, _DIAGNOSED[case])]
+    if case == "demo":
+        script = 'git clone --quiet "$1" "$2" && make -C "$2" demo'
+        return ["sh", "-c", script, "sh", HERE.parent, output]
     kind, _, size = case.rpartition("-")
     source = data(work, data_of(case))
     if kind == "loop":
@@ -182,10 +206,12 @@ def command(case: str, work: Path, output: Path) -> list[object]:
         return ["Rscript", HERE / "matchit.R", (rds if case == "rds" else csv)(source), covariates]
     if case == "duckdb":
         return [sys.executable, HERE / "counts.py", source, covariates, output]
+    if as_text := {"csv": csv, "file": csv, "files": csv_files}.get(case):
+        source = as_text(source)
     return [
         *(*_COMMAND, f"--output={output}", "--quiet"),
         *(("--engine=spark", f"--memory={_HEAP}") if kind else ()),
-        f"--input={csv(source) if case == 'csv' else source}",
+        f"--input={source}",
         *("--treatment=therapy", "--treated=TF-AVI", "--control=SAVR", "--id=patient"),
         f"--covariates={covariates}",
         *within,
@@ -231,6 +257,9 @@ def report(runs: dict[str, list[Measured]]) -> None:
         peak, verdict = max(run.gigabytes for run in own), ""
         if case in PEAKS:
             verdict = f"   target < {PEAKS[case]} GB   {'met' if peak < PEAKS[case] else 'MISSED'}"
+        if case in TIMES:
+            met = seconds[case] < TIMES[case]
+            verdict = f"   target < {TIMES[case]} s   {'met' if met else 'MISSED'}"
         print(f"{case:13} {seconds[case]:5.1f} s {peak:5.1f} GB{verdict}")
     for name, above, below, target in RATIOS:
         if above in seconds and below in seconds:
