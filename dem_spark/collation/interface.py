@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Collation:
-    """Several results side by side. See docs/sensitivity.md."""
+    """Several results side by side. See docs/export.md."""
 
     def __init__(self, records: Mapping[str, Record]) -> None:
         self._results = [NamedResult(name, record) for name, record in records.items()]

@@ -1,4 +1,4 @@
-"""Sizes past which a run is refused. docs/formats.md lists them."""
+"""Sizes past which a run is refused. docs/checks.md lists them."""
 
 COVARIATES = 1_000
 OUTCOMES = 100

@@ -47,7 +47,8 @@ def test_a_job_is_killed_and_retried_and_another_process_queries_it(submitting, 
 
     done = run(job, environment, tmp_path)
     assert "as studies.valve_effects" in done.stdout + done.stderr
-    (documented,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/catalog.md").read_text(), re.S)
+    page = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
+    (documented,) = re.findall(r"```sql\n(.*?)```", page, re.S)
     *effects, _, (count,), (manifest,) = sql(
         documented.replace("main.", "").replace("warnings", "length(warnings)")
         + "SELECT count(*) FROM studies.valve_weights;"
