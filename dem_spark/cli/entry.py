@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from dem_spark.cli.signals import STOPPED, ending_on_signals
+from dem_spark.cli.tuning import tune_process
 from dem_spark.errors import DemError
 from dem_spark.stopping import on_main_thread
 
@@ -19,6 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         with ending_on_signals() if is_the_process else contextlib.nullcontext():
+            if is_the_process:
+                tune_process()
             from dem_spark.engine.session import one_command
 
             with one_command():

@@ -41,6 +41,15 @@ def in_order(action: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
             yield running.popleft().result()
 
 
+def meanwhile(action: Callable[[], R]) -> Future[R]:
+    """Start the action on a thread of its own."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(action)
+    finally:
+        pool.shutdown(wait=False)
+
+
 def reap_when_it_ends(process: subprocess.Popen[bytes]) -> None:
     """A Jupyter kernel that shuts down waits for its children, and is killed if one lingers."""
     threading.Thread(target=process.wait, daemon=True).start()

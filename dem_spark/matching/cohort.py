@@ -32,10 +32,11 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     The covariates become v0, v1, ... and `describe` d0, d1, ... Each outcome names its own columns.
     """
     analysis = study.analysis
-    size = plain_real(patients.column(analysis.count)) if analysis.count else "1D"
     given = {f"v{i}": compared(patients, analysis, name) for i, name in enumerate(analysis.keys)}
     treatment, arms = _treatment(patients, analysis)
-    given |= treatment | {"size": size}
+    given |= treatment
+    if analysis.count:
+        given["size"] = plain_real(patients.column(analysis.count))
     for outcome in analysis.outcomes:
         given |= outcome.as_given(patients)
     if analysis.site:
@@ -46,7 +47,7 @@ def classified(patients: Patients, study: Study) -> DataFrame:
     meant = {
         "arm": first_of((test, f"'{arm}'") for arm, test in arms.items()),
         **{f"is_{arm}": test for arm, test in arms.items()},  # quicker than the text
-        "patients": f"CASE WHEN {whole} THEN CAST(size AS BIGINT) END",
+        "patients": f"CASE WHEN {whole} THEN CAST(size AS BIGINT) END" if analysis.count else "1L",
         **{outcome.column: outcome.as_meant(patients, study) for outcome in analysis.outcomes},
     }
     rows = patients.rows.selectExpr("*", *named(given)).selectExpr("*", *named(meant))

@@ -18,9 +18,11 @@ def id_counts(patients: Patients, study: Study, large: bool) -> dict[str, int]:
     """How many of the cohort's ids are repeated, in how many rows, in both groups, or missing."""
     analysis = study.analysis
     assert analysis.id
-    kept = classified(patients, study).where("status = 0")
-    rows = kept.selectExpr(f"{patients.value(analysis.id)} AS id", "CAST(is_treated AS INT) AS t")
-    if patients.kind(analysis.id) == "integer" and large and _all_differ(rows):
+    kept, value = classified(patients, study).where("status = 0"), patients.value(analysis.id)
+    rows = kept.selectExpr(f"{value} AS id", "CAST(is_treated AS INT) AS t")
+    # If no id of the input is repeated, none of the cohort's is, and one column shows that.
+    asked = rows if study.input.where else patients.rows.selectExpr(f"{value} AS id")
+    if patients.kind(analysis.id) == "integer" and large and _all_differ(asked):
         return {"repeated": 0, "repeated_rows": 0, "missing": 0, "in_both_groups": 0}
     ids = rows.groupBy("id").agg(F.count("*").alias("count"), F.sum("t").alias("treated"))
     odd = ids.where("count > 1 OR id IS NULL").selectExpr(
@@ -32,7 +34,7 @@ def id_counts(patients: Patients, study: Study, large: bool) -> dict[str, int]:
     counts = odd.collect()[0].asDict()
     if analysis.case and counts["repeated"]:
         keys = (f"v{i}" for i in range(len(analysis.keys)))
-        members = kept.selectExpr(f"{patients.value(analysis.id)} AS id", *keys)
+        members = kept.selectExpr(f"{value} AS id", *keys)
         copies = members.groupBy(*members.columns).agg(F.count("*").alias("copies"))
         repeated = copies.where("copies > 1 AND id IS NOT NULL")
         counts["rows_in_one_set"] = repeated.selectExpr("coalesce(sum(copies), 0)").collect()[0][0]

@@ -9,6 +9,7 @@ then starts again without packing.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 
@@ -21,6 +22,7 @@ from dem_spark.study.packing import Digit, Packing
 FROM_ROWS = 200_000
 
 _LANE_BITS = 30
+_COMPARED_WITH_ALL = 4  # Up to so many texts, that is quicker than to stop at the first that fits.
 
 
 def packing_for(source: Source, layout: Layout) -> Packing:
@@ -70,9 +72,8 @@ def with_words(rows: DataFrame, packing: Packing, status: str = "status") -> Dat
             if digit.type == "DOUBLE":
                 fits.append(f"{key} = rint({key})")
         else:
-            cases = " ".join(f"WHEN {literal(text)} THEN {i}" for i, text in enumerate(values))
-            places.append(f"CASE {key} {cases} END")
-            fits.append(f"({key}_place IS NOT NULL OR {key} IS NULL)")
+            places.append(_position(key, values))
+            fits.append(f"{key}_place >= 0")
     named = (f"{place} AS {key}_place" for place, key in zip(places, packing.keys, strict=True))
     # A missing value makes its test null, and fits.
     fit = f"{status} = 0 AND ({balanced(fits or ['true'], 'AND')}) IS NOT FALSE"
@@ -101,6 +102,15 @@ def place_of(digit: Digit) -> str:
 
 def without_keys(rows: DataFrame, packing: Packing) -> DataFrame:
     return rows.drop("status", *packing.keys) if packing.digits else rows
+
+
+def _position(key: str, texts: Sequence[str]) -> str:
+    """Of the value among the texts: -1 for any other, and null for a missing one."""
+    if len(texts) <= _COMPARED_WITH_ALL:
+        terms = (f"{i} * CAST({key} = {literal(text)} AS INT)" for i, text in enumerate(texts, 1))
+        return f"({' + '.join(terms)} - 1)"
+    cases = " ".join(f"WHEN {literal(text)} THEN {i}" for i, text in enumerate(texts))
+    return f"CASE {key} {cases} ELSE IF({key} IS NULL, NULL, -1) END"
 
 
 def _word(digits: list[Digit]) -> str:

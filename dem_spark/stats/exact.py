@@ -12,15 +12,31 @@ import numpy as np
 # Where sums were rounded as they were taken, this share of them may be their error.
 NOISE = 1e-13
 
+_FEW_TERMS, _LARGEST_CUT = 1_000, 1e280
+
 
 def total(terms: Any) -> float:
-    return math.fsum(np.ravel(terms).tolist())
+    return math.fsum(_condensed(terms))
+
+
+def _condensed(terms: Any) -> list[float]:
+    """Few numbers with exactly the same sum, by the extraction of Rump, Ogita and Oishi (2008).
+
+    The terms' top bits are cut off on one grid, which is so coarse that they add with no rounding.
+    """
+    left, sums = np.ravel(np.asarray(terms, dtype=float)), []
+    while len(left) > _FEW_TERMS and (top := float(np.abs(left).max())) < _LARGEST_CUT:
+        shift = math.ldexp(1.0, math.frexp(top)[1] + (len(left) + 2).bit_length())
+        high = (shift + left) - shift
+        sums.append(float(high.sum()))
+        left = left - high
+        left = left[left != 0]
+    return sums + left.tolist()
 
 
 def exact_total(terms: Any) -> Fraction:
     """A sum to about 48 digits: the rounded sum, plus what that left over, twice."""
-    given = np.ravel(np.asarray(terms, dtype=float))
-    left = given[given != 0].tolist()
+    left = _condensed(terms)
     exact = Fraction(0)
     for _ in range(3):
         part = math.fsum(left)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from dem_spark.stats.conditional import Fit, mantel_haenszel
 from dem_spark.stats.effects import NO_PAIRS
@@ -84,6 +83,8 @@ def _joint_fits(counts: LevelCounts, reference: int) -> list[Fit | str]:
     A ratio is finite where a path leads from the level to the reference, and one back. As the
     others go to 0 or infinity, the likelihood becomes that of the finite levels' patients alone.
     """
+    from scipy.sparse.csgraph import connected_components
+
     leads = (counts.cases > 0).T.astype(float) @ (counts.controls > 0) > 0
     np.fill_diagonal(leads, False)
     weak, strong = (connected_components(leads, connection=how)[1] for how in ("weak", "strong"))
