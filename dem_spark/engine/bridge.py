@@ -9,6 +9,8 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from enum import Enum
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
@@ -32,6 +34,15 @@ if TYPE_CHECKING:
     from pyspark.sql.types import StructType
 
 _NO_CONNECTOR = ("No FileSystem for scheme", "ClassNotFoundException", "UnsupportedFileSystem")
+
+
+class Encoding(Enum):
+    """How Sail writes a table."""
+
+    # On hashed labels, level 1 is both quicker and smaller than Sail's usual 3.
+    SMALL = MappingProxyType({"compression": "zstd(1)"})
+    # For temporary rows of measurements, which it takes a third less time to write in this way.
+    QUICK = MappingProxyType({"compression": "lz4_raw", "dictionary_enabled": "false"})
 
 
 def address(spark: SparkSession, location: Location) -> str:
@@ -92,16 +103,16 @@ def read_parquet(
     return (reader.schema(schema) if schema else reader).parquet(*readable(spark, files))
 
 
-def write_parquet(frame: DataFrame, folder: Location) -> None:
+def write_parquet(frame: DataFrame, folder: Location, encoding: Encoding = Encoding.SMALL) -> None:
     names = [] if is_sail(frame.sparkSession) else frame.columns
     if any(is_expanded(frame.sparkSession, name) for name in names):
-        _write(frame.toDF(*map(disguised, names)), folder)
+        _write(frame.toDF(*map(disguised, names)), folder, encoding)
         for file in parquet_files(folder):
             copy = renamed_copy(file, undisguised)
             copy.copy_to(file)
             copy.remove()
         return
-    _write(frame, folder)
+    _write(frame, folder, encoding)
     if is_sail(frame.sparkSession) and not parquet_files(folder):  # it writes none for no rows
         (folder / "empty.parquet").write(parquet_bytes(frame.limit(0).toArrow()))
 
@@ -113,28 +124,25 @@ def parquet_bytes(table: pa.Table) -> bytes:
     return bytes(sink.getvalue().to_pybytes())
 
 
-def _write(frame: DataFrame, folder: Location) -> None:
+def _write(frame: DataFrame, folder: Location, encoding: Encoding) -> None:
     spark = frame.sparkSession
     if _reaches(spark, folder) and not (is_sail(spark) and _is_awkward(spark, folder)):
-        _writer(frame).parquet(address(spark, folder) + "/")
+        _writer(frame, encoding).parquet(address(spark, folder) + "/")
         return
     local = temporary_folder()
     try:
-        _writer(frame).parquet(address(spark, local) + "/")
+        _writer(frame, encoding).parquet(address(spark, local) + "/")
         each(lambda file: file.copy_to(folder / file.name), parquet_files(local))
     finally:
         local.remove()
 
 
-def _writer(frame: DataFrame) -> DataFrameWriter:
+def _writer(frame: DataFrame, encoding: Encoding) -> DataFrameWriter:
     """Whatever the session prefers, it writes Parquet's version 1, which every pyarrow reads."""
     if not is_sail(frame.sparkSession):
         return frame.write.option("parquet.writer.version", "PARQUET_1_0")
-    # On hashed labels, level 1 is both quicker and smaller than Sail's usual 3. The rows are in no
-    # order, so the least and the greatest value of a page would let no reader skip it.
-    return frame.write.options(
-        compression="zstd(1)", statistics_enabled="none", writer_version="1.0"
-    )
+    # The rows are in no order, so a page's least and greatest value would let no reader skip it.
+    return frame.write.options(**encoding.value, statistics_enabled="none", writer_version="1.0")
 
 
 def parquet_files(folder: Location) -> list[Location]:

@@ -8,11 +8,13 @@ import uuid
 import weakref
 from collections.abc import Callable
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from dem_spark.engine import bridge
 from dem_spark.engine.abilities import can_checkpoint, is_sail, reads_temporary_files
+from dem_spark.engine.bridge import Encoding
 from dem_spark.errors import DemError
 from dem_spark.files.location import Location
 from dem_spark.files.temporary import Holding
@@ -49,7 +51,7 @@ class Keeper:
             while True:
                 _abandoned.pop().free()
 
-    def keep(self, frame: DataFrame) -> DataFrame:
+    def keep(self, frame: DataFrame, encoding: Encoding = Encoding.SMALL) -> DataFrame:
         spark = frame.sparkSession
         token = uuid.uuid4().hex
         if not is_sail(spark):
@@ -61,7 +63,7 @@ class Keeper:
             if self._scratch is None:
                 self.recomputes = True
                 return unique.drop("run")
-        return self._in_files(frame)
+        return self._in_files(frame, encoding)
 
     def cut_off(self, frame: DataFrame) -> DataFrame:
         """Keep it without the plan that made it.
@@ -78,7 +80,18 @@ class Keeper:
             )
         return frame.localCheckpoint()
 
-    def _in_files(self, frame: DataFrame) -> DataFrame:
+    def _in_files(self, frame: DataFrame, encoding: Encoding = Encoding.SMALL) -> DataFrame:
+        return self.read(frame.sparkSession, self.written(frame, encoding), frame.schema)
+
+    def read(
+        self, spark: SparkSession, files: list[Location], schema: StructType | None = None
+    ) -> DataFrame:
+        assert self.holding
+        with self.holding.in_use():
+            return bridge.read_parquet(spark, files, schema)
+
+    def written(self, frame: DataFrame, encoding: Encoding = Encoding.SMALL) -> list[Location]:
+        """Files with its rows, which last until the keeper is released."""
         spark = frame.sparkSession
         is_first = not self.holding
         self.holding = self.holding or Holding(None if is_sail(spark) else self._scratch)
@@ -86,8 +99,8 @@ class Keeper:
         with self.holding.in_use():
             if is_first:
                 bridge.check_shared(spark, folder)
-            bridge.write_parquet(frame, folder / "rows")
-            return bridge.read_parquet(spark, bridge.parquet_files(folder / "rows"), frame.schema)
+            bridge.write_parquet(frame, folder / "rows", encoding)
+            return bridge.parquet_files(folder / "rows")
 
     def keep_cache_until_released(self) -> None:
         self._abandon.detach()

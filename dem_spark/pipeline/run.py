@@ -28,6 +28,7 @@ from dem_spark.reading.listing import Listing, list_input
 from dem_spark.reading.opening import FileInput, blaming_damage, open_source
 from dem_spark.reading.source import Patients, Source
 from dem_spark.result import Result
+from dem_spark.result.folder import prepare_report
 from dem_spark.study.dating import HoldsDatesError, with_dates
 from dem_spark.study.definition import Study
 from dem_spark.study.layout import Layout
@@ -80,6 +81,8 @@ def _match(
             with blaming_where(source.patients, study, reread), watch.blamed():
                 layout = resolve(source, study)
                 run.progress.stage("clustering")
+                if run.destination:
+                    prepare_report()
                 clusters = cluster_patients(source, layout, run.keeper)
             matched = clusters.matched
             scan = Scan(source, matched.layout, matched.sizes, clusters.competing, clusters.leaving)

@@ -66,6 +66,9 @@ class ComputedTables(LargeTables):
             return self._clusters().published(name)
         return self._weights(self._source().patients)
 
+    def finished_files(self, name: str) -> list[Location]:
+        return [] if self.folder else self._clusters().files(name)
+
     def lend(self, name: str) -> DataFrame:
         if self.folder:
             return super().lend(name)

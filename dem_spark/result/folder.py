@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import hashlib
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dem_spark.engine.bridge import is_table_file, parquet_bytes, parquet_files, write_parquet
+from dem_spark.engine.machine import meanwhile
 from dem_spark.errors import DemError
 from dem_spark.files.faults import UnreachableError
 from dem_spark.files.location import Location, each
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from dem_spark.report.page import Report
+    from dem_spark.report.shown import Shown
 
 WRITE_AGAIN = "store the result again where pyarrow is newer, with dem.load(OLD).write(NEW)"
 
@@ -51,16 +54,21 @@ def stage(record: Record, destination: Destination) -> Manifest:
     staging, large, listed = destination.staging, record.large, {}
     counts = record.manifest["rows"]
     rows = {**counts, "weights": counts["read"]}
-    pool = ThreadPoolExecutor(1)
-    report = pool.submit(report_of, record)  # drawn while Spark writes
-    pool.shutdown(wait=False)
+    # It is drawn while the engine writes. Started any sooner, it would hold up the first plan.
+    report = cache(lambda: meanwhile(lambda: report_of(record)))
     for name in filter(large.has, LARGE_TABLES):
         with large.unchanged(patients=name == "weights"):
-            write_parquet(large.table(name), staging / name)
+            if files := large.finished_files(name):
+                for number, file in enumerate(files):
+                    file.copy_to(staging / name / f"part-{number:05}.parquet")
+            else:
+                table = large.table(name)
+                report()
+                write_parquet(table, staging / name)
             if name == "weights":
                 large.confirm_weights(staging / name)
             listed[name] = _describe_large(staging / name, rows[name])
-    (staging / REPORT).write(report.result().encode("utf-8", "replace"))
+    (staging / REPORT).write(report().result().encode("utf-8", "replace"))
     listed |= {name: _write_small(table, staging / name) for name, table in record.tables.items()}
     manifest = {**record.manifest, "tables": listed}
     (staging / MANIFEST).write(encode(manifest))
@@ -77,9 +85,18 @@ def commit(record: Record, destination: Destination, manifest: Manifest) -> None
 
 
 def report_of(record: Record) -> Report:
-    from dem_spark.report.page import render  # Matplotlib is slow to import
+    return _renderer()(record.shown())
 
-    return render(record.shown())
+
+def prepare_report() -> None:
+    """Import Matplotlib while the engine scans. If that fails, it does so again when it counts."""
+    meanwhile(_renderer)
+
+
+def _renderer() -> Callable[[Shown], Report]:
+    from dem_spark.report.page import render
+
+    return render
 
 
 def open_folder(path: Location, spark: SparkSession | None, run_settings: RunSettings) -> Record:

@@ -111,6 +111,10 @@ class LargeTables:
             self._read[name] = table
         return self._read[name]
 
+    def finished_files(self, name: str) -> list[Location]:
+        """Those that need only be copied to store the table, if there are any."""
+        return []
+
     def lend(self, name: str) -> DataFrame:
         """The table for the caller, who may keep it for longer than the result."""
         with self.at_work():

@@ -11,6 +11,7 @@ from pyspark.sql import Column, DataFrame
 
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.sql import named
+from dem_spark.files.location import Location
 from dem_spark.matching.linking import link, relinked
 from dem_spark.matching.sums import sums
 from dem_spark.reading.cleaning.vocabulary import comparable
@@ -63,6 +64,7 @@ class LinkedTotals(Totals):
     """A table beside the clusters. Its pattern stands in the columns that `link` names."""
 
     frame: DataFrame  # which `take_scan` or `take_results` sets
+    files: Sequence[Location] = ()  # that hold it as it is stored, if it was kept in that form
 
     def __init__(self, matched: Matched) -> None:
         super().__init__(matched.layout)
@@ -109,9 +111,12 @@ class LinkedTotals(Totals):
         return self.matched.labelled(self.frame)
 
     def published(self) -> DataFrame:
+        return self.as_stored(self.labelled())
+
+    def as_stored(self, labelled: DataFrame) -> DataFrame:
         columns = {"dem_cluster": "label", **self.stored_columns}
         formulas = {f"stored{i}": formula for i, formula in enumerate(columns.values())}
-        return self.labelled().selectExpr(*named(formulas)).toDF(*columns)
+        return labelled.selectExpr(*named(formulas)).toDF(*columns)
 
 
 def of_level(level: str, totals: Mapping[str, str], cleaned: bool) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from dem_spark.engine.abilities import is_sail
 from dem_spark.engine.fetch import fetch_numbers
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.partitions import narrowed, slices
@@ -19,6 +20,8 @@ from dem_spark.study.layout import NUMERIC, Layout
 from dem_spark.study.values import ARMS
 from dem_spark.totals.base import LinkedTotals, Scanned, of_level
 from dem_spark.totals.profiling import finite_number
+
+_IS_TREATED = f"arm = '{ARMS[0]}'"
 
 
 class DescribedTotals(LinkedTotals):
@@ -40,7 +43,23 @@ class DescribedTotals(LinkedTotals):
     def take_scan(self, scanned: Scanned, keeper: Keeper) -> None:
         most = 2 * self.matched.patterns
         parts = slices(scanned.rows, self.layout.grouping, most * len(self.columns))
-        self.frame = union([keeper.keep(narrowed(self._aggregate(part), most)) for part in parts])
+        parts = [narrowed(self._aggregate(part), most) for part in parts]
+        if self._is_large_on_sail:
+            self._keep_as_stored(parts, keeper)
+        else:
+            self.frame = union([keeper.keep(part) for part in parts])
+
+    @property
+    def _is_large_on_sail(self) -> bool:
+        return bool(self.layout.packing.digits) and is_sail(self.matched.frame.sparkSession)
+
+    def _keep_as_stored(self, parts: list[DataFrame], keeper: Keeper) -> None:
+        """Sail keeps a table in files, and so a large one is encoded only once."""
+        stored = (self.as_stored(self.matched.labelled(part)) for part in parts)
+        self.files = [file for part in stored for file in keeper.written(part)]
+        rows = keeper.read(parts[0].sparkSession, self.files).toDF("label", "arm", *self.columns)
+        rows = rows.selectExpr("label", f"{_IS_TREATED} AS is_treated", *self.columns)
+        self.frame = self.matched.linked(rows).select(*self.keys, *self.columns)
 
     def in_parts(self, rows: DataFrame) -> list[DataFrame]:
         return slices(rows, list(link(self.layout)), 2 * self.matched.patterns * len(self.columns))
@@ -49,7 +68,7 @@ class DescribedTotals(LinkedTotals):
         totals = _totals(theirs)
         by_stored_name = {stored_name: name for name, stored_name in totals.items()}
         counts = {item.name: item.counts for item in theirs.described}
-        values = {"is_treated": f"arm = '{ARMS[0]}'", "patients": "patients"}
+        values = {"is_treated": _IS_TREATED, "patients": "patients"}
         for item in self.layout.described:
             finite = item.quantity.finite if item.quantity else None
             for name, stored_name in item.totals.items():
@@ -89,8 +108,11 @@ class DescribedTotals(LinkedTotals):
                     value = level if item.kind in NUMERIC else literal(level)
                     totals[name] = f"sum({times}CAST({column} <=> {value} AS BIGINT))"
         quantities = [item.quantity for item in layout.described if item.quantity]
-        rows = with_parts(rows.selectExpr(*layout.grouping, *values), quantities)
-        cells = rows.groupBy(*layout.grouping, "is_treated").agg(*map(F.expr, named(totals)))
+        rows = rows.selectExpr(*layout.grouping, *values)
+        keys = [*layout.grouping, "is_treated"]
+        if self._is_large_on_sail:  # Each total is then held once, and not in two phases.
+            rows = rows.repartition(*keys)
+        cells = with_parts(rows, quantities).groupBy(*keys).agg(*map(F.expr, named(totals)))
         return kept_with_link(cells, layout, "is_treated", *totals)
 
 

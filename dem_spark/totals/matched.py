@@ -29,8 +29,15 @@ class Matched:
 
     def labelled(self, rows: DataFrame) -> DataFrame:
         """Rows that have the link, with their pattern's `label`."""
-        labels = self.frame.where("status = 0").selectExpr(*linked(self.layout), "label")
-        return joined(labels, self.patterns, rows, self.layout)
+        return joined(self._labels, self.patterns, rows, self.layout)
+
+    def linked(self, rows: DataFrame) -> DataFrame:
+        """Rows that have their pattern's `label`, with the link."""
+        return self._labels.join(rows, "label")
+
+    @property
+    def _labels(self) -> DataFrame:
+        return self.frame.where("status = 0").selectExpr(*linked(self.layout), "label")
 
     def with_patterns(self, rows: DataFrame) -> DataFrame:
         """Rows of matched patterns that have the link, with their pattern's keys and n_*."""

@@ -11,8 +11,10 @@ from pyspark.sql import DataFrame
 
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.designs.catalog import design_of
+from dem_spark.engine.bridge import Encoding
 from dem_spark.engine.keeping import Keeper
 from dem_spark.engine.partitions import narrowed, single_if_small, together
+from dem_spark.files.location import Location
 from dem_spark.matching.cohort import cohort
 from dem_spark.matching.packing import packing_for, with_keys, without_keys
 from dem_spark.reading.source import Source
@@ -59,6 +61,10 @@ class Clusters:
             frame = self._spans.with_pairs(frame) if self._spans else frame
             return ClusterTotals(self.matched.layout).published(frame)
         return union([table.published() for table in self.beside if table.name == name])
+
+    def files(self, name: str) -> list[Location]:
+        """Those that already hold the table as it is stored. Most tables have none."""
+        return [file for table in self.beside if table.name == name for file in table.files]
 
     def tallies(self) -> Tallies:
         def tally(kind: type[LinkedTotals]) -> pd.DataFrame:
@@ -117,7 +123,8 @@ def _scanned(source: Source, layout: Layout, keeper: Keeper) -> Clusters:
     rows = scanning.contributions(cohort(source.patients, layout), layout)
     warnings: list[Diagnostic] = []
     if layout.analysis.describe:  # What to total depends on the values, so the rows are kept.
-        rows = single_if_small(keeper.keep(_in_order(rows, layout, source)), source.rows)
+        rows = keeper.keep(_in_order(rows, layout, source), Encoding.QUICK)
+        rows = single_if_small(rows, source.rows)
         layout, warnings = profiled(rows, source, layout)
     patterns = cells = scanning.aggregate(rows, layout)
     scanned = Scanned(rows, cells, cells, {})
