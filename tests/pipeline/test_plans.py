@@ -33,7 +33,7 @@ def test_the_clusters_take_one_scan_and_one_shuffle_and_no_python(
 ):
     conf("spark.sql.maxPlanStringLength", "10000000")
     registry().to_parquet(tmp_path / "patients.parquet")
-    monkeypatch.setattr("dem_spark.engine.keeping.Keeper.keep", lambda self, frame: frame)
+    monkeypatch.setattr("dem_spark.engine.keeping.Keeper.keep", lambda self, frame, *_: frame)
     outcomes = {"death": "binary", "stay": "continuous"}
     result = match(spark, tmp_path, **{**STUDY, "outcomes": outcomes}, by=["year"])
     for table, scans, shuffles in ((result.clusters, 1, 1), (result.weights, 2, 1)):

@@ -6,7 +6,7 @@ and that takes the others and names every fault.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 import numpy as np
@@ -51,6 +51,26 @@ def column_blocks(
         if len(columns[0]):
             yield columns
     splitter.finish()
+
+
+def gathered(blocks: Iterable[list[pa.Array]]) -> Iterator[list[pa.Array]]:
+    """Join the blocks of small files, since each later step has a fixed cost for a block."""
+    waiting: list[list[pa.Array]] = []
+    size = 0
+    for columns in blocks:
+        waiting.append(columns)
+        size += sum(column.get_total_buffer_size() for column in columns)
+        if size >= BLOCK_CHARACTERS // 4:
+            yield _joined(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(blocks: list[list[pa.Array]]) -> list[pa.Array]:
+    if len(blocks) == 1:
+        return blocks[0]
+    return [pa.concat_arrays(pieces) for pieces in zip(*blocks, strict=True)]
 
 
 def _texts(location: Location, dialect: Dialect) -> Iterator[str]:

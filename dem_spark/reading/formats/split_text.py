@@ -191,7 +191,7 @@ def split_sheets(
         return [sheet]
     if len(files) > 1:
         return [s for file in files for s in split_sheets(spark, [file], dialect, study, listed)]
-    thorough = detect(files[0].location, study, thorough=True)
+    thorough = detect(files[0], study, thorough=True)
     if thorough != dialect:
         return split_sheets(spark, files, thorough, study, listed)
     rows = sum(1 for _ in records(files[0].location, dialect))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from dem_spark.files.location import Location
 from dem_spark.files.temporary import temporary_folder, writing_temporary
 from dem_spark.files.watching import input_changed
 from dem_spark.reading.columns import Role, role
-from dem_spark.reading.formats.blocks import column_blocks, constant, distinct
+from dem_spark.reading.formats.blocks import column_blocks, constant, distinct, gathered
 from dem_spark.reading.formats.dialect import detect
 from dem_spark.reading.formats.grammar import Dialect, records
 from dem_spark.reading.formats.input_file import InputFile, watch_over
@@ -75,9 +76,9 @@ class SpooledSheet(LargeSheet):
         read = [position for position in wanted.values() if position < self.width]
         ids = [wanted[name] for name in wanted if role(name, self.study) == Role.ID]
         constants = [self.constants[i - self.width] for i in wanted.values() if i >= self.width]
-        for file in self.files:
-            for columns in column_blocks(file.location, self.dialect, read or [0], ids):
-                yield columns[: len(read)] + [constant(text, len(columns[0])) for text in constants]
+        each = (column_blocks(file.location, self.dialect, read or [0], ids) for file in self.files)
+        for columns in gathered(chain.from_iterable(each)):
+            yield columns[: len(read)] + [constant(text, len(columns[0])) for text in constants]
 
     def _counted(self, name: str, column: pa.Array) -> dict[str, int]:
         listed = self._listed(name, distinct(column))
@@ -97,7 +98,7 @@ def spooled_sheets(
     except UnicodeError:
         if len(files) > 1:
             return [s for file in files for s in spooled_sheets([file], dialect, study, listed)]
-        thorough = detect(files[0].location, study, thorough=True)
+        thorough = detect(files[0], study, thorough=True)
         if thorough != dialect:
             return spooled_sheets(files, thorough, study, listed)
         for _ in records(files[0].location, dialect):  # which names the line

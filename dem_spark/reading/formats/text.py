@@ -26,7 +26,7 @@ DRIVER_BYTES = 16 << 20
 
 def text_files(files: Sequence[InputFile], study: Study) -> Decoded:
     small = sum(map(_unpacked_size, files)) <= DRIVER_BYTES
-    dialects = {file: detect(file.location, study, thorough=small) for file in files}
+    dialects = {file: detect(file, study, thorough=small) for file in files}
     if small:
         return Decoded([text_sheet(file, dialect, study) for file, dialect in dialects.items()])
     alike: dict[tuple[Dialect, Any], list[InputFile]] = defaultdict(list)
