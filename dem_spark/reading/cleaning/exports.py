@@ -81,13 +81,16 @@ class Exports:
 
     def parts(self, spark: SparkSession, whole: bool) -> Iterator[Part]:
         held: dict[tuple[str, ...], list[HeldSheet]] = defaultdict(list)
+        spooled: dict[tuple[str, ...], list[SpooledSheet]] = defaultdict(list)
         for sheet in self.sheets:
             if isinstance(sheet, SplitSheet):
                 yield split_part(sheet, self._wanted(sheet, whole))
             elif isinstance(sheet, SpooledSheet):
-                yield spooled_part(spark, sheet, self._wanted(sheet, whole))
+                spooled[tuple(sheet.columns(whole))].append(sheet)
             elif isinstance(sheet, HeldSheet):
                 held[tuple(sheet.columns(whole))].append(sheet)
+        for large in spooled.values():
+            yield spooled_part(spark, large, self._wanted(large[0], whole))
         for sheets in held.values():
             yield held_part(spark, sheets, self._wanted(sheets[0], whole))
 

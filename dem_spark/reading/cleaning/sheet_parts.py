@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -73,19 +74,19 @@ def held_part(spark: SparkSession, sheets: Sequence[HeldSheet], wanted: Wanted) 
     return Part(sheets[0].origin, frame, written=wanted.written, domain=domains_of(columns))
 
 
-def spooled_part(spark: SparkSession, sheet: SpooledSheet, wanted: Wanted) -> Part:
+def spooled_part(spark: SparkSession, sheets: Sequence[SpooledSheet], wanted: Wanted) -> Part:
     types = {name: _TYPES[meaning.cleaned.type][0] for name, meaning in wanted.columns.items()}
 
-    def typed(name: str, raw: pa.Array) -> pa.Array:
+    def typed(sheet: Sheet, name: str, raw: pa.Array) -> pa.Array:
         cleaned, values, role, missing = wanted.columns[name]
         if cleaned.type == "void":
             return pa.nulls(len(raw))
         text = block_values.cleaned(raw, role, cleaned.type, values[sheet], missing)
         return (text.cast("timestamp[s]") if cleaned.type == "date" else text).cast(types[name])
 
-    def relayed(block: list[pa.Array]) -> tuple[Location, dict[str, Domain]]:
+    def relayed(sheet: Sheet, block: list[pa.Array]) -> tuple[Location, dict[str, Domain]]:
         raw = dict(zip(wanted.columns, block, strict=True))
-        meant = {name: typed(name, distinct(cells)) for name, cells in raw.items()}
+        meant = {name: typed(sheet, name, distinct(cells)) for name, cells in raw.items()}
         spelled = {
             name: pc.if_else(
                 meant[name].is_valid(), block_values.trimmed(distinct(raw[name])), None
@@ -95,10 +96,14 @@ def spooled_part(spark: SparkSession, sheet: SpooledSheet, wanted: Wanted) -> Pa
         cells = [each_cell(raw[name], new) for name, new in (*meant.items(), *spelled.items())]
         return relay(cells), {key: domain_of(meant[key]) for key in sheet.study.analysis.keys}
 
-    blocks = list(sheet.each_block(wanted.whole, relayed))
+    blocks = [
+        block
+        for sheet in sheets
+        for block in sheet.each_block(wanted.whole, partial(relayed, sheet))
+    ]
     all_types = [*types.values(), *[pa.string()] * len(wanted.written)]
     return Part(
-        sheet.origin,
+        sheets[0].origin,
         from_relays(spark, [file for file, _ in blocks], all_types, wanted.names),
         written=wanted.written,
         domain=lambda key: joined(domains[key] for _, domains in blocks),
