@@ -8,7 +8,7 @@ EMR_DIR ?= build/emr
 
 .PHONY: demo test test-spark test-slow records lint bench emr
 
-demo: .venv/installed
+demo: .venv/for-demo
 	$(BIN)/dem-spark demo --output out/demo --overwrite
 
 # One session does not keep two cores busy.
@@ -48,7 +48,17 @@ emr:
 	rm -r $(EMR_DIR)/environment
 	cp jobs/run_dem.py $(EMR_DIR)/
 
+# pyspark-client is a part of pyspark, and the two cannot lie side by side.
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
+	if $(BIN)/pip show --quiet pyspark-client 2>/dev/null; then \
+		$(BIN)/pip uninstall --quiet --yes pyspark-client; fi
 	$(BIN)/pip install --quiet --editable '.[all,test,lint]'
+	touch $@ .venv/for-demo
+
+# Sail and the readers alone, unless Spark is there already. Python compiles what it imports.
+.venv/for-demo: pyproject.toml
+	$(PYTHON) -m venv .venv
+	extras=sail,sas; if $(BIN)/pip show --quiet pyspark 2>/dev/null; then extras=all; fi; \
+		$(BIN)/pip install --quiet --no-compile --editable ".[$$extras]"
 	touch $@

@@ -104,9 +104,8 @@ def _sendable(columns: list[pa.Array]) -> pa.Table:
 def _written(table: pa.Table) -> Location:
     file = temporary_folder() / "rows.parquet"
     file.parent.make_folder()
-    texts = [field.name for field in table.schema if spark_type(field.type) == T.StringType()]
     with writing_temporary():
-        pq.write_table(table, file.path, use_dictionary=texts, write_statistics=False)
+        pq.write_table(table, file.path, write_statistics=False)
     return file
 
 
