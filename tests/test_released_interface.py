@@ -19,13 +19,15 @@ FLAGS = {
     "run": f"{RUN_FLAGS} config input table where treatment treated control covariates bins groups "
     "outcomes missing missing-outcomes by id count estimand weights no-weights relax alpha seed "
     "min-pairs min-cell source encoding separator decimal date-order sheet na verbatim "
-    "describe site labels first-year follow-up",
-    "demo": f"{RUN_FLAGS} seed weights no-weights rows csv",
-    "merge": f"{RUN_FLAGS} estimand alpha seed min-pairs min-cell labels",
+    "describe site labels first-year follow-up treated-on eligible-from eligible-until "
+    "censor-pairs no-censor-pairs within case exposures reference input-version publish",
+    "demo": f"{RUN_FLAGS} seed weights no-weights rows csv publish",
+    "merge": f"{RUN_FLAGS} estimand alpha seed min-pairs min-cell labels publish",
     "compare": "seed draws bootstrap subgroup",
     "diagnose": "engine master memory",
     "export": "table to seed ratio long no-long masked no-masked overwrite no-overwrite engine "
-    "master memory quiet no-quiet",
+    "master memory quiet no-quiet codes no-codes",
+    "publish": "to overwrite no-overwrite master memory",
     "show": "help",
     "plot": "to outcome level measure overwrite no-overwrite",
     "collate": "to plot text no-text masked no-masked outcome level time measure overwrite "
@@ -44,6 +46,7 @@ SIGNATURES = {
     dem.Result.table1: "self, *, masked=False",
     dem.Result.table2: "self, *, masked=False",
     dem.Result.write: "self, output, overwrite=False",
+    dem.Result.publish: "self, prefix, overwrite=False",
     demo.registry: "spark, rows=17427, seed=0",
     demo.campaign: "spark, rows=10000, seed=0",
     main: "arguments=None",
@@ -144,6 +147,27 @@ def test_follow_up_sites_labels_and_sets_answer(spark):
     for kind in ("distribution", "survival", "balance", "representation", "flow"):
         assert "<svg" in result.plot(kind).svg()
     assert result.plot("forest", outcome="death", measure="risk_ratio").axes
+
+
+def test_the_further_designs_answer(spark):
+    close = dem.match(PATIENTS, spark=spark, **{**STUDY, "bins": None}, within={"age": 1})
+    assert close.summary.pairs[0] == 1
+    cases = {"case": "arm", "treated": "t", "exposures": ["death"]}
+    sets = dem.match(PATIENTS[:5], spark=spark, covariates=["sex"], **cases)
+    assert sets.conditional.query("measure == 'mh_odds_ratio'").estimate.iloc[0] == pytest.approx(2)
+    daily = dem.match(
+        PATIENTS.assign(start=[2, 3, None, None, None, None], died=[5, None, 4, None, None, 9]),
+        spark=spark,
+        treated_on="start",
+        eligible_from=1,
+        eligible_until=8,
+        censor_pairs=False,
+        covariates=["sex"],
+        outcomes={"dead": {"date": "died", "until": 10}},
+    )
+    assert daily.days[["day", "pairs", "controls"]].to_numpy().tolist() == [[2, 1, 5], [3, 1, 4]]
+    assert set(daily.rates.measure) == {"rate_ratio", "rate_difference"}
+    assert daily.exclusions.empty and daily.plot("days").axes
 
 
 @pytest.mark.parametrize("command", FLAGS)

@@ -12,7 +12,7 @@ from tests.conftest import above_thresholds
 MIXED = {"covariates": ["flag", "yes", "level", "far", "word", "dose"]}
 STUDIES = [
     pytest.param(MIXED, id="every kind, with gaps"),
-    pytest.param({"covariates": [f"rare{i}" for i in range(40)] + ["word"]}, id="two words"),
+    pytest.param({"covariates": [f"rare{i}" for i in range(40)] + ["letter"]}, id="two words"),
     pytest.param(
         {
             "covariates": ["age", "stay", "grade", "word"],
@@ -48,6 +48,7 @@ def patients():
         word=column(["a|b", "it's", "\\N", None]),
         dose=column([0.5, 1.0], float),
         **{f"rare{i}": column([0] * 60 + [1], "int8") for i in range(40)},
+        letter=column([*"abcdef", None]),
     )
 
 
@@ -79,8 +80,9 @@ def test_packing_changes_no_figure_label_or_weight(spark, patients, study, monke
         {"grade": Span(1, 5, True)},
         pytest.param({"dose": Span(0, 1, True)}, marks=pytest.mark.thorough),
         pytest.param({"sex": frozenset({"Male"})}, marks=pytest.mark.thorough),
+        pytest.param({"sex": frozenset({"Male", *"abcd"})}, marks=pytest.mark.thorough),
     ],
-    ids=["too large", "not whole", "another text"],
+    ids=["too large", "not whole", "another text", "another among many texts"],
 )
 def test_a_value_that_was_not_foreseen_keeps_its_own_cluster(
     spark, patients, foreseen, monkeypatch
@@ -92,6 +94,31 @@ def test_a_value_that_was_not_foreseen_keeps_its_own_cluster(
     sizes = patients.groupby([*keys, "arm"]).size().unstack(fill_value=0)
     assert result.summary.pairs[0] == sizes.min(axis=1).sum()
     assert result.manifest["rows"]["clusters"] == len(sizes)
+
+
+def test_a_large_study_stores_the_described_totals_of_a_small_one(
+    spark, patients, tmp_path, monkeypatch
+):
+    table = patients.rename(columns={"stay": "Stay, in `days`."})
+    study = {"covariates": ["flag", "dose", "grade"], "describe": ["Stay, in `days`.", "word"]}
+    monkeypatch.setattr("dem_spark.matching.packing.FROM_ROWS", 10**9)
+    plain = match(spark, table, **study, output=tmp_path / "plain")
+    above_thresholds(monkeypatch)
+    monkeypatch.setattr("dem_spark.engine.partitions.query_bytes", lambda: 20_000)
+    packed = match(spark, table, **study, output=tmp_path / "packed")
+    assert_same_figures(packed, plain, ("balance", "levels", "representation"))
+    one, other = (
+        pd.read_parquet(tmp_path / name / "described").set_index(["dem_cluster", "dem_arm"])
+        for name in ("plain", "packed")
+    )
+    assert one.dem_patients.sum() == len(table)
+    pd.testing.assert_frame_equal(one.sort_index(), other.sort_index(), check_exact=True)
+
+
+def test_an_id_that_repeats_only_in_a_row_that_is_left_out_is_no_repeat(spark, monkeypatch):
+    above_thresholds(monkeypatch)
+    table = pd.DataFrame({"id": [1, 2, 3, 4, 4], "arm": [*"tctc", None], "x": 1})
+    assert "repeated id" not in " ".join(match(spark, table, covariates=["x"], id="id").warnings)
 
 
 @pytest.mark.parametrize(

@@ -65,3 +65,26 @@ def test_a_fault_in_a_late_block_is_named_as_in_a_small_file(spark, tmp_path, re
     with pytest.raises(dem.DemError) as large:
         match(spark, tmp_path / "a.csv", **STUDY)
     assert str(large.value) == str(small.value)
+
+
+def test_many_small_files_in_folders_are_read_as_one_table(spark, patients, in_blocks, tmp_path):
+    for number in range(30):
+        for year, some in patients[number::30].groupby("year"):
+            (tmp_path / f"year={year}").mkdir(exist_ok=True)
+            some.drop(columns="year").to_csv(tmp_path / f"year={year}/{number}.csv", index=False)
+    in_blocks(10_000)
+    study = {**STUDY, "by": ["year"]}
+    result = match(spark, tmp_path, **study)
+    assert_same_figures(result, match(spark, patients, **study))
+    found = pd.DataFrame(rows(result.weights)).set_index("id")
+    for name in ("ward", "year"):
+        assert found[name].to_dict() == patients.set_index("id")[name].to_dict()
+
+
+def test_the_next_file_does_not_close_an_open_quote(spark, in_blocks, tmp_path):
+    header = "id,arm,sex,grade,death,ward\n"
+    (tmp_path / "a.csv").write_text(f'{header}1,t,Male,1,0,x\n2,c,Male,1,0,"x\n')
+    (tmp_path / "b.csv").write_text(f'{header}3,t,Male,1,0,x"\n4,c,Male,1,0,x\n')
+    in_blocks(10**6)
+    with pytest.raises(dem.DemError, match=r"a\.csv, line 3, has an unclosed"):
+        match(spark, tmp_path, **STUDY)
