@@ -167,7 +167,7 @@ def test_the_further_designs_answer(spark):
     )
     assert daily.days[["day", "pairs", "controls"]].to_numpy().tolist() == [[2, 1, 5], [3, 1, 4]]
     assert set(daily.rates.measure) == {"rate_ratio", "rate_difference"}
-    assert daily.exclusions.empty and daily.plot("days").axes
+    assert daily.exclusions.empty and "<svg" in daily.plot("days").svg()
 
 
 @pytest.mark.parametrize("command", FLAGS)

@@ -57,13 +57,16 @@ class Diagnostic:
     words: Mapping[str, Any] = field(default_factory=dict)  # of the settings, or our own
     of_input: bool = False  # whether a merge of the result repeats it
     criterion: str | None = None  # the name of the criterion of `where` that it is about
+    of_one_source: bool = False  # whether its counts are those of one result in a merge
 
     def text(self) -> str:
         wording = _CHECKS[self.code].wording
         parts = {**self.words, **self.counts, **self.paths}
         if isinstance(wording, str):
-            return about(self.criterion, wording.format(subject=self.subject, **parts))
-        return about(self.criterion, wording(self, **parts))
+            text = about(self.criterion, wording.format(subject=self.subject, **parts))
+        else:
+            text = about(self.criterion, wording(self, **parts))
+        return f"{text} This counts one source of the merge alone." if self.of_one_source else text
 
     def stored(self) -> dict[str, Any]:
         """For the manifest, with only the fields that are set."""

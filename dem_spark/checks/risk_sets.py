@@ -53,6 +53,16 @@ ELIGIBLE_ONCE_TREATED = Check(
     "Give `eligible_from` the day from which each could have been treated. If their earlier days "
     "are in other rows, name the person in `id`.",
 )
+ENTRY_NOT_NAMED = Check(
+    "entry_not_named",
+    lambda d, columns: (
+        f"Hardly anyone has a day in '{d.subject}' before their day in {listing(columns)}. If that "
+        "is when they entered the study, name it in `eligible_from`. They now serve as controls "
+        "before they entered, when they could have no event, which counts against the treatment. "
+        "If all were followed from the start, the figures are right, and listing the column in "
+        "`verbatim` silences this."
+    ),
+)
 CHOSEN_BY_THE_FUTURE = Check(
     "chosen_by_the_future",
     "`where` looks at '{subject}' together with {columns}. That chooses people by what happens "

@@ -18,7 +18,7 @@ from dem_spark.checks import catalog
 from dem_spark.checks.diagnostic import Check, Diagnostic
 from dem_spark.engine.fetch import fetch
 from dem_spark.engine.sql import first_of, is_among, named, shown
-from dem_spark.matching import foresight
+from dem_spark.matching import foresight, late_entry
 from dem_spark.matching.cohort import classified, grouped_kind
 from dem_spark.matching.sampling import Sampler
 from dem_spark.reading.source import Patients, Source
@@ -111,6 +111,7 @@ class Scan:
             criteria = (c for c in self.layout.study.input.where.criteria if c in with_years)
             yield from (_about(c, catalog.WHERE_YEAR_AND_DATES) for c in criteria)
         yield from foresight.warnings(self)
+        yield from late_entry.warnings(self)
         yield from self._empty_columns()
         yield from self._unseen_therapies()
         for outcome in self.layout.outcomes:

@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -109,7 +109,8 @@ def origin_of_merge(results: dict[str, Record]) -> Origin:
     sources = [source for _, source in named]
     warnings = _refuse_repeats(named)
     refuse_shared_file_names(named, parts[0].layout.study)
-    warnings += [warning for part in parts for warning in part.diagnostics if warning.of_input]
+    repeated = (warning for part in parts for warning in part.diagnostics if warning.of_input)
+    warnings += [replace(one, of_one_source=bool(one.counts and sources[1:])) for one in repeated]
     facts: Facts = {"inputs": [{"result": name} for name in results], "sources": sources, "ids": {}}
     facts["value_labels"], doubts = merged_labels(results)
     facts["may_share_patients"] = any(part.manifest.get("may_share_patients") for part in parts)

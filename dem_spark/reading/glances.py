@@ -1,4 +1,7 @@
-"""Find the columns that one group has and the other lacks, also among those the study ignores.
+"""Find the columns that may show a wrong design, also among those that the study ignores.
+
+With fixed groups, those are the columns that one group has and the other lacks. In risk sets,
+they are the dates that nearly everyone has.
 
 Each kind of input is asked in a way that costs no scan of a large one: by a sample that the driver
 holds, or by what a file says of itself. The engine then has to confirm what is found here.
@@ -9,6 +12,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,6 +20,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dem_spark.reading.cleaning.dates import written_date
 from dem_spark.reading.cleaning.vocabulary import missing_words
 from dem_spark.reading.domains import is_text
 from dem_spark.reading.formats.grammar import records
@@ -33,6 +38,7 @@ SMALL_ROWS = 50_000  # So many rows can be read again in no noticeable time.
 _SCREENED_ROWS = 4_000
 _SCREENED_CELLS = 400_000
 _SLICES = 50
+_CELLS_FOR_DATES = 100
 _MOST, _FEW, _SEVERAL = 0.8, 0.35, 5
 _LIKE_A_DAY = re.compile(
     "dat[eu]|day|time|wait|delay|start|dosed|vaccin|transplant|operat|treated"
@@ -50,7 +56,7 @@ class Sizes(NamedTuple):
 
 
 class Glance(NamedTuple):
-    """Columns that only one group may have, and all or some of the patients with those columns."""
+    """Columns that may show a wrong design, and all or some of the patients with those."""
 
     names: list[str]
     patients: Patients
@@ -96,16 +102,42 @@ def _one_sided(therapies: Sequence[Any], filled: Mapping[str, Any]) -> list[str]
     return names
 
 
+def _hold_dates(cells: Sequence[Any]) -> bool:
+    """Whether most of some cells are dates, typed or written."""
+    some = [cells[i] for i in _drawn(len(cells), _CELLS_FOR_DATES)]
+    dates = (
+        written_date(cell.strip(), usual=True) if isinstance(cell, str) else isinstance(cell, date)
+        for cell in some
+        if cell is not pd.NaT
+    )
+    return sum(map(bool, dates)) > _MOST * len(some)
+
+
 def of_table(table: pd.DataFrame | pa.Table, study: Study) -> tuple[list[str], Any]:
-    """The one-sided columns of a table in memory and, if there are any, a sample of its rows."""
+    """Those columns of a table in memory and, if there are any, a sample of its rows."""
     is_arrow = isinstance(table, pa.Table)
     names = table.column_names if is_arrow else [str(name) for name in table.columns]
     some = _some_rows(table, _screened_rows(len(names)))
     cells = some.columns if is_arrow else [some.iloc[:, i] for i in range(len(names))]
-    therapies = cells[positions(study.analysis.treatment, names)[0]]
-    filled = dict(zip(names, map(_are_filled, cells), strict=True))
-    found = _one_sided(therapies.to_pylist() if is_arrow else list(therapies), filled)
+    if study.analysis.treated_on:
+        unused = (pair for pair in zip(names, cells, strict=True) if _is_unused(pair[0], study))
+        found = [name for name, column in unused if _is_of_dates(column)]
+    else:
+        therapies = cells[positions(study.analysis.treatment, names)[0]]
+        filled = dict(zip(names, map(_are_filled, cells), strict=True))
+        found = _one_sided(therapies.to_pylist() if is_arrow else list(therapies), filled)
     return found, _some_rows(table, SMALL_ROWS) if found else None
+
+
+def _is_of_dates(cells: pd.Series | pa.ChunkedArray) -> bool:
+    if isinstance(cells, pd.Series):
+        return cells.dtype.kind == "M" or (cells.dtype.kind in "OU" and _hold_dates(cells.tolist()))
+    kind = _kind(cells.type)
+    return kind == "date" or (kind == "text" and _hold_dates(cells.to_pylist()))
+
+
+def _is_unused(name: str, study: Study) -> bool:
+    return not positions(name, study.analysis.dates)
 
 
 def _some_rows(table: pd.DataFrame | pa.Table, most: int) -> Any:
@@ -128,8 +160,16 @@ def _are_filled(cells: pd.Series | pa.ChunkedArray) -> Any:
 
 
 def of_footers(footers: Sequence[Footer], sizes: Sizes, study: Study) -> list[str]:
-    """The columns of Parquet files with enough blanks for most of the controls."""
+    """The columns of Parquet files with enough blanks for most of the controls, or with dates."""
     rows, names = sum(footer.rows for footer in footers), []
+    if study.analysis.treated_on:
+        return [
+            field.name
+            for field in footers[0].fields
+            if _is_unused(field.name, study)
+            and all(any(field.name == own.name for own in other.fields) for other in footers)
+            and may_be_a_day(field.name, _kind(field.type))
+        ]
     for name in (field.name for field in footers[0].fields):
         if all(name in footer.nulls for footer in footers):
             blank = sum(footer.nulls[name] for footer in footers)
@@ -139,24 +179,38 @@ def of_footers(footers: Sequence[Footer], sizes: Sizes, study: Study) -> list[st
     return names
 
 
+def _kind(dtype: pa.DataType) -> str | None:
+    if pa.types.is_date(dtype) or pa.types.is_timestamp(dtype):
+        return "date"
+    return "text" if is_text(dtype) else None
+
+
 def of_sheets(sheets: Sequence[Sheet], study: Study) -> tuple[list[str], list[HeldSheet]]:
-    """The one-sided columns of the sheets and, if there are any, a sample of each sheet."""
+    """Those columns of the sheets and, if there are any, a sample of each sheet."""
     if not sheets:
         return [], []
     therapies: list[str] = []
-    filled: dict[str, list[bool]] = defaultdict(list)
+    texts: dict[str, list[str]] = defaultdict(list)
     names = {name_key(name): name for name in sheets[0].columns(whole=True)}
     most = 1 + _screened_rows(len(names)) // len(sheets)
     for sheet in sheets:
         cells = {name_key(name): column for name, column in _sample(sheet, most).items()}
-        therapies += cells[name_key(study.analysis.treatment)]
+        therapies += cells[name_key(study.analysis.treated_on or study.analysis.treatment)]
         for key in names.keys() & cells.keys():
-            missing = missing_words(names[key], study)
-            filled[key] += [cell.strip().casefold() not in missing for cell in cells[key]]
-    everywhere = {name: filled[k] for k, name in names.items() if len(filled[k]) == len(therapies)}
-    found = _one_sided(therapies, everywhere)
+            texts[key] += cells[key]
+    everywhere = {name: texts[k] for k, name in names.items() if len(texts[k]) == len(therapies)}
+    if study.analysis.treated_on:
+        found = [n for n, own in everywhere.items() if _is_unused(n, study) and _hold_dates(own)]
+    else:
+        filled = {name: _filled_texts(name, own, study) for name, own in everywhere.items()}
+        found = _one_sided(therapies, filled)
     most = 1 + SMALL_ROWS // len(sheets)
     return found, [_thinned(sheet, found, most) for sheet in sheets if found]
+
+
+def _filled_texts(name: str, cells: Sequence[str], study: Study) -> list[bool]:
+    missing = missing_words(name, study)
+    return [cell.strip().casefold() not in missing for cell in cells]
 
 
 def _sample(sheet: Sheet, most: int, names: Sequence[str] | None = None) -> dict[str, list[str]]:

@@ -112,7 +112,7 @@ class FileInput:
             parts = some.parts(spark, whole=True)
             yield Glance(names, _bound(parts, study, some.vocabularies(), True, None)[0])
         for decoded in self._decoded:
-            names, typed = decoded.one_sided(spark, sizes) if decoded.one_sided else ([], ())
+            names, typed = decoded.glanced(spark, sizes) if decoded.glanced else ([], ())
             if names:
                 yield Glance(names, _bound(typed, study, vocabularies, True, None)[0])
 

@@ -51,6 +51,8 @@ def diagnosis_text(table: pd.DataFrame, rounds: pd.DataFrame, analysis: Analysis
     what = (
         "Each row keeps the other tolerances" if analysis.tolerances else "These are exact matches"
     )
+    if analysis.relax:
+        what += f", before `relax` brought the pairs to {int(rounds.pairs_total.iloc[-1]):,}"
     advice = (
         f"{what}. Dropping a confounder gains pairs at the cost of bias: first try "
         f"{remedies(analysis)}."

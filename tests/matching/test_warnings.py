@@ -167,3 +167,11 @@ def test_a_warning_names_the_level_and_the_subgroup_that_it_holds_for(spark):
         text.split(", a group has no")[0] for text in result.warnings if "has no events" in text
     ]
     assert said == ["For 'home = rare'", "For 'death' in 'year=2013'"]
+
+
+def test_a_merge_says_that_a_warning_counts_one_source_alone(spark):
+    table = pd.DataFrame({"id": [1, 1, 2, 3], "arm": list("ttcc"), "x": 1})
+    parts = [match(spark, some, covariates=["x"], id="id") for some in (table, table[1:])]
+    (own,) = (text for text in parts[0].warnings if "1 repeated id, in 2 rows" in text)
+    merged = dem.merge(parts, spark=spark)
+    assert f"{own} This counts one source of the merge alone." in merged.warnings

@@ -15,7 +15,8 @@ import pandas as pd
 from dem_spark.checks import follow_up as catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import is_filled
-from dem_spark.matching.periods import IN_CALENDAR, day_number
+from dem_spark.matching.periods import day_number
+from dem_spark.matching.unused_days import as_held, days_in
 from dem_spark.outcomes.time import axis, waiting
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.glances import Glance, may_be_a_day
@@ -129,7 +130,7 @@ def _later_days(scan: Scan) -> Iterator[Diagnostic]:
         seen += places
         if not (places := _of_the_treated_alone(scan, patients, places)):
             continue
-        keys = {f"held{place}": _held(patients, place) for place in places.values()}
+        keys = {f"held{place}": as_held(patients, place) for place in places.values()}
         for i, outcome in enumerate(_outcomes(analysis)):
             keys |= {f"start{i}": _start(outcome, patients), f"time{i}": outcome.given_time}
             keys[f"ending{i}"] = outcome.column
@@ -170,15 +171,6 @@ def _of_the_treated_alone(scan: Scan, patients: Patients, places: dict[str, int]
     return dict(kept[:_READ_AT_MOST])
 
 
-def _held(patients: Patients, place: int) -> str:
-    """SQL for a column as numbers, or as the text that the driver reads."""
-    column, kind = f"c{place}", patients.kind_at(place)
-    if kind in DATES:
-        day = f"CAST({column} AS DATE)"
-        return f"CASE WHEN {day} {IN_CALENDAR} THEN {day_number(day)} END"
-    return column if kind == "text" else f"CAST({column} AS DOUBLE)"
-
-
 def _is_waited_for(
     scan: Scan, outcome: FollowUpOutcome, rows: pd.DataFrame, column: str, kind: str
 ) -> bool:
@@ -204,5 +196,5 @@ def _waits(
         yield numbers - start, False
         return
     texts = cells if kind == "text" else pd.Series([f"{number:.0f}" for number in numbers])
-    for days in waiting.days_in(texts, scan.layout.study.input):
+    for days in days_in(texts, scan.layout.study.input):
         yield texts.map(days).to_numpy(float) - start, True

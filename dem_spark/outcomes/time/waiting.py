@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dem_spark.reading.cleaning.dates import written_date
 from dem_spark.stats.shapes import Array
-from dem_spark.study.definition import InputSettings
 from dem_spark.study.layout import CENSORED, ENDS
-from dem_spark.study.periods import number_of
 from dem_spark.study.times import Window
 
 # Some controls have the day too, where they were treated after their follow-up ended.
@@ -24,7 +19,6 @@ _SLIPS, _ON_THE_DAY = 0.02, 0.125  # of the expected events
 _FEWER = 0.75
 _CORRELATED = 0.85
 _OWN_DAYS = 5
-_FIRST_YEAR = 1970  # for a year of two digits
 
 
 class Treated(NamedTuple):
@@ -88,16 +82,3 @@ def _share_ended(leaving: pd.DataFrame, group: int, window: Window, times: Array
     events = rows[inside & (rows.ending % len(ENDS) != CENSORED)].groupby("time").patients.sum()
     so_far = np.concatenate([[0], events.to_numpy(float).cumsum()])
     return so_far[np.searchsorted(events.index, times)] / max(rows.patients.sum(), 1)
-
-
-def days_in(texts: Iterable[str | None], settings: InputSettings) -> Iterator[dict[str, float]]:
-    """Each date's day, under each order of day and month that the settings leave open."""
-    dates = {}
-    for text in filter(None, set(texts)):
-        compact = len(text) == 8 and text.isdigit()
-        spelt = f"{text[:4]}-{text[4:6]}-{text[6:]}" if compact else text.strip()
-        if written := written_date(spelt, settings.first_year or _FIRST_YEAR):
-            dates[text] = written.readings
-    for order in [settings.date_order] if settings.date_order else ["dmy", "mdy"]:
-        isos = {text: readings.get("") or readings.get(order) for text, readings in dates.items()}
-        yield {text: number_of(date.fromisoformat(iso[:10])) for text, iso in isos.items() if iso}

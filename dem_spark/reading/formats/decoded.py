@@ -44,5 +44,5 @@ class Decoded:
     large_sheets: Callable[[SparkSession, Listed], Sequence[Sheet]] | None = None
     # Typed input is read with the study's columns or, if the flag is true, with all.
     parts: Callable[[SparkSession, bool], Iterable[Part]] = lambda spark, whole: ()
-    # The columns that only the treated may have, and parts with them. See glances.py.
-    one_sided: Callable[[SparkSession, Sizes], tuple[list[str], Iterable[Part]]] | None = None
+    # The columns that may show a wrong design, and parts with them. See glances.py.
+    glanced: Callable[[SparkSession, Sizes], tuple[list[str], Iterable[Part]]] | None = None

@@ -59,7 +59,7 @@ def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
         with watch_over(files).unchanged():
             return list(_parts(spark, footers, study, whole))
 
-    def one_sided(spark: SparkSession, sizes: glances.Sizes) -> tuple[list[str], Iterator[Part]]:
+    def glanced(spark: SparkSession, sizes: glances.Sizes) -> tuple[list[str], Iterator[Part]]:
         names = glances.of_footers(list(footers.values()), sizes, study)
         if sizes.rows > glances.SMALL_ROWS:  # The driver would convert all rows of such a column.
             fields = (field for footer in footers.values() for field in footer.fields)
@@ -68,7 +68,7 @@ def parquet_files(files: Sequence[InputFile], study: Study) -> Decoded:
         return names, _parts(spark, footers, glances.with_columns(study, names), whole=False)
 
     return Decoded(
-        one_sided=one_sided,
+        glanced=glanced,
         rows=sum(footer.rows for footer in footers.values()),
         details={file.location: {"rows": footer.rows} for file, footer in footers.items()},
         parts=parts,

@@ -1,0 +1,40 @@
+"""Days in a column that the study does not use, and that no reader has therefore cleaned."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import TYPE_CHECKING
+
+from dem_spark.matching.periods import IN_CALENDAR, day_number
+from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.where.terms import DATES
+from dem_spark.study.definition import InputSettings
+from dem_spark.study.periods import number_of
+
+if TYPE_CHECKING:
+    from dem_spark.reading.source import Patients
+
+_FIRST_YEAR = 1970  # for a year of two digits
+
+
+def as_held(patients: Patients, place: int) -> str:
+    """SQL for a column as numbers, or as the text that the driver reads."""
+    column, kind = f"c{place}", patients.kind_at(place)
+    if kind in DATES:
+        day = f"CAST({column} AS DATE)"
+        return f"CASE WHEN {day} {IN_CALENDAR} THEN {day_number(day)} END"
+    return column if kind == "text" else f"CAST({column} AS DOUBLE)"
+
+
+def days_in(texts: Iterable[str | None], settings: InputSettings) -> Iterator[dict[str, float]]:
+    """Each date's day, under each order of day and month that the settings leave open."""
+    dates = {}
+    for text in filter(None, set(texts)):
+        compact = len(text) == 8 and text.isdigit()
+        spelt = f"{text[:4]}-{text[4:6]}-{text[6:]}" if compact else text.strip()
+        if written := written_date(spelt, settings.first_year or _FIRST_YEAR):
+            dates[text] = written.readings
+    for order in [settings.date_order] if settings.date_order else ["dmy", "mdy"]:
+        isos = {text: readings.get("") or readings.get(order) for text, readings in dates.items()}
+        yield {text: number_of(date.fromisoformat(iso[:10])) for text, iso in isos.items() if iso}
