@@ -1,7 +1,7 @@
 """In risk sets, a column with the day of entry that `eligible_from` does not name.
 
 People then serve as controls before they entered, when they could have no event. The sign is a
-date that nearly everyone has, that often lies among the treatments, and that none precedes.
+date that most people have, that often lies among the treatments, and that none precedes.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ import pandas as pd
 
 from dem_spark.checks import risk_sets as catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.matching.unused_days import as_held, days_in
+from dem_spark.matching.unused_days import as_held, written_days
 from dem_spark.reading.where.terms import DATES
+from dem_spark.study.layout import NUMERIC
 from dem_spark.study.times import columns_among
 from dem_spark.study.words import positions
 
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
 
 _READ_AT_MOST = 10  # columns
-_NEARLY_ALL = 0.9
+_MOST = 0.7  # of the treated, and of the others
+_PLAUSIBLE_DAYS = 36_525  # A later day stands for none, as 9999-12-31 does.
 # Of treatments before the day, were the two unrelated: how many, and what share of all.
 _EXPECTED_AT_LEAST, _SHARE_AT_LEAST = 10, 0.05
 _SLIPS = 0.05  # of those expected
@@ -48,7 +50,7 @@ def _days_of_entry(scan: Scan) -> Iterator[str]:
             for name in names
             if not positions(name, known)
             for place in positions(name, patients.names)[:1]
-            if patients.kind_at(place) in (*DATES, "text")
+            if patients.kind_at(place) in (*DATES, *NUMERIC, "text")
         ][:_READ_AT_MOST]
         known += names
         if not places:
@@ -56,20 +58,22 @@ def _days_of_entry(scan: Scan) -> Iterator[str]:
         keys = {f"held{place}": as_held(patients, place) for _, place in places}
         sample = scan.sampler.patients_by(patients, {"day": "treated_on", **keys})
         for name, place in places:
-            cells = sample[f"held{place}"]
-            readings = [cells]
-            if patients.kind_at(place) == "text":
-                readings = [cells.map(days) for days in days_in(cells, scan.layout.study.input)]
+            cells, kind = sample[f"held{place}"], patients.kind_at(place)
+            settings = scan.layout.study.input
+            readings = [cells] if kind in DATES else written_days(cells, kind, settings)
             if any(_bars_treatment(sample.assign(entry=days.astype(float))) for days in readings):
                 yield name
 
 
 def _bars_treatment(sample: pd.DataFrame) -> bool:
     """Each row has so many `patients`, their `entry`, and their `day` of treatment, if any."""
-    known = sample[sample.entry.notna()].sort_values("entry")
-    treated = known[known.day.notna()]
-    if treated.empty or known.patients.sum() < _NEARLY_ALL * sample.patients.sum():
+    is_known = sample.entry < sample.day.astype(float).median() + _PLAUSIBLE_DAYS
+    patients = sample.patients.groupby(sample.day.notna())
+    shares = (sample.patients * is_known).groupby(sample.day.notna()).sum() / patients.sum()
+    if (shares < _MOST).any():
         return False
+    known = sample[is_known].sort_values("entry")
+    treated = known[known.day.notna()]
     entered = np.concatenate([[0], known.patients.to_numpy(float).cumsum()])
     later = 1 - entered[np.searchsorted(known.entry, treated.day, "right")] / entered[-1]
     expected = float(treated.patients @ later)

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from dem_spark.matching.periods import IN_CALENDAR, day_number
-from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.cleaning.dates import with_hyphens, written_date
 from dem_spark.reading.where.terms import DATES
 from dem_spark.study.definition import InputSettings
 from dem_spark.study.periods import number_of
@@ -27,13 +29,17 @@ def as_held(patients: Patients, place: int) -> str:
     return column if kind == "text" else f"CAST({column} AS DOUBLE)"
 
 
-def days_in(texts: Iterable[str | None], settings: InputSettings) -> Iterator[dict[str, float]]:
+def written_days(cells: pd.Series, kind: str, settings: InputSettings) -> Iterator[pd.Series]:
+    """Each way to read text, or numbers such as 20150302, as days. Any other cell is NaN."""
+    texts = cells if kind == "text" else cells.astype(float).map("{:.0f}".format)
+    return (texts.map(days).astype(float) for days in _days_in(texts, settings))
+
+
+def _days_in(texts: Iterable[str | None], settings: InputSettings) -> Iterator[dict[str, float]]:
     """Each date's day, under each order of day and month that the settings leave open."""
     dates = {}
     for text in filter(None, set(texts)):
-        compact = len(text) == 8 and text.isdigit()
-        spelt = f"{text[:4]}-{text[4:6]}-{text[6:]}" if compact else text.strip()
-        if written := written_date(spelt, settings.first_year or _FIRST_YEAR):
+        if written := written_date(with_hyphens(text), settings.first_year or _FIRST_YEAR):
             dates[text] = written.readings
     for order in [settings.date_order] if settings.date_order else ["dmy", "mdy"]:
         isos = {text: readings.get("") or readings.get(order) for text, readings in dates.items()}

@@ -1,7 +1,7 @@
 """Find the columns that may show a wrong design, also among those that the study ignores.
 
 With fixed groups, those are the columns that one group has and the other lacks. In risk sets,
-they are the dates that nearly everyone has.
+they are the dates that most people have.
 
 Each kind of input is asked in a way that costs no scan of a large one: by a sample that the driver
 holds, or by what a file says of itself. The engine then has to confirm what is found here.
@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dem_spark.reading.cleaning.dates import written_date
+from dem_spark.reading.cleaning.dates import with_hyphens, written_date
 from dem_spark.reading.cleaning.vocabulary import missing_words
 from dem_spark.reading.domains import is_text
 from dem_spark.reading.formats.grammar import records
@@ -45,6 +45,7 @@ _LIKE_A_DAY = re.compile(
     "|(^|[^a-z])(dt|on|at)$",
     re.IGNORECASE,
 )
+_LIKE_AN_ENTRY = re.compile("ent[er]|join|list|regist|enrol|inclu|admi|refer|diagnos", re.I)
 
 
 class Sizes(NamedTuple):
@@ -106,11 +107,13 @@ def _hold_dates(cells: Sequence[Any]) -> bool:
     """Whether most of some cells are dates, typed or written."""
     some = [cells[i] for i in _drawn(len(cells), _CELLS_FOR_DATES)]
     dates = (
-        written_date(cell.strip(), usual=True) if isinstance(cell, str) else isinstance(cell, date)
+        written_date(with_hyphens(cell), usual=True)
+        if isinstance(cell, str)
+        else isinstance(cell, date)
         for cell in some
         if cell is not pd.NaT
     )
-    return sum(map(bool, dates)) > _MOST * len(some)
+    return sum(map(bool, dates)) > len(some) / 2
 
 
 def of_table(table: pd.DataFrame | pa.Table, study: Study) -> tuple[list[str], Any]:
@@ -168,7 +171,10 @@ def of_footers(footers: Sequence[Footer], sizes: Sizes, study: Study) -> list[st
             for field in footers[0].fields
             if _is_unused(field.name, study)
             and all(any(field.name == own.name for own in other.fields) for other in footers)
-            and may_be_a_day(field.name, _kind(field.type))
+            and (
+                may_be_a_day(field.name, _kind(field.type))
+                or (_kind(field.type) and _LIKE_AN_ENTRY.search(field.name))
+            )
         ]
     for name in (field.name for field in footers[0].fields):
         if all(name in footer.nulls for footer in footers):

@@ -46,6 +46,15 @@ def as_csv(people, spark, folder):
     return folder / "a.csv"
 
 
+def as_digits(people, spark, folder):
+    """Some days of entry are blank, and some stand for none."""
+    people.loc[::7, "listed"] = pd.NaT
+    texts = people.iloc[:, 1:].apply(lambda days: days.dt.strftime("%Y%m%d"))
+    texts.loc[::20, "listed"] = "99991231"
+    texts.assign(sex=people.sex).to_csv(folder / "a.csv", index=False)
+    return folder / "a.csv"
+
+
 def as_parquet(people, spark, folder):
     people.to_parquet(folder / "a.parquet", coerce_timestamps="us")
     return folder / "a.parquet"
@@ -66,6 +75,10 @@ def as_stata(people, spark, folder):
             pytest.param(given, marks=pytest.mark.thorough, id=name)
             for name, given in {
                 "parquet": as_parquet,
+                "text in parquet": lambda people, *rest: as_parquet(
+                    people.assign(listed=people.listed.dt.strftime("%Y-%m-%d")), *rest
+                ),
+                "digits": as_digits,
                 "stata": as_stata,
                 "pandas": lambda people, *_: people,
                 "arrow": lambda people, *_: pa.table(people),

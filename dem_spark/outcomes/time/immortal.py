@@ -16,7 +16,7 @@ from dem_spark.checks import follow_up as catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import is_filled
 from dem_spark.matching.periods import day_number
-from dem_spark.matching.unused_days import as_held, days_in
+from dem_spark.matching.unused_days import as_held, written_days
 from dem_spark.outcomes.time import axis, waiting
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.glances import Glance, may_be_a_day
@@ -195,6 +195,5 @@ def _waits(
     if not outcome.on_calendar:
         yield numbers - start, False
         return
-    texts = cells if kind == "text" else pd.Series([f"{number:.0f}" for number in numbers])
-    for days in days_in(texts, scan.layout.study.input):
-        yield texts.map(days).to_numpy(float) - start, True
+    for days in written_days(cells, kind, scan.layout.study.input):
+        yield days.to_numpy(float) - start, True

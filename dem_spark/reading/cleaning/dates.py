@@ -176,6 +176,11 @@ def written_date(text: str, first_year: int | None = None, usual: bool = False) 
     return None
 
 
+def with_hyphens(text: str) -> str:
+    """Eight digits as the date that they would be, in a column that may hold no dates at all."""
+    return f"{text[:4]}-{text[4:6]}-{text[6:]}" if re.fullmatch(r"\d{8}", text) else text.strip()
+
+
 def _iso(part: dict[str, str], year: int, month: str, day: str) -> str:
     hour = int(part["hour"] or 0)
     if part["half"]:
