@@ -10,6 +10,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import threading
 import time
@@ -68,6 +69,7 @@ CASES = list(dict.fromkeys([*(case for ratio in RATIOS for case in ratio[1:3]), 
 
 _HEAP = "4g"
 _SAMPLE_SECONDS = 0.25
+_ONCE_FROM_SECONDS = 60  # A case that takes so long is left out of the later rounds.
 _COMMAND = (sys.executable, "-m", "dem_spark")
 _DIAGNOSED = {"diagnose30": 30, "diagnose300": 300}
 _OUTCOMES = {
@@ -221,8 +223,20 @@ def command(case: str, work: Path, output: Path) -> list[object]:
     ]
 
 
+def warm_up(arguments: list[object]) -> None:
+    """Read the libraries and the input, so that no case depends on what ran before it."""
+    named = [Path(str(word).removeprefix("--input=")) for word in arguments if "/" in str(word)]
+    inputs = [path for path in named if path.is_absolute() and path != HERE.parent]
+    for path in (Path(sysconfig.get_path("platlib")), *inputs):
+        for file in filter(Path.is_file, [path, *path.rglob("*")]):
+            with file.open("rb") as stream:
+                while stream.read(1 << 20):
+                    pass
+
+
 def measure(arguments: list[object], output: Path) -> Measured:
     shutil.rmtree(output, ignore_errors=True)
+    warm_up(arguments)
     os.sync()
     ended, sizes = threading.Event(), []
 
@@ -285,6 +299,8 @@ def main() -> None:
     # Round by round, so that a slow spell of the machine hits all cases alike.
     for _ in range(options.rounds):
         for case, arguments in commands.items():
+            if runs[case] and runs[case][0].seconds >= _ONCE_FROM_SECONDS:
+                continue
             run = measure(arguments, output)
             runs[case].append(run)
             print(f"{case:13} {run.seconds:7.1f} s   pairs: {run.pairs}", flush=True)
