@@ -14,11 +14,9 @@ import pandas as pd
 
 from dem_spark.checks import risk_sets as catalog
 from dem_spark.checks.diagnostic import Diagnostic
-from dem_spark.matching.unused_days import as_held, written_days
+from dem_spark.matching.unused_days import as_held, places_of, written_days
 from dem_spark.reading.where.terms import DATES
-from dem_spark.study.layout import NUMERIC
 from dem_spark.study.times import columns_among
-from dem_spark.study.words import positions
 
 if TYPE_CHECKING:
     from dem_spark.matching.scan import Scan
@@ -42,17 +40,10 @@ def warnings(scan: Scan) -> Iterator[Diagnostic]:
 
 def _days_of_entry(scan: Scan) -> Iterator[str]:
     analysis = scan.layout.analysis
-    equal = set(analysis.keys) - set(analysis.bins) - analysis.inexact
-    known = [*analysis.dates, *analysis.durations, *analysis.verbatim, *equal]
-    for names, patients in scan.sampler.glances():
-        places = [
-            (name, place)
-            for name in names
-            if not positions(name, known)
-            for place in positions(name, patients.names)[:1]
-            if patients.kind_at(place) in (*DATES, *NUMERIC, "text")
-        ][:_READ_AT_MOST]
-        known += names
+    known = [*analysis.dates, *analysis.durations, *analysis.verbatim, *analysis.equal_keys]
+    for glance in scan.sampler.glances():
+        patients, places = glance.patients, list(places_of(glance, known).items())[:_READ_AT_MOST]
+        known += glance.names
         if not places:
             continue
         keys = {f"held{place}": as_held(patients, place) for _, place in places}

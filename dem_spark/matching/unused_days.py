@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -12,12 +12,26 @@ from dem_spark.matching.periods import IN_CALENDAR, day_number
 from dem_spark.reading.cleaning.dates import with_hyphens, written_date
 from dem_spark.reading.where.terms import DATES
 from dem_spark.study.definition import InputSettings
+from dem_spark.study.layout import NUMERIC
 from dem_spark.study.periods import number_of
+from dem_spark.study.words import positions
 
 if TYPE_CHECKING:
+    from dem_spark.reading.glances import Glance
     from dem_spark.reading.source import Patients
 
 _FIRST_YEAR = 1970  # for a year of two digits
+
+
+def places_of(glance: Glance, known: Sequence[str]) -> dict[str, int]:
+    """Where the columns of a glance are that could hold days, apart from the `known` ones."""
+    return {
+        name: place
+        for name in glance.names
+        if not positions(name, known)
+        for place in positions(name, glance.patients.names)[:1]
+        if glance.patients.kind_at(place) in (*DATES, *NUMERIC, "text")
+    }
 
 
 def as_held(patients: Patients, place: int) -> str:

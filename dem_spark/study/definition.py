@@ -98,6 +98,11 @@ class Analysis:
         return tuple(dict.fromkeys(self.by + self.covariates))
 
     @property
+    def equal_keys(self) -> set[str]:
+        """The `keys` in which partners have the very same value."""
+        return set(self.keys) - set(self.bins) - self.inexact
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """Every column that the study uses, apart from those of `where`."""
         return tuple(dict.fromkeys(self.analysed + self.describe))

@@ -59,7 +59,7 @@ class DescribedTotals(LinkedTotals):
         self.files = [file for part in stored for file in keeper.written(part)]
         rows = keeper.read(parts[0].sparkSession, self.files).toDF("label", "arm", *self.columns)
         rows = rows.selectExpr("label", f"{_IS_TREATED} AS is_treated", *self.columns)
-        self.frame = self.matched.linked(rows).select(*self.keys, *self.columns)
+        self.frame = self.matched.with_link(rows).select(*self.keys, *self.columns)
 
     def in_parts(self, rows: DataFrame) -> list[DataFrame]:
         return slices(rows, list(link(self.layout)), 2 * self.matched.patterns * len(self.columns))

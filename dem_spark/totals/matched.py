@@ -31,7 +31,7 @@ class Matched:
         """Rows that have the link, with their pattern's `label`."""
         return joined(self._labels, self.patterns, rows, self.layout)
 
-    def linked(self, rows: DataFrame) -> DataFrame:
+    def with_link(self, rows: DataFrame) -> DataFrame:
         """Rows that have their pattern's `label`, with the link."""
         return self._labels.join(rows, "label")
 

@@ -16,14 +16,14 @@ from dem_spark.checks import follow_up as catalog
 from dem_spark.checks.diagnostic import Diagnostic
 from dem_spark.engine.sql import is_filled
 from dem_spark.matching.periods import day_number
-from dem_spark.matching.unused_days import as_held, written_days
+from dem_spark.matching.unused_days import as_held, places_of, written_days
 from dem_spark.outcomes.time import axis, waiting
 from dem_spark.outcomes.time.base import FollowUpOutcome
 from dem_spark.reading.glances import Glance, may_be_a_day
 from dem_spark.reading.where.terms import DATES
 from dem_spark.stats.shapes import Array
 from dem_spark.study.definition import Analysis
-from dem_spark.study.layout import NUMERIC, Sign
+from dem_spark.study.layout import Sign
 from dem_spark.study.values import ARMS
 from dem_spark.study.words import positions
 
@@ -88,12 +88,11 @@ def _start(outcome: FollowUpOutcome, patients: Patients) -> str:
 
 def _starts(analysis: Analysis) -> dict[str, FollowUpOutcome]:
     """The columns of `since`, each with its first outcome. Matching on one makes the days equal."""
-    equal = set(analysis.keys) - set(analysis.bins) - analysis.inexact
     return {
         outcome.since: outcome
         for outcome in reversed(_outcomes(analysis))
         if isinstance(outcome.since, str)
-        and outcome.since not in equal
+        and outcome.since not in analysis.equal_keys
         and not positions(outcome.since, analysis.verbatim)
     }
 
@@ -119,14 +118,8 @@ def _one_start_for_the_controls(scan: Scan) -> Iterator[Diagnostic]:
 def _later_days(scan: Scan) -> Iterator[Diagnostic]:
     """One warning names all the columns that show it, under the first outcome in which they do."""
     analysis, seen = scan.layout.analysis, list(scan.layout.analysis.verbatim)
-    for names, patients in _glances(scan):
-        places = {
-            name: place
-            for name in names
-            if not positions(name, seen)
-            for place in positions(name, patients.names)[:1]
-            if patients.kind_at(place) in (*DATES, *NUMERIC, "text")
-        }
+    for glance in _glances(scan):
+        patients, places = glance.patients, places_of(glance, seen)
         seen += places
         if not (places := _of_the_treated_alone(scan, patients, places)):
             continue

@@ -1,4 +1,4 @@
-"""Where a Sail case spends its time, request by request: python -m benchmarks.requests CASE."""
+"""Where a Sail case spends its time, by request: python -m benchmarks.sail_requests CASE."""
 
 import contextlib
 import io
